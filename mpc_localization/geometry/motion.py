@@ -1,0 +1,51 @@
+"""What a platform senses of its own motion, and the track that it leaves."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mpc_localization.arraytypes import FloatArray
+from mpc_localization.geometry.pose import Pose, wrap_angle
+
+
+@dataclass(frozen=True)
+class Odometry:
+    """The base's pose in the odometry frame, whose origin is arbitrary."""
+
+    time_s: float
+    pose: Pose
+
+
+@dataclass(frozen=True)
+class Heading:
+    """A noisy yaw of the base in the map frame, with its deviation where the sensor gives one."""
+
+    time_s: float
+    yaw_rad: float
+    sigma_rad: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Trajectory:
+    """Poses over time: ``time_s`` is (N,) and rises, ``poses`` is (N, 3) as x, y, yaw."""
+
+    time_s: FloatArray
+    poses: FloatArray
+
+    @classmethod
+    def from_stamped(cls, stamped: Iterable[tuple[float, Pose]]) -> "Trajectory":
+        """Collect ``(time, pose)`` pairs that are in time order."""
+        rows = np.array([(time_s, *pose) for time_s, pose in stamped], float).reshape(-1, 4)
+        return cls(rows[:, 0], rows[:, 1:])
+
+    def __len__(self) -> int:
+        return len(self.time_s)
+
+    def at(self, time_s: ArrayLike) -> FloatArray:
+        """Interpolated poses, (..., 3); the ends are held."""
+        times = np.asarray(time_s, float)
+        columns = self.poses[:, 0], self.poses[:, 1], np.unwrap(self.poses[:, 2])
+        x, y, yaw = (np.interp(times, self.time_s, column) for column in columns)
+        return np.stack([x, y, wrap_angle(yaw)], axis=-1)

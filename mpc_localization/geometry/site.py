@@ -1,0 +1,115 @@
+"""The site: a floor plan and the radios installed in it."""
+
+import re
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from mpc_localization.arraytypes import FloatArray
+from mpc_localization.errors import InputError
+
+Point = tuple[float, float, float]
+
+
+@dataclass(frozen=True)
+class Anchor:
+    """A transmitter. Lengths measured from it read ``length_offset_m`` too long."""
+
+    id: int
+    position: Point
+    yaw_rad: float = 0.0
+    length_offset_m: float = 0.0
+
+
+def normal_bssid(text: str) -> str:
+    """A hardware address in lower case with colons, from any usual spelling."""
+    digits = re.sub(r"[:.\-]", "", text.strip()).lower()
+    if not re.fullmatch(r"[0-9a-f]{12}", digits):
+        raise InputError(f"{text!r} is not a BSSID such as 02:00:00:00:00:01")
+    return ":".join(digits[start : start + 2] for start in range(0, 12, 2))
+
+
+@dataclass(frozen=True)
+class AccessPoint:
+    """A Wi-Fi access point that is ``offset_db`` louder than the site's path-loss model."""
+
+    bssid: str
+    position: Point
+    offset_db: float = 0.0
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "bssid", normal_bssid(self.bssid))
+
+
+@dataclass(frozen=True)
+class PathLoss:
+    """A calibrated close-in model: ``level_dbm - 10 exponent log10(d / 1 m)``, less wall losses."""
+
+    level_dbm: float
+    exponent: float
+    shadowing_db: float
+    wall_loss_db: float = 0.0
+
+
+@dataclass(frozen=True)
+class Reflector:
+    """An echo of one anchor that the walls do not explain, as found by calibration.
+
+    Its length is the distance to ``position`` plus ``extra_length_m``. A flat face has a mirror
+    image and no extra length; a pillar has its own position and its distance from the anchor.
+    """
+
+    anchor: int
+    position: Point
+    extra_length_m: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Site:
+    """Walls are (W, 4) rows of ``x1 y1 x2 y2``: upright, of full height, reflecting on both faces.
+
+    A ``floor`` or ``ceiling`` that is ``None`` does not reflect. ``wall_sigma_m`` says how far
+    off the plan may be, where calibration has measured that.
+    """
+
+    walls: FloatArray = field(default_factory=lambda: np.zeros((0, 4)))
+    floor: float | None = None
+    ceiling: float | None = None
+    anchors: tuple[Anchor, ...] = ()
+    access_points: tuple[AccessPoint, ...] = ()
+    reflectors: tuple[Reflector, ...] = ()
+    path_loss: PathLoss | None = None
+    wall_sigma_m: float | None = None
+
+    def __post_init__(self) -> None:
+        walls = np.array(self.walls, float)
+        if walls.size and (walls.ndim != 2 or walls.shape[1] != 4):
+            raise InputError(f"walls must be rows of x1 y1 x2 y2, not of shape {walls.shape}")
+        object.__setattr__(self, "walls", walls.reshape(-1, 4))
+        for name in ("anchors", "access_points", "reflectors"):
+            object.__setattr__(self, name, tuple(getattr(self, name)))
+        if not (np.isfinite(walls).all() and np.isfinite(self._radio_positions()).all()):
+            raise InputError("the site holds a coordinate that is not finite")
+        if self.floor is not None and self.ceiling is not None and self.ceiling <= self.floor:
+            raise InputError(f"the ceiling ({self.ceiling:g} m) is not above the floor")
+        ids = [anchor.id for anchor in self.anchors]
+        if len(set(ids)) < len(ids):
+            raise InputError(f"anchor {max(ids, key=ids.count)} is listed twice")
+
+    def anchor(self, anchor_id: int) -> Anchor:
+        """The anchor with this id."""
+        for anchor in self.anchors:
+            if anchor.id == anchor_id:
+                return anchor
+        known = ", ".join(str(anchor.id) for anchor in self.anchors) or "none"
+        raise InputError(f"anchor {anchor_id} is not in the site (its anchors: {known})")
+
+    def bounds(self) -> FloatArray:
+        """``[[x_min, y_min], [x_max, y_max]]`` around all walls and radios."""
+        points = np.vstack([self.walls.reshape(-1, 2), self._radio_positions()[:, :2]])
+        return np.array([points.min(0), points.max(0)]) if len(points) else np.zeros((2, 2))
+
+    def _radio_positions(self) -> FloatArray:
+        positions = [anchor.position for anchor in self.anchors]
+        positions += [point.position for point in self.access_points]
+        return np.array(positions, float).reshape(-1, 3)

@@ -1,0 +1,1 @@
+"""Site files, maps, recordings and bags."""

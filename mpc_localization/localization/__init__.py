@@ -1,0 +1,1 @@
+"""Paths, ranges, RSSI and odometry to a pose."""

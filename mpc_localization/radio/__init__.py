@@ -1,0 +1,19 @@
+"""Snapshots, paths, arrays and the signal model."""
+
+from mpc_localization.radio.aperture import Aperture
+from mpc_localization.radio.constants import SPEED_OF_LIGHT
+from mpc_localization.radio.paths import NO_TRACK, Paths
+from mpc_localization.radio.readings import Range, RssiScan
+from mpc_localization.radio.snapshots import ImpulseResponse, Snapshot, TransferFunction
+
+__all__ = [
+    "NO_TRACK",
+    "SPEED_OF_LIGHT",
+    "Aperture",
+    "ImpulseResponse",
+    "Paths",
+    "Range",
+    "RssiScan",
+    "Snapshot",
+    "TransferFunction",
+]

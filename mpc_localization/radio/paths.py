@@ -1,0 +1,77 @@
+"""The multipath components found in one snapshot."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from mpc_localization.arraytypes import FloatArray, IntArray
+from mpc_localization.errors import InputError
+
+NO_TRACK = -1
+
+
+@dataclass(frozen=True, eq=False)
+class Paths:
+    """P paths from one anchor at one time; P may be zero.
+
+    Each array is (P,) and is a column of ``paths.csv`` under the same name. A column is ``None``
+    where the radio cannot observe it, and NaN where only some paths lack it. ``gain_db`` may have
+    an unknown offset. ``snr_db`` is taken after the matched filter, against noise plus dense
+    multipath. AoA points from the antenna back along the ray, in the antenna's frame; AoD points
+    along the departing ray, in the anchor's frame. ``bandwidth_hz`` tells how close two paths can
+    lie before they merge.
+    """
+
+    time_s: float
+    anchor: int
+    length_m: FloatArray
+    _: dataclasses.KW_ONLY
+    gain_db: FloatArray | None = None
+    phase_rad: FloatArray | None = None
+    snr_db: FloatArray | None = None
+    aoa_az_rad: FloatArray | None = None
+    aoa_el_rad: FloatArray | None = None
+    aod_az_rad: FloatArray | None = None
+    aod_el_rad: FloatArray | None = None
+    doppler_hz: FloatArray | None = None
+    length_sigma_m: FloatArray | None = None
+    aoa_az_sigma_rad: FloatArray | None = None
+    aoa_el_sigma_rad: FloatArray | None = None
+    aod_az_sigma_rad: FloatArray | None = None
+    aod_el_sigma_rad: FloatArray | None = None
+    doppler_sigma_hz: FloatArray | None = None
+    track: IntArray | None = None
+    bandwidth_hz: float | None = None
+
+    def __post_init__(self) -> None:
+        count = np.size(self.length_m)
+        for name, column in self.columns().items():
+            array = np.asarray(column, np.int64 if name == "track" else float)
+            if array.shape != (count,):
+                raise InputError(f"{name} has shape {array.shape}, but there are {count} paths")
+            object.__setattr__(self, name, array)
+
+    def __len__(self) -> int:
+        return len(self.length_m)
+
+    def columns(self) -> dict[str, NDArray[Any]]:
+        """The per-path columns that are present, in the order of ``PATH_COLUMNS``."""
+        return {
+            name: column for name in PATH_COLUMNS if (column := getattr(self, name)) is not None
+        }
+
+    def select(self, which: ArrayLike) -> "Paths":
+        """The paths picked by a mask or by indices."""
+        index = np.asarray(which) if np.size(which) else np.zeros(0, int)
+        picked: dict[str, Any] = {name: column[index] for name, column in self.columns().items()}
+        return dataclasses.replace(self, **picked)
+
+
+PATH_COLUMNS = tuple(
+    field.name
+    for field in dataclasses.fields(Paths)
+    if field.name not in ("time_s", "anchor", "bandwidth_hz")
+)

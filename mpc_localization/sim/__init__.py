@@ -1,0 +1,1 @@
+"""Simulated robots, walkers, sounders and Wi-Fi."""

@@ -1,0 +1,1 @@
+"""Paths over time to tracks, clusters and channel statistics."""

@@ -1,0 +1,41 @@
+from collections import defaultdict
+from pathlib import Path
+
+from setuptools import find_packages, setup
+
+NAME = "mpc_localization"
+
+
+def shared_files(*folders: str) -> list[tuple[str, list[str]]]:
+    targets = defaultdict(list)
+    for folder in folders:
+        for path in sorted(Path(folder).rglob("*")):
+            if path.is_file() and "__pycache__" not in path.parts:
+                targets[f"share/{NAME}/{path.parent.as_posix()}"].append(path.as_posix())
+    return list(targets.items())
+
+
+setup(
+    name=NAME,
+    version="0.1.0",
+    description="Radio localization from multipath components and a floor plan, for ROS 2",
+    license="Apache-2.0",
+    python_requires=">=3.10",
+    packages=find_packages(include=[NAME, f"{NAME}.*"]),
+    package_data={NAME: ["py.typed"]},
+    data_files=[
+        ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
+        (f"share/{NAME}", ["package.xml"]),
+        *shared_files("launch", "config", "simulation"),
+    ],
+    install_requires=[
+        "numpy>=1.21",
+        "scipy>=1.8",
+        "filterpy",
+        "PyYAML",
+        "matplotlib",
+        "Pillow",
+        "tqdm",
+    ],
+    entry_points={"console_scripts": [f"mpc-localization = {NAME}.cli.main:main"]},
+)
