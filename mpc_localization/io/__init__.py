@@ -1,1 +1,38 @@
 """Site files, maps, recordings and bags."""
+
+import importlib
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from mpc_localization.io.recordings import (
+        read_recording,
+        write_paths,
+        write_poses,
+        write_recording,
+    )
+    from mpc_localization.io.site_file import read_site, write_site
+    from mpc_localization.io.tum import read_tum, write_tum
+
+__all__ = [
+    "read_recording",
+    "read_site",
+    "read_tum",
+    "write_paths",
+    "write_poses",
+    "write_recording",
+    "write_site",
+    "write_tum",
+]
+_HOMES = {
+    "recordings": ("read_recording", "write_paths", "write_poses", "write_recording"),
+    "site_file": ("read_site", "write_site"),
+    "tum": ("read_tum", "write_tum"),
+}
+
+
+def __getattr__(name: str) -> object:
+    # Loaded on first use, so that reading a parameter file or printing help needs no NumPy.
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"{__name__}.{home}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,0 +1,16 @@
+"""Size limits of inputs. Each is checked before the memory that it guards is taken."""
+
+MAX_WALLS = 50_000
+MAX_COORDINATE_M = 1e8  # room for UTM coordinates
+MAX_ANCHOR_ID = 2**53 - 1  # ids travel as 64-bit floats
+MAX_LINE_CHARACTERS = 65_536
+MAX_PATHS_PER_SNAPSHOT = 100_000
+MAX_SNAPSHOT_VALUES = 2**22  # ports x ports x tones: 64 x 64 x 1024
+MAX_SOUNDER_BYTES = 2**26  # tones, port positions and antenna patterns together
+MAX_SOUNDERS = 64
+MAX_MESSAGE_BYTES = 2**27
+MAX_MAP_CELLS = 64_000_000  # 400 m square at 5 cm
+
+# Signals hardly compress, so an archive that swells this much holds something else.
+MAX_EXPANSION = 100
+EXPANSION_ALLOWANCE_BYTES = 2**27

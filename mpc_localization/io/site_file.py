@@ -1,0 +1,241 @@
+"""``site.yaml``: the floor plan and the radios in it."""
+
+import logging
+import math
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+import yaml
+
+from mpc_localization.errors import InputError
+from mpc_localization.geometry import AccessPoint, Anchor, PathLoss, Reflector, Site
+from mpc_localization.geometry.site import Point
+from mpc_localization.io.atomic import atomic_path
+from mpc_localization.io.limits import MAX_ANCHOR_ID, MAX_COORDINATE_M, MAX_WALLS
+from mpc_localization.io.text import PathLike, quoted
+from mpc_localization.io.units import METRES_PER_UNIT, sign_of_small_units
+from mpc_localization.io.yaml_file import Entry, read_yaml
+
+log = logging.getLogger(__name__)
+T = TypeVar("T")
+
+VERSION = 1
+_HEIGHTS = ("floor", "ceiling", "wall_sigma_m")
+_KEYS = (
+    "version",
+    "units",
+    "walls",
+    *_HEIGHTS,
+    "anchors",
+    "access_points",
+    "reflectors",
+    "path_loss",
+)
+_DECIMALS = 6
+
+
+def read_site(path: PathLike) -> Site:
+    """Read and check a site file."""
+    return parse_site(read_yaml(path))
+
+
+def parse_site(root: Entry) -> Site:
+    """The site that a YAML tree describes."""
+    if {"image", "resolution"} <= root.pairs().keys():
+        raise root.error("this is a Nav2 map; make a site from it with 'mpc-localization walls'")
+    top = root.mapping(optional=_KEYS)
+    if not top:
+        raise InputError.at(root.source, None, "is empty")
+    if "version" in top and top["version"].number() != VERSION:
+        raise top["version"].error(f"only version {VERSION} is read; a newer release may read this")
+    scale = _scale(top["units"]) if "units" in top else 1.0
+    lists = {
+        key: top[key].items() if key in top else []
+        for key in _KEYS
+        if key.endswith("s") and key != "units"
+    }
+    fields: dict[str, Any] = {
+        "walls": _walls(lists["walls"], scale),
+        "anchors": _each_once(lists["anchors"], lambda item: _anchor(item, scale), "id"),
+        "access_points": _each_once(
+            lists["access_points"], lambda item: _access_point(item, scale), "bssid"
+        ),
+        "path_loss": _path_loss(top["path_loss"]) if "path_loss" in top else None,
+        "wall_sigma_m": _not_negative(top["wall_sigma_m"]) if "wall_sigma_m" in top else None,
+        **{key: scale * top[key].number() for key in ("floor", "ceiling") if key in top},
+    }
+    ids = {anchor.id for anchor in fields["anchors"]}
+    fields["reflectors"] = [_reflector(item, scale, ids) for item in lists["reflectors"]]
+    try:
+        site = Site(**fields)
+    except InputError as error:
+        raise root.find("ceiling").error(str(error)) from None
+    if "units" not in top and (sign := sign_of_small_units(site)):
+        raise InputError.at(
+            root.source,
+            None,
+            f"{sign}: is the site in millimetres or centimetres? Write it in metres, "
+            "or add the line 'units: mm', 'units: cm' or 'units: m'",
+        )
+    return site
+
+
+def _scale(entry: Entry) -> float:
+    if (unit := entry.text().lower()) not in METRES_PER_UNIT:
+        raise entry.error(f"units must be one of {', '.join(METRES_PER_UNIT)}, not {quoted(unit)}")
+    return METRES_PER_UNIT[unit]
+
+
+def _coordinates(entry: Entry, scale: float, *names: str) -> list[float]:
+    metres = [scale * number for number in entry.numbers(*names)]
+    if max(map(abs, metres)) > MAX_COORDINATE_M:
+        raise entry.error(f"a coordinate lies beyond {MAX_COORDINATE_M:g} m")
+    return metres
+
+
+def _position(entry: Entry, scale: float) -> Point:
+    x, y, z = _coordinates(entry, scale, "x", "y", "z")
+    return x, y, z
+
+
+def _optional(fields: dict[str, Entry], key: str) -> float:
+    return fields[key].number() if key in fields else 0.0
+
+
+def _not_negative(entry: Entry) -> float:
+    if (number := entry.number()) < 0:
+        raise entry.error(f"{entry.name} cannot be negative")
+    return number
+
+
+def _walls(entries: Sequence[Entry], scale: float) -> list[list[float]]:
+    if len(entries) > MAX_WALLS:
+        raise entries[MAX_WALLS].error(f"more than {MAX_WALLS:,} walls")
+    walls = [_coordinates(entry, scale, "x1", "y1", "x2", "y2") for entry in entries]
+    if points := [
+        entry for entry, wall in zip(entries, walls, strict=True) if wall[:2] == wall[2:]
+    ]:
+        log.warning("%s", points[0].error(f"{len(points)} wall(s) of no length are left out"))
+    return [wall for wall in walls if wall[:2] != wall[2:]]
+
+
+def _each_once(entries: Sequence[Entry], parse: Callable[[Entry], T], key: str) -> list[T]:
+    lines: dict[Hashable, int] = {}
+    radios = [parse(entry) for entry in entries]
+    for entry, radio in zip(entries, radios, strict=True):
+        if (name := getattr(radio, key)) in lines:
+            raise entry.error(f"{key} {name} is listed twice, first on line {lines[name]}")
+        lines[name] = entry.line
+    return radios
+
+
+def _anchor(entry: Entry, scale: float) -> Anchor:
+    fields = entry.mapping(["id", "position"], ["yaw_deg", "length_offset_m"])
+    if abs(anchor_id := fields["id"].integer()) > MAX_ANCHOR_ID:
+        raise fields["id"].error(f"an anchor's id is at most {MAX_ANCHOR_ID}")
+    return Anchor(
+        anchor_id,
+        _position(fields["position"], scale),
+        math.radians(_optional(fields, "yaw_deg")),
+        _optional(fields, "length_offset_m"),
+    )
+
+
+def _access_point(entry: Entry, scale: float) -> AccessPoint:
+    fields = entry.mapping(["bssid", "position"], ["offset_db"])
+    values = (
+        fields["bssid"].text(),
+        _position(fields["position"], scale),
+        _optional(fields, "offset_db"),
+    )
+    try:
+        return AccessPoint(*values)
+    except InputError as error:
+        raise fields["bssid"].error(str(error)) from None
+
+
+def _reflector(entry: Entry, scale: float, anchor_ids: set[int]) -> Reflector:
+    fields = entry.mapping(["anchor", "position"], ["extra_length_m"])
+    if (anchor := fields["anchor"].integer()) not in anchor_ids:
+        raise entry.error(f"this reflector belongs to anchor {anchor}, which is not in the site")
+    return Reflector(
+        anchor, _position(fields["position"], scale), _optional(fields, "extra_length_m")
+    )
+
+
+def _path_loss(entry: Entry) -> PathLoss:
+    fields = entry.mapping(["level_dbm", "exponent", "shadowing_db"], ["wall_loss_db"])
+    return PathLoss(
+        fields["level_dbm"].number(),
+        _not_negative(fields["exponent"]),
+        _not_negative(fields["shadowing_db"]),
+        _optional(fields, "wall_loss_db"),
+    )
+
+
+def _rounded(values: Any) -> Any:
+    return (np.round(np.asarray(values, float), _DECIMALS) + 0.0).tolist()  # + 0.0 drops -0.0
+
+
+def _flow(required: dict[str, Any], **optional: float) -> str:
+    fields = {**required, **{key: _rounded(value) for key, value in optional.items() if value}}
+    return yaml.safe_dump(fields, default_flow_style=True, sort_keys=False, width=1000).strip()
+
+
+def site_text(site: Site) -> str:
+    """The site as YAML, one wall or radio a line, to the micrometre."""
+    lines = [f"version: {VERSION}"]
+    if sign_of_small_units(site):
+        lines.append("units: m")
+    heights = {key: getattr(site, key) for key in _HEIGHTS}
+    lines += [f"{key}: {_decimal(value)}" for key, value in heights.items() if value is not None]
+    if site.path_loss is not None:
+        lines.append(
+            f"path_loss: {_flow({k: _rounded(v) for k, v in vars(site.path_loss).items()})}"
+        )
+    lists = {
+        "anchors": [
+            _flow(
+                {"id": int(anchor.id), "position": _rounded(anchor.position)},
+                yaw_deg=math.degrees(anchor.yaw_rad),
+                length_offset_m=anchor.length_offset_m,
+            )
+            for anchor in site.anchors
+        ],
+        "access_points": [
+            _flow(
+                {"bssid": point.bssid, "position": _rounded(point.position)},
+                offset_db=point.offset_db,
+            )
+            for point in site.access_points
+        ],
+        "reflectors": [
+            _flow(
+                {"anchor": int(reflector.anchor), "position": _rounded(reflector.position)},
+                extra_length_m=reflector.extra_length_m,
+            )
+            for reflector in site.reflectors
+        ],
+        "walls": [f"[{', '.join(map(_decimal, wall))}]" for wall in site.walls],
+    }
+    for key, items in lists.items():
+        if items:
+            lines += [f"{key}:", *(f"  - {item}" for item in items)]
+    return "\n".join(lines) + "\n"
+
+
+def _decimal(value: float) -> str:
+    # Never 1e-05, which YAML 1.1 readers take for text.
+    return np.format_float_positional(_rounded(value), trim="0")
+
+
+def write_site(site: Site, path: PathLike, comment: str = "") -> None:
+    """Write a site file, with ``comment`` above it."""
+    heading = "".join(f"# {_printable(line)}".rstrip() + "\n" for line in comment.splitlines())
+    with atomic_path(path) as scratch:
+        scratch.write_text(heading + site_text(site), encoding="utf-8")
+
+
+def _printable(line: str) -> str:
+    return "".join(letter if letter.isprintable() else "?" for letter in line)
