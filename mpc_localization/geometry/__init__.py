@@ -2,7 +2,10 @@
 
 from mpc_localization.geometry.motion import Heading, Odometry, Trajectory
 from mpc_localization.geometry.pose import Pose, wrap_angle
+from mpc_localization.geometry.rays import Rays
 from mpc_localization.geometry.site import AccessPoint, Anchor, PathLoss, Reflector, Site
+from mpc_localization.geometry.tracer import RayTracer
+from mpc_localization.geometry.virtual_anchors import VirtualAnchors
 
 __all__ = [
     "AccessPoint",
@@ -11,8 +14,11 @@ __all__ = [
     "Odometry",
     "PathLoss",
     "Pose",
+    "RayTracer",
+    "Rays",
     "Reflector",
     "Site",
     "Trajectory",
+    "VirtualAnchors",
     "wrap_angle",
 ]

@@ -1,0 +1,142 @@
+"""Beam tracing in the floor plan: the exact regions from which each mirror image is seen.
+
+A beam is a wedge of rays from an image, which starts at the wall that mirrored it. The walls
+that it meets cut it into convex cells, and each cell's far wall starts the next beam. So only
+images that can be seen from somewhere are ever built, and a test of visibility is a test against
+four half-planes.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from mpc_localization.arraytypes import FloatArray, IntArray
+from mpc_localization.geometry import segments
+
+NO_WALL = -1
+EVERYWHERE = np.array([0.0, 0.0, 1.0])
+_SLIVER_RAD = 1e-10
+_WALLS_AT_A_TIME = 40  # the nearest walls hide most others, so far ones are rarely swept
+
+
+@dataclass(frozen=True, eq=False)
+class Beam:
+    """Rays from ``apex`` at ``start_rad`` to ``start_rad + span_rad``, beyond the ``window`` line.
+
+    ``mirror`` is the (2, 2) product of the reflections in ``walls``.
+    """
+
+    apex: FloatArray
+    start_rad: float
+    span_rad: float
+    window: FloatArray
+    walls: tuple[int, ...]
+    mirror: FloatArray
+
+
+class BeamTracer:
+    """Traces beams among (W, 4) walls, as far as ``reach_m`` in the plan."""
+
+    def __init__(self, walls: FloatArray, reach_m: float) -> None:
+        self._walls = walls
+        self._reach_m = reach_m
+        # One more row, so that NO_WALL indexes a line that bounds nothing.
+        self._lines = np.vstack([segments.supporting_lines(walls), EVERYWHERE])
+
+    def cells(self, source: FloatArray, max_order: int) -> Iterator[tuple[Beam, FloatArray]]:
+        """Each beam, lowest order first, with its (C, 4, 3) cells as half-planes."""
+        nearby = np.flatnonzero(segments.distances_to(source, self._walls) <= self._reach_m)
+        third = 2 * math.pi / 3  # a cell is convex only below half a turn
+        beams = [Beam(source, n * third, third, EVERYWHERE, (), np.eye(2)) for n in range(3)]
+        for order in range(max_order + 1):
+            reflected = []
+            for beam in beams:
+                edges, far_walls = self._fan(beam, nearby)
+                yield beam, self._half_planes(beam, edges, far_walls)
+                if order < max_order:
+                    for first, last, wall in zip(edges, edges[1:], far_walls, strict=False):
+                        if wall != NO_WALL:
+                            reflected.append(self._reflect(beam, first, last, int(wall)))
+            beams = reflected
+
+    def _fan(self, beam: Beam, nearby: IntArray) -> tuple[FloatArray, IntArray]:
+        """The angles, from the beam's start, at which its nearest wall changes, and those walls."""
+        edges, far_walls = np.array([0.0, beam.span_rad]), np.array([NO_WALL])
+        parts, inside = segments.clip(
+            self._walls[nearby], self._half_planes(beam, edges, far_walls)[0]
+        )
+        ids = nearby[inside]
+        distances = segments.distances_to(beam.apex, parts)
+        edge_on = np.abs(self._lines[ids] @ (*beam.apex, 1.0)) <= segments.TOUCH_M
+        waiting = np.argsort(distances)
+        waiting = waiting[~edge_on[waiting] & (distances[waiting] <= self._reach_m)]
+        seen = waiting[:0]
+        while len(waiting):
+            swept = np.concatenate([seen, waiting[:_WALLS_AT_A_TIME]])
+            edges, nearest = _sweep(beam, parts[swept], self._lines[ids[swept]])
+            far_walls = np.where(nearest == NO_WALL, NO_WALL, ids[swept][nearest])
+            seen, waiting = (
+                swept[np.unique(nearest[nearest != NO_WALL])],
+                waiting[_WALLS_AT_A_TIME:],
+            )
+            if len(waiting):
+                cells = self._half_planes(beam, edges, far_walls)
+                ends = parts[waiting].reshape(-1, 2)
+                depth = (cells[..., :2] @ ends.T + cells[..., 2:]).reshape(len(cells), 4, -1, 2)
+                reaches = np.maximum(depth[..., 0], depth[..., 1]) > segments.TOUCH_M
+                waiting = waiting[reaches.all(axis=1).any(axis=0)]
+        return edges, far_walls
+
+    def _half_planes(self, beam: Beam, edges: FloatArray, far_walls: IntArray) -> FloatArray:
+        angles = beam.start_rad + edges
+        sin, cos = np.sin(angles), np.cos(angles)
+        left_of = np.column_stack([-sin, cos, sin * beam.apex[0] - cos * beam.apex[1]])
+        far = self._lines[far_walls]
+        cells = np.empty((len(far_walls), 4, 3))
+        cells[:, 0], cells[:, 1], cells[:, 2] = left_of[:-1], -left_of[1:], beam.window
+        cells[:, 3] = far * np.sign(far @ (*beam.apex, 1.0))[:, None]
+        return cells
+
+    def _reflect(self, beam: Beam, first: float, last: float, wall: int) -> Beam:
+        line = self._lines[wall]
+        normal, distance = line[:2], line @ (*beam.apex, 1.0)
+        wall_rad = math.atan2(-normal[0], normal[1])
+        return Beam(
+            apex=beam.apex - 2 * distance * normal,
+            start_rad=2 * wall_rad - (beam.start_rad + last),
+            span_rad=last - first,
+            window=line * math.copysign(1.0, distance),
+            walls=(*beam.walls, wall),
+            mirror=(np.eye(2) - 2 * np.outer(normal, normal)) @ beam.mirror,
+        )
+
+
+def _sweep(beam: Beam, parts: FloatArray, lines: FloatArray) -> tuple[FloatArray, IntArray]:
+    """Like ``_fan``, for a few wall ``parts`` inside the beam; gives rows of ``parts``."""
+
+    def angles_of(points: FloatArray) -> FloatArray:
+        middle = beam.span_rad / 2
+        offsets = points - beam.apex
+        turn = np.arctan2(offsets[:, 1], offsets[:, 0]) - beam.start_rad - middle
+        return np.clip((turn + math.pi) % (2 * math.pi) - math.pi + middle, 0.0, beam.span_rad)
+
+    ends = angles_of(parts.reshape(-1, 2))
+    shares = segments.crossing_shares(parts, parts)
+    rows, columns = np.nonzero(np.isfinite(shares))
+    crossings = parts[rows, :2] + shares[rows, columns, None] * (parts[rows, 2:] - parts[rows, :2])
+    events = np.sort(np.concatenate([[0.0, beam.span_rad], ends, angles_of(crossings)]))
+    edges = np.concatenate([[0.0], events[1:][np.diff(events) > _SLIVER_RAD]])
+    if len(edges) < 2:
+        edges = np.array([0.0, beam.span_rad])
+
+    middles = ((edges[:-1] + edges[1:]) / 2)[:, None]
+    covers = (ends[0::2] - middles) * (ends[1::2] - middles) < 0
+    heading = beam.start_rad + middles
+    with np.errstate(divide="ignore", invalid="ignore"):
+        closing = np.cos(heading) * lines[:, 0] + np.sin(heading) * lines[:, 1]
+        depth = np.where(covers, -(lines @ (*beam.apex, 1.0)) / closing, np.inf)
+    nearest = np.where(covers.any(axis=1), depth.argmin(axis=1), NO_WALL)
+    changes = np.concatenate([[True], nearest[1:] != nearest[:-1]])
+    return np.append(edges[:-1][changes], beam.span_rad), nearest[changes]

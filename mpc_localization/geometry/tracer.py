@@ -1,0 +1,117 @@
+"""Specular rays in a site."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mpc_localization.arraytypes import FloatArray
+from mpc_localization.errors import InputError
+from mpc_localization.geometry import segments
+from mpc_localization.geometry.beams import NO_WALL
+from mpc_localization.geometry.rays import Rays
+from mpc_localization.geometry.site import Site
+from mpc_localization.geometry.virtual_anchors import VirtualAnchors
+
+MAX_ORDER = 6
+
+
+class WallBounces(NamedTuple):
+    """Where K rays meet the walls in ``Rays.walls``; each array starts (K, max_order).
+
+    Attributes:
+        points: (..., 2) in the plan; NaN where there is no bounce.
+        remaining_m: the ray's length from there to its end.
+        along: the place on the wall, from 0 at its first end to 1 at its second.
+        length_gradient: how much longer the ray gets for each metre that the wall moves, at that
+            point, to its left as seen from its first end; zero where there is no bounce.
+    """
+
+    points: FloatArray
+    remaining_m: FloatArray
+    along: FloatArray
+    length_gradient: FloatArray
+
+
+class RayTracer:
+    """Finds the rays of at most ``max_order`` bounces and ``max_length_m`` in length.
+
+    An anchor's images are built when it is first asked for, from the walls within reach of it,
+    so a large site costs what its rooms in use cost.
+    """
+
+    def __init__(self, site: Site, max_order: int = 2, max_length_m: float = math.inf) -> None:
+        if not 0 <= max_order <= MAX_ORDER:
+            raise InputError(f"the reflection order must be 0 to {MAX_ORDER}, not {max_order}")
+        self.site = site
+        self.max_order = max_order
+        self.max_length_m = max_length_m
+        self._built: dict[int, VirtualAnchors] = {}
+        self._lines = segments.supporting_lines(site.walls)
+
+    def virtual_anchors(self, anchor_id: int) -> VirtualAnchors:
+        """All images of one anchor that can be seen from somewhere."""
+        if anchor_id not in self._built:
+            self._built[anchor_id] = VirtualAnchors(
+                self.site, self.site.anchor(anchor_id), self.max_order, self.max_length_m
+            )
+        return self._built[anchor_id]
+
+    def trace(self, anchor_id: int, point: ArrayLike) -> Rays:
+        """The rays from an anchor to one (3,) point."""
+        return self.virtual_anchors(anchor_id).trace(point)
+
+    def wall_bounces(self, rays: Rays) -> WallBounces:
+        """Walk each ray back from its end, wall by wall."""
+        shape = rays.walls.shape
+        points, remaining = np.full((*shape, 2), np.nan), np.full(shape, np.nan)
+        along, gradient = np.zeros(shape), np.zeros(shape)
+        at, walked = np.tile(rays.point[:2], (len(rays), 1)), np.zeros(len(rays))
+        back = rays.arrival[:, :2].copy()
+        for bounce in reversed(range(shape[1])):
+            rows = np.flatnonzero(rays.walls[:, bounce] != NO_WALL)
+            ids = rays.walls[rows, bounce]
+            normal, walls = self._lines[ids, :2], self.site.walls[ids]
+            closing = (normal * back[rows]).sum(axis=1)
+            step = -((normal * at[rows]).sum(axis=1) + self._lines[ids, 2]) / closing
+            at[rows] += step[:, None] * back[rows]
+            walked[rows] += step
+            back[rows] -= 2 * closing[:, None] * normal
+            span = walls[:, 2:] - walls[:, :2]
+            points[rows, bounce], remaining[rows, bounce] = at[rows], walked[rows]
+            along[rows, bounce] = ((at[rows] - walls[:, :2]) * span).sum(1) / (span**2).sum(1)
+            gradient[rows, bounce] = 2 * closing
+        return WallBounces(points, remaining, along, gradient)
+
+    def polylines(self, rays: Rays) -> list[FloatArray]:
+        """Each ray as (bounces + 2, 3) points, from the anchor to its end.
+
+        The ray of a site's reflector starts at the reflector, since its course is unknown.
+        """
+        source = np.array(self.site.anchor(rays.anchor).position)
+        bounces = self.wall_bounces(rays)
+        lines = []
+        for k in range(len(rays)):
+            if np.isnan(rays.departure[k, 0]):
+                lines.append(np.array([rays.images[k], rays.point]))
+                continue
+            met = rays.walls[k] != NO_WALL
+            corners = np.vstack([source[:2], bounces.points[k, met], rays.point[:2]])
+            shares = np.concatenate(
+                [[0.0], 1 - bounces.remaining_m[k, met] / rays.length_m[k], [1]]
+            )
+            turns, heights = self._vertical_course(source[2], rays.point[2], int(rays.vertical[k]))
+            stops = np.sort(np.concatenate([shares, turns[1:-1]]))
+            plan = [np.interp(stops, shares, corners[:, axis]) for axis in range(2)]
+            lines.append(np.column_stack([*plan, np.interp(stops, turns, heights)]))
+        return lines
+
+    def _vertical_course(
+        self, start: float, end: float, vertical: int
+    ) -> tuple[FloatArray, FloatArray]:
+        """The shares of a ray's length at which it turns up or down, and the heights there."""
+        planes = [self.site.floor, self.site.ceiling][:: -1 if vertical > 0 else 1]
+        heights = np.array([start, *(planes[n % 2] for n in range(abs(vertical))), end], float)
+        climbed = np.concatenate([[0.0], np.cumsum(np.abs(np.diff(heights)) + segments.TOUCH_M)])
+        return climbed / climbed[-1], heights
