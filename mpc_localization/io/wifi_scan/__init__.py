@@ -1,0 +1,1 @@
+"""Scanning for access points on Linux, through ``iw`` or ``nmcli``."""
