@@ -1,7 +1,10 @@
 """Snapshots, paths, arrays and the signal model."""
 
+from mpc_localization.radio.antenna_array import AntennaArray
 from mpc_localization.radio.aperture import Aperture
 from mpc_localization.radio.constants import SPEED_OF_LIGHT
+from mpc_localization.radio.eadf import Eadf
+from mpc_localization.radio.elements import Beams, Element
 from mpc_localization.radio.paths import NO_TRACK, Paths
 from mpc_localization.radio.readings import Range, RssiScan
 from mpc_localization.radio.snapshots import ImpulseResponse, Snapshot, TransferFunction
@@ -9,7 +12,11 @@ from mpc_localization.radio.snapshots import ImpulseResponse, Snapshot, Transfer
 __all__ = [
     "NO_TRACK",
     "SPEED_OF_LIGHT",
+    "AntennaArray",
     "Aperture",
+    "Beams",
+    "Eadf",
+    "Element",
     "ImpulseResponse",
     "Paths",
     "Range",

@@ -22,7 +22,9 @@ class Paths:
     an unknown offset. ``snr_db`` is taken after the matched filter, against noise plus dense
     multipath. AoA points from the antenna back along the ray, in the antenna's frame; AoD points
     along the departing ray, in the anchor's frame. ``bandwidth_hz`` tells how close two paths can
-    lie before they merge.
+    lie before they merge. Dual-polarised arrays add a weight for each pair of polarisations, the
+    transmitted one first (``vh``: sent vertical, received horizontal); ``gain_db`` is then their
+    total power. ``doppler_hz`` is positive while a path shortens.
     """
 
     time_s: float
@@ -43,6 +45,16 @@ class Paths:
     aod_az_sigma_rad: FloatArray | None = None
     aod_el_sigma_rad: FloatArray | None = None
     doppler_sigma_hz: FloatArray | None = None
+    smoothed_length_m: FloatArray | None = None
+    length_rate_mps: FloatArray | None = None
+    gain_vv_db: FloatArray | None = None
+    phase_vv_rad: FloatArray | None = None
+    gain_vh_db: FloatArray | None = None
+    phase_vh_rad: FloatArray | None = None
+    gain_hv_db: FloatArray | None = None
+    phase_hv_rad: FloatArray | None = None
+    gain_hh_db: FloatArray | None = None
+    phase_hh_rad: FloatArray | None = None
     track: IntArray | None = None
     bandwidth_hz: float | None = None
 

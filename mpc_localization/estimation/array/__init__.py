@@ -1,0 +1,1 @@
+"""Super-resolution estimators for antenna arrays."""
