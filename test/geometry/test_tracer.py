@@ -84,7 +84,7 @@ def test_agrees_with_brute_force_among_loose_and_crossing_walls(count, size, ord
     source = rng.uniform(-1, 1, 2)
     tracer = RayTracer(Site(walls, anchors=(Anchor(1, (*source, 0.0)),)), order)
     total = 0
-    for point in rng.uniform(-3, 3, (6, 2)):
+    for point in rng.uniform(-2, 2, (8, 2)):
         expected = brute_force_lengths(walls, source, point, order)
         assert np.sort(tracer.trace(1, (*point, 0.0)).length_m) == pytest.approx(expected)
         total += len(expected)

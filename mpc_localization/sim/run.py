@@ -1,0 +1,181 @@
+"""Running a scenario: step by step for the nodes, or whole into a recording."""
+
+import itertools
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from mpc_localization.geometry import Heading, Odometry, Pose, Trajectory
+from mpc_localization.radio import Range, RssiScan, Snapshot
+from mpc_localization.recording import LazyStream, Recording
+from mpc_localization.sim.channel import AntennaState, Channel, ChannelModel
+from mpc_localization.sim.platform import Platform, Twist
+from mpc_localization.sim.scenario import Scenario
+from mpc_localization.sim.sounder import Sounder
+from mpc_localization.sim.wifi import WifiSimulator
+
+
+def stamp(index: int, rate_hz: float) -> float:
+    """The time of a tick, in whole nanoseconds as ROS would carry it."""
+    return round(index / rate_hz, 9)
+
+
+class Drive:
+    """A scenario's platform over time, kidnaps included."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._settings = scenario.settings.platform
+        self._kidnaps = sorted(scenario.kidnaps)
+        self._steps = 0
+        walls = scenario.world.site.walls
+        self.platform = Platform(scenario.route, walls, self._settings, scenario.rng("platform"))
+
+    @property
+    def time_s(self) -> float:
+        """Time since the start."""
+        return stamp(self._steps, self._settings.rate_hz)
+
+    def step(self, command: Twist | None = None) -> None:
+        """One tick of ``platform.rate_hz``, by ``command`` or else along the route."""
+        self._steps += 1
+        self.platform.step(1 / self._settings.rate_hz, command)
+        while self._kidnaps and self._kidnaps[0].time_s <= self.time_s:
+            self.platform.carry_to(self._kidnaps.pop(0).pose)
+
+    def odometry(self) -> Odometry | None:
+        """The wheels' reading, where there are wheels."""
+        has_wheels = self._settings.kind == "robot"
+        return Odometry(self.time_s, self.platform.odometry) if has_wheels else None
+
+    def heading(self) -> Heading | None:
+        """The heading sensor's reading, where there is one."""
+        has_sensor = self._settings.heading_sigma_deg > 0
+        return Heading(self.time_s, self.platform.read_heading()) if has_sensor else None
+
+
+def antenna_state(scenario: Scenario, base: Pose, velocity: Twist) -> AntennaState:
+    """Where the scenario's antenna is, and how it moves, on a base at this true pose."""
+    antenna = scenario.settings.antenna
+    swept = Pose(
+        velocity.forward_m_s - velocity.turn_rad_s * antenna.y,
+        velocity.left_m_s + velocity.turn_rad_s * antenna.x,
+    )
+    moving = Pose(0.0, 0.0, base.yaw).compose(swept)
+    return AntennaState(base.compose(antenna.mounting), antenna.z, (moving.x, moving.y))
+
+
+class Radio:
+    """A scenario's sounder in its world."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        settings = scenario.settings
+        self._scenario = scenario
+        self._sounder = Sounder(settings.sounder, scenario.rng("sounder"))
+        self._model = ChannelModel(
+            scenario.world,
+            settings.channel,
+            self._sounder.carrier_hz,
+            int(scenario.rng("channel").integers(2**32)),
+            worn=settings.platform.kind == "walker",
+            people=scenario.people,
+        )
+
+    def channels(self, time_s: float, antenna: AntennaState) -> list[Channel]:
+        """The true channel of each anchor that is on the air; ``time_s`` counts from the start."""
+        heard = self._scenario.anchors_heard(time_s)
+        return [self._model.channel(time_s, anchor, antenna) for anchor in heard]
+
+    def sound(self, time_s: float, antenna: AntennaState) -> list[Snapshot | Range]:
+        """What the radio reports of those channels."""
+        reports = (self._sounder.sound(channel) for channel in self.channels(time_s, antenna))
+        return [report for report in reports if report is not None]
+
+
+class Run:
+    """A whole run along the route. The motion is kept; the signals are made as they are read."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario = scenario
+        settings, drive = scenario.settings, Drive(scenario)
+        steps = math.floor(round(settings.duration_s * settings.platform.rate_hz, 6)) + 1
+        # Time, true pose, true velocity, odometry and heading.
+        self._log = np.full((steps, 11), np.nan)
+        for row in self._log:
+            row[:7] = drive.time_s, *drive.platform.pose, *drive.platform.velocity
+            if odometry := drive.odometry():
+                row[7:10] = odometry.pose
+            if heading := drive.heading():
+                row[10] = heading.yaw_rad
+            drive.step()
+        self.truth = Trajectory(self._log[:, 0], self._log[:, 1:4])
+
+    def antenna_states(self) -> Iterator[tuple[float, AntennaState]]:
+        """The antenna at each of the sounder's stamps."""
+        stamps = list(self._radio_stamps())
+        rows = np.searchsorted(self.truth.time_s, stamps)
+        for time_s, pose, row in zip(stamps, self.truth.at(stamps), rows, strict=True):
+            velocity = Twist(*self._log[row, 4:7].tolist())
+            yield time_s, antenna_state(self._scenario, Pose(*pose.tolist()), velocity)
+
+    def channels(self) -> Iterator[Channel]:
+        """The true channels behind the recording's snapshots."""
+        radio = Radio(self._scenario)
+        for time_s, antenna in self.antenna_states():
+            yield from radio.channels(time_s, antenna)
+
+    def recording(self) -> Recording:
+        """The run's measurements, with the user's site and the truth."""
+        scenario, log = self._scenario, self._log
+        wheels, compass = (log[np.isfinite(log[:, column])] for column in (7, 10))
+        streams: dict[str, LazyStream] = {}
+        if scenario.world.site.anchors:
+            output = scenario.settings.sounder.output
+            count = (
+                sum(len(scenario.anchors_heard(time_s)) for time_s in self._radio_stamps())
+                if output == "response"
+                else sum(1 for _ in self._soundings())  # a chip is silent where it hears nothing
+            )
+            streams["ranges" if output == "range" else "snapshots"] = LazyStream(
+                count, self._soundings
+            )
+        return Recording(
+            odometry=LazyStream(
+                len(wheels),
+                lambda: (Odometry(float(r[0]), Pose(*r[7:10].tolist())) for r in wheels),
+            ),
+            headings=LazyStream(
+                len(compass), lambda: (Heading(float(r[0]), float(r[10])) for r in compass)
+            ),
+            rssi=list(self._scans()),
+            truth=self.truth,
+            site=scenario.site(),
+            snapshots=streams.get("snapshots", ()),
+            ranges=streams.get("ranges", ()),
+        )
+
+    def _radio_stamps(self) -> Iterator[float]:
+        sounder = self._scenario.settings.sounder
+        for index in itertools.count():
+            for place in range(sounder.burst):
+                time_s = round(index / sounder.rate_hz + place * sounder.burst_interval_s, 9)
+                if time_s > self.truth.time_s[-1]:
+                    return
+                yield time_s
+
+    def _soundings(self) -> Iterator[Snapshot | Range]:
+        radio = Radio(self._scenario)
+        for time_s, antenna in self.antenna_states():
+            yield from radio.sound(time_s, antenna)
+
+    def _scans(self) -> Iterator[RssiScan]:
+        scenario = self._scenario
+        if scenario.world.site.access_points:
+            card = WifiSimulator(scenario.world.site, scenario.settings.wifi, scenario.rng("wifi"))
+            for time_s, *pose in self._log[:, :4].tolist():
+                yield from card.step(time_s, antenna_state(scenario, Pose(*pose), Twist()).point)
+
+
+def simulate(scenario: Scenario) -> Recording:
+    """Run a scenario along its route."""
+    return Run(scenario).recording()

@@ -1,0 +1,125 @@
+"""A radio that turns a channel into what it would report."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from mpc_localization.arraytypes import ComplexArray, FloatArray
+from mpc_localization.radio import (
+    SPEED_OF_LIGHT,
+    Aperture,
+    ImpulseResponse,
+    Range,
+    Snapshot,
+    TransferFunction,
+)
+from mpc_localization.settings import Settings, setting
+from mpc_localization.sim.channel import Channel
+
+_CHIP_TAPS = 1016
+_CHIP_FIRST_TAP = 745  # where a DW1000 aims to put the first path
+_CHIP_EDGE_TAPS = 1.3  # from the leading edge that it reports to the peak
+_CHIP_ROLL_OFF = 0.5
+_CHIP_THRESHOLD_DB = 12.0  # the least SNR at which it sees a leading edge
+
+
+@dataclass(frozen=True)
+class SounderSettings(Settings):
+    """The simulated radio."""
+
+    prefix = "sounder."
+
+    output: str = setting(
+        "response",
+        "Transfer functions, a UWB chip's accumulator, or its ranges alone.",
+        choices=("response", "cir", "range"),
+    )
+    rate_hz: float = setting(
+        10.0, "Snapshots a second, of each anchor.", unit="Hz", low=0.01, high=1e4
+    )
+    burst: int = setting(1, "Snapshots in each set that comes at that rate.", low=1, high=1000)
+    burst_interval_s: float = setting(1e-3, "Time between a set's snapshots.", unit="s", low=1e-6)
+    carrier_hz: float = setting(6.5e9, "The centre of the band.", unit="Hz", low=1e8)
+    bandwidth_hz: float = setting(2e9, "The width of the band.", unit="Hz", low=1e6)
+    tones: int = setting(320, "Number of tones.", low=8, high=8192)
+    snr_db: float = setting(52.0, "Matched-filter SNR of a direct path of 1 m.", unit="dB")
+    range_sigma_m: float = setting(0.03, "Noise of a chip's two-way ranging.", unit="m", low=0)
+    range_scale: float = setting(1.0, "Factor by which its ranges are long.", low=0.5, high=2)
+
+
+def _complex_normal(rng: np.random.Generator, count: int) -> ComplexArray:
+    return (rng.normal(size=count) + 1j * rng.normal(size=count)) * math.sqrt(0.5)
+
+
+class Sounder:
+    """Adds up a channel's paths on its tones, with dense multipath and noise."""
+
+    def __init__(self, settings: SounderSettings, rng: np.random.Generator) -> None:
+        self._settings, self._rng = settings, rng
+        self.carrier_hz = settings.carrier_hz
+        if settings.output == "cir":  # two taps for each resolution cell
+            offsets = np.fft.fftshift(np.fft.fftfreq(_CHIP_TAPS)) * 2
+        else:
+            offsets = np.arange(settings.tones) / settings.tones - 0.5
+        self._offsets_hz = offsets * settings.bandwidth_hz
+        self._aperture = Aperture(settings.carrier_hz + self._offsets_hz)
+        self._wavelength_m = SPEED_OF_LIGHT / settings.carrier_hz
+        self._noise_power = (self._wavelength_m / (4 * math.pi)) ** 2 / 10 ** (settings.snr_db / 10)
+        self._diffuse: dict[int, tuple[FloatArray, ComplexArray]] = {}
+
+    def sound(self, channel: Channel) -> Snapshot | Range | None:
+        """One sounding; ``None`` where a chip would hear nothing."""
+        if self._settings.output == "response":
+            response = self._response(channel)[None, None]
+            return TransferFunction(channel.time_s, channel.anchor, response, self._aperture)
+        heard = np.abs(channel.gain) ** 2 > self._noise_power * 10 ** (_CHIP_THRESHOLD_DB / 10)
+        if not heard.any():
+            return None
+        first_m = float(channel.length_m[heard].min())
+        range_m = self._settings.range_scale * first_m
+        range_m += self._rng.normal(0, self._settings.range_sigma_m)
+        if self._settings.output == "range":
+            return Range(channel.time_s, channel.anchor, max(range_m, 0.0))
+        return self._accumulator(channel, first_m, range_m)
+
+    def _response(self, channel: Channel) -> ComplexArray:
+        tones = len(self._offsets_hz)
+        cycles = np.outer(self._aperture.frequency_hz, channel.length_m / SPEED_OF_LIGHT)
+        noise = _complex_normal(self._rng, tones) * math.sqrt(self._noise_power * tones)
+        return np.exp(-2j * np.pi * cycles) @ channel.gain + self._dense(channel) + noise
+
+    def _dense(self, channel: Channel) -> ComplexArray:
+        """Diffuse taps that change only as the antenna moves, so that parking averages nothing."""
+        tones, point, dense = len(self._offsets_hz), channel.antenna.point, channel.dense
+        taps = _complex_normal(self._rng, tones)
+        if channel.anchor in self._diffuse:
+            place, earlier = self._diffuse[channel.anchor]
+            kept = math.exp(-math.dist(point, place) / (self._wavelength_m / 4))
+            taps = kept * earlier + math.sqrt(1 - kept**2) * taps
+        self._diffuse[channel.anchor] = point, taps
+        profile = np.exp(
+            -np.arange(tones) * SPEED_OF_LIGHT / self._aperture.bandwidth_hz / dense.decay_m
+        )
+        spectrum = np.fft.fft(taps * np.sqrt(dense.power * profile / profile.sum()))
+        return spectrum * np.exp(-2j * np.pi * self._offsets_hz * dense.start_m / SPEED_OF_LIGHT)
+
+    def _accumulator(self, channel: Channel, first_m: float, range_m: float) -> ImpulseResponse:
+        settings = self._settings
+        tap_s = 0.5 / settings.bandwidth_hz
+        peak_tap = _CHIP_FIRST_TAP + self._rng.uniform(-3, 3)
+        shift_s = peak_tap * tap_s - first_m / SPEED_OF_LIGHT
+        beyond = (2 * np.abs(self._offsets_hz) / settings.bandwidth_hz - 1) / _CHIP_ROLL_OFF
+        pulse = (1 - np.sin(np.pi / 2 * np.clip(beyond, -1, 1))) / 2  # a raised cosine
+        phase = self._offsets_hz * shift_s + self._rng.random()  # the radios share no oscillator
+        spectrum = self._response(channel) * pulse * np.exp(-2j * np.pi * phase)
+        return ImpulseResponse(
+            channel.time_s,
+            channel.anchor,
+            np.fft.ifft(np.fft.ifftshift(spectrum)),
+            tap_s,
+            settings.carrier_hz,
+            settings.bandwidth_hz,
+            peak_tap - _CHIP_EDGE_TAPS,
+            range_m,
+        )

@@ -1,0 +1,8 @@
+# A wheeled robot whose UWB chip reports its accumulator and range for two anchors.
+version: 1
+world: lab_two_anchors
+seed: 1
+duration_s: 40
+route: [[2.5, 2.5], [5.0, 1.4], [8.6, 1.5], [8.6, 3.3], [5.2, 3.2], [4.6, 5.2], [2.0, 5.6], [2.5, 2.5]]
+antenna: {x: 0.1, z: 1.2}
+sounder: {output: cir, carrier_hz: 6.4896e+9, bandwidth_hz: 4.992e+8}
