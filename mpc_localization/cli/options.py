@@ -2,12 +2,18 @@
 
 import argparse
 import logging
+import math
+import sys
 from collections.abc import Iterable
 from pathlib import Path
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
-from mpc_localization.errors import SettingError, suggestion
+from mpc_localization.errors import InputError, SettingError, suggestion
 from mpc_localization.settings import Settings, refuse_unknown
+
+if TYPE_CHECKING:
+    from mpc_localization.geometry import Pose, Site
+    from mpc_localization.recording import Recording
 
 T = TypeVar("T")
 log = logging.getLogger(__name__)
@@ -16,6 +22,11 @@ log = logging.getLogger(__name__)
 def add_setting_options(parser: argparse.ArgumentParser) -> None:
     """Add ``--params FILE`` and ``-p name:=value``."""
     parser.add_argument("--params", type=Path, metavar="FILE", help="a ROS 2 parameter file")
+    add_override_option(parser, "antenna.z:=1.3")
+
+
+def add_override_option(parser: argparse.ArgumentParser, example: str) -> None:
+    """Add ``-p name:=value`` alone."""
     parser.add_argument(
         "-p",
         "--param",
@@ -23,8 +34,17 @@ def add_setting_options(parser: argparse.ArgumentParser) -> None:
         default=[],
         dest="overrides",
         metavar="NAME:=VALUE",
-        help="override one setting, such as antenna.z:=1.3; may be repeated",
+        help=f"override one setting, such as {example}; may be repeated",
     )
+
+
+def overrides(arguments: argparse.Namespace) -> dict[str, str]:
+    """The names and values after ``-p``, as written."""
+    pairs = [text.partition(":=") for text in arguments.overrides]
+    for name, separator, _ in pairs:
+        if not separator:
+            raise SettingError(f"-p {name}: write it as name:=value")
+    return {name.strip(): value.strip() for name, _, value in pairs}
 
 
 def setting_values(arguments: argparse.Namespace, *used: type[Settings]) -> dict[str, object]:
@@ -48,10 +68,7 @@ def setting_values(arguments: argparse.Namespace, *used: type[Settings]) -> dict
             log.warning(
                 "%s: unknown setting '%s'%s", arguments.params, name, suggestion(name, known)
             )
-    for text in arguments.overrides:
-        name, separator, value = text.partition(":=")
-        if not separator:
-            raise SettingError(f"-p {text}: write it as name:=value")
+    for name, value in overrides(arguments).items():
         if name not in own:
             refuse_unknown({name: value}, all_declarations())
         values[name] = value
@@ -60,6 +77,73 @@ def setting_values(arguments: argparse.Namespace, *used: type[Settings]) -> dict
 
 def progress(items: Iterable[T], label: str, total: int | None = None) -> Iterable[T]:
     """Show a bar on a terminal while ``items`` are consumed."""
+    if not sys.stderr.isatty():
+        return items
     from tqdm import tqdm
 
-    return tqdm(items, desc=label, total=total, disable=None, leave=False)
+    return tqdm(items, desc=label, total=total, leave=False)
+
+
+def add_plot_option(parser: argparse.ArgumentParser, shows: str) -> None:
+    """Add ``--plot FILE``; a name that no picture can have is refused before any work."""
+
+    def checked(name: str) -> Path:
+        from mpc_localization.io.pictures import picture_path
+
+        try:
+            return picture_path(name)
+        except InputError as error:
+            raise argparse.ArgumentTypeError(str(error)) from None
+
+    parser.add_argument(
+        "--plot", type=checked, metavar="FILE", help=f"draw {shows} (PNG, SVG, PDF)"
+    )
+
+
+def add_recording_options(parser: argparse.ArgumentParser) -> None:
+    """Add ``RECORDING``, ``--site`` and ``--initial-pose``."""
+    parser.add_argument("recording", type=Path, help="a folder, one of its files, or a rosbag2")
+    parser.add_argument("--site", type=Path, metavar="FILE", help="default: the folder's site.yaml")
+    parser.add_argument(
+        "--initial-pose",
+        type=float,
+        nargs=3,
+        metavar=("X", "Y", "YAW"),
+        help="the start in metres and radians; without it the whole site is searched",
+    )
+
+
+def open_recording(arguments: argparse.Namespace) -> tuple["Recording", "Site"]:
+    """The recording and the site that :func:`add_recording_options` name."""
+    from mpc_localization.io import read_recording, read_site
+
+    site = read_site(arguments.site) if arguments.site else None
+    recording = read_recording(arguments.recording, site=site)
+    if recording.site is None:
+        raise InputError.at(arguments.recording, None, "holds no site.yaml: name one with --site")
+    return recording, recording.site
+
+
+def start_pose(arguments: argparse.Namespace, values: dict[str, object]) -> "Pose | None":
+    """The pose after ``--initial-pose``, or else the one in AMCL's parameters, if they set one."""
+    from mpc_localization.geometry import Pose
+
+    if arguments.initial_pose:
+        x, y, yaw = arguments.initial_pose
+        if not all(map(math.isfinite, (x, y, yaw))):
+            raise InputError("--initial-pose must be three finite numbers")
+        if abs(yaw) > 2 * math.pi + 1e-3:
+            raise InputError(
+                f"--initial-pose: the yaw is in radians, and {yaw:g} looks like degrees"
+            )
+        return Pose(x, y, yaw)
+    if "set_initial_pose" not in values:
+        return None
+    from mpc_localization.cli.catalogue import all_declarations
+
+    known = {entry.name: entry for entry in all_declarations()}
+    wanted, *pose = (
+        known[name].check(values.get(name, known[name].default))
+        for name in ("set_initial_pose", "initial_pose.x", "initial_pose.y", "initial_pose.yaw")
+    )
+    return Pose(*map(float, pose)) if wanted else None

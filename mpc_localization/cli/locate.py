@@ -1,0 +1,145 @@
+"""``locate``: a recording to poses."""
+
+import argparse
+import logging
+from array import array
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from mpc_localization.cli import options
+from mpc_localization.errors import InputError
+
+if TYPE_CHECKING:
+    from mpc_localization.geometry import Site, Trajectory
+    from mpc_localization.localization import Localizer, PoseEstimate
+
+log = logging.getLogger(__name__)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    options.add_recording_options(parser)
+    parser.add_argument(
+        "-o", "--output", type=Path, required=True, metavar="FILE", help="TUM text, or a bag's name"
+    )
+    parser.add_argument("--method", metavar="NAME", help="short for -p localizer.method:=NAME")
+    parser.add_argument("--smooth", action="store_true", help="let later measurements count too")
+    options.add_plot_option(parser, "the track on the plan, and its error")
+    options.add_setting_options(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    from mpc_localization import localization, pipeline
+    from mpc_localization.estimation import EstimatorSettings, create_estimator
+    from mpc_localization.io import write_poses
+
+    values = options.setting_values(arguments, localization.LocalizerSettings, EstimatorSettings)
+    if arguments.method:
+        values["localizer.method"] = arguments.method
+    start = options.start_pose(arguments, values)
+    recording, site = options.open_recording(arguments)
+    settings = localization.LocalizerSettings.from_values(values, strict=False)
+    estimator = create_estimator(EstimatorSettings.from_values(values, strict=False))
+    site = pipeline.site_in_use(recording, site)
+
+    items = options.progress(recording, "locate")
+    localizer = localization.create_localizer(site, settings)
+    estimates: Iterable[PoseEstimate]
+    if arguments.smooth:
+        estimates = localization.smooth(
+            site, settings, pipeline.with_paths(items, estimator), start
+        )
+    else:
+        if start is not None:
+            localizer.set_pose(start)
+        estimates = pipeline.locate(items, localizer, estimator)
+    tally = _Tally(keep_poses=bool(recording.truth or arguments.plot))
+    count = write_poses(tally.watch(estimates, localizer), arguments.output)
+
+    print(f"wrote {count} poses to {arguments.output}")
+    print(tally.summary(recording.truth))
+    if not arguments.smooth:
+        for warning in localizer.status().warnings:
+            log.warning("%s", warning)
+    if arguments.plot:
+        _plot(arguments, site, tally.trajectory(), recording.truth, localizer)
+
+
+class _Tally:
+    """What the summary needs of the poses that stream past."""
+
+    _ROW = 8  # time, pose, and the position's covariance
+
+    def __init__(self, keep_poses: bool) -> None:
+        self._keep_poses = keep_poses
+        self._rows = array("d")
+        self._states: Counter[str] = Counter()
+        self._last: PoseEstimate | None = None
+
+    def watch(
+        self, estimates: Iterable["PoseEstimate"], localizer: "Localizer"
+    ) -> Iterator["PoseEstimate"]:
+        for estimate in estimates:
+            self._last = estimate
+            self._states[estimate.integrity.value] += 1
+            if self._keep_poses:
+                self._rows.extend(
+                    [estimate.time_s, *estimate.pose, *estimate.covariance[:2, :2].flat]
+                )
+            yield estimate
+        if self._last is None:  # raised in here, so that no empty output appears
+            causes = "".join(f"; {warning}" for warning in localizer.status().warnings)
+            raise InputError(f"no pose was found: try --initial-pose, and check the site{causes}")
+
+    def trajectory(self) -> "Trajectory":
+        import numpy as np
+
+        from mpc_localization.geometry import Trajectory
+
+        rows = np.reshape(self._rows, (-1, self._ROW))
+        return Trajectory(rows[:, 0], rows[:, 1:4])
+
+    def summary(self, truth: "Trajectory | None") -> str:
+        import numpy as np
+
+        from mpc_localization.scoring import score
+
+        assert self._last is not None
+        total = self._states.total()
+        shares = ", ".join(f"{name} {n / total:.1%}" for name, n in self._states.most_common())
+        lines = [f"integrity: {shares}; at the end: {self._last.integrity.value}"]
+        lines += [
+            f"ambiguous: x {pose.x:.2f} m, y {pose.y:.2f} m also fits the end ({share:.0%})"
+            for pose, share in self._last.alternatives
+        ]
+        if truth:
+            covariances = np.reshape(self._rows, (-1, self._ROW))[:, 4:].reshape(-1, 2, 2)
+            result = score(self.trajectory(), truth, covariances)
+            lines.append(
+                result.summary() if result else "the truth covers none of the poses' times"
+            )
+        return "\n".join(lines)
+
+
+def _plot(
+    arguments: argparse.Namespace,
+    site: "Site",
+    estimated: "Trajectory",
+    truth: "Trajectory | None",
+    localizer: "Localizer",
+) -> None:
+    from mpc_localization.geometry import RayTracer
+    from mpc_localization.io.pictures import save_figure
+    from mpc_localization.plots.poses import pose_figure
+
+    tracer = RayTracer(site)
+    rays = [
+        line
+        for view in localizer.views()
+        for line, used in zip(tracer.polylines(view.rays), view.associated, strict=True)
+        if used
+    ]
+    title = arguments.recording.resolve().name
+    save_figure(pose_figure(site, estimated, truth, rays=rays, title=title), arguments.plot)
+    print(f"drew {arguments.plot}")
