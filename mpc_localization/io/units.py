@@ -15,6 +15,7 @@ _LONGEST_USUAL_WALL_M = 100.0
 _WIDEST_RADIO_SPACING_M = 500.0
 _FULL_TURN_RAD = 2 * math.pi + 0.5  # with room for noise added after wrapping
 _FASTEST_TURN_RAD_S = 10.0
+_LATEST_STAMP_S = 1e11  # Unix time in milliseconds passed this in 1973
 
 
 def sign_of_small_units(site: Site) -> str:
@@ -68,3 +69,13 @@ def yaw_looks_like_degrees(
         return float(np.abs(steps) @ np.cos(2 * (np.angle(steps) - radians[1:])))
 
     return alignment(np.radians(yaw)) > max(0.9 * np.abs(steps).sum(), 1.1 * alignment(yaw))
+
+
+def sign_of_small_time_unit(time_s: FloatArray) -> str:
+    """Why these stamps cannot be seconds; empty if they can. A stray few do not count."""
+    if np.count_nonzero(np.abs(time_s) > _LATEST_STAMP_S) <= len(time_s) / 2:
+        return ""
+    return (
+        f"time_s reaches {np.nanmax(time_s):.3g}, which looks like milliseconds, microseconds or "
+        "nanoseconds; give seconds"
+    )

@@ -1,0 +1,1 @@
+"""Recordings as a folder of CSV and npz files."""

@@ -1,0 +1,149 @@
+"""Finding a CSV file's delimiter, header line and columns."""
+
+import csv
+import difflib
+import logging
+import math
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from mpc_localization.errors import InputError
+from mpc_localization.io.cells import bare
+from mpc_localization.io.text import quoted
+from mpc_localization.radio import SPEED_OF_LIGHT
+
+log = logging.getLogger(__name__)
+
+HEADER_SEARCH_LINES = 50
+_DELIMITERS = ",;\t| "
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The columns of one kind of file, in SI units. Rows are sorted by the required ones."""
+
+    name: str
+    required: tuple[str, ...]
+    optional: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Place:
+    """Where a column stands, its name there, and the factor that brings it to SI units."""
+
+    index: int
+    written: str
+    factor: float
+
+
+@dataclass(frozen=True)
+class Header:
+    """A candidate for the header line."""
+
+    line: int
+    delimiter: str
+    names: list[str]
+
+    def place(self, column: str) -> Place | None:
+        """The column under its own name, or else in another unit."""
+        for written, factor in _spellings(column).items():
+            if written in self.names:
+                return Place(self.names.index(written), written, factor)
+        return None
+
+    def found(self, layout: Layout) -> int:
+        """How many required columns are here."""
+        return sum(self.place(column) is not None for column in layout.required)
+
+
+def _spellings(column: str) -> dict[str, float]:
+    spellings = {column: 1.0}
+    if column.endswith("_rad"):
+        spellings[column.removesuffix("_rad") + "_deg"] = math.pi / 180
+    if column.startswith("length_"):
+        delay = column.replace("length", "delay").removesuffix("_m")
+        spellings |= {f"{delay}_s": SPEED_OF_LIGHT, f"{delay}_ns": 1e-9 * SPEED_OF_LIGHT}
+    return spellings
+
+
+def column_name(cell: str) -> str:
+    """``Time (s)`` and ``# TIME_S`` both become ``time_s``."""
+    return re.sub(r"[\W_]+", "_", bare(cell).lower()).strip("_")
+
+
+def split(lines: Iterator[str], delimiter: str) -> "csv._reader":  # type: ignore[name-defined]
+    """A CSV reader; with a space as the delimiter, any run of spaces is one."""
+    if delimiter == " ":
+        lines = (" ".join(line.split()) for line in lines)
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+
+
+def find_header(
+    lines: Sequence[str], layouts: Sequence[Layout], source: object
+) -> tuple[Header, Layout]:
+    """The first line with all that one of ``layouts`` requires, and the best fitting layout."""
+    candidates = []
+    for number, line in enumerate(lines, 1):
+        for delimiter in _DELIMITERS:
+            if delimiter == " " and any(other in line for other in _DELIMITERS[:-1]):
+                continue
+            text = line.lstrip("# ") if line.startswith("#") else line
+            names = [column_name(cell) for cell in next(split(iter([text]), delimiter), [])]
+            header = Header(number, delimiter, names)
+            complete = [
+                layout for layout in layouts if header.found(layout) == len(layout.required)
+            ]
+            if complete:
+                layout = max(complete, key=header.found)
+                _check_names(header, layout, source)
+                return header, layout
+            candidates += [(header, layout) for layout in layouts if any(names)]
+    if not candidates:
+        raise InputError.at(source, None, "is empty")
+    raise _missing_columns(*max(candidates, key=lambda pair: _likeness(*pair)), layouts, source)
+
+
+def _known(layout: Layout) -> list[str]:
+    return [name for column in (*layout.required, *layout.optional) for name in _spellings(column)]
+
+
+def _likeness(header: Header, layout: Layout) -> int:
+    alike = sum(
+        bool(difflib.get_close_matches(name, header.names[:50], 1)) for name in layout.required
+    )
+    return header.found(layout) + alike
+
+
+def _missing_columns(
+    header: Header, layout: Layout, layouts: Sequence[Layout], source: object
+) -> InputError:
+    if not _likeness(header, layout):
+        wanted = "; ".join(f"{kind.name}: {', '.join(kind.required)}" for kind in layouts)
+        return InputError.at(source, None, f"no header line names the columns ({wanted})")
+    strangers = [name for name in header.names if name not in _known(layout)]
+    causes = []
+    for column in layout.required:
+        if header.place(column) is None:
+            close = difflib.get_close_matches(column, strangers, 1, cutoff=0.45)
+            hint = f" (did you mean '{column}' by {quoted(close[0])}?)" if close else ""
+            causes.append(f"the column '{column}' is missing{hint}")
+    return InputError.at(source, header.line, "; ".join(causes))
+
+
+def _check_names(header: Header, layout: Layout, source: object) -> None:
+    known = _known(layout)
+    absent = [
+        name
+        for column in layout.optional
+        if not header.place(column)
+        for name in _spellings(column)
+    ]
+    for name in header.names[:200]:
+        if name in known:
+            if header.names.count(name) > 1:
+                raise InputError.at(source, header.line, f"the column '{name}' is there twice")
+        elif close := difflib.get_close_matches(name, absent, 1, cutoff=0.7):
+            log.warning(
+                "%s: the column %s is not read (did you mean '%s'?)", source, quoted(name), close[0]
+            )

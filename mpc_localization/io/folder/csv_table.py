@@ -1,0 +1,142 @@
+"""A CSV file as checked, sorted rows of numbers."""
+
+import csv
+import functools
+import itertools
+import logging
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mpc_localization.arraytypes import FloatArray
+from mpc_localization.errors import InputError
+from mpc_localization.geometry.site import normal_bssid
+from mpc_localization.io.cells import NumberColumn, bare, bounded_lines, each_cell
+from mpc_localization.io.folder.csv_header import (
+    HEADER_SEARCH_LINES,
+    Header,
+    Layout,
+    Place,
+    column_name,
+    find_header,
+    split,
+)
+from mpc_localization.io.limits import MAX_ANCHOR_ID
+from mpc_localization.io.rows import BLOCK_ROWS, RowStore
+from mpc_localization.io.text import PathLike, open_text
+
+log = logging.getLogger(__name__)
+
+_WHOLE_NUMBERS = ("anchor", "track")
+_MAY_BE_EMPTY = "length_m"  # marks a snapshot with no paths
+_BLOCK_CELLS = 16 * BLOCK_ROWS
+
+ColumnReader = Callable[[Sequence[str], Sequence[int]], FloatArray]
+
+
+@dataclass(frozen=True)
+class Table:
+    """``rows`` has one column for each of ``places``, in SI units; a BSSID is a 48-bit number."""
+
+    source: PathLike
+    layout: Layout
+    places: dict[str, Place]
+    rows: RowStore
+
+
+def read_table(path: PathLike, layouts: Sequence[Layout]) -> Table:
+    """Read a file of one of these layouts. Rows that lack a required number are left out."""
+    with open_text(path) as file:
+        lines = bounded_lines(file, path)
+        start = list(itertools.islice(lines, HEADER_SEARCH_LINES))
+        header, layout = find_header(start, layouts, path)
+        places = {
+            name: place
+            for name in (*layout.required, *layout.optional)
+            if (place := header.place(name))
+        }
+        table = Table(path, layout, places, RowStore(len(places)))
+        _fill(table, header, itertools.chain(start[header.line :], lines))
+    return Table(path, layout, places, table.rows.sorted(len(layout.required)))
+
+
+def _fill(table: Table, header: Header, lines: Iterator[str]) -> None:
+    readers = {name: _column_reader(table, name, header.delimiter) for name in table.places}
+    rows = _data_rows(table, header, lines)
+    skipped, first_skipped = 0, 0
+    while block := list(itertools.islice(rows, 1 + _BLOCK_CELLS // len(header.names))):
+        numbers, cells = zip(*block, strict=True)
+        columns = {
+            name: place.factor * readers[name]([row[place.index] for row in cells], numbers)
+            for name, place in table.places.items()
+        }
+        usable = np.ones(len(block), bool)
+        for name, column in columns.items():
+            if name in _WHOLE_NUMBERS:
+                _check_whole(table, name, column, numbers)
+            if name in table.layout.required:
+                usable &= ~np.isinf(column) if name == _MAY_BE_EMPTY else np.isfinite(column)
+            column[np.isinf(column)] = np.nan
+        if not usable.all():
+            skipped += np.count_nonzero(~usable)
+            first_skipped = first_skipped or numbers[usable.argmin()]
+        table.rows.append(np.column_stack(list(columns.values()))[usable])
+    if skipped:
+        needed = ", ".join(table.layout.required)
+        problem = InputError.at(
+            table.source, first_skipped, f"{skipped} row(s) lack a finite value in {needed}"
+        )
+        if not len(table.rows):
+            raise problem
+        log.warning("%s; they are left out", problem)
+
+
+def _check_whole(table: Table, name: str, column: FloatArray, lines: Sequence[int]) -> None:
+    wrong = np.isfinite(column) & ((column != np.round(column)) | (np.abs(column) > MAX_ANCHOR_ID))
+    if wrong.any():
+        cause = f"{name} must be a whole number of at most 15 digits, not {column[wrong][0]:g}"
+        raise InputError.at(table.source, lines[wrong.argmax()], cause)
+
+
+@functools.lru_cache(maxsize=4096)
+def _bssid_number(cell: str) -> float:
+    return int(normal_bssid(bare(cell)).replace(":", ""), 16) if bare(cell) else np.nan
+
+
+def _column_reader(table: Table, name: str, delimiter: str) -> ColumnReader:
+    if name == "bssid":
+        return lambda cells, lines: each_cell(_bssid_number, cells, lines, table.source)
+    return NumberColumn(table.source, table.places[name].written, comma_is_likely=delimiter == ";")
+
+
+def _data_rows(
+    table: Table, header: Header, lines: Iterator[str]
+) -> Iterable[tuple[int, list[str]]]:
+    """Each row with its line, without comments, empty rows and repeats of the header."""
+    reader = split(("\n" if line.startswith("#") else line for line in lines), header.delimiter)
+    width = len(header.names)
+    needed = 1 + max(table.places[name].index for name in table.layout.required)
+    time_index = table.places["time_s"].index
+    try:
+        for row in reader:
+            line = header.line + reader.line_num
+            if len(row) != width or not row[time_index][:1].isdigit():
+                if not "".join(row).strip() or list(map(column_name, row)) == header.names:
+                    continue
+                if len(row) < needed or "".join(row[width:]).strip():
+                    raise InputError.at(table.source, line, _wrong_width(len(row), header))
+                row += [""] * (width - len(row))
+            yield line, row
+    except csv.Error as error:
+        line = header.line + reader.line_num
+        raise InputError.at(
+            table.source, line, f"not valid CSV ({error}); is a quote left open?"
+        ) from None
+
+
+def _wrong_width(count: int, header: Header) -> str:
+    cause = f"{count} value(s), but the header has {len(header.names)}"
+    if count < len(header.names):
+        return f"{cause}; is the file cut off, or is this line not data?"
+    return f"{cause}; decimal commas need another delimiter" if header.delimiter == "," else cause

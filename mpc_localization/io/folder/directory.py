@@ -1,0 +1,102 @@
+"""Which files make up a folder recording."""
+
+import difflib
+import heapq
+import logging
+import os
+import re
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from mpc_localization.errors import InputError
+from mpc_localization.io.folder.csv_reader import LAYOUTS, read_csv
+from mpc_localization.io.folder.csv_writer import write_csv
+from mpc_localization.io.folder.npz_reader import read_npz
+from mpc_localization.io.folder.npz_writer import write_npz
+from mpc_localization.io.site_file import write_site
+from mpc_localization.io.tum import stamped_poses, write_tum
+from mpc_localization.radio import Snapshot
+from mpc_localization.recording import LazyStream, Recording, Stream, order_key
+
+log = logging.getLogger(__name__)
+
+SITE_FILE = "site.yaml"
+TRUTH_FILE = "truth.tum"
+SNAPSHOT_FILE = "snapshots.npz"
+_CSV_FILES = [layout.name for layout in LAYOUTS.values()]
+_SNAPSHOT_FILES = re.compile(r"snapshots(\.\d+)?\.npz")
+
+
+def files_by_name(folder: Path) -> dict[str, Path]:
+    """The folder's files under their names in lower case."""
+    return {file.name.lower(): file for file in sorted(folder.iterdir()) if file.is_file()}
+
+
+def _is_measurement(name: str) -> bool:
+    return name in _CSV_FILES or bool(_SNAPSHOT_FILES.fullmatch(name))
+
+
+def read_folder(folder: Path) -> dict[str, Stream[Any]]:
+    """The folder's streams, under the names of a Recording's fields."""
+    files = files_by_name(folder)
+    absent = [name for name in (SNAPSHOT_FILE, *_CSV_FILES) if name not in files]
+    hints = [
+        f"{file.name!r} is not read (did you mean '{close[0]}'?)"
+        for name, file in files.items()
+        if not _is_measurement(name) and (close := difflib.get_close_matches(name, absent, 1, 0.79))
+    ]
+    if not any(map(_is_measurement, files)):
+        cause = f"is not a recording: it has no metadata.yaml, {', '.join(absent)}"
+        raise InputError.at(folder, None, "; ".join([cause, *hints]))
+    for hint in hints:
+        log.warning("%s: %s", folder, hint)
+    streams = dict(read_csv(files[name]) for name in _CSV_FILES if name in files)
+    if sounders := [
+        read_npz(file) for name, file in files.items() if _SNAPSHOT_FILES.fullmatch(name)
+    ]:
+        streams["snapshots"] = _merged(sounders)
+    return streams
+
+
+def _merged(sounders: Sequence[Stream[Snapshot]]) -> Stream[Snapshot]:
+    if len(sounders) == 1:
+        return sounders[0]
+    return LazyStream(sum(map(len, sounders)), lambda: iter(heapq.merge(*sounders, key=order_key)))
+
+
+def write_folder(recording: Recording, folder: Path) -> None:
+    """Write the files aside, then move them in. A recording that was there is replaced whole."""
+    if folder.exists() and not folder.is_dir():
+        raise InputError.at(folder, None, "is a file, where a folder is needed")
+    if (folder / "metadata.yaml").exists():
+        raise InputError.at(folder, None, "holds a bag; choose another folder")
+    home = folder if folder.exists() else folder.parent
+    home.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix=".partial-", dir=home) as name:
+        scratch = Path(name) / "recording"
+        scratch.mkdir()
+        _write_files(recording, scratch)
+        if not folder.exists():
+            os.replace(scratch, folder)
+            return
+        written = files_by_name(scratch)
+        for known, old in files_by_name(folder).items():
+            # Old paths left beside new snapshots would be read in their place.
+            if (_is_measurement(known) or known == TRUTH_FILE) and old.name not in written:
+                log.warning("%s belonged to the recording that was replaced, and is removed", old)
+                old.unlink()
+        for file in written.values():
+            os.replace(file, folder / file.name)
+
+
+def _write_files(recording: Recording, folder: Path) -> None:
+    write_npz(recording.snapshots, folder / SNAPSHOT_FILE)
+    for kind, layout in LAYOUTS.items():
+        if len(stream := getattr(recording, kind)):
+            write_csv(kind, stream, folder / layout.name)
+    if recording.truth is not None:
+        write_tum(stamped_poses(recording.truth), folder / TRUTH_FILE)
+    if recording.site is not None:
+        write_site(recording.site, folder / SITE_FILE)

@@ -1,0 +1,95 @@
+"""Snapshots to ``snapshots.npz``, one at a time."""
+
+import contextlib
+import shutil
+import tempfile
+import zipfile
+from collections.abc import Iterable
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mpc_localization.errors import InputError
+from mpc_localization.io.limits import MAX_SOUNDERS
+from mpc_localization.io.sounder import CHIP_FIELDS, FIRST_PATH_FIELDS, SIGNAL_TYPE, same_fields
+from mpc_localization.radio import Snapshot, TransferFunction
+
+Fields = dict[str, NDArray[Any]]
+
+
+def _split(snapshot: Snapshot) -> tuple[Fields, Fields]:
+    """What belongs to the sounder, and what to this snapshot."""
+    own = {
+        "time_s": np.array(snapshot.time_s, float),
+        "anchor": np.array(snapshot.anchor, np.int64),
+    }
+    if isinstance(snapshot, TransferFunction):
+        return snapshot.aperture.to_fields(), {
+            **own,
+            "response": np.asarray(snapshot.response, SIGNAL_TYPE),
+        }
+    own |= {name: np.array(getattr(snapshot, name), float) for name in FIRST_PATH_FIELDS}
+    chip = {name: np.array(getattr(snapshot, name), float) for name in CHIP_FIELDS}
+    return chip, {**own, "cir": np.asarray(snapshot.cir, SIGNAL_TYPE)}
+
+
+class _SounderFile:
+    """The snapshots of one sounder. They wait on disk, because each header holds their number."""
+
+    def __init__(self, sounder: Fields, first: Fields, columns: dict[str, IO[bytes]]) -> None:
+        self._sounder = sounder
+        self._first = first
+        self._columns = columns
+        self._count = 0
+
+    def takes(self, sounder: Fields, own: Fields) -> bool:
+        return same_fields(sounder, self._sounder) and all(
+            value.shape == self._first[name].shape for name, value in own.items()
+        )
+
+    def append(self, own: Fields) -> None:
+        for name, value in own.items():
+            self._columns[name].write(value.tobytes())
+        self._count += 1
+
+    def save(self, path: Path, compression: int) -> None:
+        with zipfile.ZipFile(path, "w", compression) as archive:
+            for name, value in self._sounder.items():
+                with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                    np.lib.format.write_array(member, np.asarray(value), allow_pickle=False)
+            for name, column in self._columns.items():
+                first = self._first[name]
+                header = {
+                    "descr": first.dtype.str,
+                    "fortran_order": False,
+                    "shape": (self._count, *first.shape),
+                }
+                with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                    np.lib.format.write_array_header_1_0(member, header)
+                    column.seek(0)
+                    shutil.copyfileobj(column, member)
+
+
+def write_npz(snapshots: Iterable[Snapshot], path: Path, *, compress: bool = False) -> None:
+    """Write ``path``; a second sounder goes to ``NAME.2.npz`` beside it, and so on."""
+    files: list[_SounderFile] = []
+    with contextlib.ExitStack() as scratch:
+        for snapshot in snapshots:
+            sounder, own = _split(snapshot)
+            file = next((file for file in files if file.takes(sounder, own)), None)
+            if file is None:
+                if len(files) == MAX_SOUNDERS:
+                    raise InputError(
+                        f"a folder holds the snapshots of at most {MAX_SOUNDERS} sounders"
+                    )
+                columns: dict[str, IO[bytes]] = {
+                    name: scratch.enter_context(tempfile.TemporaryFile(dir=path.parent))
+                    for name in own
+                }
+                files.append(file := _SounderFile(sounder, own, columns))
+            file.append(own)
+        for number, file in enumerate(files, 1):
+            target = path if number == 1 else path.with_suffix(f".{number}.npz")
+            file.save(target, zipfile.ZIP_DEFLATED if compress else zipfile.ZIP_STORED)

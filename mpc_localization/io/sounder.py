@@ -1,0 +1,67 @@
+"""A sounder's description, as files and messages carry it."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mpc_localization.errors import InputError
+from mpc_localization.radio import Aperture
+
+CHIP_FIELDS = ("tap_s", "carrier_hz", "bandwidth_hz")
+FIRST_PATH_FIELDS = ("first_path_index", "first_path_length_m")
+SIGNAL_TYPE = np.complex64  # its rounding lies 140 dB under the signal
+
+_LOWEST_FREQUENCY_HZ = 1e6
+_LONGEST_TAP_S = 1e-5
+
+
+def checked_aperture(fields: Mapping[str, NDArray[Any]], shape: Sequence[int]) -> Aperture:
+    """The aperture of a sounder whose responses have the ``shape`` (rx, tx, F)."""
+    if "frequency_hz" not in fields:
+        raise InputError("the sounder's description lacks frequency_hz")
+    tones = fields["frequency_hz"]
+    if tones.dtype.kind == "c" or not np.isfinite(tones).all():
+        raise InputError("frequency_hz must be real and finite")
+    if tones.shape != (shape[2],):
+        raise InputError(
+            f"frequency_hz has the shape {tones.shape}, but a response is (rx, tx, F) = "
+            f"{tuple(shape)}"
+        )
+    if tones.min() < _LOWEST_FREQUENCY_HZ:
+        raise InputError(
+            f"frequency_hz goes down to {tones.min():g}; give absolute frequencies in hertz, not "
+            "gigahertz or offsets from the carrier"
+        )
+    for name, ports in zip(("rx_positions_m", "tx_positions_m"), shape, strict=False):
+        if name in fields and not np.isfinite(fields[name]).all():
+            raise InputError(f"{name} must be finite")
+        if name in fields and fields[name].shape != (ports, 3):
+            raise InputError(
+                f"{name} has the shape {fields[name].shape}; {ports} ports need ({ports}, 3)"
+            )
+    try:
+        return Aperture.from_fields(fields)
+    except InputError:
+        raise
+    except (LookupError, TypeError, ValueError) as error:
+        raise InputError(
+            f"the sounder's description is incomplete or misshapen ({error})"
+        ) from None
+
+
+def check_chip(tap_s: float, carrier_hz: float, bandwidth_hz: float) -> None:
+    """Refuse a UWB chip's constants where they cannot be in seconds and hertz."""
+    if not 0 < tap_s < _LONGEST_TAP_S:
+        raise InputError(f"tap_s is {tap_s:g}; give seconds, such as 1.0016e-9")
+    for name, value in (("carrier_hz", carrier_hz), ("bandwidth_hz", bandwidth_hz)):
+        if not _LOWEST_FREQUENCY_HZ <= value < np.inf:
+            raise InputError(f"{name} is {value:g}; give hertz, such as 499.2e6")
+
+
+def same_fields(one: Mapping[str, NDArray[Any]], other: Mapping[str, NDArray[Any]]) -> bool:
+    """Whether two descriptions are of one sounder."""
+    return one.keys() == other.keys() and all(
+        value is other[name] or np.array_equal(value, other[name]) for name, value in one.items()
+    )

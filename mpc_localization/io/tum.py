@@ -1,0 +1,89 @@
+"""Trajectories as TUM text: one ``t x y z qx qy qz qw`` a line."""
+
+import itertools
+import logging
+import re
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from mpc_localization.errors import InputError
+from mpc_localization.geometry import Pose, Trajectory
+from mpc_localization.io.atomic import atomic_path
+from mpc_localization.io.cells import NumberColumn, bounded_lines
+from mpc_localization.io.rows import BLOCK_ROWS, RowStore
+from mpc_localization.io.text import PathLike, open_text
+
+log = logging.getLogger(__name__)
+
+_NAMES = ("t", "x", "y", "z", "qx", "qy", "qz", "qw")
+_TITLE_LINES = 5
+
+
+def read_tum(path: PathLike) -> Trajectory:
+    """The planar poses of a TUM file, in time order; of a repeated stamp the last is kept."""
+    columns = [NumberColumn(path, name, comma_is_likely=True) for name in _NAMES]
+    store = RowStore(4)
+    skipped = 0
+    with open_text(path) as file:
+        rows = _rows(bounded_lines(file, path), path)
+        while block := list(itertools.islice(rows, BLOCK_ROWS)):
+            lines, cells = zip(*block, strict=True)
+            by_column = zip(columns, zip(*cells, strict=True), strict=True)
+            values = np.array([read(texts, lines) for read, texts in by_column])
+            is_finite = np.isfinite(values).all(axis=0)
+            if (is_zero := ~values[4:].any(axis=0)).any():
+                raise InputError.at(path, lines[is_zero.argmax()], "the quaternion is zero")
+            time_s, x, y, _, qx, qy, qz, qw = values[:, is_finite]
+            yaw = np.arctan2(2 * (qw * qz + qx * qy), qw**2 + qx**2 - qy**2 - qz**2)
+            store.append(np.column_stack([time_s, x, y, yaw]))
+            skipped += np.count_nonzero(~is_finite)
+    if skipped:
+        log.warning("%s: %d pose(s) that are not finite are left out", path, skipped)
+    return trajectory_of(store)
+
+
+def trajectory_of(store: RowStore) -> Trajectory:
+    """The trajectory of ``t x y yaw`` rows in any order."""
+    rows = store.sorted(1).whole()
+    rows = rows[np.diff(rows[:, 0], append=np.inf) > 0]
+    return Trajectory(rows[:, 0], rows[:, 1:])
+
+
+def _rows(lines: Iterable[str], source: object) -> Iterator[tuple[int, list[str]]]:
+    titles: int | None = 0
+    for number, line in enumerate(lines, 1):
+        text = line.partition("#")[0].replace('"', "").strip(" \t\n,;")
+        if not text:
+            continue
+        if titles is not None and titles < _TITLE_LINES and not re.match(r"[-+.\d]", text):
+            titles += 1
+            continue
+        titles = None
+        cells = text.replace(";", " ").split()
+        if len(cells) != len(_NAMES) or cells[0].endswith(","):
+            cells = text.split(",") if text.count(",") == len(_NAMES) - 1 else cells
+        if len(cells) != len(_NAMES):
+            raise InputError.at(
+                source, number, f"{len(cells)} values, not the 8 of '{' '.join(_NAMES)}'"
+            )
+        yield number, cells
+    if titles:
+        raise InputError.at(source, None, f"holds no line of '{' '.join(_NAMES)}'")
+
+
+def write_tum(poses: Iterable[tuple[float, Pose]], path: PathLike) -> int:
+    """Write ``(time_s, pose)`` pairs as they come, and return their number. Stamps are exact."""
+    count = 0
+    with atomic_path(path) as scratch, scratch.open("w", encoding="ascii") as file:
+        for time_s, (x, y, yaw) in poses:
+            *_, qz, qw = Pose(x, y, yaw).quaternion()
+            file.write(f"{float(time_s)!r} {x:.9f} {y:.9f} 0 0 0 {qz:.9f} {qw:.9f}\n")
+            count += 1
+    return count
+
+
+def stamped_poses(trajectory: Trajectory) -> Iterator[tuple[float, Pose]]:
+    """The inverse of ``Trajectory.from_stamped``."""
+    for time_s, pose in zip(trajectory.time_s, trajectory.poses, strict=True):
+        yield float(time_s), Pose(*pose.tolist())
