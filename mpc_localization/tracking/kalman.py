@@ -1,0 +1,194 @@
+"""The default tracker: Kalman filters, one global assignment, and a probability for each track."""
+
+from collections import deque
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from mpc_localization.arraytypes import FloatArray, IntArray
+from mpc_localization.radio import NO_TRACK
+from mpc_localization.tracking import filters
+from mpc_localization.tracking.features import AOA_AZ, LENGTH, common_turn, difference
+from mpc_localization.tracking.frame import Clock, Frame
+from mpc_localization.tracking.likelihood import GATE_SIGMAS, clutter_spans, likelihood_ratio
+from mpc_localization.tracking.noise import NoiseModel
+from mpc_localization.tracking.settings import TrackerSettings
+
+# A sounder is run fast enough for lengths to change by about this much between snapshots, and
+# no platform is taken to be slower than a slow walk.
+USUAL_STEP_M = 0.05
+LEAST_SPEED_MPS = 0.7
+# Changes of rate within one interval, as shares of the speed: from cruising to a sharp corner.
+MANOEUVRES = np.array([0.003, 0.03, 0.2, 1.0])
+MANOEUVRE_PRIOR = np.array([0.7, 0.2, 0.08, 0.02])
+MANOEUVRE_MEMORY = 0.8
+
+DETECTION = 0.8
+SURVIVAL = 0.98
+BIRTH_EXISTENCE = 0.05
+CONFIRMED_EXISTENCE = 0.99
+CONFIRMING_HITS = 3
+TENTATIVE_MISSES = 2
+# However doubtful a track is, it may take a path that fits it well.
+LEAST_CLAIM = 0.3
+CLUTTER_MEMORY = 0.7
+# How far back the paths of a newly confirmed track are labelled.
+HELD_SNAPSHOTS = 12
+
+
+class _Matches(NamedTuple):
+    tracks: IntArray
+    paths: IntArray
+    ratio: FloatArray  # (levels, matches)
+    level_weights: FloatArray
+
+
+class KalmanFollower:
+    """Follows every feature that the paths have, and learns noise, clutter and manoeuvres.
+
+    Each track may change its rates by one of several amounts. The tracks vote on which is
+    likely now, since all of them bend when the platform rounds a corner.
+    """
+
+    def __init__(self, settings: TrackerSettings, ids: Iterator[int], *, live: bool) -> None:
+        self._settings = settings
+        self._ids = ids
+        self._hold = 0 if live else HELD_SNAPSHOTS
+        self._clock = Clock()
+        self._noise = NoiseModel()
+        self._tracks = np.zeros(0, filters.TRACK)
+        self._level_weights = MANOEUVRE_PRIOR
+        self._clutter = 1.0
+        self._serials = 0
+        self._held: deque[tuple[Frame, IntArray]] = deque()
+
+    def add(self, frame: Frame) -> None:
+        """Predict, assign, correct, then let tracks be born, be confirmed and die."""
+        self._clock.tick(frame.time_s)
+        noise = self._noise.variance(frame.paths, frame.features)
+        filters.predict(self._tracks, self._clock.interval_s)
+        manoeuvres = self._manoeuvre_variances()
+        self._follow_turn(frame, noise, manoeuvres)
+        matches = self._assign(frame.features, noise, manoeuvres)
+        self._correct(frame, noise, manoeuvres, matches)
+        self._weigh_existence(matches)
+        owner = self._give_birth(frame, noise, matches)
+        self._label(frame, owner)
+        tentative = self._tracks["id"] == NO_TRACK
+        patience = self._settings.max_missed
+        allowed = np.where(tentative, min(TENTATIVE_MISSES, patience), patience)
+        self._tracks = self._tracks[self._tracks["misses"] <= allowed]
+
+    def settle(self) -> None:
+        """Release the frames that are held; the tracks go on."""
+        while self._held:
+            self._held.popleft()[0].done = True
+
+    def _manoeuvre_variances(self) -> FloatArray:
+        """(levels, T, 6). A track born at the last snapshot may have any rate, at every level."""
+        speed = self._settings.speed_mps
+        if not speed and self._clock.usual_s:
+            speed = max(USUAL_STEP_M / self._clock.usual_s, LEAST_SPEED_MPS)
+        newborn = (self._tracks["hits"] == 1) & (self._tracks["misses"] == 0)
+        shares = np.where(newborn, 1.0, MANOEUVRES[:, None])
+        return (speed * shares[:, :, None] * filters.leverage(self._tracks["value"])) ** 2
+
+    def _follow_turn(self, frame: Frame, noise: FloatArray, manoeuvres: FloatArray) -> None:
+        """Match without the arrival azimuths, and take out the shift that those have in common."""
+        if np.isnan(frame.features[:, AOA_AZ]).all():
+            return
+        blind = frame.features.copy()
+        blind[:, AOA_AZ] = np.nan
+        matches = self._assign(blind, noise, manoeuvres)
+        voters = self._tracks[matches.tracks]
+        change = difference(frame.features[matches.paths], voters["value"])[:, AOA_AZ]
+        confirmed = voters["id"] != NO_TRACK
+        filters.turn(self._tracks, common_turn(change[confirmed] if confirmed.any() else change))
+
+    def _assign(self, measured: FloatArray, noise: FloatArray, manoeuvres: FloatArray) -> _Matches:
+        from scipy.optimize import linear_sum_assignment
+
+        tracks = self._tracks
+        spread = tracks["value_variance"] + manoeuvres * self._clock.interval_s**2
+        ratio = np.zeros((len(MANOEUVRES), len(tracks), len(measured)))
+        apart = measured[:, LENGTH] - tracks["value"][:, [LENGTH]]
+        reach = GATE_SIGMAS**2 * (spread[-1][:, [LENGTH]] + noise[:, LENGTH])
+        rows, columns = np.nonzero(apart**2 < reach)
+        if len(rows):
+            innovation = difference(measured[columns], tracks["value"][rows])
+            variance = spread[:, rows] + noise[columns]
+            density = likelihood_ratio(innovation, variance, clutter_spans(measured))
+            ratio[:, rows, columns] = density / self._clutter
+
+        weights = self._vote_on_manoeuvre(ratio.sum(axis=2))
+        claim = DETECTION * np.maximum(tracks["existence"], LEAST_CLAIM)
+        odds = np.einsum("l,ltp->tp", weights, ratio) * (claim / (1 - claim))[:, None]
+        rows, columns = linear_sum_assignment(np.log(np.maximum(odds, 1.0)), maximize=True)
+        worthwhile = odds[rows, columns] > 1
+        rows, columns = rows[worthwhile], columns[worthwhile]
+        return _Matches(rows, columns, ratio[:, rows, columns], weights)
+
+    def _vote_on_manoeuvre(self, support: FloatArray) -> FloatArray:
+        """The levels' weights after one round of expectation-maximisation on confirmed tracks."""
+        expected = MANOEUVRE_MEMORY * self._level_weights + (1 - MANOEUVRE_MEMORY) * MANOEUVRE_PRIOR
+        voters = support[:, self._tracks["id"] != NO_TRACK]
+        votes = expected[:, None] * (1 - DETECTION + DETECTION * voters)
+        votes /= votes.sum(axis=0)
+        return (expected + votes.sum(axis=1)) / (1 + votes.shape[1])
+
+    def _correct(
+        self, frame: Frame, noise: FloatArray, manoeuvres: FloatArray, matches: _Matches
+    ) -> None:
+        weights = self._level_weights = matches.level_weights
+        level = np.full(len(self._tracks), np.argmax(weights))
+        level[matches.tracks] = np.argmax(weights[:, None] * matches.ratio, axis=0)
+        chosen = manoeuvres[level, np.arange(len(level))]
+        filters.add_manoeuvre(self._tracks, chosen, self._clock.interval_s)
+        seen = self._tracks[matches.tracks]
+        evidence = frame.features[matches.paths], noise[matches.paths], frame.time_s
+        self._noise.learn(seen, *evidence)
+        filters.correct(seen, *evidence)
+        self._tracks[matches.tracks] = seen
+
+    def _weigh_existence(self, matches: _Matches) -> None:
+        """Bayes' rule for a target that may not exist, as in a Bernoulli filter."""
+        evidence = np.full(len(self._tracks), 1 - DETECTION)
+        evidence[matches.tracks] += DETECTION * matches.level_weights @ matches.ratio
+        prior = SURVIVAL * self._tracks["existence"]
+        self._tracks["existence"] = prior * evidence / (1 - prior + prior * evidence)
+        self._tracks["misses"] += 1
+        self._tracks["misses"][matches.tracks] = 0
+
+    def _give_birth(self, frame: Frame, noise: FloatArray, matches: _Matches) -> IntArray:
+        """Start a track on each path that is left; return the row of every path's track."""
+        owner = np.full(len(frame.features), -1)
+        owner[matches.paths] = matches.tracks
+        left = np.flatnonzero(owner < 0)
+        owner[left] = len(self._tracks) + np.arange(len(left))
+        self._clutter += (1 - CLUTTER_MEMORY) * (max(len(left), 1) - self._clutter)
+        if len(left):
+            born = filters.start(frame.features[left], noise[left], frame.time_s)
+            born["existence"] = BIRTH_EXISTENCE
+            born["id"] = NO_TRACK
+            born["serial"] = self._serials + np.arange(len(left))
+            self._serials += len(left)
+            self._tracks = np.concatenate([self._tracks, born])
+        return owner
+
+    def _label(self, frame: Frame, owner: IntArray) -> None:
+        tracks = self._tracks
+        ripe = (tracks["hits"] >= CONFIRMING_HITS) & (tracks["existence"] > CONFIRMED_EXISTENCE)
+        for row in np.flatnonzero(ripe & (tracks["id"] == NO_TRACK)):
+            tracks["id"][row] = next(self._ids)
+            for earlier, serials in self._held:
+                own = serials == tracks["serial"][row]
+                earlier.track[own] = tracks["id"][row]
+                # The rates of a track's first few paths were mostly the prior's zero.
+                earlier.length_rate_mps[own] = tracks["rate"][row, LENGTH]
+        frame.track = tracks["id"][owner]
+        frame.smoothed_length_m = tracks["value"][owner, LENGTH]
+        frame.length_rate_mps = tracks["rate"][owner, LENGTH]
+        self._held.append((frame, tracks["serial"][owner]))
+        if len(self._held) > self._hold:
+            self._held.popleft()[0].done = True

@@ -1,0 +1,1 @@
+"""Tracks to reflection points, named reflectors, their parameters and walls."""

@@ -1,0 +1,51 @@
+"""The measurement noise of each feature, learnt from the tracks."""
+
+import numpy as np
+
+from mpc_localization.arraytypes import FloatArray
+from mpc_localization.radio import Paths
+from mpc_localization.tracking.features import AZIMUTHS, difference, feature_sigmas
+from mpc_localization.tracking.filters import Tracks, level_share
+
+# Where the estimator gives no deviation: metres, four angles and decibels.
+ASSUMED_SIGMA = np.array([0.05, *[np.radians(2.0)] * 4, 3.0])
+LEAST_ASSUMED_SCALE = np.array([0.1, *[0.1] * 4, 0.3])
+# A deviation from a bound at very high SNR says nothing of the model's own errors.
+LEAST_SIGMA = np.array([1e-3, *[np.radians(0.1)] * 4, 0.0])
+LARGEST_SCALE = 4.0
+LEARNING_STEP = 0.15
+MEDIAN_OF_HALF_NORMAL = 0.6745
+FEWEST_HITS = 3
+
+
+class NoiseModel:
+    """Scales the stated or assumed deviations until they fit the tracks' second differences.
+
+    Second differences do not depend on the filter, so a filter that is too nervous or too
+    sluggish cannot talk itself into a wrong noise level.
+    """
+
+    def __init__(self) -> None:
+        self._scale = np.ones(len(ASSUMED_SIGMA))
+
+    def variance(self, paths: Paths, values: FloatArray) -> FloatArray:
+        """(P, 6) for the paths whose features are ``values``."""
+        stated = np.maximum(feature_sigmas(paths), LEAST_SIGMA) * np.maximum(self._scale, 1.0)
+        assumed = np.tile(ASSUMED_SIGMA * self._scale, (len(values), 1))
+        assumed[:, AZIMUTHS] /= level_share(values)
+        return np.where(np.isnan(stated), assumed, stated) ** 2
+
+    def learn(self, tracks: Tracks, measured: FloatArray, noise: FloatArray, time_s: float) -> None:
+        """Step toward the median; call before ``tracks`` are corrected with ``measured``."""
+        mature = tracks["hits"] >= FEWEST_HITS
+        if not mature.any():
+            return
+        tracks = tracks[mature]
+        ahead = ((time_s - tracks["last_s"]) / (tracks["last_s"] - tracks["before_s"]))[:, None]
+        bend = difference(measured[mature], tracks["last"])
+        bend -= ahead * difference(tracks["last"], tracks["before"])
+        sigma = np.sqrt(noise[mature] * (1 + (1 + ahead) ** 2 + ahead**2))
+        excess = np.abs(bend) - MEDIAN_OF_HALF_NORMAL * sigma
+        votes = (excess > 0).mean(axis=0) - (excess < 0).mean(axis=0)
+        scale = self._scale * np.exp(LEARNING_STEP * votes)
+        self._scale = np.clip(scale, LEAST_ASSUMED_SCALE, LARGEST_SCALE)
