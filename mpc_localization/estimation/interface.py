@@ -1,8 +1,13 @@
 """What every path estimator offers."""
 
-from typing import Protocol
+from __future__ import annotations
 
-from mpc_localization.radio import Paths, Snapshot
+from typing import TYPE_CHECKING, Protocol
+
+from mpc_localization.estimation.settings import EstimatorSettings
+
+if TYPE_CHECKING:  # the settings are read, for --help too, without loading NumPy
+    from mpc_localization.radio import Paths, Snapshot
 
 
 class Estimator(Protocol):
@@ -15,3 +20,10 @@ class Estimator(Protocol):
     def reset(self) -> None:
         """Forget all earlier snapshots."""
         ...
+
+
+def create_estimator(settings: EstimatorSettings | None = None) -> Estimator:
+    """An estimator for transfer functions and UWB impulse responses, with or without arrays."""
+    from mpc_localization.estimation.front_end import FrontEnd
+
+    return FrontEnd(settings or EstimatorSettings())

@@ -1,0 +1,36 @@
+"""Peaks of the matched filter that are paths, not sidelobes of one another."""
+
+import numpy as np
+
+from mpc_localization.arraytypes import FloatArray, IntArray
+from mpc_localization.estimation.delay.bins import OVERSAMPLING
+
+# A peak must be this many times as high as the sidelobe envelope of each other peak.
+_SIDELOBE_CLEARANCE = 1.5
+_MOST_PEAKS = 256
+
+
+def find_peaks(
+    statistic: FloatArray, threshold: FloatArray | float, power: FloatArray
+) -> tuple[FloatArray, IntArray]:
+    """Delays, in bins, and grid indices of the local maxima of ``statistic`` above ``threshold``.
+
+    All arrays are on the oversampled, circular grid. ``power`` is what a path there would have.
+    """
+    before, after = (
+        np.concatenate([statistic[-1:], statistic[:-1]]),
+        np.append(statistic[1:], statistic[0]),
+    )
+    index = np.flatnonzero((statistic > threshold) & (statistic > before) & (statistic >= after))
+    if len(index) > _MOST_PEAKS:
+        index = index[np.argsort(-statistic[index])[:_MOST_PEAKS]]
+    left, centre, right = np.sqrt(before[index]), np.sqrt(statistic[index]), np.sqrt(after[index])
+    bend = np.minimum(left - 2 * centre + right, -1e-12 * centre)
+    delays = (index + 0.5 * (left - right) / bend) / OVERSAMPLING
+
+    count = len(statistic) / OVERSAMPLING
+    apart = np.abs(delays[:, None] - delays)
+    falloff = np.pi / _SIDELOBE_CLEARANCE * np.minimum(apart, count - apart)
+    height = np.sqrt(power[index])
+    clear = (height[:, None] * np.maximum(falloff, 1) >= height).all(axis=1)
+    return delays[clear], index[clear]

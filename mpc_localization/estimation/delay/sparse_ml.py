@@ -1,0 +1,41 @@
+"""The default delay estimator: sparse maximum likelihood in noise plus dense multipath."""
+
+import numpy as np
+
+from mpc_localization.estimation.delay.search import PathSearch
+from mpc_localization.estimation.delay.settings import DelaySettings
+from mpc_localization.estimation.delay.tones import BinnedSnapshot
+from mpc_localization.radio import Paths, Snapshot
+
+# Reverberation in buildings falls by 1 / e over 10 to 40 ns, which is 3 to 12 m of path.
+_DECAYS_M = np.array([3.0, 6.0, 12.0])
+# A shorter decay would pass for a path, and one of much of the period for noise.
+_SHORTEST_DECAY_BINS, _LONGEST_DECAY_SHARE = 2.0, 0.25
+
+
+class SparseMl:
+    """Wilding's estimator (2021), with dense multipath as coloured noise instead of as paths.
+
+    SNRs and deviations are taken against the level at each path's own delay. A snapshot is
+    estimated alone, so shed, shuffled or distributed snapshots give the same paths.
+    """
+
+    def __init__(self, settings: DelaySettings) -> None:
+        self._settings = settings
+
+    def estimate(self, snapshot: Snapshot) -> Paths:
+        """The paths in one snapshot, shortest first."""
+        binned = BinnedSnapshot(snapshot)
+        if not binned.data.any():
+            return binned.no_paths()
+        bins = binned.grid.bins
+        decays = np.clip(
+            _DECAYS_M / binned.grid.bin_m, _SHORTEST_DECAY_BINS, _LONGEST_DECAY_SHARE * bins.count
+        )
+        fit = PathSearch(bins, binned.data, decays, self._settings).run()
+        if fit is None:
+            return binned.no_paths()
+        return binned.paths(fit.delays, fit.amplitudes, fit.power * fit.energy, fit.deviations())
+
+    def reset(self) -> None:
+        """Nothing is remembered."""

@@ -1,0 +1,37 @@
+"""The estimation methods by name. Each is imported only when it is used."""
+
+import importlib
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from mpc_localization.estimation.interface import Estimator
+    from mpc_localization.estimation.settings import EstimatorSettings
+
+
+@dataclass(frozen=True)
+class Method:
+    """Where a method's class is, and which group of ``EstimatorSettings`` it is built from.
+
+    One that ``remembers`` needs each anchor's snapshots in order, so they cannot be shared out.
+    """
+
+    module: str
+    name: str
+    group: str
+    remembers: bool = False
+
+    def build(self, settings: "EstimatorSettings") -> "Estimator":
+        """A new instance, which takes transfer functions."""
+        module = importlib.import_module(f"mpc_localization.estimation.{self.module}")
+        return getattr(module, self.name)(getattr(settings, self.group))
+
+
+METHODS = {
+    "sparse_ml": Method("delay.sparse_ml", "SparseMl", "delay"),
+    "wilding": Method("delay.wilding", "Wilding", "wilding"),
+    "search_subtract": Method("search_subtract", "SearchSubtract", "search_subtract"),
+    "sage": Method("array.sage", "Sage", "array"),
+    "rimax": Method("array.rimax", "Rimax", "array"),
+    "ekf": Method("array.ekf", "PathEkf", "array", remembers=True),
+}

@@ -1,0 +1,28 @@
+"""The settings of path estimation."""
+
+from dataclasses import dataclass
+
+from mpc_localization.estimation.array.settings import ArraySettings
+from mpc_localization.estimation.delay.settings import DelaySettings, WildingSettings
+from mpc_localization.estimation.methods import METHODS
+from mpc_localization.estimation.search_subtract_settings import SearchSubtractSettings
+from mpc_localization.settings import Settings, group, setting
+
+
+@dataclass(frozen=True)
+class EstimatorSettings(Settings):
+    """Which method finds the paths, and each method's own settings."""
+
+    prefix = "estimator."
+    method: str = setting(
+        "auto",
+        "How paths are found; auto picks by the shape of the data.",
+        choices=("auto", *METHODS),
+    )
+    pulse_file: str = setting(
+        "", "A UWB chip's pulse shape, as the pulse command writes it; empty for the nominal one."
+    )
+    delay: DelaySettings = group(DelaySettings)
+    wilding: WildingSettings = group(WildingSettings)
+    search_subtract: SearchSubtractSettings = group(SearchSubtractSettings)
+    array: ArraySettings = group(ArraySettings)
