@@ -1,6 +1,6 @@
 """What radios report when they keep the signal to themselves."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -20,14 +20,23 @@ class Range:
 
 @dataclass(frozen=True, eq=False)
 class RssiScan:
-    """The levels heard at one time, one for each BSSID."""
+    """The levels reported at one time, one for each BSSID.
+
+    A scan takes seconds and is stamped when it ends, so that it arrives in order with odometry.
+    ``age_s`` says how long before the stamp each level was heard; it is zero if left out.
+    """
 
     time_s: float
     bssids: tuple[str, ...]
     rssi_dbm: FloatArray
+    age_s: FloatArray = field(default_factory=lambda: np.zeros(0))
 
     def __post_init__(self) -> None:
+        count = len(self.bssids)
+        ages = np.asarray(self.age_s, float)
         object.__setattr__(self, "bssids", tuple(normal_bssid(text) for text in self.bssids))
         object.__setattr__(self, "rssi_dbm", np.asarray(self.rssi_dbm, float))
-        if self.rssi_dbm.shape != (len(self.bssids),):
-            raise InputError(f"{self.rssi_dbm.size} levels for {len(self.bssids)} BSSIDs")
+        object.__setattr__(self, "age_s", ages if ages.size else np.zeros(count))
+        for name, values in ("levels", self.rssi_dbm), ("ages", self.age_s):
+            if values.shape != (count,):
+                raise InputError(f"{values.size} {name} for {count} BSSIDs")

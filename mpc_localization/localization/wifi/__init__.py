@@ -1,0 +1,1 @@
+"""A position from the levels of access points, and odometry."""

@@ -1,0 +1,61 @@
+"""Notices a robot that was carried off, and an access point that was moved or turned down."""
+
+import numpy as np
+
+from mpc_localization.arraytypes import BoolArray, FloatArray, IntArray
+from mpc_localization.localization.wifi.hypotheses import OUTLIER_SIGMAS
+
+_JUMP_VARIANCE = 8.0**2  # dB^2, between the levels at two unrelated places
+_MOST_EVIDENCE = 2.0  # nats from one reading, so that a few outliers raise no alarm
+_ALARM_NATS = 7.0
+_STREAK = 3
+_STRAIN_MEMORY_M = 15.0
+_STRAIN_LIMIT = 3.0
+_STRAIN_CLIP = 25.0
+
+
+class Watch:
+    """Judges readings by their innovations, and by their misfit to the model without shadowing.
+
+    Attributes:
+        strain: (N,) each access point's mean squared misfit over recent travel; 1 is as expected.
+    """
+
+    def __init__(self, count: int) -> None:
+        self.strain = np.ones(count)
+        self._streaks = np.zeros(count)
+        self._evidence = 0.0
+
+    def calm(self) -> None:
+        """Start afresh, after the pose has been put in doubt or set."""
+        self.strain[:], self._streaks[:], self._evidence = 1.0, 0.0, 0.0
+
+    def levels_jumped(self, innovations: FloatArray, variances: FloatArray) -> bool:
+        """Page's cumulative test of "heard somewhere else" against the filter's prediction."""
+        wider = variances + _JUMP_VARIANCE
+        evidence = (innovations**2 * (1 / variances - 1 / wider) + np.log(variances / wider)) / 2
+        self._evidence = max(self._evidence + np.minimum(evidence, _MOST_EVIDENCE).sum(), 0.0)
+        return self._evidence > _ALARM_NATS
+
+    def changed(self, rows: IntArray, surprises: FloatArray) -> BoolArray:
+        """Which access points keep reading far too high, or too low, while the others do not."""
+        signs = np.sign(surprises) * (np.abs(surprises) > OUTLIER_SIGMAS)
+        streaks = np.where(self._streaks[rows] * signs > 0, self._streaks[rows] + signs, signs)
+        changed = np.abs(streaks) >= _STREAK
+        self._streaks[rows] = np.where(changed, 0.0, streaks)
+        return changed
+
+    def add_misfits(self, rows: IntArray, squares: FloatArray, travel_m: FloatArray) -> None:
+        """Average squared, normalised misfits, each for the travel that it stands for."""
+        shares = np.minimum(travel_m / _STRAIN_MEMORY_M, 0.2)
+        self.strain[rows] += shares * (np.minimum(squares, _STRAIN_CLIP) - self.strain[rows])
+
+    def distrust(self, rows: IntArray) -> FloatArray:
+        """Factors, from 1 up, on the shadowing variance of these access points."""
+        return np.maximum(self.strain[rows] / _STRAIN_LIMIT, 1.0) ** 2 * np.where(
+            self.strain[rows] > _STRAIN_LIMIT, _STRAIN_LIMIT, 1.0
+        )
+
+    def strained(self) -> IntArray:
+        """The rows of the access points that do not fit the model."""
+        return np.flatnonzero(self.strain > _STRAIN_LIMIT)

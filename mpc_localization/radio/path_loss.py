@@ -1,0 +1,58 @@
+"""The close-in path-loss model, with a loss for each wall in the way.
+
+    level = level at 1 m - exponent * 10 log10(d / 1 m) - wall loss * walls crossed
+
+The model is linear in its three parameters, so this module gives the terms that they multiply.
+"""
+
+import math
+
+import numpy as np
+
+from mpc_localization.arraytypes import FloatArray
+from mpc_localization.geometry.segments import crossing_shares
+from mpc_localization.radio.constants import SPEED_OF_LIGHT
+
+REFERENCE_M = 1.0
+MOST_WALLS = 6  # behind more than these, what arrives has gone round them
+MOUNTING_M = 0.15  # a wall this near an access point carries it, on a side that no plan shows
+_PAIRS_AT_ONCE = 200_000  # of rays and walls, to bound the memory
+
+
+def free_space_loss_db(frequency_hz: float) -> float:
+    """The loss over the reference distance, ``20 log10(4 pi d0 / wavelength)``."""
+    return 20 * math.log10(4 * math.pi * REFERENCE_M * frequency_hz / SPEED_OF_LIGHT)
+
+
+def distance_db(sources: FloatArray, points: FloatArray) -> FloatArray:
+    """``10 log10(d / d0)`` between (..., 3) positions; the model is flat inside ``d0``."""
+    offsets = points - sources
+    squared = np.einsum("...i,...i->...", offsets, offsets) / REFERENCE_M**2
+    return 5 * np.log10(np.maximum(squared, 1.0))
+
+
+def distance_m(loss_db: FloatArray, exponent: float) -> FloatArray:
+    """The distance at which the level has fallen ``loss_db`` below that at the reference."""
+    return REFERENCE_M * 10 ** (loss_db / (10 * exponent))
+
+
+def walls_between(sources: FloatArray, points: FloatArray, walls: FloatArray) -> FloatArray:
+    """How many of the (W, 4) walls stand between (..., 2 or 3) positions, which broadcast."""
+    starts, ends = np.broadcast_arrays(sources[..., :2], points[..., :2])
+    counts = np.zeros(starts.size // 2)
+    if len(walls) and len(counts):
+        rays = np.concatenate([starts, ends], axis=-1).reshape(-1, 4)
+        near = _walls_near(rays.reshape(-1, 2), walls)
+        lengths = np.hypot(rays[:, 2] - rays[:, 0], rays[:, 3] - rays[:, 1])
+        rows = max(1, _PAIRS_AT_ONCE // max(len(near), 1))
+        for first in range(0, len(rays), rows):
+            block = slice(first, first + rows)
+            along_m = crossing_shares(rays[block], near) * lengths[block, None]
+            counts[block] = np.count_nonzero(along_m > MOUNTING_M, axis=1)
+    return np.minimum(counts, MOST_WALLS).reshape(starts.shape[:-1])
+
+
+def _walls_near(points: FloatArray, walls: FloatArray) -> FloatArray:
+    """The walls that reach into the box around the points."""
+    low, high = np.minimum(walls[:, :2], walls[:, 2:]), np.maximum(walls[:, :2], walls[:, 2:])
+    return walls[((high >= points.min(axis=0)) & (low <= points.max(axis=0))).all(axis=1)]
