@@ -10,11 +10,13 @@ if TYPE_CHECKING:
         write_poses,
         write_recording,
     )
+    from mpc_localization.io.scenario_file import read_scenario
     from mpc_localization.io.site_file import read_site, write_site
     from mpc_localization.io.tum import read_tum, write_tum
 
 __all__ = [
     "read_recording",
+    "read_scenario",
     "read_site",
     "read_tum",
     "write_paths",
@@ -25,6 +27,7 @@ __all__ = [
 ]
 _HOMES = {
     "recordings": ("read_recording", "write_paths", "write_poses", "write_recording"),
+    "scenario_file": ("read_scenario",),
     "site_file": ("read_site", "write_site"),
     "tum": ("read_tum", "write_tum"),
 }

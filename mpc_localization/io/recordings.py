@@ -3,11 +3,12 @@
 import logging
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from mpc_localization.errors import InputError
 from mpc_localization.geometry import Pose, Site, Trajectory
 from mpc_localization.io.atomic import atomic_path
+from mpc_localization.io.bag_names import is_bag, is_bag_name
 from mpc_localization.io.folder.csv_reader import read_csv
 from mpc_localization.io.folder.csv_writer import write_path_rows
 from mpc_localization.io.folder.directory import (
@@ -24,30 +25,38 @@ from mpc_localization.io.tum import read_tum, write_tum
 from mpc_localization.radio import Paths
 from mpc_localization.recording import Recording
 
+if TYPE_CHECKING:
+    from mpc_localization.io.bags import BagOptions
+    from mpc_localization.localization import PoseEstimate
+
 log = logging.getLogger(__name__)
 
 
-def read_recording(path: PathLike, *, site: Site | None = None) -> Recording:
-    """Open a folder or one of its files. Streams are read as they are used.
+def read_recording(
+    path: PathLike, *, site: Site | None = None, bag: "BagOptions | None" = None
+) -> Recording:
+    """Open a folder, one of its files, or a rosbag2. Signals are read as they are used.
 
-    The folder's truth is filled in, and so is its site unless ``site`` takes its place.
+    The recording's truth is filled in, and so is its site unless ``site`` takes its place.
     """
     place = Path(path)
     if not place.exists():
         raise InputError.at(place, None, "no such file or folder")
+    if is_bag(place):
+        from mpc_localization.io.bags import BagOptions, reader
+
+        return Recording(**reader.read_bag(place, bag or BagOptions(), site))
     fields: dict[str, Any]
     if place.is_dir():
-        fields = read_folder(place)
-    elif place.suffix.lower() == ".npz":
+        fields, files = read_folder(place), files_by_name(place)
+        fields["truth"] = _truth(files[TRUTH_FILE]) if TRUTH_FILE in files else None
+        if site is None and SITE_FILE in files:
+            site = read_site(files[SITE_FILE])
+    elif place.suffix.lower() in (".npz", ".npy"):
         fields = {"snapshots": read_npz(place)}
     else:
         fields = dict([read_csv(place)])
-    files = files_by_name(place) if place.is_dir() else {}
-    if TRUTH_FILE in files:
-        fields["truth"] = _truth(files[TRUTH_FILE])
-    if site is not None or SITE_FILE in files:
-        fields["site"] = site or read_site(files[SITE_FILE])
-    return Recording(**fields)
+    return Recording(**fields, site=site)
 
 
 def _truth(path: Path) -> Trajectory | None:
@@ -58,23 +67,47 @@ def _truth(path: Path) -> Trajectory | None:
         return None
 
 
-def write_recording(recording: Recording, path: PathLike) -> None:
-    """Write a folder, with the site and the truth."""
-    write_folder(recording, Path(path))
+def write_recording(recording: Recording, path: PathLike, *, storage: str | None = None) -> None:
+    """Write a folder recording, or a bag if the name ends in ``.mcap`` or ``.db3``.
+
+    With ``storage`` set to ``mcap`` or ``sqlite3``, any other name becomes a bag folder.
+    """
+    if storage is None and not is_bag_name(Path(path)):
+        write_folder(recording, Path(path))
+        return
+    from mpc_localization.io.bags.writer import BagWriter, write_bag
+
+    with BagWriter(path, storage or "mcap") as writer:
+        write_bag(recording, writer)
 
 
 def write_paths(stream: Iterable[Paths], path: PathLike, *, columns: Sequence[str] = ()) -> int:
-    """Write paths as they come, and return the number of snapshots.
+    """Write paths as they come, as CSV or as a bag by the name; return the number of snapshots.
 
-    ``columns`` names those that a CSV file must have even if no snapshot does.
+    ``columns`` names those that a CSV file must have even if no snapshot does. With ``track``
+    among them, a bag's topic is ``tracks``.
     """
+    if is_bag_name(Path(path)):
+        return _write_topic(stream, path, "tracks" if "track" in columns else None)
     with atomic_path(path) as scratch:
         return write_path_rows(stream, scratch, columns)
 
 
-def write_poses(estimates: Iterable[Any], path: PathLike) -> int:
-    """Write ``PoseEstimate``s or ``(time_s, Pose)`` pairs as they come, and return their number."""
-    pairs: Iterable[tuple[float, Pose]] = (
-        e if isinstance(e, tuple) else (e.time_s, e.pose) for e in estimates
+def write_poses(estimates: Iterable["PoseEstimate | tuple[float, Pose]"], path: PathLike) -> int:
+    """Write poses as they come, as TUM text or as a bag by the name; return their number."""
+    if is_bag_name(Path(path)):
+        return _write_topic(estimates, path, None)
+    return write_tum(
+        (item if isinstance(item, tuple) else (item.time_s, item.pose) for item in estimates), path
     )
-    return write_tum(pairs, path)
+
+
+def _write_topic(items: Iterable[Any], path: PathLike, topic: str | None) -> int:
+    from mpc_localization.io.bags import BagWriter
+
+    count = 0
+    with BagWriter(path) as writer:
+        for item in items:
+            writer.write(item, topic)
+            count += 1
+    return count

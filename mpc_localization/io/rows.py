@@ -102,7 +102,7 @@ class RowStore:
     def group_sizes(self, keys: int) -> tuple[int, int]:
         """How many groups :meth:`groups` gives, and the rows of the largest."""
         count = largest = open_rows = 0
-        for block, starts in self._group_starts(keys):
+        for block, starts in self.group_starts(keys):
             sizes = np.diff([-open_rows, *starts, len(block)])
             count, largest, open_rows = count + len(starts), max(largest, sizes.max()), sizes[-1]
         return count, int(largest)
@@ -110,7 +110,7 @@ class RowStore:
     def groups(self, keys: int) -> Iterator[FloatArray]:
         """Each run of rows that agree in their first ``keys`` columns."""
         held: list[FloatArray] = []
-        for block, starts in self._group_starts(keys):
+        for block, starts in self.group_starts(keys):
             cuts = [0, *starts]
             for first, stop in itertools.pairwise(cuts):
                 rows = np.vstack([*held, block[first:stop]]) if held else block[first:stop].copy()
@@ -121,7 +121,8 @@ class RowStore:
         if held:
             yield np.vstack(held)
 
-    def _group_starts(self, keys: int) -> Iterator[tuple[FloatArray, list[int]]]:
+    def group_starts(self, keys: int) -> Iterator[tuple[FloatArray, list[int]]]:
+        """Each block, with the rows at which a new group starts."""
         last = np.full(keys, np.nan)
         for block in self.blocks():
             differs = block[:, :keys] != np.vstack([last, block[:-1, :keys]])

@@ -19,36 +19,13 @@ _LONGEST_TAP_S = 1e-5
 
 def checked_aperture(fields: Mapping[str, NDArray[Any]], shape: Sequence[int]) -> Aperture:
     """The aperture of a sounder whose responses have the ``shape`` (rx, tx, F)."""
-    if "frequency_hz" not in fields:
-        raise InputError("the sounder's description lacks frequency_hz")
-    tones = fields["frequency_hz"]
-    if tones.dtype.kind == "c" or not np.isfinite(tones).all():
-        raise InputError("frequency_hz must be real and finite")
-    if tones.shape != (shape[2],):
+    aperture = Aperture.from_fields(fields)
+    aperture.check_shape(tuple(shape))
+    if (lowest := aperture.frequency_hz.min()) < _LOWEST_FREQUENCY_HZ:
         raise InputError(
-            f"frequency_hz has the shape {tones.shape}, but a response is (rx, tx, F) = "
-            f"{tuple(shape)}"
+            f"frequency_hz goes down to {lowest:g}; give absolute frequencies in hertz"
         )
-    if tones.min() < _LOWEST_FREQUENCY_HZ:
-        raise InputError(
-            f"frequency_hz goes down to {tones.min():g}; give absolute frequencies in hertz, not "
-            "gigahertz or offsets from the carrier"
-        )
-    for name, ports in zip(("rx_positions_m", "tx_positions_m"), shape, strict=False):
-        if name in fields and not np.isfinite(fields[name]).all():
-            raise InputError(f"{name} must be finite")
-        if name in fields and fields[name].shape != (ports, 3):
-            raise InputError(
-                f"{name} has the shape {fields[name].shape}; {ports} ports need ({ports}, 3)"
-            )
-    try:
-        return Aperture.from_fields(fields)
-    except InputError:
-        raise
-    except (LookupError, TypeError, ValueError) as error:
-        raise InputError(
-            f"the sounder's description is incomplete or misshapen ({error})"
-        ) from None
+    return aperture
 
 
 def check_chip(tap_s: float, carrier_hz: float, bandwidth_hz: float) -> None:

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from mpc_localization.errors import InputError
+from mpc_localization.io.bag_names import is_bag
 from mpc_localization.io.folder.csv_reader import LAYOUTS, read_csv
 from mpc_localization.io.folder.csv_writer import write_csv
 from mpc_localization.io.folder.npz_reader import read_npz
@@ -70,7 +71,7 @@ def write_folder(recording: Recording, folder: Path) -> None:
     """Write the files aside, then move them in. A recording that was there is replaced whole."""
     if folder.exists() and not folder.is_dir():
         raise InputError.at(folder, None, "is a file, where a folder is needed")
-    if (folder / "metadata.yaml").exists():
+    if folder.is_dir() and is_bag(folder):
         raise InputError.at(folder, None, "holds a bag; choose another folder")
     home = folder if folder.exists() else folder.parent
     home.mkdir(parents=True, exist_ok=True)

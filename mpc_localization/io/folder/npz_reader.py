@@ -19,6 +19,7 @@ from mpc_localization.io.rows import BLOCK_ROWS, RowStore
 from mpc_localization.io.sounder import CHIP_FIELDS, FIRST_PATH_FIELDS, check_chip, checked_aperture
 from mpc_localization.io.units import sign_of_small_time_unit
 from mpc_localization.radio import ImpulseResponse, Snapshot, TransferFunction
+from mpc_localization.radio.aperture import APERTURE_FIELDS
 from mpc_localization.recording import LazyStream, Stream
 
 log = logging.getLogger(__name__)
@@ -76,8 +77,10 @@ def _transfer_functions(archive: NpzArchive) -> Maker:
     except InputError as error:
         is_placed = str(error).startswith(str(archive.path))
         raise (error if is_placed else archive.error(None, str(error))) from None
-    for name in ("rx_positions_m", "tx_positions_m"):
-        others = [other for other in archive if other[:2] == name[:2]]
+    for name in APERTURE_FIELDS:
+        others = [
+            other for other in archive if other[:2] == name[:2] and other not in APERTURE_FIELDS
+        ]
         if name not in archive and (close := difflib.get_close_matches(name, others, 1, 0.75)):
             log.warning(
                 "%s: the array %r is not read (did you mean '%s'?)", archive.path, close[0], name

@@ -34,6 +34,7 @@ from mpc_localization.io.sounder import (
     same_fields,
 )
 from mpc_localization.radio import Aperture, ImpulseResponse, Snapshot, TransferFunction
+from mpc_localization.radio.aperture import APERTURE_FIELDS
 
 _COMPLEX = "_iq"
 _SHAPE = "_shape"
@@ -131,9 +132,9 @@ class SnapshotUnpacker:
         if values.ndim not in (1, 3):
             raise InputError(f"response must have the shape (rx, tx, F), not {values.shape}")
         response = values.reshape((1, 1, *values.shape)[-3:])
-        del arrays["anchor"]
+        sounder = {name: arrays[name] for name in APERTURE_FIELDS if name in arrays}
         return TransferFunction(
-            stamp_of(message), anchor, response, self._aperture(arrays, response.shape)
+            stamp_of(message), anchor, response, self._aperture(sounder, response.shape)
         )
 
     def _aperture(self, fields: Columns, shape: tuple[int, ...]) -> Aperture:

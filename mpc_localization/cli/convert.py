@@ -1,0 +1,74 @@
+"""``convert``: a bag to a folder recording, or back."""
+
+import argparse
+import dataclasses
+import logging
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from mpc_localization.cli import options
+from mpc_localization.cli.bag_options import add_bag_options, bag_options
+from mpc_localization.errors import InputError
+from mpc_localization.io.bag_names import STORAGES, is_bag_name
+
+if TYPE_CHECKING:
+    from mpc_localization.recording import Stream
+
+log = logging.getLogger(__name__)
+
+_STREAMS = ("snapshots", "paths", "ranges", "rssi", "odometry", "headings")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("recording", type=Path, help="a folder, one of its files, or a rosbag2")
+    parser.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        required=True,
+        metavar="NAME",
+        help="a folder, NAME.mcap or NAME.db3",
+    )
+    parser.add_argument(
+        "--storage",
+        choices=list(STORAGES.values()),
+        help="make the output folder a bag, with metadata.yaml",
+    )
+    parser.add_argument("--site", type=Path, metavar="FILE", help="put this site in the output")
+    add_bag_options(parser)
+    options.add_setting_options(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    from mpc_localization.geometry.antenna import AntennaSettings
+    from mpc_localization.io import read_recording, read_site, write_recording
+    from mpc_localization.io.messages.mounting import mounted
+
+    source, output = arguments.recording, arguments.output
+    if output.resolve() in (source.resolve(), source.resolve().parent):
+        raise InputError.at(output, None, "holds the input; choose another name")
+    is_bag = is_bag_name(output) or arguments.storage is not None
+    values = options.setting_values(arguments, AntennaSettings)
+    site = read_site(arguments.site) if arguments.site else None
+    recording = read_recording(source, site=site, bag=bag_options(arguments, values))
+    antenna = mounted(AntennaSettings.from_values(values, strict=False), recording.antenna)
+    streams = {name: stream for name in _STREAMS if len(stream := getattr(recording, name))}
+    longest = max(streams, key=lambda name: len(streams[name]), default=None)
+    changes: dict[str, Any] = {longest: _with_progress(streams[longest])} if longest else {}
+    changes["antenna"] = None if antenna == AntennaSettings() else antenna
+    write_recording(dataclasses.replace(recording, **changes), output, storage=arguments.storage)
+
+    parts = [f"{len(stream)} {name}" for name, stream in streams.items()]
+    parts += [name for name in ("truth", "site") if getattr(recording, name) is not None]
+    print(f"wrote {output}: {', '.join(parts) or 'nothing'}")
+    if changes["antenna"] and not is_bag:
+        flags = " ".join(
+            f"-p {name}:={value:g}" for name, value in antenna.values().items() if value
+        )
+        log.warning("a folder does not hold the antenna's mounting; run with %s", flags)
+
+
+def _with_progress(stream: "Stream[Any]") -> "Stream[Any]":
+    from mpc_localization.recording import LazyStream
+
+    return LazyStream(len(stream), lambda: iter(options.progress(stream, "convert")))

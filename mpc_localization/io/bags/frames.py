@@ -1,0 +1,78 @@
+"""What a bag's TF tells: the odometry, and where the antenna sits."""
+
+import contextlib
+import itertools
+import logging
+from collections.abc import Iterator
+
+from mpc_localization.errors import InputError
+from mpc_localization.geometry import Odometry
+from mpc_localization.geometry.antenna import AntennaSettings
+from mpc_localization.io.bags.library import deserialized
+from mpc_localization.io.bags.selection import BagOptions
+from mpc_localization.io.bags.storage import Bag
+from mpc_localization.io.messages import topics
+from mpc_localization.io.messages.common import Message, frame_name, stamp_of
+from mpc_localization.io.messages.mounting import antenna_of
+from mpc_localization.io.messages.tf_buffer import TransformBuffer, TransformUnavailable
+
+log = logging.getLogger(__name__)
+
+_CAPACITY = 200
+_MESSAGES_TO_FIND_ANTENNA = 1000
+
+
+class BagFrames:
+    """Plays a bag's transforms into a buffer, the static ones first."""
+
+    def __init__(self, bag: Bag, chosen: dict[str, list[str]], options: BagOptions) -> None:
+        self._bag = bag
+        self._moving_topics = chosen[topics.TF]
+        self._odom, self._base = options.odom_frame_id, options.base_frame_id
+        self._buffer = TransformBuffer(_CAPACITY)
+        self._has_warned = False
+        for _ in self._played(chosen[topics.TF_STATIC], static=True):
+            pass
+
+    def _played(self, chosen: list[str], *, static: bool = False) -> Iterator[Message]:
+        for topic, data in self._bag.messages(chosen):
+            try:
+                message = deserialized(data, self._bag.types[topic])
+            except InputError as error:
+                refusals = [error]
+            else:
+                refusals = self._buffer.add_message(message, static=static)
+                yield message
+            if refusals and not self._has_warned:
+                log.warning(
+                    "%s, %s: %s; such transforms are left out", self._bag.path, topic, refusals[0]
+                )
+                self._has_warned = True
+
+    def odometry(self) -> Iterator[Odometry]:
+        """The base in the odometry frame, at each stamp of a transform between the two."""
+        last_s = None
+        for message in self._played(self._moving_topics):
+            with contextlib.suppress(TransformUnavailable):
+                links = self._buffer.moving_frames(self._odom, self._base)
+                for stamped in message.transforms:
+                    time_s = stamp_of(stamped)
+                    if frame_name(stamped.child_frame_id) in links and time_s != last_s:
+                        yield Odometry(
+                            time_s, self._buffer.lookup(self._odom, self._base, time_s).planar()
+                        )
+                        last_s = time_s
+
+    def antenna(self, frame_id: str) -> AntennaSettings | None:
+        """The pose of the antenna's frame on the base, if TF has it."""
+        if not frame_id or frame_name(frame_id) == frame_name(self._base):
+            return None
+        played = itertools.islice(self._played(self._moving_topics), _MESSAGES_TO_FIND_ANTENNA)
+        for _ in itertools.chain([None], played):
+            with contextlib.suppress(TransformUnavailable):
+                transform = self._buffer.lookup(self._base, frame_id)
+                try:
+                    return antenna_of(transform)
+                except InputError as error:
+                    raise InputError.at(self._bag.path, f"frame {frame_id!r}", str(error)) from None
+        return None

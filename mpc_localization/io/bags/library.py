@@ -1,0 +1,57 @@
+"""The rosbags library: loading it, and making its messages."""
+
+import contextlib
+import functools
+import struct
+from typing import Any
+
+import numpy as np
+
+from mpc_localization.errors import InputError, MpcLocalizationError
+from mpc_localization.io.messages import topics
+from mpc_localization.io.messages.common import Message
+
+
+@functools.cache
+def typestore() -> Any:
+    """The standard message types. Of those that we use, only Range differs between releases."""
+    try:
+        from rosbags.typesys import Stores, get_typestore
+    except ImportError:
+        raise MpcLocalizationError(
+            "bags need the rosbags package: pip install 'mpc_localization[bags]'"
+        ) from None
+    return get_typestore(Stores.ROS2_JAZZY)
+
+
+@functools.cache
+def _defaults(type_name: str) -> dict[str, Any]:
+    return {name: _default(*kind) for name, kind in typestore().fielddefs[type_name][1]}
+
+
+def _default(node: Any, detail: Any) -> Any:
+    if node.name == "NAME":
+        return bag_message(detail)
+    if node.name == "BASE":
+        return "" if detail[0] == "string" else 0
+    (_, element), size = detail
+    if isinstance(element, str) or element[0] == "string":
+        return []
+    return np.zeros(size if node.name == "ARRAY" else 0, element[0])
+
+
+def bag_message(type_name: str, /, **fields: Any) -> Message:
+    """The factory of messages for rosbags."""
+    return typestore().types[type_name](**{**_defaults(type_name), **fields})
+
+
+def deserialized(data: bytes, type_name: str) -> Message:
+    """A message from its CDR bytes."""
+    from rosbags.serde import SerdeError
+
+    # Up to Humble, a Range ends before its float32 variance.
+    endings = (b"", bytes(4)) if type_name == topics.TYPES[topics.RANGES] else (b"",)
+    for ending in endings:
+        with contextlib.suppress(SerdeError, struct.error, ValueError, AssertionError):
+            return typestore().deserialize_cdr(bytes(data) + ending, type_name)
+    raise InputError(f"it is not a valid {type_name}")

@@ -1,0 +1,220 @@
+"""A bag as a recording."""
+
+import logging
+from collections import Counter
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+from mpc_localization.errors import InputError
+from mpc_localization.geometry import Heading, Odometry, Pose, Site, Trajectory
+from mpc_localization.io import messages
+from mpc_localization.io.bags.frames import BagFrames
+from mpc_localization.io.bags.library import deserialized
+from mpc_localization.io.bags.ordering import StampedRows, reordered
+from mpc_localization.io.bags.selection import RADIO, BagOptions, absolute, remapped, select_topics
+from mpc_localization.io.bags.storage import Bag
+from mpc_localization.io.messages import topics
+from mpc_localization.io.messages.common import ANTENNA_FRAME, Message
+from mpc_localization.io.rows import RowStore
+from mpc_localization.io.site_file import parse_site
+from mpc_localization.io.text import PathLike
+from mpc_localization.io.yaml_file import parse_yaml
+from mpc_localization.radio import Range
+from mpc_localization.recording import LazyStream, Stream
+
+log = logging.getLogger(__name__)
+
+FIELDS = {
+    topics.SNAPSHOTS: "snapshots",
+    topics.PATHS: "paths",
+    topics.RANGES: "ranges",
+    topics.RSSI: "rssi",
+    topics.ODOMETRY: "odometry",
+    topics.HEADING: "headings",
+}
+_WIDTH = 5  # stamp, anchor, and three numbers: a small measurement, or a large one's place
+
+
+def _row(item: Any, number: int) -> tuple[float, ...]:
+    if isinstance(item, Odometry):
+        return item.time_s, 0, *item.pose
+    if isinstance(item, Heading):
+        return item.time_s, 0, item.yaw_rad, item.sigma_rad or 0, 0
+    if isinstance(item, Range):
+        return item.time_s, item.anchor, item.range_m, 0, 0
+    return item.time_s, getattr(item, "anchor", 0), number, 0, 0
+
+
+_FROM_ROW: dict[str, Callable[[list[float]], Any]] = {
+    topics.ODOMETRY: lambda row: Odometry(row[0], Pose(*row[2:])),
+    topics.HEADING: lambda row: Heading(row[0], row[2], row[3] or None),
+    topics.RANGES: lambda row: Range(row[0], int(row[1]), row[2]),
+}
+
+
+class _Survey:
+    """One pass over a bag, which checks each message and notes its stamp.
+
+    Small measurements are kept as rows. Snapshots, paths and scans are read again when used.
+    """
+
+    def __init__(self, bag: Bag, chosen: dict[str, list[str]]) -> None:
+        self._bag = bag
+        self._chosen = chosen
+        self._unpack: dict[str, Callable[[Message], Any]] = {
+            topics.SNAPSHOTS: messages.SnapshotUnpacker(),
+            topics.PATHS: messages.unpack_paths,
+            topics.RANGES: messages.unpack_range,
+            topics.RSSI: messages.unpack_scan,
+            topics.ODOMETRY: messages.unpack_odometry,
+            topics.HEADING: messages.unpack_heading,
+            topics.TRUTH: messages.unpack_odometry,
+        }
+        self.rows = {name: StampedRows(_WIDTH) for name in self._unpack}
+        self.frames: dict[str, str] = {}
+        self._seen: Counter[str] = Counter()
+        self._refusals: dict[str, InputError] = {}
+        names = {topic: name for name in self._unpack for topic in chosen.get(name, [])}
+        for topic, data in bag.messages(names):
+            self._take(names[topic], topic, data)
+
+    def _take(self, name: str, topic: str, data: bytes) -> None:
+        self._seen[name] += 1
+        try:
+            message = deserialized(data, self._bag.types[topic])
+            item = self._unpack[name](message)
+        except InputError as error:
+            place = f"{topic} message {self._seen[name]}"
+            self._refusals.setdefault(name, InputError.at(self._bag.path, place, str(error)))
+            return
+        self.rows[name].add(_row(item, self._seen[name] - 1))
+        self.frames.setdefault(name, message.header.frame_id)
+
+    def ordered(self, name: str) -> RowStore:
+        """The rows of one kind, with a warning for what is left out."""
+        collected = self.rows[name]
+        rows = collected.ordered()
+        if name in self._refusals:
+            if not collected.count and name in RADIO:
+                raise self._refusals[name]
+            log.warning(
+                "%s; %d message(s) are left out",
+                self._refusals[name],
+                self._seen[name] - collected.count,
+            )
+        if repeats := collected.count - len(rows):
+            log.warning(
+                "%s: %d '%s' message(s) repeat a stamp and are left out",
+                self._bag.path,
+                repeats,
+                name,
+            )
+        if collected.jump_s is not None:
+            log.warning(
+                "%s: the stamps of '%s' jump back after %.1f s; the parts are mixed by stamp, so "
+                "cut the bag there",
+                self._bag.path,
+                name,
+                collected.jump_s,
+            )
+        return rows
+
+    def stream(self, name: str) -> Stream[Any]:
+        rows = self.ordered(name)
+        if name in _FROM_ROW:
+            return LazyStream(len(rows), lambda: map(_FROM_ROW[name], rows.rows()))
+        bag, chosen, unpack = self._bag, self._chosen[name], self._unpack[name]
+
+        def read() -> Iterator[Any]:
+            return reordered(
+                (data for _, data in bag.messages(chosen)),
+                (int(row[2]) for row in rows.rows()),
+                lambda data: unpack(deserialized(data, topics.TYPES[name])),
+            )
+
+        return LazyStream(len(rows), read)
+
+    def trajectory(self) -> Trajectory:
+        rows = self.ordered(topics.TRUTH).whole()
+        return Trajectory(rows[:, 0], rows[:, 2:])
+
+
+def read_bag(path: Path, options: BagOptions, site: Site | None = None) -> dict[str, Any]:
+    """The fields of a Recording; the bag's own site is read unless ``site`` takes its place."""
+    bag = Bag(path)
+    try:
+        chosen = select_topics(bag.types, options)
+    except InputError as error:
+        raise InputError.at(bag.path, None, str(error)) from None
+    survey = _Survey(bag, chosen)
+    frames = BagFrames(bag, chosen, options)
+    if not chosen[topics.ODOMETRY] and topics.ODOMETRY not in options.topics:
+        for odometry in frames.odometry():
+            survey.rows[topics.ODOMETRY].add(_row(odometry, 0))
+        if not survey.rows[topics.ODOMETRY].count:
+            _point_out_odometry(bag, chosen, options)
+    fields: dict[str, Any] = {field: survey.stream(name) for name, field in FIELDS.items()}
+    if not any(map(len, fields.values())):
+        raise InputError.at(bag.path, None, _nothing_of_ours(bag))
+    antenna_frames = [
+        survey.frames[name] for name in RADIO if name in survey.frames and name != topics.RANGES
+    ]
+    return {
+        **fields,
+        "truth": survey.trajectory() or None,
+        "site": site or _site(bag, chosen[topics.SITE]),
+        "antenna": frames.antenna([*antenna_frames, ANTENNA_FRAME][0]),
+    }
+
+
+def _point_out_odometry(bag: Bag, chosen: dict[str, list[str]], options: BagOptions) -> None:
+    kind = topics.TYPES[topics.ODOMETRY]
+    if others := [
+        topic
+        for topic in bag.types
+        if bag.types[topic] == kind and topic not in chosen[topics.TRUTH]
+    ]:
+        log.warning(
+            "%s: no odometry is read; to use some, add --topic odom:=%s", bag.path, others[0]
+        )
+    elif chosen[topics.TF]:
+        log.warning(
+            "%s: no odometry is read: TF has no %s -> %s (see odom_frame_id and base_frame_id)",
+            bag.path,
+            options.odom_frame_id,
+            options.base_frame_id,
+        )
+
+
+def _nothing_of_ours(bag: Bag) -> str:
+    listed = ", ".join(sorted(bag.types)[:30]) or "none"
+    return (
+        f"has none of the topics {', '.join(FIELDS)} (it has: {listed}); name yours with --topic, "
+        "as in --topic ranges:=/uwb/range"
+    )
+
+
+def _site(bag: Bag, chosen: list[str]) -> Site | None:
+    for topic, data in bag.messages(chosen):
+        source = f"{bag.path}, {topic}"
+        try:
+            text = deserialized(data, bag.types[topic]).data
+        except InputError as error:
+            raise InputError.at(source, None, str(error)) from None
+        return parse_site(parse_yaml(text, source))
+    return None
+
+
+def read_poses(path: PathLike, topic: str = topics.POSE) -> Trajectory:
+    """The poses on one topic of a bag; a relative name is looked for in every namespace."""
+    bag = Bag(Path(path))
+    found = [name for name in bag.types if absolute(name) == absolute(topic)]
+    found = found or [name for name in bag.types if name.endswith(absolute(topic))]
+    try:
+        if len(found) > 1:
+            raise InputError(f"it has several such topics ({', '.join(found)}); name one in full")
+        chosen = {topics.TRUTH: remapped(topics.TRUTH, found or [topic], bag.types)}
+    except InputError as error:
+        raise InputError.at(bag.path, None, str(error)) from None
+    return _Survey(bag, chosen).trajectory()
