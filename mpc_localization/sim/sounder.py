@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mpc_localization.arraytypes import ComplexArray, FloatArray
+from mpc_localization.errors import SettingError
 from mpc_localization.radio import (
     SPEED_OF_LIGHT,
     Aperture,
@@ -16,6 +17,8 @@ from mpc_localization.radio import (
 )
 from mpc_localization.settings import Settings, setting
 from mpc_localization.sim.channel import Channel
+from mpc_localization.sim.switched.presets import PRESETS, Preset
+from mpc_localization.sim.switched.sounder import SwitchedSounder
 
 _CHIP_TAPS = 1016
 _CHIP_FIRST_TAP = 745  # where a DW1000 aims to put the first path
@@ -30,6 +33,11 @@ class SounderSettings(Settings):
 
     prefix = "sounder."
 
+    preset: str = setting(
+        "none",
+        "A published radio, which fixes the carrier, bandwidth, tones and arrays.",
+        choices=("none", *PRESETS),
+    )
     output: str = setting(
         "response",
         "Transfer functions, a UWB chip's accumulator, or its ranges alone.",
@@ -43,9 +51,33 @@ class SounderSettings(Settings):
     carrier_hz: float = setting(6.5e9, "The centre of the band.", unit="Hz", low=1e8)
     bandwidth_hz: float = setting(2e9, "The width of the band.", unit="Hz", low=1e6)
     tones: int = setting(320, "Number of tones.", low=8, high=8192)
-    snr_db: float = setting(52.0, "Matched-filter SNR of a direct path of 1 m.", unit="dB")
+    snr_db: float = setting(
+        52.0, "Matched-filter SNR of a direct path of 1 m, between isotropic ports.", unit="dB"
+    )
     range_sigma_m: float = setting(0.03, "Noise of a chip's two-way ranging.", unit="m", low=0)
     range_scale: float = setting(1.0, "Factor by which its ranges are long.", low=0.5, high=2)
+    phase_noise_deg: float = setting(
+        1.0, "RMS phase noise across a preset's sweep.", unit="deg", low=0, high=180
+    )
+    dense_concentration: float = setting(
+        0.0,
+        "How closely dense multipath gathers round the first path (von Mises).",
+        low=0,
+        high=100,
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        radio = self.radio()
+        for name in ("carrier_hz", "bandwidth_hz", "tones"):
+            if getattr(self, name) not in (getattr(SounderSettings, name), getattr(radio, name)):
+                raise SettingError(f"sounder.preset {self.preset} fixes sounder.{name}")
+        if radio.arrays and self.output != "response":
+            raise SettingError(f"sounder.preset {self.preset} has arrays: its output is a response")
+
+    def radio(self) -> Preset:
+        """The band and arrays in force."""
+        return PRESETS.get(self.preset) or Preset(self.carrier_hz, self.bandwidth_hz, self.tones)
 
 
 def _complex_normal(rng: np.random.Generator, count: int) -> ComplexArray:
@@ -57,21 +89,33 @@ class Sounder:
 
     def __init__(self, settings: SounderSettings, rng: np.random.Generator) -> None:
         self._settings, self._rng = settings, rng
-        self.carrier_hz = settings.carrier_hz
+        radio = settings.radio()
+        self.carrier_hz, self._bandwidth_hz = radio.carrier_hz, radio.bandwidth_hz
         if settings.output == "cir":  # two taps for each resolution cell
             offsets = np.fft.fftshift(np.fft.fftfreq(_CHIP_TAPS)) * 2
         else:
-            offsets = np.arange(settings.tones) / settings.tones - 0.5
-        self._offsets_hz = offsets * settings.bandwidth_hz
-        self._aperture = Aperture(settings.carrier_hz + self._offsets_hz)
-        self._wavelength_m = SPEED_OF_LIGHT / settings.carrier_hz
+            offsets = np.arange(radio.tones) / radio.tones - 0.5
+        self._offsets_hz = offsets * radio.bandwidth_hz
+        self._aperture = Aperture(radio.carrier_hz + self._offsets_hz)
+        self._wavelength_m = SPEED_OF_LIGHT / radio.carrier_hz
         self._noise_power = (self._wavelength_m / (4 * math.pi)) ** 2 / 10 ** (settings.snr_db / 10)
         self._diffuse: dict[int, tuple[FloatArray, ComplexArray]] = {}
+        self._switched: SwitchedSounder | None = None
+        if settings.preset in PRESETS and settings.output == "response":
+            self._aperture = radio.aperture()
+            self._switched = SwitchedSounder(
+                self._aperture,
+                rng,
+                self._noise_power * radio.tones,
+                math.radians(settings.phase_noise_deg),
+                settings.dense_concentration,
+            )
 
     def sound(self, channel: Channel) -> Snapshot | Range | None:
         """One sounding; ``None`` where a chip would hear nothing."""
         if self._settings.output == "response":
-            response = self._response(channel)[None, None]
+            switched = self._switched
+            response = switched.sweep(channel) if switched else self._response(channel)[None, None]
             return TransferFunction(channel.time_s, channel.anchor, response, self._aperture)
         heard = np.abs(channel.gain) ** 2 > self._noise_power * 10 ** (_CHIP_THRESHOLD_DB / 10)
         if not heard.any():
@@ -105,11 +149,10 @@ class Sounder:
         return spectrum * np.exp(-2j * np.pi * self._offsets_hz * dense.start_m / SPEED_OF_LIGHT)
 
     def _accumulator(self, channel: Channel, first_m: float, range_m: float) -> ImpulseResponse:
-        settings = self._settings
-        tap_s = 0.5 / settings.bandwidth_hz
+        tap_s = 0.5 / self._bandwidth_hz
         peak_tap = _CHIP_FIRST_TAP + self._rng.uniform(-3, 3)
         shift_s = peak_tap * tap_s - first_m / SPEED_OF_LIGHT
-        beyond = (2 * np.abs(self._offsets_hz) / settings.bandwidth_hz - 1) / _CHIP_ROLL_OFF
+        beyond = (2 * np.abs(self._offsets_hz) / self._bandwidth_hz - 1) / _CHIP_ROLL_OFF
         pulse = (1 - np.sin(np.pi / 2 * np.clip(beyond, -1, 1))) / 2  # a raised cosine
         phase = self._offsets_hz * shift_s + self._rng.random()  # the radios share no oscillator
         spectrum = self._response(channel) * pulse * np.exp(-2j * np.pi * phase)
@@ -118,8 +161,8 @@ class Sounder:
             channel.anchor,
             np.fft.ifft(np.fft.ifftshift(spectrum)),
             tap_s,
-            settings.carrier_hz,
-            settings.bandwidth_hz,
+            self.carrier_hz,
+            self._bandwidth_hz,
             peak_tap - _CHIP_EDGE_TAPS,
             range_m,
         )

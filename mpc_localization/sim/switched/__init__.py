@@ -1,0 +1,1 @@
+"""A channel sounder that switches through its antenna ports."""
