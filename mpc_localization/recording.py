@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Generic, Protocol, TypeVar
 
 from mpc_localization.geometry import Heading, Odometry, Site, Trajectory
+from mpc_localization.geometry.antenna import AntennaSettings
 from mpc_localization.radio import (
     ImpulseResponse,
     Paths,
@@ -63,7 +64,11 @@ class LazyStream(Generic[T_co]):
 
 @dataclass(frozen=True, eq=False)
 class Recording:
-    """Any mix of measurements. ``truth`` is for scoring, plots and calibration alone."""
+    """Any mix of measurements.
+
+    ``truth`` is for scoring, plots and calibration alone. ``antenna`` is the mounting that a
+    bag's transforms give.
+    """
 
     snapshots: Stream[Snapshot] = ()
     paths: Stream[Paths] = ()
@@ -73,6 +78,7 @@ class Recording:
     headings: Stream[Heading] = ()
     truth: Trajectory | None = None
     site: Site | None = None
+    antenna: AntennaSettings | None = None
 
     def __len__(self) -> int:
         return sum(len(stream) for stream in self._streams())

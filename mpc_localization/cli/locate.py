@@ -38,7 +38,7 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.method:
         values["localizer.method"] = arguments.method
     start = options.start_pose(arguments, values)
-    recording, site = options.open_recording(arguments)
+    recording, site = options.open_recording(arguments, values)
     settings = localization.LocalizerSettings.from_values(values, strict=False)
     estimator = create_estimator(EstimatorSettings.from_values(values, strict=False))
     site = pipeline.site_in_use(recording, site)

@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
+from mpc_localization.cli.bag_options import add_bag_options, bag_options
 from mpc_localization.errors import InputError, SettingError, suggestion
 from mpc_localization.settings import Settings, refuse_unknown
 
@@ -17,6 +18,8 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 log = logging.getLogger(__name__)
+
+_ROS_PARAMETERS = ("use_sim_time",)  # every node has these
 
 
 def add_setting_options(parser: argparse.ArgumentParser) -> None:
@@ -57,17 +60,19 @@ def setting_values(arguments: argparse.Namespace, *used: type[Settings]) -> dict
     from mpc_localization.io.parameter_file import read_parameters
 
     own = {entry.name: entry for group in used for entry in group.declarations()}
-    values = dict(read_parameters(arguments.params)) if arguments.params else {}
+    namespace = getattr(arguments, "namespace", None)
+    values = dict(read_parameters(arguments.params, namespace)) if arguments.params else {}
+    unknown = []
     for name, value in values.items():
         if name in own:
             try:
                 own[name].check(value)
             except SettingError as error:
                 raise SettingError.at(arguments.params, None, str(error)) from None
-        elif name not in (known := [entry.name for entry in all_declarations()]):
-            log.warning(
-                "%s: unknown setting '%s'%s", arguments.params, name, suggestion(name, known)
-            )
+        elif name not in (known := [*_ROS_PARAMETERS, *(e.name for e in all_declarations())]):
+            unknown.append(f"'{name}'{suggestion(name, known)}")
+    if unknown:
+        log.warning("%s: passing over unknown settings: %s", arguments.params, ", ".join(unknown))
     for name, value in overrides(arguments).items():
         if name not in own:
             refuse_unknown({name: value}, all_declarations())
@@ -101,7 +106,7 @@ def add_plot_option(parser: argparse.ArgumentParser, shows: str) -> None:
 
 
 def add_recording_options(parser: argparse.ArgumentParser) -> None:
-    """Add ``RECORDING``, ``--site`` and ``--initial-pose``."""
+    """Add ``RECORDING``, ``--site``, ``--initial-pose`` and the options for bags."""
     parser.add_argument("recording", type=Path, help="a folder, one of its files, or a rosbag2")
     parser.add_argument("--site", type=Path, metavar="FILE", help="default: the folder's site.yaml")
     parser.add_argument(
@@ -111,14 +116,25 @@ def add_recording_options(parser: argparse.ArgumentParser) -> None:
         metavar=("X", "Y", "YAW"),
         help="the start in metres and radians; without it the whole site is searched",
     )
+    add_bag_options(parser)
 
 
-def open_recording(arguments: argparse.Namespace) -> tuple["Recording", "Site"]:
-    """The recording and the site that :func:`add_recording_options` name."""
+def open_recording(
+    arguments: argparse.Namespace, values: dict[str, object]
+) -> tuple["Recording", "Site"]:
+    """The recording and the site that :func:`add_recording_options` name.
+
+    As on the robot, a bag's transforms fill in the antenna settings that ``values`` leaves at zero.
+    """
     from mpc_localization.io import read_recording, read_site
 
     site = read_site(arguments.site) if arguments.site else None
-    recording = read_recording(arguments.recording, site=site)
+    recording = read_recording(arguments.recording, site=site, bag=bag_options(arguments, values))
+    if recording.antenna is not None:
+        from mpc_localization.io.messages.mounting import mounted
+
+        given = type(recording.antenna).from_values(values, strict=False)
+        values.update(mounted(given, recording.antenna).values())
     if recording.site is None:
         raise InputError.at(arguments.recording, None, "holds no site.yaml: name one with --site")
     return recording, recording.site
