@@ -10,8 +10,6 @@ from mpc_localization.geometry import Trajectory, wrap_angle
 __all__ = ["Score", "score"]
 
 ELLIPSE_95 = 5.991  # chi-squared with two degrees of freedom
-_SAME_STAMP_S = 1e-5  # TUM files often keep only microseconds
-_LONGEST_GAP_S = 2.0  # the truth is not interpolated over more
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,13 +58,8 @@ def score(
 
     ``covariances`` is (N, 2, 2) or (N, 3, 3), one for each estimated pose.
     """
-    if not len(truth):
-        return None
     times = estimated.time_s
-    padded = np.concatenate([[-np.inf], truth.time_s, [np.inf]])
-    following = np.searchsorted(padded, times)
-    since, until = times - padded[following - 1], padded[following] - times
-    known = (np.minimum(since, until) <= _SAME_STAMP_S) | (since + until <= _LONGEST_GAP_S)
+    known = truth.covers(times)
     if not known.any():
         return None
     offsets = estimated.poses[known] - truth.at(times[known])

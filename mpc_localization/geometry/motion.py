@@ -6,8 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mpc_localization.arraytypes import FloatArray
+from mpc_localization.arraytypes import BoolArray, FloatArray
 from mpc_localization.geometry.pose import Pose, wrap_angle
+
+_SAME_STAMP_S = 1e-5  # TUM files often keep only microseconds
+_LONGEST_GAP_S = 2.0
 
 
 @dataclass(frozen=True)
@@ -42,6 +45,14 @@ class Trajectory:
 
     def __len__(self) -> int:
         return len(self.time_s)
+
+    def covers(self, time_s: ArrayLike) -> BoolArray:
+        """Which times fall on a stamp, or between two that lie close enough to interpolate."""
+        times = np.asarray(time_s, float)
+        padded = np.concatenate([[-np.inf], self.time_s, [np.inf]])
+        following = np.searchsorted(padded, times)
+        since, until = times - padded[following - 1], padded[following] - times
+        return (np.minimum(since, until) <= _SAME_STAMP_S) | (since + until <= _LONGEST_GAP_S)
 
     def at(self, time_s: ArrayLike) -> FloatArray:
         """Interpolated poses, (..., 3); the ends are held."""

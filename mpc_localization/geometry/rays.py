@@ -47,3 +47,9 @@ def unit_vectors(azimuth: FloatArray, elevation: FloatArray) -> FloatArray:
     """The inverse of :func:`azimuth_elevation`."""
     level = np.cos(elevation)
     return np.stack([level * np.cos(azimuth), level * np.sin(azimuth), np.sin(elevation)], axis=-1)
+
+
+def floor_and_ceiling_bounces(vertical: IntArray) -> tuple[IntArray, IntArray]:
+    """``Rays.vertical`` as the number of bounces on the floor, and on the ceiling."""
+    floors = (np.abs(vertical) + (vertical < 0)) // 2
+    return floors, np.abs(vertical) - floors

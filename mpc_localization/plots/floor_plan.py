@@ -3,6 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
 
 from mpc_localization.geometry import Site
 
@@ -33,3 +34,21 @@ def draw_site(axes: Axes, site: Site) -> None:
             )
     axes.set(xlabel="x (m)", ylabel="y (m)", aspect="equal")
     axes.autoscale_view()
+
+
+def site_change_figure(before: Site, after: Site) -> Figure:
+    """A refined site over the one that it came from, with its reflectors."""
+    figure = Figure(figsize=(8, 6), constrained_layout=True)
+    axes = figure.add_subplot()
+    old_walls = list(before.walls.reshape(-1, 2, 2))
+    axes.add_collection(
+        LineCollection(old_walls, colors=TRUTH_COLOUR, linewidths=5, label="before")
+    )
+    for radio in before.anchors + before.access_points:
+        axes.plot(*radio.position[:2], "o", color=TRUTH_COLOUR, markersize=12)
+    if after.reflectors:
+        x, y, _ = np.array([reflector.position for reflector in after.reflectors]).T
+        axes.plot(x, y, "*", color=RAY_COLOUR, markersize=12, label="reflector, or its image")
+    draw_site(axes, after)
+    axes.legend()
+    return figure

@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mpc_localization.arraytypes import ComplexArray, FloatArray, IntArray
+from mpc_localization.arraytypes import ComplexArray, FloatArray
 from mpc_localization.geometry import Pose, Rays, RayTracer, Site, segments
+from mpc_localization.geometry.rays import floor_and_ceiling_bounces
 from mpc_localization.radio import SPEED_OF_LIGHT
 from mpc_localization.radio.cluster_model import Material
 from mpc_localization.settings import Settings, group, setting
@@ -170,7 +171,7 @@ class ChannelModel:
         self._furniture_tracer = RayTracer(Site(faces, anchors=site.anchors), 1)
 
     def _reflections(self, rays: Rays, people: FloatArray) -> _Bundle:
-        floors, ceilings = _vertical_counts(rays.vertical)
+        floors, ceilings = floor_and_ceiling_bounces(rays.vertical)
         amplitude = self._reflection[rays.walls].prod(axis=1) / np.maximum(
             rays.length_m, _NEAREST_M
         )
@@ -192,7 +193,7 @@ class ChannelModel:
                 if surface in named
             ]
             for walls, floors, ceilings in zip(
-                rays.walls.tolist(), *_vertical_counts(rays.vertical), strict=True
+                rays.walls.tolist(), *floor_and_ceiling_bounces(rays.vertical), strict=True
             )
         ]
 
@@ -252,9 +253,3 @@ class ChannelModel:
         decay_m = self._settings.dense_decay_ns * 1e-9 * SPEED_OF_LIGHT
         power = self._gain_at_1m**2 * 10 ** (self._settings.dense_db / 10)
         return DenseMultipath(start_m, decay_m, power * math.exp(-start_m / decay_m))
-
-
-def _vertical_counts(vertical: IntArray) -> tuple[IntArray, IntArray]:
-    """Bounces on the floor, and on the ceiling."""
-    floors = (np.abs(vertical) + (vertical < 0)) // 2
-    return floors, np.abs(vertical) - floors
