@@ -29,7 +29,7 @@ def superpose(rx: ComplexArray, tx: ComplexArray, tones: ComplexArray) -> Comple
         pairs += rx[:, polarisation, :, None] * tx[:, polarisation, None, :]
     count, rx_ports, tx_ports = pairs.shape
     flat = pairs.reshape(count, rx_ports * tx_ports).astype(tones.dtype, copy=False)
-    return (flat.T @ tones).reshape(rx_ports, tx_ports, -1)
+    return (flat.T @ tones).reshape(rx_ports, tx_ports, tones.shape[1])
 
 
 def specular_response(

@@ -1,0 +1,59 @@
+"""Fitted paths as the columns of :class:`Paths`."""
+
+from typing import Any
+
+import numpy as np
+
+from mpc_localization.arraytypes import FloatArray
+from mpc_localization.estimation.array.model import (
+    AOA,
+    AOD,
+    DOPPLER,
+    LENGTH,
+    Model,
+    PathSet,
+    wrapped,
+)
+
+
+def path_columns(
+    model: Model, paths: PathSet, covariance: FloatArray, snr: FloatArray, scale: float
+) -> dict[str, Any]:
+    """What the arrays can observe; gains are the channel's own, for data divided by ``scale``."""
+    geometry = wrapped(paths.geometry)
+    variance = np.zeros_like(geometry)
+    variance[:, model.free] = np.einsum("pii->pi", covariance)[:, : len(model.free)]
+    columns: dict[str, Any] = {
+        "length_m": geometry[:, LENGTH],
+        "length_sigma_m": np.sqrt(variance[:, LENGTH]),
+        "snr_db": _decibels(snr),
+    }
+    turns = geometry[:, LENGTH] / model.wavelength_m
+    turns -= geometry[:, DOPPLER] * (model.rx.middle_s + model.tx.middle_s)
+    factor = scale * np.exp(2j * np.pi * turns)
+    for name, end, part in (("aoa", model.rx, AOA), ("aod", model.tx, AOD)):
+        directions = end.ambiguity.fold(geometry[:, part])
+        factor /= end.manifold.scale(directions)
+        sigma = np.sqrt(variance[:, part] + end.ambiguity.variance(directions, snr))
+        for index, angle in enumerate(("az", "el")):
+            if end.coverage.reported[index]:
+                columns[f"{name}_{angle}_rad"] = directions[:, index]
+                columns[f"{name}_{angle}_sigma_rad"] = np.minimum(sigma[:, index], np.pi)
+    if DOPPLER in model.free:
+        columns["doppler_hz"] = geometry[:, DOPPLER]
+        columns["doppler_sigma_hz"] = np.sqrt(variance[:, DOPPLER])
+
+    weights = paths.weights * factor[:, None, None]
+    flat = weights.reshape(len(paths), model.weight_count)
+    columns["gain_db"] = _decibels((np.abs(flat) ** 2).sum(axis=1))
+    columns["phase_rad"] = np.angle(flat[np.arange(len(flat)), np.abs(flat).argmax(axis=1)])
+    if model.weight_count > 1:
+        for received, sent in np.ndindex(model.polarisations):
+            pair = model.tx.manifold.polarisations[sent] + model.rx.manifold.polarisations[received]
+            columns[f"gain_{pair}_db"] = _decibels(np.abs(weights[:, received, sent]) ** 2)
+            columns[f"phase_{pair}_rad"] = np.angle(weights[:, received, sent])
+    return columns
+
+
+def _decibels(power: FloatArray) -> FloatArray:
+    return 10 * np.log10(np.maximum(power, np.finfo(float).tiny))

@@ -1,0 +1,102 @@
+"""How sure each fitted path is, and which paths to drop."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mpc_localization.arraytypes import BoolArray, FloatArray
+from mpc_localization.estimation.array.blocks import (
+    Factorised,
+    diagonal_blocks,
+    mahalanobis,
+    plus_blocks,
+    times,
+)
+from mpc_localization.estimation.array.model import LENGTH, Model, PathSet
+from mpc_localization.estimation.array.solver import Fit, Prior
+
+_LEAST_WALD = 3.0  # of a weight over its variance, with every other parameter unknown too
+_COUPLED = 0.05  # squared correlation from which dropping one path may rescue the other
+_PRECISION_DB = 90.0  # under the strongest path, single precision's rounding would be fitted
+
+
+class Assessment(NamedTuple):
+    """For each path of a fit.
+
+    Attributes:
+        covariance: (P, size, size) of its parameters, from the Fisher matrix and the prior.
+        snr: (P,) after the matched filter.
+        evidence: (P,) the log-likelihood lost without it, once the others' weights are refitted.
+        wald: (P,) the same with the geometry uncertain too, which exposes a path split in two.
+        coupled: (P, P) whether two paths are much alike.
+    """
+
+    covariance: FloatArray
+    snr: FloatArray
+    evidence: FloatArray
+    wald: FloatArray
+    coupled: BoolArray
+
+
+def assess(fit: Fit, prior: Prior) -> Assessment:
+    """Salmi's Wald test, on the weights."""
+    model = fit.whitener.model
+    if not len(fit.paths):
+        none = np.zeros(0)
+        return Assessment(
+            np.zeros((0, model.size, model.size)), none, none, none, np.zeros((0, 0), bool)
+        )
+    part = slice(len(model.free), None)
+    weights, linear = model.parameters(fit.paths)[:, part], fit.fisher[:, part, :, part]
+    covariance = Factorised(plus_blocks(fit.fisher, prior.information)).marginals()
+    overlap = (linear**2).sum(axis=(1, 3))
+    return Assessment(
+        covariance,
+        (weights * times(diagonal_blocks(linear), weights)).sum(axis=1) / 2,
+        mahalanobis(weights, Factorised(linear).marginals()) / 2,
+        mahalanobis(weights, covariance[:, part, part]) / 2,
+        overlap > _COUPLED * np.sqrt(np.outer(overlap.diagonal(), overlap.diagonal())),
+    )
+
+
+def reliable(
+    model: Model, paths: PathSet, assessment: Assessment, threshold: float | FloatArray
+) -> BoolArray:
+    """The paths to keep. Of several doubtful ones that are alike, only the worst goes at a time."""
+    margin = np.minimum(assessment.evidence / threshold, assessment.wald / _LEAST_WALD)
+    margin[paths.power < masking_power(model, paths, paths.geometry[:, LENGTH])] = 0.0
+    keep = np.ones(len(paths), bool)
+    for path in np.argsort(margin)[: int((margin < 1).sum())]:
+        keep[path] = (
+            assessment.snr[path] > 2 * np.max(threshold)
+            and (assessment.coupled[path] & ~keep).any()
+        )
+    surplus = int(keep.sum()) - model.settings.max_array_paths
+    keep[np.argsort(np.where(keep, margin, np.inf))[: max(surplus, 0)]] = False
+    return keep
+
+
+def masking_power(model: Model, paths: PathSet, length_m: FloatArray) -> FloatArray:
+    """(N,) the power under which a path at these lengths may be an artefact of the strong ones."""
+    near = model.tones.leakage(length_m, paths.geometry[:, LENGTH])
+    share = near * 10 ** (-model.settings.dynamic_range_db / 10) + 10 ** (-_PRECISION_DB / 10)
+    return (share * paths.power).max(axis=1, initial=0.0)
+
+
+def detection_threshold(model: Model) -> float:
+    """The evidence that the background alone exceeds ``false_paths`` times in a snapshot.
+
+    At one point the evidence is Gamma distributed, with a degree for each weight. The expected
+    number of its peaks above t, over a search space of d dimensions and volume V, is close to
+    ``V (t / pi)^(d / 2)`` times that tail: the Euler characteristic of the excursion set.
+    """
+    rx, tx = model.rx.coverage, model.tx.coverage
+    volume = model.tones.cells * math.pi / math.sqrt(3) * rx.volume * tx.volume
+    dimensions = 1 + sum(rx.fitted) + sum(tx.fitted)
+    threshold = 10.0
+    for _ in range(8):
+        tail = sum(threshold**k / math.factorial(k) for k in range(model.weight_count))
+        peaks = volume * (threshold / math.pi) ** (dimensions / 2) * tail
+        threshold = max(math.log(peaks / model.settings.false_paths), 1.0)
+    return threshold

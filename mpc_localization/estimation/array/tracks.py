@@ -1,0 +1,197 @@
+"""The state-space model of the path EKF: section 3.4.1 of Salmi (2009)."""
+
+import dataclasses
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from mpc_localization.arraytypes import BoolArray, ComplexArray, FloatArray, IntArray
+from mpc_localization.estimation.array.blocks import mahalanobis, times
+from mpc_localization.estimation.array.model import ANGLES, DOPPLER, LENGTH, Model, PathSet
+from mpc_localization.estimation.array.solver import Prior
+from mpc_localization.geometry import wrap_angle
+from mpc_localization.radio import NO_TRACK
+
+_ANGLE_RATES = slice(6, 10)
+_PHASE_RATE = 10
+_WEIGHTS = 11
+_TURN_RAD_S = 1.0  # the deviation of a new path's angle rates
+_FADING_PER_S = 0.5  # variance gained by a log-amplitude, and by a phase of its own
+_WEAK_SHARE = 0.05  # a weak polarisation fades as if it had this share of the path's power
+_LOST_PHASE_RAD = 10.0  # a deviation beyond this says no more, and only harms the conditioning
+_UNKNOWN_WEIGHT = 100.0
+_SURPRISE_SIGMAS = 4.0
+
+
+@dataclass(frozen=True)
+class Tracks:
+    """P Gaussians, ``mean`` (P, S) and ``covariance`` (P, S, S); new ones have no id yet.
+
+    A state is the geometry (6), the angles' rates (4), the phase's rate, and for each weight a
+    log-amplitude and then a phase. The Doppler shift serves as the length's rate. Paths are
+    coupled within an update, but their correlation is not carried on to the next.
+    """
+
+    model: Model
+    mean: FloatArray
+    covariance: FloatArray
+    ids: IntArray
+
+    @classmethod
+    def newborn(cls, model: Model, paths: PathSet) -> "Tracks":
+        """At these paths, with next to no knowledge of them."""
+        weights = _flat_weights(model, paths)
+        count = len(paths)
+        mean = np.hstack(
+            [paths.geometry, np.zeros((count, 5)), np.log(np.abs(weights)), np.angle(weights)]
+        )
+        mean[:, DOPPLER] = 0.0
+        variance = np.ones_like(mean)
+        variance[:, :6] = Prior.vague_sigmas(model) ** 2
+        variance[:, _ANGLE_RATES] = _TURN_RAD_S**2
+        variance[:, _PHASE_RATE] = (2 * np.pi * model.doppler_sigma_hz) ** 2
+        variance[:, _WEIGHTS:] = _UNKNOWN_WEIGHT * np.tile(1 / _shares(weights), 2)
+        return cls(model, mean, _diagonal(variance), np.full(count, NO_TRACK))
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    def __getitem__(self, which: BoolArray) -> "Tracks":
+        return Tracks(self.model, self.mean[which], self.covariance[which], self.ids[which])
+
+    def __add__(self, other: "Tracks") -> "Tracks":
+        pairs = (self.mean, other.mean), (self.covariance, other.covariance), (self.ids, other.ids)
+        return Tracks(self.model, *(np.concatenate(pair) for pair in pairs))
+
+    @property
+    def paths(self) -> PathSet:
+        """The paths at the mean."""
+        return PathSet(self.mean[:, :6], self._weights.reshape(-1, *self.model.polarisations))
+
+    @property
+    def _weights(self) -> ComplexArray:
+        amplitude, phase = np.split(self.mean[:, _WEIGHTS:], 2, axis=1)
+        return np.exp(amplitude + 1j * phase)
+
+    @property
+    def _phases(self) -> slice:
+        return slice(_WEIGHTS + self.model.weight_count, None)
+
+    @property
+    def _measured(self) -> IntArray:
+        return np.append(self.model.free, np.arange(_WEIGHTS, self.mean.shape[1]))
+
+    def predicted(self, step_s: float) -> "Tracks":
+        """Constant rates under white acceleration: (3.32) and (3.33)."""
+        model, size = self.model, self.mean.shape[1]
+        settings = model.settings
+        # (S, 6): how far each state moves for a unit of each rate, and which states the rates are.
+        moves, rates = np.zeros((size, 6)), np.eye(size)[:, DOPPLER : _PHASE_RATE + 1]
+        moves[LENGTH, 0] = -model.wavelength_m
+        moves[ANGLES, 1:5] = np.eye(4)
+        moves[self._phases, 5] = 1.0
+        doppler_change = settings.acceleration / model.wavelength_m * step_s
+        phase_change = min(2 * np.pi * doppler_change, _LOST_PHASE_RAD / step_s)
+        changes = np.array(
+            [doppler_change, *[settings.angular_acceleration * step_s] * 4, phase_change]
+        )
+        steady = (moves * step_s / 2 + rates) * changes
+        uneven = moves * step_s / math.sqrt(12) * changes
+        fading = np.zeros_like(self.mean)
+        fading[:, _WEIGHTS:] = (
+            _FADING_PER_S * step_s * np.tile(1 + _WEAK_SHARE / _shares(self._weights), 2)
+        )
+        transition = np.eye(size) + step_s * moves @ rates.T
+        covariance = transition @ self.covariance @ transition.T
+        covariance += steady @ steady.T + uneven @ uneven.T + _diagonal(fading)
+        return Tracks(model, self.mean @ transition.T, covariance, self.ids)
+
+    def prior(self, paths: PathSet) -> Prior:
+        """The prediction in the solver's parameters, linearised at the phase that ``paths`` have.
+
+        A path's phase turns by many cycles between snapshots, which no linearisation about
+        the prediction itself would survive.
+        """
+        turn = self._common_turn(paths)
+        about = self._weights * np.exp(1j * turn)
+        mean = about * (1 - 1j * turn)
+        to_state = self._to_logarithms(about)
+        information = (
+            to_state.swapaxes(1, 2) @ np.linalg.inv(self._measured_covariance()) @ to_state
+        )
+        return Prior(np.hstack([self.mean[:, self.model.free], mean.real, mean.imag]), information)
+
+    def loosened(self, paths: PathSet, step_s: float) -> "Tracks | None":
+        """With room made for paths that jumped further than predicted; ``None`` if none did."""
+        shift, covariance = self._shift(paths), self._measured_covariance()
+        jumps = np.zeros_like(self.mean)
+        split = len(self.model.free)
+        for part in (slice(split), slice(split, None)):
+            size = shift[:, part].shape[1]
+            gate = size + _SURPRISE_SIGMAS * math.sqrt(2 * size)
+            surprising = mahalanobis(shift[:, part], covariance[:, part, part]) > gate
+            jumps[:, self._measured[part]] = 2 * shift[:, part] * surprising[:, None]
+        if not jumps.any():
+            return None
+        jumps[:, DOPPLER] = np.hypot(
+            jumps[:, DOPPLER], jumps[:, LENGTH] / self.model.wavelength_m / step_s
+        )
+        jumps[:, _ANGLE_RATES] = jumps[:, ANGLES] / step_s
+        jumps[:, _PHASE_RATE] = jumps[:, self._phases].mean(axis=1) / step_s
+        return dataclasses.replace(self, covariance=self.covariance + _diagonal(jumps**2))
+
+    def updated(self, paths: PathSet, covariance: FloatArray) -> "Tracks":
+        """Take the solver's posterior; the rates follow through their correlation with it."""
+        to_state = self._to_logarithms(_flat_weights(self.model, paths))
+        posterior = to_state @ covariance @ to_state.swapaxes(1, 2)
+        before = self._measured_covariance()
+        gain = np.linalg.solve(before, self.covariance[:, self._measured]).swapaxes(1, 2)
+        mean = self.mean + times(gain, self._shift(paths))
+        mean[:, self._phases] = wrap_angle(mean[:, self._phases])
+        # Joseph's form, which stays positive when the posterior is far narrower than the prior.
+        rest = np.tile(np.eye(mean.shape[1]), (len(self), 1, 1))
+        rest[:, :, self._measured] -= gain
+        after = rest @ self.covariance @ rest.swapaxes(1, 2) + gain @ posterior @ gain.swapaxes(
+            1, 2
+        )
+        return Tracks(self.model, mean, (after + after.swapaxes(1, 2)) / 2, self.ids)
+
+    def _measured_covariance(self) -> FloatArray:
+        return self.covariance[:, self._measured][:, :, self._measured]
+
+    def _common_turn(self, paths: PathSet) -> FloatArray:
+        overlap = _flat_weights(self.model, paths) * self._weights.conj()
+        return np.angle(overlap.sum(axis=1, keepdims=True))
+
+    def _shift(self, paths: PathSet) -> FloatArray:
+        """(P, size) from the mean to these paths, in the measured states."""
+        turn = self._common_turn(paths)
+        change = np.log(_flat_weights(self.model, paths) / self._weights * np.exp(-1j * turn))
+        moved = (paths.geometry - self.mean[:, :6])[:, self.model.free]
+        return np.hstack([moved, change.real, change.imag + turn])
+
+    def _to_logarithms(self, weights: ComplexArray) -> FloatArray:
+        """(P, size, size): the slopes of the measured states in the solver's parameters."""
+        slopes = np.tile(np.eye(self.model.size), (len(self), 1, 1))
+        first, second = np.split(np.arange(len(self.model.free), self.model.size), 2)
+        inverse = 1 / weights
+        slopes[:, first, first] = slopes[:, second, second] = inverse.real
+        slopes[:, second, first], slopes[:, first, second] = inverse.imag, -inverse.imag
+        return slopes
+
+
+def _flat_weights(model: Model, paths: PathSet) -> ComplexArray:
+    """(P, weights), kept off zero, which has no logarithm."""
+    weights = paths.weights.reshape(len(paths), model.weight_count)
+    least = 1e-5 * np.sqrt(paths.power)[:, None] + 1e-30
+    return np.where(np.abs(weights) < least, least, weights)
+
+
+def _shares(weights: ComplexArray) -> FloatArray:
+    power = np.abs(weights) ** 2
+    return power / power.sum(axis=1, keepdims=True)
+
+
+def _diagonal(values: FloatArray) -> FloatArray:
+    return values[:, :, None] * np.eye(values.shape[1])
