@@ -10,6 +10,9 @@ MAX_SOUNDER_BYTES = 2**26  # tones, port positions and antenna patterns together
 MAX_SOUNDERS = 64
 MAX_MESSAGE_BYTES = 2**27
 MAX_MAP_CELLS = 64_000_000  # 400 m square at 5 cm
+MAX_MAP_EDGES = 1_000_000  # sides of occupied cells that face free space
+MAX_DXF_BYTES = 2**26
+MAX_DXF_ENTITIES = 500_000
 
 # Signals hardly compress, so an archive that swells this much holds something else.
 MAX_EXPANSION = 100

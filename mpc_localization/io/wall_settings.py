@@ -11,7 +11,7 @@ class WallSettings(Settings):
 
     prefix = "walls."
 
-    min_length_m: float = setting(0.3, "Shorter faces are left out.", unit="m", low=0.0, high=100.0)
+    min_length_m: float = setting(0.5, "Shorter faces are left out.", unit="m", low=0.0, high=100.0)
     max_gap_m: float = setting(
         0.3, "Gaps in a face up to this width are closed.", unit="m", low=0.0, high=10.0
     )

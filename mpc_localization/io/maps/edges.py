@@ -1,0 +1,53 @@
+"""The cell edges at which a grid's obstacles face open space. Units are cells."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mpc_localization.arraytypes import BoolArray, FloatArray
+from mpc_localization.errors import InputError
+from mpc_localization.io.limits import MAX_MAP_EDGES
+from mpc_localization.io.maps.grid import OccupancyGrid
+
+_NARROWEST_SPACE_CELLS = 3
+_FRINGE_CELLS = 2  # unknown cells that may lie between free space and a wall
+
+
+@dataclass(frozen=True, eq=False)
+class Edges:
+    """``cells`` are (N, 2) centres as column and row; ``sides`` (N, 2) point into the open."""
+
+    cells: FloatArray
+    sides: FloatArray
+
+    def __len__(self) -> int:
+        return len(self.cells)
+
+
+def open_space(grid: OccupancyGrid) -> BoolArray:
+    """Free space without the pockets and slits that noise leaves in and behind walls."""
+    from scipy import ndimage
+
+    clear = ~grid.occupied
+    near_free = ndimage.binary_dilation(grid.free, iterations=1, mask=clear)
+    roomy = ndimage.minimum_filter(near_free, _NARROWEST_SPACE_CELLS, mode="constant") & grid.free
+    return ndimage.binary_dilation(
+        roomy, iterations=_NARROWEST_SPACE_CELLS // 2 + _FRINGE_CELLS, mask=clear
+    )
+
+
+def facing_edges(grid: OccupancyGrid) -> Edges:
+    """Each side of an occupied cell that open space touches."""
+    is_open = np.pad(open_space(grid), 1)
+    rows, columns = grid.occupied.shape
+    cells, sides = [], []
+    for right, up in ((1, 0), (0, 1), (-1, 0), (0, -1)):
+        facing = grid.occupied & is_open[1 + up : 1 + up + rows, 1 + right : 1 + right + columns]
+        if sum(map(len, cells)) + np.count_nonzero(facing) > MAX_MAP_EDGES:
+            raise InputError(
+                f"over {MAX_MAP_EDGES:,} cell edges face free space; clean the map of speckle, "
+                "crop it or make it coarser"
+            )
+        cells.append(np.argwhere(facing)[:, ::-1])
+        sides.append(np.tile((right, up), (len(cells[-1]), 1)))
+    return Edges(np.vstack(cells).astype(float), np.vstack(sides).astype(float))
