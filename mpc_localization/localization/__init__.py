@@ -9,6 +9,7 @@ from mpc_localization.localization.interface import (
     Status,
 )
 from mpc_localization.localization.settings import LocalizerSettings
+from mpc_localization.localization.smoothing import smooth
 
 __all__ = [
     "AnchorView",
@@ -18,4 +19,5 @@ __all__ = [
     "PoseEstimate",
     "Status",
     "create_localizer",
+    "smooth",
 ]

@@ -7,7 +7,7 @@ import numpy as np
 from mpc_localization.arraytypes import FloatArray
 from mpc_localization.errors import InputError
 from mpc_localization.geometry import Heading, Odometry, Pose, Site
-from mpc_localization.radio import Paths, Range
+from mpc_localization.radio import Paths, Range, RssiScan
 from mpc_localization.recording import Measurement
 
 MAX_COORDINATE_M = 1e8  # leaves room for UTM
@@ -50,7 +50,10 @@ def _fault(measurement: Measurement) -> str:
     if isinstance(measurement, Range):
         possible = MIN_LENGTH_M < measurement.range_m < MAX_LENGTH_M
         return "" if possible else f"the range is {measurement.range_m} m"
-    return _paths_fault(measurement) if isinstance(measurement, Paths) else ""
+    if isinstance(measurement, RssiScan):
+        finite = np.isfinite(measurement.rssi_dbm).all() and np.isfinite(measurement.age_s).all()
+        return "" if finite else "a value is not finite"
+    return _paths_fault(measurement)
 
 
 def _pose_fault(pose: Pose) -> str:

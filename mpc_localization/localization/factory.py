@@ -26,6 +26,10 @@ def create_localizer(site: Site, settings: LocalizerSettings | None = None) -> L
         return MoroLocalizer(site, settings)
     if not site.anchors:
         raise InputError(f"the site has no anchors, which the method '{method}' needs")
-    from mpc_localization.localization.wilding.localizer import WildingLocalizer
+    if method == "wilding":
+        from mpc_localization.localization.wilding.localizer import WildingLocalizer
 
-    return WildingLocalizer(site, settings)
+        return WildingLocalizer(site, settings)
+    from mpc_localization.localization.mixture.localizer import MixtureLocalizer
+
+    return MixtureLocalizer(site, settings)

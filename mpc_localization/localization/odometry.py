@@ -33,11 +33,13 @@ class OdometryFeed:
         """Whether there has ever been odometry."""
         return self._last is not None
 
+    def age_s(self, time_s: float) -> float:
+        """How old the last odometry is at ``time_s``."""
+        return math.inf if self._last is None else time_s - self._last.time_s
+
     def is_live(self, time_s: float) -> bool:
         """Whether the last odometry is recent enough to be carried on to ``time_s``."""
-        if self._last is None:
-            return False
-        return time_s - self._last.time_s <= max(SILENCE_S, SILENT_PERIODS * (self._period_s or 0))
+        return self.age_s(time_s) <= max(SILENCE_S, SILENT_PERIODS * (self._period_s or 0))
 
     def take(self, odometry: Odometry) -> Pose | None:
         """The step up to this odometry; ``None`` for the first one, also after a silence."""
@@ -63,6 +65,10 @@ class OdometryFeed:
         expected = self._expected(self._last, time_s)
         step, self._handed_out = self._handed_out.step_to(expected), expected
         return step
+
+    def turn_back(self) -> None:
+        """Expect the same poses in reverse."""
+        self.twist = Pose(*(-rate for rate in self.twist))
 
     def _expected(self, last: Odometry, time_s: float) -> Pose:
         span_s = time_s - last.time_s

@@ -1,0 +1,1 @@
+"""The default localizer: a Gaussian mixture with probabilistic association."""

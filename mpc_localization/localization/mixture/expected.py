@@ -1,0 +1,91 @@
+"""The lengths and angles that each hypothesis expects, with their Jacobians."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mpc_localization.arraytypes import FloatArray
+from mpc_localization.geometry import Anchor
+from mpc_localization.localization.mixture.hypotheses import YAW, Hypotheses
+from mpc_localization.localization.mixture.parameters import Parameters, PerAnchor, Shared
+from mpc_localization.localization.mixture.ray_table import RayRows
+from mpc_localization.localization.mounting import Mounting
+
+LENGTH, AOA_AZ, AOA_EL, AOD_AZ, AOD_EL = range(5)
+_NEAREST_M = 0.05  # directions are meaningless any closer to an anchor
+
+
+@dataclass(frozen=True, eq=False)
+class Expected:
+    """For B hypotheses, D quantities and K rays.
+
+    Attributes:
+        value: (B, D, K); the length comes first.
+        jacobian: (B, D, K, N).
+        distance_m: (B, K) true lengths.
+        bearing_rad: (B, K) azimuth of arrival in the antenna's frame, not wrapped.
+    """
+
+    value: FloatArray
+    jacobian: FloatArray
+    distance_m: FloatArray
+    bearing_rad: FloatArray
+
+
+def expect(
+    hypotheses: Hypotheses,
+    parameters: Parameters,
+    rays: RayRows,
+    anchor: Anchor,
+    mounting: Mounting,
+    quantities: tuple[int, ...],
+) -> Expected:
+    """Predict the ``quantities`` from each virtual anchor, as the estimated walls place it."""
+    slots = parameters.slots(hypotheses, rays.parameters)
+    own = [parameters.of_anchor(anchor.id, name) for name in (PerAnchor.PATH_OFFSET, PerAnchor.YAW)]
+    wanted = [Shared.JITTER, *(own if AOD_AZ in quantities else own[:1])]
+    jitter, offset, *anchor_yaw = parameters.slots(hypotheses, np.array(wanted)).tolist()
+    mean = hypotheses.mean
+    errors = mean[np.arange(len(mean))[:, None, None], slots]
+    image = rays.image + (rays.sensitivity @ errors[..., None])[..., 0]
+    toward = image[..., :3]
+    toward[..., :2] -= mean[:, None, :2]
+    toward[..., 2] -= mounting.height_m
+    x, y, z = toward[..., 0], toward[..., 1], toward[..., 2]
+    level = np.maximum(np.hypot(x, y), _NEAREST_M)
+    distance, azimuth = np.hypot(level, z), np.arctan2(y, x)
+    bearing = azimuth - (mean[:, YAW, None] + mounting.yaw_rad)
+
+    # Each quantity's gradient with respect to the image comes first, then the chain rule.
+    value = np.empty((len(mean), len(quantities), x.shape[1]))
+    gradient = np.zeros((*value.shape, 4))
+    direct: list[tuple[int, int, float]] = [(0, offset, 1.0), (0, jitter, 1.0)]
+    value[:, 0] = distance + rays.extra_m + (mean[:, offset, None] + anchor.length_offset_m)
+    gradient[:, 0, :, :3] = toward / distance[..., None]
+    for row, quantity in enumerate(quantities[1:], start=1):
+        if quantity in (AOA_AZ, AOD_AZ):
+            sign = 1.0 if quantity == AOA_AZ else 1 - 2 * (rays.wall_bounces % 2)
+            gradient[:, row, :, 0], gradient[:, row, :, 1] = (-y, x) * (sign / level**2)
+        else:
+            sign = 1.0 if quantity == AOA_EL else 2 * (rays.level_bounces % 2) - 1
+            slopes = np.stack([-x * z / level, -y * z / level, level], axis=-1)
+            gradient[:, row, :, :3] = slopes * (sign / distance**2)[..., None]
+            value[:, row] = sign * np.arctan2(z, level)
+        if quantity == AOA_AZ:
+            value[:, row] = bearing
+            direct.append((row, YAW, -1.0))
+        elif quantity == AOD_AZ:
+            facing = anchor.yaw_rad + mean[:, anchor_yaw[0], None]
+            value[:, row] = image[..., 3] + sign * azimuth - facing
+            gradient[:, row, :, 3] = 1.0
+            direct.append((row, anchor_yaw[0], -1.0))
+
+    size = mean.shape[1]
+    by_parameter = (gradient[..., None, :] @ rays.sensitivity[:, None])[..., 0, :]
+    places = np.arange(0, value.size * size, size).reshape(*value.shape, 1) + slots[:, None]
+    jacobian = np.bincount(places.ravel(), by_parameter.ravel(), value.size * size)
+    jacobian = jacobian.reshape(*value.shape, size)
+    jacobian[..., :2] = -gradient[..., :2]
+    for row, slot, slope in direct:
+        jacobian[:, row, :, slot] = slope
+    return Expected(value, jacobian, distance + rays.extra_m, bearing)

@@ -1,0 +1,52 @@
+"""How much a measurement adds to the last one from the same anchor."""
+
+from dataclasses import dataclass
+
+from mpc_localization.radio import Paths, Range
+
+_DECORRELATION_M = 0.02  # about half a wavelength at UWB
+_LEAST = 0.01
+_REPEATS_OF_A_RANGE = 30  # ranges are rounded, so a few equal ones mean nothing
+
+
+@dataclass
+class _Last:
+    content: object
+    travel_m: float
+    repeats: int = 0
+    standing: int = 0
+
+
+class Novelty:
+    """Multipath errors change only as the antenna moves, so a parked robot learns ever less.
+
+    A radio that repeats itself to the last digit is frozen, and adds nothing at all.
+    """
+
+    def __init__(self) -> None:
+        self.frozen: set[int] = set()
+        self._last: dict[tuple[type, int], _Last] = {}
+
+    def of(self, measurement: Paths | Range, travel_m: float) -> tuple[float, float]:
+        """A share from 0 to 1, and the way gone since the anchor's last measurement."""
+        is_range = isinstance(measurement, Range)
+        content = (
+            measurement.range_m
+            if isinstance(measurement, Range)
+            else measurement.length_m.tobytes()
+        )
+        key = type(measurement), measurement.anchor
+        if (last := self._last.get(key)) is None:
+            self._last[key] = _Last(content, travel_m)
+            return 1.0, 0.0
+        gone_m = travel_m - last.travel_m
+        moved = min(gone_m / _DECORRELATION_M, 1.0)
+        last.repeats = last.repeats + 1 if content == last.content else 0
+        last.standing = last.standing + 1 if moved < 0.1 else 0
+        last.content, last.travel_m = content, travel_m
+        if last.repeats >= (_REPEATS_OF_A_RANGE if is_range else 1):
+            self.frozen.add(measurement.anchor)
+            return 0.0, gone_m
+        self.frozen.discard(measurement.anchor)
+        standing = 1 / (1 + last.standing) if last.standing else 0.0
+        return max(moved, standing, _LEAST), gone_m

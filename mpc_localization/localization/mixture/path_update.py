@@ -1,0 +1,181 @@
+"""The update of all hypotheses by one snapshot's paths."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from mpc_localization.arraytypes import BoolArray, FloatArray, IntArray
+from mpc_localization.geometry import wrap_angle
+from mpc_localization.localization.mixture.association import Association, Pairings, associate
+from mpc_localization.localization.mixture.channel import Channel, Hearing
+from mpc_localization.localization.mixture.clutter import angle_span
+from mpc_localization.localization.mixture.expected import AOA_AZ, AOD_AZ, AOD_EL, Expected, expect
+from mpc_localization.localization.mixture.hypotheses import KNOWN_YAW_VARIANCE, YAW, Hypotheses
+from mpc_localization.localization.mixture.parameters import Parameters, Shared
+from mpc_localization.localization.mixture.ray_table import RayRows, RayTable
+from mpc_localization.localization.mixture.unresolved import Blend, blend
+from mpc_localization.localization.mounting import Mounting
+
+_USELESS_SHARE = 0.01  # of snapshots hold nothing but clutter, whatever the pose
+_REFLECTOR_VARIANCE = 0.03**2
+_LEAST_JITTER_M, _MOST_JITTER_M, _JITTER_RATE = 0.003, 0.3, 0.15
+_VOTE_RAD, _VOTED_YAW_VARIANCE = 0.1, 0.1**2
+
+
+@dataclass(frozen=True, eq=False)
+class PathOutcome:
+    """What a snapshot did to B hypotheses.
+
+    Attributes:
+        evidence: (B,) log likelihood over that of clutter alone.
+        rows: (B, K) the rays' numbers in the ``RayTable``.
+        found: (B, K) probability that each ray was among the paths.
+        due: (B, K) probability that a typical ray like it would be.
+    """
+
+    evidence: FloatArray
+    rows: IntArray
+    found: FloatArray
+    due: FloatArray
+
+
+@dataclass(frozen=True, eq=False)
+class _Outlook:
+    """What the hypotheses expect of one sounding."""
+
+    rays: RayRows
+    expected: Expected
+    blend: Blend
+    margin_db: FloatArray
+    due: FloatArray
+
+
+class PathUpdate:
+    """Expect, associate, correct, and learn the channel from the best hypothesis."""
+
+    def __init__(
+        self, table: RayTable, parameters: Parameters, channel: Channel, mounting: Mounting
+    ) -> None:
+        self._anchors = {anchor.id: anchor for anchor in table.tracer.site.anchors}
+        self._table, self._parameters = table, parameters
+        self._channel, self._mounting = channel, mounting
+        self._jitter_variance = float(parameters.prior_variance[Shared.JITTER])
+
+    @property
+    def jitter_m(self) -> float:
+        """The error that all lengths of a snapshot share, as two-way ranging gives them."""
+        return math.sqrt(self._jitter_variance)
+
+    def apply(
+        self, hypotheses: Hypotheses, hearing: Hearing, trust: FloatArray, learn: float
+    ) -> PathOutcome:
+        """Update by (B,) ``trust`` of the information; ``learn`` weighs the channel's lesson."""
+        jitter = self._parameters.slot(hypotheses, Shared.JITTER)
+        hypotheses.restart(jitter, 0.0, self._jitter_variance)
+        outlook = self._look(hypotheses, hearing)
+        pairings = self._pair(hearing, outlook)
+        if AOA_AZ in hearing.sounding.quantities:
+            aimless = hypotheses.covariance[:, YAW, YAW] > KNOWN_YAW_VARIANCE
+            if aimless.any():
+                _vote_on_yaw(hypotheses, aimless, pairings, hearing.sounding.quantities)
+                outlook = self._look(hypotheses, hearing)
+                pairings = self._pair(hearing, outlook)
+        association = associate(pairings, hypotheses.covariance)
+        evidence = np.logaddexp(association.evidence, math.log(_USELESS_SHARE))
+        useful = np.exp(association.evidence - evidence)
+        change, hypotheses.covariance = association.correction(trust * useful)
+        hypotheses.mean += change
+
+        found = association.probability.sum(axis=2) * useful[:, None]
+        if learn and useful[0] > 0.5:
+            self._learn(hearing, outlook, association, learn)
+            self._learn_jitter(hypotheses, jitter)
+        if learn and hypotheses.confirmed[0]:
+            self._channel.detection.learn_rays(outlook.rays.rows[0], outlook.due[0], found[0])
+        return PathOutcome(evidence, outlook.rays.rows, found, outlook.due)
+
+    def _look(self, hypotheses: Hypotheses, hearing: Hearing) -> _Outlook:
+        sounding, levels = hearing.sounding, self._channel.levels
+        rays = self._table.near(sounding.anchor, hypotheses.mean[:, :2])
+        anchor = self._anchors[sounding.anchor]
+        expected = expect(
+            hypotheses, self._parameters, rays, anchor, self._mounting, sounding.quantities
+        )
+        gain_db = levels.open_gain_db(
+            anchor.id, expected.distance_m, rays.wall_bounces, rays.level_bounces
+        )
+        oriented = hypotheses.covariance[:, YAW, YAW, None] < KNOWN_YAW_VARIANCE
+        gain_db += oriented * levels.shadow_db(expected.bearing_rad)
+        blended = blend(expected, gain_db, hearing.resolution_m)
+        margin_db = self._channel.margin_db(sounding, blended.length_m, blended.gain_db)
+        due = self._channel.detection.typical(margin_db) * blended.share * (rays.rows > 0)
+        return _Outlook(rays, expected, blended, margin_db, due)
+
+    def _pair(self, hearing: Hearing, outlook: _Outlook) -> Pairings:
+        sounding, rays, blended = hearing.sounding, outlook.rays, outlook.blend
+        value, jacobian = outlook.expected.value, outlook.expected.jacobian
+        value[:, 0], jacobian[:, 0] = blended.length_m, blended.length_jacobian
+        residual = sounding.value[:, None, :] - value[..., None]
+        ray_variance = np.zeros(value.shape)
+        ray_variance[:, 0] = blended.variance + _REFLECTOR_VARIANCE * (1 - rays.known_course)
+        variance = hearing.variance[:, None, :] + ray_variance[..., None]
+        for row, quantity in enumerate(sounding.quantities[1:], start=1):
+            if quantity in (AOA_AZ, AOD_AZ):
+                residual[:, row] = wrap_angle(residual[:, row])
+            unknown = sounding.missing[row] | (
+                (rays.known_course[..., None] == 0) & (quantity in (AOD_AZ, AOD_EL))
+            )
+            if unknown.any():  # such an angle fits a ray just as well as it fits clutter
+                residual[:, row][unknown] = 0.0
+                variance[:, row][unknown] = angle_span(quantity) ** 2 / (2 * math.pi)
+        detection = self._channel.detection.of_rays(rays.rows, outlook.due, self._table.capacity)
+        fitness = self._channel.fitness(hearing, blended.gain_db, outlook.margin_db)
+        return Pairings(jacobian, residual, variance, detection, fitness)
+
+    def _learn(
+        self, hearing: Hearing, outlook: _Outlook, association: Association, weight: float
+    ) -> None:
+        channel, sounding, rays = self._channel, hearing.sounding, outlook.rays
+        unassociated = np.maximum(1 - association.probability[0].sum(axis=0), 0.0)
+        channel.clutter.learn(sounding, unassociated, weight)
+        probability = weight * association.probability[0]
+        trials = weight * outlook.blend.share[0] * (rays.rows[0] > 0)
+        channel.detection.learn_curve(outlook.margin_db[0], trials, probability.sum(axis=1))
+        channel.noise.learn(
+            sounding, association.error[0], association.error_variance[0], probability
+        )
+        if sounding.gain_db is not None:
+            channel.levels.learn(
+                sounding.anchor,
+                (rays.wall_bounces[0], rays.level_bounces[0]),
+                outlook.expected.bearing_rad[0],
+                sounding.gain_db - outlook.blend.gain_db[0, :, None],
+                # A weak ray is seen only when it happens to be strong, which would bias the fit.
+                probability * np.minimum(2 * outlook.due[0, :, None], 1.0),
+            )
+
+    def _learn_jitter(self, hypotheses: Hypotheses, slot: int) -> None:
+        """A scoring step: the estimate's square should be the variance that it removed."""
+        removed = self._jitter_variance - hypotheses.covariance[0, slot, slot]
+        surplus = (hypotheses.mean[0, slot] ** 2 - removed) / self._jitter_variance
+        variance = self._jitter_variance * math.exp(_JITTER_RATE * min(surplus, 4.0))
+        self._jitter_variance = min(max(variance, _LEAST_JITTER_M**2), _MOST_JITTER_M**2)
+
+
+def _vote_on_yaw(
+    hypotheses: Hypotheses, which: BoolArray, pairings: Pairings, quantities: tuple[int, ...]
+) -> None:
+    """Turn hypotheses to where most pairings that fit otherwise also fit in their arrival."""
+    arrival = quantities.index(AOA_AZ)
+    for row in np.flatnonzero(which):
+        jacobian, residual = pairings.jacobian[row], pairings.residual[row]
+        spread = np.einsum("dkn,dkn->dk", jacobian @ hypotheses.covariance[row], jacobian)
+        squared = residual**2 / (pairings.variance[row] + spread[..., None])
+        fit = np.exp(-np.delete(squared, arrival, axis=0).sum(axis=0) / 2)
+        votes = (fit * pairings.detection[row, :, None]).ravel()
+        best = np.argsort(-votes, kind="stable")[:64]
+        turns = -residual[arrival].ravel()[best]
+        support = np.exp((np.cos(turns - turns[:, None]) - 1) / _VOTE_RAD**2) @ votes[best]
+        yaw = wrap_angle(hypotheses.mean[row, YAW] + turns[support.argmax()])
+        hypotheses.restart(YAW, yaw, _VOTED_YAW_VARIANCE, np.arange(len(which)) == row)

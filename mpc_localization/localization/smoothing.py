@@ -1,0 +1,113 @@
+"""Offline smoothing: every pose profits from what came after it."""
+
+import dataclasses
+from collections.abc import Callable, Iterable
+
+import numpy as np
+
+from mpc_localization.errors import InputError
+from mpc_localization.geometry import Pose, Site, wrap_angle
+from mpc_localization.localization.factory import create_localizer
+from mpc_localization.localization.interface import Integrity, Localizer, PoseEstimate
+from mpc_localization.localization.settings import LocalizerSettings
+from mpc_localization.recording import Measurement, order_key
+
+_RANK = {Integrity.TRACKING: 0, Integrity.DEGRADED: 1, Integrity.INITIALISING: 2, Integrity.LOST: 3}
+_HINDSIGHT_S = 1.0  # a filter takes a moment to notice that it is lost
+_DISAGREEMENT = 25.0  # squared Mahalanobis distance at which two estimates are not averaged
+
+
+def smooth(
+    site: Site,
+    settings: LocalizerSettings,
+    measurements: Iterable[Measurement],
+    initial_pose: Pose | None = None,
+    on_refusal: Callable[[Exception], None] | None = None,
+) -> list[PoseEstimate]:
+    """One pose for each stamp, from a run backwards in time fused with one forwards.
+
+    A first run finds the pose and learns the errors of plan, radios and odometry, which the two
+    others then start from. So the stamps before the first fix, and those just after a kidnapping,
+    get a good pose too. All measurements are held in memory. One that the localizer refuses
+    raises ``InputError``, unless ``on_refusal`` is given to take it.
+    """
+    localizer = create_localizer(site, settings)
+    if initial_pose is not None:
+        localizer.set_pose(initial_pose)
+    used, last = _first_run(localizer, measurements, on_refusal)
+    if last is None:
+        return []
+    start_s, end_s = used[0].time_s, used[-1].time_s
+    backward = _run_on(localizer, used, last, lambda time_s: end_s + (end_s - time_s))
+    turn_s = end_s + (end_s - start_s)
+    forward = _run_on(
+        localizer, used, backward[start_s], lambda time_s: turn_s + (time_s - start_s)
+    )
+    ranks = _ranks(forward), _ranks(backward)
+    return [_fuse(forward[t], backward[t], ranks[0][t], ranks[1][t]) for t in forward]
+
+
+def _first_run(
+    localizer: Localizer,
+    measurements: Iterable[Measurement],
+    on_refusal: Callable[[Exception], None] | None,
+) -> tuple[list[Measurement], PoseEstimate | None]:
+    used, last = [], None
+    for measurement in measurements:
+        try:
+            last = localizer.update(measurement) or last
+        except InputError as error:
+            if on_refusal is None:
+                raise
+            on_refusal(error)
+            continue
+        used.append(measurement)
+    return used, last
+
+
+def _run_on(
+    localizer: Localizer,
+    measurements: list[Measurement],
+    last: PoseEstimate,
+    clock: Callable[[float], float],
+) -> dict[float, PoseEstimate]:
+    """Turn round and run through the measurements under new stamps; returns them under the old."""
+    if turn_back := getattr(localizer, "turn_back", None):
+        turn_back()
+    else:
+        localizer.reset()
+        localizer.set_pose(last.pose, last.covariance)
+    restamped = [(dataclasses.replace(m, time_s=clock(m.time_s)), m.time_s) for m in measurements]
+    estimates = {}
+    for measurement, time_s in sorted(restamped, key=lambda pair: order_key(pair[0])):
+        last = localizer.update(measurement) or last
+        estimates[time_s] = dataclasses.replace(last, time_s=time_s)
+    return estimates
+
+
+def _ranks(estimates: dict[float, PoseEstimate]) -> dict[float, int]:
+    """The worst integrity from each stamp until a moment later in the run."""
+    ranks, seen_s = {}, dict.fromkeys(_RANK.values(), np.inf)
+    for time_s, estimate in reversed(estimates.items()):
+        seen_s[_RANK[estimate.integrity]] = time_s
+        ranks[time_s] = max(
+            rank for rank, at_s in seen_s.items() if abs(at_s - time_s) <= _HINDSIGHT_S
+        )
+    return ranks
+
+
+def _fuse(one: PoseEstimate, other: PoseEstimate, rank: int, other_rank: int) -> PoseEstimate:
+    """Covariance intersection, since both runs share the plan's errors."""
+    if (other_rank, np.trace(other.covariance)) < (rank, np.trace(one.covariance)):
+        one, other, rank, other_rank = other, one, other_rank, rank
+    apart = np.subtract(other.pose, one.pose)
+    apart[2] = wrap_angle(apart[2])
+    inverse = np.linalg.pinv(one.covariance + other.covariance, hermitian=True)
+    if other_rank > max(rank, _RANK[Integrity.DEGRADED]) or apart @ inverse @ apart > _DISAGREEMENT:
+        return one
+    gain = one.covariance @ inverse
+    x, y, yaw = (one.pose + gain @ apart).tolist()
+    covariance = gain @ other.covariance
+    return dataclasses.replace(
+        one, pose=Pose(x, y, wrap_angle(yaw)), covariance=covariance + covariance.T
+    )
