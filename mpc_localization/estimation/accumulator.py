@@ -4,29 +4,33 @@ import dataclasses
 import functools
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from mpc_localization.arraytypes import ComplexArray, FloatArray, IntArray
+from mpc_localization.arraytypes import ComplexArray
 from mpc_localization.errors import InputError
 from mpc_localization.radio import (
+    NO_TRACK,
     SPEED_OF_LIGHT,
     Aperture,
     ImpulseResponse,
     Paths,
     TransferFunction,
 )
+from mpc_localization.radio.accumulator import LEAD_SHARE, AccumulatorSpectrum
 from mpc_localization.radio.pulse import Pulse
+from mpc_localization.radio.pulse_learning import FEWEST_LOOKS, MOST_LOOKS, PulseLearner
 
-# The part of the accumulator that is used, in units of 1 / bandwidth: 48 m of echoes at 500 MHz,
-# and ahead of them enough to see the noise.
-_LEAD, _SPAN = 16, 96
 # How far from the chip's leading edge the first path may be found and still be the one ranged.
 _EDGE_TOLERANCE = 0.6
+# The bins from the edge on that a path there is compared with.
+_EDGE_BINS = 8
 # Jitter of two-way ranging, which all of a snapshot's lengths share.
 _RANGING_SIGMA_M = 0.03
 # Dividing by less than this share of the pulse's spectrum would only raise the noise.
 _WEAKEST_SHARE = 0.1
+_COVERED_SHARE = 0.9
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,13 +47,16 @@ class Window:
     def to_true_lengths(self, paths: Paths) -> Paths:
         """Tie the paths of ``transfer`` to the chip's range.
 
-        The first path is the one that the chip ranged on, and gets that length. If it was too
-        weak to be found, the leading edge gets it. Nothing can arrive before it.
+        The first path is the one that the chip ranged on, and gets that length; nothing can
+        arrive before it. If it was too weak to be told from what follows, it is read off the edge.
         """
         tolerance_m = _EDGE_TOLERANCE * SPEED_OF_LIGHT / self.source.bandwidth_hz
         paths = paths.select(paths.length_m > self.edge_m - tolerance_m)
-        ranged = len(paths) > 0 and paths.length_m[0] < self.edge_m + tolerance_m
-        shift_m = self.source.first_path_length_m - (paths.length_m[0] if ranged else self.edge_m)
+        if not len(paths):
+            return paths
+        if paths.length_m[0] > self.edge_m + tolerance_m:
+            paths = self._with_edge_path(paths, tolerance_m)
+        shift_m = self.source.first_path_length_m - paths.length_m[0]
         phase, sigma = paths.phase_rad, paths.length_sigma_m
         turn = 2 * math.pi * self.source.carrier_hz * shift_m / SPEED_OF_LIGHT
         return dataclasses.replace(
@@ -59,46 +66,75 @@ class Window:
             length_sigma_m=None if sigma is None else np.hypot(sigma, _RANGING_SIGMA_M),
         )
 
+    def _with_edge_path(self, paths: Paths, tolerance_m: float) -> Paths:
+        frequency_hz = self.transfer.aperture.frequency_hz
+        turns = frequency_hz * self.edge_m / SPEED_OF_LIGHT
+        taper = np.hanning(len(turns) + 2)[1:-1]
+        tones = self.transfer.response[0, 0] * np.exp(2j * np.pi * turns) * taper / taper.mean()
+        gains = np.fft.ifft(tones)
+        power = np.abs(gains) ** 2 + np.finfo(float).tiny
+        edge = {
+            "length_m": self.edge_m,
+            "gain_db": 10 * np.log10(power[0]),
+            "phase_rad": np.angle(gains[0]),
+            "snr_db": 10 * np.log10(power[0] / power[:_EDGE_BINS].mean()),
+            "length_sigma_m": tolerance_m / 2,
+            "track": NO_TRACK,
+        }
+        columns: dict[str, Any] = {
+            name: np.append(edge.get(name, np.nan), column)
+            for name, column in paths.columns().items()
+        }
+        return dataclasses.replace(paths, **columns)
+
 
 def cut_window(snapshot: ImpulseResponse, pulse: Pulse | None = None) -> Window:
-    """Equalise with ``pulse``, or with the nominal one."""
-    taps_per_bin = 1 / (snapshot.tap_s * snapshot.bandwidth_hz)
-    size = min(round(_SPAN * taps_per_bin), len(snapshot.cir))
-    start = round(snapshot.first_path_index - _LEAD * taps_per_bin)
-    start = min(max(start, 0), len(snapshot.cir) - size)
-    aperture, index, equaliser = _band(
-        size, snapshot.tap_s, snapshot.carrier_hz, snapshot.bandwidth_hz, pulse
+    """Divide out ``pulse``, or the nominal one."""
+    spectrum = AccumulatorSpectrum.of(snapshot)
+    band = spectrum.in_band
+    offsets = tuple(spectrum.offset_hz[band].tolist())
+    aperture, equaliser, edge_m = _equaliser(
+        offsets, snapshot.carrier_hz, snapshot.bandwidth_hz, pulse
     )
-    response = np.fft.fft(snapshot.cir[start : start + size].astype(complex))[index] * equaliser
-    # The transform is circular, so a dump that starts at the first path can be turned to lead it.
-    edge_s = _LEAD / _SPAN * size * snapshot.tap_s
-    late_s = edge_s - (snapshot.first_path_index - start) * snapshot.tap_s
-    response *= np.exp(-2j * np.pi * (aperture.frequency_hz - snapshot.carrier_hz) * late_s)
-    transfer = TransferFunction(snapshot.time_s, snapshot.anchor, response[None, None], aperture)
-    return Window(snapshot, transfer, edge_s * SPEED_OF_LIGHT)
+    response = (spectrum.values[band] * equaliser)[None, None]
+    transfer = TransferFunction(snapshot.time_s, snapshot.anchor, response, aperture)
+    return Window(snapshot, transfer, edge_m)
 
 
 @functools.lru_cache(maxsize=16)
-def _band(
-    size: int, tap_s: float, carrier_hz: float, bandwidth_hz: float, pulse: Pulse | None
-) -> tuple[Aperture, IntArray, ComplexArray]:
-    half = min(int(size * tap_s * bandwidth_hz / 2 + 1e-6), (size - 1) // 2)
-    index = np.arange(-half, half + 1)
-    offset_hz: FloatArray = index / (size * tap_s)
-    if (
-        pulse
-        and not pulse.offset_hz[0]
-        <= 0.9 * offset_hz[0]
-        < 0.9 * offset_hz[-1]
-        <= pulse.offset_hz[-1]
-    ):
-        raise InputError(
-            f"the pulse covers {np.ptp(pulse.offset_hz) / 1e6:.0f} MHz, "
-            f"but the radio's bandwidth is {bandwidth_hz / 1e6:.0f} MHz"
-        )
+def _equaliser(
+    offsets: tuple[float, ...], carrier_hz: float, bandwidth_hz: float, pulse: Pulse | None
+) -> tuple[Aperture, ComplexArray, float]:
+    """The tones, the factor for each, and the length to which that moves the leading edge."""
+    offset_hz = np.array(offsets)
     spectrum = (pulse or Pulse.nominal(bandwidth_hz)).at(offset_hz)
+    if np.count_nonzero(spectrum) < _COVERED_SHARE * len(spectrum):
+        raise InputError(f"the pulse does not cover this radio's {bandwidth_hz / 1e6:.0f} MHz")
     level = np.abs(spectrum).mean()
     power = np.maximum(np.abs(spectrum), _WEAKEST_SHARE * level) ** 2
+    # The transform is circular, so even a dump that starts at the first path can be given a lead.
+    edge_s = LEAD_SHARE / (offset_hz[1] - offset_hz[0])
+    lead = np.exp(-2j * np.pi * offset_hz * edge_s)
     # Scaled so that a path's gain is about the height of its peak in the accumulator.
-    equaliser = spectrum.conj() / power * level * len(index) / size
-    return Aperture(carrier_hz + offset_hz), index, equaliser
+    equaliser = spectrum.conj() / power * level * len(offset_hz) * lead
+    return Aperture(carrier_hz + offset_hz), equaliser, edge_s * SPEED_OF_LIGHT
+
+
+class OnlinePulse:
+    """The pulse of one kind of radio, learnt while its snapshots go by.
+
+    It is ``None`` until enough different channels have been seen, is refitted each time that their
+    number has grown by half, and then stays as it is.
+    """
+
+    def __init__(self) -> None:
+        self._learner = PulseLearner()
+        self._next_fit = FEWEST_LOOKS
+        self._pulse: Pulse | None = None
+
+    def update(self, snapshot: ImpulseResponse) -> Pulse | None:
+        """Learn from a snapshot, and return the pulse to use on it."""
+        if self._learner.add(snapshot) and self._learner.looks >= self._next_fit:
+            self._pulse = self._learner.pulse()
+            self._next_fit = min(self._next_fit * 3 // 2, MOST_LOOKS)
+        return self._pulse

@@ -1,18 +1,23 @@
 """The estimator that users get: checks, the choice of method, and chips' impulse responses."""
 
 import logging
+from dataclasses import dataclass
 
 import numpy as np
 
-from mpc_localization.estimation.accumulator import cut_window
+from mpc_localization.estimation.accumulator import OnlinePulse, Window, cut_window
 from mpc_localization.estimation.delay.tones import even_grid
 from mpc_localization.estimation.interface import Estimator
 from mpc_localization.estimation.methods import METHODS
 from mpc_localization.estimation.screen import Screen
 from mpc_localization.estimation.settings import EstimatorSettings
 from mpc_localization.radio import ImpulseResponse, Paths, Snapshot, TransferFunction
+from mpc_localization.radio.pulse import Pulse
+from mpc_localization.radio.pulse_file import read_pulse
 
 log = logging.getLogger(__name__)
+
+_MOST_CHANNELS = 16  # as many as IEEE 802.15.4 has for UWB
 
 
 def choose_method(snapshot: Snapshot, settings: EstimatorSettings) -> str:
@@ -29,24 +34,75 @@ def choose_method(snapshot: Snapshot, settings: EstimatorSettings) -> str:
     return "sparse_ml" if even_grid(snapshot.aperture) else "rimax"
 
 
+@dataclass(frozen=True, eq=False)
+class Task:
+    """A snapshot that is ready for its ``method``, which is ``None`` if it holds nothing new."""
+
+    snapshot: Snapshot
+    method: str | None
+    window: Window | None = None
+
+
+class Solver:
+    """Runs the chosen method. Unless that one remembers, tasks may come in any order."""
+
+    def __init__(self, settings: EstimatorSettings) -> None:
+        self._settings = settings
+        self._methods: dict[str, Estimator] = {}
+
+    def solve(self, task: Task) -> Paths:
+        """The task's paths."""
+        if task.method is None:
+            return no_paths(task.snapshot)
+        if task.method not in self._methods:
+            self._methods[task.method] = METHODS[task.method].build(self._settings)
+        method = self._methods[task.method]
+        if task.window is None:
+            return method.estimate(task.snapshot)
+        return task.window.to_true_lengths(method.estimate(task.window.transfer))
+
+
 class FrontEnd:
     """Takes any snapshot to the method that the settings name."""
 
     def __init__(self, settings: EstimatorSettings) -> None:
         self._settings = settings
-        self._pulse = None
-        self._screen = Screen()
-        self._methods: dict[str, Estimator] = {}
+        self._given_pulse = read_pulse(settings.pulse_file) if settings.pulse_file else None
         self._warned = False
+        self.reset()
 
     def estimate(self, snapshot: Snapshot) -> Paths:
         """The paths in one snapshot, shortest first; none in an all-zero or frozen one."""
-        return self.solve(snapshot) if self.is_fresh(snapshot) else no_paths(snapshot)
+        return self._solver.solve(self.prepare(snapshot))
 
-    def is_fresh(self, snapshot: Snapshot) -> bool:
-        """The first half of :meth:`estimate`, which must see the snapshots in order."""
-        fresh = self._screen.is_fresh(snapshot)
-        if not (fresh or self._warned):
+    def prepare(self, snapshot: Snapshot) -> Task:
+        """The cheap first half of :meth:`estimate`, which must see the snapshots in order."""
+        if not self._screen.is_fresh(snapshot):
+            self._warn_once(snapshot)
+            return Task(snapshot, None)
+        method = choose_method(snapshot, self._settings)
+        if isinstance(snapshot, TransferFunction):
+            return Task(snapshot, method)
+        return Task(snapshot, method, cut_window(snapshot, self._pulse_for(snapshot)))
+
+    def reset(self) -> None:
+        """Forget all earlier snapshots."""
+        self._screen = Screen()
+        self._solver = Solver(self._settings)
+        self._online_pulses: dict[tuple[float, float], OnlinePulse] = {}
+
+    def _pulse_for(self, snapshot: ImpulseResponse) -> Pulse | None:
+        if self._given_pulse or not self._settings.learn_pulse:
+            return self._given_pulse
+        channel = snapshot.carrier_hz, snapshot.bandwidth_hz
+        if channel not in self._online_pulses:
+            if len(self._online_pulses) >= _MOST_CHANNELS:
+                return None
+            self._online_pulses[channel] = OnlinePulse()
+        return self._online_pulses[channel].update(snapshot)
+
+    def _warn_once(self, snapshot: Snapshot) -> None:
+        if not self._warned:
             self._warned = True
             log.warning(
                 "anchor %d at %.3f s: the signal is all zero or repeats the last one; "
@@ -54,23 +110,6 @@ class FrontEnd:
                 snapshot.anchor,
                 snapshot.time_s,
             )
-        return fresh
-
-    def solve(self, snapshot: Snapshot) -> Paths:
-        """The second half, for a fresh snapshot."""
-        name = choose_method(snapshot, self._settings)
-        if name not in self._methods:
-            self._methods[name] = METHODS[name].build(self._settings)
-        if isinstance(snapshot, TransferFunction):
-            return self._methods[name].estimate(snapshot)
-        window = cut_window(snapshot, self._pulse)
-        return window.to_true_lengths(self._methods[name].estimate(window.transfer))
-
-    def reset(self) -> None:
-        """Forget all earlier snapshots."""
-        self._screen.reset()
-        for method in self._methods.values():
-            method.reset()
 
 
 def no_paths(snapshot: Snapshot) -> Paths:

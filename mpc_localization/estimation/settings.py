@@ -19,8 +19,10 @@ class EstimatorSettings(Settings):
         "How paths are found; auto picks by the shape of the data.",
         choices=("auto", *METHODS),
     )
-    pulse_file: str = setting(
-        "", "A UWB chip's pulse shape, as the pulse command writes it; empty for the nominal one."
+    pulse_file: str = setting("", "A UWB chip's pulse shape, as the pulse command writes it.")
+    learn_pulse: bool = setting(
+        True,
+        "Without a pulse file, learn the chip's pulse while running; else use the nominal one.",
     )
     delay: DelaySettings = group(DelaySettings)
     wilding: WildingSettings = group(WildingSettings)

@@ -51,3 +51,12 @@ class Pulse:
         weighted = self.spectrum * np.gradient(self.offset_hz)
         shape = np.exp(2j * np.pi * np.outer(time_s, self.offset_hz)) @ weighted
         return shape / np.abs(shape).max()
+
+    def ringing(self, bandwidth_hz: float) -> tuple[float, float]:
+        """Delay in seconds and level in dB of the highest lobe after the main one."""
+        time_s = (RISE + np.arange(0, 10, 0.02)) / bandwidth_hz
+        shape = np.abs(self.waveform(time_s))
+        lobes = np.append(False, (shape[1:-1] > shape[:-2]) & (shape[1:-1] >= shape[2:]))
+        lobes[time_s[:-1] * bandwidth_hz < RISE + 0.5] = False
+        best = int(np.argmax(shape[:-1] * lobes)) or len(shape) - 1
+        return float(time_s[best] - time_s[0]), float(20 * np.log10(shape[best] / shape[0]))

@@ -1,9 +1,17 @@
 """One sounding of the channel from an anchor to the robot."""
 
+import math
 from dataclasses import dataclass
 
 from mpc_localization.arraytypes import ComplexArray
+from mpc_localization.errors import InputError
 from mpc_localization.radio.aperture import Aperture
+
+FEWEST_TAPS = 16
+# Taps for each 1 / bandwidth; chips have 2. Outside this range a unit is wrong.
+_TAPS_PER_BIN = (0.49, 64.0)
+# Uncalibrated antenna delays can make a short range negative, but not by more than this.
+_RANGE_LIMITS_M = (-5.0, 1e5)
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,3 +47,29 @@ class ImpulseResponse:
 
 
 Snapshot = TransferFunction | ImpulseResponse
+
+
+def signal_of(snapshot: Snapshot) -> ComplexArray:
+    """The taps or the tones."""
+    return snapshot.cir if isinstance(snapshot, ImpulseResponse) else snapshot.response
+
+
+def check_impulse_response(snapshot: ImpulseResponse) -> None:
+    """Raise unless the taps and the figures that describe them can belong together."""
+    if snapshot.cir.ndim != 1 or len(snapshot.cir) < FEWEST_TAPS:
+        raise InputError(f"cir has shape {snapshot.cir.shape}, not {FEWEST_TAPS} taps or more")
+    for name in ("tap_s", "carrier_hz", "bandwidth_hz"):
+        if not 0 < (value := getattr(snapshot, name)) < math.inf:
+            raise InputError(f"{name} must be positive and finite, not {value:g}")
+    if not 1 / _TAPS_PER_BIN[1] <= snapshot.tap_s * snapshot.bandwidth_hz <= 1 / _TAPS_PER_BIN[0]:
+        raise InputError(
+            f"taps of {snapshot.tap_s:g} s do not suit a bandwidth of {snapshot.bandwidth_hz:g} Hz"
+        )
+    if snapshot.carrier_hz <= snapshot.bandwidth_hz / 2:
+        raise InputError(f"carrier_hz, {snapshot.carrier_hz:g}, is under half the bandwidth")
+    if not 0 <= snapshot.first_path_index < len(snapshot.cir):
+        raise InputError(
+            f"first_path_index {snapshot.first_path_index:g} is not in {len(snapshot.cir)} taps"
+        )
+    if not _RANGE_LIMITS_M[0] <= snapshot.first_path_length_m <= _RANGE_LIMITS_M[1]:
+        raise InputError(f"first_path_length_m, {snapshot.first_path_length_m:g}, is not a range")

@@ -1,5 +1,6 @@
 """What a path must stand out from: white noise, and dense multipath that decays with delay."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,27 +8,51 @@ import numpy as np
 from mpc_localization.arraytypes import ComplexArray, FloatArray
 from mpc_localization.estimation.delay.bins import DelayBins
 
-_UPDATES = 8
+_UPDATES = 7
 # Log-likelihood by which dense multipath must beat noise alone. Chance gives this in under 1%.
 _DENSE_EVIDENCE = 5.0
 # A multiplicative update cannot revive a zero, so each part restarts at this share of the noise.
 _SEED_SHARE = 0.01
+_LEAST_NOISE_SHARE = 0.3
 # The bins around the onset whose correlation is undone; elsewhere the level varies too slowly.
-_BLOCK_LEAD, _BLOCK_SIZE = 16, 40
+_BLOCK_LEAD, _BLOCK_SIZE = 12, 32
+# No more than 40 dB of a bin is taken as predictable: real pulses are not that exact.
+_LOADING = 1e-4
+_ONSET_STEPS = 16  # to a bin
+
+
+class Decays:
+    """The profiles ``exp(-(t - onset) / constant)``, for a few constants, as bins see them."""
+
+    def __init__(self, bins: DelayBins, constants: FloatArray) -> None:
+        self.bins, self.constants = bins, constants
+        self._tables: dict[int, FloatArray] = {}
+
+    def variances(self, onset: float) -> FloatArray:
+        """(J, N) power in each bin. A whole bin of onset only shifts it, so tables are kept."""
+        whole, part = divmod(round(onset * _ONSET_STEPS), _ONSET_STEPS)
+        if part not in self._tables:
+            correlations = self.bins.decay_correlations(part / _ONSET_STEPS, self.constants)
+            self._tables[part] = np.tile(self.bins.variances(correlations), 2)
+        start = -whole % self.bins.count
+        return self._tables[part][:, start : start + self.bins.count]
+
+    def correlation(self, onset: float, weights: FloatArray) -> ComplexArray:
+        """(N,) correlation between tones of a weighted sum, at the same rounded onset."""
+        rounded = round(onset * _ONSET_STEPS) / _ONSET_STEPS
+        return weights @ self.bins.decay_correlations(rounded, self.constants)
 
 
 @dataclass(frozen=True, eq=False)
 class Background:
-    """The power of one port in each delay bin: ``noise + sum(w_j exp(-(t - onset) / decay_j))``.
+    """The power of one port in each delay bin: noise, plus weighted decays from each onset.
 
-    ``weights`` holds the noise, then the w_j. ``correlation`` is the dense part's, between tones,
-    and is ``None`` where noise alone explains the data.
+    ``weights`` holds the noise, then each onset's decays. Noise alone has no onsets.
     """
 
     level: FloatArray
     weights: FloatArray
-    onset: float = 0.0
-    correlation: ComplexArray | None = None
+    onsets: tuple[float, ...] = ()
 
     @property
     def noise(self) -> float:
@@ -41,30 +66,31 @@ class Background:
 
 
 def fit_background(
-    bins: DelayBins, power: FloatArray, onset: float, decays: FloatArray, earlier: Background
+    power: FloatArray, decays: Decays, onsets: tuple[float, ...], earlier: Background
 ) -> Background | None:
     """Fit the bins' ``power`` by maximum likelihood; ``None`` if white noise does about as well.
 
     The decay constants are fixed and only their weights are fitted, by multiplicative updates.
     A mix of them covers the constants in between, and profiles that level off.
     """
-    correlations = bins.decay_correlations(onset, decays)
-    shapes = np.ones((len(decays) + 1, bins.count))
-    shapes[1:] = bins.variances(correlations)
-    if earlier.correlation is None:
-        weights = np.append(lower_quartile_level(power), power.sum() / decays / len(decays))
-    else:
+    count, total = len(power), power.sum()
+    shapes = np.concatenate([np.ones((1, count)), *map(decays.variances, onsets)])
+    if earlier.onsets:
         weights = np.maximum(earlier.weights, _SEED_SHARE * earlier.noise)
+    else:
+        weights = total / (len(shapes) - 1) / shapes.sum(axis=1)
+        weights[0] = lower_quartile_level(power)
+    weighted_shapes = shapes * power
     for _ in range(_UPDATES):
-        precision = 1 / (weights @ shapes)
-        weights = weights * (shapes @ (power * precision * precision)) / (shapes @ precision)
+        precision = np.reciprocal(weights.dot(shapes))
+        weights *= weighted_shapes.dot(precision * precision) / shapes.dot(precision)
     level = weights @ shapes
-    gain = (
-        bins.count * (np.log(power.sum() / bins.count) + 1) - (np.log(level) + power / level).sum()
-    )
-    if gain < _DENSE_EVIDENCE:
-        return None
-    return Background(level, weights, onset, weights[1:] @ correlations)
+    # Sidelobes of the dense part can pass for the noise, but unlike noise they are predictable.
+    missing = max(_LEAST_NOISE_SHARE * level.min() - weights[0], 0)
+    weights[0] += missing
+    level += missing
+    gain = count * (math.log(total / count) + 1) - (np.log(level) + power / level).sum()
+    return Background(level, weights, onsets) if gain > _DENSE_EVIDENCE else None
 
 
 def lower_quartile_level(power: FloatArray) -> float:
@@ -80,18 +106,20 @@ class Whitener:
     fills. Taking that out leaves the first path's leading edge in noise alone.
     """
 
-    def __init__(self, bins: DelayBins, background: Background, *, exact: bool = False) -> None:
-        self._bins = bins
-        self.scale = background.level**-0.5
+    def __init__(self, decays: Decays, background: Background, *, exact: bool = False) -> None:
+        self._bins = bins = decays.bins
+        self.scale = np.sqrt(1 / background.level)
         self._block = slice(0, 0)
         self._mixing: FloatArray | None = None
-        if exact and background.correlation is not None:
+        if exact and background.onsets:
             size = min(_BLOCK_SIZE, bins.count)
-            first = min(max(int(background.onset) - _BLOCK_LEAD, 0), bins.count - size)
+            first = min(max(int(background.onsets[0]) - _BLOCK_LEAD, 0), bins.count - size)
             self._block = slice(first, first + size)
+            weights = background.weights[1:].reshape(len(background.onsets), -1)
+            correlation = np.add.reduce(list(map(decays.correlation, background.onsets, weights)))
             scale = self.scale[self._block]
-            matrix = bins.covariances(background.correlation, first, size) * scale * scale[:, None]
-            matrix.flat[:: size + 1] = 1 + 1e-9
+            matrix = bins.covariances(correlation, first, size) * scale * scale[:, None]
+            matrix.flat[:: size + 1] = 1 + _LOADING
             self._mixing = np.linalg.inv(np.linalg.cholesky(matrix)).T
 
     def data(self, data: FloatArray) -> FloatArray:

@@ -8,6 +8,7 @@ from mpc_localization.estimation.delay.bins import OVERSAMPLING
 # A peak must be this many times as high as the sidelobe envelope of each other peak.
 _SIDELOBE_CLEARANCE = 1.5
 _MOST_PEAKS = 256
+_AROUND = np.array([[-1], [0], [1]])
 
 
 def find_peaks(
@@ -17,14 +18,12 @@ def find_peaks(
 
     All arrays are on the oversampled, circular grid. ``power`` is what a path there would have.
     """
-    before, after = (
-        np.concatenate([statistic[-1:], statistic[:-1]]),
-        np.append(statistic[1:], statistic[0]),
-    )
-    index = np.flatnonzero((statistic > threshold) & (statistic > before) & (statistic >= after))
-    if len(index) > _MOST_PEAKS:
-        index = index[np.argsort(-statistic[index])[:_MOST_PEAKS]]
-    left, centre, right = np.sqrt(before[index]), np.sqrt(statistic[index]), np.sqrt(after[index])
+    index = (statistic > threshold).nonzero()[0]
+    around = np.sqrt(statistic.take(index + _AROUND, mode="wrap"))
+    tops = ((around[1] > around[0]) & (around[1] >= around[2])).nonzero()[0]
+    if len(tops) > _MOST_PEAKS:
+        tops = tops[np.argsort(-around[1, tops])[:_MOST_PEAKS]]
+    index, (left, centre, right) = index[tops], around[:, tops]
     bend = np.minimum(left - 2 * centre + right, -1e-12 * centre)
     delays = (index + 0.5 * (left - right) / bend) / OVERSAMPLING
 

@@ -4,33 +4,36 @@ import math
 
 import numpy as np
 
-from mpc_localization.arraytypes import BoolArray, FloatArray
+from mpc_localization.arraytypes import FloatArray
 from mpc_localization.estimation.delay.background import (
     Background,
+    Decays,
     Whitener,
     fit_background,
     lower_quartile_level,
 )
-from mpc_localization.estimation.delay.bins import OVERSAMPLING, DelayBins
+from mpc_localization.estimation.delay.bins import OVERSAMPLING
 from mpc_localization.estimation.delay.fit import Fit, refine
 from mpc_localization.estimation.delay.peaks import find_peaks
+from mpc_localization.estimation.delay.pruning import survivors
 from mpc_localization.estimation.delay.settings import DelaySettings
 from mpc_localization.estimation.delay.threshold import noise_threshold
 
-_FEWEST_ROUNDS, _MOST_ROUNDS = 3, 12
+_FEWEST_ROUNDS, _MOST_ROUNDS = 2, 12
 # The first round takes the peaks within 10 dB of the strongest.
 _FIRST_SHARE = 0.1
 # A peak this many times its threshold may hide others, so another round follows it.
 _DECISIVE = 4.0
 # A path stays until it falls to this share of the dense margin, lest it come and go by turns.
 _HYSTERESIS = 0.7
-# Paths closer than this many bins explain the same peak.
-_NEIGHBOURS = 1.0
+# A level that moves this much more in one bin than in another calls for a new fit.
+_RESHAPED = 30.0
 # The level is never put more than 90 dB under the strongest bin, so that clean data stays solvable.
 _DYNAMIC_RANGE = 1e-9
+_FIRST_LEVEL = 100.0
 # A weak path may be a crest of the dense multipath, so up to this many times the level is handed
 # back to it. With its crests gone, dense multipath keeps about _TROUGH_SHARE of its power.
-_CREST, _TROUGH_SHARE = 2.5, 0.4
+_CREST, _TROUGH_SHARE = 2.5, 0.25
 # The delay and the complex amplitude take up this many complex samples.
 _SAMPLES_PER_PATH = 1.5
 
@@ -42,15 +45,15 @@ class PathSearch:
     That keeps two close paths from growing huge and opposite to mimic one broad pulse.
     """
 
-    def __init__(
-        self, bins: DelayBins, data: FloatArray, decays: FloatArray, settings: DelaySettings
-    ) -> None:
-        self._bins, self._data, self._decays, self._settings = bins, data, decays, settings
+    def __init__(self, data: FloatArray, decays: Decays, settings: DelaySettings) -> None:
+        self._data, self._decays, self._settings = data, decays, settings
+        self._bins = bins = decays.bins
         self._ports = data.shape[1] // 2
         self._most_paths = min(settings.max_paths, bins.count // 3)
         self._power = np.einsum("nc,nc->n", data, data) / self._ports
         self._floor = _DYNAMIC_RANGE * self._power.max()
-        self.background = Background.white(self._power.sum() / bins.count, bins.count)
+        # Low, so that the first fit is plain least squares.
+        self.background = Background.white(_FIRST_LEVEL * self._floor, bins.count)
 
     def run(self) -> Fit | None:
         """The paths, in no order, or ``None`` if there is only noise."""
@@ -58,14 +61,14 @@ class PathSearch:
         for done in range(1, _MOST_ROUNDS + 1):
             if not len(delays):
                 return None
-            whitener = Whitener(self._bins, self.background)
-            fit = self._refine(whitener, delays, power)
-            earlier = self.background
+            fit, fitted_under = self._refine(delays, power), self.background
             self.background = self._fit_background(fit)
-            delays, power, decisive = self._revise(
-                fit, fit.residual / whitener.scale[:, None], earlier
-            )
-            if done >= _FEWEST_ROUNDS and not decisive:
+            change = self.background.level / fitted_under.level
+            if change.max() > _RESHAPED * change.min():
+                # The old weights left a misfit in bins that count for much more now.
+                fit, fitted_under = self._refine(fit.delays, fit.power), self.background
+            delays, power, decisive = self._revise(fit, fitted_under)
+            if done >= _FEWEST_ROUNDS and not decisive and change.min() > 1 / _DECISIVE:
                 break
         return self._polish(delays, power)
 
@@ -84,7 +87,10 @@ class PathSearch:
         best = np.argsort(-matched[index])[: self._most_paths]
         return delays[best], matched[index[best]]
 
-    def _refine(self, whitener: Whitener, delays: FloatArray, power: FloatArray) -> Fit:
+    def _refine(
+        self, delays: FloatArray, power: FloatArray, whitener: Whitener | None = None
+    ) -> Fit:
+        whitener = whitener or Whitener(self._decays, self.background)
         ridge = self._ports / np.maximum(power, self._floor)
         return refine(whitener.pulses, whitener.data(self._data), delays, ridge)
 
@@ -92,50 +98,48 @@ class PathSearch:
         earlier, count = self.background, self._bins.count
         whitened = np.einsum("nc,nc->n", fit.residual, fit.residual) / self._ports
         noise = whitened @ earlier.level / (count - _SAMPLES_PER_PATH * len(fit.delays))
-        if earlier.correlation is not None:
-            dense = 1 - earlier.noise / earlier.level
-            trust = min(1.0, whitened @ dense / dense.sum() / _TROUGH_SHARE)
+        if earlier.onsets:
+            left = max(whitened @ earlier.level - count * earlier.noise, 0)
+            dense = earlier.level.sum() - count * earlier.noise
+            trust = min(1.0, left / (_TROUGH_SHARE * dense + self._floor))
             crests = np.minimum(fit.power / self._ports, _CREST * trust / fit.energy)
             whitened += crests @ (fit.pulses * fit.pulses)
         power = np.maximum(whitened * earlier.level, self._floor)
-        onset = float(self._bins.wrap(fit.delays).min())
-        fitted = fit_background(self._bins, power, onset, self._decays, earlier)
+        delays = self._bins.wrap(fit.delays)
+        # Behind a wall the profile rises slowly, so a second part may start at the strongest path.
+        onsets = float(delays.min()), float(delays[fit.power.argmax()])
+        fitted = fit_background(power, self._decays, onsets, earlier)
         return fitted or Background.white(max(noise, self._floor), count)
 
-    def _revise(
-        self, fit: Fit, residual: FloatArray, earlier: Background
-    ) -> tuple[FloatArray, FloatArray, bool]:
+    def _revise(self, fit: Fit, fitted_under: Background) -> tuple[FloatArray, FloatArray, bool]:
         """Delays and powers of the paths to keep and to add, and whether to look once more."""
         precision = 1 / self.background.level
         energy = self._bins.matched_energy(precision)
-        statistic = self._bins.matched_power(residual * precision[:, None]) / energy
+        weighted = fit.residual * (np.sqrt(fitted_under.level) * precision)[:, None]
+        statistic = self._bins.matched_power(weighted) / energy
         threshold = self._threshold(energy, len(fit.delays))
-        delays, index = find_peaks(statistic, threshold, statistic / energy)
+        power = statistic / energy
+        delays, index = find_peaks(statistic, threshold, power)
         merit = statistic[index] / threshold[index]
 
-        # The fit was made against the earlier level.
-        energy_now = energy[np.rint(fit.delays * OVERSAMPLING).astype(int) % len(energy)]
-        change = energy_now / fit.energy
-        old_merit = (
-            fit.evidence * change / self._threshold(energy_now, len(fit.delays), _HYSTERESIS)
-        )
-        kept = _survivors(fit.delays, old_merit)
-        merits = np.concatenate([old_merit[kept], merit])
-        best = np.argsort(-merits)[: self._most_paths]
-        decisive = merit.max(initial=0) > _DECISIVE and len(fit.delays) < self._most_paths
+        energy_now = energy.take(np.rint(fit.delays * OVERSAMPLING).astype(int), mode="wrap")
+        needed = self._threshold(energy_now, len(fit.delays), _HYSTERESIS) * fit.energy / energy_now
+        kept = survivors(fit, needed)
+        best = np.argsort(-np.concatenate([(fit.evidence / needed)[kept], merit]))[
+            : self._most_paths
+        ]
         return (
             np.concatenate([fit.delays[kept], delays])[best],
-            np.concatenate([fit.power[kept], statistic[index] / energy[index]])[best],
-            bool(decisive or change.max() > _DECISIVE),
+            np.concatenate([fit.power[kept], power[index]])[best],
+            len(fit.delays) < self._most_paths and bool(merit.max(initial=0) > _DECISIVE),
         )
 
     def _polish(self, delays: FloatArray, power: FloatArray) -> Fit | None:
         """Refine against the exact covariance, until every path holds its own."""
-        whitener = Whitener(self._bins, self.background, exact=True)
+        whitener = Whitener(self._decays, self.background, exact=True)
         while len(delays):
-            fit = self._refine(whitener, delays, power)
-            merit = fit.evidence / self._threshold(fit.energy, len(delays), _HYSTERESIS)
-            kept = _survivors(fit.delays, merit)
+            fit = self._refine(delays, power, whitener)
+            kept = survivors(fit, self._threshold(fit.energy, len(delays), _HYSTERESIS))
             if kept.all():
                 return fit
             delays, power = fit.delays[kept], fit.power[kept]
@@ -145,20 +149,10 @@ class PathSearch:
         """From the dense margin, where that prevails, up to the threshold for noise alone."""
         excess = 10 ** (self._settings.dense_margin_db / 10) * leniency - 1
         margin = self._ports + excess * math.sqrt(self._ports)
-        noise_share = np.minimum(self.background.noise * energy, 1)
+        noise_share = np.minimum(self.background.level.min() * energy, 1)
         return margin + max(self._noise_threshold(paths) - margin, 0) * noise_share
 
     def _noise_threshold(self, paths: int) -> float:
         count = self._bins.count
         samples = self._ports * (count - _SAMPLES_PER_PATH * paths)
         return noise_threshold(self._settings.false_paths, count, self._ports, samples)
-
-
-def _survivors(delays: FloatArray, merit: FloatArray) -> BoolArray:
-    """Those with a merit of 1 or more. Of neighbours that fail, only the weakest goes, as each
-    looks needless while the other is there."""
-    passed = merit >= 1
-    if passed.all():
-        return passed
-    near = np.abs(delays[:, None] - delays) < _NEIGHBOURS
-    return passed | (near & (merit[:, None] > merit)).any(axis=1)

@@ -1,10 +1,13 @@
 """The default delay estimator: sparse maximum likelihood in noise plus dense multipath."""
 
+import functools
+
 import numpy as np
 
+from mpc_localization.estimation.delay.background import Decays
 from mpc_localization.estimation.delay.search import PathSearch
 from mpc_localization.estimation.delay.settings import DelaySettings
-from mpc_localization.estimation.delay.tones import BinnedSnapshot
+from mpc_localization.estimation.delay.tones import BinnedSnapshot, ToneGrid
 from mpc_localization.radio import Paths, Snapshot
 
 # Reverberation in buildings falls by 1 / e over 10 to 40 ns, which is 3 to 12 m of path.
@@ -28,14 +31,16 @@ class SparseMl:
         binned = BinnedSnapshot(snapshot)
         if not binned.data.any():
             return binned.no_paths()
-        bins = binned.grid.bins
-        decays = np.clip(
-            _DECAYS_M / binned.grid.bin_m, _SHORTEST_DECAY_BINS, _LONGEST_DECAY_SHARE * bins.count
-        )
-        fit = PathSearch(bins, binned.data, decays, self._settings).run()
+        fit = PathSearch(binned.data, _decays(binned.grid), self._settings).run()
         if fit is None:
             return binned.no_paths()
         return binned.paths(fit.delays, fit.amplitudes, fit.power * fit.energy, fit.deviations())
 
     def reset(self) -> None:
         """Nothing is remembered."""
+
+
+@functools.lru_cache(maxsize=8)
+def _decays(grid: ToneGrid) -> Decays:
+    longest = _LONGEST_DECAY_SHARE * grid.bins.count
+    return Decays(grid.bins, np.clip(_DECAYS_M / grid.bin_m, _SHORTEST_DECAY_BINS, longest))

@@ -1,0 +1,136 @@
+"""``estimate``: snapshots to paths."""
+
+import argparse
+import contextlib
+import os
+from collections.abc import Iterator
+from itertools import chain
+from pathlib import Path
+from typing import TYPE_CHECKING, cast
+
+from mpc_localization.cli import options
+from mpc_localization.cli.bag_options import add_bag_options, bag_options
+from mpc_localization.errors import InputError
+from mpc_localization.estimation import EstimatorSettings, create_estimator
+from mpc_localization.estimation.methods import METHODS
+
+if TYPE_CHECKING:
+    from mpc_localization.plots.delay_profile import ProfileHistory
+    from mpc_localization.radio import Paths, Snapshot
+    from mpc_localization.recording import Recording, Stream
+
+TRUE_PATHS_FILE = "true_paths.csv"
+# Starting a process takes as long as a few hundred snapshots do.
+_SNAPSHOTS_PER_JOB = 1000
+_MOST_JOBS = 256
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("recording", type=Path, help="a folder, its snapshots.npz, or a rosbag2")
+    parser.add_argument(
+        "-o", "--output", type=Path, required=True, metavar="FILE", help="CSV, or a bag's name"
+    )
+    parser.add_argument("--method", metavar="NAME", help=f"auto (default), {', '.join(METHODS)}")
+    spread = parser.add_mutually_exclusive_group()
+    spread.add_argument(
+        "-j", "--jobs", type=int, metavar="N", help="processes; default: all cores, if it pays"
+    )
+    spread.add_argument("--cluster", metavar="ADDRESS", help="a Dask scheduler to do the work")
+    options.add_plot_option(parser, "the paths on the delay profile, or on delay and angle")
+    add_bag_options(parser)
+    options.add_setting_options(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    from mpc_localization.cli.path_summary import PathSummary
+    from mpc_localization.estimation.front_end import choose_method
+    from mpc_localization.io import write_paths
+
+    values = options.setting_values(arguments, EstimatorSettings)
+    if arguments.method:
+        values["estimator.method"] = arguments.method
+    settings = EstimatorSettings.from_values(values, strict=False)
+    snapshots = open_snapshots(arguments).snapshots
+    method = choose_method(next(iter(snapshots)), settings)
+    summary = PathSummary(_true_paths(arguments.recording))
+    history = None
+    if arguments.plot:
+        from mpc_localization.plots.delay_profile import ProfileHistory
+
+        history = ProfileHistory(len(snapshots))
+
+    with _estimating(arguments, snapshots, settings, method) as found:
+        watched = summary.watch(history.watch(found) if history else found)
+        write_paths(options.progress(watched, "estimate", len(snapshots)), arguments.output)
+    print(f"wrote {summary.paths} paths to {arguments.output}, by the method {method}")
+    print(summary.text())
+    if history:
+        _plot(arguments, snapshots, history)
+
+
+def open_snapshots(arguments: argparse.Namespace) -> "Recording":
+    """The recording that the arguments name, if it has snapshots and is not the output."""
+    from mpc_localization.geometry import Site
+    from mpc_localization.io import read_recording
+
+    if arguments.output.resolve() == arguments.recording.resolve():
+        raise InputError.at(arguments.output, None, "is the recording itself; choose another name")
+    # No site is needed, so a faulty one must not stand in the way.
+    recording = read_recording(arguments.recording, site=Site(), bag=bag_options(arguments))
+    if not len(recording.snapshots):
+        raise InputError.at(arguments.recording, None, "holds no snapshots of the radio signal")
+    return recording
+
+
+@contextlib.contextmanager
+def _estimating(
+    arguments: argparse.Namespace,
+    snapshots: "Stream[Snapshot]",
+    settings: EstimatorSettings,
+    method: str,
+) -> Iterator[Iterator["Paths"]]:
+    from mpc_localization.pipeline import with_paths
+
+    jobs = arguments.jobs
+    if jobs is None:
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else 1
+        paying = 1 if METHODS[method].remembers else len(snapshots) // _SNAPSHOTS_PER_JOB
+        jobs = max(min(cores, paying), 1)
+    elif not 1 <= jobs <= _MOST_JOBS:
+        raise InputError(f"--jobs must be 1 to {_MOST_JOBS}, not {jobs}")
+    if jobs == 1 and not arguments.cluster:
+        yield cast("Iterator[Paths]", with_paths(snapshots, create_estimator(settings)))
+        return
+    from mpc_localization.estimation.parallel import ParallelEstimator, dask_workers, local_workers
+
+    with dask_workers(arguments.cluster) if arguments.cluster else local_workers(jobs) as workers:
+        estimator = ParallelEstimator(settings, workers)
+        yield cast("Iterator[Paths]", with_paths(estimator.read_ahead(snapshots), estimator))
+
+
+def _true_paths(recording: Path) -> "Stream[Paths]":
+    from mpc_localization.io import read_recording
+
+    file = (recording if recording.is_dir() else recording.parent) / TRUE_PATHS_FILE
+    belongs = recording.is_dir() or recording.suffix.lower() == ".npz"
+    return read_recording(file).paths if belongs and file.is_file() else ()
+
+
+def _plot(
+    arguments: argparse.Namespace, snapshots: "Stream[Snapshot]", history: "ProfileHistory"
+) -> None:
+    from mpc_localization.estimation.delay_profile import DelayProfile
+    from mpc_localization.io.pictures import save_figure
+    from mpc_localization.plots.delay_profile import profile_figure
+
+    pairs = history.pairs(snapshots)
+    snapshot, paths = next(pairs)
+    if paths.aoa_az_rad is not None or paths.aod_az_rad is not None:
+        from mpc_localization.plots.delay_angle import delay_angle_figure
+
+        figure = delay_angle_figure(snapshot, paths)
+    else:
+        profiles = [(DelayProfile(one), found) for one, found in chain([(snapshot, paths)], pairs)]
+        figure = profile_figure(profiles, arguments.recording.resolve().name)
+    save_figure(figure, arguments.plot)
+    print(f"drew {arguments.plot}")

@@ -1,0 +1,1 @@
+"""Radio drivers: bytes from a serial port or a log to snapshots and ranges."""

@@ -1,0 +1,58 @@
+"""From a radio's own clock to times that others can use."""
+
+import math
+
+# Between readings that have no usable time of their own.
+_NOMINAL_STEP_S = 0.02
+_LEAST_STEP_S = 1e-6
+# A crystal is well within this, so the offset is allowed to creep by as much.
+_DRIFT = 1e-3
+# A reading that seems this late means that one of the clocks has jumped.
+_JUMP_S = 2.0
+
+
+class SteadyTimes:
+    """Makes a log's times rise strictly, across restarts and overflows of the radio's counter."""
+
+    def __init__(self) -> None:
+        self._offset_s = 0.0
+        self._last: tuple[float, float] | None = None
+
+    def __call__(self, radio_s: float) -> float:
+        """The next reading's time."""
+        if self._last is None:
+            time_s = radio_s if math.isfinite(radio_s) else 0.0
+        else:
+            last_radio_s, last_s = self._last
+            if not radio_s >= last_radio_s:
+                self._offset_s = last_s + _NOMINAL_STEP_S - radio_s
+            time_s = radio_s + self._offset_s
+            time_s = (
+                max(time_s, last_s + _LEAST_STEP_S)
+                if math.isfinite(time_s)
+                else last_s + _NOMINAL_STEP_S
+            )
+        self._last = radio_s, time_s
+        return time_s
+
+
+class HostClock:
+    """Maps the radio's clock to the host's by the quickest delivery seen.
+
+    A serial port delivers in bursts, so the time of arrival alone would jitter by tens of
+    milliseconds. No reading is ever dated after its arrival.
+    """
+
+    def __init__(self) -> None:
+        self._offset_s = math.inf
+        self._last_arrival_s = 0.0
+
+    def __call__(self, radio_s: float, arrival_s: float) -> float:
+        """When the reading was taken, on the host's clock."""
+        if not math.isfinite(radio_s):
+            return arrival_s
+        allowed_s = self._offset_s + _DRIFT * max(arrival_s - self._last_arrival_s, 0)
+        seen_s = arrival_s - radio_s
+        self._offset_s = seen_s if seen_s > allowed_s + _JUMP_S else min(seen_s, allowed_s)
+        self._last_arrival_s = arrival_s
+        return radio_s + self._offset_s

@@ -1,0 +1,92 @@
+"""Learning a UWB chip's pulse, ringing included, from ordinary recordings."""
+
+import numpy as np
+
+from mpc_localization.arraytypes import ComplexArray, FloatArray
+from mpc_localization.radio.accumulator import AccumulatorSpectrum
+from mpc_localization.radio.pulse import RISE, Pulse
+from mpc_localization.radio.snapshots import ImpulseResponse
+
+# With fewer, the echoes that pass for ringing are about as strong as a DW1000's own.
+FEWEST_LOOKS, MOST_LOOKS = 6, 256
+# Times are in units of 1 / bandwidth. Ringing is learnt this far after the peak; the rest of the
+# spectrum's ripple is taken for echoes.
+_RINGING = 7
+# Two spectra that differ by less than this are the same channel again (4.8 dB RMS).
+# Two unrelated fading channels differ by 0.9, and a parked DW1000 by up to 0.5.
+_NEW_LOOK_NEPERS = 0.55
+# Under this share of its in-band level a spectrum is noise or a fade, and says nothing.
+_FLOOR = 0.05
+# From the linear phase of a digital filter (0) to the minimum phase of an analogue one (1).
+_PHASE_SHARES = (0.0, 0.25, 0.5, 0.75, 1.0)
+_EDGE_TIMES = np.arange(-4, 4, 0.25)
+_PEAK_TIMES = np.arange(-1, _RINGING, 0.02)
+
+
+class PulseLearner:
+    """Averages the log spectra of different channels from one kind of radio.
+
+    Echoes come with random phases, so their ripple averages to nothing in the logarithm, and the
+    pulse's magnitude stays. Its phase is the one that leaves the least ahead of the first path.
+    Each different channel is a *look*; a parked radio adds none.
+    """
+
+    def __init__(self) -> None:
+        self._looks: list[AccumulatorSpectrum] = []
+        self._logs: list[FloatArray] = []
+        self._last_logs: dict[int, FloatArray] = {}
+
+    @property
+    def looks(self) -> int:
+        """How many different channels have been seen."""
+        return len(self._looks)
+
+    def add(self, snapshot: ImpulseResponse) -> bool:
+        """Take one snapshot; true if it was a new look. Other radios' are passed over."""
+        if self.looks >= MOST_LOOKS:
+            return False
+        spectrum, anchor = AccumulatorSpectrum.of(snapshot), snapshot.anchor
+        alike = not self._looks or np.array_equal(spectrum.relative, self._looks[0].relative)
+        if not (alike and spectrum.has_signal()):
+            return False
+        magnitude = np.abs(spectrum.values)
+        level = magnitude[spectrum.in_band].mean()
+        log = np.log(np.maximum(magnitude / level, _FLOOR))
+        last = self._last_logs.get(anchor)
+        if last is not None and np.std((log - last)[spectrum.in_band]) < _NEW_LOOK_NEPERS:
+            return False
+        self._last_logs[anchor] = log
+        self._looks.append(spectrum)
+        self._logs.append(log)
+        return True
+
+    def pulse(self) -> Pulse:
+        """The best pulse so far; there must be at least one look."""
+        first = self._looks[0]
+        cepstrum = np.fft.ifft(np.fft.ifftshift(np.mean(self._logs, axis=0)))
+        kept = min(round(_RINGING * np.ptp(first.relative)), len(cepstrum) // 2)
+        cepstrum[1:kept] *= 2
+        cepstrum[kept:] = 0
+        log = np.fft.fftshift(np.fft.fft(cepstrum))
+        candidates = [
+            _peak_after_rise(np.exp(log.real + 1j * share * log.imag), first.relative)
+            for share in _PHASE_SHARES
+        ]
+        return Pulse(first.offset_hz, min(candidates, key=self._spread))
+
+    def _spread(self, candidate: ComplexArray) -> float:
+        """The mean log power around the first path, once ``candidate`` is divided out."""
+        first = self._looks[0]
+        band, relative = first.in_band, first.relative[first.in_band]
+        equalised = np.array([look.values[band] for look in self._looks]) / candidate[band]
+        tapered = equalised * np.cos(np.pi * relative) ** 2
+        power = np.abs(tapered @ np.exp(2j * np.pi * np.outer(relative, _EDGE_TIMES))) ** 2
+        return float(np.log(power / power.max(axis=1, keepdims=True) + 1e-6).mean())
+
+
+def _peak_after_rise(spectrum: ComplexArray, relative: FloatArray) -> ComplexArray:
+    """Shift the pulse so that its first main peak comes ``RISE`` after time zero."""
+    shape = np.abs(np.exp(2j * np.pi * np.outer(_PEAK_TIMES, relative)) @ spectrum)
+    falling = np.append(shape[:-1] > shape[1:], True)
+    peak = _PEAK_TIMES[np.argmax(falling & (shape > shape.max() / 2))]
+    return spectrum * np.exp(2j * np.pi * relative * (peak - RISE))
