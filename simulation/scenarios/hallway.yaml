@@ -5,7 +5,7 @@ world: hallway
 seed: 1
 duration_s: 240
 route: [[1.5, 1.5], [24.5, 1.5], [24.5, 12.5], [1.5, 12.5], [1.5, 1.5]]
-platform: {rate_hz: 10, speed_m_s: 0.6}
+platform: {rate_hz: 10, speed_m_s: 0.6, scale_sigma: 0.03, drift_sigma_deg_m: 0.9, slip_m: 0.02, slip_deg: 0.9}
 antenna: {z: 0.2}
 wifi: {exponent: 2.13, shadowing_db: 2.0, noise_db: 1.5, offset_sigma_db: 1.0, scan_s: 1.0}
 parameters: {wifi.moro.exponent: 2.13}

@@ -5,7 +5,7 @@ world: office
 seed: 1
 duration_s: 240
 route: [[2, 2], [10, 2], [10, 4.3], [7.5, 4.3], [7.5, 6.3], [2, 6.3], [2, 2]]
-platform: {rate_hz: 10, speed_m_s: 0.4}
+platform: {rate_hz: 10, speed_m_s: 0.4, scale_sigma: 0.03, drift_sigma_deg_m: 0.9, slip_m: 0.02, slip_deg: 0.9}
 antenna: {z: 0.2}
 wifi: {exponent: 2.27, shadowing_db: 2.0, noise_db: 1.5, offset_sigma_db: 1.0, scan_s: 1.0}
 parameters: {wifi.moro.exponent: 2.27}

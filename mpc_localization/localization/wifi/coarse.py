@@ -8,6 +8,7 @@ from mpc_localization.arraytypes import FloatArray
 from mpc_localization.geometry import Site
 from mpc_localization.localization.wifi.access_points import AccessPoints, Readings, check_finite
 from mpc_localization.localization.wifi.priors import ChannelPrior
+from mpc_localization.localization.wifi.region import Region
 from mpc_localization.localization.wifi.settings import WifiSettings
 from mpc_localization.radio import RssiScan
 from mpc_localization.radio.path_loss import distance_db
@@ -20,7 +21,6 @@ _DEGREES_OF_FREEDOM = 5.0
 _WALL_EXPONENT, _WALL_EXPONENT_SIGMA, _WALL_SIGMA_DB = 0.7, 0.6, 3.0  # walls, taken on average
 _GRID_POINTS = 2500
 _REACH_M = 80.0  # from the strongest access point
-_MARGIN_WALLED_M, _MARGIN_OPEN_M, _MARGIN_AMBIGUOUS_M = 1.0, 5.0, 20.0
 
 
 class CoarseRssi:
@@ -37,12 +37,11 @@ class CoarseRssi:
         self._mean = np.array([prior.level_dbm, prior.exponent])
         self._variance = np.array([prior.level_sigma_db, prior.exponent_sigma]) ** 2
         self._noise = prior.offset_sigma_db**2 + prior.shadowing_db**2 + prior.noise_db**2
-        margin_m = _MARGIN_AMBIGUOUS_M if self.access_points.is_ambiguous else _MARGIN_OPEN_M
         if len(site.walls):
             self._mean[1] += _WALL_EXPONENT
             self._variance[1] += _WALL_EXPONENT_SIGMA**2
             self._noise += _WALL_SIGMA_DB**2
-        self._bounds = _search_bounds(site, margin_m)
+        self.region = Region(site, self.access_points.is_ambiguous)
         self.clear()
 
     def clear(self) -> None:
@@ -97,8 +96,8 @@ class CoarseRssi:
     def grid(self) -> tuple[FloatArray, float]:
         """(P, 2) points over the part of the site that is within reach, and their spacing."""
         strongest = self.access_points.positions[self.pooled().strongest(1).rows[0], :2]
-        low = np.maximum(self._bounds[0], strongest - _REACH_M)
-        high = np.minimum(self._bounds[1], strongest + _REACH_M)
+        low = np.maximum(self.region.bounds[0], strongest - _REACH_M)
+        high = np.minimum(self.region.bounds[1], strongest + _REACH_M)
         spacing_m = math.sqrt(np.prod(high - low) / _GRID_POINTS)
         axes = [np.arange(low[axis] + spacing_m / 2, high[axis], spacing_m) for axis in (0, 1)]
         return np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 2), spacing_m
@@ -108,7 +107,7 @@ class CoarseRssi:
         if not self.ready:
             return None
         points, spacing_m = self.grid()
-        scores = self.log_likelihood(points)
+        scores = self.log_likelihood(points) + self.region.log_prior(points)
         return grid_moments(points, np.exp(scores - scores.max()), spacing_m)
 
     def warnings(self) -> list[str]:
@@ -138,13 +137,3 @@ def grid_moments(
     shares = weights / weights.sum()
     mean = shares @ points
     return mean, (shares * (points - mean).T) @ (points - mean) + np.eye(2) * spacing_m**2 / 12
-
-
-def _search_bounds(site: Site, margin_m: float) -> FloatArray:
-    """Inside the walls where they surround the radios; else some way beyond both."""
-    bounds, corners = site.bounds(), site.walls.reshape(-1, 2)
-    if len(corners):
-        walled = np.array([corners.min(axis=0), corners.max(axis=0)])
-        if np.abs(walled - bounds).max() < _MARGIN_WALLED_M < np.ptp(walled, axis=0).min():
-            margin_m = _MARGIN_WALLED_M
-    return bounds + np.array([[-margin_m], [margin_m]])

@@ -7,12 +7,14 @@ from mpc_localization.geometry import Pose, Site, wrap_angle
 from mpc_localization.localization.wifi import motion, state
 from mpc_localization.localization.wifi.access_points import AccessPoints, Readings
 from mpc_localization.localization.wifi.hypotheses import OUTLIER_SIGMAS, Hypotheses
-from mpc_localization.localization.wifi.levels import Expected, expected_levels
-from mpc_localization.localization.wifi.priors import LEAST_EXPONENT, MOST_EXPONENT, ChannelPrior
+from mpc_localization.localization.wifi.levels import expected_levels
+from mpc_localization.localization.wifi.priors import ChannelPrior
 from mpc_localization.localization.wifi.settings import WifiSettings
+from mpc_localization.localization.wifi.shadowing import Change, Shadowing
 from mpc_localization.localization.wifi.slots import Slots
+from mpc_localization.localization.wifi.splitting import split_headings, split_positions
 from mpc_localization.localization.wifi.trail import Trail
-from mpc_localization.localization.wifi.variogram import STILL_M, Variogram
+from mpc_localization.localization.wifi.variogram import Variogram
 from mpc_localization.localization.wifi.watch import Watch
 
 Tiles = tuple[FloatArray, FloatArray, FloatArray]
@@ -20,7 +22,10 @@ Tiles = tuple[FloatArray, FloatArray, FloatArray]
 _OFFSET_DISTANCE_M = 2000.0  # of travel, over which a learnt offset is forgotten
 _MODEL_DRIFT = np.array([0.03, 0.004, 0.01]) ** 2  # of level, exponent and wall loss, per metre
 _CARRIED_ODDS = 0.2  # once the levels have jumped
+_LESSONS_KEPT = 0.7
 _HEADING_STREAK = 5
+_SOUND_SIGMAS = 3.0  # readings further out would inflate the variogram
+_MODEL_LIMITS = np.array([[-np.inf, 0.8, 0.0], [np.inf, 6.0, 30.0]])
 _ODD_OFFSET_SIGMAS = 3.5
 _MODEL_ENTRIES = np.arange(state.SHARED)[state.PATH_LOSS]
 _POSE_ENTRIES = np.arange(state.SHARED)[state.POSE]
@@ -38,19 +43,18 @@ class RssiFilter:
     ) -> None:
         self._table, self._height_m = table, height_m
         self._walls = site.walls if settings.use_walls else site.walls[:0]
-        self._distance_m = settings.shadowing_distance_m
         prior = ChannelPrior.of(site, settings)
         self._offset_variances = prior.offset_sigma_db**2 * table.copies
         self.slots = Slots(self._offset_variances)
-        self.variogram = Variogram(len(table), prior, self._distance_m)
+        self.variogram = Variogram(len(table), prior, settings.shadowing_distance_m)
         self.watch = Watch(len(table))
-        self.bank = _first_hypothesis(prior, self._offset_variances[self.slots.rows])
-        self._heard_at = np.full((len(table), 3), np.inf)
-        self._repeats = np.zeros(len(table))
+        self._untaught = _first_hypothesis(prior, self._offset_variances[self.slots.rows])
+        self.bank = self._untaught.take(np.zeros(1, np.int64))
+        self._shadowing = Shadowing(len(table), settings.shadowing_distance_m)
         self._odd_headings = 0
 
     def start_at(self, pose: Pose, covariance: FloatArray) -> None:
-        """Put the antenna here, and keep what has been learnt of all else."""
+        """Put the antenna here, and keep most of what has been learnt of all else."""
         self.bank = self._without_pose(1)
         self.bank.means[0, state.POSE] = pose
         self.bank.covariances[0, state.POSE, state.POSE] = covariance
@@ -75,9 +79,9 @@ class RssiFilter:
         """Follow the antenna's step."""
         distance_m = float(np.hypot(step.x, step.y))
         if distance_m > 0:
-            self.bank = motion.split_headings(self.bank)
+            self.bank = split_headings(self.bank)
         motion.drive(self.bank, step)
-        self.bank.covariances[:, _MODEL_ENTRIES, _MODEL_ENTRIES] += _MODEL_DRIFT * distance_m
+        self.bank.widen(_MODEL_ENTRIES, _MODEL_DRIFT * distance_m)
 
     def use_heading(self, yaw_rad: float, sigma_rad: float) -> None:
         """Correct by a yaw in the map frame; one that keeps disagreeing is believed in the end."""
@@ -92,33 +96,42 @@ class RssiFilter:
             return
         jacobians = np.zeros((len(bank), 1, bank.means.shape[1]))
         jacobians[..., state.YAW] = 1.0
-        bank.correct(residuals, jacobians, np.full(residuals.shape, sigma_rad**2))
+        bank.correct(residuals, jacobians, np.array([sigma_rad**2]))
         self.bank = bank.thinned()
 
     def use_levels(self, readings: Readings, trail: Trail, watchful: bool = True) -> bool:
         """Correct by these readings, unless they show that the robot may have been carried off."""
         readings = readings.strongest(len(self.slots))
-        rows, bank, table = readings.rows, self.bank, self._table
+        rows, places = readings.rows, trail.places(readings.age_s)
+        sources = self._table.positions[rows]
+        bank = self.bank = split_positions(self.bank, sources, self._height_m)
         slots, newcomers = self.slots.claim(rows, bank)
-        self._heard_at[newcomers] = np.inf
-        places = trail.places(readings.age_s)
-        travel_m = self._move_shadowing(rows, slots, places)
-        expected = expected_levels(
-            bank, slots, table.positions[rows], trail.arms(places), self._height_m, self._walls
-        )
-        level_dbm = readings.level_dbm - table.offsets_db[rows]
+        self._shadowing.forget(newcomers)
+        change = self._shadowing.advance(rows, places)
+        self._fade(rows, slots, change)
+        arms = trail.arms(places)
+        expected = expected_levels(bank, slots, sources, arms, self._height_m, self._walls)
+        # What the linear model misses lasts as long as shadowing does. As noise it would count
+        # against a wide hypothesis anew at each reading.
+        bank.widen(state.shadowing_entries(slots), (1 - change.kept**2) * expected.unexplained)
+        noise = self.variogram.noise + bank.weights @ expected.unexplained
+        level_dbm = readings.level_dbm - self._table.offsets_db[rows]
         residuals = level_dbm - expected.level_dbm
-        noise = self.variogram.noise + expected.unexplained
-        if watchful and not self._look_plausible(rows, slots, expected, residuals, travel_m):
-            return False
+
+        if watchful:
+            best = bank.best
+            jacobian, innovations = expected.jacobians[best], residuals[best]
+            variances = noise + ((jacobian @ bank.covariances[best]) * jacobian).sum(axis=1)
+            if self.watch.levels_jumped(innovations, variances) or self.watch.many_strained():
+                return False
+            self._watch_access_points(rows, slots, innovations, variances, change)
+            sound = innovations**2 < _SOUND_SIGMAS**2 * variances
+            terms, model = expected.terms[best, sound], bank.means[best, state.PATH_LOSS]
+            self.variogram.add(rows[sound], places[sound], terms, level_dbm[sound], model)
+
         # Readings from one spot share their fading, so together they count as less than two.
-        bank.correct(residuals, expected.jacobians, noise * self._repeats[rows] ** 2)
-        means, best = bank.means, bank.best
-        means[:, state.EXPONENT] = means[:, state.EXPONENT].clip(LEAST_EXPONENT, MOST_EXPONENT)
-        means[:, state.WALL_LOSS] = np.maximum(means[:, state.WALL_LOSS], 0.0)
-        if len(bank) == 1:
-            model = means[best, state.PATH_LOSS]
-            self.variogram.add(rows, places, expected.terms[best], level_dbm, model)
+        bank.correct(residuals, expected.jacobians, noise * change.repeats**2)
+        bank.means[:, state.PATH_LOSS] = bank.means[:, state.PATH_LOSS].clip(*_MODEL_LIMITS)
         return True
 
     def suspects(self) -> IntArray:
@@ -127,53 +140,47 @@ class RssiFilter:
         odd = offsets**2 > _ODD_OFFSET_SIGMAS**2 * self._offset_variances[self.slots.rows]
         return np.union1d(self.slots.rows[odd], self.watch.strained())
 
-    def _move_shadowing(self, rows: IntArray, slots: IntArray, places: FloatArray) -> FloatArray:
-        """Carry each shadowing to where it is now heard, and return how far that is."""
-        travel_m = np.linalg.norm(places - self._heard_at[rows], axis=1)
-        moved = travel_m >= STILL_M
-        travel_m *= moved
-        self._heard_at[rows[moved]] = places[moved]
-        self._repeats[rows] = np.where(moved, 1.0, self._repeats[rows] + 1)
-        shadowing = self.variogram.shadowing * self._table.copies[rows] * self.watch.distrust(rows)
-        known_m = np.where(np.isfinite(travel_m), travel_m, 0.0)
+    def _fade(self, rows: IntArray, slots: IntArray, change: Change) -> None:
+        """Carry each shadowing and offset to where the access point is now heard."""
+        self._shadowing.visit(*self.bank.means[self.bank.best, state.POSITION])
+        shared_by = self._table.copies[rows] * self._shadowing.passes
+        shadowing = self.variogram.shadowing * shared_by * self.watch.distrust(rows)
         self.bank.fade(
             np.concatenate([state.shadowing_entries(slots), state.offset_entries(slots)]),
-            np.exp(-np.concatenate([travel_m / self._distance_m, known_m / _OFFSET_DISTANCE_M])),
+            np.concatenate([change.kept, np.exp(-change.travel_m / _OFFSET_DISTANCE_M)]),
             np.concatenate([shadowing, self._offset_variances[rows]]),
         )
-        return known_m
 
-    def _look_plausible(
+    def _watch_access_points(
         self,
         rows: IntArray,
         slots: IntArray,
-        expected: Expected,
-        residuals: FloatArray,
-        travel_m: FloatArray,
-    ) -> bool:
-        bank, best = self.bank, self.bank.best
-        jacobian, innovations = expected.jacobians[best], residuals[best]
-        variances = ((jacobian @ bank.covariances[best]) * jacobian).sum(axis=1)
-        variances += self.variogram.noise + expected.unexplained[best]
-        if self.watch.levels_jumped(innovations, variances):
-            return False
+        innovations: FloatArray,
+        variances: FloatArray,
+        change: Change,
+    ) -> None:
         changed = self.watch.changed(rows, innovations / np.sqrt(variances))
-        if changed.any():
-            entries = state.offset_entries(slots[changed])
-            bank.covariances[:, entries, entries] += innovations[changed] ** 2
-            self._repeats[rows[changed]] = 1.0
-        misfits = innovations + bank.means[best, state.shadowing_entries(slots)]
-        self.watch.add_misfits(rows, misfits**2 / self.variogram.total, travel_m)
-        return True
+        if changed.any():  # so that the offset takes the blame, and not the pose
+            self.bank.widen(state.offset_entries(slots[changed]), innovations[changed] ** 2)
+            change.repeats[changed] = 1.0
+        misfits = innovations + self.bank.means[self.bank.best, state.shadowing_entries(slots)]
+        self.watch.add_misfits(rows, misfits**2 / self.variogram.total, change.travel_m)
 
     def _forget_shadowing(self) -> None:
-        self._heard_at[:] = np.inf
+        self._shadowing.forget()
         self.variogram.forget_places()
         self.watch.calm()
 
     def _without_pose(self, count: int) -> Hypotheses:
-        """Copies of the best hypothesis, with a pose that is yet to be filled in."""
-        copies = self.bank.take(np.full(count, self.bank.best))
+        """Copies of the best hypothesis, with a pose that is yet to be filled in.
+
+        What was learnt under a wrong pose is partly wrong, so it is drawn back toward the prior.
+        """
+        copies, prior = self.bank.take(np.full(count, self.bank.best)), self._untaught
+        copies.means[:] = prior.means + _LESSONS_KEPT * (copies.means - prior.means)
+        copies.covariances[:] = prior.covariances + _LESSONS_KEPT**2 * (
+            copies.covariances - prior.covariances
+        )
         copies.restart(_POSE_ENTRIES, 0.0, [0.0, 0.0, motion.UNKNOWN_YAW_VARIANCE])
         copies.weights[:], copies.carried[:] = 1.0, 0.0
         return copies

@@ -13,6 +13,7 @@ from mpc_localization.localization.wifi.state import POSE, POSITION, YAW
 
 OUTLIER_SIGMAS = 2.5
 _MOST = 64
+_TINY = 1e-300
 _LEAST_WEIGHT = 1e-4
 _MERGE_SQUARED_SIGMAS = 1.5
 _APART_SQUARED_SIGMAS = 12.0
@@ -57,13 +58,17 @@ class Hypotheses:
         self.covariances *= np.outer(factors, factors)
         self.covariances[:, entries, entries] += (1 - factors[entries] ** 2) * variance
 
+    def widen(self, entries: IntArray, variance: ArrayLike) -> None:
+        """Add independent noise to these entries."""
+        self.covariances[:, entries, entries] += variance
+
     def restart(self, entries: IntArray, mean: ArrayLike, variance: ArrayLike) -> None:
         """Make these entries independent of all else."""
         self.fade(entries, 0.0, variance)
         self.means[:, entries] = mean
 
     def correct(self, residuals: FloatArray, jacobians: FloatArray, noise: FloatArray) -> None:
-        """A robust Kalman update by (K, m) residuals and variances and (K, m, n) Jacobians.
+        """A robust Kalman update by (K, m) residuals, (K, m, n) Jacobians and (m,) variances.
 
         A residual is judged against what all the others predict for it. Beyond
         ``OUTLIER_SIGMAS`` its variance is raised until it lies on that limit, so its pull falls
@@ -86,8 +91,12 @@ class Hypotheses:
         self.covariances = (shrunk + shrunk.swapaxes(1, 2)) / 2
         if len(self) > 1:
             costs = (pulls * residuals).sum(axis=1) + np.linalg.slogdet(spread)[1]
-            self.weights = self.weights * np.exp((costs.min() - costs) / 2) + 1e-300
-            self.weights /= self.weights.sum()
+            self.weigh(-costs / 2)
+
+    def weigh(self, log_likelihoods: FloatArray) -> None:
+        """Bayes' rule."""
+        weights = self.weights * np.exp(log_likelihoods - log_likelihoods.max()) + _TINY
+        self.weights = weights / weights.sum()
 
     def moments(self, entries: slice = POSE) -> tuple[FloatArray, FloatArray]:
         """The whole bank's mean and covariance of the first ``entries``, which include the yaw."""

@@ -14,9 +14,11 @@ from mpc_localization.localization.wifi.base import RssiLocalizer
 from mpc_localization.localization.wifi.filter import RssiFilter
 from mpc_localization.localization.wifi.hypotheses import Hypotheses
 from mpc_localization.localization.wifi.search import plausible_tiles
+from mpc_localization.localization.wifi.splitting import WIDE_YAW_RAD
 from mpc_localization.localization.wifi.trail import Trail
 
 _THINNING_S = 0.5
+_REGION_M = 2.0  # of travel, over which being outside the site counts once against a hypothesis
 _VAGUE_M = 5.0  # root of the position's total variance
 _LEAST_ALTERNATIVE = 0.1
 _LIKELY_CARRIED = 0.5
@@ -75,6 +77,9 @@ class WifiLocalizer(RssiLocalizer):
             motion.coast(self._filter.bank, span_s)
         elif any(step):
             self._filter.drive(step)
+            if len(bank := self._filter.bank) > 1:
+                share = math.hypot(step.x, step.y) / _REGION_M
+                bank.weigh(share * self._coarse.region.log_prior(bank.means[:, state.POSITION]))
 
     def _use_heading(self, heading: Heading, sigma_rad: float) -> None:
         self._filter.use_heading(heading.yaw_rad, sigma_rad)
@@ -116,7 +121,7 @@ class WifiLocalizer(RssiLocalizer):
 
     def _judge(self, covariance: FloatArray, ambiguous: bool) -> None:
         bank = self._filter.bank
-        needs_yaw = self._odometry.heard and covariance[2, 2] > motion.WIDE_YAW_RAD**2
+        needs_yaw = self._odometry.heard and covariance[2, 2] > WIDE_YAW_RAD**2
         if bank.weights @ bank.carried > _LIKELY_CARRIED:
             self._integrity, bank.carried[:] = Integrity.LOST, 0.0
         elif self._integrity in (Integrity.INITIALISING, Integrity.LOST) and (

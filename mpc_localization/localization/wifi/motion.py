@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from mpc_localization.arraytypes import FloatArray
-from mpc_localization.geometry import Pose, wrap_angle
+from mpc_localization.geometry import Pose
 from mpc_localization.localization.wifi.hypotheses import Hypotheses
 from mpc_localization.localization.wifi.state import (
     CURVATURE,
@@ -19,20 +19,17 @@ from mpc_localization.localization.wifi.state import (
 )
 
 # Wheels of the wrong size, of unequal size (rad/m), and the wrong distance apart.
-ODOMETRY_ERROR_SIGMAS = np.array([0.03, 0.015, 0.02])
+ODOMETRY_ERROR_SIGMAS = np.array([0.03, 0.02, 0.02])
 UNKNOWN_YAW_VARIANCE = math.pi**2 / 3
-WIDE_YAW_RAD = 0.6  # beyond this, one Gaussian cannot follow the arc of possible positions
 
 # Variances that a metre driven and a radian turned add to x, y, yaw and the three errors.
-_PER_METRE = np.array([0.03, 0.03, 0.015, 0.0005, 0.0003, 0.0005]) ** 2
+_PER_METRE = np.array([0.02, 0.02, 0.015, 0.0005, 0.0003, 0.0005]) ** 2
 _PER_RADIAN = np.array([0.01, 0.01, 0.015, 0.0, 0.0, 0.0]) ** 2
 # Without odometry: about walking pace, held for a few seconds at a time.
 _PER_SECOND = np.array([1.0, 1.0, 0.5]) ** 2
 _MOST_COAST_S = 1e4
 
-_HEADINGS = 8
-_HEADING_SIGMA_RAD = 0.35
-_DIAGONAL = np.arange(MOTION.stop)
+_ENTRIES = np.arange(MOTION.stop)
 
 
 def moved(states: FloatArray, step: Pose) -> tuple[FloatArray, FloatArray]:
@@ -65,14 +62,12 @@ def drive(bank: Hypotheses, step: Pose) -> None:
     covariances = bank.covariances
     covariances[:, POSE] = jacobians @ covariances[:, MOTION]
     covariances[:, :, POSE] = covariances[:, :, MOTION] @ jacobians.swapaxes(1, 2)
-    noise = _PER_METRE * math.hypot(step.x, step.y) + _PER_RADIAN * abs(step.yaw)
-    covariances[:, _DIAGONAL, _DIAGONAL] += noise
+    bank.widen(_ENTRIES, _PER_METRE * math.hypot(step.x, step.y) + _PER_RADIAN * abs(step.yaw))
 
 
 def coast(bank: Hypotheses, span_s: float) -> None:
     """Let the pose wander for a time without odometry."""
-    pose = _DIAGONAL[POSE]
-    bank.covariances[:, pose, pose] += _PER_SECOND * min(span_s, _MOST_COAST_S)
+    bank.widen(_ENTRIES[POSE], _PER_SECOND * min(span_s, _MOST_COAST_S))
     limit_yaw_variance(bank)
 
 
@@ -81,23 +76,3 @@ def limit_yaw_variance(bank: Hypotheses) -> None:
     factors = np.sqrt(np.minimum(UNKNOWN_YAW_VARIANCE / bank.covariances[:, YAW, YAW], 1.0))
     bank.covariances[:, YAW] *= factors[:, None]
     bank.covariances[:, :, YAW] *= factors[:, None]
-
-
-def split_headings(bank: Hypotheses) -> Hypotheses:
-    """Replace each hypothesis whose yaw is wide by a ring of narrow ones."""
-    wide = bank.covariances[:, YAW, YAW] > WIDE_YAW_RAD**2
-    if not wide.any():
-        return bank
-    ring = bank.take(np.repeat(np.flatnonzero(wide), _HEADINGS))
-    turns = np.tile(wrap_angle(np.arange(_HEADINGS) * 2 * math.pi / _HEADINGS), wide.sum())
-    variance = ring.covariances[:, YAW, YAW].copy()
-    between = variance - _HEADING_SIGMA_RAD**2
-    windings = turns[:, None] + 2 * math.pi * np.array([-1, 0, 1])
-    shares = np.exp(-(windings**2) / (2 * between[:, None])).sum(axis=1)
-    shares[variance > 0.9 * UNKNOWN_YAW_VARIANCE] = 1.0
-    ring.weights *= shares / np.repeat(shares.reshape(-1, _HEADINGS).sum(axis=1), _HEADINGS)
-    # All that is correlated with the yaw shifts with it.
-    slopes = ring.covariances[:, YAW] / variance[:, None]
-    ring.means += slopes * turns[:, None]
-    ring.covariances -= between[:, None, None] * slopes[:, :, None] * slopes[:, None]
-    return bank.take(np.flatnonzero(~wide)).joined(ring).thinned()

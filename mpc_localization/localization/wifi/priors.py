@@ -5,8 +5,6 @@ from dataclasses import dataclass
 from mpc_localization.geometry import Site
 from mpc_localization.localization.wifi.settings import WifiSettings
 
-LEAST_EXPONENT, MOST_EXPONENT = 0.8, 6.0
-
 
 @dataclass(frozen=True)
 class ChannelPrior:
@@ -14,8 +12,8 @@ class ChannelPrior:
 
     level_dbm: float = -42.0
     level_sigma_db: float = 18.0
-    exponent: float = 2.2
-    exponent_sigma: float = 0.5
+    exponent: float = 2.0
+    exponent_sigma: float = 0.6
     wall_loss_db: float = 3.0
     wall_loss_sigma_db: float = 2.0
     offset_sigma_db: float = 3.0

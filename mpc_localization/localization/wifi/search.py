@@ -18,12 +18,13 @@ def plausible_tiles(coarse: CoarseRssi) -> tuple[FloatArray, FloatArray, FloatAr
     """
     points, spacing_m = coarse.grid()
     scores = coarse.log_likelihood(points)
-    cover = np.exp(np.minimum(scores - scores.max() + _PLAUSIBLE_NATS, 0.0))
+    prior = coarse.region.log_prior(points)
+    cover = np.exp(np.minimum(scores - (scores + prior).max() + _PLAUSIBLE_NATS, 0.0) + prior)
 
     def moments(rows: IntArray) -> tuple[FloatArray, FloatArray]:
         return grid_moments(points[rows], cover[rows], spacing_m)
 
-    tiles = [np.flatnonzero(cover > 0.01)]
+    tiles = [np.flatnonzero(cover > 0.01 * cover.max())]
     while len(tiles) < _TILES:
         bulk = [cover[rows].sum() * np.trace(moments(rows)[1]) * (len(rows) > 1) for rows in tiles]
         rows = tiles[int(np.argmax(bulk))]
@@ -34,5 +35,5 @@ def plausible_tiles(coarse: CoarseRssi) -> tuple[FloatArray, FloatArray, FloatAr
         tiles[int(np.argmax(bulk))] = rows[beyond]
         tiles.append(rows[~beyond])
     means, covariances = zip(*map(moments, tiles), strict=True)
-    shares = np.array([cover[rows].sum() for rows in tiles]) / len(points)
+    shares = np.array([cover[rows].sum() for rows in tiles]) / np.exp(prior).sum()
     return shares, np.array(means), _OVERLAP * np.array(covariances)

@@ -49,7 +49,7 @@ class WifiSettings(Settings):
         high=30,
     )
     shadowing_distance_m: float = setting(
-        3.0, "Travel over which shadowing loses correlation, to 1/e.", unit="m", low=0.1, high=100
+        2.0, "Travel over which shadowing loses correlation, to 1/e.", unit="m", low=0.1, high=100
     )
     use_walls: bool = setting(True, "Learn and allow for the loss in each wall of the site.")
     moro: MoroSettings = group(MoroSettings)

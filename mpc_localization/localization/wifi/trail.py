@@ -10,15 +10,16 @@ from mpc_localization.geometry import Pose
 from mpc_localization.localization.wifi.access_points import MAX_AGE_S
 
 _SPACING_S = 0.1
+_M_PER_RAD = 0.3  # a turn swings the antenna's pattern and the robot's own shadow
 _UNSEEN_SPEED = 0.5  # m/s, assumed while there is no odometry
 
 
 class Trail:
     """Tells where the antenna was when a level was heard.
 
-    A place has three coordinates: x and y in a frame that odometry resets leave alone, and the
-    distance assumed to have been covered without odometry. The distance between two places thus
-    says how far the shadowing can have changed.
+    A place has three coordinates: x and y in a frame that odometry resets leave alone, and a
+    length that grows with turning, and with time while there is no odometry. The distance between
+    two places thus says how far the shadowing can have changed.
     """
 
     def __init__(self) -> None:
@@ -29,6 +30,7 @@ class Trail:
         """Go on to ``time_s`` by the antenna's step, or by an unknown one."""
         if step is not None:
             self._pose = self._pose.compose(step)
+            self._unseen_m += _M_PER_RAD * abs(step.yaw)
         elif self._past:
             self._unseen_m += _UNSEEN_SPEED * min(time_s - self._time_s, MAX_AGE_S)
         self._time_s = time_s

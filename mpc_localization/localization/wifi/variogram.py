@@ -4,10 +4,11 @@ import numpy as np
 
 from mpc_localization.arraytypes import FloatArray, IntArray
 from mpc_localization.localization.wifi.priors import ChannelPrior
+from mpc_localization.localization.wifi.shadowing import STILL_M
 
-STILL_M = 0.03  # a quarter wavelength: within it even the fading stays as it is
-_PRIOR_PAIRS = 8.0
+_PRIOR_PAIRS = 5.0
 _REMEMBERED_PAIRS = 500.0
+_SHARE_EVIDENCE = 10.0  # of the prior on how the scatter divides
 _CLIP = 9.0  # three deviations, squared
 _LEAST_VARIANCE = 1.0
 
@@ -16,13 +17,14 @@ class Variogram:
     """Fits ``(r1 - r2)^2 / 2 = noise + shadowing * (1 - exp(-d / distance))``.
 
     The residuals r1 and r2 are of one access point, heard d apart. Each reading is paired with
-    the one before, and once per correlation distance with one that far back. Differences are
+    the one before, and once every two correlation distances with one that far back. Differences are
     free of the level and the offsets, and nearly so of the position's error.
     """
 
     def __init__(self, count: int, prior: ChannelPrior, distance_m: float) -> None:
         self._distance_m = distance_m
         self.noise, self.shadowing = prior.noise_db**2, prior.shadowing_db**2
+        self._share = self.shadowing / self.total
         # For near and far pairs: their number, and the sums of decorrelation and of semivariance.
         self._sums = _PRIOR_PAIRS * np.array([[1, 0, self.noise], [1, 1, self.total]])
         # For near and far pairs, each access point's earlier place (3), terms (3) and level.
@@ -50,12 +52,12 @@ class Variogram:
         changes = now - self._earlier[:, rows]
         apart_m = np.sqrt((changes[..., :3] ** 2).sum(axis=-1))
         halves = (changes[..., 6] - changes[..., 3:6] @ model) ** 2 / 2
-        for kind, least_m in enumerate((STILL_M, self._distance_m)):
+        for kind, least_m in enumerate((STILL_M, 2 * self._distance_m)):
             due = ~(apart_m[kind] < least_m)
             self._earlier[kind, rows[due]] = now[due]
             paired = due & np.isfinite(apart_m[kind])
             if kind:  # only odometry shows that the antenna really went that far
-                paired &= changes[kind, :, 2] < least_m / 2
+                paired &= changes[kind, :, 2] < 0.9 * apart_m[kind]
             if paired.any():
                 self._add_pairs(kind, apart_m[kind, paired], halves[kind, paired])
 
@@ -65,8 +67,13 @@ class Variogram:
         self._sums[kind] *= (1 - 1 / _REMEMBERED_PAIRS) ** len(lost)
         self._sums[kind] += len(lost), lost.sum(), clipped.sum()
         (near_lost, near), (far_lost, far) = (self._sums[:, 1:] / self._sums[:, :1]).tolist()
-        # Where scans lie far apart both kinds are alike, and all scatter counts as shadowing.
-        slope = (far - near) / (far_lost - near_lost) if far_lost > near_lost + 0.2 else np.inf
-        most = min(near / max(near_lost, 1e-9), far / far_lost)
-        self.shadowing = max(min(slope, most), _LEAST_VARIANCE, 0.2 * far)
-        self.noise = max(near - self.shadowing * near_lost, _LEAST_VARIANCE)
+        total = far + self.shadowing * (1 - far_lost)
+        # The split rests on a small difference, so it needs many pairs, of clearly two kinds.
+        gap = max(far_lost - near_lost, 1e-3)
+        evidence = self._sums[1, 0] * gap**2
+        measured = min(max((far - near) / gap / total, 0.0), 1.0)
+        share = (evidence * measured + _SHARE_EVIDENCE * self._share) / (evidence + _SHARE_EVIDENCE)
+        # Near pairs are many, so they set the scale.
+        total = near / (1 - share + share * near_lost)
+        self.shadowing = max(share * total, far - near, _LEAST_VARIANCE)
+        self.noise = max((1 - share) * total, _LEAST_VARIANCE)

@@ -12,6 +12,8 @@ _STREAK = 3
 _STRAIN_MEMORY_M = 15.0
 _STRAIN_LIMIT = 3.0
 _STRAIN_CLIP = 25.0
+_MANY_SHARE = 0.3
+_RECENT_READINGS = 200
 
 
 class Watch:
@@ -25,6 +27,7 @@ class Watch:
         self.strain = np.ones(count)
         self._streaks = np.zeros(count)
         self._evidence = 0.0
+        self._readings, self._last_reading = 0, np.full(count, -np.inf)
 
     def calm(self) -> None:
         """Start afresh, after the pose has been put in doubt or set."""
@@ -47,14 +50,20 @@ class Watch:
 
     def add_misfits(self, rows: IntArray, squares: FloatArray, travel_m: FloatArray) -> None:
         """Average squared, normalised misfits, each for the travel that it stands for."""
+        self._readings += len(rows)
+        self._last_reading[rows] = self._readings
         shares = np.minimum(travel_m / _STRAIN_MEMORY_M, 0.2)
         self.strain[rows] += shares * (np.minimum(squares, _STRAIN_CLIP) - self.strain[rows])
 
+    def many_strained(self) -> bool:
+        """Whether so many access points misfit that the pose is the likelier cause."""
+        recent = self.strain[self._last_reading > self._readings - _RECENT_READINGS]
+        return np.count_nonzero(recent > _STRAIN_LIMIT) >= max(2, _MANY_SHARE * len(recent))
+
     def distrust(self, rows: IntArray) -> FloatArray:
         """Factors, from 1 up, on the shadowing variance of these access points."""
-        return np.maximum(self.strain[rows] / _STRAIN_LIMIT, 1.0) ** 2 * np.where(
-            self.strain[rows] > _STRAIN_LIMIT, _STRAIN_LIMIT, 1.0
-        )
+        strain = self.strain[rows]
+        return np.where(strain > _STRAIN_LIMIT, strain**2 / _STRAIN_LIMIT, 1.0)
 
     def strained(self) -> IntArray:
         """The rows of the access points that do not fit the model."""
