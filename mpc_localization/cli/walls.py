@@ -2,6 +2,7 @@
 
 import argparse
 import dataclasses
+import logging
 import math
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -14,6 +15,8 @@ if TYPE_CHECKING:
     from mpc_localization.arraytypes import FloatArray
     from mpc_localization.geometry import Site
     from mpc_localization.io.maps import OccupancyGrid
+
+log = logging.getLogger(__name__)
 
 _IMAGE_SUFFIXES = (".pgm", ".png", ".bmp", ".jpg", ".jpeg")
 _ANCHOR_EXAMPLE = "anchors:\n  - {id: 1, position: [1.2, 1.6, 1.9]}"
@@ -205,6 +208,12 @@ def _report(arguments: argparse.Namespace, site: "Site", grid: "OccupancyGrid | 
     from mpc_localization.io.maps.coverage import NEAR_CELLS, coverage
 
     if grid is not None:
+        if hidden := [str(each.id) for each in site.anchors if not grid.is_free(each.position[:2])]:
+            log.warning(
+                "anchor %s is not in the map's free space; a wall before an anchor blocks it, so "
+                "put it just in front",
+                ", ".join(hidden),
+            )
         fit = coverage(grid, site.walls)
         print(
             f"{fit.on_cells:.1%} of their length lies within {NEAR_CELLS:g} cells of an occupied "

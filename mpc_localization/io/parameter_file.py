@@ -10,15 +10,7 @@ from mpc_localization.io.yaml_file import Entry, read_yaml
 log = logging.getLogger(__name__)
 
 # Sections of a file that concern us. Where they disagree, the later name wins.
-NODE_NAMES = (
-    "amcl",
-    "mpc_*",
-    "*estimator",
-    "*tracker",
-    "wifi_localizer",
-    "localizer",
-    "mpc_localizer",
-)
+NODE_NAMES = ("amcl", "radio_bridge", "wifi_*", "mpc_*", "mpc_localizer")
 _PARAMETERS = "ros__parameters"
 _WILDCARDS = ("*", "**")
 

@@ -35,7 +35,7 @@ log = logging.getLogger(__name__)
 def read_recording(
     path: PathLike, *, site: Site | None = None, bag: "BagOptions | None" = None
 ) -> Recording:
-    """Open a folder, one of its files, or a rosbag2. Signals are read as they are used.
+    """Open a folder, one of its files, a rosbag2 or a radio's log. Signals are read when used.
 
     The recording's truth is filled in, and so is its site unless ``site`` takes its place.
     """
@@ -54,9 +54,17 @@ def read_recording(
             site = read_site(files[SITE_FILE])
     elif place.suffix.lower() in (".npz", ".npy"):
         fields = {"snapshots": read_npz(place)}
+    elif place.suffix.lower() != ".csv" and (radio_log := _radio_log(place)):
+        fields = radio_log
     else:
         fields = dict([read_csv(place)])
     return Recording(**fields, site=site)
+
+
+def _radio_log(path: Path) -> dict[str, Any] | None:
+    from mpc_localization.io.drivers.log import is_radio_log, read_radio_log
+
+    return read_radio_log(path) if is_radio_log(path) else None
 
 
 def _truth(path: Path) -> Trajectory | None:

@@ -21,17 +21,9 @@ log = logging.getLogger(__name__)
 T = TypeVar("T")
 
 VERSION = 1
-_HEIGHTS = ("floor", "ceiling", "wall_sigma_m")
-_KEYS = (
-    "version",
-    "units",
-    "walls",
-    *_HEIGHTS,
-    "anchors",
-    "access_points",
-    "reflectors",
-    "path_loss",
-)
+_NUMBERS = ("floor", "ceiling", "wall_sigma_m")
+_LISTS = ("walls", "anchors", "access_points", "reflectors")
+_KEYS = ("version", "units", *_LISTS, *_NUMBERS, "path_loss")
 _DECIMALS = 6
 
 
@@ -50,11 +42,7 @@ def parse_site(root: Entry) -> Site:
     if "version" in top and top["version"].number() != VERSION:
         raise top["version"].error(f"only version {VERSION} is read; a newer release may read this")
     scale = _scale(top["units"]) if "units" in top else 1.0
-    lists = {
-        key: top[key].items() if key in top else []
-        for key in _KEYS
-        if key.endswith("s") and key != "units"
-    }
+    lists = {key: top[key].items() if key in top else [] for key in _LISTS}
     fields: dict[str, Any] = {
         "walls": _walls(lists["walls"], scale),
         "anchors": _each_once(lists["anchors"], lambda item: _anchor(item, scale), "id"),
@@ -188,8 +176,8 @@ def site_text(site: Site) -> str:
     lines = [f"version: {VERSION}"]
     if sign_of_small_units(site):
         lines.append("units: m")
-    heights = {key: getattr(site, key) for key in _HEIGHTS}
-    lines += [f"{key}: {_decimal(value)}" for key, value in heights.items() if value is not None]
+    numbers = {key: getattr(site, key) for key in _NUMBERS}
+    lines += [f"{key}: {_decimal(value)}" for key, value in numbers.items() if value is not None]
     if site.path_loss is not None:
         lines.append(
             f"path_loss: {_flow({k: _rounded(v) for k, v in vars(site.path_loss).items()})}"

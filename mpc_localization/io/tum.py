@@ -13,6 +13,7 @@ from mpc_localization.io.atomic import atomic_path
 from mpc_localization.io.cells import NumberColumn, bounded_lines
 from mpc_localization.io.rows import BLOCK_ROWS, RowStore
 from mpc_localization.io.text import PathLike, open_text
+from mpc_localization.io.units import whole_nanoseconds
 
 log = logging.getLogger(__name__)
 
@@ -36,18 +37,13 @@ def read_tum(path: PathLike) -> Trajectory:
                 raise InputError.at(path, lines[is_zero.argmax()], "the quaternion is zero")
             time_s, x, y, _, qx, qy, qz, qw = values[:, is_finite]
             yaw = np.arctan2(2 * (qw * qz + qx * qy), qw**2 + qx**2 - qy**2 - qz**2)
-            store.append(np.column_stack([time_s, x, y, yaw]))
+            store.append(np.column_stack([whole_nanoseconds(time_s), x, y, yaw]))
             skipped += np.count_nonzero(~is_finite)
     if skipped:
         log.warning("%s: %d pose(s) that are not finite are left out", path, skipped)
-    return trajectory_of(store)
-
-
-def trajectory_of(store: RowStore) -> Trajectory:
-    """The trajectory of ``t x y yaw`` rows in any order."""
-    rows = store.sorted(1).whole()
-    rows = rows[np.diff(rows[:, 0], append=np.inf) > 0]
-    return Trajectory(rows[:, 0], rows[:, 1:])
+    poses = store.sorted(1).whole()
+    poses = poses[np.diff(poses[:, 0], append=np.inf) > 0]
+    return Trajectory(poses[:, 0], poses[:, 1:])
 
 
 def _rows(lines: Iterable[str], source: object) -> Iterator[tuple[int, list[str]]]:

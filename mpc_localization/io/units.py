@@ -15,6 +15,7 @@ _LONGEST_USUAL_WALL_M = 100.0
 _WIDEST_RADIO_SPACING_M = 500.0
 _FULL_TURN_RAD = 2 * math.pi + 0.5  # with room for noise added after wrapping
 _FASTEST_TURN_RAD_S = 10.0
+_FINER_THAN_NANOSECONDS_S = 2.0**23  # from here on, floats lie over 1 ns apart
 _LATEST_STAMP_S = 1e11  # Unix time in milliseconds passed this in 1973
 
 
@@ -79,3 +80,9 @@ def sign_of_small_time_unit(time_s: FloatArray) -> str:
         f"time_s reaches {np.nanmax(time_s):.3g}, which looks like milliseconds, microseconds or "
         "nanoseconds; give seconds"
     )
+
+
+def whole_nanoseconds(time_s: FloatArray) -> FloatArray:
+    """Stamps as ROS carries them, so that 0.1 + 0.2 in one file is 0.3 in another."""
+    is_finer = np.abs(time_s) < _FINER_THAN_NANOSECONDS_S
+    return np.where(is_finer, np.round(np.where(is_finer, time_s, 0.0), 9), time_s)

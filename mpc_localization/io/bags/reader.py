@@ -147,13 +147,16 @@ def read_bag(path: Path, options: BagOptions, site: Site | None = None) -> dict[
         chosen = select_topics(bag.types, options)
     except InputError as error:
         raise InputError.at(bag.path, None, str(error)) from None
-    survey = _Survey(bag, chosen)
     frames = BagFrames(bag, chosen, options)
-    if not chosen[topics.ODOMETRY] and topics.ODOMETRY not in options.topics:
+    from_tf = StampedRows(_WIDTH)
+    if topics.ODOMETRY not in options.topics:  # as on the robot, TF goes before the topic
         for odometry in frames.odometry():
-            survey.rows[topics.ODOMETRY].add(_row(odometry, 0))
-        if not survey.rows[topics.ODOMETRY].count:
+            from_tf.add(_row(odometry, 0))
+        if not (from_tf.count or chosen[topics.ODOMETRY]):
             _point_out_odometry(bag, chosen, options)
+    survey = _Survey(bag, {**chosen, topics.ODOMETRY: []} if from_tf.count else chosen)
+    if from_tf.count:
+        survey.rows[topics.ODOMETRY] = from_tf
     fields: dict[str, Any] = {field: survey.stream(name) for name, field in FIELDS.items()}
     if not any(map(len, fields.values())):
         raise InputError.at(bag.path, None, _nothing_of_ours(bag))

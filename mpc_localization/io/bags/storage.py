@@ -1,6 +1,7 @@
 """A bag's files: opening them, and naming what is wrong with them."""
 
 import contextlib
+import tempfile
 from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,18 @@ from mpc_localization.io.yaml_file import read_yaml
 _MCAP_MAGIC = b"\x89MCAP0\r\n"
 _SQLITE_MAGIC = b"SQLite format 3\0"
 _MAX_CHUNK_BYTES = 2 * MAX_MESSAGE_BYTES
+
+
+@contextlib.contextmanager
+def plain_name(path: Path) -> Iterator[Path]:
+    """The path, or a link to it where SQLite would take its name for parts of a URI."""
+    if not set("?#%") & set(str(path)):
+        yield path
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        link = Path(folder, "bag" + (path.suffix if path.is_file() else ""))
+        link.symlink_to(path.resolve())
+        yield link
 
 
 def _check_whole(file: Path) -> None:
@@ -80,7 +93,7 @@ class Bag:
         from rosbags.rosbag2 import Reader
 
         try:
-            with Reader(self.path) as reader:
+            with plain_name(self.path) as path, Reader(path) as reader:
                 yield reader
         except InputError:
             raise

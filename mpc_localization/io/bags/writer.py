@@ -17,6 +17,7 @@ from mpc_localization.io import messages
 from mpc_localization.io.bag_names import METADATA_FILE, STORAGES, is_bag_name, storage_files
 from mpc_localization.io.bags.library import bag_message, typestore
 from mpc_localization.io.bags.selection import absolute
+from mpc_localization.io.bags.storage import plain_name
 from mpc_localization.io.messages import topics
 from mpc_localization.io.messages.common import ANTENNA_FRAME, BASE_FRAME, Message, nanoseconds
 from mpc_localization.io.messages.mounting import transform_of
@@ -87,7 +88,11 @@ class BagWriter:
             )
             stack.push(self._publish)
             plugin = StoragePlugin[self._storage.upper()]
-            writer = Writer(self._scratch / "bag", version=_FORMAT_VERSION, storage_plugin=plugin)
+            writer = Writer(
+                stack.enter_context(plain_name(self._scratch)) / "bag",
+                version=_FORMAT_VERSION,
+                storage_plugin=plugin,
+            )
             self._writer = stack.enter_context(writer)
             self._stack = stack.pop_all()
         return self

@@ -16,6 +16,7 @@ from mpc_localization.radio import SPEED_OF_LIGHT
 log = logging.getLogger(__name__)
 
 HEADER_SEARCH_LINES = 50
+_MOST_NAMES = 100  # that are compared for likeness
 _DELIMITERS = ",;\t| "
 
 
@@ -96,6 +97,7 @@ def find_header(
             ]
             if complete:
                 layout = max(complete, key=header.found)
+                _refuse_near_miss(header, layout, layouts, source)
                 _check_names(header, layout, source)
                 return header, layout
             candidates += [(header, layout) for layout in layouts if any(names)]
@@ -104,13 +106,32 @@ def find_header(
     raise _missing_columns(*max(candidates, key=lambda pair: _likeness(*pair)), layouts, source)
 
 
+def _refuse_near_miss(
+    header: Header, layout: Layout, layouts: Sequence[Layout], source: object
+) -> None:
+    """Odometry with misspelt positions must not pass for a heading."""
+    for larger in layouts:
+        if set(larger.required) > set(layout.required) and any(
+            header.place(column) or _misspelling(header, larger, column)
+            for column in set(larger.required) - set(layout.required)
+        ):
+            raise _missing_columns(header, larger, layouts, source)
+
+
+def _misspelling(header: Header, layout: Layout, column: str) -> str | None:
+    known = _known(layout)
+    strangers = [name for name in header.names[:_MOST_NAMES] if name not in known]
+    return next(iter(difflib.get_close_matches(column, strangers, 1, cutoff=0.45)), None)
+
+
 def _known(layout: Layout) -> list[str]:
     return [name for column in (*layout.required, *layout.optional) for name in _spellings(column)]
 
 
 def _likeness(header: Header, layout: Layout) -> int:
     alike = sum(
-        bool(difflib.get_close_matches(name, header.names[:50], 1)) for name in layout.required
+        bool(difflib.get_close_matches(name, header.names[:_MOST_NAMES], 1))
+        for name in layout.required
     )
     return header.found(layout) + alike
 
@@ -121,12 +142,11 @@ def _missing_columns(
     if not _likeness(header, layout):
         wanted = "; ".join(f"{kind.name}: {', '.join(kind.required)}" for kind in layouts)
         return InputError.at(source, None, f"no header line names the columns ({wanted})")
-    strangers = [name for name in header.names if name not in _known(layout)]
     causes = []
     for column in layout.required:
         if header.place(column) is None:
-            close = difflib.get_close_matches(column, strangers, 1, cutoff=0.45)
-            hint = f" (did you mean '{column}' by {quoted(close[0])}?)" if close else ""
+            close = _misspelling(header, layout, column)
+            hint = f" (did you mean '{column}' by {quoted(close)}?)" if close else ""
             causes.append(f"the column '{column}' is missing{hint}")
     return InputError.at(source, header.line, "; ".join(causes))
 
@@ -139,7 +159,7 @@ def _check_names(header: Header, layout: Layout, source: object) -> None:
         if not header.place(column)
         for name in _spellings(column)
     ]
-    for name in header.names[:200]:
+    for name in header.names[:_MOST_NAMES]:
         if name in known:
             if header.names.count(name) > 1:
                 raise InputError.at(source, header.line, f"the column '{name}' is there twice")

@@ -112,15 +112,17 @@ def _check_units(table: Table) -> None:
             _warn_of_radians(table, columns)
         elif len(block) < _ROWS_TO_JUDGE_BY:
             return
-        if cause := _wrong_angle_unit(table, columns) or _wrong_scale(columns):
+        if cause := _wrong_angle_unit(table, columns, number == 0) or _wrong_scale(columns):
             raise InputError.at(table.source, None, cause)
 
 
-def _wrong_angle_unit(table: Table, columns: dict[str, FloatArray]) -> str:
+def _wrong_angle_unit(table: Table, columns: dict[str, FloatArray], is_start: bool) -> str:
     for name, values in columns.items():
         if name == "yaw_rad":
             xy = np.column_stack([columns["x_m"], columns["y_m"]]) if "x_m" in columns else None
             is_wrong = yaw_looks_like_degrees(columns["time_s"], values, xy)
+            # A heading may count whole turns as it goes, but it starts within one.
+            is_wrong |= is_start and xy is None and angles_look_like_degrees(values[:1])
         else:
             is_wrong = name.endswith(("_az_rad", "_el_rad")) and angles_look_like_degrees(values)
         if is_wrong and table.places[name].written == name:

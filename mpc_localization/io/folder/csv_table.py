@@ -25,6 +25,7 @@ from mpc_localization.io.folder.csv_header import (
 from mpc_localization.io.limits import MAX_ANCHOR_ID
 from mpc_localization.io.rows import BLOCK_ROWS, RowStore
 from mpc_localization.io.text import PathLike, open_text
+from mpc_localization.io.units import whole_nanoseconds
 
 log = logging.getLogger(__name__)
 
@@ -71,6 +72,7 @@ def _fill(table: Table, header: Header, lines: Iterator[str]) -> None:
             name: place.factor * readers[name]([row[place.index] for row in cells], numbers)
             for name, place in table.places.items()
         }
+        columns["time_s"] = whole_nanoseconds(columns["time_s"])
         usable = np.ones(len(block), bool)
         for name, column in columns.items():
             if name in _WHOLE_NUMBERS:

@@ -62,7 +62,7 @@ class NpzArchive(Mapping[str, NDArray[Any]]):
         self._loaded: dict[str, NDArray[Any]] = {}
         self._unpacked: dict[str, IO[bytes]] = {}
         with path.open("rb") as file:
-            if file.read(2) != b"PK":
+            if not b"PK".startswith(file.read(2)):
                 raise self.error(None, "is not an npz archive; write it with numpy.savez")
         with self._naming_damage(None):
             self._zip = zipfile.ZipFile(path)

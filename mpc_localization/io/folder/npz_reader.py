@@ -17,7 +17,7 @@ from mpc_localization.io.folder.npz_archive import NpzArchive
 from mpc_localization.io.limits import MAX_ANCHOR_ID, MAX_SNAPSHOT_VALUES
 from mpc_localization.io.rows import BLOCK_ROWS, RowStore
 from mpc_localization.io.sounder import CHIP_FIELDS, FIRST_PATH_FIELDS, check_chip, checked_aperture
-from mpc_localization.io.units import sign_of_small_time_unit
+from mpc_localization.io.units import sign_of_small_time_unit, whole_nanoseconds
 from mpc_localization.radio import ImpulseResponse, Snapshot, TransferFunction
 from mpc_localization.radio.aperture import APERTURE_FIELDS
 from mpc_localization.recording import LazyStream, Stream
@@ -129,7 +129,9 @@ def _index(archive: NpzArchive, names: Sequence[str], count: int) -> RowStore:
             raise archive.error("anchor", "must hold whole numbers of at most 15 digits")
         if cause := sign_of_small_time_unit(time_s):
             raise archive.error(None, cause)
-        rows = np.column_stack([*columns, first + np.arange(len(time_s))])
+        rows = np.column_stack(
+            [whole_nanoseconds(time_s), *columns[1:], first + np.arange(len(time_s))]
+        )
         store.append(rows[np.isfinite(time_s)])
         first += len(time_s)
     if len(store) < count:

@@ -4,18 +4,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mpc_localization.arraytypes import BoolArray, FloatArray
+from mpc_localization.arraytypes import BoolArray, FloatArray, IntArray
 from mpc_localization.errors import InputError
 from mpc_localization.io.limits import MAX_MAP_EDGES
 from mpc_localization.io.maps.grid import OccupancyGrid
 
 _NARROWEST_SPACE_CELLS = 3
+_WIDEST_SMEAR_CELLS = 4
 _FRINGE_CELLS = 2  # unknown cells that may lie between free space and a wall
 
 
 @dataclass(frozen=True, eq=False)
 class Edges:
-    """``cells`` are (N, 2) centres as column and row; ``sides`` (N, 2) point into the open."""
+    """``cells`` are (N, 2) surface points as column, row; ``sides`` (N, 2) point into the open."""
 
     cells: FloatArray
     sides: FloatArray
@@ -48,6 +49,23 @@ def facing_edges(grid: OccupancyGrid) -> Edges:
                 f"over {MAX_MAP_EDGES:,} cell edges face free space; clean the map of speckle, "
                 "crop it or make it coarser"
             )
-        cells.append(np.argwhere(facing)[:, ::-1])
-        sides.append(np.tile((right, up), (len(cells[-1]), 1)))
-    return Edges(np.vstack(cells).astype(float), np.vstack(sides).astype(float))
+        fronts, side = np.argwhere(facing)[:, ::-1], np.array([right, up])
+        cells.append(fronts - _surface_depths(grid, fronts, side)[:, None] * side)
+        sides.append(np.tile(side, (len(fronts), 1)))
+    return Edges(np.vstack(cells), np.vstack(sides).astype(float))
+
+
+def _surface_depths(grid: OccupancyGrid, fronts: IntArray, side: IntArray) -> FloatArray:
+    """How far behind the centres of (N, 2) front cells the true surface lies.
+
+    A laser's noise smears a surface into a thin band with unknown cells behind it. Beams that
+    pass wear the band's front away, so the surface lies between its front and its middle.
+    """
+    behind = fronts[:, None] - np.arange(1, _WIDEST_SMEAR_CELLS + 1)[:, None] * side
+    inside = np.clip(behind, 0, np.array(grid.occupied.shape[::-1]) - 1)
+    is_on_map = (behind == inside).all(axis=2)
+    is_occupied, is_free = (
+        mask[inside[..., 1], inside[..., 0]] & is_on_map for mask in (grid.occupied, grid.free)
+    )
+    further = is_occupied.argmin(axis=1)  # 0 in a solid block too
+    return np.where(is_free[np.arange(len(fronts)), further], 0.0, further / 4)

@@ -54,7 +54,7 @@ class _Face:
 
 
 def find_faces(edges: Edges, limits: FaceLimits) -> FloatArray:
-    """(W, 4) segments through the centres of the cells that face open space."""
+    """(W, 4) segments along the surfaces that face open space."""
     if not len(edges):
         return np.zeros((0, 4))
     grower = _Grower(edges, limits)

@@ -65,6 +65,13 @@ class OccupancyGrid:
         """Map coordinates of (..., 2) ``column, row`` positions; whole numbers are cell centres."""
         return placed((cells + 0.5) * self.resolution_m, self.origin)
 
+    def is_free(self, point: tuple[float, float]) -> bool:
+        """Whether a point of the map frame lies in a free cell."""
+        local = self.origin.step_to(Pose(*point))
+        column, row = int(local.x // self.resolution_m), int(local.y // self.resolution_m)
+        rows, columns = self.free.shape
+        return 0 <= row < rows and 0 <= column < columns and bool(self.free[row, column])
+
 
 def placed(points: FloatArray, frame: Pose) -> FloatArray:
     """(..., 2) points of ``frame``, in its parent."""
