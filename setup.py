@@ -4,6 +4,21 @@ from pathlib import Path
 from setuptools import find_packages, setup
 
 NAME = "mpc_localization"
+NODES = (
+    "mpc_estimator",
+    "mpc_localizer",
+    "mpc_tracker",
+    "radio_bridge",
+    "robot_simulator",
+    "sounder_simulator",
+    "wifi_localizer",
+    "wifi_scanner",
+    "wifi_simulator",
+)
+# ROS comes from tools/install_ros.py: an extra could lay its wheels over a real installation.
+FEATURES = {"bags": ["rosbags>=0.10"], "dxf": ["ezdxf"], "dask": ["dask[distributed]"]}
+ALL_FEATURES = [requirement for group in FEATURES.values() for requirement in group]
+TEST_TOOLS = ["pytest<9", "pytest-timeout", "pytest-xdist", "hypothesis", "psutil"]
 
 
 def shared_files(*folders: str) -> list[tuple[str, list[str]]]:
@@ -37,5 +52,16 @@ setup(
         "Pillow",
         "tqdm",
     ],
-    entry_points={"console_scripts": [f"mpc-localization = {NAME}.cli.main:main"]},
+    extras_require={
+        **FEATURES,
+        "lint": ["ruff", "mypy", "import-linter", "types-PyYAML", "types-tqdm"],
+        "test": [*ALL_FEATURES, *TEST_TOOLS, "evo", "pyroomacoustics"],
+        "bench": [*ALL_FEATURES, "psutil", "pyroomacoustics", "stonesoup"],
+    },
+    entry_points={
+        "console_scripts": [
+            f"mpc-localization = {NAME}.cli.main:main",
+            *(f"{node} = {NAME}.ros.executables:main" for node in NODES),
+        ]
+    },
 )

@@ -1,1 +1,1 @@
-"""The ROS 2 nodes: the only package that imports rclpy."""
+"""The ROS 2 nodes. Each converts messages and calls the core; docs/ros.md is their reference."""

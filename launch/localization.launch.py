@@ -1,0 +1,19 @@
+"""The estimator and the localizer on a robot. They start themselves."""
+
+from launch import LaunchDescription
+from mpc_localization.ros.graph import robot_graph
+from mpc_localization.ros.launching import Arguments, describe
+
+
+def actions(given: Arguments) -> list:
+    graph = robot_graph(
+        given.file("site"),
+        radio_port=given.text("radio_port"),
+        scanner=given.flag("scanner"),
+        tracker=given.flag("tracker"),
+    )
+    return [given.node(spec) for spec in graph]
+
+
+def generate_launch_description() -> LaunchDescription:
+    return describe({"site": "", "radio_port": "", "scanner": False, "tracker": False}, actions)

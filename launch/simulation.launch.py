@@ -1,0 +1,23 @@
+"""A simulated robot, its radios, and the nodes that locate it."""
+
+from ament_index_python.packages import get_packages_with_prefixes
+
+from launch import LaunchDescription
+from mpc_localization.io.scenario_file import DEFAULT_SCENARIO
+from mpc_localization.ros.graph import simulation_graph
+from mpc_localization.ros.launching import Arguments, describe
+
+
+def actions(given: Arguments) -> list:
+    graph = simulation_graph(given.text("scenario"), tracker=given.flag("tracker"))
+    return [given.node(spec) for spec in graph]
+
+
+def generate_launch_description() -> LaunchDescription:
+    defaults = {
+        "scenario": DEFAULT_SCENARIO,
+        "tracker": False,
+        "rviz": "rviz2" in get_packages_with_prefixes(),
+        "use_sim_time": True,
+    }
+    return describe(defaults, actions)

@@ -1,0 +1,85 @@
+"""What every node of the package has: settings, tolerant inputs and diagnostics."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from diagnostic_msgs.msg import DiagnosticArray, KeyValue
+from rclpy.clock import Clock, ClockType
+from rclpy.node import Node
+from rclpy.timer import Timer
+
+from mpc_localization.errors import InputError
+from mpc_localization.ros import parameters, qos
+from mpc_localization.ros.diagnostics import Health, Problems
+from mpc_localization.settings import Settings
+
+S = TypeVar("S", bound=Settings)
+
+DIAGNOSTICS = "/diagnostics"
+PEERS = "peers"
+_DIAGNOSTICS_PERIOD_S = 1.0
+
+
+class BaseNode(Node):
+    """Subclasses override :meth:`health` and :meth:`close` where they have something to add."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__(name)
+        self.problems = Problems(lambda sentence: self.get_logger().warning(sentence))
+        self.finished = False  # set it to end the process, with status 0
+        self._steady_clock = Clock(clock_type=ClockType.STEADY_TIME)
+        self._diagnostics = self.create_publisher(DiagnosticArray, DIAGNOSTICS, 10)
+        self.every(_DIAGNOSTICS_PERIOD_S, self.publish_diagnostics)
+
+    def declare_settings(
+        self, kind: type[S], *, read_only: bool = True, defaults: S | None = None
+    ) -> S:
+        """Declare a group of settings as parameters, and return it with the user's values."""
+        parameters.declare(self, kind, read_only, defaults)
+        return parameters.current(self, kind)
+
+    def listen(
+        self, kind: type, topic: str, callback: Callable[[Any], None], depth: int = qos.DEPTH
+    ) -> None:
+        """Subscribe to reliable and best-effort publishers alike, through :meth:`guarded`."""
+        qos.TolerantSubscription(self, kind, topic, self.guarded(topic, callback), depth)
+
+    def guarded(self, topic: str, callback: Callable[[Any], None]) -> Callable[[Any], None]:
+        """Wrap ``callback``, so that an ``InputError`` is counted under ``refused`` and shown."""
+
+        def take(message: Any) -> None:
+            try:
+                callback(message)
+            except InputError as error:
+                self.problems.report("refused", f"{topic}: {error}")
+
+        return take
+
+    def every(self, period_s: float, callback: Callable[[], None]) -> Timer:
+        """A timer in wall time, which runs on while a simulated clock stands still."""
+        return self.create_timer(period_s, callback, clock=self._steady_clock)
+
+    def now_s(self) -> float:
+        """ROS time."""
+        return self.get_clock().now().nanoseconds / 1e9
+
+    def health(self) -> Health:
+        """Asked once a second, for /diagnostics."""
+        return Health()
+
+    def publish_diagnostics(self) -> None:
+        """Send one status, named after the node and its namespace."""
+        status = self.problems.status(self.get_fully_qualified_name(), self.health())
+        status.values.append(KeyValue(key=PEERS, value=" ".join(self._peers())))
+        message = DiagnosticArray(status=[status])
+        message.header.stamp = self.get_clock().now().to_msg()
+        self._diagnostics.publish(message)
+
+    def close(self) -> None:
+        """Stop threads and release devices. Callbacks have ended; publishing still works."""
+
+    def _peers(self) -> list[str]:
+        """The other nodes of this namespace that DDS has found, of those with diagnostics."""
+        found = self.get_publishers_info_by_topic(DIAGNOSTICS)
+        names = {peer.node_name for peer in found if peer.node_namespace == self.get_namespace()}
+        return sorted(names - {self.get_name()})

@@ -1,0 +1,61 @@
+"""The node that finds the multipath components in each snapshot."""
+
+import functools
+import time
+
+from sensor_msgs.msg import PointCloud2
+
+from mpc_localization.estimation import EstimatorSettings, create_estimator
+from mpc_localization.io.messages import SnapshotUnpacker, pack_paths, topics
+from mpc_localization.io.messages.common import stamp_of
+from mpc_localization.localization.sequencer import JUMP_S
+from mpc_localization.ros import qos
+from mpc_localization.ros.base import BaseNode
+from mpc_localization.ros.diagnostics import Health
+from mpc_localization.ros.worker import Worker
+
+# Older paths would miss the localizer's reorder window anyway.
+_SHED_AFTER_S = 0.2
+# Enough for every anchor in reach at one stamp, and no more: a snapshot can take megabytes.
+_BACKLOG = 64
+
+
+class EstimatorNode(BaseNode):
+    """``snapshots`` in, ``paths`` out, under the snapshot's own header."""
+
+    def __init__(self) -> None:
+        super().__init__("mpc_estimator")
+        self._estimator = create_estimator(self.declare_settings(EstimatorSettings))
+        self._unpack = SnapshotUnpacker()
+        self._last_s = 0.0
+        self._figures: dict[str, float] = {"snapshots": 0}
+        self._paths = self.create_publisher(PointCloud2, topics.PATHS, qos.DEPTH)
+        self._worker = Worker(self, _BACKLOG, _SHED_AFTER_S)
+        self.listen(PointCloud2, topics.SNAPSHOTS, self._queue, _BACKLOG)
+
+    def health(self) -> Health:
+        figures = dict(self._figures)
+        return Health("running" if figures["snapshots"] else "waiting for snapshots", figures)
+
+    def close(self) -> None:
+        self._worker.close()
+
+    def _queue(self, message: PointCloud2) -> None:
+        work = functools.partial(self.guarded(topics.SNAPSHOTS, self._estimate), message)
+        self._worker.submit(work, stamp_of(message))
+
+    def _estimate(self, message: PointCloud2) -> None:
+        began_s = time.perf_counter()
+        snapshot = self._unpack(message)
+        if snapshot.time_s < self._last_s - JUMP_S:
+            self._estimator.reset()
+        self._last_s = snapshot.time_s
+        paths = self._estimator.estimate(snapshot)
+        answer = pack_paths(paths)
+        answer.header = message.header
+        self._paths.publish(answer)
+        self._figures = {
+            "snapshots": self._figures["snapshots"] + 1,
+            "paths": len(paths),
+            "estimate_ms": 1e3 * (time.perf_counter() - began_s),
+        }

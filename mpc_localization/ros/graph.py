@@ -1,0 +1,76 @@
+"""Which nodes run together: described once, for ``ros2 launch`` and for ``demo``."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from mpc_localization.io.messages.common import BASE_FRAME
+from mpc_localization.io.scenario_file import find_file, read_scenario
+from mpc_localization.sim.run import Drive
+
+ROBOT = "robot_simulator"
+
+
+@dataclass(frozen=True)
+class NodeSpec:
+    """One node. The user's parameter file overrides ``defaults``, and ``fixed`` overrides both."""
+
+    executable: str
+    defaults: Mapping[str, object] = field(default_factory=dict)
+    fixed: Mapping[str, object] = field(default_factory=dict)
+    renamed: str = ""
+
+    @property
+    def name(self) -> str:
+        """The node's name, which is its executable's unless it is ``renamed``."""
+        return self.renamed or self.executable
+
+
+def simulation_graph(scenario_name: str, *, tracker: bool = False) -> list[NodeSpec]:
+    """A simulated robot with the radios that its world has, and the nodes that locate it."""
+    file = find_file(scenario_name).resolve()
+    scenario = read_scenario(file)
+    site, simulated = scenario.world.site, {"scenario": str(file)}
+    start = Drive(scenario).platform.pose
+    told: dict[str, object] = {
+        **scenario.localizer_values(),
+        "set_initial_pose": True,
+        **{f"initial_pose.{name}": value for name, value in start._asdict().items()},
+    }
+    if scenario.settings.platform.kind != "robot":
+        told["odom_frame_id"] = BASE_FRAME  # no wheels, so the map holds the base itself
+
+    nodes = []
+    if site.access_points:
+        nodes.append(NodeSpec("wifi_simulator", fixed=simulated))
+    if site.anchors:
+        nodes.append(NodeSpec("sounder_simulator", fixed=simulated))
+        if scenario.settings.sounder.output != "range":
+            nodes.append(NodeSpec("mpc_estimator", scenario.parameters))
+            nodes += [NodeSpec("mpc_tracker", told)] if tracker else []
+    nodes.append(NodeSpec("mpc_localizer" if site.anchors else "wifi_localizer", told))
+    others = ",".join(node.name for node in nodes)
+    return [*nodes, NodeSpec(ROBOT, {"simulation.wait_for": others}, simulated)]
+
+
+def robot_graph(
+    site: str,
+    *,
+    wifi_only: bool = False,
+    scanner: bool = False,
+    radio_port: str = "",
+    tracker: bool = False,
+    managed: bool = False,
+) -> list[NodeSpec]:
+    """The nodes on a real robot. ``managed`` names the localizer ``amcl``, for Nav2 to start."""
+    located: dict[str, object] = {"site": site} if site else {}
+    nodes = []
+    if scanner:
+        nodes.append(NodeSpec("wifi_scanner"))
+    if not wifi_only:
+        nodes += [NodeSpec("radio_bridge", fixed={"radio.port": radio_port})] if radio_port else []
+        nodes.append(NodeSpec("mpc_estimator"))
+        nodes += [NodeSpec("mpc_tracker", fixed=located)] if tracker else []
+    localizer = "wifi_localizer" if wifi_only else "mpc_localizer"
+    if managed:
+        return [*nodes, NodeSpec(localizer, fixed={**located, "autostart": False}, renamed="amcl")]
+    return [*nodes, NodeSpec(localizer, fixed=located)]

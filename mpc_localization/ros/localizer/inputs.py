@@ -1,0 +1,195 @@
+"""From the localizer's topics to measurements in order, each with its frames looked up."""
+
+import contextlib
+import functools
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+from mpc_localization.geometry import Heading, Odometry, Pose
+from mpc_localization.io import messages
+from mpc_localization.io.messages import topics
+from mpc_localization.io.messages.common import (
+    ANTENNA_FRAME,
+    Message,
+    frame_name,
+    ros_type,
+    stamp_of,
+)
+from mpc_localization.io.messages.tf_buffer import TransformBuffer, TransformUnavailable
+from mpc_localization.io.messages.transforms import Transform
+from mpc_localization.localization.sequencer import Sequencer, Verdict
+from mpc_localization.radio import Range
+from mpc_localization.recording import Measurement
+from mpc_localization.ros import qos
+from mpc_localization.ros.base import BaseNode
+from mpc_localization.ros.settings import LocalizerNodeSettings
+from mpc_localization.ros.transforms import listen_to_tf
+
+UNPACKERS: dict[str, Callable[[Message], Measurement]] = {
+    topics.PATHS: messages.unpack_paths,
+    topics.RANGES: messages.unpack_range,
+    topics.RSSI: messages.unpack_scan,
+    topics.HEADING: messages.unpack_heading,
+    topics.ODOMETRY: messages.unpack_odometry,
+}
+MOTION = (topics.ODOMETRY, topics.HEADING)
+
+_ODOMETRY_SILENT_S = 2.0
+_RADIO_SILENT_S = 10.0  # a Wi-Fi scan takes seconds
+_RELEASE_EVERY_S = 0.1
+
+
+class Step(NamedTuple):
+    """A measurement, its stamp to the nanosecond, and the base's frames at that time."""
+
+    measurement: Measurement
+    stamp: Message
+    odometry: Pose | None
+    mounting: Transform | None
+
+    @property
+    def is_radio(self) -> bool:
+        """Whether it says where the robot is, and not how it moves."""
+        return not isinstance(self.measurement, Odometry | Heading)
+
+
+class Listeners(NamedTuple):
+    """Who is told of released steps, of a jump back in time, of each arrival, and of all TF."""
+
+    steps: Callable[[list[Step]], None]
+    restart: Callable[[], None]
+    arrival: Callable[[str, float], None]
+    transform: Callable[[Message], None]
+
+
+class Inputs:
+    """Odometry comes from TF where TF has it, as for AMCL, and else from the ``odom`` topic."""
+
+    def __init__(
+        self, node: BaseNode, heard: list[str], settings: LocalizerNodeSettings, tell: Listeners
+    ) -> None:
+        self._node, self._heard, self._tell = node, heard, tell
+        self._tf = TransformBuffer()
+        self.configure(settings)
+        for topic in heard:
+            take = functools.partial(self._take_message, topic)
+            depth = 10 * qos.DEPTH if topic in MOTION else qos.DEPTH
+            node.listen(ros_type(topics.TYPES[topic]), topic, take, depth)
+        listen_to_tf(node, self._take_tf)
+        node.every(_RELEASE_EVERY_S, self._release)
+
+    def configure(self, settings: LocalizerNodeSettings) -> None:
+        """Start afresh with these frames and this window."""
+        self._frames = settings.frames
+        self._sequencer = Sequencer(settings.reorder_window_s)
+        self._antenna_frame: str | None = None
+        self._mounting: Transform | None = None
+        self._forget_time()
+
+    def warnings(self) -> list[str]:
+        """Which inputs are silent."""
+        now_s, frames, found = self._node.now_s(), self._frames, []
+        if not now_s:
+            return ["use_sim_time is set, but nothing publishes /clock"]
+        if now_s - self._radio_heard_s > _RADIO_SILENT_S:
+            radios = [topic for topic in self._heard if topic not in MOTION]
+            found.append(f"no measurements on {' or '.join(radios)}")
+        if frames.odom_frame_id == frames.base_frame_id:
+            return found
+        if not self._odometry_heard_s:
+            link = f"{frames.odom_frame_id} -> {frames.base_frame_id}"
+            found.append(f"no odometry (TF {link}, or the topic odom), so no transform is sent")
+        elif now_s - max(self._odometry_heard_s.values()) > _ODOMETRY_SILENT_S:
+            found.append("the odometry has stopped")
+        return found
+
+    def _forget_time(self) -> None:
+        self._stamps: dict[float, Message] = {}
+        self._odometry = TransformBuffer(max_gap_s=_ODOMETRY_SILENT_S)
+        self._last_odometry: Pose | None = None
+        self._odometry_heard_s: dict[str, float] = {}
+        self._radio_heard_s = -math.inf
+
+    def _take_message(self, topic: str, message: Message) -> None:
+        tf_heard_s = self._odometry_heard_s.get(topics.TF, -math.inf)
+        if topic == topics.ODOMETRY and abs(self._node.now_s() - tf_heard_s) < _ODOMETRY_SILENT_S:
+            return
+        try:
+            measurement = UNPACKERS[topic](message)
+            if topic not in MOTION:
+                is_range = isinstance(measurement, Range)  # its frame names the anchor
+                self._note_antenna(ANTENNA_FRAME if is_range else message.header.frame_id, is_range)
+            self._add(topic, measurement, message.header.stamp)
+        finally:
+            self._tell.arrival(topic, stamp_of(message))
+
+    def _take_tf(self, message: Message, is_static: bool) -> None:
+        for refusal in self._tf.add_message(message, static=is_static):
+            self._node.problems.report("refused", f"tf: {refusal}")
+        link = self._frames.odom_frame_id, self._frames.base_frame_id
+        for stamped in message.transforms:
+            self._tell.transform(stamped)
+            with contextlib.suppress(TransformUnavailable):
+                if frame_name(stamped.child_frame_id) in self._tf.moving_frames(*link):
+                    time_s = stamp_of(stamped)
+                    odometry = Odometry(time_s, self._tf.lookup(*link, time_s).planar())
+                    self._add(topics.TF, odometry, stamped.header.stamp)
+                    self._tell.arrival(topics.ODOMETRY, time_s)
+
+    def _note_antenna(self, frame_id: str, is_guess: bool) -> None:
+        frame_id = frame_name(frame_id)
+        if self._antenna_frame is None or (self._mounting is None and not is_guess):
+            self._antenna_frame = frame_id
+
+    def _add(self, source: str, measurement: Measurement, stamp: Message) -> None:
+        now_s = self._node.now_s()
+        verdict = self._sequencer.add(measurement, now_s)
+        if verdict is Verdict.RESTARTED:
+            self._node.problems.report("restarts", verdict.value)
+            self._tf.clear()
+            self._forget_time()
+            self._tell.restart()
+        is_new_source = source == topics.TF and source not in self._odometry_heard_s
+        if isinstance(measurement, Odometry):
+            self._odometry_heard_s[source] = now_s
+        elif not isinstance(measurement, Heading):
+            self._radio_heard_s = now_s
+        if verdict in (Verdict.QUEUED, Verdict.RESTARTED):
+            self._stamps[measurement.time_s] = stamp
+            if isinstance(measurement, Odometry):
+                pose = Transform.from_pose(measurement.pose)
+                self._odometry.add(measurement.time_s, "odom", "base", pose)
+            self._release()
+        elif not (verdict is Verdict.REPEATED and is_new_source):  # the topic had it first
+            sentence = f"{source}: a message was dropped, because {verdict.value}"
+            self._node.problems.report(verdict.name.lower(), sentence)
+
+    def _release(self) -> None:
+        released = self._sequencer.release(self._node.now_s())
+        if released:
+            last_s = released[-1].time_s
+            self._look_up_mounting(last_s)
+            steps = [
+                Step(item, self._stamps[item.time_s], self._odometry_at(item), self._mounting)
+                for item in released
+            ]
+            self._stamps = {s: stamp for s, stamp in self._stamps.items() if s >= last_s}
+            self._tell.steps(steps)
+
+    def _look_up_mounting(self, time_s: float) -> None:
+        if self._antenna_frame:
+            with contextlib.suppress(TransformUnavailable):
+                base = self._frames.base_frame_id
+                self._mounting = self._tf.lookup(base, self._antenna_frame, time_s)
+
+    def _odometry_at(self, measurement: Measurement) -> Pose | None:
+        if self._frames.odom_frame_id == self._frames.base_frame_id:
+            return Pose()
+        if isinstance(measurement, Odometry):
+            self._last_odometry = measurement.pose
+            return measurement.pose
+        try:
+            return self._odometry.lookup("odom", "base", measurement.time_s).planar()
+        except TransformUnavailable:
+            return self._last_odometry

@@ -1,0 +1,150 @@
+"""The pose and the transform: one for each stamp, and never for an earlier one."""
+
+import collections
+import math
+import time
+
+from geometry_msgs.msg import PoseWithCovarianceStamped
+from nav_msgs.msg import Odometry as OdometryMessage
+
+from mpc_localization.arraytypes import FloatArray
+from mpc_localization.geometry import Pose
+from mpc_localization.io.messages import pack_pose, topics
+from mpc_localization.io.messages.common import Message, frame_name, stamp_of
+from mpc_localization.io.messages.transforms import Transform
+from mpc_localization.localization import PoseEstimate
+from mpc_localization.recording import order_key
+from mpc_localization.ros import qos
+from mpc_localization.ros.base import BaseNode
+from mpc_localization.ros.localizer.inputs import Step
+from mpc_localization.ros.settings import LocalizerNodeSettings
+from mpc_localization.ros.transforms import Broadcaster
+
+RADIO_ODOMETRY = "odometry/radio"
+
+# Between radio measurements, odometry alone carries the outputs on at these intervals.
+_POSE_EVERY_S, _TRANSFORM_EVERY_S = 1.0, 0.095
+_RIVAL_LASTS_S = 3.0
+_UNKNOWN_VARIANCE = 1e6
+_FOLLOWED_MEMORY = 10
+_TICK_S = 1e-6
+
+
+class _StampEnds:
+    """Learns which radio measurements are the last of their stamp, so their pose need not wait."""
+
+    def __init__(self) -> None:
+        self._doubts: dict[tuple[int, int], int] = {}
+        self._previous = (-math.inf, 0, 0)
+
+    def is_last(self, key: tuple[float, int, int]) -> bool:
+        previous, self._previous = self._previous, key
+        doubts = self._doubts.get(previous[1:], 0)
+        is_followed = previous[0] == key[0]
+        self._doubts[previous[1:]] = _FOLLOWED_MEMORY if is_followed else max(doubts - 1, 0)
+        return self._doubts.get(key[1:]) == 0
+
+
+class Outputs:
+    """With ``gives_way``, the transform is left to any other node that publishes it."""
+
+    def __init__(self, node: BaseNode, settings: LocalizerNodeSettings, gives_way: bool) -> None:
+        self.settings = settings
+        self.is_open = False
+        self._node, self._gives_way = node, gives_way
+        self._pose = node.create_publisher(PoseWithCovarianceStamped, topics.POSE, qos.latched())
+        self._odometry = node.create_publisher(OdometryMessage, RADIO_ODOMETRY, qos.DEPTH)
+        self._tf = Broadcaster(node)
+        self._sent: collections.deque[tuple[float, float]] = collections.deque(maxlen=1000)
+        self._rival_s = -math.inf
+        self.restart()
+
+    def restart(self) -> None:
+        """Let time begin again."""
+        self.wants_pose = False
+        self.waiting_since_s: float | None = None
+        self._pending: tuple[Step, PoseEstimate] | None = None
+        self._has_radio = False
+        self._ends = _StampEnds()
+        self._pose_s = self._transform_s = -math.inf
+
+    def add(self, step: Step, estimate: PoseEstimate) -> None:
+        """Publish the estimate, once no other measurement of its stamp is expected."""
+        if self._pending and self._pending[1].time_s < estimate.time_s:
+            self.flush()
+        self._pending = step, estimate
+        if step.is_radio:
+            self._has_radio, self.waiting_since_s = True, self._node.now_s()
+            if self._ends.is_last(order_key(step.measurement)):
+                self.flush()
+
+    def flush(self) -> None:
+        """Publish what waits."""
+        pending, has_radio = self._pending, self._has_radio
+        self._pending, self._has_radio, self.waiting_since_s = None, False, None
+        if pending is None or not self.is_open:
+            return
+        step, estimate = pending
+        time_s, is_news = estimate.time_s, has_radio or self.wants_pose
+        if step.odometry and time_s > self._transform_s + (0 if is_news else _TRANSFORM_EVERY_S):
+            self._send_transform(time_s, estimate.pose.compose(step.odometry.inverse()))
+        if time_s > self._pose_s + (0 if is_news else _POSE_EVERY_S):
+            message = self._send_pose(time_s, estimate.pose, estimate.covariance, step.stamp)
+            if has_radio and self._odometry.get_subscription_count():
+                self._send_odometry(message)
+
+    def repeat(self, pose: Pose, covariance: FloatArray) -> None:
+        """Answer a request for the pose while no measurement comes."""
+        if self.is_open:
+            before_s = self._pose_s
+            is_first = math.isinf(before_s)
+            self._send_pose(
+                self._node.now_s() if is_first else before_s + _TICK_S, pose, covariance
+            )
+            if is_first:
+                self._pose_s = before_s  # a bag's stamps may lie far behind the clock
+
+    def note_transform(self, stamped: Message) -> None:
+        """Look at a transform on TF, to see whether another node also places the odometry frame."""
+        frames = self.settings.frames
+        link = frame_name(stamped.header.frame_id), frame_name(stamped.child_frame_id)
+        if link == (frames.global_frame_id, frames.odom_frame_id):
+            mark = round(stamp_of(stamped), 4), stamped.transform.translation.x
+            if mark not in self._sent.copy():
+                self._rival_s = time.monotonic()
+
+    def warnings(self) -> list[str]:
+        """Says so if another node publishes our transform."""
+        if not (self.settings.tf_broadcast and self._has_rival()):
+            return []
+        frames = self.settings.frames
+        remedy = "so this one does not" if self._gives_way else "too: set tf_broadcast false in one"
+        return [
+            f"another node publishes {frames.global_frame_id} -> {frames.odom_frame_id}, {remedy}"
+        ]
+
+    def _has_rival(self) -> bool:
+        return time.monotonic() - self._rival_s < _RIVAL_LASTS_S
+
+    def _send_transform(self, time_s: float, odometry_frame: Pose) -> None:
+        self._transform_s, settings = time_s, self.settings
+        if settings.tf_broadcast and not (self._gives_way and self._has_rival()):
+            valid_s, frames = time_s + settings.transform_tolerance, settings.frames
+            self._sent.append((round(valid_s, 4), odometry_frame.x))
+            transform = Transform.from_pose(odometry_frame)
+            self._tf.send(valid_s, frames.global_frame_id, frames.odom_frame_id, transform)
+
+    def _send_pose(
+        self, time_s: float, pose: Pose, covariance: FloatArray, stamp: Message = None
+    ) -> PoseWithCovarianceStamped:
+        self._pose_s, self.wants_pose = time_s, False
+        message = pack_pose(time_s, pose, covariance, self.settings.frames.global_frame_id)
+        message.header.stamp = stamp or message.header.stamp
+        self._pose.publish(message)
+        return message
+
+    def _send_odometry(self, pose: PoseWithCovarianceStamped) -> None:
+        base = self.settings.frames.base_frame_id
+        message = OdometryMessage(header=pose.header, child_frame_id=base, pose=pose.pose)
+        message.twist.covariance[::7] = _UNKNOWN_VARIANCE
+        self._odometry.publish(message)

@@ -1,0 +1,129 @@
+"""Keeps a simulator or a player from outrunning the nodes behind it.
+
+The nodes report on the ``progress`` topic, and only while someone listens there. Each report is a
+``std_msgs/Header`` whose ``frame_id`` is one of:
+
+    done NODE     the node has handled the robot's motion up to the stamp
+    sent TOPIC    a measurement with the stamp is on its way to the localizer's TOPIC
+    heard TOPIC   the localizer has taken that measurement in
+"""
+
+import collections
+import math
+import time
+from collections.abc import Callable
+
+from std_msgs.msg import Header
+
+from mpc_localization.io.messages.common import pack_header
+from mpc_localization.ros import qos
+from mpc_localization.ros.base import BaseNode
+
+PROGRESS = "progress"
+
+# Less than the age at which the estimator sheds a snapshot.
+_LEAD_S = 0.15
+_REPORT_EVERY_S = 0.045
+_PATIENCE_S = 30.0  # of wall time; then whoever holds the run up is taken for dead
+_ROUNDING_S = 1e-6
+
+
+class Progress:
+    """The reporting side."""
+
+    def __init__(self, node: BaseNode) -> None:
+        self._name = node.get_name()
+        self._publisher = node.create_publisher(Header, PROGRESS, qos.DEPTH)
+        self._done_s = -math.inf
+
+    def is_wanted(self) -> bool:
+        """Whether anyone listens."""
+        return self._publisher.get_subscription_count() > 0
+
+    def done(self, time_s: float) -> None:
+        """Report the motion as handled; stamps close to the last report are passed over."""
+        if abs(time_s - self._done_s) >= _REPORT_EVERY_S:
+            self._done_s = time_s
+            self._report(time_s, f"done {self._name}")
+
+    def sent(self, topic: str, time_s: float) -> None:
+        """Call before :meth:`done` with the same or a later stamp."""
+        self._report(time_s, f"sent {topic}")
+
+    def heard(self, topic: str, time_s: float) -> None:
+        """Answer :meth:`sent`."""
+        self._report(time_s, f"heard {topic}")
+
+    def _report(self, time_s: float, text: str) -> None:
+        if time_s >= 0 and self.is_wanted():
+            self._publisher.publish(pack_header(time_s, text))
+
+
+class Pace:
+    """The listening side. ``on_progress`` is called after each report."""
+
+    def __init__(self, node: BaseNode, on_progress: Callable[[], None]) -> None:
+        self._node, self._on_progress = node, on_progress
+        self._done: dict[str, float] = {}
+        self._heard: dict[str, float] = {}
+        self._unheard: dict[str, collections.deque[float]] = {}
+        self._given_up: set[str] = set()
+        self._held_since_s: float | None = None
+        self._subscription = node.create_subscription(Header, PROGRESS, self._take, 10 * qos.DEPTH)
+
+    def reporters(self) -> list[str]:
+        """The nodes that publish progress."""
+        found = self._node.get_publishers_info_by_topic(self._subscription.topic_name)
+        return [publisher.node_name for publisher in found]
+
+    def follows_anyone(self) -> bool:
+        """Whether there is a node to hold the run back."""
+        return bool(self._done)
+
+    def begin(self, time_s: float) -> None:
+        """Follow the nodes that are there now, from the run's first stamp."""
+        self._done = dict.fromkeys(self.reporters(), time_s - 2 * _REPORT_EVERY_S)
+        self._heard.clear()
+        self._unheard.clear()
+
+    def sent(self, topic: str, time_s: float) -> None:
+        """Expect the localizer to report this measurement."""
+        if topic not in self._given_up and time_s > self._heard.get(topic, 0.0) + _ROUNDING_S:
+            self._unheard.setdefault(topic, collections.deque()).append(time_s)
+
+    def allows(self, last_s: float, next_s: float) -> bool:
+        """Whether the run may go on from ``last_s``; for an infinite ``next_s``, may end."""
+        owed = {name: s for name, s in self._done.items() if last_s - s >= _REPORT_EVERY_S}
+        owed |= {topic: stamps[0] for topic, stamps in self._unheard.items() if stamps}
+        behind = [
+            name for name, since_s in owed.items() if next_s - since_s > _LEAD_S + _ROUNDING_S
+        ]
+        if not behind:
+            self._held_since_s = None
+        elif self._held_since_s is None:
+            self._held_since_s = time.monotonic()
+        elif time.monotonic() - self._held_since_s > _PATIENCE_S:
+            self._give_up(behind)
+        return not behind
+
+    def _give_up(self, names: list[str]) -> None:
+        self._node.problems.report("unpaced", f"no longer waiting for {', '.join(names)}")
+        self._given_up.update(names)
+        for name in names:
+            self._done.pop(name, None)
+            self._unheard.pop(name, None)
+
+    def _take(self, report: Header) -> None:
+        verb, _, name = report.frame_id.partition(" ")
+        time_s = report.stamp.sec + report.stamp.nanosec / 1e9
+        if verb == "done":
+            self._done[name] = time_s
+        elif verb == "sent":
+            self.sent(name, time_s)
+        elif verb == "heard":
+            self._heard[name] = time_s
+            self._given_up.discard(name)
+            stamps = self._unheard.get(name)
+            while stamps and stamps[0] <= time_s + _ROUNDING_S:
+                stamps.popleft()
+        self._on_progress()

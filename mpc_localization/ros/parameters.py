@@ -1,0 +1,58 @@
+"""ROS parameters, made from the declarations of a group of settings."""
+
+import sys
+from typing import TypeVar
+
+from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor, ParameterType
+from rclpy.node import Node
+
+from mpc_localization.settings import Declaration, Settings
+
+S = TypeVar("S", bound=Settings)
+
+_TYPES = {
+    bool: ParameterType.PARAMETER_BOOL,
+    int: ParameterType.PARAMETER_INTEGER,
+    float: ParameterType.PARAMETER_DOUBLE,
+    str: ParameterType.PARAMETER_STRING,
+}
+
+
+def describe(declaration: Declaration, read_only: bool) -> ParameterDescriptor:
+    """Typing is left to the declaration, because ROS alone refuses ``1`` for ``1.0``."""
+    unit = f" Unit: {declaration.unit}." if declaration.unit else ""
+    descriptor = ParameterDescriptor(
+        name=declaration.name,
+        type=_TYPES[declaration.kind],
+        description=declaration.description + unit,
+        additional_constraints=declaration.range_text(),
+        read_only=read_only,
+        dynamic_typing=True,
+    )
+    low, high = declaration.low, declaration.high
+    if low is not None or high is not None:
+        low, high = -sys.maxsize if low is None else low, sys.maxsize if high is None else high
+        if declaration.kind is int:
+            descriptor.integer_range = [IntegerRange(from_value=int(low), to_value=int(high))]
+        else:
+            limits = FloatingPointRange(from_value=float(low), to_value=float(high))
+            descriptor.floating_point_range = [limits]
+    return descriptor
+
+
+def declare(node: Node, kind: type[Settings], read_only: bool, defaults: Settings | None) -> None:
+    """Declare the group's parameters; a bad value from the user is a ``SettingError``."""
+    given = node._parameter_overrides  # rclpy has no public way to see a value before declaring it
+    values = (defaults or kind()).values()
+    for declaration in kind.declarations():
+        name = declaration.name
+        if not node.has_parameter(name):
+            value = declaration.check(given[name].value) if name in given else values[name]
+            descriptor = describe(declaration, read_only)
+            node.declare_parameter(name, value, descriptor, ignore_override=True)
+
+
+def current(node: Node, kind: type[S]) -> S:
+    """The group as the node's parameters stand now."""
+    names = (declaration.name for declaration in kind.declarations())
+    return kind.from_values({name: node.get_parameter(name).value for name in names})

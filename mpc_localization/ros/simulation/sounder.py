@@ -1,0 +1,65 @@
+"""The simulated sounder: signals from each anchor to the robot's true pose."""
+
+import dataclasses
+import math
+
+from sensor_msgs.msg import PointCloud2
+from sensor_msgs.msg import Range as RangeMessage
+
+from mpc_localization.geometry import Pose
+from mpc_localization.io.messages import pack_range, pack_snapshot, topics
+from mpc_localization.radio import Range, Snapshot
+from mpc_localization.ros import qos
+from mpc_localization.ros.diagnostics import Health
+from mpc_localization.ros.simulation.sensor import SimulatedSensor
+from mpc_localization.sim.platform import Twist
+from mpc_localization.sim.run import Radio, antenna_state
+
+_CARRIED_OVER_M_S = 5.0  # this much over the scenario's speed is a kidnap, not a drive
+_ROUNDING_S = 1e-6
+_SNAPSHOT_DEPTH = 20  # a snapshot can take megabytes
+
+
+class SounderNode(SimulatedSensor):
+    """``ground_truth`` in; ``snapshots`` or ``ranges`` out, at the scenario's own rate."""
+
+    def __init__(self) -> None:
+        super().__init__("sounder_simulator")
+        self._radio = Radio(self.scenario)
+        self._ticks = 0
+        self._before: tuple[float, Pose] | None = None
+        if self.scenario.settings.sounder.output == "range":
+            self._output = self.create_publisher(RangeMessage, topics.RANGES, qos.DEPTH)
+        else:
+            self._output = self.create_publisher(PointCloud2, topics.SNAPSHOTS, _SNAPSHOT_DEPTH)
+
+    def health(self) -> Health:
+        return Health(values={"soundings": self._ticks})
+
+    def sense(self, time_s: float, base: Pose) -> None:
+        before_s, before = self._before or (time_s - 1.0, base)
+        self._before = time_s, base
+        span_s = time_s - before_s
+        step = before.step_to(base)
+        velocity = Twist(step.x / span_s, step.yaw / span_s, step.y / span_s)
+        fastest_m_s = self.scenario.settings.platform.speed_m_s + _CARRIED_OVER_M_S
+        if math.hypot(step.x, step.y) > fastest_m_s * span_s:
+            before, velocity = base, Twist()
+        while (tick_s := self._tick_s()) <= time_s + _ROUNDING_S:
+            self._ticks += 1
+            pose = before.interpolate(base, (tick_s - before_s) / span_s)
+            for report in self._radio.sound(tick_s, antenna_state(self.scenario, pose, velocity)):
+                self._publish(dataclasses.replace(report, time_s=self.start_s + tick_s))
+
+    def _tick_s(self) -> float:
+        sounder = self.scenario.settings.sounder
+        burst, place = divmod(self._ticks, sounder.burst)
+        return round(burst / sounder.rate_hz + place * sounder.burst_interval_s, 9)
+
+    def _publish(self, report: Snapshot | Range) -> None:
+        if isinstance(report, Range):
+            self._output.publish(pack_range(report))
+            self.progress.sent(topics.RANGES, report.time_s)
+        else:
+            self._output.publish(pack_snapshot(report))
+            self.progress.sent(topics.PATHS, report.time_s)

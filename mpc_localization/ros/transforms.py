@@ -1,0 +1,44 @@
+"""The TF topics, where ``tf2_msgs`` is installed."""
+
+import functools
+import importlib.util
+from collections.abc import Callable
+
+from mpc_localization.io.messages import topics
+from mpc_localization.io.messages.common import Message, ros_type
+from mpc_localization.io.messages.transforms import Transform, pack_tf, pack_transform
+from mpc_localization.ros import qos
+from mpc_localization.ros.base import BaseNode
+
+# Absolute, as in tf2_ros; the launch files remap them into the robot's namespace.
+TF, TF_STATIC = f"/{topics.TF}", f"/{topics.TF_STATIC}"
+
+
+@functools.cache
+def _message_type(node: BaseNode) -> type | None:
+    if importlib.util.find_spec("tf2_msgs"):
+        return ros_type(topics.TYPES[topics.TF])
+    node.get_logger().warning("tf2_msgs is not installed, so no transforms are read or published")
+    return None
+
+
+def listen_to_tf(node: BaseNode, callback: Callable[[Message, bool], None]) -> None:
+    """Call back with each ``TFMessage``, and with whether it is static."""
+    if kind := _message_type(node):
+        node.listen(kind, TF, lambda message: callback(message, False), 10 * qos.DEPTH)
+        static = node.guarded(TF_STATIC, lambda message: callback(message, True))
+        node.create_subscription(kind, TF_STATIC, static, qos.latched(qos.DEPTH))
+
+
+class Broadcaster:
+    """Publishes one transform at a time."""
+
+    def __init__(self, node: BaseNode, *, static: bool = False) -> None:
+        topic, profile = (TF_STATIC, qos.latched()) if static else (TF, qos.DEPTH)
+        kind = _message_type(node)
+        self._publisher = node.create_publisher(kind, topic, profile) if kind else None
+
+    def send(self, time_s: float, parent: str, child: str, transform: Transform) -> None:
+        """Raises ``InputError`` rather than publish what is not finite."""
+        if self._publisher:
+            self._publisher.publish(pack_tf([pack_transform(time_s, parent, child, transform)]))
