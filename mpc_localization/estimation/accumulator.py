@@ -26,6 +26,8 @@ from mpc_localization.radio.pulse_learning import FEWEST_LOOKS, MOST_LOOKS, Puls
 _EDGE_TOLERANCE = 0.6
 # The bins from the edge on that a path there is compared with.
 _EDGE_BINS = 8
+# Their mean power over the quietest quarter's, which noise alone keeps near 3.5.
+_EDGE_OVER_NOISE = 30.0
 # Jitter of two-way ranging, which all of a snapshot's lengths share.
 _RANGING_SIGMA_M = 0.03
 # Dividing by less than this share of the pulse's spectrum would only raise the noise.
@@ -51,12 +53,14 @@ class Window:
         arrive before it. If it was too weak to be told from what follows, it is read off the edge.
         """
         tolerance_m = _EDGE_TOLERANCE * SPEED_OF_LIGHT / self.source.bandwidth_hz
-        paths = paths.select(paths.length_m > self.edge_m - tolerance_m)
-        if not len(paths):
-            return paths
-        if paths.length_m[0] > self.edge_m + tolerance_m:
-            paths = self._with_edge_path(paths, tolerance_m)
-        shift_m = self.source.first_path_length_m - paths.length_m[0]
+        off_edge_m = np.abs(paths.length_m - self.edge_m)
+        if off_edge_m.min(initial=np.inf) < tolerance_m:
+            ranged_m = paths.length_m[off_edge_m.argmin()]
+            paths = paths.select(paths.length_m >= ranged_m)
+        else:
+            ranged_m = self.edge_m
+            paths = self._with_edge_path(paths.select(paths.length_m > ranged_m), tolerance_m)
+        shift_m = self.source.first_path_length_m - ranged_m
         phase, sigma = paths.phase_rad, paths.length_sigma_m
         turn = 2 * math.pi * self.source.carrier_hz * shift_m / SPEED_OF_LIGHT
         return dataclasses.replace(
@@ -73,6 +77,9 @@ class Window:
         tones = self.transfer.response[0, 0] * np.exp(2j * np.pi * turns) * taper / taper.mean()
         gains = np.fft.ifft(tones)
         power = np.abs(gains) ** 2 + np.finfo(float).tiny
+        noise = np.quantile(power, 0.25)
+        if not len(paths) or power[:_EDGE_BINS].mean() < _EDGE_OVER_NOISE * noise:
+            return paths
         edge = {
             "length_m": self.edge_m,
             "gain_db": 10 * np.log10(power[0]),

@@ -28,6 +28,7 @@ _DECISIVE = 4.0
 _HYSTERESIS = 0.7
 # A level that moves this much more in one bin than in another calls for a new fit.
 _RESHAPED = 30.0
+_TIGHT_TRIPLE = 1.5  # bins
 # The level is never put more than 90 dB under the strongest bin, so that clean data stays solvable.
 _DYNAMIC_RANGE = 1e-9
 _FIRST_LEVEL = 100.0
@@ -140,10 +141,34 @@ class PathSearch:
         while len(delays):
             fit = self._refine(delays, power, whitener)
             kept = survivors(fit, self._threshold(fit.energy, len(delays), _HYSTERESIS))
-            if kept.all():
+            if not kept.all():
+                delays, power = fit.delays[kept], fit.power[kept]
+            elif simpler := self._without_middle(fit, whitener):
+                delays, power = simpler.delays, simpler.power
+            else:
                 return fit
-            delays, power = fit.delays[kept], fit.power[kept]
         return None
+
+    def _without_middle(self, fit: Fit, whitener: Whitener) -> Fit | None:
+        """The fit with two paths in place of the closest three, if that does about as well.
+
+        Two close paths in phase look like one, so the search first puts a path between them and
+        then one on each side. No step of the refinement leads from there to the pair.
+        """
+        order = np.argsort(fit.delays)
+        spans = fit.delays[order[2:]] - fit.delays[order[:-2]]
+        if spans.min(initial=np.inf) > _TIGHT_TRIPLE:
+            return None
+        left, middle, right = order[spans.argmin() :][:3]
+        delays, power = fit.delays.copy(), fit.power.copy()
+        delays[[left, right]] += (delays[middle] - delays[[left, right]]) / 3
+        power[[left, right]] = power[[left, middle, right]].max()
+        pair = self._refine(np.delete(delays, middle), np.delete(power, middle), whitener)
+        pair = self._refine(pair.delays, pair.power, whitener)
+        loss = np.sum(pair.residual**2) - np.sum(fit.residual**2)
+        return (
+            pair if loss < self._threshold(fit.energy, len(delays), _HYSTERESIS)[middle] else None
+        )
 
     def _threshold(self, energy: FloatArray, paths: int, leniency: float = 1.0) -> FloatArray:
         """From the dense margin, where that prevails, up to the threshold for noise alone."""

@@ -14,6 +14,10 @@ from mpc_localization.radio import Paths, Snapshot
 _DECAYS_M = np.array([3.0, 6.0, 12.0])
 # A shorter decay would pass for a path, and one of much of the period for noise.
 _SHORTEST_DECAY_BINS, _LONGEST_DECAY_SHARE = 2.0, 0.25
+# The bound takes the dense level as known, but it is fitted, and up to 1 dB low among paths.
+_DENSE_WIDENING = 1.15
+# Right behind the first path lie floor, ceiling and body echoes that are too close to resolve.
+_FIRST_PATH_WIDENING = 1.25
 
 
 class SparseMl:
@@ -31,10 +35,15 @@ class SparseMl:
         binned = BinnedSnapshot(snapshot)
         if not binned.data.any():
             return binned.no_paths()
-        fit = PathSearch(binned.data, _decays(binned.grid), self._settings).run()
+        search = PathSearch(binned.data, _decays(binned.grid), self._settings)
+        fit = search.run()
         if fit is None:
             return binned.no_paths()
-        return binned.paths(fit.delays, fit.amplitudes, fit.power * fit.energy, fit.deviations())
+        deviations = fit.deviations()
+        if search.background.onsets:
+            deviations *= _DENSE_WIDENING
+            deviations[binned.grid.bins.wrap(fit.delays).argmin()] *= _FIRST_PATH_WIDENING
+        return binned.paths(fit.delays, fit.amplitudes, fit.power * fit.energy, deviations)
 
     def reset(self) -> None:
         """Nothing is remembered."""

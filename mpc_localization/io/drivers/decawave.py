@@ -50,7 +50,7 @@ _LONGEST_FRAME = 13_000  # a DW3000's whole accumulator
 _CRC_START = 0xFFFF
 FRAME_START = re.compile(rb"\$(?:CIR|RNG),")
 # A frame ends with its line, or is cut short by the next one.
-_FRAME = re.compile(rb"\$((?:CIR|RNG),[^$\r\n]*)(?=[$\r\n])")
+_FRAME = re.compile(rb"\$((?:CIR|RNG),[^$\r\n]*)(?=([$\r\n]))")
 
 
 class DecawaveDriver:
@@ -69,7 +69,10 @@ class DecawaveDriver:
 
 
 def _parse_all(text: bytes) -> Iterator[Reading | InputError]:
-    for frame in _FRAME.findall(text):
+    for frame, end in _FRAME.findall(text):
+        if end == b"$":
+            yield InputError("a frame is cut short by the next one")
+            continue
         try:
             yield _parse(frame)
         except InputError as error:
