@@ -1,0 +1,169 @@
+"""Which measured path is which predicted ray."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from mpc_localization.arraytypes import BoolArray, FloatArray, IntArray
+from mpc_localization.geometry import wrap_angle
+from mpc_localization.localization.calibration.predictions import Predictions, Sounding
+from mpc_localization.radio import SPEED_OF_LIGHT, Range
+
+GATE = 3.5  # in deviations
+_UNSTATED_SIGMA_M = 0.1
+_LEAST_SIGMA_M = 0.003
+_SPARE_STRONG_PATHS = 2
+_COST_OF_A_BOUNCE = 1.0  # in squared deviations: of two rays that fit, the plainer is likelier
+_NEIGHBOURHOOD_M = 1.0
+_ANGLE_GATE_RAD = math.radians(12)  # wide, since the yaws are among the unknowns
+
+
+@dataclass(frozen=True, eq=False)
+class Measured:
+    """The M paths of all soundings; angles are NaN where there are none."""
+
+    starts: IntArray
+    sounding: IntArray
+    length_m: FloatArray
+    sigma_m: FloatArray
+    aoa_rad: FloatArray
+    aod_rad: FloatArray
+    rank: IntArray  # within its sounding, the strongest for its length first
+    resolution_m: FloatArray  # for each sounding; zero where paths never merge
+
+    @classmethod
+    def of(cls, soundings: Sequence[Sounding]) -> "Measured":
+        """Put the soundings' paths end to end."""
+        tables, resolutions = [], []
+        for sounding in soundings:
+            if isinstance(sounding, Range):
+                columns, bandwidth_hz = {"length_m": np.array([sounding.range_m])}, None
+            else:
+                columns, bandwidth_hz = sounding.columns(), sounding.bandwidth_hz
+            missing = np.full(len(columns["length_m"]), np.nan)
+            names = "length_m", "length_sigma_m", "aoa_az_rad", "aod_az_rad", "gain_db"
+            table = np.column_stack([columns.get(name, missing) for name in names])
+            tables.append(table[np.isfinite(table[:, 0])])
+            merge = bandwidth_hz and "aoa_az_rad" not in columns
+            resolutions.append(SPEED_OF_LIGHT / bandwidth_hz if merge and bandwidth_hz else 0.0)
+        counts = [len(table) for table in tables]
+        length, sigma, aoa, aod, gain_db = np.concatenate(tables).T
+        sigma = np.hypot(np.where(np.isfinite(sigma), sigma, _UNSTATED_SIGMA_M), _LEAST_SIGMA_M)
+        starts, sounding_of = np.cumsum([0, *counts]), np.repeat(np.arange(len(counts)), counts)
+        loss_db = -np.nan_to_num(gain_db) - 20 * np.log10(np.maximum(length, 0.1))
+        loss_db = np.where(np.isfinite(gain_db), loss_db, length)
+        rank = np.argsort(np.lexsort([loss_db, sounding_of])) - starts[sounding_of]
+        return cls(starts, sounding_of, length, sigma, aoa, aod, rank, np.array(resolutions))
+
+
+@dataclass(frozen=True, eq=False)
+class Pairs:
+    """Rays and paths that may be the same; ``residual_m`` is measured less predicted."""
+
+    ray: IntArray
+    path: IntArray
+    residual_m: FloatArray
+    sigma_m: FloatArray
+
+    def select(self, which: IntArray | BoolArray) -> "Pairs":
+        """Some of the pairs."""
+        return Pairs(self.ray[which], self.path[which], self.residual_m[which], self.sigma_m[which])
+
+
+def strong_pairs(pairs: Pairs, predicted: Predictions, measured: Measured) -> Pairs:
+    """Those of a direct or once reflected ray with a path strong enough to be one."""
+    is_plain = predicted.order <= 1
+    plain = np.bincount(predicted.sounding[is_plain], minlength=len(measured.starts))
+    is_strong = measured.rank < plain[measured.sounding] + _SPARE_STRONG_PATHS
+    return pairs.select(is_plain[pairs.ray] & is_strong[pairs.path])
+
+
+def candidates(predicted: Predictions, measured: Measured, within_m: float) -> Pairs:
+    """Every pair within this length whose angles do not rule it out, by rising ray."""
+    counts = np.diff(measured.starts)[predicted.sounding]
+    ray = np.repeat(np.arange(len(counts)), counts)
+    place = np.arange(len(ray)) - np.repeat(np.cumsum(counts) - counts, counts)
+    path = measured.starts[predicted.sounding[ray]] + place
+    residual = measured.length_m[path] - predicted.length_m[ray]
+    near = np.abs(residual) < within_m
+    ray, path, residual = ray[near], path[near], residual[near]
+    fits = ~(_angle_errors(predicted, measured, ray, path) > _ANGLE_GATE_RAD)
+    ray, path, residual = ray[fits], path[fits], residual[fits]
+    sigma = np.hypot(measured.sigma_m[path], _merging_sigma(predicted, measured)[ray])
+    return Pairs(ray, path, residual, sigma)
+
+
+def match(predicted: Predictions, measured: Measured, scale: float, slack_m: float) -> Pairs:
+    """The best one-to-one pairs of each sounding.
+
+    Deviations are ``scale`` times the stated ones, widened by ``slack_m`` for a site that is
+    still off.
+    """
+    pairs = candidates(predicted, measured, _NEIGHBOURHOOD_M)
+    scores = (pairs.residual_m / np.hypot(scale * pairs.sigma_m, slack_m)) ** 2
+    angles = np.nan_to_num(_angle_errors(predicted, measured, pairs.ray, pairs.path))
+    gains = GATE**2 - scores - (angles / _ANGLE_GATE_RAD * GATE) ** 2 / 2
+    gains -= _COST_OF_A_BOUNCE * predicted.order[pairs.ray]
+    good = np.flatnonzero(gains > 0)
+    chosen = [good[:0]]
+    for block in np.split(good, np.flatnonzero(np.diff(predicted.sounding[pairs.ray[good]])) + 1):
+        if not len(block):
+            continue
+        rays, paths = (
+            pairs.ray[block] - pairs.ray[block].min(),
+            pairs.path[block] - pairs.path[block].min(),
+        )
+        table = np.zeros((rays.max() + 1, paths.max() + 1))
+        table[rays, paths] = gains[block]
+        partner = np.full(len(table), -1)
+        picked_rays, picked_paths = linear_sum_assignment(table, maximize=True)
+        partner[picked_rays] = picked_paths
+        chosen.append(block[partner[rays] == paths])
+    return pairs.select(np.concatenate(chosen))
+
+
+def reliability(predicted: Predictions, measured: Measured, scale: float) -> FloatArray:
+    """For each image, the share of its close paths that chance does not account for.
+
+    An image that is too weak to be heard still finds some path nearby in most soundings.
+    """
+    pairs = candidates(predicted, measured, _NEIGHBOURHOOD_M)
+    width_m = np.minimum(1.5 * scale * pairs.sigma_m, _NEIGHBOURHOOD_M / 2)
+    is_close = np.abs(pairs.residual_m) < width_m
+    image, count = predicted.image[pairs.ray], predicted.image.max() + 1
+    close = np.bincount(image, is_close, count)
+    chance = np.bincount(image, ~is_close * width_m / (_NEIGHBOURHOOD_M - width_m), count)
+    return np.clip(1 - (chance + 1) / np.maximum(close, 1), 0.0, 1.0)
+
+
+def log_likelihood(pairs: Pairs) -> float:
+    """How much better these pairs explain their paths than clutter of one path a metre does."""
+    density = np.exp(-0.5 * (pairs.residual_m / pairs.sigma_m) ** 2) / (
+        math.sqrt(2 * math.pi) * pairs.sigma_m
+    )
+    return float(np.log1p(density).sum())
+
+
+def _angle_errors(
+    predicted: Predictions, measured: Measured, ray: IntArray, path: IntArray
+) -> FloatArray:
+    """The larger of the two azimuth errors; NaN without angles."""
+    return np.fmax(
+        np.abs(wrap_angle(measured.aoa_rad[path] - predicted.aoa_rad[ray])),
+        np.abs(wrap_angle(measured.aod_rad[path] - predicted.aod_rad[ray])),
+    )
+
+
+def _merging_sigma(predicted: Predictions, measured: Measured) -> FloatArray:
+    """A ray within a resolution cell of another is measured somewhere between the two."""
+    by_length = np.lexsort([predicted.length_m, predicted.sounding])
+    sounding = predicted.sounding[by_length]
+    gaps = np.diff(predicted.length_m[by_length])
+    merges = (np.diff(sounding) == 0) & (gaps < measured.resolution_m[sounding[1:]])
+    variance = np.where(merges, (gaps / 2) ** 2, 0.0)
+    sigma = np.zeros(len(sounding))
+    sigma[by_length] = np.sqrt(np.append(variance, 0.0) + np.append(0.0, variance))
+    return sigma

@@ -1,0 +1,167 @@
+"""Strong reflectors that the plan lacks, found among the paths that it does not explain."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import maximum_filter
+from scipy.optimize import least_squares
+
+from mpc_localization.arraytypes import BoolArray, FloatArray, IntArray
+from mpc_localization.geometry import Anchor, Reflector, Site, wrap_angle
+from mpc_localization.localization.calibration.adjustment import Adjustment
+from mpc_localization.localization.calibration.matching import match
+
+_MOST_FOR_AN_ANCHOR = 8
+_GRID_M = 0.1
+_GRID_REACH_M = 15.0
+_GRID_SOUNDINGS = 100
+_BIN_M = 0.05
+_VOTE_WIDTH_M = 0.1
+_PEAKS = 10
+_ANGLE_GATE_RAD = 0.15
+_LEAST_SHARE = 0.2  # of the anchor's soundings
+_LEAST_PATHS = 25
+_OVER_CHANCE = 4.0
+_LEAST_APART_M = 0.5  # closer to a known image, it is that echo's sidelobe or body scatter
+_LEAST_BREADTH_M = 0.15  # seen from one straight line, a reflector has a twin on the other side
+_HEIGHT_SIGMA_M = 0.7
+
+
+@dataclass(frozen=True)
+class Discovery:
+    """A reflector, the share of its anchor's soundings that heard it, and its place's deviation."""
+
+    reflector: Reflector
+    share: float
+    sigma_m: float
+
+
+@dataclass(frozen=True, eq=False)
+class _Leftovers:
+    """One anchor's unexplained paths: their (P,) soundings, lengths and map-frame azimuths."""
+
+    anchor: Anchor
+    points: FloatArray  # (S, 3) the antenna at each of the anchor's soundings
+    sounding: IntArray
+    length_m: FloatArray
+    azimuth_rad: FloatArray
+    tolerance_m: float
+
+    def lengths(self, places: FloatArray, is_point: bool, points: FloatArray) -> FloatArray:
+        """(..., N) lengths by way of (..., 3) mirror images, or of point scatterers."""
+        distance = np.linalg.norm(places[..., None, :] - points, axis=-1)
+        if is_point:
+            distance += np.linalg.norm(places - self.anchor.position, axis=-1)[..., None]
+        return distance
+
+    def residuals(self, place: FloatArray, is_point: bool) -> FloatArray:
+        """(P,), and infinite where a path's angle points elsewhere."""
+        east, north = (place[:2] - self.points[self.sounding, :2]).T
+        astray = np.abs(wrap_angle(np.arctan2(north, east) - self.azimuth_rad)) > _ANGLE_GATE_RAD
+        residual = self.length_m - self.lengths(place, is_point, self.points)[self.sounding]
+        return np.where(astray, np.inf, residual)
+
+
+def find_reflectors(adjustment: Adjustment) -> list[Discovery]:
+    """The reflectors of every anchor, the most often heard first."""
+    site, measured, antennas = adjustment.site(), adjustment.measured, adjustment.antennas()
+    pairs = match(adjustment.predict(), measured, adjustment.scale, 0.0)
+    unexplained = np.ones(len(measured.length_m), bool)
+    unexplained[pairs.path] = False
+    anchor_of = np.array([sounding.anchor for sounding in adjustment.soundings])
+    tracer = adjustment.tracer()
+    found: list[Discovery] = []
+    for anchor in site.anchors:
+        own = np.flatnonzero(anchor_of == anchor.id)
+        rows = np.flatnonzero(unexplained & (anchor_of[measured.sounding] == anchor.id))
+        known = tracer.virtual_anchors(anchor.id).positions[:, :2]
+        for _ in range(_MOST_FOR_AN_ANCHOR):
+            if len(rows) < max(_LEAST_PATHS, _LEAST_SHARE * len(own)):
+                break
+            leftovers = _Leftovers(
+                anchor,
+                antennas[own, :3],
+                np.searchsorted(own, measured.sounding[rows]),
+                measured.length_m[rows] - anchor.length_offset_m,
+                measured.aoa_rad[rows] + antennas[measured.sounding[rows], 3],
+                max(2 * adjustment.scale * float(np.median(measured.sigma_m[rows])), 0.02),
+            )
+            best = _best_reflector(site, leftovers, known)
+            if best is None:
+                break
+            found.append(best[0])
+            rows, known = rows[~best[1]], np.vstack([known, best[0].reflector.position[:2]])
+    return found
+
+
+def _best_reflector(
+    site: Site, leftovers: _Leftovers, known: FloatArray
+) -> tuple[Discovery, BoolArray] | None:
+    fits = [
+        fit
+        for is_point in (True, False)
+        for place in _grid_peaks(site, leftovers, is_point)
+        if (fit := _refine(leftovers, place, is_point))
+        and np.linalg.norm(known - fit[0].reflector.position[:2], axis=1).min() > _LEAST_APART_M
+    ]
+    return max(fits, key=lambda fit: fit[0].share, default=None)
+
+
+def _grid_peaks(site: Site, leftovers: _Leftovers, is_point: bool) -> FloatArray:
+    """The places, at a likely height, whose lengths pass closest to most leftover paths."""
+    points, (low, high) = leftovers.points, site.bounds()
+    margin = np.zeros(2) if is_point and len(site.walls) else high - low + 1
+    centre = points[:, :2].mean(axis=0)
+    low = np.maximum(low - margin, centre - _GRID_REACH_M)
+    high = np.maximum(np.minimum(high + margin, centre + _GRID_REACH_M), low + _GRID_M)
+    x, y = np.meshgrid(*(np.arange(a, b, _GRID_M) for a, b in zip(low, high, strict=True)))
+    height = leftovers.anchor.position[2]
+    grid = np.dstack([x, y, np.full(x.shape, (height + points[0, 2]) / 2 if is_point else height)])
+
+    bins_m = np.arange(0, leftovers.length_m.max() + 1, _BIN_M)
+    votes = np.zeros(x.shape)
+    for sounding in np.unique(np.linspace(0, len(points) - 1, _GRID_SOUNDINGS).astype(int)):
+        heard = leftovers.length_m[leftovers.sounding == sounding]
+        nearness = np.exp(-0.5 * ((bins_m[:, None] - heard) / _VOTE_WIDTH_M) ** 2).max(1, initial=0)
+        lengths = leftovers.lengths(grid, is_point, points[[sounding]])[..., 0]
+        votes += nearness[np.minimum((lengths / _BIN_M + 0.5).astype(int), len(bins_m) - 1)]
+    peaks = votes == maximum_filter(votes, size=5)
+    return grid[peaks][np.argsort(-votes[peaks])[:_PEAKS]]
+
+
+def _refine(
+    leftovers: _Leftovers, place: FloatArray, is_point: bool
+) -> tuple[Discovery, BoolArray] | None:
+    """Fit one place to the paths near it; ``None`` unless they stand well above chance."""
+    tolerance, height = leftovers.tolerance_m, place[2]
+
+    def misfit(trial: FloatArray, near: BoolArray) -> FloatArray:
+        points = leftovers.points[leftovers.sounding[near]]
+        residual = leftovers.length_m[near] - leftovers.lengths(trial, is_point, points)
+        return np.append(residual / (tolerance / 2), (trial[2] - height) / _HEIGHT_SIGMA_M)
+
+    for width in (2 * _VOTE_WIDTH_M, _VOTE_WIDTH_M, 0.0):
+        near = np.abs(leftovers.residuals(place, is_point)) < tolerance + width
+        if near.sum() < _LEAST_PATHS:
+            return None
+        result = least_squares(misfit, place, loss="cauchy", max_nfev=20, args=(near,))
+        place = result.x
+
+    off = np.abs(leftovers.residuals(place, is_point))
+    near = off < tolerance
+    heard = np.unique(leftovers.sounding[near])
+    chance = np.count_nonzero((off >= tolerance) & (off < 6 * tolerance)) / 5
+    share = len(heard) / len(leftovers.points)
+    if len(heard) < max(_LEAST_PATHS, _OVER_CHANCE * chance) or share < _LEAST_SHARE:
+        return None
+    if np.linalg.eigvalsh(np.cov(leftovers.points[heard, :2].T))[0] < _LEAST_BREADTH_M**2:
+        return None
+    beyond_direct_m = leftovers.length_m[near] - np.linalg.norm(
+        leftovers.points[leftovers.sounding[near]] - leftovers.anchor.position, axis=1
+    )
+    if np.median(beyond_direct_m) < _LEAST_APART_M:
+        return None
+    sigma_m = float(np.sqrt(np.trace(np.linalg.pinv(result.jac.T @ result.jac)[:2, :2])))
+    extra_m = float(np.linalg.norm(place - leftovers.anchor.position)) if is_point else 0.0
+    reflector = Reflector(leftovers.anchor.id, tuple(place.tolist()), extra_m)
+    return Discovery(reflector, share, sigma_m), near
