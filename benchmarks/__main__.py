@@ -9,8 +9,8 @@ import sys
 from pathlib import Path
 
 from benchmarks.harness import ROOT, Unavailable
-from mpc_localization.cli.main import use_one_blas_thread
 from mpc_localization.io.atomic import atomic_path
+from mpc_localization.threads import use_one_blas_thread
 
 PAGE = ROOT / "docs" / "benchmarks.md"
 

@@ -4,14 +4,15 @@ import dataclasses
 import logging
 from collections.abc import Iterable, Iterator
 
+from mpc_localization import localization
 from mpc_localization.errors import InputError
 from mpc_localization.estimation import Estimator, create_estimator
-from mpc_localization.geometry import Site
-from mpc_localization.localization import Localizer, PoseEstimate
+from mpc_localization.geometry import Pose, Site
+from mpc_localization.localization import Localizer, LocalizerSettings, PoseEstimate
 from mpc_localization.radio import Snapshot
 from mpc_localization.recording import Measurement, Recording
 
-__all__ = ["locate", "with_paths"]
+__all__ = ["locate", "smooth", "with_paths"]
 
 log = logging.getLogger(__name__)
 
@@ -79,6 +80,29 @@ def locate(
         yield latest
 
 
+def smooth(
+    items: Iterable[Measurement | Snapshot],
+    site: Site,
+    settings: LocalizerSettings,
+    estimator: Estimator | None = None,
+    initial_pose: Pose | None = None,
+) -> list[PoseEstimate]:
+    """Like :func:`locate`, but each pose also profits from what came after it."""
+    errors: list[Exception] = []
+
+    def watched() -> Iterator[Measurement]:
+        refusals = _Refusals("measurements")
+        for measurement in with_paths(items, estimator):
+            yield measurement
+            if errors:
+                refusals.add(measurement, errors.pop())
+            else:
+                refusals.accept(measurement)
+        refusals.close()
+
+    return localization.smooth(site, settings, watched(), initial_pose, errors.append)
+
+
 class _Refusals:
     """Warns once of bad items, and fails where no item of some kind was any good."""
 
@@ -91,7 +115,7 @@ class _Refusals:
     def accept(self, item: Measurement | Snapshot) -> None:
         self._accepted.add(type(item))
 
-    def add(self, item: Measurement | Snapshot, error: InputError) -> None:
+    def add(self, item: Measurement | Snapshot, error: Exception) -> None:
         self._count += 1
         self._first.setdefault(type(item), f"at {item.time_s:.3f} s: {error}")
 

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
-from mpc_localization.cli.main import use_one_blas_thread
+from mpc_localization.threads import use_one_blas_thread
 
 use_one_blas_thread()
 settings.register_profile(

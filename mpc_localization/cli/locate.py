@@ -47,9 +47,7 @@ def run(arguments: argparse.Namespace) -> None:
     localizer = localization.create_localizer(site, settings)
     estimates: Iterable[PoseEstimate]
     if arguments.smooth:
-        estimates = localization.smooth(
-            site, settings, pipeline.with_paths(items, estimator), start
-        )
+        estimates = pipeline.smooth(items, site, settings, estimator, start)
     else:
         if start is not None:
             localizer.set_pose(start)

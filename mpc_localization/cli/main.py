@@ -3,13 +3,13 @@
 import argparse
 import importlib
 import logging
-import os
 import signal
 import sys
 from collections.abc import Sequence
 
 from mpc_localization import __version__
 from mpc_localization.errors import MpcLocalizationError
+from mpc_localization.threads import use_one_blas_thread
 
 # Each is a module beside this one with add_arguments(parser) and run(arguments). Only the chosen
 # one is imported, which keeps --help quick.
@@ -43,12 +43,6 @@ def build_parser(chosen: str | None) -> argparse.ArgumentParser:
             module.add_arguments(command)
             command.set_defaults(run=module.run)
     return parser
-
-
-def use_one_blas_thread() -> None:
-    """Call before NumPy loads: the matrices are small, and idle BLAS threads starve other nodes."""
-    for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
-        os.environ.setdefault(variable, "1")
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -119,10 +119,8 @@ def add_recording_options(parser: argparse.ArgumentParser) -> None:
     add_bag_options(parser)
 
 
-def open_recording(
-    arguments: argparse.Namespace, values: dict[str, object]
-) -> tuple["Recording", "Site"]:
-    """The recording and the site that :func:`add_recording_options` name.
+def read_named_recording(arguments: argparse.Namespace, values: dict[str, object]) -> "Recording":
+    """The recording, with any site, that :func:`add_recording_options` name.
 
     As on the robot, a bag's transforms fill in the antenna settings that ``values`` leaves at zero.
     """
@@ -135,6 +133,14 @@ def open_recording(
 
         given = type(recording.antenna).from_values(values, strict=False)
         values.update(mounted(given, recording.antenna).values())
+    return recording
+
+
+def open_recording(
+    arguments: argparse.Namespace, values: dict[str, object]
+) -> tuple["Recording", "Site"]:
+    """:func:`read_named_recording`, for commands that cannot do without a site."""
+    recording = read_named_recording(arguments, values)
     if recording.site is None:
         raise InputError.at(arguments.recording, None, "holds no site.yaml: name one with --site")
     return recording, recording.site

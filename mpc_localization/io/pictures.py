@@ -22,4 +22,4 @@ def picture_path(name: str | Path) -> Path:
 def save_figure(figure: "Figure", path: str | Path, dpi: int = 110) -> None:
     """Write a figure in the format that the name tells."""
     with atomic_path(picture_path(path)) as scratch:
-        figure.savefig(scratch, dpi=dpi)
+        figure.savefig(scratch, dpi=dpi, bbox_inches="tight")
