@@ -122,10 +122,12 @@ def _plot(
     from mpc_localization.estimation.delay_profile import DelayProfile
     from mpc_localization.io.pictures import save_figure
     from mpc_localization.plots.delay_profile import profile_figure
+    from mpc_localization.radio import TransferFunction
 
     pairs = history.pairs(snapshots)
     snapshot, paths = next(pairs)
-    if paths.aoa_az_rad is not None or paths.aod_az_rad is not None:
+    has_angles = paths.aoa_az_rad is not None or paths.aod_az_rad is not None
+    if has_angles and isinstance(snapshot, TransferFunction):
         from mpc_localization.plots.delay_angle import delay_angle_figure
 
         figure = delay_angle_figure(snapshot, paths)

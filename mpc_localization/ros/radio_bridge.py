@@ -44,7 +44,7 @@ class RadioBridgeNode(BaseNode):
         self._last_frame_at = self._last_bytes_at = time.monotonic()
         self._last_stamp_s = 0.0
         self._closing = threading.Event()
-        self._worker = Worker(self, limit=1)
+        self._worker = Worker(self, limit=1, shed_after_s=0.0)
         is_log = Path(settings.port).expanduser().is_file()
         self._worker.submit(self._play_log if is_log else self._read_port)
 

@@ -73,7 +73,8 @@ class DelayBins:
 
     def decay_correlations(self, onset: float, constants: FloatArray) -> ComplexArray:
         """(J, N) correlation between tones, by lag, for ``exp(-(t - onset) / constant)``."""
-        return np.exp(-onset * self._lags) / (1 / constants[:, None] + self._lags)
+        spread = 1 / constants[:, None] + self._lags
+        return np.asarray(np.exp(-onset * self._lags) / spread, complex)
 
     def variances(self, correlations: ComplexArray) -> FloatArray:
         """(..., N) power in each bin, sidelobes included, from correlations between tones."""

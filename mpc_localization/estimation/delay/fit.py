@@ -18,8 +18,9 @@ LONGEST_STEP = 0.3
 # Information (1 / bin^2) that stands in for "somewhere on this peak"; it damps weak paths' steps.
 PEAK_INFORMATION = 6.0
 MOST_STEPS = 12
-# Of one bin's residual power, for the sum of SNR * step^4, which is about twice the model error.
-NEGLIGIBLE = 0.5
+# SNR * step^4 is about half the power that a step's linear model misses. A path may miss this
+# share of one bin's residual power, which is less than fitting it takes away.
+NEGLIGIBLE = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,7 +103,7 @@ def refine(pulses: Pulses, data: Matrix, delays: FloatArray, ridge: FloatArray) 
     """Step until the pulses' curvature over the last step is lost in the residual."""
     for _ in range(MOST_STEPS):
         fit = gauss_newton_step(pulses, data, delays, ridge)
-        neglected = (fit.power * fit.energy) @ (fit.delays - delays) ** 4
+        neglected = (fit.power * fit.energy) @ (fit.delays - delays) ** 4 / len(delays)
         if neglected < NEGLIGIBLE * np.vdot(fit.residual, fit.residual).real / len(data):
             break
         delays = fit.delays

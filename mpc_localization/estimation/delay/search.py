@@ -22,6 +22,8 @@ from mpc_localization.estimation.delay.threshold import noise_threshold
 _FEWEST_ROUNDS, _MOST_ROUNDS = 2, 12
 # The first round takes the peaks within 10 dB of the strongest.
 _FIRST_SHARE = 0.1
+# Of the false paths, for the start's second test.
+_SECOND_TEST_SHARE = 0.02
 # A peak this many times its threshold may hide others, so another round follows it.
 _DECISIVE = 4.0
 # A path stays until it falls to this share of the dense margin, lest it come and go by turns.
@@ -31,6 +33,7 @@ _RESHAPED = 30.0
 _TIGHT_TRIPLE = 1.5  # bins
 # The level is never put more than 90 dB under the strongest bin, so that clean data stays solvable.
 _DYNAMIC_RANGE = 1e-9
+# Times that floor: so low that the first fit is plain least squares.
 _FIRST_LEVEL = 100.0
 # A weak path may be a crest of the dense multipath, so up to this many times the level is handed
 # back to it. With its crests gone, dense multipath keeps about _TROUGH_SHARE of its power.
@@ -53,7 +56,6 @@ class PathSearch:
         self._most_paths = min(settings.max_paths, bins.count // 3)
         self._power = np.einsum("nc,nc->n", data, data) / self._ports
         self._floor = _DYNAMIC_RANGE * self._power.max()
-        # Low, so that the first fit is plain least squares.
         self.background = Background.white(_FIRST_LEVEL * self._floor, bins.count)
 
     def run(self) -> Fit | None:
@@ -75,14 +77,15 @@ class PathSearch:
 
     def _strongest_peaks(self) -> tuple[FloatArray, FloatArray]:
         """The start. Its test is exact for white noise, which sets the rate of false paths."""
-        count, ports, rate = self._bins.count, self._ports, self._settings.false_paths
+        count, ports = self._bins.count, self._ports
+        rate = _SECOND_TEST_SHARE * self._settings.false_paths
         matched = self._bins.matched_power(self._data)
         strongest = float(matched.max())
         rest = max(self._power.sum() - strongest / ports, self._floor) / (count - 1)
         lowest = min(
             rest * self._noise_threshold(1),
             # Many paths of like strength hide one another from the first test.
-            lower_quartile_level(self._power) * noise_threshold(rate / 50, count, ports, count / 4),
+            lower_quartile_level(self._power) * noise_threshold(rate, count, ports, count / 4),
         )
         delays, index = find_peaks(matched, max(lowest, _FIRST_SHARE * strongest), matched)
         best = np.argsort(-matched[index])[: self._most_paths]
@@ -96,6 +99,7 @@ class PathSearch:
         return refine(whitener.pulses, whitener.data(self._data), delays, ridge)
 
     def _fit_background(self, fit: Fit) -> Background:
+        """The level of the residual, with what weak paths took of the dense multipath put back."""
         earlier, count = self.background, self._bins.count
         whitened = np.einsum("nc,nc->n", fit.residual, fit.residual) / self._ports
         noise = whitened @ earlier.level / (count - _SAMPLES_PER_PATH * len(fit.delays))
@@ -126,9 +130,8 @@ class PathSearch:
         energy_now = energy.take(np.rint(fit.delays * OVERSAMPLING).astype(int), mode="wrap")
         needed = self._threshold(energy_now, len(fit.delays), _HYSTERESIS) * fit.energy / energy_now
         kept = survivors(fit, needed)
-        best = np.argsort(-np.concatenate([(fit.evidence / needed)[kept], merit]))[
-            : self._most_paths
-        ]
+        merits = np.concatenate([(fit.evidence / needed)[kept], merit])
+        best = np.argsort(-merits)[: self._most_paths]
         return (
             np.concatenate([fit.delays[kept], delays])[best],
             np.concatenate([fit.power[kept], power[index]])[best],
@@ -166,9 +169,8 @@ class PathSearch:
         pair = self._refine(np.delete(delays, middle), np.delete(power, middle), whitener)
         pair = self._refine(pair.delays, pair.power, whitener)
         loss = np.sum(pair.residual**2) - np.sum(fit.residual**2)
-        return (
-            pair if loss < self._threshold(fit.energy, len(delays), _HYSTERESIS)[middle] else None
-        )
+        needed = self._threshold(fit.energy, len(delays), _HYSTERESIS)
+        return pair if loss < needed[middle] else None
 
     def _threshold(self, energy: FloatArray, paths: int, leniency: float = 1.0) -> FloatArray:
         """From the dense margin, where that prevails, up to the threshold for noise alone."""
