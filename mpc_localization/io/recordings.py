@@ -48,8 +48,11 @@ def read_recording(
         return Recording(**reader.read_bag(place, bag or BagOptions(), site))
     fields: dict[str, Any]
     if place.is_dir():
-        fields, files = read_folder(place), files_by_name(place)
-        fields["truth"] = _truth(files[TRUTH_FILE]) if TRUTH_FILE in files else None
+        files = files_by_name(place)
+        fields = {
+            **read_folder(place),
+            "truth": _truth(files[TRUTH_FILE]) if TRUTH_FILE in files else None,
+        }
         if site is None and SITE_FILE in files:
             site = read_site(files[SITE_FILE])
     elif place.suffix.lower() in (".npz", ".npy"):

@@ -38,7 +38,7 @@ def read_tum(path: PathLike) -> Trajectory:
             time_s, x, y, _, qx, qy, qz, qw = values[:, is_finite]
             yaw = np.arctan2(2 * (qw * qz + qx * qy), qw**2 + qx**2 - qy**2 - qz**2)
             store.append(np.column_stack([whole_nanoseconds(time_s), x, y, yaw]))
-            skipped += np.count_nonzero(~is_finite)
+            skipped += int(np.sum(~is_finite))
     if skipped:
         log.warning("%s: %d pose(s) that are not finite are left out", path, skipped)
     poses = store.sorted(1).whole()
@@ -64,7 +64,7 @@ def _rows(lines: Iterable[str], source: object) -> Iterator[tuple[int, list[str]
                 source, number, f"{len(cells)} values, not the 8 of '{' '.join(_NAMES)}'"
             )
         yield number, cells
-    if titles:
+    if titles is not None:
         raise InputError.at(source, None, f"holds no line of '{' '.join(_NAMES)}'")
 
 

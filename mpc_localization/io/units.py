@@ -21,9 +21,8 @@ _LATEST_STAMP_S = 1e11  # Unix time in milliseconds passed this in 1973
 
 def sign_of_small_units(site: Site) -> str:
     """What makes the site look as if drawn in millimetres or centimetres; empty if nothing does."""
-    radios = np.array([radio.position for radio in (*site.anchors, *site.access_points)]).reshape(
-        -1, 3
-    )
+    positions = [anchor.position for anchor in site.anchors]
+    radios = np.reshape(positions + [point.position for point in site.access_points], (-1, 3))
     if site.ceiling is not None:
         lowest = site.floor if site.floor is not None else min(radios[:, 2], default=site.ceiling)
         if site.ceiling - lowest > _TALLEST_ROOM_M:

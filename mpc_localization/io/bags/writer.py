@@ -8,7 +8,7 @@ import posixpath
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Final
 
 from mpc_localization.errors import InputError
 from mpc_localization.geometry import Heading, Odometry, Pose, Site
@@ -48,7 +48,7 @@ _PACKERS: dict[type, tuple[str, Callable[..., Message]]] = {
     Heading: (topics.HEADING, messages.pack_heading),
 }
 _LATCHED = (topics.POSE, topics.SITE, topics.MAP, topics.TF_STATIC)
-_FORMAT_VERSION = 8  # the last whose QoS Humble can parse
+_FORMAT_VERSION: Final = 8  # the last whose QoS Humble can parse
 
 
 class BagWriter:

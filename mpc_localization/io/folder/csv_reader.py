@@ -63,7 +63,7 @@ def _paths(table: Table) -> Iterator[Paths]:
     for rows in table.rows.groups(_GROUP_KEYS["paths"]):
         fields: dict[str, Any] = {}
         columns = np.ascontiguousarray(rows[~np.isnan(rows[:, 2]), 2:].T)
-        is_blank = np.isnan(columns).all(axis=1) & bool(columns.size)
+        is_blank = np.logical_and(np.isnan(columns).all(axis=1), columns.size > 0).tolist()
         for index, name in enumerate(names):
             if name == "bandwidth_hz":
                 bandwidth_hz = float(rows[0, 2 + index])

@@ -81,7 +81,7 @@ def _fill(table: Table, header: Header, lines: Iterator[str]) -> None:
                 usable &= ~np.isinf(column) if name == _MAY_BE_EMPTY else np.isfinite(column)
             column[np.isinf(column)] = np.nan
         if not usable.all():
-            skipped += np.count_nonzero(~usable)
+            skipped += int(np.sum(~usable))
             first_skipped = first_skipped or numbers[usable.argmin()]
         table.rows.append(np.column_stack(list(columns.values()))[usable])
     if skipped:
@@ -124,7 +124,7 @@ def _data_rows(
         for row in reader:
             line = header.line + reader.line_num
             if len(row) != width or not row[time_index][:1].isdigit():
-                if not "".join(row).strip() or list(map(column_name, row)) == header.names:
+                if not "".join(row).strip() or _repeats_header(row, header):
                     continue
                 if len(row) < needed or "".join(row[width:]).strip():
                     raise InputError.at(table.source, line, _wrong_width(len(row), header))
@@ -135,6 +135,15 @@ def _data_rows(
         raise InputError.at(
             table.source, line, f"not valid CSV ({error}); is a quote left open?"
         ) from None
+
+
+def _repeats_header(row: list[str], header: Header) -> bool:
+    """Whether each cell is blank, or its column's name, or the unit in that name."""
+    cells = [column_name(cell) for cell in row]
+    return len(cells) == len(header.names) and all(
+        cell in ("", name, name.rpartition("_")[2])
+        for cell, name in zip(cells, header.names, strict=True)
+    )
 
 
 def _wrong_width(count: int, header: Header) -> str:

@@ -1,6 +1,7 @@
 """The arrays of an npz file, read a few rows at a time and never unpickled."""
 
 import contextlib
+import io
 import math
 import shutil
 import struct
@@ -41,7 +42,7 @@ class Member:
 
     info: zipfile.ZipInfo
     shape: tuple[int, ...]
-    dtype: np.dtype[Any]
+    dtype: "np.dtype[Any]"
     is_fortran: bool
     offset: int
 
@@ -123,18 +124,12 @@ class NpzArchive(Mapping[str, NDArray[Any]]):
                 name, "is compressed in a way that numpy.savez_compressed does not use"
             )
         with self._naming_damage(name), self._zip.open(info) as file:
-            is_first_version = np.lib.format.read_magic(file) == (1, 0)
-            if (
-                int.from_bytes(file.peek(4)[: 2 if is_first_version else 4], "little")
-                > _MAX_HEADER_BYTES
-            ):  # type: ignore[attr-defined]
-                raise ValueError("its header is too long")
-            formats = np.lib.format
-            read = (
-                formats.read_array_header_1_0 if is_first_version else formats.read_array_header_2_0
-            )
-            shape, is_fortran, dtype = read(file)
-            member = Member(info, shape, dtype, is_fortran, file.tell())
+            start = io.BytesIO(file.read(_MAX_HEADER_BYTES))
+            npy = np.lib.format
+            is_first_version = npy.read_magic(start) == (1, 0)
+            read = npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0
+            shape, is_fortran, dtype = read(start)
+            member = Member(info, shape, dtype, is_fortran, start.tell())
         if dtype.kind not in "biufc":
             raise self.error(
                 name,

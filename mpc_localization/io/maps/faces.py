@@ -4,6 +4,7 @@ Every direction is tried for runs of edges in a narrow band, as in a Hough trans
 track of gaps. The longest runs seed faces, which are grown, refitted, and take their edges.
 """
 
+import itertools
 import math
 from dataclasses import dataclass
 
@@ -21,6 +22,7 @@ _MIN_SUPPORT = 0.7  # the share of the least length that a face's edges must cov
 _MIN_OWN_SHARE = 0.5  # of a short face that no other may cover
 _LONG_FACE = 2.0  # least lengths, from which a face counts even on the back of another
 _GROWTH_STEPS = 8
+_SEARCH_RADIUS = 24.0
 _STALE_SHARE = 0.6  # of its run's length that a seed must still reach, or wait for the next round
 
 
@@ -157,7 +159,14 @@ class _Grower:
 
     def _within(self, face: _Face, reach: float, width: float) -> tuple[IntArray, FloatArray]:
         """The edges in a strip around the face's centre, and their places along it."""
-        rows = np.array(self._tree.query_ball_point(face.centre, reach + width), np.int64)
+        if reach <= _SEARCH_RADIUS:
+            rows = np.array(self._tree.query_ball_point(face.centre, reach + width), np.int64)
+        else:  # one circle around a long face would hold much of the map
+            stops = np.arange(-reach, reach + 2 * _SEARCH_RADIUS, 2 * _SEARCH_RADIUS)[:, None]
+            found = self._tree.query_ball_point(
+                face.centre + stops * face.along, _SEARCH_RADIUS + width
+            )
+            rows = np.unique(np.fromiter(itertools.chain(*found), np.int64))
         offsets = self._edges.cells[rows] - face.centre
         along = offsets @ face.along
         inside = (np.abs(offsets @ face.normal) <= width) & (np.abs(along) <= reach)

@@ -144,7 +144,7 @@ def _read_image(path: Path) -> tuple[Grey, BoolArray | bool]:
         ) from None
     except UnidentifiedImageError:
         raise InputError.at(path, None, "is not a PGM, PNG, BMP, JPEG, TIFF or GIF image") from None
-    except (OSError, ValueError, SyntaxError, EOFError) as error:
+    except (OSError, ValueError, SyntaxError, EOFError, MemoryError) as error:
         raise InputError.at(path, None, f"is cut off or damaged ({error})") from None
     return grey[::-1], True if is_opaque is None else is_opaque[::-1]
 

@@ -85,7 +85,7 @@ def pack_scan(
 ) -> Message:
     """The message for ``rssi``: a point for each reading, with ``bssid`` as six bytes."""
     addresses = np.frombuffer(bytes.fromhex("".join(scan.bssids).replace(":", "")), np.uint8)
-    columns = {
+    columns: dict[str, Any] = {
         "bssid": addresses.reshape(-1, _BSSID_BYTES),
         "rssi_dbm": scan.rssi_dbm,
         "age_s": scan.age_s,

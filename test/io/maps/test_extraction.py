@@ -64,6 +64,19 @@ def test_a_blank_grid_has_no_walls(level, shape):
     assert find_walls(grid_of(np.full(shape, level))).shape == (0, 4)
 
 
+def test_a_room_full_of_specks_keeps_its_four_walls():
+    grey = drawn_room(200, 150)
+    grey[np.random.default_rng(0).random(grey.shape) < 0.03] = 0
+    assert sorted(segment_lengths(find_walls(grid_of(grey)))) == pytest.approx(
+        [6.95, 6.95, 9.45, 9.45], abs=0.05
+    )
+
+
+def test_a_thicket_has_no_faces():
+    thicket = np.random.default_rng(0).random((200, 200)) < 0.2
+    assert segment_lengths(find_walls(OccupancyGrid(thicket, ~thicket, 0.05))).sum() < 5
+
+
 def test_too_many_edges_are_refused(monkeypatch):
     monkeypatch.setattr(edges, "MAX_MAP_EDGES", 100)
     with pytest.raises(InputError, match="over 100 cell edges"):
