@@ -92,7 +92,7 @@ class AntennaArray:
 
 
 def _centred(count: int) -> FloatArray:
-    return np.arange(count) - (count - 1) / 2
+    return np.arange(count, dtype=np.float64) - (count - 1) / 2
 
 
 def _beams(element: Element, azimuth: FloatArray) -> Beams | None:

@@ -29,6 +29,11 @@ class Background:
     rx_correlation: ComplexArray | None = None
     tx_correlation: ComplexArray | None = None
 
+    @property
+    def is_white(self) -> bool:
+        """Whether all ports' dense multipath is independent and equally strong."""
+        return self.rx_correlation is None and self.tx_correlation is None
+
     def tone_covariance(self, aperture: Aperture) -> ComplexArray:
         """R_f, (F, F)."""
         lag_hz = np.subtract.outer(aperture.frequency_hz, aperture.frequency_hz)

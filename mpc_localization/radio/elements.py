@@ -1,5 +1,6 @@
 """Antenna elements given by a formula: isotropic, patch and horn."""
 
+import functools
 import math
 from dataclasses import dataclass
 
@@ -83,10 +84,14 @@ class Beams:
 
     def gains(self, azimuth: FloatArray, elevation: FloatArray) -> FloatArray:
         """Amplitudes (directions, 2, ports) for a vertical and a horizontal wave."""
+        boresights, exponent, floor, polarised = self._shapes
+        cosine = unit_vectors(azimuth, elevation) @ boresights
+        lobe = np.exp(exponent * np.log(np.maximum((1 + cosine) / 2, np.finfo(float).eps)))
+        return (floor + (1 - floor) * lobe)[:, None, :] * polarised
+
+    @functools.cached_property
+    def _shapes(self) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
         facing, tilt, slant, beamwidth, gain_dbi, floor_db = self.table.T
-        cosine = unit_vectors(azimuth, elevation) @ unit_vectors(facing, tilt).T
         exponent = math.log(0.5) / (4 * np.log(np.cos(beamwidth / 4)))
-        floor = 10 ** (floor_db / 20)
-        lobe = np.maximum((1 + cosine) / 2, 0.0) ** exponent
-        amplitude = 10 ** (gain_dbi / 20) * (floor + (1 - floor) * lobe)
-        return amplitude[:, None, :] * np.array([np.cos(slant), np.sin(slant)])
+        polarised = 10 ** (gain_dbi / 20) * np.array([np.cos(slant), np.sin(slant)])
+        return unit_vectors(facing, tilt).T, exponent, 10 ** (floor_db / 20), polarised

@@ -81,7 +81,8 @@ class SounderSettings(Settings):
 
 
 def _complex_normal(rng: np.random.Generator, count: int) -> ComplexArray:
-    return (rng.normal(size=count) + 1j * rng.normal(size=count)) * math.sqrt(0.5)
+    real, imaginary = rng.normal(size=(2, count)) * math.sqrt(0.5)
+    return real + 1j * imaginary
 
 
 class Sounder:

@@ -1,22 +1,22 @@
-"""Errors of direction that the Fisher matrix cannot see: mirror images and grating lobes."""
+"""Errors of direction that the Fisher matrix cannot see: mirror images, grating lobes, ridges."""
 
 import math
 
 import numpy as np
 
-from mpc_localization.arraytypes import FloatArray
+from mpc_localization.arraytypes import FloatArray, IntArray
 from mpc_localization.estimation.array.coverage import Coverage, likeness, reflect
+from mpc_localization.estimation.array.lobes import climb, peaks, steps_apart
 from mpc_localization.estimation.array.manifold import Manifold, vectors_of
 from mpc_localization.geometry import wrap_angle
 
-_MAIN_LOBE_STEPS = 2.5
-_GRATING_LOBE = 0.97
-_RIDGE_LOSS = 0.25
+_HIGH_LOBE = 0.7  # likeness on the grid from which a side lobe is a rival
+_GRATING_LOBE = 0.99
 _CALIBRATION_LIMIT = 0.999  # no real array is known well enough to use a smaller difference
 _DEAFER = 0.25  # a direction with under this share of the gain is no serious rival
-_REFINEMENTS = 5
+_MAIN_LOBE_STEPS = 1.5
+_LEVELS = 4
 _UNSEEN_ELEVATION_RAD = math.radians(20)  # typical indoors
-_STENCIL = np.array([[a, e] for a in (0, -1, 1) for e in (0, -1, 1)], float)
 
 
 class Ambiguity:
@@ -24,15 +24,17 @@ class Ambiguity:
 
     def __init__(self, manifold: Manifold, coverage: Coverage) -> None:
         self._manifold, self._coverage = manifold, coverage
-        self._subspaces = manifold.subspaces(coverage.grid).conj()
-        self._vectors = vectors_of(coverage.grid)
-        self._lobe_rad = _MAIN_LOBE_STEPS * coverage.step_rad[list(coverage.fitted)].max(initial=0)
-        self._has_ridges = manifold.array.pattern is not None and all(coverage.reported)
-        self.has_grating_lobes = False
+        self._subspaces = manifold.subspaces(coverage.grid).conj().astype(np.complex64)
+        self._has_high_lobes = self.has_grating_lobes = False
         if any(coverage.reported):
-            probes = coverage.grid[:: len(coverage.grid) // 40 + 1]
-            alike = self._rivalry(probes, self._grating_lobes(probes)) > _GRATING_LOBE
-            self.has_grating_lobes = bool(alike.mean() > 0.1)
+            probes = coverage.grid[:: len(coverage.grid) // 100 + 1]
+            rows, rivals = self._side_lobes(probes, self._on_grid(probes))
+            alike = self._rivalry(probes[rows], rivals)
+            self._has_high_lobes = bool((alike > _HIGH_LOBE).any())
+            power = manifold.power(probes)
+            self.has_grating_lobes = (
+                power[np.unique(rows[alike > _GRATING_LOBE])].sum() > power.sum() / 3
+            )
 
     def fold(self, directions: FloatArray) -> FloatArray:
         """The directions, moved to the side of the mirror that is assumed."""
@@ -43,34 +45,68 @@ class Ambiguity:
         return np.where(behind[:, None], reflect(directions, mirror), directions)
 
     def variance(self, directions: FloatArray, snr: FloatArray) -> FloatArray:
-        """(N, 2) each rival's squared distance, times the chance that it is the true direction."""
-        coverage = self._coverage
-        rivals = [] if coverage.mirror is None else [reflect(directions, coverage.mirror)]
-        if self.has_grating_lobes and len(directions):
-            rivals.append(self._grating_lobes(directions))
-        variance = np.zeros_like(directions)
-        for rival in rivals:
-            unlike = 1 - np.minimum(self._rivalry(directions, rival) / _CALIBRATION_LIMIT, 1)
-            chance = np.array([math.erfc(math.sqrt(odds)) / 2 for odds in snr * unlike / 4])
-            variance += chance[:, None] * wrap_angle(rival - directions) ** 2
-        if self._has_ridges:
-            variance += self._ridge_variance(directions, snr)
+        """(N, 2) a rival's squared distance, times the chance that it is the true direction."""
+        coverage, variance = self._coverage, np.zeros_like(directions)
+        if not any(coverage.reported) or not len(directions):
+            return variance
+        rows, rivals = np.zeros(0, int), directions[:0]
+        has_ridges = self._manifold.array.pattern is not None and all(coverage.reported)
+        on_grid = self._on_grid(directions) if has_ridges or self._has_high_lobes else None
+        if on_grid is not None and self._has_high_lobes:
+            rows, rivals = self._side_lobes(directions, on_grid)
+        if coverage.mirror is not None:
+            rows = np.append(rows, np.arange(len(directions)))
+            rivals = np.vstack([rivals, reflect(directions, coverage.mirror)])
+        if len(rows):
+            unlike = 1 - np.minimum(self._rivalry(directions[rows], rivals) / _CALIBRATION_LIMIT, 1)
+            chance = np.array([math.erfc(math.sqrt(odds)) / 2 for odds in snr[rows] * unlike / 4])
+            np.maximum.at(
+                variance, rows, chance[:, None] * wrap_angle(rivals - directions[rows]) ** 2
+            )
+        if on_grid is not None and has_ridges:
+            variance = np.maximum(variance, self._ridge_variance(directions, snr, 1 - on_grid))
         if coverage.fitted == (True, False):
             variance[:, 0] += self._tilt_error(directions) ** 2
         return variance
 
     def _on_grid(self, directions: FloatArray) -> FloatArray:
         """(N, G) likeness to each direction of the grid."""
-        overlap = np.tensordot(self._manifold.steering(directions), self._subspaces, (2, 2))
+        steering = self._manifold.steering(directions).astype(np.complex64)
+        overlap = np.tensordot(steering, self._subspaces, (2, 2))
         return (overlap.real**2 + overlap.imag**2).sum(axis=(1, 3))
 
-    def _ridge_variance(self, directions: FloatArray, snr: FloatArray) -> FloatArray:
+    def _rivalry(self, directions: FloatArray, rivals: FloatArray) -> FloatArray:
+        manifold = self._manifold
+        heard = manifold.power(rivals) > _DEAFER * manifold.power(directions)
+        return heard * likeness(manifold, directions, rivals)
+
+    def _side_lobes(
+        self, directions: FloatArray, on_grid: FloatArray
+    ) -> tuple[IntArray, FloatArray]:
+        """The tops of the high side lobes, each with the row of its direction."""
+        manifold, coverage = self._manifold, self._coverage
+        rows, tops = peaks(coverage, on_grid, np.full(len(directions), _HIGH_LOBE))
+        apart = (
+            steps_apart(coverage, self.fold(tops), self.fold(directions[rows])) > _MAIN_LOBE_STEPS
+        )
+        rows, tops = rows[apart], tops[apart]
+        if not len(rows):
+            return rows, tops
+
+        def score(trials: FloatArray) -> FloatArray:
+            own = np.repeat(directions[rows], trials.shape[1], axis=0)
+            return likeness(manifold, own, trials.reshape(-1, 2)).reshape(len(rows), -1)
+
+        return rows, climb(coverage, tops, score, _LEVELS)[0]
+
+    def _ridge_variance(
+        self, directions: FloatArray, snr: FloatArray, loss: FloatArray
+    ) -> FloatArray:
         """Where one narrow beam hears nearly all of a path, far directions fit almost as well.
 
         These are the grid's directions that lose much less than the local curvature predicts.
         """
-        loss = 1 - self._on_grid(directions)
-        path, point = np.nonzero(loss < _RIDGE_LOSS)
+        path, point = np.nonzero(loss < 1 - _HIGH_LOBE)
         offsets, loss = wrap_angle(self._coverage.grid[point] - directions[path]), loss[path, point]
         curvature = self._manifold.curvature(directions)[path]
         surprising = np.einsum("ni,nij,nj->n", offsets, curvature, offsets) > 4 * loss + 0.1
@@ -79,32 +115,6 @@ class Ambiguity:
         np.add.at(spread, path, (odds * surprising)[:, None] * offsets**2)
         np.add.at(total, path, odds)
         return spread / total[:, None]
-
-    def _rivalry(self, directions: FloatArray, rivals: FloatArray) -> FloatArray:
-        manifold = self._manifold
-        heard = manifold.power(rivals) > _DEAFER * manifold.power(directions)
-        return heard * likeness(manifold, directions, rivals) * (rivals != directions).any(axis=1)
-
-    def _apart(self, vectors: FloatArray, others: FloatArray) -> np.ndarray:
-        """Whether they lie in different lobes, mirror images aside."""
-        cosine, mirror = (vectors * others).sum(axis=-1), self._coverage.mirror
-        if mirror is not None:
-            cosine = np.maximum(cosine, cosine - 2 * (vectors @ mirror) * (others @ mirror))
-        return cosine < math.cos(self._lobe_rad)
-
-    def _grating_lobes(self, directions: FloatArray) -> FloatArray:
-        """The peak of each direction's highest side lobe; the direction itself if it has none."""
-        manifold, coverage = self._manifold, self._coverage
-        vectors = vectors_of(directions)
-        outside = self._apart(vectors[:, None], self._vectors[None])
-        best = coverage.grid[(self._on_grid(directions) * outside).argmax(axis=1)]
-        stencil = np.unique(_STENCIL * coverage.step_rad * coverage.fitted, axis=0)
-        own = np.repeat(directions, len(stencil), axis=0)
-        for level in range(1, _REFINEMENTS + 1):
-            trials = best[:, None] + stencil / 2**level
-            scores = likeness(manifold, own, trials.reshape(-1, 2)).reshape(len(best), -1)
-            best = trials[np.arange(len(best)), scores.argmax(axis=1)]
-        return np.where(self._apart(vectors, vectors_of(best))[:, None], best, directions)
 
     def _tilt_error(self, directions: FloatArray) -> FloatArray:
         """A level line sees ``sin(az) cos(el)``, so a path that is not level reads too central."""

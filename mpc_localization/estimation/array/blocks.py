@@ -4,57 +4,40 @@ import numpy as np
 
 from mpc_localization.arraytypes import FloatArray
 
-_JITTER = 1e-6  # the Fisher matrix is summed in single precision
+# Shares by which the diagonal is raised, in turn: the Fisher matrix is summed in single precision.
+_JITTERS = (1e-6, 1e-4, 1e-2, 1.0)
 
 
 class Factorised:
-    """The Cholesky factor of ``matrix``, with its diagonal raised by the share ``damping``."""
+    """The Cholesky factor of ``matrix`` with ``blocks`` (P, n, n) added along its diagonal."""
 
-    def __init__(self, matrix: FloatArray, damping: float = 0.0) -> None:
+    def __init__(self, matrix: FloatArray, blocks: FloatArray | float = 0.0) -> None:
         from scipy.linalg import lapack
 
-        self._lapack, self._shape = lapack, matrix.shape
-        flat = matrix.reshape(matrix.shape[0] * matrix.shape[1], -1)
-        self._scale = np.maximum(flat.diagonal(), np.finfo(float).tiny ** 0.5) ** -0.5
-        scaled = flat * self._scale * self._scale[:, None]
-        damping += _JITTER
-        for _ in range(20):
-            np.fill_diagonal(scaled, 1 + damping)
-            self._factor, failed = lapack.dpotrf(scaled.T, lower=True)
+        self._lapack, self._shape = lapack, matrix.shape[:2]
+        for jitter in _JITTERS:
+            total = np.array(matrix, order="C")
+            diagonal_blocks(total)[:] += blocks
+            flat = total.reshape(self._shape[0] * self._shape[1], -1)
+            np.fill_diagonal(flat, flat.diagonal() * (1 + jitter) + np.finfo(np.float32).tiny)
+            self._factor, failed = lapack.dpotrf(flat.T, lower=True, overwrite_a=True)
             if not failed:
                 return
-            damping *= 10
-        raise np.linalg.LinAlgError("the Fisher matrix is not finite")
+        raise np.linalg.LinAlgError("the Fisher matrix is not positive")
 
     def solve(self, vector: FloatArray) -> FloatArray:
         """``matrix^-1 vector``, for (P, n)."""
-        solution, _ = self._lapack.dpotrs(self._factor, vector.ravel() * self._scale, lower=True)
-        return (solution * self._scale).reshape(vector.shape)
-
-    def inverse(self) -> FloatArray:
-        """(P, n, P, n)."""
-        lower, _ = self._lapack.dpotri(self._factor, lower=True)
-        full = lower + lower.T
-        np.fill_diagonal(full, lower.diagonal())
-        return (full * self._scale * self._scale[:, None]).reshape(self._shape)
+        return self._lapack.dpotrs(self._factor, vector.ravel(), lower=True)[0].reshape(self._shape)
 
     def marginals(self) -> FloatArray:
         """(P, n, n): the blocks on the inverse's diagonal."""
-        root, _ = self._lapack.dtrtri(self._factor, lower=True)
-        rows = (root.T * self._scale[:, None]).reshape(*self._shape[:2], -1)
+        rows = self._lapack.dtrtri(self._factor, lower=True)[0].T.reshape(*self._shape, -1)
         return rows @ rows.swapaxes(1, 2)
 
 
 def diagonal_blocks(matrix: FloatArray) -> FloatArray:
     """A view (P, n, n)."""
     return np.einsum("pipj->pij", matrix)
-
-
-def plus_blocks(matrix: FloatArray, blocks: FloatArray) -> FloatArray:
-    """A copy with (P, n, n) added along the diagonal."""
-    result = matrix.copy()
-    diagonal_blocks(result)[:] += blocks
-    return result
 
 
 def times(blocks: FloatArray, vectors: FloatArray) -> FloatArray:

@@ -14,6 +14,7 @@ from mpc_localization.estimation.array.model import (
     PathSet,
     wrapped,
 )
+from mpc_localization.radio import SPEED_OF_LIGHT
 
 
 def path_columns(
@@ -23,12 +24,15 @@ def path_columns(
     geometry = wrapped(paths.geometry)
     variance = np.zeros_like(geometry)
     variance[:, model.free] = np.einsum("pii->pi", covariance)[:, : len(model.free)]
+    tones = model.tones
+    folded_m = geometry[:, LENGTH] // tones.window_m * tones.window_m * tones.even
     columns: dict[str, Any] = {
-        "length_m": geometry[:, LENGTH],
+        "length_m": geometry[:, LENGTH] - folded_m,
         "length_sigma_m": np.sqrt(variance[:, LENGTH]),
         "snr_db": _decibels(snr),
     }
     turns = geometry[:, LENGTH] / model.wavelength_m
+    turns -= folded_m * model.aperture.frequency_hz[0] / SPEED_OF_LIGHT
     turns -= geometry[:, DOPPLER] * (model.rx.middle_s + model.tx.middle_s)
     factor = scale * np.exp(2j * np.pi * turns)
     for name, end, part in (("aoa", model.rx, AOA), ("aod", model.tx, AOD)):

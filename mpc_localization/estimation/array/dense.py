@@ -31,7 +31,7 @@ def estimate_background(
     taken = model.size / 2 * (np.sinc(apart) ** 2).sum(axis=1)
     samples = np.maximum(model.pairs - taken, 0.1 * model.pairs)
     power *= model.pairs / samples
-    floor = _NOISE_FLOOR * float(np.vdot(response, response).real) / response.size
+    floor = _NOISE_FLOOR * float(np.vdot(response, response).real) / response.size + 1e-20
     background, expected = ProfileFit(tones, power, samples, floor).solve(last)
     if not background.dense_power:
         return background

@@ -10,6 +10,8 @@ from mpc_localization.radio import Background
 
 _SHORTEST_DECAY_CELLS = 2.0  # anything briefer is a path
 _ITERATIONS = 12
+_FEW_PAIRS = 16
+_CAP_SIGMAS = 4.0
 _SLOPE_STEP = 1e-3
 _LEAST_GAIN = 8.0  # log-likelihood that dense multipath must add, for its three parameters
 _DEEPEST = 1e-5  # noise is taken as no further under the dense multipath than this
@@ -30,7 +32,7 @@ class ProfileFit:
     def __init__(self, tones: Tones, power: FloatArray, samples: FloatArray, floor: float) -> None:
         self._tones, self._samples, self._floor = tones, samples, floor
         self._power = np.maximum(power, floor)
-        self._cap = 1 + 4 / math.sqrt(samples.max()) + 0.5
+        self._cap = 1.5 + _CAP_SIGMAS / math.sqrt(samples.max())
 
     def solve(self, last: Background | None = None) -> tuple[Background, FloatArray]:
         """The best background, and its power in each cell."""
@@ -77,7 +79,7 @@ class ProfileFit:
     def _starts(self) -> FloatArray:
         """Profiles that begin at the steepest rise, or close by, with several decays."""
         cells = len(self._power)
-        width = 2 if self._samples.max() > 16 else 5
+        width = 2 if self._samples.max() > _FEW_PAIRS else 5
         offsets = np.arange(-width, width + 1)
         near = self._power[(np.arange(cells)[:, None] + offsets) % cells]
         smooth = np.median(near, axis=1)
@@ -90,10 +92,12 @@ class ProfileFit:
         dense = max(float(smooth.mean()) - noise, 0.01 * noise)
         peak = max(float(smooth[(onset + width) % cells]) - noise, dense)
         decay = dense * cells / peak
+        # With few ports the rise is blurred by fading, and a late onset would make false paths.
+        shifts = (-1.5, -0.5, 0.5) if self._samples.max() > _FEW_PAIRS else range(-24, 5, 2)
         return np.array(
             [
                 [math.log(noise), math.log(dense), onset + shift, math.log(decay * stretch)]
-                for shift in (-1.5, -0.5, 0.5)
+                for shift in shifts
                 for stretch in (0.5, 1.0, 2.0)
             ]
         )

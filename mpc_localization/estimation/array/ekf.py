@@ -7,17 +7,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mpc_localization.arraytypes import ComplexArray
+from mpc_localization.arraytypes import ComplexArray, FloatArray
 from mpc_localization.estimation.array.intake import Intake
 from mpc_localization.estimation.array.model import Model
 from mpc_localization.estimation.array.reliability import assess, detection_threshold, reliable
 from mpc_localization.estimation.array.rimax import (
     Solution,
     as_paths,
+    extended,
     normalised,
     room_for,
     scale_of,
     solve,
+    unmask,
     with_new_background,
 )
 from mpc_localization.estimation.array.search import QUICK, search
@@ -26,17 +28,19 @@ from mpc_localization.estimation.array.solver import Fit, refine
 from mpc_localization.estimation.array.tracks import Tracks
 from mpc_localization.radio import NO_TRACK, Paths, Snapshot
 
-_ITERATIONS = 4
+_ITERATIONS, _IMPATIENCE = 6, 6.0  # the work of a step is bounded, for live use
 _LONGEST_STEP_S = 1.0  # rates say nothing beyond this
-_WITNESSES = 4  # the strongest paths, half of which must be found again
+_WITNESSES = 4
 _STILL_THERE = 0.15  # the share of its power that a path must show where it was predicted
 _LEVEL_JUMP = 10.0  # in amplitude, after which nothing known about the weights holds
 _ON_GRID = 0.75  # the share of the threshold that a candidate needs before it is refined
 _TO_SURVIVE = 0.5  # a known path was not picked from a whole grid, so it needs less evidence
+_VANISHED = 0.15  # of the threshold
 _BIRTH_ROUNDS = 3
-_STRONG_BIRTH = 10.0  # times the threshold; such a path may have hidden others
-_BACKGROUND_STEPS = 8
+_STRONG_BIRTH = 0.1  # of the best path's SNR; such a newcomer may have hidden others
+_BACKGROUND_STEPS = 16
 _BACKGROUND_DRIFT = 0.01
+_LARGE = 100_000  # values in a snapshot from which a step searches every other length, in turn
 _KEPT_ANCHORS = 64
 
 
@@ -100,44 +104,61 @@ def _follow(link: _Link, model: Model, response: ComplexArray, time_s: float) ->
     response = normalised(response, link.scale)
     tracks, whitener = link.tracks.predicted(step_s), link.solution.fit.whitener
     fit = Fit.of_geometry(whitener, whitener.turn_data(response), tracks.paths.geometry)
-    witnesses = np.argsort(-link.solution.assessment.snr)[:_WITNESSES]
-    if (fit.paths.power > _STILL_THERE * tracks.paths.power)[witnesses].mean() < 0.5:
+    if not _is_related(fit.paths.power / tracks.paths.power, link.solution.assessment.snr):
         return False
 
-    fit = refine(fit, tracks.prior(fit.paths), _ITERATIONS)
-    if loosened := tracks.loosened(fit.paths, step_s):
-        tracks = loosened
-        fit = refine(fit, tracks.prior(fit.paths), _ITERATIONS)
     link.age += 1
-    solution, tracks = _births_and_deaths(link, response, fit, tracks)
+    threshold = detection_threshold(whitener)
+    fit, tracks = _without_vanished(fit, tracks, threshold)
+    fit = _update(fit, tracks)
+    loosened = tracks.loosened(fit.paths, step_s)
+    tracks, unsettled = loosened or tracks, loosened is not None
+    for _ in range(_BIRTH_ROUNDS):
+        known = len(tracks)
+        fit = _with_births(link, fit, response, threshold)
+        if born := fit.paths[known:]:
+            tracks += Tracks.newborn(model, born)
+        if born or unsettled:
+            fit, unsettled = _update(fit, tracks), False
+        solution, tracks = _prune(fit, tracks, detection_threshold(fit.whitener))
+        fit, snr = solution.fit, solution.assessment.snr
+        if not born or not (snr[tracks.ids == NO_TRACK] > _STRONG_BIRTH * snr.max(initial=0)).any():
+            break
     link.time_s, link.solution = time_s, solution
-    link.tracks = tracks.updated(solution.fit.paths, solution.assessment.covariance)
+    link.tracks = tracks.updated(fit.paths, solution.assessment.covariance)
     return True
 
 
-def _births_and_deaths(
-    link: _Link, response: ComplexArray, fit: Fit, tracks: Tracks
-) -> tuple[Solution, Tracks]:
-    """Section 3.4.3. The background is refitted if old, ill-fitting, or able to fake a birth."""
-    model = tracks.model
-    threshold = detection_threshold(model)
-    for _ in range(_BIRTH_ROUNDS):
-        candidates = room_for(fit, search(fit, _ON_GRID * threshold, QUICK))
-        known = len(tracks)
-        if len(candidates):
-            geometry = (fit.paths + candidates).geometry
-            fit = Fit.of_geometry(fit.whitener, fit.data, geometry)
-            tracks += Tracks.newborn(model, fit.paths[known:])
-        if link.age and (len(candidates) or _is_stale(link, fit)):
-            fit = with_new_background(model, response, fit.paths, fit.whitener.background)
-            link.age = 0
-        if len(candidates):
-            fit = refine(fit, tracks.prior(fit.paths), _ITERATIONS)
-        solution, tracks, keep = _prune(fit, tracks, threshold)
-        fit = solution.fit
-        if not (solution.assessment.evidence[keep >= known] > _STRONG_BIRTH * threshold).any():
-            break
-    return solution, tracks
+def _is_related(power_kept: FloatArray, snr: FloatArray) -> bool:
+    """Whether half of the best paths, by number or by SNR, are where they were predicted."""
+    witnesses = np.argsort(-snr)[:_WITNESSES]
+    found = power_kept[witnesses] > _STILL_THERE
+    return bool(max(found.mean(), np.average(found, weights=snr[witnesses])) >= 0.5)
+
+
+def _update(fit: Fit, tracks: Tracks, iterations: int = _ITERATIONS) -> Fit:
+    return refine(fit, tracks.prior(fit.paths), iterations, _IMPATIENCE)
+
+
+def _without_vanished(fit: Fit, tracks: Tracks, threshold: float) -> tuple[Fit, Tracks]:
+    """Spares the update those paths of which there is no trace left."""
+    keep = fit.rough_snr() > _VANISHED * threshold
+    if keep.all():
+        return fit, tracks
+    return Fit(fit.whitener, fit.data, fit.paths[keep], fit.factors.select(keep)), tracks[keep]
+
+
+def _with_births(link: _Link, fit: Fit, response: ComplexArray, threshold: float) -> Fit:
+    """Add candidates. A background that no longer fits would let false ones pass: refit it."""
+    part = slice(link.age % 2, None, 2) if response.size > _LARGE else slice(None)
+    if candidates := room_for(fit, search(fit, _ON_GRID * threshold, QUICK, part=part)):
+        fit = extended(fit, candidates)
+    if link.age and (candidates or _is_stale(link, fit)):
+        link.age = 0
+        fit = with_new_background(fit.whitener.model, response, fit.paths, fit.whitener.background)
+        if not candidates:
+            fit = unmask(fit, response)
+    return fit
 
 
 def _is_stale(link: _Link, fit: Fit) -> bool:
@@ -145,17 +166,14 @@ def _is_stale(link: _Link, fit: Fit) -> bool:
     return link.age >= _BACKGROUND_STEPS or abs(fit.cost / fit.data.size - 1) > allowed
 
 
-def _prune(fit: Fit, tracks: Tracks, threshold: float) -> tuple[Solution, Tracks, np.ndarray]:
-    """Drop paths until all pass the Wald test; also gives the survivors' former rows."""
-    rows = np.arange(len(tracks))
+def _prune(fit: Fit, tracks: Tracks, threshold: float) -> tuple[Solution, Tracks]:
+    """Drop paths until all pass the Wald test."""
     while True:
         assessment = assess(fit, tracks.prior(fit.paths))
         needed = threshold * np.where(tracks.ids == NO_TRACK, 1.0, _TO_SURVIVE)
         keep = reliable(tracks.model, fit.paths, assessment, needed)
         if keep.all():
-            return Solution(fit, assessment), tracks, rows
-        tracks, rows = tracks[keep], rows[keep]
-        fit = fit.only(keep)
+            return Solution(fit, assessment), tracks
+        fit, tracks = fit.only(keep), tracks[keep]
         if assessment.coupled[np.ix_(keep, ~keep)].any():
-            fit = Fit.of_geometry(fit.whitener, fit.data, fit.paths.geometry)
-            fit = refine(fit, tracks.prior(fit.paths), _ITERATIONS)
+            fit = _update(fit, tracks, 1)

@@ -12,7 +12,7 @@ from mpc_localization.estimation.array.model import Model
 from mpc_localization.estimation.array.settings import ArraySettings
 from mpc_localization.radio import Aperture, Snapshot, TransferFunction
 
-MAX_SAMPLES = 2**23
+MAX_SAMPLES = 2**22
 _KEPT_MODELS = 4
 _AXES = ("rx port", "tx port", "tone")
 
@@ -62,7 +62,7 @@ class Intake:
             if getattr(aperture, f"{end}_positions_m") is None and response.shape[axis] > 1:
                 self._state(f"there is no {end}_positions_m, so only the first {end} port is used")
                 keep[axis][1:] = False
-        if np.isfinite(response).all() and response.all():
+        if np.isfinite(response.sum()) and response[..., 0].all() and response[0, 0].all():
             return keep
         bad, zero = ~np.isfinite(response), response == 0
         if zero.all():
@@ -88,7 +88,7 @@ class Intake:
             for note in end.coverage.notes:
                 self._state(f"the {name} array {note}")
             if end.ambiguity.has_grating_lobes:
-                self._state(f"the {name} array has grating lobes: deviations span the highest one")
+                self._state(f"the {name} array has grating lobes: deviations span them")
         if not model.tones.even:
             self._state(
                 "the tones are unevenly spaced: they are used as they are",

@@ -18,6 +18,7 @@ from mpc_localization.estimation.array.model import (
 )
 from mpc_localization.estimation.array.whitening import Whitener
 
+_STRIP_TERMS = 96  # rows of the Gram matrix that are made at once, so that they stay in cache
 # For each column of the geometry, which entry of Factors.rx and Factors.tx its terms take.
 _SLOPES = {
     LENGTH: [(0, 0)],
@@ -55,7 +56,7 @@ class Jacobian:
         count = received * sent
         self._sums = np.zeros((len(columns) + count, len(free) + 2 * count), np.complex64)
         self._sums[np.arange(len(columns)), columns] = 1
-        self._sums[len(columns) :, len(free) :] = np.kron([1, 1j], np.eye(count))
+        self._sums[len(columns) :, len(free) :] = np.hstack([np.eye(count), 1j * np.eye(count)])
 
     def score(self, weighted_residual: ComplexArray) -> FloatArray:
         """``2 Re(D^H R^-1 residual)`` as (P, parameters), given ``R^-1 residual`` (R, T, F)."""
@@ -70,25 +71,37 @@ class Jacobian:
     def fisher(self) -> FloatArray:
         """``2 Re(D^H R^-1 D)`` as (P, parameters, P, parameters)."""
         paths, terms, _ = self._rx.shape
-        rx, tx, tones = (f.reshape(-1, f.shape[2]) for f in (self._rx, self._tx, self._tones))
-        kinds = self._tones.shape[1]
-        tone_rows = (
-            kinds * np.arange(paths)[:, None] + (np.arange(terms) < self._length_terms)
-        ).ravel()
-        gram = np.zeros((paths * terms, paths * terms), np.complex64)
-        for branch in self._branches:
-            spatial = _gram(rx, branch.rx[0])
-            spatial *= _gram(tx, branch.tx[0])
-            for rx_weights, tx_weights in zip(branch.rx[1:], branch.tx[1:], strict=True):
-                product = _gram(rx, rx_weights)
-                product *= _gram(tx, tx_weights)
-                spatial += product
-            spatial *= _gram(tones, branch.tones).take(tone_rows, axis=1).take(tone_rows, axis=0)
-            gram += spatial
         size = self._sums.shape[1]
-        half = (gram.reshape(-1, terms) @ self._sums).reshape(paths, terms, paths * size)
-        fisher = 2 * (self._sums.conj().T @ half).real.astype(float)
-        return fisher.reshape(paths, size, paths, size)
+        fisher = np.empty((paths, size, paths, size))
+        height = max(_STRIP_TERMS // terms, 1)
+        for start in range(0, paths, height):
+            strip = self._strip(start, min(height, paths - start))
+            fisher[start:, :, start : start + height] = strip.transpose(2, 3, 0, 1)
+            fisher[start : start + height, :, start:] = strip
+        return fisher
+
+    def _strip(self, start: int, height: int) -> FloatArray:
+        """The rows of ``height`` paths, from the diagonal on; symmetry gives the rest."""
+        rx, tx, tones = (
+            f[start:].reshape(-1, f.shape[2]) for f in (self._rx, self._tx, self._tones)
+        )
+        terms, kinds = self._rx.shape[1], self._tones.shape[1]
+        width, rows = len(rx) // terms, height * terms
+        tone_of = (
+            kinds * np.arange(width)[:, None] + (np.arange(terms) < self._length_terms)
+        ).ravel()
+        gram = np.zeros((rows, len(rx)), np.complex64)
+        for branch in self._branches:
+            spatial = _gram(rx, rows, branch.rx[0]) * _gram(tx, rows, branch.tx[0])
+            for rx_weights, tx_weights in zip(branch.rx[1:], branch.tx[1:], strict=True):
+                spatial += _gram(rx, rows, rx_weights) * _gram(tx, rows, tx_weights)
+            spatial *= _gram(tones, height * kinds, branch.tones).take(tone_of, axis=1)[
+                tone_of[:rows]
+            ]
+            gram += spatial
+        half = (gram.reshape(-1, terms) @ self._sums).reshape(height, terms, -1)
+        size = self._sums.shape[1]
+        return 2 * (self._sums.conj().T @ half).real.reshape(height, size, width, size)
 
 
 def weigh(rx: ComplexArray, weights: ComplexArray) -> ComplexArray:
@@ -96,5 +109,5 @@ def weigh(rx: ComplexArray, weights: ComplexArray) -> ComplexArray:
     return weights.swapaxes(-1, -2).astype(np.complex64) @ rx
 
 
-def _gram(vectors: ComplexArray, weights: FloatArray) -> ComplexArray:
-    return (vectors.conj() * weights) @ vectors.T
+def _gram(vectors: ComplexArray, rows: int, weights: FloatArray) -> ComplexArray:
+    return (vectors[:rows].conj() * weights) @ vectors.T

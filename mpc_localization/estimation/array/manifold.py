@@ -40,11 +40,9 @@ class Manifold:
 
     def _response(self, directions: FloatArray) -> ComplexArray:
         waves = self.array.response(directions[:, 0], directions[:, 1], self._carrier_hz)
-        return (
-            waves
-            if self._mixture is None
-            else np.einsum("w,nwp->np", self._mixture, waves)[:, None]
-        )
+        if self._mixture is None:
+            return waves
+        return self._mixture[0] * waves[:, :1] + self._mixture[1] * waves[:, 1:]
 
     def power(self, directions: FloatArray) -> FloatArray:
         """(N,) power gain of all ports together, for (N, 2) azimuths and elevations."""

@@ -74,7 +74,7 @@ class End:
         self.manifold = Manifold(array, carrier_hz)
         self.coverage = Coverage(self.manifold)
         self.ambiguity = Ambiguity(self.manifold, self.coverage)
-        self.beams = self.manifold.subspaces(self.coverage.grid).astype(np.complex64)
+        self.beams: np.ndarray = self.manifold.subspaces(self.coverage.grid).astype(np.complex64)
         self.middle_s = float(times_s.mean())
         self.times_s = times_s - self.middle_s
 
@@ -140,9 +140,13 @@ class Model:
         geometry[:, self.free] += step[:, : len(self.free)]
         elevations = [AOA_EL, AOD_EL]
         geometry[:, elevations] = np.clip(geometry[:, elevations], -_STEEPEST_RAD, _STEEPEST_RAD)
-        real, imaginary = np.split(step[:, len(self.free) :], 2, axis=1)
-        change = (real + 1j * imaginary).reshape(paths.weights.shape)
-        return PathSet(geometry, paths.weights + change)
+        return PathSet(geometry, paths.weights + self.weights_of(step))
+
+    def weights_of(self, parameters: FloatArray) -> ComplexArray:
+        """The weights that the last columns of the parameters stand for."""
+        count = self.weight_count
+        weights = parameters[:, -2 * count : -count] + 1j * parameters[:, -count:]
+        return weights.reshape(-1, *self.polarisations)
 
     def reach(self, step: FloatArray) -> FloatArray:
         """(P,) how many cells a step moves each path."""

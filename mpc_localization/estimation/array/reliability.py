@@ -10,11 +10,11 @@ from mpc_localization.estimation.array.blocks import (
     Factorised,
     diagonal_blocks,
     mahalanobis,
-    plus_blocks,
     times,
 )
 from mpc_localization.estimation.array.model import LENGTH, Model, PathSet
 from mpc_localization.estimation.array.solver import Fit, Prior
+from mpc_localization.estimation.array.whitening import Whitener
 
 _LEAST_WALD = 3.0  # of a weight over its variance, with every other parameter unknown too
 _COUPLED = 0.05  # squared correlation from which dropping one path may rescue the other
@@ -49,7 +49,7 @@ def assess(fit: Fit, prior: Prior) -> Assessment:
         )
     part = slice(len(model.free), None)
     weights, linear = model.parameters(fit.paths)[:, part], fit.fisher[:, part, :, part]
-    covariance = Factorised(plus_blocks(fit.fisher, prior.information)).marginals()
+    covariance = Factorised(fit.fisher, prior.information).marginals()
     overlap = (linear**2).sum(axis=(1, 3))
     return Assessment(
         covariance,
@@ -73,7 +73,7 @@ def reliable(
             and (assessment.coupled[path] & ~keep).any()
         )
     surplus = int(keep.sum()) - model.settings.max_array_paths
-    keep[np.argsort(np.where(keep, margin, np.inf))[: max(surplus, 0)]] = False
+    keep[np.argsort(np.where(keep, paths.power, np.inf))[: max(surplus, 0)]] = False
     return keep
 
 
@@ -84,13 +84,15 @@ def masking_power(model: Model, paths: PathSet, length_m: FloatArray) -> FloatAr
     return (share * paths.power).max(axis=1, initial=0.0)
 
 
-def detection_threshold(model: Model) -> float:
+def detection_threshold(whitener: Whitener) -> float:
     """The evidence that the background alone exceeds ``false_paths`` times in a snapshot.
 
     At one point the evidence is Gamma distributed, with a degree for each weight. The expected
     number of its peaks above t, over a search space of d dimensions and volume V, is close to
     ``V (t / pi)^(d / 2)`` times that tail: the Euler characteristic of the excursion set.
+    Dense multipath that was estimated from N values raises t to ``N (exp(t / N) - 1)``, as in CFAR.
     """
+    model, background = whitener.model, whitener.background
     rx, tx = model.rx.coverage, model.tx.coverage
     volume = model.tones.cells * math.pi / math.sqrt(3) * rx.volume * tx.volume
     dimensions = 1 + sum(rx.fitted) + sum(tx.fitted)
@@ -99,4 +101,8 @@ def detection_threshold(model: Model) -> float:
         tail = sum(threshold**k / math.factorial(k) for k in range(model.weight_count))
         peaks = volume * (threshold / math.pi) ** (dimensions / 2) * tail
         threshold = max(math.log(peaks / model.settings.false_paths), 1.0)
-    return threshold
+    if not background.dense_power:
+        return threshold
+    looks = model.pairs / 2 if background.is_white else 2 * min(model.shape[:2])
+    samples = max(looks * background.decay_m / model.tones.cell_m, threshold)
+    return samples * math.expm1(threshold / samples)

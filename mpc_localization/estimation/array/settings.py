@@ -41,7 +41,7 @@ class ArraySettings(Settings):
         high=100,
     )
     fisher_error: float = setting(
-        0.02,
+        0.05,
         "Arrays: relative error of the SUSVD for the Fisher matrix in coloured dense multipath.",
         low=1e-6,
         high=0.2,

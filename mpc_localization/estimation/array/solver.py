@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mpc_localization.arraytypes import BoolArray, ComplexArray, FloatArray
-from mpc_localization.estimation.array.blocks import Factorised, plus_blocks, times
+from mpc_localization.estimation.array.blocks import Factorised, times
 from mpc_localization.estimation.array.jacobian import Jacobian, weigh
 from mpc_localization.estimation.array.model import (
     AOA,
@@ -24,6 +24,7 @@ from mpc_localization.radio.signal_model import superpose
 
 _LONGEST_STEP_CELLS = 0.5
 _STALE_CELLS, _STALE_WEIGHT = 0.15, 0.25  # moves after which the Fisher matrix is made anew
+
 _TOLERANCE = 0.01  # log-likelihood a path; one deviation in one parameter is worth 0.5
 _LEAST_DAMPING, _DAMPING_FACTOR = 20.0, 10.0
 _VAGUE_ANGLE_RAD = math.pi / 2
@@ -74,9 +75,8 @@ class Fit:
             return cls(whitener, data, whitener.model.no_paths())
         factors = whitener.factors(geometry)
         jacobian = Jacobian(whitener, factors)
-        parts = Factorised(jacobian.fisher(), 1e-4).solve(jacobian.score(data * whitener.weights))
-        real, imaginary = np.split(parts, 2, axis=1)
-        weights = (real + 1j * imaginary).reshape(-1, *whitener.model.polarisations)
+        parts = Factorised(jacobian.fisher()).solve(jacobian.score(data * whitener.weights))
+        weights = whitener.model.weights_of(parts)
         return cls(whitener, data, PathSet(geometry, weights), factors)
 
     def of(self, paths: PathSet) -> "Fit":
@@ -88,6 +88,12 @@ class Fit:
         fit = Fit(self.whitener, self.data, self.paths[keep], self.factors.select(keep))
         fit.fisher = self.fisher[keep][:, :, keep]
         return fit
+
+    def rough_snr(self) -> FloatArray:
+        """(P,) as if the background were white across the ports."""
+        weights = self.whitener.weights.mean(axis=(0, 1))
+        per_weight = self.paths.power / self.whitener.model.weight_count
+        return per_weight * (np.abs(self.factors.tones[:, 0]) ** 2 @ weights)
 
     @functools.cached_property
     def cost(self) -> float:
@@ -115,8 +121,11 @@ def residual(data: ComplexArray, factors: Factors, weights: ComplexArray) -> Com
     return np.subtract(data, signal, out=signal)
 
 
-def refine(fit: Fit, prior: Prior, iterations: int) -> Fit:
-    """Climb toward the most probable paths. The first step is the EKF's update (3.35)."""
+def refine(fit: Fit, prior: Prior, iterations: int, impatience: float = 1.0) -> Fit:
+    """Climb toward the most probable paths. The first step is the EKF's update (3.35).
+
+    The gain that makes a step worth taking grows by the factor ``impatience`` with each step.
+    """
     if not len(fit.paths):
         return fit
     model = fit.whitener.model
@@ -124,13 +133,13 @@ def refine(fit: Fit, prior: Prior, iterations: int) -> Fit:
     ridge = np.diag(np.append(model.cells[model.free] ** -2.0, np.zeros(2 * model.weight_count)))
     damping, linearised, system, score = _LEAST_DAMPING, fit, None, None
     penalty = _Penalty.of(fit, prior)
-    for _ in range(iterations):
+    for iteration in range(iterations):
         if score is None:
             score = fit.jacobian.score(fit.weighted) - penalty.gradient
         if system is None:
-            system = Factorised(plus_blocks(linearised.fisher, penalty.curvature + damping * ridge))
+            system = Factorised(linearised.fisher, penalty.curvature + damping * ridge)
         step = system.solve(score)
-        if (step * score).sum() / 2 < _TOLERANCE * (len(score) + 1):
+        if (step * score).sum() / 2 < _TOLERANCE * impatience**iteration * (len(score) + 1):
             break
         step /= np.maximum(model.reach(step) / _LONGEST_STEP_CELLS, 1)[:, None]
         trial = fit.of(model.moved(fit.paths, step))

@@ -14,18 +14,19 @@ from mpc_localization.radio.signal_model import phasors
 
 MIN_TONES, MAX_TONES = 8, 2048
 OVERSAMPLING = 2
-_MAX_EXACT_TONES = 512  # beyond this, the DFT diagonalises a Toeplitz matrix well enough
+_UNEVEN_STEPS = 4  # bases for each octave of decay; even tones need one
 _LAG_CLASSES = 8  # for each tone spacing, where tones are uneven
 
 
 class ToneBasis(NamedTuple):
     """Eigenvectors (F, F), as columns, for dense multipath that starts at zero length.
 
-    ``steering`` (F, grid) holds the search grid in that basis, and ``gains`` its squared modulus.
+    ``matched`` (grid, F) filters for each length of the search grid in that basis, and ``gains``
+    (F, grid) is its squared modulus.
     """
 
     vectors: ComplexArray
-    steering: ComplexArray
+    matched: ComplexArray
     gains: FloatArray
 
 
@@ -48,7 +49,10 @@ class Tones:
         self._offsets_hz = frequency_hz - carrier_hz
         gaps_hz = np.diff(np.sort(frequency_hz))
         spacing_hz = float(np.median(gaps_hz))
-        self.even = bool(np.ptp(gaps_hz) < 0.01 * spacing_hz)
+        line_hz = np.linspace(frequency_hz[0], frequency_hz[-1], self.count)
+        self.even = bool(np.abs(frequency_hz - line_hz).max() < 0.005 * spacing_hz)
+        if self.even:
+            spacing_hz = float(gaps_hz.mean())
         self.cells = round(float(gaps_hz.sum()) / spacing_hz) + 1
         if self.cells > min(MAX_TONES, 8 * self.count):
             raise InputError(
@@ -61,9 +65,7 @@ class Tones:
         self.to_cells = self.steering(self.grid_m[::OVERSAMPLING]).conj().T / math.sqrt(self.count)
         self._lags_hz, self._lags_to_cells = self._lag_classes(spacing_hz)
         self._envelope = self._side_lobe_envelope()
-        self._basis = functools.lru_cache(8 if self.count <= _MAX_EXACT_TONES else 1)(
-            self._diagonalise
-        )
+        self._basis = functools.lru_cache(8 if self.count <= 512 else 2)(self._diagonalise)
 
     def steering(self, length_m: FloatArray) -> ComplexArray:
         """(N, F), with the carrier's phase left out."""
@@ -87,28 +89,48 @@ class Tones:
         return (correlation @ self._lags_to_cells).real
 
     def basis(self, decay_m: float) -> ToneBasis:
-        """Eigenvectors change little with the decay, so each octave of it shares one set."""
-        exact = self.count <= _MAX_EXACT_TONES or not self.even
-        octave = round(math.log2(decay_m / self.cell_m)) if self.count <= _MAX_EXACT_TONES else 5
-        return self._basis(octave if exact else None)
+        """Eigenvectors change little with the decay, so a range of decays shares one set."""
+        steps = 1 if self.even else _UNEVEN_STEPS
+        return self._basis(round(steps * math.log2(decay_m / self.cell_m)) / steps)
 
-    def _diagonalise(self, octave: int | None) -> ToneBasis:
-        if octave is None:
-            vectors = self.to_cells.conj()
-        else:
-            lags_hz = np.subtract.outer(self._offsets_hz, self._offsets_hz)
+    def eigenvalues(self, decay_m: float) -> FloatArray:
+        """(F,) the power along each vector of :meth:`basis`, for unit power a tone."""
+        basis = self.basis(decay_m)
+        if self.even:
+            profile = np.fft.irfft(tone_correlation(self._lags_hz, 0.0, decay_m), len(self.grid_m))
+            return np.maximum(basis.gains @ profile.astype(np.float32), 0)
+        turned = self._covariance(decay_m).astype(np.complex64) @ basis.vectors
+        return np.maximum((basis.vectors.conj() * turned).real.sum(axis=0), 0)
+
+    def filters(self, decay_m: float, onset_m: float) -> tuple[FloatArray, ToneBasis]:
+        """The search grid's lengths, and the basis with its filters, for this onset."""
+        length_m, basis = (self.grid_m + onset_m) % self.window_m, self.basis(decay_m)
+        if self.even:  # lengths repeat, so the same filters serve for any onset
+            return length_m, basis
+        matched = self.steering(length_m - onset_m).conj() @ basis.vectors
+        return length_m, ToneBasis(basis.vectors, matched, np.abs(matched.T) ** 2)
+
+    def _covariance(self, decay_m: float) -> ComplexArray:
+        return tone_correlation(np.subtract.outer(self._offsets_hz, self._offsets_hz), 0.0, decay_m)
+
+    def _diagonalise(self, octave: float) -> ToneBasis:
+        covariance = self._covariance(self.cell_m * 2.0**octave)
+        if self.even:
             # A decay far shorter than the window would leave most eigenvalues equal, and their
             # vectors spread over all delays; a faint slow tail keeps each near one delay.
-            covariance = tone_correlation(lags_hz, 0.0, self.cell_m * 2.0**octave)
-            covariance += 1e-3 * tone_correlation(lags_hz, 0.0, self.window_m)
+            covariance += 1e-3 * self._covariance(self.window_m)
+            # A Hermitian Toeplitz matrix is similar to a real one, which is three times quicker.
+            real = np.linalg.eigh(covariance.real - covariance.imag[:, ::-1])[1]
+            vectors = ((real + 1j * real[::-1]) / math.sqrt(2)).astype(np.complex64)
+        else:
             vectors = np.linalg.eigh(covariance)[1].astype(np.complex64)
-        steering = vectors.conj().T @ self.steering(self.grid_m).T
-        return ToneBasis(vectors, steering, np.abs(steering) ** 2)
+        matched = self.steering(self.grid_m).conj() @ vectors
+        return ToneBasis(vectors, matched, np.abs(matched.T) ** 2)
 
     def _lag_classes(self, spacing_hz: float) -> tuple[FloatArray, ComplexArray | None]:
         """The distinct lags between tones, and for uneven tones what each adds to each cell."""
         if self.even:
-            return spacing_hz * np.arange(self.count), None
+            return spacing_hz * np.arange(self.count, dtype=np.float64), None
         lags_hz = np.subtract.outer(self._offsets_hz, self._offsets_hz)
         lags_hz = lags_hz[lags_hz > 0]
         classes = np.rint(lags_hz / spacing_hz * _LAG_CLASSES).astype(int)

@@ -1,6 +1,7 @@
 """The state-space model of the path EKF: section 3.4.1 of Salmi (2009)."""
 
 import dataclasses
+import functools
 import math
 from dataclasses import dataclass
 
@@ -61,18 +62,19 @@ class Tracks:
         return Tracks(self.model, self.mean[which], self.covariance[which], self.ids[which])
 
     def __add__(self, other: "Tracks") -> "Tracks":
-        pairs = (self.mean, other.mean), (self.covariance, other.covariance), (self.ids, other.ids)
-        return Tracks(self.model, *(np.concatenate(pair) for pair in pairs))
+        mean = np.concatenate([self.mean, other.mean])
+        covariance = np.concatenate([self.covariance, other.covariance])
+        return Tracks(self.model, mean, covariance, np.append(self.ids, other.ids))
 
     @property
     def paths(self) -> PathSet:
         """The paths at the mean."""
         return PathSet(self.mean[:, :6], self._weights.reshape(-1, *self.model.polarisations))
 
-    @property
+    @functools.cached_property
     def _weights(self) -> ComplexArray:
-        amplitude, phase = np.split(self.mean[:, _WEIGHTS:], 2, axis=1)
-        return np.exp(amplitude + 1j * phase)
+        phases = self._phases
+        return np.exp(self.mean[:, _WEIGHTS : phases.start] + 1j * self.mean[:, phases])
 
     @property
     def _phases(self) -> slice:
@@ -146,7 +148,9 @@ class Tracks:
         to_state = self._to_logarithms(_flat_weights(self.model, paths))
         posterior = to_state @ covariance @ to_state.swapaxes(1, 2)
         before = self._measured_covariance()
-        gain = np.linalg.solve(before, self.covariance[:, self._measured]).swapaxes(1, 2)
+        gain: np.ndarray = np.linalg.solve(before, self.covariance[:, self._measured]).swapaxes(
+            1, 2
+        )
         mean = self.mean + times(gain, self._shift(paths))
         mean[:, self._phases] = wrap_angle(mean[:, self._phases])
         # Joseph's form, which stays positive when the posterior is far narrower than the prior.
@@ -174,7 +178,7 @@ class Tracks:
     def _to_logarithms(self, weights: ComplexArray) -> FloatArray:
         """(P, size, size): the slopes of the measured states in the solver's parameters."""
         slopes = np.tile(np.eye(self.model.size), (len(self), 1, 1))
-        first, second = np.split(np.arange(len(self.model.free), self.model.size), 2)
+        first, second = np.arange(len(self.model.free), self.model.size).reshape(2, -1)
         inverse = 1 / weights
         slopes[:, first, first] = slopes[:, second, second] = inverse.real
         slopes[:, second, first], slopes[:, first, second] = inverse.imag, -inverse.imag

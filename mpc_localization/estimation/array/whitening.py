@@ -52,23 +52,18 @@ class Whitener:
     Attributes:
         weights: (R or 1, T or 1, F), exact.
         branches: the same as a PARATREE, to the set error, for the Fisher matrix.
-        grid_m: (N,) the lengths that are searched; ``basis.steering`` holds their vectors.
+        grid_m: (N,) the lengths that are searched; ``basis.matched`` holds their filters.
     """
 
     def __init__(self, model: Model, background: Background) -> None:
         self.model, self.background = model, background
         tones = model.tones
-        self.basis = tones.basis(background.decay_m)
-        self.grid_m = (tones.grid_m + background.onset_m) % tones.window_m
+        self.grid_m, self.basis = tones.filters(background.decay_m, background.onset_m)
         delay = tones.steering(np.array([background.onset_m]))
         self._conjugate = (self.basis.vectors * delay.T).conj()
         self.rx = PortBasis(model.rx, background.rx_correlation)
         self.tx = PortBasis(model.tx, background.tx_correlation)
-        profile = np.exp(-tones.grid_m / background.decay_m)
-        profile[0] = (1 + np.exp(-tones.window_m / background.decay_m)) / 2  # the trapezoid rule
-        dense = self.basis.gains @ (background.dense_power * profile / profile.sum()).astype(
-            np.float32
-        )
+        dense = np.float32(background.dense_power) * tones.eigenvalues(background.decay_m)
         spatial = np.outer(self.rx.values, self.tx.values).astype(np.float32)
         self.weights = 1 / (spatial[:, :, None] * dense + np.float32(background.noise_power))
         self.branches = self._decompose(model.settings.fisher_error)
@@ -90,7 +85,7 @@ class Whitener:
     def _decompose(self, error: float) -> list[Branch]:
         rx_ports, tx_ports, _ = self.model.shape
         if self.weights.shape[:2] == (1, 1):
-            ones = np.ones((1, rx_ports), np.float32), np.ones((1, tx_ports), np.float32)
+            ones = (np.ones((1, ports), self.weights.dtype) for ports in (rx_ports, tx_ports))
             return [Branch(self.weights[0, 0], *ones)]
         # Paths lie where the weights are smallest, and a Frobenius error would neglect just those.
         # So each mode's own trend is divided out first.
@@ -101,7 +96,7 @@ class Whitener:
         flat = (self.weights / (np.outer(rx, tx)[:, :, None] * tones)).transpose(2, 0, 1)
         tree = susvd(flat, error)
         while error > 1e-5 and tree.full().min() <= 0:  # or the Fisher matrix could be indefinite
-            error /= 4
+            error /= 2
             tree = susvd(flat, error)
         return [
             Branch(

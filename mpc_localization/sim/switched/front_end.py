@@ -55,7 +55,8 @@ def maximal_length_sequence(bits: int) -> ComplexArray:
     # scipy.signal has this too, but importing it would cost the sounder node 40 MB.
     chips = 2**bits - 1
     for taps in range(2 ** (bits - 1), 2**bits):
-        state, word = 1, []
+        state = 1
+        word: list[int] = []
         while not word or state != 1:
             word.append(state & 1)
             state = (state >> 1) ^ (taps if state & 1 else 0)

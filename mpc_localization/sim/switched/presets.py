@@ -35,7 +35,7 @@ class Preset:
 def _horn_fan(count: int, tilt_rad: float) -> AntennaArray:
     """Horns a beamwidth apart about +x; every other one is tilted."""
     azimuth = _HORN_STEP_RAD * (np.arange(count) - (count - 1) / 2)
-    elevation = tilt_rad * (np.arange(count) % 2)
+    elevation = np.resize([0.0, tilt_rad], count)
     positions = _HORN_RADIUS_M * unit_vectors(azimuth, elevation)
     return AntennaArray(positions, Beams.of(Element.horn(), azimuth, elevation))
 
