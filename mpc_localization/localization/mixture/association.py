@@ -59,16 +59,20 @@ class Association:
     error: FloatArray
     error_variance: FloatArray
     _root: FloatArray
-    _information: FloatArray
-    _pull: FloatArray
+    _rows: FloatArray
+    _precision: FloatArray
+    _push: FloatArray
 
     def correction(self, trust: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """The (B, N) change of the mean and the new covariance; (B,) ``trust`` tempers both."""
-        information = trust[:, None, None] * self._information
+        """The (B, N) change of the mean and the new covariance, for (B, K) trust in each ray."""
+        count, columns = len(trust), self._rows.transpose(0, 2, 1)
+        precision = (self._precision * trust[:, None]).reshape(count, 1, -1)
+        pull = columns @ (self._push * trust[:, None]).reshape(count, -1, 1)
+        information = (columns * precision) @ self._rows
         np.einsum("bii->bi", information)[...] += 1.0
         gain = self._root @ np.linalg.inv(information)
         covariance = gain @ self._root.transpose(0, 2, 1)
-        change = (gain @ self._pull)[..., 0] * trust[:, None]
+        change = (gain @ pull)[..., 0]
         return change, (covariance + covariance.transpose(0, 2, 1)) / 2
 
 
@@ -110,7 +114,7 @@ def associate(pairings: Pairings, covariance: FloatArray) -> Association:
     evidence = np.log(missed).sum(axis=1) + _bethe_evidence(weights, unclaimed, claims)
     evidence += _joint_evidence(information + identity, pull)
     evidence -= _separate_evidence(precision, push, shift, spread)
-    return Association(probability, evidence, error, error_variance, root, information, pull)
+    return Association(probability, evidence, error, error_variance, root, rows, precision, push)
 
 
 def association_probabilities(weights: FloatArray, passes: int = 10) -> FloatArray:

@@ -13,9 +13,6 @@ from mpc_localization.localization.mixture.noise import Noise
 from mpc_localization.localization.mixture.sounding import Sounding
 
 _BARE_FLOOR_DB = -35.0  # below a direct path at 1 m, where paths come without gains
-_WEAKEST_DETECTED_DB = (
-    6.0  # a ray that is expected weaker still is seen only when it is this strong
-)
 _ODD_GAIN_SHARE, _GAIN_SPAN_DB = 0.05, 30.0
 
 
@@ -26,11 +23,14 @@ class Hearing:
     Attributes:
         variance: (D, M) of the measured values.
         clutter: (M,) intensity at each path.
+        chance: log likelihood of the paths if they had nothing to do with the pose, over that of
+            clutter alone. A wrong pose explains some paths too, so this is the bar to clear.
     """
 
     sounding: Sounding
     variance: FloatArray
     clutter: FloatArray
+    chance: float
     resolution_m: float
 
     @property
@@ -47,16 +47,17 @@ class Channel:
         self.detection = Detection()
         self.clutter = Clutter()
         self.noise = Noise()
+        self._all_paths = Clutter()
 
     def hear(self, sounding: Sounding) -> Hearing:
         """Work out what does not depend on the pose."""
         self.levels.meet(sounding)
-        return Hearing(
-            sounding,
-            self.noise.variance(sounding),
-            self.clutter.intensity(sounding),
-            self.noise.resolution_m(sounding),
-        )
+        clutter = self.clutter.intensity(sounding)
+        self._all_paths.learn(sounding, np.ones(len(clutter)), 1.0)
+        chance = np.log(self._all_paths.intensity(sounding) / clutter).sum()
+        chance -= self._all_paths.expected_count(sounding) - self.clutter.expected_count(sounding)
+        variance, resolution_m = self.noise.variance(sounding), self.noise.resolution_m(sounding)
+        return Hearing(sounding, variance, clutter, float(chance), resolution_m)
 
     def margin_db(
         self, sounding: Sounding, length_m: FloatArray, gain_db: FloatArray
@@ -67,14 +68,13 @@ class Channel:
         floor_db = sounding.gain_db - sounding.strength_db
         return gain_db - np.interp(length_m, sounding.length_m, floor_db)
 
-    def fitness(self, hearing: Hearing, gain_db: FloatArray, margin_db: FloatArray) -> FloatArray:
+    def fitness(self, hearing: Hearing, gain_db: FloatArray) -> FloatArray:
         """(..., M): the density of each path's gain for each ray, over the clutter's intensity."""
         measured_db = hearing.sounding.gain_db
         if measured_db is None:
             return np.ones((*gain_db.shape, 1)) / hearing.clutter
         scatter_db = self.levels.scatter_db
-        seen_db = gain_db + np.maximum(_WEAKEST_DETECTED_DB - margin_db, 0.0)
-        squared = np.square(measured_db - seen_db[..., None]) * (0.5 / scatter_db**2)
+        squared = np.square(measured_db - gain_db[..., None]) * (0.5 / scatter_db**2)
         peak = (1 - _ODD_GAIN_SHARE) / (math.sqrt(2 * math.pi) * scatter_db)
         density = peak * np.exp(-np.minimum(squared, 50.0)) + _ODD_GAIN_SHARE / _GAIN_SPAN_DB
         return density / hearing.clutter

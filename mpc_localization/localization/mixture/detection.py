@@ -9,7 +9,7 @@ _PRIOR = 0.01 + 0.89 / (1 + np.exp((5.0 - _MARGINS_DB) / 3.0))
 _PRIOR_TRIALS = 30.0
 _MEMORY = 300.0  # snapshots
 _RAY_PRIOR_HITS, _RAY_MEMORY = 3.0, 25.0
-_LEAST, _MOST = 1e-4, 0.95
+_LEAST, _MOST = 1e-7, 0.95
 
 
 class Detection:
@@ -37,7 +37,7 @@ class Detection:
                 np.pad(self._ray_due, more),
             )
         record = (self._ray_hits[rows] + _RAY_PRIOR_HITS) / (self._ray_due[rows] + _RAY_PRIOR_HITS)
-        return np.minimum(typical * record, _MOST) * (rows > 0) + _LEAST * 1e-3
+        return np.minimum(typical * record, _MOST) + _LEAST
 
     def learn_curve(self, margin_db: FloatArray, trials: FloatArray, hits: FloatArray) -> None:
         """From K rays, each tried with some weight and found with some probability."""

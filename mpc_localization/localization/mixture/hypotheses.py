@@ -17,7 +17,9 @@ MOTION_SIZE = 10
 
 UNKNOWN_YAW_VARIANCE = math.pi**2 / 3
 KNOWN_YAW_VARIANCE = 0.7**2  # beyond this, the yaw cannot be linearised
+_BRANCH_TRIAL_S = 1.5
 _SAME = 0.8  # squared distance, in summed variances, under which two Gaussians are one
+_CLOSE_GAP, _SAME_PER_GAP = 4.0, 1.0  # that grows where one of them has next to no weight
 
 
 @dataclass(eq=False)
@@ -30,6 +32,7 @@ class Hypotheses:
         log_weight: (B,) up to a common constant.
         agility: (B,) logarithm of the factor on the process noise.
         trial_s: (B,) time left in which a branch is not merged with its parent.
+        grace: (B,) how far under the usual floor the log weight may still lie.
         age: (B,) radio updates since the search found it.
         confirmed: (B,) whether it was given by the user, or has outlived all rivals.
     """
@@ -39,14 +42,17 @@ class Hypotheses:
     log_weight: FloatArray
     agility: FloatArray
     trial_s: FloatArray
+    grace: FloatArray
     age: FloatArray
     confirmed: BoolArray
 
     @classmethod
     def born(cls, mean: FloatArray, covariance: FloatArray) -> "Hypotheses":
         """New, equally likely and unconfirmed."""
-        weight, agility, trial_s, age = np.zeros((4, len(mean)))
-        return cls(mean, covariance, weight, agility, trial_s, age, np.zeros(len(mean), bool))
+        weight, agility, trial_s, grace, age = np.zeros((5, len(mean)))
+        return cls(
+            mean, covariance, weight, agility, trial_s, grace, age, np.zeros(len(mean), bool)
+        )
 
     def __len__(self) -> int:
         return len(self.mean)
@@ -98,7 +104,7 @@ class Hypotheses:
         """Put the best first, at a log weight of zero; keep at most ``limit`` above ``floor``."""
         self.log_weight = self.log_weight - self.log_weight.max()
         order = np.argsort(-self.log_weight, kind="stable")[:limit]
-        order = order[self.log_weight[order] > floor]
+        order = order[(self.log_weight + self.grace)[order] > floor]
         if order.tolist() != list(range(len(self))):
             self.keep(order)
 
@@ -110,7 +116,9 @@ class Hypotheses:
         apart = self.mean[free] - self.mean[free, None]
         apart[..., YAW] = wrap_angle(apart[..., YAW])
         variances = self.variances()[free]
-        same = (apart**2 < _SAME * (variances + variances[:, None])).all(axis=2)
+        gaps = np.abs(self.log_weight[free] - self.log_weight[free, None])
+        reach = _SAME + _SAME_PER_GAP * np.maximum(gaps - _CLOSE_GAP, 0.0)
+        same = (apart**2 / (variances + variances[:, None])).max(axis=2) < reach
         kept = np.ones(len(self), bool)
         for row in np.flatnonzero(same.sum(axis=1) > 1):
             members = same[row] & kept[free]
@@ -154,6 +162,7 @@ class Hypotheses:
         children = self.take(np.repeat(np.flatnonzero(which), len(means)))
         variances = np.broadcast_to(np.square(sigmas), means.shape)
         children.restart(slot, np.tile(means, count), np.tile(variances, count))
+        children.trial_s[:] = _BRANCH_TRIAL_S
         children.log_weight += np.tile(np.broadcast_to(np.log(shares), means.shape), count)
         self.keep(~which)
         self.extend(children)

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 from mpc_localization.localization.interface import Integrity
 
-_SUSPECT, _FAILED, _MOST_SUSPICION = 6.0, 14.0, 20.0
-_BEST_CREDIT = 4.0
+_SUSPECT, _FAILED, _MOST_SUSPICION = 8.0, 14.0, 20.0
+_BEST_CREDIT = 7.0
 _LIVE_S, _LIVE_PERIODS = 1.5, 2.5
 LOOSE_M, _VAGUE_M, _LOST_M = 0.4, 0.8, 2.0
 _RIVAL_SHARE, _CLEAR_SHARE = 0.05, 0.005
 _AGE_TO_CHALLENGE, _UPDATES_TO_ANSWER = 5, 3
-_FIRST_PAUSE_S, _LONGEST_TROUBLED_PAUSE_S, _LONGEST_PAUSE_S = 0.25, 2.0, 15.0
+_FIRST_PAUSE_S, _LONGEST_TROUBLED_PAUSE_S, _LONGEST_PAUSE_S = 0.25, 2.0, 10.0
 _PAUSE_GROWTH = 1.5
 _LOG_ODDS_ELSEWHERE = {
     Integrity.INITIALISING: 0.0,
@@ -50,7 +50,7 @@ class Monitor:
         self.state = Integrity.INITIALISING
         self.times_lost = 0
         self._witnesses: dict[int, _Witness] = {}
-        self._suspect = self._failed = False
+        self._suspicion, self._failed = 0.0, False
         self._aided_until_s = -math.inf
         self._searched_s, self._pause_s = -math.inf, _FIRST_PAUSE_S
         self._updates_since_search = 0
@@ -59,7 +59,7 @@ class Monitor:
     @property
     def fits_well(self) -> bool:
         """Whether the anchors bear the best hypothesis out."""
-        return not self._suspect
+        return self._suspicion < _SUSPECT
 
     @property
     def log_odds_elsewhere(self) -> float:
@@ -70,13 +70,13 @@ class Monitor:
         """Which anchors contradict the pose, or that none is heard."""
         if time_s is not None and not self.is_aided(time_s):
             return ["no anchor gives usable paths or ranges"]
-        suspects = [key for key, witness in self._witnesses.items() if witness.suspicion > _SUSPECT]
+        suspects = [key for key, witness in self._witnesses.items() if witness.suspicion > _FAILED]
         return [f"anchor {key} contradicts the pose" for key in sorted(suspects)]
 
     def vouch(self, time_s: float) -> None:
         """A pose has been given."""
         self._witnesses.clear()
-        self._suspect = self._failed = False
+        self._suspicion, self._failed = 0.0, False
         self._aided_until_s, self._searched_s = time_s + _LIVE_S, time_s
         self._pause_s, self.state, self._best = 4 * _FIRST_PAUSE_S, Integrity.TRACKING, None
 
@@ -88,14 +88,17 @@ class Monitor:
             gap_s = time_s - witness.heard_s
             witness.period_s = min(gap_s, 2 * witness.period_s or gap_s)
         witness.heard_s = time_s
-        suspicion = witness.suspicion - min(evidence, _BEST_CREDIT)
-        witness.suspicion = min(max(suspicion, 0.0), _MOST_SUSPICION)
         if is_usable:
+            witness.suspicion = _accumulate(witness.suspicion, evidence)
+            self._suspicion = _accumulate(self._suspicion, evidence)
             self._aided_until_s = max(self._aided_until_s, _live_until(witness))
+        else:
+            del self._witnesses[anchor_id]
         self._witnesses = {k: w for k, w in self._witnesses.items() if time_s <= _live_until(w)}
         levels = [witness.suspicion for witness in self._witnesses.values()]
-        self._suspect = 2 * sum(level > _SUSPECT for level in levels) >= len(levels)
-        self._failed = 2 * sum(level > _FAILED for level in levels) > len(levels)
+        self._failed = (
+            2 * sum(level > _FAILED for level in levels) > len(levels) and not self.fits_well
+        )
 
     def is_aided(self, time_s: float) -> bool:
         """Whether a radio has had its say of late."""
@@ -142,7 +145,7 @@ class Monitor:
         elif best.lacks_yaw and was in (Integrity.INITIALISING, Integrity.LOST):
             pass
         elif (
-            self._suspect
+            not self.fits_well
             or best.lacks_yaw
             or not self.is_aided(time_s)
             or best.sigma_m > LOOSE_M
@@ -158,6 +161,10 @@ class Monitor:
 
     def _is_ripe(self, best: Standing) -> bool:
         return self.fits_well and best.sigma_m < LOOSE_M and best.rival_share < _CLEAR_SHARE
+
+
+def _accumulate(suspicion: float, evidence: float) -> float:
+    return min(max(suspicion - min(evidence, _BEST_CREDIT), 0.0), _MOST_SUSPICION)
 
 
 def _live_until(witness: _Witness) -> float:

@@ -32,6 +32,7 @@ _SLIP_PER_TURN = 0.005**2  # m^2 per radian
 _TURN_PER_M, _TURN_PER_TURN = 0.015**2, 0.02**2  # rad^2 per metre, and per radian
 _CREEP = 0.001**2  # m^2/s and rad^2/s, also when parked
 _WALK_ACCELERATION = 0.08**2  # m^2/s^3
+_BRAKING = 0.25  # people slow down in a sharp turn
 _SIDESTEP_SIGMA, _SIDESTEP_S = 0.03, 1.0  # m/s, and how long a sideways speed lasts
 _FREE_ACCELERATION = 0.2**2
 _YAW_ACCELERATION, _SENSED_YAW_ACCELERATION = 0.25**2, 0.6**2  # rad^2/s^3
@@ -88,6 +89,7 @@ def walk(hypotheses: Hypotheses, span_s: float, yaw_sensed: bool) -> None:
     jacobian[:, :2, YAW_RATE] = jacobian[:, :2, YAW] * (span_s / 2)
     jacobian[:, V2, V2] = kept = math.exp(-span_s / _SIDESTEP_S)
     densities = agility[:, None] * (_WALK_ACCELERATION, 2 * _SIDESTEP_SIGMA**2 / _SIDESTEP_S)
+    densities[:, 0] += (_BRAKING * mean[:, YAW_RATE] ** 2) ** 2
     _accelerate(noise, axes, densities, span_s)
     mean[:, :2] += _pairs(move)
     mean[:, V2] *= kept

@@ -7,6 +7,16 @@ from mpc_localization.radio import Paths, Range
 _DECORRELATION_M = 0.02  # about half a wavelength at UWB
 _LEAST = 0.01
 _REPEATS_OF_A_RANGE = 30  # ranges are rounded, so a few equal ones mean nothing
+_ECHO_SPAN_M, _ECHO_SPAN_RESOLUTIONS, _LEAST_ECHO_SHARE = 0.12, 0.2, 0.15
+
+
+def echo_share(gone_m: float, resolution_m: float) -> float:
+    """The part of an echo's information that is new after this much travel.
+
+    An echo is pulled by neighbours that it cannot be told from, and keeps them for a while.
+    """
+    span_m = _ECHO_SPAN_M + _ECHO_SPAN_RESOLUTIONS * resolution_m
+    return min(max(gone_m / span_m, _LEAST_ECHO_SHARE), 1.0)
 
 
 @dataclass

@@ -12,12 +12,13 @@ from mpc_localization.localization.mixture.channel import Channel, Hearing
 from mpc_localization.localization.mixture.clutter import angle_span
 from mpc_localization.localization.mixture.expected import AOA_AZ, AOD_AZ, AOD_EL, Expected, expect
 from mpc_localization.localization.mixture.hypotheses import KNOWN_YAW_VARIANCE, YAW, Hypotheses
-from mpc_localization.localization.mixture.parameters import Parameters, Shared
+from mpc_localization.localization.mixture.onset import Onset
+from mpc_localization.localization.mixture.parameters import Parameters, PerAnchor, Shared
 from mpc_localization.localization.mixture.ray_table import RayRows, RayTable
 from mpc_localization.localization.mixture.unresolved import Blend, blend
 from mpc_localization.localization.mounting import Mounting
 
-_USELESS_SHARE = 0.01  # of snapshots hold nothing but clutter, whatever the pose
+_USELESS_SHARE = 1e-3  # of snapshots have nothing to do with the pose
 _REFLECTOR_VARIANCE = 0.03**2
 _LEAST_JITTER_M, _MOST_JITTER_M, _JITTER_RATE = 0.003, 0.3, 0.15
 _VOTE_RAD, _VOTED_YAW_VARIANCE = 0.1, 0.1**2
@@ -28,7 +29,7 @@ class PathOutcome:
     """What a snapshot did to B hypotheses.
 
     Attributes:
-        evidence: (B,) log likelihood over that of clutter alone.
+        evidence: (B,) log likelihood over that of paths that have nothing to do with the pose.
         rows: (B, K) the rays' numbers in the ``RayTable``.
         found: (B, K) probability that each ray was among the paths.
         due: (B, K) probability that a typical ray like it would be.
@@ -60,6 +61,7 @@ class PathUpdate:
         self._anchors = {anchor.id: anchor for anchor in table.tracer.site.anchors}
         self._table, self._parameters = table, parameters
         self._channel, self._mounting = channel, mounting
+        self._onset = Onset(mounting.height_m)
         self._jitter_variance = float(parameters.prior_variance[Shared.JITTER])
 
     @property
@@ -68,9 +70,17 @@ class PathUpdate:
         return math.sqrt(self._jitter_variance)
 
     def apply(
-        self, hypotheses: Hypotheses, hearing: Hearing, trust: FloatArray, learn: float
+        self,
+        hypotheses: Hypotheses,
+        hearing: Hearing,
+        trust: FloatArray,
+        echo_trust: FloatArray,
+        learn: float,
     ) -> PathOutcome:
-        """Update by (B,) ``trust`` of the information; ``learn`` weighs the channel's lesson."""
+        """Update by the share ``trust`` of the information, and for echoes ``echo_trust`` of that.
+
+        Both are (B,). ``learn`` is the weight of the lesson for the channel model.
+        """
         jitter = self._parameters.slot(hypotheses, Shared.JITTER)
         hypotheses.restart(jitter, 0.0, self._jitter_variance)
         outlook = self._look(hypotheses, hearing)
@@ -82,10 +92,19 @@ class PathUpdate:
                 outlook = self._look(hypotheses, hearing)
                 pairings = self._pair(hearing, outlook)
         association = associate(pairings, hypotheses.covariance)
-        evidence = np.logaddexp(association.evidence, math.log(_USELESS_SHARE))
-        useful = np.exp(association.evidence - evidence)
-        change, hypotheses.covariance = association.correction(trust * useful)
+        surplus = association.evidence - hearing.chance
+        evidence = np.logaddexp(surplus, math.log(_USELESS_SHARE))
+        useful = np.exp(surplus - evidence)
+        is_echo = outlook.rays.wall_bounces + outlook.rays.level_bounces > 0
+        ray_trust = (trust * useful)[:, None] * np.where(is_echo, echo_trust[:, None], 1.0)
+        change, hypotheses.covariance = association.correction(ray_trust)
         hypotheses.mean += change
+
+        if len(hearing.sounding.quantities) == 1:  # with angles, association needs no help
+            anchor = self._anchors[hearing.sounding.anchor]
+            offset = self._parameters.of_anchor(anchor.id, PerAnchor.PATH_OFFSET)
+            slots = [jitter, self._parameters.slot(hypotheses, offset)]
+            evidence += self._onset.apply(hypotheses, hearing, anchor, slots, trust)
 
         found = association.probability.sum(axis=2) * useful[:, None]
         if learn and useful[0] > 0.5:
@@ -109,7 +128,7 @@ class PathUpdate:
         gain_db += oriented * levels.shadow_db(expected.bearing_rad)
         blended = blend(expected, gain_db, hearing.resolution_m)
         margin_db = self._channel.margin_db(sounding, blended.length_m, blended.gain_db)
-        due = self._channel.detection.typical(margin_db) * blended.share * (rays.rows > 0)
+        due = self._channel.detection.typical(margin_db) * blended.share * rays.presence
         return _Outlook(rays, expected, blended, margin_db, due)
 
     def _pair(self, hearing: Hearing, outlook: _Outlook) -> Pairings:
@@ -130,7 +149,7 @@ class PathUpdate:
                 residual[:, row][unknown] = 0.0
                 variance[:, row][unknown] = angle_span(quantity) ** 2 / (2 * math.pi)
         detection = self._channel.detection.of_rays(rays.rows, outlook.due, self._table.capacity)
-        fitness = self._channel.fitness(hearing, blended.gain_db, outlook.margin_db)
+        fitness = self._channel.fitness(hearing, blended.gain_db)
         return Pairings(jacobian, residual, variance, detection, fitness)
 
     def _learn(
@@ -140,8 +159,10 @@ class PathUpdate:
         unassociated = np.maximum(1 - association.probability[0].sum(axis=0), 0.0)
         channel.clutter.learn(sounding, unassociated, weight)
         probability = weight * association.probability[0]
-        trials = weight * outlook.blend.share[0] * (rays.rows[0] > 0)
-        channel.detection.learn_curve(outlook.margin_db[0], trials, probability.sum(axis=1))
+        trials = weight * outlook.blend.share[0] * (rays.presence[0] == 1)
+        channel.detection.learn_curve(
+            outlook.margin_db[0], trials, probability.sum(axis=1) * (trials > 0)
+        )
         channel.noise.learn(
             sounding, association.error[0], association.error_variance[0], probability
         )

@@ -84,17 +84,15 @@ class PathScores:
         # The facing is unknown here, so a ray may come from any side.
         shadows = channel.levels.shadow_db(np.radians([30.0, 90.0, 150.0]))[:, None, None]
 
-        def detection(at_m: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+        def detection(at_m: FloatArray) -> tuple[FloatArray, FloatArray]:
             gain = (
                 channel.levels.open_gain_db(sounding.anchor, at_m, _ORDERS[:, None], 0.0) + shadows
             )
             margin = channel.margin_db(sounding, at_m, gain)
-            return channel.detection.typical(margin), gain, margin
+            return channel.detection.typical(margin), gain
 
-        due, gain, margin = detection(sounding.length_m)
-        fitness = (
-            np.einsum("somm->som", channel.fitness(hearing, gain, margin)) / hearing.angle_span
-        )
+        due, gain = detection(sounding.length_m)
+        fitness = np.einsum("somm->som", channel.fitness(hearing, gain)) / hearing.angle_span
         found = (due * fitness).mean(axis=0) @ kernel
         return np.log(1 - detection(lengths)[0].mean(axis=0) + found), bin_m
 

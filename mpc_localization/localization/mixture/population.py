@@ -9,8 +9,8 @@ from mpc_localization.geometry import wrap_angle
 from mpc_localization.localization.mixture.hypotheses import KNOWN_YAW_VARIANCE, YAW, Hypotheses
 
 NEWBORN_UPDATES = 3
-_FLOOR, _NEWBORN_FLOOR = -12.0, -22.0
-_MOST_SETTLED, _MOST = 6, 64
+_FLOOR, _PROBATION, _GRACE_STEP = -10.0, 4.0, 0.2
+_MOST = 64
 _LIKELY = math.log(0.05)
 _FORGETTING_S = 4.0
 
@@ -46,27 +46,26 @@ class Population:
             if not _split_position(hypotheses, widest_m):
                 break
 
+    def admit(self, hypotheses: Hypotheses, seeds: Hypotheses) -> None:
+        """Add newcomers, which however unlikely get some time to gain on the others."""
+        if len(hypotheses):
+            seeds.grace = np.maximum(_FLOOR + _PROBATION - seeds.log_weight, 0.0)
+        seeds.trial_s[:] = _LONGEST_STEP_S
+        hypotheses.extend(seeds)
+
     def settle(self, hypotheses: Hypotheses, span_s: float) -> None:
         """After a radio update; leaves the best hypothesis first."""
         step_s = min(span_s, _LONGEST_STEP_S)
         hypotheses.age += 1
         hypotheses.trial_s -= step_s
         hypotheses.agility *= math.exp(-span_s / _CALMING_S)
-        hypotheses.prune(_NEWBORN_FLOOR, _MOST)
+        hypotheses.grace = np.maximum(hypotheses.grace - _GRACE_STEP, 0.0)
+        hypotheses.prune(_FLOOR, _MOST)
         hypotheses.merge()
-        newborn = hypotheses.age < NEWBORN_UPDATES
         if not hypotheses.confirmed[0]:
             # Twins in a symmetric room must not drift apart on the sum of rounding and chance.
             hypotheses.log_weight *= math.exp(-step_s / _FORGETTING_S)
-        if not newborn.any():
-            settled = (
-                hypotheses.confirmed.all()
-                and hypotheses.log_weight[_MOST_SETTLED:].max(initial=_FLOOR) < _LIKELY
-            )
-            hypotheses.prune(_FLOOR, _MOST_SETTLED if settled else _MOST)
-        else:
-            hypotheses.keep(newborn | (hypotheses.log_weight > _FLOOR))
-            hypotheses.prune(_NEWBORN_FLOOR, _MOST)
+        hypotheses.prune(_FLOOR, _MOST)
         self._until_branch_s -= step_s
         if self._until_branch_s <= 0:
             self._until_branch_s = _TRIAL_S

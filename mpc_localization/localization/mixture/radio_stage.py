@@ -11,7 +11,7 @@ from mpc_localization.localization.interface import AnchorView, Integrity
 from mpc_localization.localization.mixture.channel import Channel, Hearing
 from mpc_localization.localization.mixture.hypotheses import Hypotheses
 from mpc_localization.localization.mixture.integrity import LOOSE_M, Monitor
-from mpc_localization.localization.mixture.novelty import Novelty
+from mpc_localization.localization.mixture.novelty import Novelty, echo_share
 from mpc_localization.localization.mixture.parameters import Parameters
 from mpc_localization.localization.mixture.path_update import PathUpdate
 from mpc_localization.localization.mixture.platform import Platform
@@ -29,7 +29,7 @@ from mpc_localization.radio import Paths, Range
 _TEMPER = 0.5  # unmapped echoes persist, so snapshots are not the independent witnesses they seem
 _LEAST_NOVELTY = 0.3  # for the weights: a parked robot must still find itself
 _UNCONFIRMED_LESSON = 0.3
-_LEAST_DUE = 0.3  # detections; an anchor that should not be heard says nothing of the pose
+_LEAST_DUE = 0.5  # detections; an anchor that should not be heard says nothing of the pose
 _WIDEST_M, _WIDEST_RESOLUTIONS, _WIDEST_UNAMBIGUOUS_M = 0.13, 0.4, 0.7
 _SEARCHED_AREA_M2 = 50.0
 _VIEW_LASTS_S = 2.0
@@ -99,7 +99,7 @@ class RadioStage:
         if isinstance(heard, Range):
             evidence, is_usable = self.ranges.apply(hypotheses, heard, trust, gone_m), True
         else:
-            evidence, is_usable = self._use_paths(hypotheses, heard, trust)
+            evidence, is_usable = self._use_paths(hypotheses, heard, trust, gone_m)
         hypotheses.log_weight += _TEMPER * np.maximum(trust, _LEAST_NOVELTY) * evidence
         best = hypotheses.log_weight.argmax()
         monitor.hear(measurement.anchor, time_s, float(evidence[best]), is_usable)
@@ -121,16 +121,20 @@ class RadioStage:
         return views
 
     def _use_paths(
-        self, hypotheses: Hypotheses, hearing: Hearing, trust: FloatArray
+        self, hypotheses: Hypotheses, hearing: Hearing, trust: FloatArray, gone_m: float
     ) -> tuple[FloatArray, bool]:
         lesson = float(trust[0]) * self._monitor.fits_well
         if not hypotheses.confirmed[0]:
             lesson *= _UNCONFIRMED_LESSON * (hypotheses.age[0] > NEWBORN_UPDATES)
-        outcome = self.paths.apply(hypotheses, hearing, trust, lesson)
+        is_newborn = hypotheses.age < NEWBORN_UPDATES
+        echo_trust = np.where(is_newborn, 1.0, echo_share(gone_m, hearing.resolution_m))
+        outcome = self.paths.apply(hypotheses, hearing, trust, echo_trust, lesson)
         sounding, pose = hearing.sounding, hypotheses.mean[0, :3].copy()
         sight = _Sight(sounding.time_s, pose, outcome.rows[0], outcome.found[0])
         self._sights[sounding.anchor] = sight
-        return outcome.evidence, bool(outcome.due[0].sum() > _LEAST_DUE)
+        return outcome.evidence, bool(
+            max(outcome.due[0].sum(), outcome.found[0].sum()) > _LEAST_DUE
+        )
 
     def _search(self, hypotheses: Hypotheses, time_s: float) -> None:
         log_odds = self._monitor.log_odds_elsewhere
@@ -147,7 +151,9 @@ class RadioStage:
             return np.logaddexp(prior, math.log(_SEARCHED_AREA_M2 / area_m2) - squared / 2)
 
         is_calm = self._monitor.state is Integrity.TRACKING
-        hypotheses.extend(self.seeder.search(hypotheses, time_s, log_prior, is_calm))
+        self._population.admit(
+            hypotheses, self.seeder.search(hypotheses, time_s, log_prior, is_calm)
+        )
         self._monitor.searched(time_s)
 
 

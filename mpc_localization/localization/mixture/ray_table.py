@@ -12,7 +12,10 @@ from mpc_localization.localization.mixture.parameters import Parameters, Shared
 
 MAX_RAYS = 28
 _CELL_M = 0.15  # visibility is looked up again after a move of about this much
+_AROUND_M = 0.25 * np.array([[0, 0], [1, 0], [0, 1], [-1, 0], [0, -1]])
 _FIRST_CAPACITY = 256
+# Radio passes thin walls, and a map's walls may be knee high: a blocked direct path may be there.
+_BLOCKED_PRESENCE, _BLOCKED_BOUNCES = 0.15, 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +30,7 @@ class RayRows:
         extra_m: what a reflector adds to the distance.
         wall_bounces, level_bounces: how often it meets a wall, and the floor or ceiling.
         known_course: 1, or 0 for a reflector, whose departure is unknown.
+        presence: 1 for a ray that is seen all around, less near a shadow's edge, 0 for padding.
     """
 
     rows: IntArray
@@ -37,6 +41,7 @@ class RayRows:
     wall_bounces: FloatArray
     level_bounces: FloatArray
     known_course: FloatArray
+    presence: FloatArray
 
 
 class RayTable:
@@ -50,7 +55,7 @@ class RayTable:
         self._facts[0, 2] = height_m + 1e3  # the padding lies far from any path
         self._sensitivity = np.zeros((_FIRST_CAPACITY, 4, self._width))
         self._numbers = np.full((_FIRST_CAPACITY, self._width), int(Shared.HEIGHT))
-        self._cells: dict[int, dict[tuple[int, int], list[int]]] = {}
+        self._cells: dict[int, dict[tuple[int, int], FloatArray]] = {}
         self._last: dict[int, tuple[list[tuple[int, int]], RayRows]] = {}
 
     @property
@@ -68,8 +73,10 @@ class RayTable:
             if cell not in lists:
                 lists[cell] = known[cell] if cell in known else self._trace(anchor_id, point)
         self._cells[anchor_id] = lists
-        longest = max(1, *map(len, lists.values()))
-        rows = np.array([lists[cell] + [0] * (longest - len(lists[cell])) for cell in cells])
+        packed = np.zeros((2, len(cells), max(found.shape[1] for found in lists.values())))
+        for index, cell in enumerate(cells):
+            packed[:, index, : lists[cell].shape[1]] = lists[cell]
+        rows, presence = packed[0].astype(np.int64), packed[1]
         facts = self._facts[rows]
         found = RayRows(
             rows,
@@ -77,6 +84,7 @@ class RayTable:
             self._sensitivity[rows],
             self._numbers[rows],
             *(facts[..., column] for column in range(4, 8)),
+            presence,
         )
         self._last[anchor_id] = cells, found
         return found
@@ -85,26 +93,43 @@ class RayTable:
         """The rays' numbers; -1 for those never described."""
         return [self._rows.get(key, -1) for key in _keys(rays)]
 
-    def _trace(self, anchor_id: int, point: FloatArray) -> list[int]:
+    def _trace(self, anchor_id: int, point: FloatArray) -> FloatArray:
+        """(2, K): the numbers of the rays at a point, and their presence."""
         rays = self.tracer.trace(anchor_id, (point[0], point[1], self._height_m))
         keys = _keys(rays)
         strongest = np.argsort(rays.length_m * 2.0**rays.order, kind="stable")[:MAX_RAYS].tolist()
-        return [self._rows.get(keys[k]) or self._describe(keys[k], rays, k) for k in strongest]
+        rows = [self._rows.get(keys[k]) or self._describe(keys[k], rays, k) for k in strongest]
+        around = self.tracer.virtual_anchors(anchor_id).visible(point + _AROUND_M).mean(axis=0)
+        presence = around[rays.ids[strongest]].tolist()
+        if not len(rays) or rays.order[0] > 0:
+            rows.append(self._rows.get((anchor_id,)) or self._describe_blocked(anchor_id))
+            presence.append(max(around[0], _BLOCKED_PRESENCE))
+        return np.array([rows, presence], float)
 
-    def _describe(self, key: tuple[int, ...], rays: Rays, k: int) -> int:
+    def _new_row(self, key: tuple[int, ...]) -> int:
         row = self._rows[key] = len(self._rows) + 1
         if row == self.capacity:
             self._facts, self._sensitivity, self._numbers = (
                 np.concatenate([array, np.zeros_like(array)])
                 for array in (self._facts, self._sensitivity, self._numbers)
             )
+        return row
+
+    def _describe_blocked(self, anchor_id: int) -> int:
+        row, position = self._new_row((anchor_id,)), self.tracer.site.anchor(anchor_id).position
+        self._fill_heights(row, 0)
+        self._facts[row] = *position, 0.0, 0.0, _BLOCKED_BOUNCES, 0.0, 0.0
+        return row
+
+    def _describe(self, key: tuple[int, ...], rays: Rays, k: int) -> int:
+        row = self._new_row(key)
         walls, vertical = [wall for wall in key[2:] if wall >= 0], int(rays.vertical[k])
         known_course = bool(np.isfinite(rays.departure[k, 0]))
         extra_m = self.tracer.virtual_anchors(rays.anchor).extra_length_m[rays.ids[k]]
         departure = self._fill_walls(row, rays.anchor, walls)
         self._fill_heights(row, vertical)
-        bounces = len(walls) if known_course else 1
-        self._facts[row] = *rays.images[k], departure, extra_m, bounces, abs(vertical), known_course
+        bounces = len(walls) if known_course else 1, abs(vertical)
+        self._facts[row] = *rays.images[k], departure, extra_m, *bounces, known_course
         return row
 
     def _fill_walls(self, row: int, anchor_id: int, walls: list[int]) -> float:

@@ -32,8 +32,8 @@ _SPACING_M, _SPACING_WITH_ANGLES_M, _SPACING_OF_RANGES_M = 0.25, 0.6, 0.5
 _WALL_MARGIN_M = 0.5
 _GATHER_S = 0.6
 _LOG_SHARE_OF_SITE = math.log(1 / 200)  # that one place stands for
-_UNCALIBRATED_SHARE = 0.02
-_OFFSET_DOUBT, _LEARNT_OFFSET_DOUBT = 3.0, 6.0
+_UNCALIBRATED_SHARE = 0.1
+_OFFSET_DOUBT = 4.0
 _OFFSET_STEP_M = 0.13
 _SCORE_TO_CHALLENGE = 1.0  # a place must come this near to the score of a pose that fits well
 
@@ -119,7 +119,7 @@ class Seeder:
         search = Search(
             [self._scores(item) for item in heard],
             [self._known_offset(hypotheses, item) for item in heard],
-            _LEARNT_OFFSET_DOUBT if any(self._offsets_m.values()) else _OFFSET_DOUBT,
+            _OFFSET_DOUBT,
             prior,
         )
         spacing_m, count = _spacing(heard)
@@ -130,7 +130,8 @@ class Seeder:
                 search.score(hypotheses.mean[:1, :2], spacing_m / 3).scores[0] - _SCORE_TO_CHALLENGE
             )
             apart_m = np.linalg.norm(places.points[:, None] - hypotheses.mean[:, :2], axis=2)
-            new = apart_m.min(axis=1) > spacing_m
+            recalibrated = (places.offsets_m != np.array(search.offsets_m)[:, None]).any(axis=0)
+            new = recalibrated | (apart_m.min(axis=1) > spacing_m)
             places = places.take(np.flatnonzero(new & (places.scores > bar)))
 
         slots = {
@@ -191,8 +192,8 @@ class Seeder:
         usual_m = float(np.median(list(self._offsets_m.values()) or [0.0]))
         if abs(usual_m) > 3 * sigma_m:
             options.append((usual_m, step_m / 2, 1.0))
-        best = np.arange(len(hypotheses)) < 4
-        hypotheses.branch(best & (hypotheses.log_weight > -5), slot, *np.array(options).T)
+        best = np.arange(len(hypotheses)) < 8
+        hypotheses.branch(best & (hypotheses.log_weight > -7), slot, *np.array(options).T)
         hypotheses.prune(-math.inf, len(hypotheses))
         self._offsets_m[anchor_id] = 0.0
 

@@ -8,7 +8,7 @@ from mpc_localization.arraytypes import FloatArray
 from mpc_localization.geometry import wrap_angle
 from mpc_localization.localization.mixture.expected import Expected
 
-_MERGING = 0.55  # of the resolution
+_MERGING = 0.4  # of the resolution
 _BEAM_RAD = 0.1
 
 
