@@ -6,14 +6,12 @@ import numpy as np
 
 from mpc_localization.arraytypes import ComplexArray, FloatArray
 from mpc_localization.errors import InputError
+from mpc_localization.estimation.delay_profile import noise_floor
 from mpc_localization.estimation.search_subtract_settings import SearchSubtractSettings
 from mpc_localization.radio import SPEED_OF_LIGHT, Paths, Snapshot, TransferFunction
 
-OVERSAMPLING = 8
+OVERSAMPLING = 4
 BLOCKED_LEVEL_DB = 10.0
-# The noise floor is read from the parts of the impulse response that are nearly the quietest.
-FLOOR_PARTS = 8
-QUIET_RATIO = 2.5
 # Below this share of the strongest tap's power lie the window's side lobes and their remains.
 LEAST_FLOOR = 1e-5
 FEWEST_TONES = 16
@@ -40,7 +38,8 @@ class SearchSubtract:
         bandwidth_hz = tones * (frequency_hz[1] - frequency_hz[0])
         beta = self._settings.kaiser_beta
         window = _window(tones, beta)
-        floor = _noise_floor(np.abs(np.fft.ifft(response * window) * tones) ** 2)
+        power = np.abs(np.fft.ifft(response * window) * tones) ** 2
+        floor = max(noise_floor(power), LEAST_FLOOR * power.max())
         threshold = floor * 10 ** (self._settings.margin_db / 10)
         delay_taps, gain = _peel(response, threshold, beta)
         delay_s = delay_taps / bandwidth_hz
@@ -70,11 +69,6 @@ def _single_port(snapshot: Snapshot) -> tuple[FloatArray, ComplexArray]:
     return frequency_hz, snapshot.response[0, 0, order]
 
 
-def _noise_floor(power: FloatArray) -> float:
-    parts = np.array([part.mean() for part in np.array_split(power, FLOOR_PARTS)])
-    return max(parts[parts <= QUIET_RATIO * parts.min()].mean(), LEAST_FLOOR * power.max())
-
-
 def _peel(spectrum: ComplexArray, threshold: float, beta: float) -> tuple[FloatArray, ComplexArray]:
     """Steps 3 to 6: the delays in taps, and the gains at the first tone."""
     tones = len(spectrum)
@@ -84,16 +78,18 @@ def _peel(spectrum: ComplexArray, threshold: float, beta: float) -> tuple[FloatA
     half_width = round(blocked_width_taps(tones, beta) * OVERSAMPLING / 2)
     residual = spectrum * window
     free = np.ones(size, bool)
-    delays, gains = [], []
+    delays: list[float] = []
+    gains: list[complex] = []
     while True:
         level = np.abs(np.fft.ifft(residual, size)) * size
         peaks = np.flatnonzero(free & (level**2 > threshold))
         # The flank of a blocked peak is no peak.
         peaks = peaks[(level[peaks] >= level[peaks - 1]) & (level[peaks] > level[peaks + 1 - size])]
         if not len(peaks):
-            return np.array(delays, float), np.array(gains, complex)
+            return np.array(delays, np.float64), np.array(gains, np.complex128)
         peak = peaks[np.argmax(level[peaks])]
-        before, top, after = level[[peak - 1, peak, peak + 1 - size]]
+        # The windowed pulse is nearly Gaussian, so its logarithm is nearly a parabola.
+        before, top, after = np.log(level[[peak - 1, peak, peak + 1 - size]])
         vertex = (before - after) / (2 * (before - 2 * top + after))
         delay = (peak + vertex) / OVERSAMPLING % tones
         steering = np.exp(turn_per_tap * delay)
@@ -114,7 +110,7 @@ def _window(tones: int, beta: float) -> FloatArray:
 @functools.lru_cache(maxsize=8)
 def blocked_width_taps(tones: int, beta: float) -> float:
     """The windowed pulse's full width 10 dB below its peak, in units of 1 / bandwidth."""
-    fine = 16 * OVERSAMPLING
+    fine = 32 * OVERSAMPLING
     pulse = np.abs(np.fft.fft(_window(tones, beta), fine * tones))
     return 2 * int(np.argmax(pulse < 10 ** (-BLOCKED_LEVEL_DB / 20))) / fine
 

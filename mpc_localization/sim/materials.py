@@ -3,7 +3,6 @@
 A preset is named for the transmitter that saw the reflector, and for the reflector.
 """
 
-from mpc_localization.errors import InputError, suggestion
 from mpc_localization.radio.cluster_model import Material, Section, Spread
 
 # Each quantity takes two columns, its mean and its deviation.
@@ -65,11 +64,3 @@ def _preset(name: str) -> Material:
 
 
 MATERIALS = {name: _preset(name) for name in _CURSOR}
-
-
-def material(name: str) -> Material:
-    """The preset with this name."""
-    if name not in MATERIALS:
-        hint = suggestion(name, MATERIALS) or f" (known: {', '.join(MATERIALS)})"
-        raise InputError(f"unknown material {name!r}{hint}")
-    return MATERIALS[name]

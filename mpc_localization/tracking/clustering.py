@@ -3,7 +3,7 @@
 import numpy as np
 
 from mpc_localization.arraytypes import BoolArray, FloatArray, IntArray
-from mpc_localization.radio import SPEED_OF_LIGHT, Paths
+from mpc_localization.radio import NO_TRACK, SPEED_OF_LIGHT, Paths
 from mpc_localization.tracking.features import (
     ANGLES,
     AOA_EL,
@@ -14,6 +14,7 @@ from mpc_localization.tracking.features import (
     LENGTH,
     difference,
     features,
+    track_ids,
 )
 from mpc_localization.tracking.settings import ClusterSettings
 
@@ -21,6 +22,8 @@ from mpc_localization.tracking.settings import ClusterSettings
 REACH_SIGMAS = 2.5
 # Angles that agree to within this are equal: a little over the paper's 2.1 degrees of error.
 SAME_ANGLE_RAD = np.radians(2.5)
+# A ray that is far from a cursor in delay, yet hardly weaker, is a peak of its own.
+SLOWEST_DECAY_DB_PER_M = 2.5
 # For choosing between cursors: the means of the paper's Table I, with room for their spread.
 DIFFUSE_LEVEL_DB = -7.0
 DIFFUSE_DECAY_DB_PER_M = 13.0
@@ -32,8 +35,8 @@ def find_clusters(paths: Paths, settings: ClusterSettings | None = None) -> IntA
     """For each path, the row of its cluster's cursor; a cursor names itself.
 
     From the strongest path down, a path becomes a cursor unless a stronger cursor lies within
-    reach. Each of the others joins the cursor that it most likely scattered from. Without gains
-    or angles, every path is a cluster of its own.
+    reach. Each of the others joins the cursor that it most likely scattered from. A path that is
+    on a track is always a cursor. Without gains or angles, every path is a cluster of its own.
     """
     settings = settings or ClusterSettings()
     points = features(paths)
@@ -48,7 +51,7 @@ def find_clusters(paths: Paths, settings: ClusterSettings | None = None) -> IntA
     within = (
         (angle_cost < REACH_SIGMAS**2 * angles_known)
         & (np.abs(offset[..., LENGTH]) < settings.delay_ns * 1e-9 * SPEED_OF_LIGHT)
-        & (offset[..., GAIN] <= 0)
+        & (offset[..., GAIN] <= -SLOWEST_DECAY_DB_PER_M * np.abs(offset[..., LENGTH]))
         & ~_vertical_twins(points, offset)
     )
     strongest_first = np.argsort(-points[:, GAIN], kind="stable")
@@ -58,8 +61,9 @@ def find_clusters(paths: Paths, settings: ClusterSettings | None = None) -> IntA
 
     cursor = np.zeros(len(paths), bool)
     covered = np.zeros(len(paths), bool)
+    tracked = track_ids(paths) != NO_TRACK
     for row in strongest_first:
-        if not covered[row]:
+        if tracked[row] or not covered[row]:
             cursor[row] = True
             covered |= within[row]
     cost = np.where(within & cursor[:, None], angle_cost + _level_cost(offset), np.inf)

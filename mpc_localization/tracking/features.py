@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from mpc_localization.arraytypes import FloatArray
+from mpc_localization.arraytypes import FloatArray, IntArray
 from mpc_localization.geometry import wrap_angle
-from mpc_localization.radio import Paths
+from mpc_localization.radio import NO_TRACK, Paths
 
 FEATURES = ("length_m", "aoa_az_rad", "aoa_el_rad", "aod_az_rad", "aod_el_rad", "gain_db")
 LENGTH, AOA_AZ, AOA_EL, AOD_AZ, AOD_EL, GAIN = range(len(FEATURES))
-AZIMUTHS = [AOA_AZ, AOD_AZ]
-ELEVATIONS = [AOA_EL, AOD_EL]
+AZIMUTHS = slice(AOA_AZ, AOD_AZ + 1, 2)
+ELEVATIONS = slice(AOA_EL, AOD_EL + 1, 2)
 ANGLES = slice(AOA_AZ, AOD_EL + 1)
 
 _SIGMAS = (
@@ -35,6 +35,11 @@ def feature_sigmas(paths: Paths) -> FloatArray:
     return np.where(sigmas > 0, sigmas, np.nan)
 
 
+def track_ids(paths: Paths) -> IntArray:
+    """The ``track`` column, or ``NO_TRACK`` throughout."""
+    return np.full(len(paths), NO_TRACK) if paths.track is None else paths.track
+
+
 def _gather(paths: Paths, names: tuple[str, ...]) -> FloatArray:
     table = np.full((len(paths), len(FEATURES)), np.nan)
     for index, name in enumerate(names):
@@ -47,8 +52,7 @@ def _gather(paths: Paths, names: tuple[str, ...]) -> FloatArray:
 def difference(later: FloatArray, earlier: FloatArray) -> FloatArray:
     """``later - earlier`` for (..., 6) features, with azimuths wrapped."""
     change = later - earlier
-    for index in AZIMUTHS:
-        change[..., index] = wrap_angle(change[..., index])
+    change[..., AZIMUTHS] = wrap_angle(change[..., AZIMUTHS])
     return change
 
 

@@ -42,22 +42,28 @@ TRACK = np.dtype(
 Tracks = np.ndarray
 
 
+def _state(tracks: Tracks) -> list[FloatArray]:
+    """Views of the filters' means and covariances, to be changed in place."""
+    names = "value", "rate", "value_variance", "covariance", "rate_variance"
+    return [tracks[name] for name in names]
+
+
 def leverage(values: FloatArray) -> FloatArray:
     """(T, 6): how much each feature can change for each metre that the platform moves.
 
     A mirror image lies a path's length away, so its angles turn by up to 1 / length.
     """
-    change = np.zeros_like(values)
+    change = np.zeros(values.shape)
     change[:, LENGTH] = 1.0
-    change[:, ELEVATIONS] = 1 / np.maximum(values[:, [LENGTH]], NEAREST_M)
+    change[:, ELEVATIONS] = 1 / np.maximum(values[:, LENGTH, None], NEAREST_M)
     change[:, AZIMUTHS] = change[:, ELEVATIONS] / level_share(values)
     return change
 
 
 def level_share(values: FloatArray) -> FloatArray:
     """(T, 2): the cosines of both elevations, by which an azimuth's arc shrinks."""
-    cosine = np.cos(values[:, ELEVATIONS])
-    return np.where(np.isnan(cosine), 1.0, np.maximum(cosine, LEAST_COSINE))
+    # fmin turns a missing elevation into a level one.
+    return np.maximum(np.fmin(np.cos(values[:, ELEVATIONS]), 1.0), LEAST_COSINE)
 
 
 def start(values: FloatArray, noise: FloatArray, time_s: float) -> Tracks:
@@ -72,19 +78,20 @@ def start(values: FloatArray, noise: FloatArray, time_s: float) -> Tracks:
 
 def predict(tracks: Tracks, interval_s: float) -> None:
     """Move on at constant rates."""
-    tracks["value"] += interval_s * tracks["rate"]
-    tracks["value_variance"] += interval_s * (
-        2 * tracks["covariance"] + interval_s * tracks["rate_variance"]
-    )
-    tracks["covariance"] += interval_s * tracks["rate_variance"]
-    tracks["value_variance"][:, GAIN] += GAIN_WANDER_DB**2
+    value, rate, value_variance, covariance, rate_variance = _state(tracks)
+    value += interval_s * rate
+    growth = interval_s * rate_variance
+    value_variance += interval_s * (2 * covariance + growth)
+    covariance += growth
+    value_variance[:, GAIN] += GAIN_WANDER_DB**2
 
 
-def add_manoeuvre(tracks: Tracks, rate_variance: FloatArray, interval_s: float) -> None:
+def add_manoeuvre(tracks: Tracks, variance: FloatArray, interval_s: float) -> None:
     """Allow for a change of rates, of this (T, 6) variance, as the last interval began."""
-    tracks["value_variance"] += rate_variance * interval_s**2
-    tracks["covariance"] += rate_variance * interval_s
-    tracks["rate_variance"] += rate_variance
+    *_, value_variance, covariance, rate_variance = _state(tracks)
+    value_variance += variance * interval_s**2
+    covariance += variance * interval_s
+    rate_variance += variance
 
 
 def turn(tracks: Tracks, angle_rad: float) -> None:
@@ -95,19 +102,18 @@ def turn(tracks: Tracks, angle_rad: float) -> None:
 
 def correct(tracks: Tracks, measured: FloatArray, noise: FloatArray, time_s: float) -> None:
     """Update each track with its row of ``measured``, whose NaNs change nothing."""
-    unseen = np.isnan(tracks["value"])
-    tracks["value"][unseen] = measured[unseen]
-    innovation = difference(measured, tracks["value"])
+    value, rate, value_variance, covariance, rate_variance = _state(tracks)
+    np.copyto(value, measured, where=np.isnan(value))
+    innovation = difference(measured, value)
+    precision = 1 / (value_variance + noise)
     missing = np.isnan(innovation)
-    innovation[missing] = 0.0
-    precision = np.where(missing, 0.0, 1 / (tracks["value_variance"] + noise))
-    value_gain = tracks["value_variance"] * precision
-    rate_gain = tracks["covariance"] * precision
-    tracks["value"] += value_gain * innovation
-    tracks["rate"] += rate_gain * innovation
-    tracks["rate_variance"] -= rate_gain * tracks["covariance"]
-    tracks["covariance"] *= 1 - value_gain
-    tracks["value_variance"] *= 1 - value_gain
+    innovation[missing] = precision[missing] = 0.0
+    value_gain, rate_gain = value_variance * precision, covariance * precision
+    value += value_gain * innovation
+    rate += rate_gain * innovation
+    rate_variance -= rate_gain * covariance
+    covariance -= value_gain * covariance
+    value_variance -= value_gain * value_variance
     tracks["before"], tracks["before_s"] = tracks["last"], tracks["last_s"]
     tracks["last"], tracks["last_s"] = measured, time_s
     tracks["hits"] += 1

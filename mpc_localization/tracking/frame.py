@@ -6,6 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
+from mpc_localization.arraytypes import BoolArray
 from mpc_localization.radio import NO_TRACK, Paths
 from mpc_localization.tracking.features import features
 
@@ -15,10 +16,14 @@ REMEMBERED_INTERVALS = 15
 
 
 class Frame:
-    """The paths of one snapshot that are up for tracking, and what a method has made of them."""
+    """The paths of one snapshot that are up for tracking, and what a method has made of them.
 
-    def __init__(self, paths: Paths) -> None:
+    Only a path that is marked in ``cursor`` may start a track.
+    """
+
+    def __init__(self, paths: Paths, cursor: BoolArray) -> None:
         self.paths = paths
+        self.cursor = cursor
         self.time_s = paths.time_s
         self.features = features(paths)
         self.track = np.full(len(paths), NO_TRACK)

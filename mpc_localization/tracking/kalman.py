@@ -6,12 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mpc_localization.arraytypes import FloatArray, IntArray
+from mpc_localization.arraytypes import BoolArray, FloatArray, IntArray
 from mpc_localization.radio import NO_TRACK
 from mpc_localization.tracking import filters
 from mpc_localization.tracking.features import AOA_AZ, LENGTH, common_turn, difference
 from mpc_localization.tracking.frame import Clock, Frame
-from mpc_localization.tracking.likelihood import GATE_SIGMAS, clutter_spans, likelihood_ratio
+from mpc_localization.tracking.likelihood import (
+    GATE_SIGMAS,
+    clutter_count,
+    diffuse_count,
+    likelihood_ratio,
+)
 from mpc_localization.tracking.noise import NoiseModel
 from mpc_localization.tracking.settings import TrackerSettings
 
@@ -32,9 +37,17 @@ CONFIRMING_HITS = 3
 TENTATIVE_MISSES = 2
 # However doubtful a track is, it may take a path that fits it well.
 LEAST_CLAIM = 0.3
-CLUTTER_MEMORY = 0.7
-# How far back the paths of a newly confirmed track are labelled.
+# How far back the paths of a newly confirmed track are labelled, and clutter is learnt from.
 HELD_SNAPSHOTS = 12
+
+
+class _Scan(NamedTuple):
+    """A frame's P paths as evidence: (P, 6) values and variances, and (P,) for the others."""
+
+    values: FloatArray
+    noise: FloatArray
+    cursor: BoolArray
+    clutter: FloatArray
 
 
 class _Matches(NamedTuple):
@@ -54,36 +67,46 @@ class KalmanFollower:
     def __init__(self, settings: TrackerSettings, ids: Iterator[int], *, live: bool) -> None:
         self._settings = settings
         self._ids = ids
-        self._hold = 0 if live else HELD_SNAPSHOTS
+        self._live = live
         self._clock = Clock()
         self._noise = NoiseModel()
         self._tracks = np.zeros(0, filters.TRACK)
         self._level_weights = MANOEUVRE_PRIOR
-        self._clutter = 1.0
         self._serials = 0
-        self._held: deque[tuple[Frame, IntArray]] = deque()
+        self._recent: deque[tuple[Frame, IntArray]] = deque()
 
     def add(self, frame: Frame) -> None:
         """Predict, assign, correct, then let tracks be born, be confirmed and die."""
         self._clock.tick(frame.time_s)
-        noise = self._noise.variance(frame.paths, frame.features)
+        scan = self._scan(frame)
         filters.predict(self._tracks, self._clock.interval_s)
         manoeuvres = self._manoeuvre_variances()
-        self._follow_turn(frame, noise, manoeuvres)
-        matches = self._assign(frame.features, noise, manoeuvres)
-        self._correct(frame, noise, manoeuvres, matches)
+        if frame.paths.aoa_az_rad is not None:
+            self._follow_turn(scan, manoeuvres)
+        matches = self._assign(scan, manoeuvres)
+        self._correct(frame.time_s, scan, manoeuvres, matches)
         self._weigh_existence(matches)
-        owner = self._give_birth(frame, noise, matches)
+        owner = self._give_birth(frame.time_s, scan, matches)
         self._label(frame, owner)
-        tentative = self._tracks["id"] == NO_TRACK
-        patience = self._settings.max_missed
-        allowed = np.where(tentative, min(TENTATIVE_MISSES, patience), patience)
-        self._tracks = self._tracks[self._tracks["misses"] <= allowed]
+        if self._tracks["misses"].any():
+            self._drop_lost()
 
     def settle(self) -> None:
         """Release the frames that are held; the tracks go on."""
-        while self._held:
-            self._held.popleft()[0].done = True
+        for frame, _ in self._recent:
+            frame.done = True
+
+    def _scan(self, frame: Frame) -> _Scan:
+        clutter = np.ones(len(frame.features))
+        if self._recent:
+            values = np.concatenate([earlier.features for earlier, _ in self._recent])
+            loose = np.concatenate([earlier.track for earlier, _ in self._recent]) == NO_TRACK
+            if loose.any():
+                clutter += clutter_count(frame.features, values[loose]) / len(self._recent)
+        if not frame.cursor.all():
+            clutter += diffuse_count(frame.features, ~frame.cursor)
+        noise = self._noise.variance(frame.paths, frame.features)
+        return _Scan(frame.features, noise, frame.cursor, clutter)
 
     def _manoeuvre_variances(self) -> FloatArray:
         """(levels, T, 6). A track born at the last snapshot may have any rate, at every level."""
@@ -94,36 +117,35 @@ class KalmanFollower:
         shares = np.where(newborn, 1.0, MANOEUVRES[:, None])
         return (speed * shares[:, :, None] * filters.leverage(self._tracks["value"])) ** 2
 
-    def _follow_turn(self, frame: Frame, noise: FloatArray, manoeuvres: FloatArray) -> None:
+    def _follow_turn(self, scan: _Scan, manoeuvres: FloatArray) -> None:
         """Match without the arrival azimuths, and take out the shift that those have in common."""
-        if np.isnan(frame.features[:, AOA_AZ]).all():
-            return
-        blind = frame.features.copy()
+        blind = scan.values.copy()
         blind[:, AOA_AZ] = np.nan
-        matches = self._assign(blind, noise, manoeuvres)
-        voters = self._tracks[matches.tracks]
-        change = difference(frame.features[matches.paths], voters["value"])[:, AOA_AZ]
+        matches = self._assign(scan._replace(values=blind), manoeuvres)
+        voters = self._tracks.take(matches.tracks)
+        change = difference(scan.values[matches.paths], voters["value"])[:, AOA_AZ]
         confirmed = voters["id"] != NO_TRACK
         filters.turn(self._tracks, common_turn(change[confirmed] if confirmed.any() else change))
 
-    def _assign(self, measured: FloatArray, noise: FloatArray, manoeuvres: FloatArray) -> _Matches:
+    def _assign(self, scan: _Scan, manoeuvres: FloatArray) -> _Matches:
         from scipy.optimize import linear_sum_assignment
 
-        tracks = self._tracks
+        tracks, (measured, noise, cursor, clutter) = self._tracks, scan
         spread = tracks["value_variance"] + manoeuvres * self._clock.interval_s**2
         ratio = np.zeros((len(MANOEUVRES), len(tracks), len(measured)))
-        apart = measured[:, LENGTH] - tracks["value"][:, [LENGTH]]
-        reach = GATE_SIGMAS**2 * (spread[-1][:, [LENGTH]] + noise[:, LENGTH])
-        rows, columns = np.nonzero(apart**2 < reach)
+        confirmed = tracks["id"] != NO_TRACK
+        apart = measured[:, LENGTH] - tracks["value"][:, LENGTH, None]
+        reach = GATE_SIGMAS**2 * (spread[-1, :, LENGTH, None] + noise[:, LENGTH])
+        rows, columns = np.nonzero((apart**2 < reach) & (cursor | confirmed[:, None]))
         if len(rows):
             innovation = difference(measured[columns], tracks["value"][rows])
             variance = spread[:, rows] + noise[columns]
-            density = likelihood_ratio(innovation, variance, clutter_spans(measured))
-            ratio[:, rows, columns] = density / self._clutter
+            density = likelihood_ratio(innovation, variance)
+            ratio[:, rows, columns] = density / clutter[columns]
 
         weights = self._vote_on_manoeuvre(ratio.sum(axis=2))
         claim = DETECTION * np.maximum(tracks["existence"], LEAST_CLAIM)
-        odds = np.einsum("l,ltp->tp", weights, ratio) * (claim / (1 - claim))[:, None]
+        odds = (weights[:, None, None] * ratio).sum(axis=0) * (claim / (1 - claim))[:, None]
         rows, columns = linear_sum_assignment(np.log(np.maximum(odds, 1.0)), maximize=True)
         worthwhile = odds[rows, columns] > 1
         rows, columns = rows[worthwhile], columns[worthwhile]
@@ -138,18 +160,19 @@ class KalmanFollower:
         return (expected + votes.sum(axis=1)) / (1 + votes.shape[1])
 
     def _correct(
-        self, frame: Frame, noise: FloatArray, manoeuvres: FloatArray, matches: _Matches
+        self, time_s: float, scan: _Scan, manoeuvres: FloatArray, matches: _Matches
     ) -> None:
         weights = self._level_weights = matches.level_weights
-        level = np.full(len(self._tracks), np.argmax(weights))
-        level[matches.tracks] = np.argmax(weights[:, None] * matches.ratio, axis=0)
+        level = np.full(len(self._tracks), weights.argmax())
+        level[matches.tracks] = (weights[:, None] * matches.ratio).argmax(axis=0)
         chosen = manoeuvres[level, np.arange(len(level))]
         filters.add_manoeuvre(self._tracks, chosen, self._clock.interval_s)
-        seen = self._tracks[matches.tracks]
-        evidence = frame.features[matches.paths], noise[matches.paths], frame.time_s
+        # take and put copy whole records, several times faster than indexing does.
+        seen = self._tracks.take(matches.tracks)
+        evidence = scan.values[matches.paths], scan.noise[matches.paths], time_s
         self._noise.learn(seen, *evidence)
         filters.correct(seen, *evidence)
-        self._tracks[matches.tracks] = seen
+        self._tracks.put(matches.tracks, seen)
 
     def _weigh_existence(self, matches: _Matches) -> None:
         """Bayes' rule for a target that may not exist, as in a Bernoulli filter."""
@@ -160,15 +183,14 @@ class KalmanFollower:
         self._tracks["misses"] += 1
         self._tracks["misses"][matches.tracks] = 0
 
-    def _give_birth(self, frame: Frame, noise: FloatArray, matches: _Matches) -> IntArray:
-        """Start a track on each path that is left; return the row of every path's track."""
-        owner = np.full(len(frame.features), -1)
+    def _give_birth(self, time_s: float, scan: _Scan, matches: _Matches) -> IntArray:
+        """Start a track on each cursor that is left; return each path's track's row, or -1."""
+        owner = np.full(len(scan.values), -1)
         owner[matches.paths] = matches.tracks
-        left = np.flatnonzero(owner < 0)
-        owner[left] = len(self._tracks) + np.arange(len(left))
-        self._clutter += (1 - CLUTTER_MEMORY) * (max(len(left), 1) - self._clutter)
+        left = np.flatnonzero((owner < 0) & scan.cursor)
         if len(left):
-            born = filters.start(frame.features[left], noise[left], frame.time_s)
+            owner[left] = len(self._tracks) + np.arange(len(left))
+            born = filters.start(scan.values[left], scan.noise[left], time_s)
             born["existence"] = BIRTH_EXISTENCE
             born["id"] = NO_TRACK
             born["serial"] = self._serials + np.arange(len(left))
@@ -178,17 +200,31 @@ class KalmanFollower:
 
     def _label(self, frame: Frame, owner: IntArray) -> None:
         tracks = self._tracks
-        ripe = (tracks["hits"] >= CONFIRMING_HITS) & (tracks["existence"] > CONFIRMED_EXISTENCE)
-        for row in np.flatnonzero(ripe & (tracks["id"] == NO_TRACK)):
+        for row in np.flatnonzero(
+            (tracks["id"] == NO_TRACK) & (tracks["existence"] > CONFIRMED_EXISTENCE)
+        ):
+            if tracks["hits"][row] < CONFIRMING_HITS:
+                continue
             tracks["id"][row] = next(self._ids)
-            for earlier, serials in self._held:
+            for earlier, serials in self._recent:
                 own = serials == tracks["serial"][row]
                 earlier.track[own] = tracks["id"][row]
                 # The rates of a track's first few paths were mostly the prior's zero.
                 earlier.length_rate_mps[own] = tracks["rate"][row, LENGTH]
-        frame.track = tracks["id"][owner]
-        frame.smoothed_length_m = tracks["value"][owner, LENGTH]
-        frame.length_rate_mps = tracks["rate"][owner, LENGTH]
-        self._held.append((frame, tracks["serial"][owner]))
-        if len(self._held) > self._hold:
-            self._held.popleft()[0].done = True
+        owned = owner >= 0
+        owners = tracks.take(owner[owned])
+        frame.track[owned] = owners["id"]
+        frame.smoothed_length_m[owned] = owners["value"][:, LENGTH]
+        frame.length_rate_mps[owned] = owners["rate"][:, LENGTH]
+        serials = np.full(len(owner), -1)
+        serials[owned] = owners["serial"]
+        self._recent.append((frame, serials))
+        frame.done = self._live
+        if len(self._recent) > HELD_SNAPSHOTS:
+            self._recent.popleft()[0].done = True
+
+    def _drop_lost(self) -> None:
+        patience = self._settings.max_missed
+        tentative = self._tracks["id"] == NO_TRACK
+        allowed = np.where(tentative, min(TENTATIVE_MISSES, patience), patience)
+        self._tracks = self._tracks.compress(self._tracks["misses"] <= allowed)

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from mpc_localization.arraytypes import FloatArray, IntArray
-from mpc_localization.tracking.features import AOA_AZ, AZIMUTHS, LENGTH, common_turn, difference
+from mpc_localization.tracking.features import AOA_AZ, AOD_AZ, LENGTH, common_turn, difference
 from mpc_localization.tracking.frame import Frame
 from mpc_localization.tracking.settings import LaiSettings
 from mpc_localization.tracking.spline import robust_spline
@@ -108,7 +108,7 @@ def _pull_onto_spline(
     for dimension, column in enumerate(values.T):
         known = np.isfinite(column)
         if known.sum() > 2:
-            series = np.unwrap(column[known]) if dimension in AZIMUTHS else column[known]
+            series = np.unwrap(column[known]) if dimension in (AOA_AZ, AOD_AZ) else column[known]
             column[known] = (1 - weight) * series + weight * robust_spline(times[known], series)
     for (position, row), value in zip(chain, values, strict=True):
         points[position][row] = value

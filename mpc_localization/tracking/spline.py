@@ -26,7 +26,8 @@ def robust_spline(time_s: FloatArray, values: FloatArray) -> FloatArray:
 
     def at_knots(from_left: FloatArray, from_right: FloatArray) -> FloatArray:
         size = pieces + 1
-        return np.bincount(piece, from_left, size) + np.bincount(piece + 1, from_right, size)
+        sums = np.bincount(piece, from_left, size) + np.bincount(piece + 1, from_right, size)
+        return np.asarray(sums, float)
 
     weight = np.ones(count)
     for _ in range(REWEIGHTINGS):

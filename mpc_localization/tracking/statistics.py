@@ -8,6 +8,7 @@ import numpy as np
 
 from mpc_localization.arraytypes import FloatArray, IntArray
 from mpc_localization.radio import NO_TRACK, Paths
+from mpc_localization.tracking.features import track_ids
 from mpc_localization.tracking.frame import Clock
 
 # Fewer gaps than this are outages in a continuous recording, not a rhythm of sets.
@@ -43,11 +44,14 @@ class LinkStatistics:
     linked_share: float
     gain_sigma_db: FloatArray
 
-    def per_metre(self, travelled_m: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """Birth and death rates, given the (E,) distance covered so far; stops are left out."""
-        step_m = np.diff(travelled_m)
-        moving = step_m > 0
-        return self.births[moving] / step_m[moving], self.deaths[moving] / step_m[moving]
+    def rates(self, progress: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Births and deaths for each unit of the (E,) ``progress``; stops are left out.
+
+        The paper's progress is the distance that both vehicles together have covered.
+        """
+        step = np.diff(progress)
+        moving = step > 0
+        return self.births[moving] / step[moving], self.deaths[moving] / step[moving]
 
 
 def link_statistics(tracked: Sequence[Paths]) -> LinkStatistics:
@@ -63,7 +67,7 @@ def link_statistics(tracked: Sequence[Paths]) -> LinkStatistics:
     power = np.zeros(4)
     gain_sigma_db: list[float] = []
     for index, epoch in enumerate(epochs):
-        track = np.concatenate([_tracks(paths) for paths in epoch])
+        track = np.concatenate([track_ids(paths) for paths in epoch])
         gain_db = np.concatenate([_gains_db(paths) for paths in epoch])
         neighbours = set().union(
             *lasting[max(index - 1, 0) : index], *lasting[index + 1 : index + 2]
@@ -100,17 +104,14 @@ def _epochs(tracked: Sequence[Paths]) -> list[list[Paths]]:
             sets.append([])
         sets[-1].append(paths)
     if len(sets) >= FEWEST_SETS and max(map(len, sets)) <= LONGEST_SET:
-        return sets
+        # A recording may end in the middle of a set, where no track could last.
+        return sets if len(sets[-1]) >= len(sets[-2]) else sets[:-1]
     return [[paths] for paths in tracked]
 
 
 def _lasting_tracks(epoch: list[Paths]) -> set[int]:
-    sightings = Counter(track for paths in epoch for track in _tracks(paths).tolist())
+    sightings = Counter(track for paths in epoch for track in track_ids(paths).tolist())
     return {track for track, count in sightings.items() if count == len(epoch)} - {NO_TRACK}
-
-
-def _tracks(paths: Paths) -> IntArray:
-    return np.full(len(paths), NO_TRACK) if paths.track is None else paths.track
 
 
 def _gains_db(paths: Paths) -> FloatArray:

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mpc_localization.arraytypes import FloatArray, IntArray
+from mpc_localization.arraytypes import BoolArray, IntArray
 from mpc_localization.errors import InputError, SettingError
-from mpc_localization.radio import NO_TRACK, SPEED_OF_LIGHT, Paths
+from mpc_localization.radio import NO_TRACK, SPEED_OF_LIGHT, ImpulseResponse, Paths, Snapshot
 from mpc_localization.tracking.clustering import find_clusters
 from mpc_localization.tracking.frame import Follower, Frame
 from mpc_localization.tracking.kalman import KalmanFollower
@@ -61,8 +61,11 @@ class Tracker:
         """
         link = self._checked_link(paths)
         repeated = paths.time_s == link.last_s
-        rows = np.zeros(0, int) if repeated else self._rows_to_track(paths, link)
-        frame = Frame(paths if len(rows) == len(paths) else paths.select(rows))
+        cursor = self._cursors(paths, link)
+        # A cursor may fall into a stronger cluster for a moment; the default method finds it there.
+        offered = cursor | (self._settings.method == "kalman")
+        rows = np.flatnonzero(offered & np.isfinite(paths.length_m))
+        frame = Frame(paths if len(rows) == len(paths) else paths.select(rows), cursor[rows])
         self._waiting.append((paths, rows, frame))
         if repeated:
             frame.done = True
@@ -105,16 +108,16 @@ class Tracker:
             return LaiFollower(self._settings.lai, self._ids)
         return KalmanFollower(self._settings, self._ids, live=self._live)
 
-    def _rows_to_track(self, paths: Paths, link: _Link) -> IntArray:
-        usable = np.isfinite(paths.length_m)
+    def _cursors(self, paths: Paths, link: _Link) -> BoolArray:
         mode = self._settings.cluster.mode
-        if mode != "never":
-            cursor = find_clusters(paths, self._settings.cluster) == np.arange(len(paths))
+        if mode != "never" and (paths.aoa_az_rad is not None or paths.aod_az_rad is not None):
+            untracked = dataclasses.replace(paths, track=None)
+            cursor = find_clusters(untracked, self._settings.cluster) == np.arange(len(paths))
             link.recent_paths = SHARE_MEMORY * link.recent_paths + len(paths)
             link.recent_diffuse = SHARE_MEMORY * link.recent_diffuse + np.sum(~cursor)
             if mode == "always" or link.recent_diffuse > CLUSTERED_SHARE * link.recent_paths:
-                usable &= cursor
-        return np.flatnonzero(usable)
+                return cursor
+        return np.ones(len(paths), bool)
 
     def _finished(self) -> list[Paths]:
         finished = []
@@ -125,20 +128,16 @@ class Tracker:
     def _labelled(self, paths: Paths, rows: IntArray, frame: Frame) -> Paths:
         track = np.full(len(paths), NO_TRACK)
         track[rows] = frame.track
-
-        def spread(values: FloatArray) -> FloatArray:
-            column = np.full(len(paths), np.nan)
-            column[rows] = np.where(frame.track == NO_TRACK, np.nan, values)
-            return column
-
-        rate_mps = spread(frame.length_rate_mps)
+        smoothed_m, rate_mps = columns = np.empty((2, len(paths)))
+        columns[:, rows] = frame.smoothed_length_m, frame.length_rate_mps
+        columns[:, track == NO_TRACK] = np.nan
         doppler_hz = paths.doppler_hz
         if doppler_hz is None and self._settings.carrier_hz:
             doppler_hz = -rate_mps / SPEED_OF_LIGHT * self._settings.carrier_hz  # Mahler's (31)
         return dataclasses.replace(
             paths,
             track=track,
-            smoothed_length_m=spread(frame.smoothed_length_m),
+            smoothed_length_m=smoothed_m,
             length_rate_mps=rate_mps,
             doppler_hz=doppler_hz,
         )
@@ -152,3 +151,12 @@ def track_paths(
     for paths in snapshots:
         yield from tracker.update(paths)
     yield from tracker.flush()
+
+
+def with_carrier_of(snapshots: Iterable[Snapshot], settings: TrackerSettings) -> TrackerSettings:
+    """The settings with the first snapshot's carrier, unless they name one."""
+    first = None if settings.carrier_hz else next(iter(snapshots), None)
+    if first is None:
+        return settings
+    radio = first if isinstance(first, ImpulseResponse) else first.aperture
+    return dataclasses.replace(settings, carrier_hz=radio.carrier_hz)

@@ -28,8 +28,19 @@ POOLED_ACQUISITIONS = 8
 POOLED_SPAN_M = 0.05
 # A decay counts where the slope is this many standard errors below zero.
 SIGNIFICANT_SLOPE = 2.0
+# Further below its cursor than this, a ray is more likely the estimator's remnant of it.
+DYNAMIC_RANGE_DB = 35.0
+# A ray this far off the decay, three times the largest residual in Table I, belongs elsewhere.
+STRAY_DB = 10.0
+# A ray that all but fixes the line alone is not judged by the others.
+LEAST_SLACK = 0.3
+# Tukey's fences keep clusters that were split or merged by mistake out of the means.
+FENCE_IN_QUARTILE_RANGES = 1.5
 # A section is reported if this share of a reflector's clusters has it.
 LEAST_SECTION_SHARE = 0.5
+
+# One acquisition's rays on one side of the cursor, (M, 2): nanoseconds and decibels from it.
+Rays = FloatArray
 
 
 class Cluster(NamedTuple):
@@ -127,14 +138,17 @@ def _section(positions: Sequence[Sequence[Cluster]], side: int) -> Section | Non
         pooled = []
         for cluster in position:
             rays = cluster.offsets[(cluster.offsets[:, LENGTH] < 0) == (side < 0)]
+            rays = rays[rays[:, GAIN] > -DYNAMIC_RANGE_DB]
             delay_ns, gain_db = np.abs(rays[:, LENGTH]) / METRES_PER_NS, rays[:, GAIN]
             if len(rays):
                 k_factors_db.append(-10 * np.log10(np.sum(10 ** (gain_db / 10))))  # (3)
-                pooled.append((delay_ns, gain_db))
-        decays.append(_decay(pooled))
+                pooled.append(np.column_stack([delay_ns, gain_db]))
+        pooled = _without_strays(pooled)
+        line = _line(pooled)
+        decays.append(line[:2] if line else (np.nan, np.nan))
         # (5): the last ray only closes the window, so counting it would bias the rate.
-        span_ns = sum(delay_ns.max() for delay_ns, _ in pooled)
-        arrivals = sum(len(delay_ns) - 1 for delay_ns, _ in pooled)
+        span_ns = sum(rays[:, 0].max() for rays in pooled)
+        arrivals = sum(len(rays) - 1 for rays in pooled)
         rates.append(arrivals / span_ns if arrivals and span_ns else np.nan)
     if len(k_factors_db) < max(LEAST_SECTION_SHARE * sum(map(len, positions)), 1):
         return None
@@ -144,21 +158,47 @@ def _section(positions: Sequence[Sequence[Cluster]], side: int) -> Section | Non
     )
 
 
-def _decay(pooled: list[tuple[FloatArray, FloatArray]]) -> tuple[float, float]:
-    """(4): one slope through all acquisitions, each with its own level; and the residual."""
-    delay_ns = np.concatenate([[], *(delays - delays.mean() for delays, _ in pooled)])
-    gain_db = np.concatenate([[], *(gains - gains.mean() for _, gains in pooled)])
-    freedom = len(delay_ns) - len(pooled) - 1
-    leverage = delay_ns @ delay_ns
-    if freedom < 1 or leverage == 0:
-        return np.nan, np.nan
-    slope = delay_ns @ gain_db / leverage
-    residual_db = np.linalg.norm(gain_db - slope * delay_ns) / np.sqrt(freedom)
-    decays = slope < -SIGNIFICANT_SLOPE * residual_db / np.sqrt(leverage)
-    return (-DB_PER_NEPER / slope if decays else np.nan), residual_db
+def _without_strays(pooled: list[Rays]) -> list[Rays]:
+    """Drop, worst first, the rays that lie far off the line through all the others."""
+    pooled = list(pooled)
+    while line := _line(pooled):
+        worst = int(np.argmax(np.abs(line.left_out_db)))
+        if abs(line.left_out_db[worst]) < STRAY_DB:
+            break
+        places = [(index, row) for index, rays in enumerate(pooled) for row in range(len(rays))]
+        index, row = places[worst]
+        pooled[index] = np.delete(pooled[index], row, axis=0)
+    return pooled
+
+
+class _Line(NamedTuple):
+    decay_ns: float
+    residual_db: float
+    left_out_db: FloatArray  # each ray's error, had the line been fitted without it
+
+
+def _line(pooled: list[Rays]) -> _Line | None:
+    """(4): one slope through all acquisitions, each with its own level."""
+    freedom = sum(map(len, pooled)) - len(pooled) - 1
+    if freedom < 1:
+        return None
+    delay_ns, gain_db = np.vstack([rays - rays.mean(axis=0) for rays in pooled]).T
+    if not (spread := delay_ns @ delay_ns):
+        return None
+    slope = delay_ns @ gain_db / spread
+    errors_db = gain_db - slope * delay_ns
+    residual_db = np.linalg.norm(errors_db) / np.sqrt(freedom)
+    decays = slope < -SIGNIFICANT_SLOPE * residual_db / np.sqrt(spread)
+    counts = np.concatenate([[len(rays)] * len(rays) for rays in pooled])
+    slack = np.maximum(1 - 1 / counts - delay_ns**2 / spread, LEAST_SLACK)
+    return _Line(-DB_PER_NEPER / slope if decays else np.nan, residual_db, errors_db / slack)
 
 
 def _summary(values: Sequence[float] | FloatArray) -> Spread:
     known = np.asarray(values, float)[np.isfinite(values)]
-    mean = known.mean() if len(known) else np.nan
-    return Spread(float(mean), float(known.std(ddof=1) if len(known) > 1 else np.nan))
+    if not len(known):
+        return Spread(np.nan, np.nan)
+    low, high = np.quantile(known, [0.25, 0.75])
+    fence = FENCE_IN_QUARTILE_RANGES * (high - low)
+    known = known[(known >= low - fence) & (known <= high + fence)]
+    return Spread(float(known.mean()), float(known.std(ddof=1) if len(known) > 1 else np.nan))

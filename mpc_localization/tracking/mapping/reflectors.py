@@ -1,7 +1,7 @@
 """Groups the tracks by what they bounce on, and names it."""
 
-import itertools
-from collections.abc import Iterator, Sequence
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -62,7 +62,7 @@ def map_reflectors(tracked: Sequence[Paths], site: Site, antennas: FloatArray) -
     where unknown. Anchors that the site lacks are passed over.
     """
     anchors = {anchor.id: anchor for anchor in site.anchors}
-    posed = np.isfinite(antennas).all(axis=1)
+    posed = np.isfinite(antennas.sum(axis=1))
     tracks = (track.select(posed[track.snapshots]) for track in collect_tracks(tracked))
     lines = [
         Sightlines.of(track, anchors[track.anchor], antennas[track.snapshots])
@@ -71,7 +71,7 @@ def map_reflectors(tracked: Sequence[Paths], site: Site, antennas: FloatArray) -
     ]
     placed = place_tracks(lines, RayTracer(site))
     surfaces: list[Surface] = []
-    numbers = {"scatterer": itertools.count(1), "unmapped surface": itertools.count(1)}
+    numbers: Counter[str] = Counter()
     for each in sorted(placed, key=lambda each: -len(each.points)):
         if each.kind is Kind.SINGLE:
             _add(surfaces, each, site, numbers)
@@ -82,10 +82,8 @@ def map_reflectors(tracked: Sequence[Paths], site: Site, antennas: FloatArray) -
     return ReflectorMap(sorted(surfaces, key=lambda each: -len(each.points)), direct, other)
 
 
-def _add(
-    surfaces: list[Surface], placed: Placed, site: Site, numbers: dict[str, Iterator[int]]
-) -> None:
-    known = np.isfinite(placed.points).all(axis=1)
+def _add(surfaces: list[Surface], placed: Placed, site: Site, numbers: Counter[str]) -> None:
+    known = np.isfinite(placed.points[:, 0])
     points = placed.points[known]
     normal = _normal(points, placed.lines.normals(placed.points)[known])
     name, mapped = _name_in_site(points, normal, site)
@@ -97,7 +95,8 @@ def _add(
             break
     else:
         noun = "unmapped surface" if normal.any() else "scatterer"
-        surface = Surface(name or f"{noun} {next(numbers[noun])}", mapped, normal, points)
+        numbers[noun] += not name
+        surface = Surface(name or f"{noun} {numbers[noun]}", mapped, normal, points)
         surfaces.append(surface)
     surface.tracks.append(placed.lines.track.select(known))
 

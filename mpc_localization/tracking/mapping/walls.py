@@ -25,7 +25,7 @@ def revealed_site(reflectors: ReflectorMap, site: Site) -> Site:
     }
     return dataclasses.replace(
         site,
-        walls=np.round(np.reshape(walls, (-1, 4)), 3),
+        walls=np.array(walls, float).reshape(-1, 4).round(3),
         floor=heights.get("floor"),
         ceiling=heights.get("ceiling"),
         wall_sigma_m=None,

@@ -1,0 +1,1 @@
+"""One HTML page on a recording: its paths, tracks, reflectors and poses."""
