@@ -7,7 +7,7 @@ from mpc_localization.arraytypes import ComplexArray
 from mpc_localization.errors import InputError
 from mpc_localization.radio.aperture import Aperture
 
-FEWEST_TAPS = 16
+FEWEST_TAPS, _FEWEST_BINS = 16, 8
 # Taps for each 1 / bandwidth; chips have 2. Outside this range a unit is wrong.
 _TAPS_PER_BIN = (0.49, 64.0)
 # Uncalibrated antenna delays can make a short range negative, but not by more than this.
@@ -65,6 +65,8 @@ def check_impulse_response(snapshot: ImpulseResponse) -> None:
         raise InputError(
             f"taps of {snapshot.tap_s:g} s do not suit a bandwidth of {snapshot.bandwidth_hz:g} Hz"
         )
+    if round(len(snapshot.cir) * snapshot.tap_s * snapshot.bandwidth_hz, 3) < _FEWEST_BINS:
+        raise InputError(f"{len(snapshot.cir)} taps span less than {_FEWEST_BINS} / bandwidth")
     if snapshot.carrier_hz <= snapshot.bandwidth_hz / 2:
         raise InputError(f"carrier_hz, {snapshot.carrier_hz:g}, is under half the bandwidth")
     if not 0 <= snapshot.first_path_index < len(snapshot.cir):

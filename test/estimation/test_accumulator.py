@@ -83,6 +83,7 @@ def test_noise_alone_does_not_pass_the_range_on():
         ({"bandwidth_hz": 0.0}, "bandwidth_hz must be positive"),
         ({"carrier_hz": 3993.6}, "under half the bandwidth"),
         ({"cir": np.ones(5, complex)}, "16 taps or more"),
+        ({"cir": np.ones(20, complex), "bandwidth_hz": 1e8}, "less than 8 / bandwidth"),
         ({"time_s": np.nan}, "time is not finite"),
     ],
 )

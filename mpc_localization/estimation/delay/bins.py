@@ -62,9 +62,11 @@ class DelayBins:
 
     def matched_power(self, data: FloatArray) -> FloatArray:
         """``|D(t) . data|^2``, summed over the columns, at ``OVERSAMPLING`` delays a bin."""
-        tones = np.fft.fft(data.view(complex) * self._centring.conj(), axis=0)
-        fine = np.fft.ifft(tones, OVERSAMPLING * self.count, axis=0).view(float)
-        return OVERSAMPLING**2 * np.einsum("nc,nc->n", fine, fine)
+        taps = np.ascontiguousarray(data).view(complex)
+        tones = np.fft.fft(taps * self._centring.conj(), axis=0)
+        fine = np.fft.ifft(tones, OVERSAMPLING * self.count, axis=0)
+        parts = np.ascontiguousarray(fine).view(float)
+        return OVERSAMPLING**2 * np.einsum("nc,nc->n", parts, parts)
 
     def matched_energy(self, weights: FloatArray) -> FloatArray:
         """``sum(weights D(n - t)^2)`` on the grid of :meth:`matched_power`."""
