@@ -16,6 +16,7 @@ import logging
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+from matplotlib.figure import Figure
 
 from benchmarks.harness import PICTURES, data_folder, table
 from benchmarks.mapping import depot_scenario, laser_map, outline
@@ -51,9 +52,8 @@ def _simplified(points: FloatArray, tolerance: float) -> Iterator[FloatArray]:
 
 def outline_walls(grid: OccupancyGrid) -> FloatArray:
     """The baseline."""
-    import contourpy  # comes with Matplotlib
-
-    outlines = contourpy.contour_generator(z=np.pad(grid.occupied, 1).astype(float)).lines(0.5)
+    contours = Figure().subplots().contour(np.pad(grid.occupied, 1).astype(float), [0.5])
+    outlines = contours.allsegs[0]
     pieces = np.array([piece for line in outlines for piece in _simplified(line - 1, 1.5)])
     walls = grid.to_map(pieces.reshape(-1, 2, 2)).reshape(-1, 4)
     return walls[segments.segment_lengths(walls) >= 0.5]
@@ -61,7 +61,7 @@ def outline_walls(grid: OccupancyGrid) -> FloatArray:
 
 def _figures(grid: OccupancyGrid, walls: FloatArray) -> list[object]:
     fit, lengths = coverage(grid, walls), segments.segment_lengths(walls)
-    return [len(walls), float(lengths.mean()), f"{fit.on_cells:.1%}", f"{fit.covered:.1%}"]
+    return [len(walls), f"{lengths.mean():.2f}", f"{fit.on_cells:.1%}", f"{fit.covered:.1%}"]
 
 
 def position_errors(scenario: Scenario, plans: Sequence[FloatArray]) -> list[FloatArray]:
@@ -134,17 +134,12 @@ def run() -> str:
     grids = {name: read_map(file) for name, file in files.items()}
     grids["willow at 0.25"] = read_map(files["willow"], occupied_thresh=0.25)
     logging.disable(logging.NOTSET)
-    rows = [
-        [
-            name,
-            *_figures(grid, find_walls(grid)),
-            ", ".join(
-                f"{x:.3g}" if isinstance(x, float) else str(x)
-                for x in _figures(grid, outline_walls(grid))
-            ),
-        ]
-        for name, grid in grids.items()
-    ]
+    rows = []
+    for name, grid in grids.items():
+        pairs = zip(
+            _figures(grid, find_walls(grid)), _figures(grid, outline_walls(grid)), strict=True
+        )
+        rows.append([name, *(f"{ours} ({baseline})" for ours, baseline in pairs)])
     depot = grids["nav2_depot"]
     drives = [
         _drive_row("random rooms", [mapped_room(seed) for seed in SEEDS]),
@@ -160,14 +155,7 @@ def run() -> str:
     return "\n\n".join(
         [
             table(
-                [
-                    "map",
-                    "walls",
-                    "mean length (m)",
-                    "on cells",
-                    "covered",
-                    "baseline: the same four",
-                ],
+                ["map: ours (baseline)", "walls", "mean length (m)", "on cells", "covered"],
                 rows,
             ),
             _placement(),

@@ -64,15 +64,12 @@ def test_snapshots_of_several_sounders_share_a_folder(tmp_path):
     assert_same(read_recording(tmp_path).snapshots, snapshots)
 
 
-def test_a_new_recording_leaves_no_old_paths_but_keeps_other_files(tmp_path):
+def test_a_new_recording_puts_old_paths_aside_and_keeps_other_files(tmp_path):
     write_recording(full_recording(), tmp_path)
     (tmp_path / "notes.txt").write_text("mine")
     write_recording(Recording(snapshots=transfer_functions()), tmp_path)
-    assert sorted(path.name for path in tmp_path.iterdir()) == [
-        "notes.txt",
-        "site.yaml",
-        "snapshots.npz",
-    ]
+    assert len(read_recording(tmp_path)) == 4
+    assert {"notes.txt", "site.yaml", "paths.csv.old"} < {path.name for path in tmp_path.iterdir()}
 
 
 @pytest.mark.parametrize("name", ["folder", "a.mcap", "a.db3"])

@@ -68,7 +68,7 @@ def _merged(sounders: Sequence[Stream[Snapshot]]) -> Stream[Snapshot]:
 
 
 def write_folder(recording: Recording, folder: Path) -> None:
-    """Write the files aside, then move them in. A recording that was there is replaced whole."""
+    """Write the files aside, then move them in. They never mix with an earlier recording."""
     if folder.exists() and not folder.is_dir():
         raise InputError.at(folder, None, "is a file, where a folder is needed")
     if folder.is_dir() and is_bag(folder):
@@ -86,8 +86,8 @@ def write_folder(recording: Recording, folder: Path) -> None:
         for known, old in files_by_name(folder).items():
             # Old paths left beside new snapshots would be read in their place.
             if (_is_measurement(known) or known == TRUTH_FILE) and old.name not in written:
-                log.warning("%s belonged to the recording that was replaced, and is removed", old)
-                old.unlink()
+                aside = old.replace(old.with_name(f"{old.name}.old"))
+                log.warning("%s is of the earlier recording, and is now %s", old, aside.name)
         for file in written.values():
             os.replace(file, folder / file.name)
 

@@ -13,6 +13,7 @@ from mpc_localization.io.maps.grid import OccupancyGrid
 _NARROWEST_SPACE_CELLS = 3
 _TILE_CELLS, _THICKET_TILES = 10, 5
 _THICKET_EDGES_PER_CELL = 0.22  # as many as thin walls 9 cells apart have
+_THICKET_COARSEST_M = 0.11  # in coarser cells, true walls stand as close as that
 _WIDEST_SMEAR_CELLS = 4
 _FRINGE_CELLS = 2  # unknown cells that may lie between free space and a wall
 
@@ -57,7 +58,8 @@ def facing_edges(grid: OccupancyGrid) -> Edges:
         fronts, side = np.argwhere(facing)[:, ::-1], np.array([right, up])
         cells.append(fronts - _surface_depths(grid, fronts, side)[:, None] * side)
         sides.append(np.tile(side, (len(fronts), 1)))
-    return _without_thickets(Edges(np.vstack(cells), np.vstack(sides).astype(float)))
+    edges = Edges(np.vstack(cells), np.vstack(sides).astype(float))
+    return edges if grid.resolution_m > _THICKET_COARSEST_M else _without_thickets(edges)
 
 
 def _without_specks(grid: OccupancyGrid) -> OccupancyGrid:

@@ -72,39 +72,34 @@ def _flattened(arrays: Mapping[str, Any]) -> Columns:
 
 
 def _restored(columns: Columns) -> Columns:
+    """The inverse of :func:`_flattened`."""
     arrays = {}
     for field, column in columns.items():
-        if field.endswith(_SHAPE) and any(
-            field.removesuffix(_SHAPE) + end in columns for end in ("", _COMPLEX)
-        ):
+        if field.endswith(_SHAPE):
             continue
-        name, values = field.removesuffix(_COMPLEX), column[0]
-        if name != field:
-            if len(values) % 2 or len(values) > 2 * MAX_SNAPSHOT_VALUES:
-                raise InputError(
-                    f"{field} must hold at most {MAX_SNAPSHOT_VALUES:,} pairs, not "
-                    f"{len(values):,} numbers"
-                )
-            values = values.astype(float).view(complex)
+        name = field.removesuffix(_COMPLEX)
+        values = column[0].astype(float) if name == field else _paired(field, column[0])
+        if name + _SHAPE in columns:
+            arrays[name] = _shaped(name, values, columns[name + _SHAPE][0])
         else:
-            values = values.astype(values.dtype.newbyteorder("="))
-        shape = (
-            columns[name + _SHAPE][0, : _MAX_AXES + 1].tolist()
-            if name + _SHAPE in columns
-            else None
-        )
-        if shape is None:
-            shape = [] if len(values) == 1 else [len(values)]
-        elif (
-            math.prod(shape) != len(values)
-            or len(shape) > _MAX_AXES
-            or any(not isinstance(n, int) or n < 0 for n in shape)
-        ):
-            raise InputError(
-                f"{name} has {len(values)} values, which do not fill the shape {shape}"
-            )
-        arrays[name] = values.reshape(shape)
+            arrays[name] = values.squeeze()
     return arrays
+
+
+def _paired(field: str, parts: NDArray[Any]) -> NDArray[Any]:
+    if len(parts) % 2 or len(parts) > 2 * MAX_SNAPSHOT_VALUES:
+        raise InputError(
+            f"{field} must hold at most {MAX_SNAPSHOT_VALUES:,} pairs, not {len(parts):,} numbers"
+        )
+    return parts.astype(float).view(complex)
+
+
+def _shaped(name: str, values: NDArray[Any], sizes: NDArray[Any]) -> NDArray[Any]:
+    shape = sizes[:_MAX_AXES].tolist()
+    is_shape = len(sizes) <= _MAX_AXES and all(size > 0 and size % 1 == 0 for size in shape)
+    if not is_shape or math.prod(shape) != len(values):
+        raise InputError(f"{name} has {len(values)} values, which do not fill the shape {shape}")
+    return values.reshape([int(size) for size in shape])
 
 
 class SnapshotUnpacker:

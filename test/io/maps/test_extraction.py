@@ -77,6 +77,13 @@ def test_a_thicket_has_no_faces():
     assert segment_lengths(find_walls(OccupancyGrid(thicket, ~thicket, 0.05))).sum() < 5
 
 
+def test_small_rooms_in_a_coarse_map_are_no_thicket():
+    occupied = np.zeros((49, 49), bool)
+    occupied[::8] = occupied[:, ::8] = True
+    grid = OccupancyGrid(occupied, ~occupied, 0.5)
+    assert coverage(grid, find_walls(grid)).covered == 1
+
+
 def test_too_many_edges_are_refused(monkeypatch):
     monkeypatch.setattr(edges, "MAX_MAP_EDGES", 100)
     with pytest.raises(InputError, match="over 100 cell edges"):

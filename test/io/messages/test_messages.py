@@ -19,12 +19,14 @@ from mpc_localization.io.messages.cloud import pack_cloud
 from mpc_localization.io.messages.common import pack_header, ros_message, stamp_of
 from mpc_localization.radio import Eadf, Paths, Range, RssiScan, TransferFunction
 
+ROS_MODULES = ("rclpy", "sensor_msgs.msg", "nav_msgs.msg")
 COVARIANCE = np.array([[1.0, -0.5, 0.1], [-0.5, 1.0, 0.0], [0.1, 0.0, 0.2]])
 
 
 @pytest.fixture(params=["rclpy", "rosbags"])
 def make(request):
-    pytest.importorskip(request.param)
+    for module in ROS_MODULES if request.param == "rclpy" else ["rosbags"]:
+        pytest.importorskip(module)
     return ros_message if request.param == "rclpy" else bag_message
 
 
@@ -65,7 +67,8 @@ def test_every_kind_survives_the_wire(make):
 
 def test_what_rclpy_sends_reads_the_same_from_a_bag():
     serialization = pytest.importorskip("rclpy.serialization")
-    pytest.importorskip("rosbags")
+    for module in (*ROS_MODULES, "rosbags"):
+        pytest.importorskip(module)
     for pack, unpack, items in every_kind():
         for item in items:
             live, type_name = pack(item), pack(item, make=bag_message).__msgtype__
