@@ -46,7 +46,7 @@ class Wilding:
                 bins, data, np.append(delays, peak[0]), np.append(power, matched.max()), noise
             )
             pulses = bins.pulses(delays, np.ones(bins.count))[: len(delays)].T
-            amplitudes: FloatArray = np.linalg.lstsq(pulses, data, rcond=None)[0]
+            amplitudes = np.asarray(np.linalg.lstsq(pulses, data, rcond=None)[0], float)
             residual = data - pulses @ amplitudes
             noise = max(float(np.sum(residual**2)) / (bins.count * ports), floor)
             power = np.sum(amplitudes**2, axis=1)
