@@ -7,11 +7,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from mpc_localization.arraytypes import FloatArray
-from mpc_localization.geometry import wrap_angle
 from mpc_localization.plots.floor_plan import TRUTH_COLOUR
 from mpc_localization.plots.track_colours import track_colour
 from mpc_localization.radio import NO_TRACK, Paths
-from mpc_localization.tracking.features import AOA_AZ, GAIN, LENGTH, features, track_ids
+from mpc_localization.tracking.features import AOA_AZ, GAIN, LENGTH, difference, features, track_ids
 
 MOST_ANCHORS = 6
 MOST_POINTS = 60_000
@@ -36,7 +35,9 @@ def tracks_figure(tracked: Sequence[Paths]) -> Figure:
 def draw_tracks(axes: Axes, tracked: Sequence[Paths], feature: int = LENGTH) -> None:
     """One anchor's lengths or arrival azimuths in their tracks' colours; grey is untracked."""
     time_s, values, track = _flatten(tracked)
-    shown = values[:, LENGTH] if feature == LENGTH else np.degrees(wrap_angle(values[:, feature]))
+    shown = (
+        values[:, LENGTH] if feature == LENGTH else np.degrees(difference(values, 0.0)[:, feature])
+    )
     loose = track == NO_TRACK
     ids, which = np.unique(track[~loose], return_inverse=True)
     colours = np.reshape([track_colour(each) for each in ids.tolist()], (-1, 3))[which]

@@ -22,6 +22,7 @@ EXECUTABLES = {
     "wifi_simulator": "simulation.wifi:WifiSimulatorNode",
     "wifi_scanner": "wifi_scanner:WifiScannerNode",
 }
+STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 
 def require_ros() -> None:
@@ -44,8 +45,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         )
         return 2
     use_one_blas_thread()
-    for number in (signal.SIGINT, signal.SIGTERM):
+    for number in STOP_SIGNALS:
         signal.signal(number, lambda *_: os._exit(0))  # while loading, there is nothing to undo
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, STOP_SIGNALS)  # the demo holds them until here
     try:
         require_ros()
     except MpcLocalizationError as error:

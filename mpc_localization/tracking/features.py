@@ -1,5 +1,7 @@
 """A path as a point in the space that trackers and clustering work in."""
 
+import math
+
 import numpy as np
 
 from mpc_localization.arraytypes import FloatArray, IntArray
@@ -49,10 +51,12 @@ def _gather(paths: Paths, names: tuple[str, ...]) -> FloatArray:
     return table
 
 
-def difference(later: FloatArray, earlier: FloatArray) -> FloatArray:
+def difference(later: FloatArray, earlier: FloatArray | float) -> FloatArray:
     """``later - earlier`` for (..., 6) features, with azimuths wrapped."""
     change = later - earlier
-    change[..., AZIMUTHS] = wrap_angle(change[..., AZIMUTHS])
+    # Not wrap_angle, whose remainder warns of each NaN under NumPy 1.21.
+    azimuths = change[..., AZIMUTHS]
+    azimuths -= math.tau * np.rint(azimuths / math.tau)
     return change
 
 

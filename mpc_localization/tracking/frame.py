@@ -27,8 +27,7 @@ class Frame:
         self.time_s = paths.time_s
         self.features = features(paths)
         self.track = np.full(len(paths), NO_TRACK)
-        self.smoothed_length_m = np.full(len(paths), np.nan)
-        self.length_rate_mps = np.full(len(paths), np.nan)
+        self.smoothed_length_m, self.length_rate_mps = np.zeros((2, len(paths)))
         self.done = False
 
 

@@ -19,6 +19,7 @@ MOST_CLUTTER_SAMPLES = 500
 # The other untracked paths are real, and must not bar their own confirmation.
 CLUTTER_SHARE = 0.6
 DIFFUSE_KERNEL = np.array([0.5, *[np.radians(8.0)] * 4, 5.0])
+_SQUARED_SPANS = CLUTTER_SPANS**2
 _NORMALISERS = np.array(
     [
         math.lgamma((FREEDOM + count) / 2)
@@ -62,7 +63,7 @@ def likelihood_ratio(innovation: FloatArray, variance: FloatArray) -> FloatArray
     count = known.sum(axis=-1)
     log_density = (
         _NORMALISERS[count]
-        - 0.5 * (known * np.log(variance / CLUTTER_SPANS**2)).sum(axis=-1)
+        - 0.5 * (known * np.log(variance / _SQUARED_SPANS)).sum(axis=-1)
         - (FREEDOM + count) / 2 * np.log1p(squares.sum(axis=-1) / FREEDOM)
     )
     return np.exp(log_density) * (squares[-1, :, :GAIN].max(axis=-1, initial=0) < GATE_SIGMAS**2)

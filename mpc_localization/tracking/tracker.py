@@ -134,13 +134,8 @@ class Tracker:
         doppler_hz = paths.doppler_hz
         if doppler_hz is None and self._settings.carrier_hz:
             doppler_hz = -rate_mps / SPEED_OF_LIGHT * self._settings.carrier_hz  # Mahler's (31)
-        return dataclasses.replace(
-            paths,
-            track=track,
-            smoothed_length_m=smoothed_m,
-            length_rate_mps=rate_mps,
-            doppler_hz=doppler_hz,
-        )
+        added = {"smoothed_length_m": smoothed_m, "length_rate_mps": rate_mps, "track": track}
+        return Paths(**{**vars(paths), **added, "doppler_hz": doppler_hz})
 
 
 def track_paths(
