@@ -104,9 +104,10 @@ def group(kind: type[S]) -> S:
 
 
 @functools.cache
-def _members(kind: type["Settings"]) -> dict[str, "Declaration | type[Settings]"]:
+def _members(kind: type) -> dict[str, "Declaration | type[Settings]"]:
     hints = typing.get_type_hints(kind)
     members: dict[str, Declaration | type[Settings]] = {}
+    assert issubclass(kind, Settings)
     for field in dataclasses.fields(kind):
         default: Any = field.default
         members[field.name] = field.metadata.get("group") or Declaration(

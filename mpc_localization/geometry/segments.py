@@ -64,7 +64,7 @@ def clip(segments: FloatArray, half_planes: FloatArray) -> tuple[FloatArray, Boo
     """The parts of the segments inside all (H, 3) half-planes, and which segments have one."""
     at_start = half_planes[:, :2] @ segments[:, :2].T + half_planes[:, 2:]
     at_end = half_planes[:, :2] @ segments[:, 2:].T + half_planes[:, 2:]
-    kept = (np.maximum(at_start, at_end) > TOUCH_M).all(axis=0)
+    kept = np.maximum(at_start, at_end).min(axis=0) > TOUCH_M
     at_start, at_end, segments = at_start[:, kept], at_end[:, kept], segments[kept]
     with np.errstate(divide="ignore", invalid="ignore"):
         share = at_start / (at_start - at_end)

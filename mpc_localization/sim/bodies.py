@@ -55,7 +55,7 @@ def body_scatter(
     """Weak late copies of ``count`` paths: their sources, excess lengths and amplitudes."""
     sources = np.repeat(np.arange(count), _SCATTER_RAYS)
     sigma = math.sqrt(10 ** (settings.scatter_db / 10) / _SCATTER_RAYS / 2)
-    amplitudes = sigma * (rng.normal(size=len(sources)) + 1j * rng.normal(size=len(sources)))
+    amplitudes = rng.normal(0, sigma, 2 * len(sources)).view(complex)
     return sources, rng.exponential(_SCATTER_EXCESS_M, len(sources)), amplitudes
 
 

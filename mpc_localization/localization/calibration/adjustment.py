@@ -28,7 +28,7 @@ from mpc_localization.radio import Range
 LEAST_MATCHES = 20
 _HIGHEST_ORDER = 3
 _PRIOR_WIDENING_PER_M = 100.0  # while gates are slack, the site's numbers move freely
-_PERSISTENT_ERROR = 0.03  # of one image's lengths, in resolution cells: overlaps do not average out
+_PERSISTENT_ERROR = 0.05  # of one image's lengths, in resolution cells: overlaps do not average out
 _LEAST_PERSISTENT_ERROR_M = 1e-4
 _ANGLE_SIGMA_RAD = math.radians(2)
 _LEAST_SCALE = 0.02

@@ -11,7 +11,6 @@ from mpc_localization.localization.calibration.reflectors import Discovery
 from mpc_localization.localization.calibration.unknowns import OFFSET, YAW, X, Y, Z
 
 _LEAST_WALL_SIGMA_M = 0.004
-_COARSE_CELL_M = 0.4
 
 
 class Changes:
@@ -57,7 +56,8 @@ class Changes:
             if self._touches[:, column].nnz and unknowns.is_free(column):
                 lines.append(f"{name}: moved {self._text(column)} m")
         lines += [self._anchor_line(anchor.id) for anchor in site.anchors]
-        if (cell_m := self._adjustment.measured.resolution_m.max()) > _COARSE_CELL_M:
+        if self._adjustment.measured.is_coarse:
+            cell_m = self._adjustment.measured.resolution_m.max()
             lines.append(
                 f"caution: echoes within {cell_m:.1f} m of each other merge at this bandwidth, so "
                 "an error of over 0.1 m may be mended only in part, whatever the deviations say"
@@ -77,7 +77,7 @@ class Changes:
         normal = segments.supporting_lines(self._site.walls[[wall]])[0, :2]
         places = np.searchsorted(self._columns, columns)
         variances = [normal @ self._covariance[np.ix_(end, end)] @ normal for end in places]
-        return count, self._moved[columns] @ normal, np.sqrt(variances)
+        return int(count), self._moved[columns] @ normal, np.sqrt(variances)
 
     def _anchor_line(self, anchor_id: int) -> str:
         pairs, start = self._fit.pairs, self._adjustment.unknowns.anchor(anchor_id)

@@ -18,6 +18,7 @@ _LEAST_SIGMA_M = 0.003
 _SPARE_STRONG_PATHS = 2
 _COST_OF_A_BOUNCE = 1.0  # in squared deviations: of two rays that fit, the plainer is likelier
 _NEIGHBOURHOOD_M = 1.0
+_COARSE_CELL_M = 0.4
 _ANGLE_GATE_RAD = math.radians(12)  # wide, since the yaws are among the unknowns
 
 
@@ -57,6 +58,11 @@ class Measured:
         loss_db = np.where(np.isfinite(gain_db), loss_db, length)
         rank = np.argsort(np.lexsort([loss_db, sounding_of])) - starts[sounding_of]
         return cls(starts, sounding_of, length, sigma, aoa, aod, rank, np.array(resolutions))
+
+    @property
+    def is_coarse(self) -> bool:
+        """Whether the echoes of floor and ceiling mostly merge with the direct path."""
+        return bool(self.resolution_m.max() > _COARSE_CELL_M)
 
 
 @dataclass(frozen=True, eq=False)

@@ -50,8 +50,8 @@ class Route:
         """Add all that is known of the motion."""
         count = len(self.poses)
         for axis, held in enumerate(self._held):
-            weight = _KNOWN if held else _DAMPING / count
-            equations.add_terms(np.zeros(count), weight, (self.columns + axis, 1.0))
+            stiffness = _KNOWN if held else _DAMPING / count
+            equations.add_terms(np.zeros(count), stiffness, (self.columns + axis, 1.0))
         equations.add_terms(-self._wheel_errors, _WHEEL_SIGMA**-2, (self._wheel_columns, 1.0))
         if self._headings is not None:
             residual = wrap_angle(self._headings - self.poses[:, 2])

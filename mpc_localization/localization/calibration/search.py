@@ -1,5 +1,9 @@
 """Getting an adjustment out of false minima: bolder moves are tried, and kept if they pay."""
 
+from typing import NamedTuple
+
+import numpy as np
+
 from mpc_localization.localization.calibration.adjustment import Adjustment, Fit
 from mpc_localization.localization.calibration.votes import suspected_blunders
 
@@ -7,24 +11,35 @@ _SLACKS_M = (0.06, 0.04, 0.02, 0.0, 0.0)
 _POLISHING_STEPS = 4
 _MOST_ROUNDS = 6
 _TRIES_A_ROUND = 2
-_LEAST_GAIN = 0.01  # share of the merit: two runs into one minimum differ by less
+# What a change must gain in merit for each sounding that it touches. Where echoes merge, a false
+# move gains a little too.
+_LEAST_GAIN = 0.4
 _HOPELESS = 0.9  # a change that starts below this share of the merit is not followed up
+_TOUCHED_M = 0.02
+
+
+class _Trial(NamedTuple):
+    adjustment: Adjustment
+    merit: float
+    least_gain: float
 
 
 def best_fit(start: Adjustment) -> tuple[Adjustment, Fit]:
     """The best adjustment found from ``start``, and its last step."""
     best = start.copy()
     # Blunders that show at once go first, before the route bends to suit them.
+    merit = best.merit()
     for _ in range(_MOST_ROUNDS):
-        trials = _trials(best, 1 + _LEAST_GAIN)
-        if not trials:
+        clear = [trial for trial in _trials(best) if trial.merit > merit + trial.least_gain]
+        if not clear:
             break
-        best = trials[0]
+        best, merit = clear[0].adjustment, clear[0].merit
     merit = _settle(best)
     for _ in range(_MOST_ROUNDS):
-        for trial in _trials(best, _HOPELESS)[:_TRIES_A_ROUND]:
-            if (trial_merit := _settle(trial)) > merit * (1 + _LEAST_GAIN):
-                best, merit = trial, trial_merit
+        hopeful = [trial for trial in _trials(best) if trial.merit > _HOPELESS * merit]
+        for trial in hopeful[:_TRIES_A_ROUND]:
+            if (settled := _settle(trial.adjustment)) > merit + trial.least_gain:
+                best, merit = trial.adjustment, settled
                 break
         else:
             break
@@ -33,15 +48,15 @@ def best_fit(start: Adjustment) -> tuple[Adjustment, Fit]:
     return best, fit
 
 
-def _trials(now: Adjustment, least_share: float) -> list[Adjustment]:
-    """Copies with one suspected blunder mended, the best first, by their merit as they stand."""
-    rated = []
-    for change in suspected_blunders(now.site(), now.unknowns, now.predict(1), now.measured):
-        trial = now.copy()
-        trial.values += change
-        rated.append((trial.merit(), trial))
-    least = least_share * now.merit() if rated else 0.0
-    return [trial for merit, trial in sorted(rated, key=lambda entry: -entry[0]) if merit > least]
+def _trials(now: Adjustment) -> list[_Trial]:
+    """Copies with one suspected blunder mended, the best first."""
+    predicted, trials = now.predict(1), []
+    for change in suspected_blunders(now.site(), now.unknowns, predicted, now.measured):
+        changed = now.copy()
+        changed.values += change
+        touched = np.unique(predicted.sounding[np.abs(predicted.by_site @ change) > _TOUCHED_M])
+        trials.append(_Trial(changed, changed.merit(), _LEAST_GAIN * len(touched)))
+    return sorted(trials, key=lambda trial: -trial.merit)
 
 
 def _settle(adjustment: Adjustment) -> float:

@@ -11,8 +11,9 @@ from mpc_localization.geometry import Anchor, Site
 X, Y, Z, YAW, OFFSET = range(5)  # an anchor's numbers
 DRAWN_WALL_SIGMA_M = 0.02
 _HEIGHT_SIGMA_M = 0.02
-_ANCHOR_SIGMAS = (0.007, 0.007, 0.02, math.radians(5), 0.3)  # a surveyed place, a guessed rest
-_LONE_ANCHOR_SIGMA_M = 0.05
+# Among walls an anchor is taken to be right unless clearly wrong, since it pins the frame.
+_ANCHOR_SIGMAS = (0.003, 0.003, 0.01, math.radians(5), 0.01)
+_LONE_ANCHOR_SIGMAS = (0.05, 0.05, 0.02, math.radians(5), 0.3)
 _FIXED = 1e-9
 _SAME_CORNER_DECIMALS = 3
 _TAIL_DEGREES = 4.0  # of the Student prior: most numbers are good, and a few are blunders
@@ -45,12 +46,9 @@ class SiteUnknowns:
             [
                 np.full(self.floor, max(site.wall_sigma_m or 0.0, DRAWN_WALL_SIGMA_M)),
                 [_HEIGHT_SIGMA_M] * 2,
-                np.tile(_ANCHOR_SIGMAS, len(site.anchors)),
+                np.tile(_ANCHOR_SIGMAS if hears_walls else _LONE_ANCHOR_SIGMAS, len(site.anchors)),
             ]
         )
-        if not hears_walls:
-            for start in self._anchor_start.values():
-                self.sigma[[start + X, start + Y]] = _LONE_ANCHOR_SIGMA_M
         # An anchor that is mounted on the floor or the ceiling must not come loose from it.
         for anchor in site.anchors:
             for column, height in ((self.floor, site.floor), (self.ceiling, site.ceiling)):

@@ -38,7 +38,7 @@ def suspected_blunders(
     pairs = strong_pairs(candidates(predicted, measured, 2 * REACH_M), predicted, measured)
     in_use = np.asarray(abs(predicted.by_site).sum(axis=0)).ravel() > 0
     changes = []
-    for directions in _directions(site, unknowns):
+    for directions in _directions(site, unknowns, heights=not measured.is_coarse):
         if in_use[directions[0] != 0].any():
             peaks = [
                 (votes, direction * move_m)
@@ -68,7 +68,7 @@ def _peaks(pairs: Pairs, slope: FloatArray) -> list[tuple[float, float]]:
     return list(zip(votes[is_peak], moves_m[is_peak], strict=True))
 
 
-def _directions(site: Site, unknowns: SiteUnknowns) -> Iterator[list[FloatArray]]:
+def _directions(site: Site, unknowns: SiteUnknowns, heights: bool) -> Iterator[list[FloatArray]]:
     """The ways in which each thing may be wrong, as unit changes of the site's numbers."""
 
     def change(columns: ArrayLike, values: ArrayLike) -> FloatArray:
@@ -77,7 +77,9 @@ def _directions(site: Site, unknowns: SiteUnknowns) -> Iterator[list[FloatArray]
         return direction
 
     starts = [unknowns.anchor(anchor.id) for anchor in site.anchors]
-    alone = [unknowns.floor, unknowns.ceiling, *(s + part for s in starts for part in (OFFSET, Z))]
+    alone = [start + OFFSET for start in starts]
+    if heights:
+        alone += [unknowns.floor, unknowns.ceiling, *(start + Z for start in starts)]
     for column in filter(unknowns.is_free, alone):
         yield [change(column, 1.0)]
     bearings = np.linspace(0, np.pi, _ANCHOR_BEARINGS, endpoint=False)

@@ -111,3 +111,13 @@ def test_ranges_alone_give_each_anchors_offset():
 def test_a_recording_that_cannot_calibrate_says_why(items, truth, cause):
     with pytest.raises(InputError, match=cause):
         calibrate(LAB, items, SETTINGS, truth=truth)
+
+
+def test_merged_echoes_do_not_move_the_floor_or_the_ceiling(shared_data):
+    recording = io.read_recording(shared_data / "sim-one-anchor-500mhz")
+    first_half = [item for item in recording if item.time_s < 27.45]
+    settings = LocalizerSettings.from_values({"antenna.z": 1.3})
+    start = Pose(*recording.truth.poses[0])
+    result = calibrate(recording.site, with_paths(first_half), settings, initial_pose=start)
+    assert (result.site.floor, result.site.ceiling) == pytest.approx((0.0, 2.9), abs=0.05)
+    assert result.notes[-1].startswith("caution")
