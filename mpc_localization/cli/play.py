@@ -48,7 +48,7 @@ def run(arguments: argparse.Namespace) -> None:
     from mpc_localization.io import read_recording
     from mpc_localization.ros.local import ros_arguments
     from mpc_localization.ros.player import Player
-    from mpc_localization.ros.process import embedded
+    from mpc_localization.ros.process import started
     from mpc_localization.ros.settings import FrameSettings
 
     values = options.setting_values(arguments, FrameSettings)
@@ -58,11 +58,12 @@ def run(arguments: argparse.Namespace) -> None:
     def create() -> Player:
         return Player(recording, frames, arguments.clock, arguments.wait_for)
 
-    with embedded(create, argv=ros_arguments({}, namespace=arguments.into)) as (player, executor):
+    with started(create, argv=ros_arguments({}, namespace=arguments.into)) as spinner:
+        player = spinner.node
         print("waiting for the nodes", flush=True)
-        player.wait_for_listeners(executor)
+        player.wait_for_listeners(spinner)
         while True:
-            steps = options.progress(player.play(executor, arguments.speed), "play", len(recording))
+            steps = options.progress(player.play(spinner, arguments.speed), "play", len(recording))
             print(f"played {sum(1 for _ in steps)} measurements", flush=True)
             if not arguments.loop:
                 return

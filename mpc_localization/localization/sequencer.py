@@ -129,6 +129,9 @@ class Sequencer:
         excess = max(count - self._capacity, 0)
         while count > excess and not self._is_due(self._waiting[count - 1], now_s):
             count -= 1
+        if count:  # the rest of that stamp goes along, since a stamp gets one pose
+            last_s = self._waiting[count - 1].key[0]
+            count = bisect.bisect_right(self._waiting, last_s, key=lambda waiting: waiting.key[0])
         leaving, self._waiting = self._waiting[:count], self._waiting[count:]
         if leaving:
             self._released = leaving[-1].key

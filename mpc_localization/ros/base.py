@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 from diagnostic_msgs.msg import DiagnosticArray, KeyValue
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
+from rclpy.publisher import Publisher
 from rclpy.timer import Timer
 
 from mpc_localization.errors import InputError
@@ -28,8 +29,8 @@ class BaseNode(Node):
         self.problems = Problems(lambda sentence: self.get_logger().warning(sentence))
         self.finished = False  # set it to end the process, with status 0
         self._steady_clock = Clock(clock_type=ClockType.STEADY_TIME)
-        self._diagnostics = self.create_publisher(DiagnosticArray, DIAGNOSTICS, 10)
-        self.every(_DIAGNOSTICS_PERIOD_S, self.publish_diagnostics)
+        self._diagnostics: Publisher | None = None
+        self.create_guard_condition(self._begin_diagnostics).trigger()
 
     def declare_settings(
         self, kind: type[S], *, read_only: bool = True, defaults: S | None = None
@@ -69,6 +70,8 @@ class BaseNode(Node):
 
     def publish_diagnostics(self) -> None:
         """Send one status, named after the node and its namespace."""
+        if self._diagnostics is None:
+            return
         status = self.problems.status(self.get_fully_qualified_name(), self.health())
         status.values.append(KeyValue(key=PEERS, value=" ".join(self._peers())))
         message = DiagnosticArray(status=[status])
@@ -77,6 +80,11 @@ class BaseNode(Node):
 
     def close(self) -> None:
         """Stop threads and release devices. Callbacks have ended; publishing still works."""
+
+    def _begin_diagnostics(self) -> None:
+        """Only once the node spins, so that whoever finds this topic can find all the others."""
+        self._diagnostics = self.create_publisher(DiagnosticArray, DIAGNOSTICS, 10)
+        self.every(_DIAGNOSTICS_PERIOD_S, self.publish_diagnostics)
 
     def _peers(self) -> list[str]:
         """The other nodes of this namespace that DDS has found, of those with diagnostics."""

@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import math
+import signal
 import subprocess
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -11,7 +12,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
-from rclpy.executors import Executor
 from visualization_msgs.msg import MarkerArray
 
 from mpc_localization.arraytypes import FloatArray
@@ -21,9 +21,10 @@ from mpc_localization.io.messages import topics, unpack_pose, unpack_truth
 from mpc_localization.io.messages.common import ros_type
 from mpc_localization.ros import local, qos
 from mpc_localization.ros.base import DIAGNOSTICS, BaseNode
+from mpc_localization.ros.executables import STOP_SIGNALS
 from mpc_localization.ros.graph import ROBOT, NodeSpec
 from mpc_localization.ros.pacing import Progress
-from mpc_localization.ros.process import embedded
+from mpc_localization.ros.process import Spinner, started
 from mpc_localization.ros.simulation.robot import START_S
 
 if TYPE_CHECKING:
@@ -95,10 +96,9 @@ class Observer(BaseNode):
 class LiveRun:
     """Running nodes, and their observer. :func:`live_run` makes one."""
 
-    def __init__(self, observer: Observer, executor: Executor, domain: int) -> None:
-        self.observer, self.domain = observer, domain
+    def __init__(self, spinner: Spinner[Observer], domain: int) -> None:
+        self.spinner, self.observer, self.domain = spinner, spinner.node, domain
         self.processes: dict[str, subprocess.Popen] = {}
-        self._executor = executor
 
     def start(
         self, spec: NodeSpec, values: Mapping[str, object], prefix: Sequence[str] = ()
@@ -109,13 +109,18 @@ class LiveRun:
             parameters["simulation.wait_for"] = f"{parameters['simulation.wait_for']},observer"
         arguments = local.ros_arguments(parameters, spec.name)
         command = [*prefix, *local.node_command(spec.executable), *arguments]
-        self.processes[spec.name] = local.start(command, self.domain)
+        # The node inherits the mask, so Ctrl-C cannot reach it while Python is still starting.
+        earlier = signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)
+        try:
+            self.processes[spec.name] = local.start(command, self.domain)
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, earlier)
 
     def watch(self, on_poll: Callable[[], None] = lambda: None) -> None:
         """Spin until the robot's run is over, and the last messages are in."""
         began_s = time.monotonic()
         while self.processes[ROBOT].poll() != 0:
-            self._spin_for(_POLL_S)
+            self.spinner.spin_for(_POLL_S)
             on_poll()
             for name, process in self.processes.items():
                 if process.poll() is not None and (process.returncode or name != ROBOT):
@@ -124,20 +129,15 @@ class LiveRun:
                 raise MpcLocalizationError("the nodes did not find each other over DDS on loopback")
         heard = -math.inf
         while heard < (heard := len(self.observer.estimates) + len(self.observer.truth)):
-            self._spin_for(3 * _POLL_S)
-
-    def _spin_for(self, span_s: float) -> None:
-        until_s = time.monotonic() + span_s
-        while time.monotonic() < until_s:
-            self._executor.spin_once(_POLL_S)
+            self.spinner.spin_for(3 * _POLL_S)
 
 
 @contextlib.contextmanager
 def live_run() -> Iterator[LiveRun]:
     """A domain of its own on loopback. The nodes started in it end with the block."""
     local.keep_on_loopback()
-    with local.private_domain() as domain, embedded(Observer, domain) as (observer, executor):
-        run = LiveRun(observer, executor, domain)
+    with local.private_domain() as domain, started(Observer, domain) as spinner:
+        run = LiveRun(spinner, domain)
         try:
             yield run
         finally:

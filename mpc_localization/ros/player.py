@@ -8,7 +8,6 @@ from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 from rclpy.duration import Duration
-from rclpy.executors import Executor
 from rosgraph_msgs.msg import Clock
 
 from mpc_localization.geometry import Heading, Odometry, Pose
@@ -23,6 +22,7 @@ from mpc_localization.recording import Recording
 from mpc_localization.ros import qos
 from mpc_localization.ros.base import BaseNode
 from mpc_localization.ros.pacing import Pace
+from mpc_localization.ros.process import Spinner
 from mpc_localization.ros.roll_call import RollCall
 from mpc_localization.ros.settings import FrameSettings
 from mpc_localization.ros.transforms import Broadcaster
@@ -30,7 +30,6 @@ from mpc_localization.ros.transforms import Broadcaster
 _FIRST_STAMP_S = 1.0  # to ROS, a stamp of zero means "none"
 _RUN_OUT_S = 1.0  # of clock after the end, so that the localizer lets go of what it holds
 _DISCOVERY_S = 3.0  # Fast DDS announces itself that often
-_POLL_S = 0.05
 
 
 class _Truth(NamedTuple):
@@ -85,18 +84,18 @@ class Player(BaseNode):
             mounting = transform_of(recording.antenna)
             Broadcaster(self, static=True).send(0.0, frames.base_frame_id, ANTENNA_FRAME, mounting)
 
-    def wait_for_listeners(self, executor: Executor) -> None:
+    def wait_for_listeners(self, spinner: "Spinner[Player]") -> None:
         """Until the named nodes run, or else until some node takes the radio's measurements."""
         radios = {route.topic for route in _ROUTES.values() if route.ends_on}
         if self._roll_call:
             while self._roll_call.missing:
-                executor.spin_once(_POLL_S)
+                spinner.spin_once()
             return
         while not any(self._outputs[topic].get_subscription_count() for topic in radios):
-            executor.spin_once(_POLL_S)
-        _spin_until(executor, time.monotonic() + _DISCOVERY_S)
+            spinner.spin_once()
+        spinner.spin_for(_DISCOVERY_S)
 
-    def play(self, executor: Executor, speed: float) -> Iterator[None]:
+    def play(self, spinner: "Spinner[Player]", speed: float) -> Iterator[None]:
         """Play once, and yield after each measurement. A ``speed`` of 0 is no limit."""
         shift_s = first_s = last_s = began_s = math.nan
         for item in self._items():
@@ -105,14 +104,15 @@ class Player(BaseNode):
                 shift_s, began_s = first_s - item.time_s, time.monotonic()
                 self._begin(first_s)
             if (stamp_s := item.time_s + shift_s) > last_s:
-                _spin_until(executor, began_s + (stamp_s - first_s) / speed if speed else 0.0)
-                self._move_clock(executor, stamp_s)
+                due_s = began_s + (stamp_s - first_s) / speed if speed else 0.0
+                spinner.spin_for(due_s - time.monotonic())
+                self._move_clock(spinner, stamp_s)
                 last_s = stamp_s
             self._publish(item, stamp_s)
             if not isinstance(item, _Truth):
                 yield
         if not math.isnan(last_s):
-            self._move_clock(executor, last_s + _RUN_OUT_S)
+            self._move_clock(spinner, last_s + _RUN_OUT_S)
         for publisher in self._outputs.values():
             publisher.wait_for_all_acked(Duration(seconds=_DISCOVERY_S))
 
@@ -128,10 +128,10 @@ class Player(BaseNode):
             self._pace.begin(stamp_s)
             self._clock_out.publish(Clock(clock=pack_header(stamp_s, "").stamp))
 
-    def _move_clock(self, executor: Executor, next_s: float) -> None:
+    def _move_clock(self, spinner: "Spinner[Player]", next_s: float) -> None:
         if self._pace and self._clock_out:
             while not self._pace.allows(self._motion_s, next_s):
-                executor.spin_once(_POLL_S)
+                spinner.spin_once()
             self._clock_out.publish(Clock(clock=pack_header(next_s, "").stamp))
 
     def _publish(self, item: Any, stamp_s: float) -> None:
@@ -148,9 +148,3 @@ class Player(BaseNode):
             self._motion_s = stamp_s
         elif route.ends_on and self._pace:
             self._pace.sent(route.ends_on, stamp_s)
-
-
-def _spin_until(executor: Executor, until_s: float) -> None:
-    executor.spin_once(0.0)
-    while (left_s := until_s - time.monotonic()) > 0:
-        executor.spin_once(left_s)

@@ -4,9 +4,10 @@ import contextlib
 import logging
 import signal
 import sys
+import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
-from typing import TypeVar
+from typing import Generic, TypeVar
 
 import rclpy
 from rclpy.executors import SingleThreadedExecutor
@@ -14,10 +15,73 @@ from rclpy.signals import SignalHandlerOptions
 
 from mpc_localization.errors import MpcLocalizationError
 from mpc_localization.ros.base import BaseNode
+from mpc_localization.ros.executables import STOP_SIGNALS
 
 N = TypeVar("N", bound=BaseNode)
 
-_SIGNAL_POLL_S = 0.1
+_POLL_S = 0.1
+
+
+class Spinner(Generic[N]):
+    """Runs a node's callbacks, and heeds SIGINT and SIGTERM between them, never inside one."""
+
+    def __init__(self, node: N, signals: Sequence[int]) -> None:
+        self.node = node
+        self._signals = signals
+        self._executor = SingleThreadedExecutor()
+        self._executor.add_node(node)
+
+    def spin_once(self, timeout_s: float = _POLL_S) -> None:
+        """One callback at most; a ``KeyboardInterrupt`` if a signal has come."""
+        self._executor.spin_once(timeout_s)
+        if self._signals:
+            raise KeyboardInterrupt
+
+    def spin_for(self, span_s: float) -> None:
+        """At least once, and until the time is over."""
+        until_s = time.monotonic() + span_s
+        self.spin_once(0.0)
+        while (left_s := until_s - time.monotonic()) > 0:
+            self.spin_once(min(left_s, _POLL_S))
+
+    def spin_to_the_end(self) -> None:
+        """Until a signal comes or the node is finished."""
+        alarm = self.node.create_guard_condition(lambda: None)
+
+        def work() -> None:
+            while not (self._signals or self.node.finished):
+                self._executor.spin_once()
+
+        # Python sees a signal only in the main thread, and not while that waits inside ROS.
+        with ThreadPoolExecutor(1) as pool:
+            spinning = pool.submit(work)
+            while not wait([spinning], _POLL_S).done:
+                if self._signals:
+                    alarm.trigger()
+        spinning.result()
+
+
+@contextlib.contextmanager
+def started(
+    create: Callable[[], N], domain: int | None = None, argv: Sequence[str] = ()
+) -> Iterator[Spinner[N]]:
+    """ROS and one node, for the length of the block.
+
+    ROS's own signal handlers would end the context in the middle of a callback. Ours let the
+    callback finish, and let the node say goodbye while it can still publish.
+    """
+    signals: list[int] = []
+    with contextlib.ExitStack() as stack:
+        for number in STOP_SIGNALS:
+            earlier = signal.signal(number, lambda received, _: signals.append(received))
+            stack.callback(signal.signal, number, earlier)
+        unhandled = SignalHandlerOptions.NO
+        rclpy.init(args=list(argv), domain_id=domain, signal_handler_options=unhandled)
+        stack.callback(rclpy.try_shutdown)
+        node = create()
+        stack.callback(node.destroy_node)
+        stack.callback(node.close)
+        yield Spinner(node, signals)
 
 
 class _RosLogHandler(logging.Handler):
@@ -32,55 +96,15 @@ class _RosLogHandler(logging.Handler):
 
 
 def run_node(create: Callable[[], BaseNode], argv: Sequence[str] | None = None) -> int:
-    """Spin a node until SIGINT or SIGTERM, and return the exit status.
-
-    ROS's own signal handlers would end the context in the middle of a callback. Ours let the
-    callback finish, and let the node say goodbye while it can still publish.
-    """
-    signals: list[int] = []
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda received, _: signals.append(received))
+    """Spin a node until SIGINT or SIGTERM, and return the exit status."""
     try:
-        with embedded(create, argv=argv or sys.argv) as (node, executor):
-            logging.getLogger("mpc_localization").addHandler(_RosLogHandler(node))
-            _spin(node, executor, lambda: bool(signals))
-    except MpcLocalizationError as error:
+        with started(create, argv=argv or sys.argv) as spinner:
+            logging.getLogger("mpc_localization").addHandler(_RosLogHandler(spinner.node))
+            spinner.spin_to_the_end()
+    except (MpcLocalizationError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
         return 1
+    finally:
+        for number in STOP_SIGNALS:  # ros2 launch repeats the signal that Ctrl-C has sent
+            signal.signal(number, signal.SIG_IGN)
     return 0
-
-
-@contextlib.contextmanager
-def embedded(
-    create: Callable[[], N], domain: int | None = None, argv: Sequence[str] = ()
-) -> Iterator[tuple[N, SingleThreadedExecutor]]:
-    """ROS, one node and its executor, for a program that spins and handles signals by itself."""
-    with contextlib.ExitStack() as stack:
-        rclpy.init(
-            args=list(argv), domain_id=domain, signal_handler_options=SignalHandlerOptions.NO
-        )
-        stack.callback(rclpy.try_shutdown)
-        node = create()
-        stack.callback(node.destroy_node)
-        stack.callback(node.close)
-        executor = SingleThreadedExecutor()
-        executor.add_node(node)
-        yield node, executor
-
-
-def _spin(
-    node: BaseNode, executor: SingleThreadedExecutor, interrupted: Callable[[], bool]
-) -> None:
-    alarm = node.create_guard_condition(lambda: None)  # spin_once returns only after a callback
-
-    def work() -> None:
-        while not (interrupted() or node.finished):
-            executor.spin_once()
-
-    # Python sees a signal only in the main thread, and not while that waits inside ROS.
-    with ThreadPoolExecutor(1) as pool:
-        spinning = pool.submit(work)
-        while not wait([spinning], _SIGNAL_POLL_S).done:
-            if interrupted():
-                alarm.trigger()
-    spinning.result()

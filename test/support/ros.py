@@ -12,6 +12,7 @@ the nodes, and fails if one of them ends badly or printed a traceback.
 """
 
 import contextlib
+import os
 import threading
 import time
 
@@ -25,7 +26,7 @@ rclpy = pytest.importorskip("rclpy")
 from diagnostic_msgs.msg import DiagnosticArray  # noqa: E402
 from rclpy.executors import SingleThreadedExecutor  # noqa: E402
 
-TIMEOUT_S = 120.0
+TIMEOUT_S = float(os.environ.get("MPC_LOCALIZATION_TEST_TIMEOUT_S", 120))
 
 
 class RosGraph:
@@ -133,7 +134,7 @@ class RosGraph:
             for process in self._logs:
                 assert not process.poll(), f"{process.args} died:\n{self.log(process)}"
             assert time.monotonic() < deadline, f"waited in vain for {what}"
-            time.sleep(0.01)
+            time.sleep(0.005)
         return value
 
     def _check_end(self, process):

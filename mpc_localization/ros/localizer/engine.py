@@ -56,7 +56,9 @@ class Engine:
     def set_active(self, is_active: bool) -> None:
         """Run, or only let odometry carry the last pose along."""
         self._is_active = is_active
-        if not is_active:
+        if is_active:
+            self._outputs.wants_pose = True
+        else:
             self._session.pause()
 
     def forget_pose(self) -> None:

@@ -134,7 +134,12 @@ class Inputs:
                 if frame_name(stamped.child_frame_id) in self._tf.moving_frames(*link):
                     time_s = stamp_of(stamped)
                     odometry = Odometry(time_s, self._tf.lookup(*link, time_s).planar())
-                    self._add(topics.TF, odometry, stamped.header.stamp)
+                    if self._add(topics.TF, odometry, stamped.header.stamp) is Verdict.RESTARTED:
+                        # That lookup may have found a transform of the pass before.
+                        self._sequencer.reset()
+                        self._forget_time()
+                        self._take_tf(message, is_static)
+                        return
                     self._tell.arrival(topics.ODOMETRY, time_s)
 
     def _note_antenna(self, frame_id: str, is_guess: bool) -> None:
@@ -142,7 +147,7 @@ class Inputs:
         if self._antenna_frame is None or (self._mounting is None and not is_guess):
             self._antenna_frame = frame_id
 
-    def _add(self, source: str, measurement: Measurement, stamp: Message) -> None:
+    def _add(self, source: str, measurement: Measurement, stamp: Message) -> Verdict:
         now_s = self._node.now_s()
         verdict = self._sequencer.add(measurement, now_s)
         if verdict is Verdict.RESTARTED:
@@ -164,6 +169,7 @@ class Inputs:
         elif not (verdict is Verdict.REPEATED and is_new_source):  # the topic had it first
             sentence = f"{source}: a message was dropped, because {verdict.value}"
             self._node.problems.report(verdict.name.lower(), sentence)
+        return verdict
 
     def _release(self) -> None:
         released = self._sequencer.release(self._node.now_s())

@@ -1,0 +1,61 @@
+"""The node graph and the shipped files, which need no ROS to be checked."""
+
+import ast
+import re
+
+import pytest
+import yaml
+
+from mpc_localization.cli.catalogue import all_declarations
+from mpc_localization.io.parameter_file import read_parameters
+from mpc_localization.io.scenario_file import shipped_names
+from mpc_localization.resources import share_folder
+from mpc_localization.ros.executables import EXECUTABLES, main
+from mpc_localization.ros.graph import robot_graph, simulation_graph
+
+CONFIG = share_folder() / "config"
+
+
+@pytest.mark.parametrize("scenario", shipped_names())
+def test_each_scenario_has_one_localizer_and_known_parameters(scenario):
+    graph = simulation_graph(scenario, tracker=True)
+    assert sum(spec.executable.endswith("localizer") for spec in graph) == 1
+    known = {entry.name: entry for entry in all_declarations()}
+    for spec in graph:
+        assert spec.executable in EXECUTABLES
+        for name, value in {**spec.defaults, **spec.fixed}.items():
+            known[name].check(value)
+
+
+def test_for_nav2_the_localizer_is_amcl_and_waits_for_the_manager():
+    *others, localizer = robot_graph("site.yaml", radio_port="/dev/ttyACM0", managed=True)
+    assert [spec.name for spec in others] == ["radio_bridge", "mpc_estimator"]
+    assert (localizer.name, localizer.fixed["autostart"]) == ("amcl", False)
+
+
+def test_each_node_is_installed_as_a_program():
+    statements = ast.parse((share_folder() / "setup.py").read_text()).body
+    (nodes,) = (s.value for s in statements if ast.unparse(s).startswith("NODES ="))
+    assert set(ast.literal_eval(nodes)) == set(EXECUTABLES)
+
+
+def test_an_unknown_node_gets_a_suggestion(capsys):
+    assert main(["mpc_localiser"]) == 2
+    assert "did you mean 'mpc_localizer'" in capsys.readouterr().err
+
+
+def test_the_sample_parameters_are_the_defaults():
+    defaults = {entry.name: entry.default for entry in all_declarations()}
+    values = read_parameters(CONFIG / "robot.yaml")
+    assert len(values) > 5 and values == {name: defaults[name] for name in values}
+    assert read_parameters(CONFIG / "robot_localization.yaml") == {"tf_broadcast": False}
+
+
+def test_rviz_shows_every_marker_topic():
+    manager = yaml.safe_load((CONFIG / "mpc_localization.rviz").read_text())[
+        "Visualization Manager"
+    ]
+    shown = {d["Topic"]["Value"] for d in manager["Displays"] if d["Class"].endswith("MarkerArray")}
+    sources = "".join(path.read_text() for path in share_folder().glob("*/ros/**/*.py"))
+    published = set(re.findall(r"\"(markers/\w+)\"", sources))
+    assert shown == published

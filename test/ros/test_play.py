@@ -1,0 +1,42 @@
+import sys
+
+import numpy as np
+import pytest
+from support.ros import RosGraph
+
+# isort: split
+from geometry_msgs.msg import PoseWithCovarianceStamped
+
+from mpc_localization import io, localization, pipeline, sim
+from mpc_localization.io.messages import unpack_pose
+
+pytestmark = pytest.mark.ros
+
+
+def test_a_folder_played_into_the_nodes_gives_the_poses_of_locate(tmp_path):
+    scenario = io.read_scenario("uwb_ranges").with_values({"duration_s": 3})
+    io.write_recording(sim.simulate(scenario), tmp_path / "drive")
+    recording, told = io.read_recording(tmp_path / "drive"), scenario.localizer_values()
+    settings = localization.LocalizerSettings.from_values(told)
+    estimates = pipeline.locate(recording, localization.create_localizer(recording.site, settings))
+    expected = {round(estimate.time_s, 3): estimate.pose for estimate in estimates}
+
+    with RosGraph(tmp_path) as ros:
+        site = {"site": tmp_path / "drive" / "site.yaml"}
+        ros.start("mpc_localizer", {**told, **site, "use_sim_time": True}, namespace="fast")
+        ros.start("mpc_localizer", told, namespace="now")  # with the site from the player
+        play = [sys.executable, "-m", "mpc_localization", "play", tmp_path / "drive"]
+        for namespace, words in (("fast", ["--clock", "--speed", "0"]), ("now", [])):
+            poses = ros.collect(PoseWithCovarianceStamped, f"/{namespace}/amcl_pose")
+            player = ros.run([*play, "--into", namespace, "--wait-for", "mpc_localizer", *words])
+            status, log = ros.wait_for_exit(player)
+            assert status == 0 and f"played {len(recording)} measurements" in log
+            last = expected[3.0]
+            if namespace == "fast":
+                ros.wait_until(lambda p=poses: unpack_pose(p[-1])[0] == 4.0, "the last pose")
+                for time_s, pose, _ in map(unpack_pose, poses):  # time 0 is played as 1
+                    assert pose == pytest.approx(expected[round(time_s - 1, 3)], abs=1e-3)
+            else:
+                time_s, pose, _ = unpack_pose(poses[-1])
+                assert abs(ros.node.get_clock().now().nanoseconds / 1e9 - time_s) < 60
+                assert np.hypot(pose.x - last.x, pose.y - last.y) < 0.2
