@@ -47,17 +47,13 @@ class Channel:
         self.detection = Detection()
         self.clutter = Clutter()
         self.noise = Noise()
-        self._all_paths = Clutter()
 
     def hear(self, sounding: Sounding) -> Hearing:
         """Work out what does not depend on the pose."""
         self.levels.meet(sounding)
-        clutter = self.clutter.intensity(sounding)
-        self._all_paths.learn(sounding, np.ones(len(clutter)), 1.0)
-        chance = np.log(self._all_paths.intensity(sounding) / clutter).sum()
-        chance -= self._all_paths.expected_count(sounding) - self.clutter.expected_count(sounding)
+        clutter, chance = self.clutter.hear(sounding)
         variance, resolution_m = self.noise.variance(sounding), self.noise.resolution_m(sounding)
-        return Hearing(sounding, variance, clutter, float(chance), resolution_m)
+        return Hearing(sounding, variance, clutter, chance, resolution_m)
 
     def margin_db(
         self, sounding: Sounding, length_m: FloatArray, gain_db: FloatArray

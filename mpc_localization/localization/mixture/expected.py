@@ -24,12 +24,16 @@ class Expected:
         jacobian: (B, D, K, N).
         distance_m: (B, K) true lengths.
         bearing_rad: (B, K) azimuth of arrival in the antenna's frame, not wrapped.
+        direct_m: (B,) what the direct path would measure, seen or not.
+        direct_jacobian: (B, N).
     """
 
     value: FloatArray
     jacobian: FloatArray
     distance_m: FloatArray
     bearing_rad: FloatArray
+    direct_m: FloatArray
+    direct_jacobian: FloatArray
 
 
 def expect(
@@ -43,8 +47,8 @@ def expect(
     """Predict the ``quantities`` from each virtual anchor, as the estimated walls place it."""
     slots = parameters.slots(hypotheses, rays.parameters)
     own = [parameters.of_anchor(anchor.id, name) for name in (PerAnchor.PATH_OFFSET, PerAnchor.YAW)]
-    wanted = [Shared.JITTER, *(own if AOD_AZ in quantities else own[:1])]
-    jitter, offset, *anchor_yaw = parameters.slots(hypotheses, np.array(wanted)).tolist()
+    wanted = [Shared.JITTER, Shared.PATH_SCALE, *(own if AOD_AZ in quantities else own[:1])]
+    jitter, scale, offset, *anchor_yaw = parameters.slots(hypotheses, np.array(wanted)).tolist()
     mean = hypotheses.mean
     errors = mean[np.arange(len(mean))[:, None, None], slots]
     image = rays.image + (rays.sensitivity @ errors[..., None])[..., 0]
@@ -59,8 +63,17 @@ def expect(
     # Each quantity's gradient with respect to the image comes first, then the chain rule.
     value = np.empty((len(mean), len(quantities), x.shape[1]))
     gradient = np.zeros((*value.shape, 4))
-    direct: list[tuple[int, int, float]] = [(0, offset, 1.0), (0, jitter, 1.0)]
-    value[:, 0] = distance + rays.extra_m + (mean[:, offset, None] + anchor.length_offset_m)
+    away = mean[:, :2] - anchor.position[:2]
+    range_m = np.hypot(
+        np.hypot(*away.T), max(abs(mounting.height_m - anchor.position[2]), _NEAREST_M)
+    )
+    # A chip times its paths from its two-way range, so the range's errors shift them all.
+    shift_m = anchor.length_offset_m + mean[:, offset] + mean[:, scale] * range_m
+    direct_jacobian = np.zeros(mean.shape)
+    direct_jacobian[:, [offset, jitter]], direct_jacobian[:, scale] = 1.0, range_m
+    direct_jacobian[:, :2] = away * (mean[:, scale] / range_m)[:, None]
+    turns: list[tuple[int, int]] = []
+    value[:, 0] = distance + rays.extra_m + shift_m[:, None]
     gradient[:, 0, :, :3] = toward / distance[..., None]
     for row, quantity in enumerate(quantities[1:], start=1):
         if quantity in (AOA_AZ, AOD_AZ):
@@ -73,12 +86,12 @@ def expect(
             value[:, row] = sign * np.arctan2(z, level)
         if quantity == AOA_AZ:
             value[:, row] = bearing
-            direct.append((row, YAW, -1.0))
+            turns.append((row, YAW))
         elif quantity == AOD_AZ:
             facing = anchor.yaw_rad + mean[:, anchor_yaw[0], None]
             value[:, row] = image[..., 3] + sign * azimuth - facing
             gradient[:, row, :, 3] = 1.0
-            direct.append((row, anchor_yaw[0], -1.0))
+            turns.append((row, anchor_yaw[0]))
 
     size = mean.shape[1]
     by_parameter = (gradient[..., None, :] @ rays.sensitivity[:, None])[..., 0, :]
@@ -86,6 +99,10 @@ def expect(
     jacobian = np.bincount(places.ravel(), by_parameter.ravel(), value.size * size)
     jacobian = jacobian.reshape(*value.shape, size)
     jacobian[..., :2] = -gradient[..., :2]
-    for row, slot, slope in direct:
-        jacobian[:, row, :, slot] = slope
-    return Expected(value, jacobian, distance + rays.extra_m, bearing)
+    jacobian[:, 0] += direct_jacobian[:, None]
+    direct_jacobian[:, :2] += away / range_m[:, None]
+    for row, slot in turns:
+        jacobian[:, row, :, slot] = -1.0
+    return Expected(
+        value, jacobian, distance + rays.extra_m, bearing, range_m + shift_m, direct_jacobian
+    )

@@ -13,6 +13,7 @@ _RIVAL_SHARE, _CLEAR_SHARE = 0.05, 0.005
 _AGE_TO_CHALLENGE, _UPDATES_TO_ANSWER = 5, 3
 _FIRST_PAUSE_S, _LONGEST_TROUBLED_PAUSE_S, _LONGEST_PAUSE_S = 0.25, 2.0, 10.0
 _PAUSE_GROWTH = 1.5
+_UPDATES_PER_LOG_ODD = 20.0  # a pose that a search found earns its trust slowly
 _LOG_ODDS_ELSEWHERE = {
     Integrity.INITIALISING: 0.0,
     Integrity.LOST: 0.0,
@@ -62,9 +63,18 @@ class Monitor:
         return self._suspicion < _SUSPECT
 
     @property
+    def is_calm(self) -> bool:
+        """Whether the pose has been tracked for long enough to be beyond reasonable doubt."""
+        return (
+            self.log_odds_elsewhere <= _LOG_ODDS_ELSEWHERE[Integrity.TRACKING] / 2
+            and self.state is Integrity.TRACKING
+        )
+
+    @property
     def log_odds_elsewhere(self) -> float:
         """That the platform is somewhere else than the hypotheses say, before a search."""
-        return _LOG_ODDS_ELSEWHERE[self.state]
+        age = math.inf if self._best is None else self._best.age
+        return max(_LOG_ODDS_ELSEWHERE[self.state], -age / _UPDATES_PER_LOG_ODD)
 
     def warnings(self, time_s: float | None) -> list[str]:
         """Which anchors contradict the pose, or that none is heard."""
@@ -127,7 +137,7 @@ class Monitor:
 
     def searched(self, time_s: float) -> None:
         """Note a search."""
-        calm = self.state is Integrity.TRACKING
+        calm = self.is_calm
         longest_s = _LONGEST_PAUSE_S if calm else _LONGEST_TROUBLED_PAUSE_S
         self._pause_s = min(self._pause_s * _PAUSE_GROWTH ** (1 + calm), longest_s)
         self._searched_s, self._updates_since_search = time_s, 0

@@ -34,7 +34,7 @@ _CREEP = 0.001**2  # m^2/s and rad^2/s, also when parked
 _WALK_ACCELERATION = 0.08**2  # m^2/s^3
 _BRAKING = 0.25  # people slow down in a sharp turn
 _SIDESTEP_SIGMA, _SIDESTEP_S = 0.03, 1.0  # m/s, and how long a sideways speed lasts
-_FREE_ACCELERATION = 0.2**2
+_FREE_ACCELERATION, _FREE_YAW_ACCELERATION = 0.08**2, 0.05**2
 _YAW_ACCELERATION, _SENSED_YAW_ACCELERATION = 0.25**2, 0.6**2  # rad^2/s^3
 _TURN_S = 3.0
 _BLIND_RUN_M = 0.15
@@ -93,7 +93,8 @@ def walk(hypotheses: Hypotheses, span_s: float, yaw_sensed: bool) -> None:
     _accelerate(noise, axes, densities, span_s)
     mean[:, :2] += _pairs(move)
     mean[:, V2] *= kept
-    _turn(mean, jacobian, noise, span_s, _SENSED_YAW_ACCELERATION if yaw_sensed else None, agility)
+    turning = _SENSED_YAW_ACCELERATION if yaw_sensed else _YAW_ACCELERATION * agility
+    _turn(mean, jacobian, noise, span_s, turning)
     _propagate(hypotheses, jacobian, noise)
 
 
@@ -105,7 +106,8 @@ def glide(hypotheses: Hypotheses, span_s: float, yaw_sensed: bool) -> None:
     densities = agility[:, None] * (_FREE_ACCELERATION, _FREE_ACCELERATION)
     _accelerate(noise, _IDENTITY[None, :2, :2], densities, span_s)
     mean[:, :2] += span_s * mean[:, V1 : V2 + 1]
-    _turn(mean, jacobian, noise, span_s, _SENSED_YAW_ACCELERATION if yaw_sensed else None, agility)
+    turning = _SENSED_YAW_ACCELERATION if yaw_sensed else _FREE_YAW_ACCELERATION * agility
+    _turn(mean, jacobian, noise, span_s, turning)
     _propagate(hypotheses, jacobian, noise)
 
 
@@ -123,11 +125,9 @@ def _turn(
     jacobian: FloatArray,
     noise: FloatArray,
     span_s: float,
-    fixed_density: float | None,
-    agility: FloatArray,
+    density: FloatArray | float,
 ) -> None:
     """The yaw follows a rate that dies away."""
-    density = fixed_density or _YAW_ACCELERATION * agility
     jacobian[:, YAW_RATE, YAW_RATE] = kept = math.exp(-span_s / _TURN_S)
     jacobian[:, YAW, YAW_RATE] = lasting_s = _TURN_S * (1 - kept)
     mean[:, YAW] += lasting_s * mean[:, YAW_RATE]

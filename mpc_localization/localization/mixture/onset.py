@@ -3,8 +3,8 @@
 import numpy as np
 
 from mpc_localization.arraytypes import FloatArray
-from mpc_localization.geometry import Anchor
 from mpc_localization.localization.mixture.channel import Hearing
+from mpc_localization.localization.mixture.expected import Expected
 from mpc_localization.localization.mixture.hypotheses import Hypotheses
 
 _SLACK_M, _SLACK_RESOLUTIONS, _EDGE_SHARE = 0.06, 0.25, 0.3
@@ -20,24 +20,27 @@ class Onset:
     first paths that are false and early is learnt.
     """
 
-    def __init__(self, height_m: float) -> None:
-        self._height_m = height_m
+    def __init__(self) -> None:
         self._early_share = _LEAST_EARLY_SHARE
 
     def apply(
         self,
         hypotheses: Hypotheses,
         hearing: Hearing,
-        anchor: Anchor,
-        offset_slots: list[int],
+        expected: Expected,
+        change: FloatArray,
         trust: FloatArray,
     ) -> FloatArray | float:
-        """Update by moment matching, and return the (B,) log likelihood."""
-        mean, slack_m = hypotheses.mean, _SLACK_M + _SLACK_RESOLUTIONS * hearing.resolution_m
-        away = mean[:, :2] - anchor.position[:2]
-        distance = np.hypot(np.hypot(*away.T), max(abs(self._height_m - anchor.position[2]), 0.01))
-        bound_m = hearing.sounding.length_m[0] - anchor.length_offset_m + slack_m
-        room_m = bound_m - distance - mean[:, offset_slots].sum(axis=1)
+        """Update by moment matching, and return the (B,) log likelihood.
+
+        The means have moved by (B, N) ``change`` since ``expected`` was worked out.
+        """
+        rows, slack_m = (
+            expected.direct_jacobian,
+            _SLACK_M + _SLACK_RESOLUTIONS * hearing.resolution_m,
+        )
+        direct_m = expected.direct_m + np.einsum("bn,bn->b", rows, change)
+        room_m = hearing.sounding.length_m[0] + slack_m - direct_m
         edge_m = _EDGE_SHARE * slack_m
         self._early_share += (
             float(room_m[0] < 0) * hypotheses.confirmed[0] - self._early_share
@@ -45,8 +48,6 @@ class Onset:
         if room_m.min() > _CLEAR * edge_m:
             return 0.0
 
-        rows = np.zeros(mean.shape)
-        rows[:, :2], rows[:, offset_slots] = away / distance[:, None], 1.0
         cross = (hypotheses.covariance @ rows[..., None])[..., 0]
         scale = _LOGISTIC / np.sqrt((cross * rows).sum(axis=1) + edge_m**2)
         inside = (1 + np.tanh(scale * room_m / 2)) / 2
@@ -54,7 +55,7 @@ class Onset:
         likelihood = early + (1 - early) * inside
         slope = (1 - early) * inside * (1 - inside) * scale / likelihood
         curvature = np.maximum(slope * (slope - scale * (1 - 2 * inside)), 0.0)
-        mean -= cross * (trust * slope)[:, None]
+        hypotheses.mean -= cross * (trust * slope)[:, None]
         hypotheses.covariance -= (
             cross[:, :, None] * cross[:, None, :] * (trust * curvature)[:, None, None]
         )

@@ -27,6 +27,7 @@ class Shared(enum.IntEnum):
     RANGE_SCALE = 4
     HEADING_OFFSET = 5
     JITTER = 6
+    PATH_SCALE = 7
 
 
 class PerAnchor(enum.IntEnum):
@@ -43,6 +44,7 @@ _SHARED_SIGMA = {
     Shared.RANGE_SCALE: 0.04,
     Shared.HEADING_OFFSET: 0.02,
     Shared.JITTER: 0.01,
+    Shared.PATH_SCALE: 0.0005,
 }
 _ANCHOR_SIGMA = {PerAnchor.PATH_OFFSET: 0.02, PerAnchor.RANGE_OFFSET: 0.1, PerAnchor.YAW: 0.03}
 

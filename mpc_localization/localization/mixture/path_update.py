@@ -13,7 +13,7 @@ from mpc_localization.localization.mixture.clutter import angle_span
 from mpc_localization.localization.mixture.expected import AOA_AZ, AOD_AZ, AOD_EL, Expected, expect
 from mpc_localization.localization.mixture.hypotheses import KNOWN_YAW_VARIANCE, YAW, Hypotheses
 from mpc_localization.localization.mixture.onset import Onset
-from mpc_localization.localization.mixture.parameters import Parameters, PerAnchor, Shared
+from mpc_localization.localization.mixture.parameters import Parameters, Shared
 from mpc_localization.localization.mixture.ray_table import RayRows, RayTable
 from mpc_localization.localization.mixture.unresolved import Blend, blend
 from mpc_localization.localization.mounting import Mounting
@@ -61,7 +61,7 @@ class PathUpdate:
         self._anchors = {anchor.id: anchor for anchor in table.tracer.site.anchors}
         self._table, self._parameters = table, parameters
         self._channel, self._mounting = channel, mounting
-        self._onset = Onset(mounting.height_m)
+        self._onset = Onset()
         self._jitter_variance = float(parameters.prior_variance[Shared.JITTER])
 
     @property
@@ -101,10 +101,7 @@ class PathUpdate:
         hypotheses.mean += change
 
         if len(hearing.sounding.quantities) == 1:  # with angles, association needs no help
-            anchor = self._anchors[hearing.sounding.anchor]
-            offset = self._parameters.of_anchor(anchor.id, PerAnchor.PATH_OFFSET)
-            slots = [jitter, self._parameters.slot(hypotheses, offset)]
-            evidence += self._onset.apply(hypotheses, hearing, anchor, slots, trust)
+            evidence += self._onset.apply(hypotheses, hearing, outlook.expected, change, trust)
 
         found = association.probability.sum(axis=2) * useful[:, None]
         if learn and useful[0] > 0.5:

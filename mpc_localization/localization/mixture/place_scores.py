@@ -1,6 +1,7 @@
 """A quick log likelihood of one measurement at thousands of places."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,10 +13,20 @@ OFFSET_RANGE_M = (-0.3, 1.0)  # what an uncalibrated antenna delay may add to ev
 _SURVEY_POINTS, _MOST_RAYS = 150, 20
 _MAX_BINS = 4000
 _LOUD_DB = 6.0
+_UNREACHED = 10.0  # against a place that no ray reaches, although paths were heard
+_CROWDING_PER_M = 1.0  # unresolved neighbours of an echo, for each order and metre of resolution
 _ORDERS = np.arange(4.0)
 _ORDER_WEIGHT = np.array([1.0, 0.8, 0.5, 0.3])  # rays here may share a path, high orders most
 _PLAN_VARIANCE = 0.03**2
 _RANGE_SIGMA_M, _RANGE_SCALE_SIGMA, _RANGE_FLOOR = 0.3, 0.04, 1e-3
+
+
+class Scored(NamedTuple):
+    """(P,) log likelihoods under the known length offset, and under one that each place implies."""
+
+    if_known: FloatArray
+    if_implied: FloatArray
+    implied_m: FloatArray
 
 
 class PathScores:
@@ -38,31 +49,24 @@ class PathScores:
             sure_m = lengths_m[gains_db.argmax()]
         self.reach_m = float(sure_m) - OFFSET_RANGE_M[0]
 
-    def __call__(
-        self, points: FloatArray, blur_m: float, offset_m: float, doubt: float
-    ) -> tuple[FloatArray, FloatArray]:
-        """(P,) scores, and the length offset behind each.
-
-        That is ``offset_m``, or at a price of ``doubt`` the one that makes the first loud path
-        the direct one.
-        """
+    def __call__(self, points: FloatArray, blur_m: float, offset_m: float) -> Scored:
+        """Under ``offset_m``, and under the offset that makes the first loud path direct."""
         ids = self._useful_rays(points)
         at = np.column_stack([points, np.full(len(points), self._height_m)])
         lengths, orders = self._images.lengths(at, ids), np.minimum(self._images.order[ids], 3)
         weights = self._images.visible(points, ids) * _ORDER_WEIGHT[orders]
+        unreached = _UNREACHED * ~weights.any(axis=1)
         table, bin_m = self._table(blur_m, float(lengths.max()) + 2 * OFFSET_RANGE_M[1])
 
         def score(rows: slice | IntArray, offsets: FloatArray | float) -> FloatArray:
             bins = ((lengths[rows] + offsets) / bin_m + 0.5).astype(int).clip(0, table.shape[1] - 1)
-            return np.einsum("pk,pk->p", table[orders, bins], weights[rows])
+            return np.einsum("pk,pk->p", table[orders, bins], weights[rows]) - unreached[rows]
 
-        scores, offsets = score(slice(None), offset_m), np.full(len(points), offset_m)
-        implied = self._first_m - np.linalg.norm(at - self.anchor.position, axis=1)
-        rows = np.flatnonzero((implied > OFFSET_RANGE_M[0]) & (implied < OFFSET_RANGE_M[1]))
-        others = score(rows, implied[rows, None]) - doubt
-        better = others > scores[rows]
-        scores[rows[better]], offsets[rows[better]] = others[better], implied[rows[better]]
-        return scores, offsets
+        implied_m = self._first_m - np.linalg.norm(at - self.anchor.position, axis=1)
+        rows = np.flatnonzero((implied_m > OFFSET_RANGE_M[0]) & (implied_m < OFFSET_RANGE_M[1]))
+        if_implied = np.full(len(points), -np.inf)
+        if_implied[rows] = score(rows, implied_m[rows, None])
+        return Scored(score(slice(None), offset_m), if_implied, implied_m)
 
     def _useful_rays(self, points: FloatArray) -> IntArray:
         sample = points[:: max(len(points) // _SURVEY_POINTS, 1)]
@@ -84,12 +88,14 @@ class PathScores:
         # The facing is unknown here, so a ray may come from any side.
         shadows = channel.levels.shadow_db(np.radians([30.0, 90.0, 150.0]))[:, None, None]
 
+        resolved = 1 / (1 + _CROWDING_PER_M * hearing.resolution_m * _ORDERS[:, None] ** 2)
+
         def detection(at_m: FloatArray) -> tuple[FloatArray, FloatArray]:
             gain = (
                 channel.levels.open_gain_db(sounding.anchor, at_m, _ORDERS[:, None], 0.0) + shadows
             )
             margin = channel.margin_db(sounding, at_m, gain)
-            return channel.detection.typical(margin), gain
+            return channel.detection.typical(margin) * resolved, gain
 
         due, gain = detection(sounding.length_m)
         fitness = np.einsum("somm->som", channel.fitness(hearing, gain)) / hearing.angle_span
@@ -106,11 +112,10 @@ class RangeScores:
         self._variance = _RANGE_SIGMA_M**2 + (_RANGE_SCALE_SIGMA * range_m) ** 2
         self.reach_m = max(self._range_m, 0.0) + 3 * math.sqrt(self._variance)
 
-    def __call__(
-        self, points: FloatArray, blur_m: float, offset_m: float, doubt: float
-    ) -> tuple[FloatArray, FloatArray]:
-        """(P,) scores, and ``offset_m`` for each; the filter finds a range's offset by itself."""
+    def __call__(self, points: FloatArray, blur_m: float, offset_m: float) -> Scored:
+        """No offset is implied, since the filter finds that of ranges by itself."""
         level = np.hypot(*(points - self.anchor.position[:2]).T)
         distance = np.hypot(level, self._height_m - self.anchor.position[2])
         squared = (self._range_m - offset_m - distance) ** 2 / (self._variance + blur_m**2)
-        return np.logaddexp(-squared / 2, math.log(_RANGE_FLOOR)), np.full(len(points), offset_m)
+        scores = np.logaddexp(-squared / 2, math.log(_RANGE_FLOOR))
+        return Scored(scores, np.full(len(points), -np.inf), np.zeros(len(points)))

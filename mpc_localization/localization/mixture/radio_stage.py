@@ -7,7 +7,7 @@ import numpy as np
 
 from mpc_localization.arraytypes import FloatArray, IntArray
 from mpc_localization.geometry import Pose, RayTracer, wrap_angle
-from mpc_localization.localization.interface import AnchorView, Integrity
+from mpc_localization.localization.interface import AnchorView
 from mpc_localization.localization.mixture.channel import Channel, Hearing
 from mpc_localization.localization.mixture.hypotheses import Hypotheses
 from mpc_localization.localization.mixture.integrity import LOOSE_M, Monitor
@@ -150,7 +150,7 @@ class RadioStage:
             area_m2 = 2 * math.pi * math.sqrt(np.linalg.det(covariance))
             return np.logaddexp(prior, math.log(_SEARCHED_AREA_M2 / area_m2) - squared / 2)
 
-        is_calm = self._monitor.state is Integrity.TRACKING
+        is_calm = self._monitor.is_calm
         self._population.admit(
             hypotheses, self.seeder.search(hypotheses, time_s, log_prior, is_calm)
         )

@@ -38,12 +38,14 @@ def describe(
         values["length_scatter_m"] = radio.channel.noise.length_sigma_m
         values["length_jitter_m"] = radio.paths.jitter_m
         values["wall_loss_db"] = radio.channel.levels.wall_loss_db
+    if (scale := estimate(Shared.PATH_SCALE)) is not None and abs(scale) > _NOTABLE_SCALE:
+        warnings.append(f"the ranging behind the paths is {scale:+.0%} off; allowed for")
     offset_m, scale = estimate(Shared.RANGE_OFFSET), estimate(Shared.RANGE_SCALE)
     if offset_m is not None and scale is not None:
         values.update(range_offset_m=offset_m, range_scale=1 + scale)
         values["range_scatter_m"] = radio.ranges.sigma_m
         if abs(offset_m) > _NOTABLE_OFFSET_M or abs(scale) > _NOTABLE_SCALE:
-            warnings.append(f"ranges are off by {offset_m:+.2f} m and {scale:+.0%}; allowed for")
+            warnings.append(f"ranges are off by {offset_m:+.2f} m and {scale:+.1%}; allowed for")
     for anchor in site.anchors:
         if (
             offset_m := estimate(parameters.of_anchor(anchor.id, PerAnchor.PATH_OFFSET))

@@ -11,6 +11,8 @@ from mpc_localization.localization.mixture.place_scores import PathScores, Range
 
 Scores = PathScores | RangeScores
 
+# Log odds against uncalibrated lengths. If one anchor's are, the others' probably are too.
+OFFSET_DOUBT, _DOUBT_EACH = 2.0, 0.5
 _GRID_POINTS = 2500
 _REFINED_POINTS, _SUBDIVISION = 150, 3
 _FINEST_M = 0.05
@@ -22,15 +24,18 @@ _GOLDEN = np.array([0.7548776662, 0.5698402910])  # shifts each grid into the ga
 
 @dataclass(frozen=True, eq=False)
 class Places:
-    """(P, 2) points, best first, with (P,) scores and the (A, P) offsets that each source took."""
+    """(P, 2) points, best first, with their (P,) scores.
+
+    ``guesses_m`` is (A, P): another length offset that fits a source far better there, else NaN.
+    """
 
     points: FloatArray
     scores: FloatArray
-    offsets_m: FloatArray
+    guesses_m: FloatArray
 
     def take(self, rows: IntArray) -> "Places":
         """Some of the places."""
-        return Places(self.points[rows], self.scores[rows], self.offsets_m[:, rows])
+        return Places(self.points[rows], self.scores[rows], self.guesses_m[:, rows])
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,13 +46,11 @@ class Search:
 
     Attributes:
         offsets_m: each source's length offset as far as it is known.
-        doubt: the log odds against an offset being something else.
         prior: the log prior of (P, 2) points.
     """
 
     sources: Sequence[Scores]
     offsets_m: Sequence[float]
-    doubt: float
     prior: Callable[[FloatArray], FloatArray]
 
     def run(self, bounds: FloatArray | None, turn: int, spacing_m: float, count: int) -> Places:
@@ -69,13 +72,16 @@ class Search:
     def score(self, points: FloatArray, cell_m: float) -> Places:
         """Rank points that each stand for a square cell."""
         now_s = max(source.time_s for source in self.sources)
-        total, offsets = self.prior(points), []
-        for source, offset_m in zip(self.sources, self.offsets_m, strict=True):
-            blur_m = math.hypot(cell_m / 3, _SPEED * (now_s - source.time_s))
-            scores, taken = source(points, blur_m, offset_m, self.doubt)
-            total = total + scores
-            offsets.append(taken)
-        return Places(points, total, np.array(offsets)).take(np.argsort(-total, kind="stable"))
+        scored = [
+            source(points, math.hypot(cell_m / 3, _SPEED * (now_s - source.time_s)), offset_m)
+            for source, offset_m in zip(self.sources, self.offsets_m, strict=True)
+        ]
+        if_known, if_implied, implied_m = np.array(scored).transpose(1, 0, 2)
+        gains = np.maximum(if_implied - if_known - _DOUBT_EACH, 0.0)
+        gain = np.maximum(gains.sum(axis=0) - OFFSET_DOUBT, 0.0)
+        total = self.prior(points) + if_known.sum(axis=0) + gain
+        guesses_m = np.where((gains > 0) & (gain > 0), implied_m, np.nan)
+        return Places(points, total, guesses_m).take(np.argsort(-total, kind="stable"))
 
     def _box(self, bounds: FloatArray | None) -> tuple[FloatArray, FloatArray]:
         boxes = [

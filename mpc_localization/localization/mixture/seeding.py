@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mpc_localization.arraytypes import FloatArray
+from mpc_localization.arraytypes import BoolArray, FloatArray
 from mpc_localization.geometry import Pose, Site
 from mpc_localization.localization.mixture.channel import Channel, Hearing
 from mpc_localization.localization.mixture.hypotheses import (
@@ -22,7 +22,7 @@ from mpc_localization.localization.mixture.place_scores import (
 )
 from mpc_localization.localization.mixture.platform import Platform
 from mpc_localization.localization.mixture.ray_table import RayTable
-from mpc_localization.localization.mixture.search import Scores, Search
+from mpc_localization.localization.mixture.search import OFFSET_DOUBT, Scores, Search
 from mpc_localization.radio import Range
 
 _PATHS_LAST_S, _RANGES_LAST_S = 0.35, 1.0
@@ -33,8 +33,8 @@ _WALL_MARGIN_M = 0.5
 _GATHER_S = 0.6
 _LOG_SHARE_OF_SITE = math.log(1 / 200)  # that one place stands for
 _UNCALIBRATED_SHARE = 0.1
-_OFFSET_DOUBT = 4.0
 _OFFSET_STEP_M = 0.13
+_SCALE_SIGMA, _TIGHT_SCALE = 0.03, 0.001
 _SCORE_TO_CHALLENGE = 1.0  # a place must come this near to the score of a pose that fits well
 
 
@@ -119,7 +119,6 @@ class Seeder:
         search = Search(
             [self._scores(item) for item in heard],
             [self._known_offset(hypotheses, item) for item in heard],
-            _OFFSET_DOUBT,
             prior,
         )
         spacing_m, count = _spacing(heard)
@@ -130,10 +129,11 @@ class Seeder:
                 search.score(hypotheses.mean[:1, :2], spacing_m / 3).scores[0] - _SCORE_TO_CHALLENGE
             )
             apart_m = np.linalg.norm(places.points[:, None] - hypotheses.mean[:, :2], axis=2)
-            recalibrated = (places.offsets_m != np.array(search.offsets_m)[:, None]).any(axis=0)
+            recalibrated = np.isfinite(places.guesses_m).any(axis=0)
             new = recalibrated | (apart_m.min(axis=1) > spacing_m)
             places = places.take(np.flatnonzero(new & (places.scores > bar)))
 
+        self._parameters.slot(hypotheses, Shared.PATH_SCALE)
         slots = {
             row: self._offset_slot(hypotheses, item.sounding.anchor)
             for row, item in enumerate(heard)
@@ -146,10 +146,11 @@ class Seeder:
             if (slot := self._parameters.held_slot(number)) is not None:
                 seeds.mean[:, slot] = offset_m
         for row, slot in slots.items():
-            guessed = places.offsets_m[row] != search.offsets_m[row]
-            seeds.restart(slot, places.offsets_m[row, guessed], (spacing_m / 2) ** 2, guessed)
-            seeds.log_weight -= search.doubt * guessed
+            guessed = np.isfinite(places.guesses_m[row])
+            seeds.restart(slot, places.guesses_m[row, guessed], (spacing_m / 2) ** 2, guessed)
+            self._doubt_scale(seeds, guessed)
             self._offsets_m.setdefault(search.sources[row].anchor.id, 0.0)
+        seeds.log_weight -= OFFSET_DOUBT * np.isfinite(places.guesses_m).any(axis=0)
         return seeds
 
     def _fresh(self, time_s: float) -> list[Hearing | Range]:
@@ -181,6 +182,13 @@ class Seeder:
         number = self._parameters.of_anchor(anchor_id, PerAnchor.PATH_OFFSET)
         return self._parameters.slot(hypotheses, number)
 
+    def _doubt_scale(self, hypotheses: Hypotheses, uncalibrated: BoolArray) -> None:
+        """A radio whose offset was never calibrated may have the wrong scale as well."""
+        slot = self._parameters.slot(hypotheses, Shared.PATH_SCALE)
+        is_tight = hypotheses.covariance[:, slot, slot] < _TIGHT_SCALE**2
+        untouched = is_tight & (np.abs(hypotheses.mean[:, slot]) < _TIGHT_SCALE)
+        hypotheses.restart(slot, 0.0, _SCALE_SIGMA**2, uncalibrated & untouched)
+
     def _guess_offset(self, hypotheses: Hypotheses, anchor_id: int, resolution_m: float) -> None:
         """Branch: the site's offset is right, or it is the other anchors', or it is anything."""
         step_m = max(_OFFSET_STEP_M, resolution_m / 3)
@@ -194,6 +202,7 @@ class Seeder:
             options.append((usual_m, step_m / 2, 1.0))
         best = np.arange(len(hypotheses)) < 8
         hypotheses.branch(best & (hypotheses.log_weight > -7), slot, *np.array(options).T)
+        self._doubt_scale(hypotheses, hypotheses.covariance[:, slot, slot] == (step_m / 2) ** 2)
         hypotheses.prune(-math.inf, len(hypotheses))
         self._offsets_m[anchor_id] = 0.0
 
