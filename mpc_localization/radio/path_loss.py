@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from mpc_localization.arraytypes import FloatArray
-from mpc_localization.geometry.segments import crossing_shares
+from mpc_localization.geometry.segments import crossing_shares, supporting_lines
 from mpc_localization.radio.constants import SPEED_OF_LIGHT
 
 REFERENCE_M = 1.0
@@ -43,12 +43,13 @@ def walls_between(sources: FloatArray, points: FloatArray, walls: FloatArray) ->
     if len(walls) and len(counts):
         rays = np.concatenate([starts, ends], axis=-1).reshape(-1, 4)
         near = _walls_near(rays.reshape(-1, 2), walls)
-        lengths = np.hypot(rays[:, 2] - rays[:, 0], rays[:, 3] - rays[:, 1])
+        lines = supporting_lines(near).T
         rows = max(1, _PAIRS_AT_ONCE // max(len(near), 1))
         for first in range(0, len(rays), rows):
             block = slice(first, first + rows)
-            along_m = crossing_shares(rays[block], near) * lengths[block, None]
-            counts[block] = np.count_nonzero(along_m > MOUNTING_M, axis=1)
+            crossed = np.isfinite(crossing_shares(rays[block], near))
+            apart = np.abs(rays[block, :2] @ lines[:2] + lines[2]) > MOUNTING_M
+            counts[block] = np.count_nonzero(crossed & apart, axis=1)
     return np.minimum(counts, MOST_WALLS).reshape(starts.shape[:-1])
 
 

@@ -12,6 +12,7 @@ from mpc_localization.radio import RssiScan
 from mpc_localization.radio.path_loss import distance_db, free_space_loss_db, walls_between
 from mpc_localization.settings import Settings, setting
 
+_ROUNDING_S = 1e-5  # Unix time in a float is that coarse
 _WAVES = 128  # in each shadowing field: enough for Gaussian values
 _OUTLIER_DB = (10.0, 25.0)  # a deep fade, or a person in the way
 
@@ -79,7 +80,7 @@ class WifiSimulator:
         if self._track and time_s < self._track[-1][0]:
             self._track.clear()
         self._track.append((time_s, *np.asarray(antenna, float)))
-        if time_s - self._track[0][0] < self._settings.scan_s - 1e-9:
+        if time_s - self._track[0][0] < self._settings.scan_s - _ROUNDING_S:
             return []
         track, self._track = np.array(self._track), self._track[-1:]
         age_s = np.round(self._sweep_shares * self._settings.scan_s, 3)

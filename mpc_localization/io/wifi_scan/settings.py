@@ -22,6 +22,7 @@ class ScannerSettings(Settings):
     frequencies_mhz: str = setting(
         "", "For iw: only these channels, such as '2412,2437,2462', which is much quicker."
     )
+    frame_id: str = setting("antenna", "The frame of the card's antenna.")
     period_s: float = setting(1.0, "Least time from scan to scan.", unit="s", low=0.05, high=3600)
     timeout_s: float = setting(20.0, "When a scan is given up.", unit="s", low=0.1, high=600)
     max_age_s: float = setting(8.0, "Older entries are stale.", unit="s", low=0.1, high=30)

@@ -63,6 +63,7 @@ class AccessPoints:
     Attributes:
         boxes: (N,) the first row that stands at the same place.
         copies: (N,) how many rows share that place, and so share their shadowing.
+        places: (B, 2) where the boxes are.
         layout_warnings: what is wrong with the site's list.
         left_out: how many readings were not used, by cause.
     """
@@ -77,7 +78,7 @@ class AccessPoints:
         self.left_out: Counter[str] = Counter()
         self.layout_warnings = [f"{name} is listed in two places and is not used" for name in torn]
         self._rows = {bssid: row for row, bssid in enumerate(self.bssids)}
-        places = self.positions[np.unique(self.boxes), :2]
+        self.places = places = self.positions[np.unique(self.boxes), :2]
         self.is_ambiguous = on_one_line(places)
         if len(places) < 3:
             self.layout_warnings.append("the site has access points in fewer than three places")
@@ -97,7 +98,7 @@ class AccessPoints:
             if row is None:
                 self._leave_out("unknown", f"{bssid} is not among the site's access points")
             elif not is_possible(level, age):
-                self._leave_out("impossible", f"{bssid}: {level:g} dBm, {age:g} s old, cannot be")
+                self._leave_out("impossible", f"{bssid} reads {level:g} dBm, {age:g} s old")
             elif row in usable:
                 self._leave_out("repeated", f"{bssid} is repeated within one scan")
                 usable[row] = min(usable[row], (age, level))

@@ -41,7 +41,8 @@ class CoarseRssi:
             self._mean[1] += _WALL_EXPONENT
             self._variance[1] += _WALL_EXPONENT_SIGMA**2
             self._noise += _WALL_SIGMA_DB**2
-        self.region = Region(site, self.access_points.is_ambiguous)
+        table = self.access_points
+        self.region = Region(site.bounds(), site.walls, table.is_ambiguous, table.places)
         self.clear()
 
     def clear(self) -> None:

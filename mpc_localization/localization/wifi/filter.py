@@ -22,11 +22,13 @@ Tiles = tuple[FloatArray, FloatArray, FloatArray]
 _OFFSET_DISTANCE_M = 2000.0  # of travel, over which a learnt offset is forgotten
 _MODEL_DRIFT = np.array([0.03, 0.004, 0.01]) ** 2  # of level, exponent and wall loss, per metre
 _CARRIED_ODDS = 0.2  # once the levels have jumped
+_LEVEL_STEP_DB = 8.0  # of all levels at once, as when a load covers the antenna
 _LESSONS_KEPT = 0.7
 _HEADING_STREAK = 5
 _SOUND_SIGMAS = 3.0  # readings further out would inflate the variogram
 _MODEL_LIMITS = np.array([[-np.inf, 0.8, 0.0], [np.inf, 6.0, 30.0]])
-_ODD_OFFSET_SIGMAS = 3.5
+_MODEL_ERROR_DB = 1.5  # what errors of the pose and the offsets add to a misfit
+_ODD_OFFSET_SIGMAS = 3.0
 _MODEL_ENTRIES = np.arange(state.SHARED)[state.PATH_LOSS]
 _POSE_ENTRIES = np.arange(state.SHARED)[state.POSE]
 
@@ -44,7 +46,7 @@ class RssiFilter:
         self._table, self._height_m = table, height_m
         self._walls = site.walls if settings.use_walls else site.walls[:0]
         prior = ChannelPrior.of(site, settings)
-        self._offset_variances = prior.offset_sigma_db**2 * table.copies
+        self._offset_variances = prior.offset_sigma_db**2 * table.copies.astype(np.float64)
         self.slots = Slots(self._offset_variances)
         self.variogram = Variogram(len(table), prior, settings.shadowing_distance_m)
         self.watch = Watch(len(table))
@@ -72,6 +74,7 @@ class RssiFilter:
         rivals = self._spread_over(tiles)
         rivals.weights *= _CARRIED_ODDS
         rivals.carried[:] = 1.0
+        self.bank.widen(_MODEL_ENTRIES[:1], _LEVEL_STEP_DB**2)
         self.bank = self.bank.joined(rivals)
         self._forget_shadowing()
 
@@ -104,7 +107,8 @@ class RssiFilter:
         readings = readings.strongest(len(self.slots))
         rows, places = readings.rows, trail.places(readings.age_s)
         sources = self._table.positions[rows]
-        bank = self.bank = split_positions(self.bank, sources, self._height_m)
+        heard = max(len(self.watch.recent()), len(rows))
+        bank = self.bank = split_positions(self.bank, sources, self._height_m, heard)
         slots, newcomers = self.slots.claim(rows, bank)
         self._shadowing.forget(newcomers)
         change = self._shadowing.advance(rows, places)
@@ -122,7 +126,7 @@ class RssiFilter:
             best = bank.best
             jacobian, innovations = expected.jacobians[best], residuals[best]
             variances = noise + ((jacobian @ bank.covariances[best]) * jacobian).sum(axis=1)
-            if self.watch.levels_jumped(innovations, variances) or self.watch.many_strained():
+            if self.watch.levels_jumped(rows, innovations, variances) or self.watch.many_strained():
                 return False
             self._watch_access_points(rows, slots, innovations, variances, change)
             sound = innovations**2 < _SOUND_SIGMAS**2 * variances
@@ -164,7 +168,8 @@ class RssiFilter:
             self.bank.widen(state.offset_entries(slots[changed]), innovations[changed] ** 2)
             change.repeats[changed] = 1.0
         misfits = innovations + self.bank.means[self.bank.best, state.shadowing_entries(slots)]
-        self.watch.add_misfits(rows, misfits**2 / self.variogram.total, change.travel_m)
+        usual = self.variogram.total + _MODEL_ERROR_DB**2
+        self.watch.add_misfits(rows, misfits**2 / usual, change.travel_m)
 
     def _forget_shadowing(self) -> None:
         self._shadowing.forget()
@@ -181,7 +186,7 @@ class RssiFilter:
         copies.covariances[:] = prior.covariances + _LESSONS_KEPT**2 * (
             copies.covariances - prior.covariances
         )
-        copies.restart(_POSE_ENTRIES, 0.0, [0.0, 0.0, motion.UNKNOWN_YAW_VARIANCE])
+        copies.restart(_POSE_ENTRIES, 0.0, np.array([0, 0, motion.UNKNOWN_YAW_VARIANCE]))
         copies.weights[:], copies.carried[:] = 1.0, 0.0
         return copies
 

@@ -5,7 +5,6 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from mpc_localization.arraytypes import FloatArray, IntArray
 from mpc_localization.geometry import wrap_angle
@@ -50,7 +49,9 @@ class Hypotheses:
         both.weights /= both.weights.sum()
         return both
 
-    def fade(self, entries: IntArray, kept: ArrayLike, variance: ArrayLike) -> None:
+    def fade(
+        self, entries: IntArray, kept: FloatArray | float, variance: FloatArray | float
+    ) -> None:
         """One Gauss-Markov step: keep a share of these entries, and tend to ``N(0, variance)``."""
         factors = np.ones(self.means.shape[1])
         factors[entries] = kept
@@ -58,11 +59,13 @@ class Hypotheses:
         self.covariances *= np.outer(factors, factors)
         self.covariances[:, entries, entries] += (1 - factors[entries] ** 2) * variance
 
-    def widen(self, entries: IntArray, variance: ArrayLike) -> None:
+    def widen(self, entries: IntArray, variance: FloatArray | float) -> None:
         """Add independent noise to these entries."""
         self.covariances[:, entries, entries] += variance
 
-    def restart(self, entries: IntArray, mean: ArrayLike, variance: ArrayLike) -> None:
+    def restart(
+        self, entries: IntArray, mean: FloatArray | float, variance: FloatArray | float
+    ) -> None:
         """Make these entries independent of all else."""
         self.fade(entries, 0.0, variance)
         self.means[:, entries] = mean

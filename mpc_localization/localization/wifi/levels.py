@@ -13,7 +13,7 @@ from mpc_localization.radio.path_loss import distance_db, walls_between
 _CORNERS = np.arange(6) * np.pi / 3
 _POINTS = np.vstack([[0.0, 0.0], 2 * np.column_stack([np.cos(_CORNERS), np.sin(_CORNERS)])])
 _WEIGHTS = np.array([1 / 2] + [1 / 12] * 6)
-_BLUR_M = 0.5  # levels change over a Fresnel zone, not at a point or at the line of a wall
+_BLUR_M = 0.4  # levels change over a Fresnel zone, not at a point or at the line of a wall
 
 
 @dataclass(frozen=True, eq=False)

@@ -105,7 +105,8 @@ class MoroLocalizer(RssiLocalizer):
         self._covariance[:2, :2] += weight**2 * fix.covariance
         if 0 < self._settings.restart_after <= self._weights.counter:
             position, self._weights.counter = np.median(self._fixes, axis=0), 0
-        self._pose, self._has_pose = Pose(*position.tolist(), self._pose.yaw), True
+        x, y = position.tolist()
+        self._pose, self._has_pose = Pose(x, y, self._pose.yaw), True
 
     def _estimate(self, time_s: float) -> PoseEstimate:
         covariance = (self._covariance + self._covariance.T) / 2

@@ -31,7 +31,7 @@ class ChannelPrior:
             exponent=site.path_loss.exponent,
             exponent_sigma=0.2,
             wall_loss_db=site.path_loss.wall_loss_db,
-            wall_loss_sigma_db=0.7,
+            wall_loss_sigma_db=1.5,
             offset_sigma_db=settings.offset_sigma_db / 2,
             shadowing_db=site.path_loss.shadowing_db,
         )

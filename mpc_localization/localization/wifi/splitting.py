@@ -14,7 +14,9 @@ WIDE_YAW_RAD = 0.6  # beyond this, one Gaussian cannot follow the arc of possibl
 _TURNS = wrap_angle(np.arange(8) * math.pi / 4)
 _HEADING_SIGMA_RAD = 0.35
 
-_WIDE_SHARE = 0.45  # of the distance to the nearest access point
+# Too wide, as a share of the distance to the nearest access point, by how many are being heard.
+# Few leave mirror images open. Many settle the side by themselves, and make each hypothesis dear.
+_HEARD, _WIDE_SHARES, _MANY_HEARD = (4, 10), (0.25, 0.5), 24
 _LEAST_WIDTH_M = 0.5
 _LEAST_WEIGHT = 0.1
 _ROOM = 8  # hypotheses, beyond which no position is split
@@ -36,14 +38,17 @@ def split_headings(bank: Hypotheses) -> Hypotheses:
     return _split(bank, wide, slopes, _TURNS, shares, between[:, 0]).thinned()
 
 
-def split_positions(bank: Hypotheses, sources: FloatArray, height_m: float) -> Hypotheses:
+def split_positions(
+    bank: Hypotheses, sources: FloatArray, height_m: float, heard: int
+) -> Hypotheses:
     """Split in three what could pass on either side of one of the (m, 3) access points."""
-    if len(bank) >= _ROOM:
+    if len(bank) >= _ROOM or heard > _MANY_HEARD:
         return bank
     variances, axes = np.linalg.eigh(bank.covariances[:, POSITION, POSITION])
     offsets = bank.means[:, None, POSITION] - sources[:, :2]
     nearest = ((offsets**2).sum(axis=-1) + (sources[:, 2] - height_m) ** 2).min(axis=1)
-    wide = variances[:, 1] > np.maximum(_WIDE_SHARE**2 * nearest, _LEAST_WIDTH_M**2)
+    share = np.interp(heard, _HEARD, _WIDE_SHARES)
+    wide = variances[:, 1] > np.maximum(share**2 * nearest, _LEAST_WIDTH_M**2)
     wide &= bank.weights > _LEAST_WEIGHT
     if not wide.any():
         return bank

@@ -11,7 +11,7 @@ from mpc_localization.localization.wifi.access_points import MAX_AGE_S
 
 _SPACING_S = 0.1
 _M_PER_RAD = 0.3  # a turn swings the antenna's pattern and the robot's own shadow
-_UNSEEN_SPEED = 0.5  # m/s, assumed while there is no odometry
+UNSEEN_SPEED = 0.5  # m/s, assumed while there is no odometry
 
 
 class Trail:
@@ -24,6 +24,7 @@ class Trail:
 
     def __init__(self) -> None:
         self._pose, self._unseen_m, self._time_s = Pose(), 0.0, -math.inf
+        self.is_reversed = False
         self._past: deque[tuple[float, ...]] = deque(maxlen=round(MAX_AGE_S / _SPACING_S))
 
     def extend(self, time_s: float, step: Pose | None) -> None:
@@ -32,7 +33,7 @@ class Trail:
             self._pose = self._pose.compose(step)
             self._unseen_m += _M_PER_RAD * abs(step.yaw)
         elif self._past:
-            self._unseen_m += _UNSEEN_SPEED * min(time_s - self._time_s, MAX_AGE_S)
+            self._unseen_m += UNSEEN_SPEED * min(time_s - self._time_s, MAX_AGE_S)
         self._time_s = time_s
         if not self._past or time_s - self._past[-1][0] >= _SPACING_S:
             self._past.append(self._now())
@@ -42,7 +43,9 @@ class Trail:
         if not age_s.any():
             return np.full((len(age_s), 3), self._now()[1:])
         times, *columns = np.array([*self._past, self._now()]).T
-        return np.column_stack([np.interp(self._time_s - age_s, times, one) for one in columns])
+        past = np.column_stack([np.interp(self._time_s - age_s, times, one) for one in columns])
+        # Backward in time they lie ahead, which is taken to be straight on.
+        return 2 * np.array(self._now()[1:]) - past if self.is_reversed else past
 
     def arms(self, places: FloatArray) -> FloatArray:
         """(m, 2): the places as seen from the antenna now, along the base's axes."""

@@ -6,11 +6,12 @@ from mpc_localization.arraytypes import FloatArray, IntArray
 from mpc_localization.localization.wifi.priors import ChannelPrior
 from mpc_localization.localization.wifi.shadowing import STILL_M
 
-_PRIOR_PAIRS = 5.0
+_PRIOR_PAIRS = np.array([[5.0], [1.0]])  # near and far
 _REMEMBERED_PAIRS = 500.0
 _SHARE_EVIDENCE = 10.0  # of the prior on how the scatter divides
+_MOST_UNSEEN = 0.9  # share of a far pair's distance
 _CLIP = 9.0  # three deviations, squared
-_LEAST_VARIANCE = 1.0
+_LEAST_VARIANCE = 0.25  # dB^2; rounding to whole decibels alone gives 1 / 12
 
 
 class Variogram:
@@ -57,7 +58,7 @@ class Variogram:
             self._earlier[kind, rows[due]] = now[due]
             paired = due & np.isfinite(apart_m[kind])
             if kind:  # only odometry shows that the antenna really went that far
-                paired &= changes[kind, :, 2] < 0.9 * apart_m[kind]
+                paired &= changes[kind, :, 2] < _MOST_UNSEEN * apart_m[kind]
             if paired.any():
                 self._add_pairs(kind, apart_m[kind, paired], halves[kind, paired])
 

@@ -6,11 +6,13 @@ from mpc_localization.arraytypes import BoolArray, FloatArray, IntArray
 from mpc_localization.localization.wifi.hypotheses import OUTLIER_SIGMAS
 
 _JUMP_VARIANCE = 8.0**2  # dB^2, between the levels at two unrelated places
-_MOST_EVIDENCE = 2.0  # nats from one reading, so that a few outliers raise no alarm
-_ALARM_NATS = 7.0
+# Nats from one reading and from one access point, so that a few outliers raise no alarm.
+_MOST_AT_ONCE, _MOST_FROM_ONE = 2.5, 3.5
+_ALARM_NATS = 3.4
 _STREAK = 3
 _STRAIN_MEMORY_M = 15.0
 _STRAIN_LIMIT = 3.0
+_STRAIN_OF_CHANGE = 4.0
 _STRAIN_CLIP = 25.0
 _MANY_SHARE = 0.3
 _RECENT_READINGS = 200
@@ -26,19 +28,25 @@ class Watch:
     def __init__(self, count: int) -> None:
         self.strain = np.ones(count)
         self._streaks = np.zeros(count)
-        self._evidence = 0.0
+        self._evidence = np.zeros(count)
         self._readings, self._last_reading = 0, np.full(count, -np.inf)
 
     def calm(self) -> None:
-        """Start afresh, after the pose has been put in doubt or set."""
-        self.strain[:], self._streaks[:], self._evidence = 1.0, 0.0, 0.0
+        """Start afresh, after the pose has been put in doubt or set. A lone misfit stays one."""
+        if self.many_strained():
+            self.strain[:] = 1.0
+        self._streaks[:] = self._evidence[:] = 0.0
 
-    def levels_jumped(self, innovations: FloatArray, variances: FloatArray) -> bool:
+    def levels_jumped(self, rows: IntArray, innovations: FloatArray, variances: FloatArray) -> bool:
         """Page's cumulative test of "heard somewhere else" against the filter's prediction."""
         wider = variances + _JUMP_VARIANCE
         evidence = (innovations**2 * (1 / variances - 1 / wider) + np.log(variances / wider)) / 2
-        self._evidence = max(self._evidence + np.minimum(evidence, _MOST_EVIDENCE).sum(), 0.0)
-        return self._evidence > _ALARM_NATS
+        own = self._evidence[rows] + np.minimum(evidence, _MOST_AT_ONCE)
+        self._evidence[rows] = own.clip(-_MOST_AT_ONCE / 2, _MOST_FROM_ONE)
+        total = float(self._evidence.sum())
+        if total <= 0:
+            self._evidence[:] = 0.0
+        return total - float(self._evidence.max()) > _ALARM_NATS  # one moved box is no cause
 
     def changed(self, rows: IntArray, surprises: FloatArray) -> BoolArray:
         """Which access points keep reading far too high, or too low, while the others do not."""
@@ -46,6 +54,7 @@ class Watch:
         streaks = np.where(self._streaks[rows] * signs > 0, self._streaks[rows] + signs, signs)
         changed = np.abs(streaks) >= _STREAK
         self._streaks[rows] = np.where(changed, 0.0, streaks)
+        self.strain[rows[changed]] = np.maximum(self.strain[rows[changed]], _STRAIN_OF_CHANGE)
         return changed
 
     def add_misfits(self, rows: IntArray, squares: FloatArray, travel_m: FloatArray) -> None:
@@ -55,10 +64,14 @@ class Watch:
         shares = np.minimum(travel_m / _STRAIN_MEMORY_M, 0.2)
         self.strain[rows] += shares * (np.minimum(squares, _STRAIN_CLIP) - self.strain[rows])
 
+    def recent(self) -> IntArray:
+        """The rows of the access points that are being heard."""
+        return np.flatnonzero(self._last_reading > self._readings - _RECENT_READINGS)
+
     def many_strained(self) -> bool:
         """Whether so many access points misfit that the pose is the likelier cause."""
-        recent = self.strain[self._last_reading > self._readings - _RECENT_READINGS]
-        return np.count_nonzero(recent > _STRAIN_LIMIT) >= max(2, _MANY_SHARE * len(recent))
+        recent = self.strain[self.recent()]
+        return int((recent > _STRAIN_LIMIT).sum()) >= max(2, _MANY_SHARE * len(recent))
 
     def distrust(self, rows: IntArray) -> FloatArray:
         """Factors, from 1 up, on the shadowing variance of these access points."""

@@ -86,7 +86,7 @@ def _fit(
         misfit = whitener @ (samples[bssid].level_dbm - own_terms @ prior.values)
         information[np.ix_(entries, entries)] += design.T @ design
         pull[entries] += design.T @ misfit
-        squares += misfit @ misfit
+        squares += float(misfit @ misfit)
         log_volume -= 2 * np.log(np.diag(whitener)).sum()
     covariance = np.linalg.inv(information)
     change = covariance @ pull

@@ -88,7 +88,8 @@ def _region(site: Site, is_ambiguous: bool, trajectory: Trajectory) -> Region:
     points = trajectory.poses[:, :2]
     if len(site.walls) or site.access_points:
         points = np.vstack([points, site.bounds()])
-    return Region(site, is_ambiguous, np.array([points.min(axis=0), points.max(axis=0)]))
+    box = np.array([points.min(axis=0), points.max(axis=0)])
+    return Region(box, site.walls, is_ambiguous, np.zeros((0, 2)))
 
 
 def _elsewhere(survey: Survey, listed: FloatArray, nats: float) -> Found | None:
@@ -99,10 +100,12 @@ def _elsewhere(survey: Survey, listed: FloatArray, nats: float) -> Found | None:
 
 
 def _refined(site: Site, model: Model, placed: dict[str, FloatArray]) -> Site:
-    points = [point for point in site.access_points if point.bssid not in placed]
-    points += [
-        AccessPoint(bssid, tuple(place.round(2).tolist())) for bssid, place in placed.items()
-    ]
+    surveyed = {
+        bssid: AccessPoint(bssid, tuple(place.round(2).tolist())) for bssid, place in placed.items()
+    }
+    listed = {point.bssid for point in site.access_points}
+    points = [surveyed.get(point.bssid, point) for point in site.access_points]
+    points += [surveyed[bssid] for bssid in sorted(surveyed.keys() - listed)]
     level, exponent, wall_loss = model.values.round(2).tolist()
     shadowing_db = round(math.sqrt(model.scatter.variance * model.scatter.share), 2)
     return dataclasses.replace(
