@@ -1,0 +1,58 @@
+# Every target sets up what it needs, in $(VENV). With a ROS 2 installation sourced, that one is
+# used; without, ROS comes from wheels.
+PYTHON ?= python3
+VENV ?= .venv
+EXTRAS ?= bags
+CONSTRAINTS ?=
+SCENARIO ?=
+PYTEST_ARGS ?=
+OLDEST_PYTHON ?= python3.10
+
+# Ubuntu 22.04's libraries, and so Humble's, with Jazzy's rclpy.
+OLDEST := VENV=.venv-oldest PYTHON=$(OLDEST_PYTHON) CONSTRAINTS=.ci/oldest.txt
+BIN := $(VENV)/bin
+PIP := $(BIN)/python -m pip install --quiet $(if $(CONSTRAINTS),--constraint $(CONSTRAINTS))
+
+.PHONY: demo test lint pytest setup-test test-oldest setup-oldest bench docs clean
+
+demo: $(VENV)/.ready
+	$(BIN)/mpc-localization demo $(SCENARIO)
+
+test: lint pytest
+
+lint: $(VENV)/.ready-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check --quiet .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+pytest: $(VENV)/.ready-test
+	$(BIN)/python -m pytest $(PYTEST_ARGS)
+
+setup-test: $(VENV)/.ready-lint $(VENV)/.ready-test
+
+test-oldest:
+	$(MAKE) pytest $(OLDEST)
+
+setup-oldest:
+	$(MAKE) .venv-oldest/.ready-test $(OLDEST)
+
+bench: $(VENV)/.ready-bench
+	$(BIN)/python -m benchmarks $(ONLY)
+
+docs: $(VENV)/.ready
+	$(BIN)/python tools/write_parameter_page.py
+
+clean:
+	rm -rf .venv .venv-oldest build dist *.egg-info .mypy_cache .ruff_cache .pytest_cache
+
+$(VENV)/.ready: setup.py tools/install_ros.py
+	$(PYTHON) -m venv $(if $(ROS_DISTRO),--system-site-packages) $(VENV)
+	$(PIP) --upgrade pip
+	$(PIP) --editable ".[$(EXTRAS)]"
+	$(BIN)/python tools/install_ros.py
+	touch $@
+
+$(VENV)/.ready-%: $(VENV)/.ready
+	$(PIP) --editable ".[$*]"
+	touch $@
