@@ -2,6 +2,7 @@
 
 import argparse
 import dataclasses
+import shlex
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -47,9 +48,11 @@ def run(arguments: argparse.Namespace) -> None:
     print(f"wrote {len(recording)} simulated measurements to {folder}")
     if folder.is_dir():
         _write_parameters(scenario.localizer_values(), folder / "params.yaml")
-        print(
-            f"next: mpc-localization locate {folder} --params {folder / 'params.yaml'} -o poses.tum"
-        )
+        command, output = "locate", "poses.tum"
+        if scenario.world.anchor_velocities:  # a site has no moving anchors
+            command, output = "track", "tracks.csv"
+        words = [command, str(folder), "--params", str(folder / "params.yaml"), "-o", output]
+        print(f"next: mpc-localization {shlex.join(words)}")
     if arguments.plot:
         from mpc_localization.io.pictures import save_figure
         from mpc_localization.plots.poses import pose_figure

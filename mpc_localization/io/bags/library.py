@@ -18,9 +18,7 @@ def typestore() -> Any:
     try:
         from rosbags.typesys import Stores, get_typestore
     except ImportError:
-        raise MpcLocalizationError(
-            "bags need the rosbags package: pip install 'mpc_localization[bags]'"
-        ) from None
+        raise MpcLocalizationError("bags need the rosbags package: pip install rosbags") from None
     return get_typestore(Stores.ROS2_JAZZY)
 
 

@@ -67,9 +67,7 @@ def _load(file: Path) -> Any:
     try:
         import ezdxf
     except ImportError:
-        raise MpcLocalizationError(
-            "DXF needs the ezdxf package: pip install 'mpc_localization[dxf]'"
-        ) from None
+        raise MpcLocalizationError("DXF needs the ezdxf package: pip install ezdxf") from None
     try:
         return ezdxf.readfile(file)
     except (OSError, ezdxf.DXFError, ValueError, LookupError, StopIteration) as error:
