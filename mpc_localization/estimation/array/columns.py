@@ -34,7 +34,7 @@ def path_columns(
     turns = geometry[:, LENGTH] / model.wavelength_m
     turns -= folded_m * model.aperture.frequency_hz[0] / SPEED_OF_LIGHT
     turns -= geometry[:, DOPPLER] * (model.rx.middle_s + model.tx.middle_s)
-    factor = scale * np.exp(2j * np.pi * turns)
+    factor = np.exp(2j * np.pi * turns)
     for name, end, part in (("aoa", model.rx, AOA), ("aod", model.tx, AOD)):
         directions = end.ambiguity.fold(geometry[:, part])
         factor /= end.manifold.scale(directions)
@@ -47,14 +47,16 @@ def path_columns(
         columns["doppler_hz"] = geometry[:, DOPPLER]
         columns["doppler_sigma_hz"] = np.sqrt(variance[:, DOPPLER])
 
-    weights = paths.weights * factor[:, None, None]
+    weights, scale_db = paths.weights * factor[:, None, None], 20 * np.log10(scale)
     flat = weights.reshape(len(paths), model.weight_count)
-    columns["gain_db"] = _decibels((np.abs(flat) ** 2).sum(axis=1))
+    columns["gain_db"] = scale_db + _decibels((np.abs(flat) ** 2).sum(axis=1))
     columns["phase_rad"] = np.angle(flat[np.arange(len(flat)), np.abs(flat).argmax(axis=1)])
     if model.weight_count > 1:
         for received, sent in np.ndindex(model.polarisations):
             pair = model.tx.manifold.polarisations[sent] + model.rx.manifold.polarisations[received]
-            columns[f"gain_{pair}_db"] = _decibels(np.abs(weights[:, received, sent]) ** 2)
+            columns[f"gain_{pair}_db"] = scale_db + _decibels(
+                np.abs(weights[:, received, sent]) ** 2
+            )
             columns[f"phase_{pair}_rad"] = np.angle(weights[:, received, sent])
     return columns
 

@@ -132,8 +132,12 @@ def _follow(link: _Link, model: Model, response: ComplexArray, time_s: float) ->
 def _is_related(power_kept: FloatArray, snr: FloatArray) -> bool:
     """Whether half of the best paths, by number or by SNR, are where they were predicted."""
     witnesses = np.argsort(-snr)[:_WITNESSES]
-    found = power_kept[witnesses] > _STILL_THERE
-    return bool(max(found.mean(), np.average(found, weights=snr[witnesses])) >= 0.5)
+    kept = power_kept[witnesses]
+    # One dominant path can carry the second vote, so it must match closely to rule out chance.
+    unchanged = (kept > 0.5) & (kept < 2)
+    return bool(
+        max((kept > _STILL_THERE).mean(), np.average(unchanged, weights=snr[witnesses])) >= 0.5
+    )
 
 
 def _update(fit: Fit, tracks: Tracks, iterations: int = _ITERATIONS) -> Fit:
@@ -142,7 +146,7 @@ def _update(fit: Fit, tracks: Tracks, iterations: int = _ITERATIONS) -> Fit:
 
 def _without_vanished(fit: Fit, tracks: Tracks, threshold: float) -> tuple[Fit, Tracks]:
     """Spares the update those paths of which there is no trace left."""
-    keep = fit.rough_snr() > _VANISHED * threshold
+    keep = fit.snr() > _VANISHED * threshold
     if keep.all():
         return fit, tracks
     return Fit(fit.whitener, fit.data, fit.paths[keep], fit.factors.select(keep)), tracks[keep]
@@ -155,7 +159,7 @@ def _with_births(link: _Link, fit: Fit, response: ComplexArray, threshold: float
         fit = extended(fit, candidates)
     if link.age and (candidates or _is_stale(link, fit)):
         link.age = 0
-        fit = with_new_background(fit.whitener.model, response, fit.paths, fit.whitener.background)
+        fit = with_new_background(fit, response)
         if not candidates:
             fit = unmask(fit, response)
     return fit

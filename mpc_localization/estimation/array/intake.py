@@ -33,6 +33,8 @@ class Intake:
             raise InputError("the array estimators take transfer functions, not a chip's CIR")
         aperture, response = snapshot.aperture, np.asarray(snapshot.response)
         aperture.check_shape(response.shape)
+        if response.dtype.kind != "c":
+            raise InputError(f"response must be complex, not {response.dtype}")
         if response.size > MAX_SAMPLES:
             raise InputError(
                 f"a response of shape {response.shape} has over {MAX_SAMPLES:,} values"

@@ -19,6 +19,7 @@ from mpc_localization.estimation.array.reliability import (
 from mpc_localization.estimation.array.search import MANY_PAIRS, THOROUGH, search
 from mpc_localization.estimation.array.settings import ArraySettings
 from mpc_localization.estimation.array.solver import Fit, Prior, refine
+from mpc_localization.estimation.array.splitting import split_twins
 from mpc_localization.estimation.array.whitening import Whitener
 from mpc_localization.radio import Background, Paths, Snapshot
 
@@ -29,6 +30,7 @@ _ROUND_ITERATIONS, _SETTLING_ITERATIONS = 8, 20
 _ON_GRID = 0.6  # the share of the threshold that a candidate needs before it is refined
 
 _DISGUISED_SHARE = 0.1  # of the dense multipath's energy; its own crests hold less
+_SURE = 2.0  # times the threshold
 _SPARE_PATHS = 4  # tried beyond the limit, so that a better path can displace a worse
 
 
@@ -65,7 +67,9 @@ class Rimax:
 
 def solve(model: Model, response: ComplexArray, refiner: Refiner = refine) -> Solution:
     """Add paths, refine all, drop the unreliable and refit the background, until none is new."""
-    fit = with_new_background(model, response, model.no_paths())
+    fit = _under(
+        model, estimate_background(model, response, model.no_paths()), response, model.no_paths()
+    )
     for _ in range(_MAX_ROUNDS):
         count = len(fit.paths)
         fit = unmask(fit, response)
@@ -74,12 +78,15 @@ def solve(model: Model, response: ComplexArray, refiner: Refiner = refine) -> So
             fit = _settle(
                 extended(fit, candidates), refiner, _ON_GRID * threshold, _ROUND_ITERATIONS
             ).fit
-            fit = with_new_background(model, response, fit.paths, fit.whitener.background)
+            fit = with_new_background(fit, response)
         solution = _settle(fit, refiner, detection_threshold(fit.whitener), _SETTLING_ITERATIONS)
         fit = solution.fit
         if len(fit.paths) <= count:
             break
-    return solution
+    threshold = detection_threshold(fit.whitener)
+    if (parted := split_twins(fit, threshold)) is fit:
+        return solution
+    return _settle(parted, refiner, threshold, _SETTLING_ITERATIONS)
 
 
 def unmask(fit: Fit, response: ComplexArray) -> Fit:
@@ -91,15 +98,15 @@ def unmask(fit: Fit, response: ComplexArray) -> Fit:
     model, background = fit.whitener.model, fit.whitener.background
     if not background.dense_power or (background.is_white and model.pairs >= MANY_PAIRS):
         return fit
-    flat = Whitener(model, Background(background.noise_power, decay_m=background.decay_m))
-    plain = Fit(flat, flat.turn_data(response), fit.paths)
+    noise = Background(background.noise_power, decay_m=background.decay_m)
+    plain = _under(model, noise, response, fit.paths)
     least = _DISGUISED_SHARE * background.dense_power * response.size / background.noise_power
     candidates = room_for(fit, search(plain, least, 0, local=False))
     if not candidates:
         return fit
     plain = extended(plain, candidates)
     paths = refine(plain, Prior.vague(model, plain.paths), _ROUND_ITERATIONS).paths
-    return with_new_background(model, response, paths)
+    return _under(model, estimate_background(model, response, paths), response, paths)
 
 
 def extended(fit: Fit, candidates: PathSet) -> Fit:
@@ -119,11 +126,20 @@ def _settle(fit: Fit, refiner: Refiner, threshold: float, iterations: int) -> So
         fit = Fit.of_geometry(fit.whitener, fit.data, fit.paths.geometry[keep])
 
 
-def with_new_background(
-    model: Model, response: ComplexArray, paths: PathSet, last: Background | None = None
-) -> Fit:
-    """These paths, under the background that they leave."""
-    whitener = Whitener(model, estimate_background(model, response, paths, last))
+def with_new_background(fit: Fit, response: ComplexArray) -> Fit:
+    """The same paths, under the background that the sure ones leave.
+
+    A doubtful path stays in: taking a crest of the dense multipath out would lower the very
+    level against which it is then judged.
+    """
+    whitener = fit.whitener
+    sure = fit.paths[fit.snr() > _SURE * detection_threshold(whitener)]
+    background = estimate_background(whitener.model, response, sure, whitener.background)
+    return _under(whitener.model, background, response, fit.paths)
+
+
+def _under(model: Model, background: Background, response: ComplexArray, paths: PathSet) -> Fit:
+    whitener = Whitener(model, background)
     return Fit(whitener, whitener.turn_data(response), paths)
 
 
@@ -136,7 +152,8 @@ def room_for(fit: Fit, candidates: PathSet) -> PathSet:
 
 def scale_of(response: ComplexArray) -> float:
     """A divisor that brings a response well inside the range of single precision."""
-    return float(max(np.abs(part).max() for part in (response.real, response.imag))) or 1.0
+    largest = max(np.abs(part).max() for part in (response.real, response.imag))
+    return float(max(largest, np.finfo(response.dtype).tiny)) if largest else 1.0
 
 
 def normalised(response: ComplexArray, scale: float) -> ComplexArray:

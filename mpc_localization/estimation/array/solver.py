@@ -89,11 +89,15 @@ class Fit:
         fit.fisher = self.fisher[keep][:, :, keep]
         return fit
 
-    def rough_snr(self) -> FloatArray:
-        """(P,) as if the background were white across the ports."""
-        weights = self.whitener.weights.mean(axis=(0, 1))
-        per_weight = self.paths.power / self.whitener.model.weight_count
-        return per_weight * (np.abs(self.factors.tones[:, 0]) ** 2 @ weights)
+    def snr(self) -> FloatArray:
+        """(P,) ``signal^H R^-1 signal`` of each path, much more cheaply than the Fisher matrix."""
+        rx, tx = weigh(self.factors.rx[:, 0], self.paths.weights), self.factors.tx[:, 0]
+        pairs = np.abs(rx.swapaxes(1, 2) @ tx) ** 2
+        tones = np.abs(self.factors.tones[:, 0]) ** 2
+        snr = np.zeros(len(self.paths))
+        for branch in self.whitener.branches:
+            snr += np.tensordot(pairs, branch.rx.T @ branch.tx) * (tones @ branch.tones)
+        return snr
 
     @functools.cached_property
     def cost(self) -> float:

@@ -6,14 +6,29 @@ import numpy as np
 import pytest
 from support.arrays import CARRIER_HZ, CELL_M, NOISE, RINGS, patches, three_paths, with_arrays
 
-from benchmarks.array_scenes import ANGLES, Tally, dense_background, random_paths, sound
+from benchmarks.array_scenes import (
+    ANGLES,
+    Tally,
+    dense_background,
+    random_paths,
+    ring_aperture,
+    sound,
+)
 from benchmarks.arrays_recording import score_recording
 from mpc_localization.estimation.array.bound import cramer_rao_bound
 from mpc_localization.estimation.array.ekf import PathEkf
 from mpc_localization.estimation.array.rimax import Rimax
 from mpc_localization.estimation.array.sage import Sage
 from mpc_localization.estimation.array.settings import ArraySettings
-from mpc_localization.radio import AntennaArray, Background, Eadf, TransferFunction, response_of
+from mpc_localization.radio import (
+    SPEED_OF_LIGHT,
+    AntennaArray,
+    Background,
+    Eadf,
+    Paths,
+    TransferFunction,
+    response_of,
+)
 
 every_method = pytest.mark.parametrize("method", [Sage, Rimax, PathEkf])
 
@@ -33,13 +48,14 @@ def assert_found(found, truth, names=("length_m", *ANGLES)):
 
 
 @every_method
-@pytest.mark.parametrize("scale", [1e-15, 1e9])
+@pytest.mark.parametrize("scale", [1e-200, 1e200])
 def test_a_clean_signal_of_any_size_is_reproduced(method, scale):
     response = scale * response_of(three_paths(), RINGS).astype(complex)
     found = method().estimate(TransferFunction(2.5, 7, response, RINGS))
     assert (found.time_s, found.anchor, len(found)) == (2.5, 7, 3)
     np.testing.assert_allclose(found.length_m, three_paths().length_m, atol=1e-5)
-    np.testing.assert_allclose(response_of(found, RINGS) / scale, response / scale, atol=1e-3)
+    found = dataclasses.replace(found, gain_db=found.gain_db - 20 * np.log10(scale))
+    np.testing.assert_allclose(response_of(found, RINGS), response / scale, atol=1e-3)
 
 
 @every_method
@@ -83,7 +99,7 @@ def test_rimax_reaches_the_bound_with_honest_deviations(concentration, rng):
     bound, tally, rimax = cramer_rao_bound(truth, RINGS, background), Tally(), Rimax()
     for _ in range(15):
         tally.add(rimax.estimate(sound(truth, RINGS, background, rng)), bound)
-    assert tally.found == tally.true and tally.false <= tally.snapshots / 2
+    assert tally.found == tally.true and tally.false <= 3
     names = ("length_m", *ANGLES)
     assert 0.85 < np.mean([tally.honesty(name) for name in names]) < 1.15
     assert np.mean([tally.over_bound(name) for name in names]) < 1.2
@@ -139,3 +155,17 @@ def test_lengths_at_the_ends_of_the_window_stay_inside_it():
 def test_a_lone_path_is_not_mistaken_for_dense_multipath(gain_db, rng):
     truth = three_paths(gain_db).select([0])
     assert_found(Rimax().estimate(sound(truth, RINGS, NOISE, rng)), truth)
+
+
+def test_two_paths_inside_one_beam_are_parted(rng):
+    aperture = ring_aperture(tones=32)
+    angles = [0.89, 0.87], [0.14, 0.27], [0.58, 0.89], [-0.27, 0.2]
+    columns = dict(zip(ANGLES, angles, strict=True))
+    for phase in np.linspace(-1, 1, 5):
+        truth = Paths(0.0, 1, [3.125, 3.13], gain_db=[3, -3], phase_rad=[0, phase], **columns)
+        truth = dataclasses.replace(
+            truth,
+            phase_rad=truth.phase_rad
+            + truth.length_m * 2 * np.pi * aperture.carrier_hz / SPEED_OF_LIGHT,
+        )
+        assert_found(Rimax().estimate(sound(truth, aperture, NOISE, rng)), truth)

@@ -132,7 +132,7 @@ def test_ports_without_positions_are_not_guessed_at(caplog):
 )
 def test_what_cannot_be_used_is_refused(response, aperture, message):
     with pytest.raises(InputError, match=message):
-        PathEkf().estimate(TransferFunction(0.0, 1, response, aperture))
+        PathEkf().estimate(TransferFunction(0.0, 1, response + 0j, aperture))
 
 
 def test_silence_gives_no_paths_with_the_usual_columns():
