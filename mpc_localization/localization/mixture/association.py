@@ -18,7 +18,7 @@ from mpc_localization.arraytypes import FloatArray
 # Errors follow Student's t: an echo next to an unmapped one is often several deviations off.
 _FREEDOM = 7
 _PEAK = math.gamma((_FREEDOM + 1) / 2) / math.gamma(_FREEDOM / 2) / math.sqrt(_FREEDOM * math.pi)
-_ROUNDS = 3
+_ROUNDS, _SURE_ROUNDS, _SURE_VARIANCE = 3, 2, 0.1**2
 _MESSAGE_PASSES = 2
 _LEAST_CURVATURE = 0.1  # keeps many doubtful rays from pushing the state too far together
 _JITTER = 1e-12
@@ -89,7 +89,8 @@ def associate(pairings: Pairings, covariance: FloatArray) -> Association:
     # What the other rays say of each expected value (the cavity); at first, just the prior.
     shift, spread = np.zeros(shape), np.einsum("brn,brn->br", rows, rows).reshape(shape)
     unclaimed = np.ones(odds.shape)
-    for remaining in reversed(range(_ROUNDS)):
+    is_sure = spread[:, 0].max() < _SURE_VARIANCE + pairings.variance[:, 0].mean()
+    for remaining in reversed(range(_SURE_ROUNDS if is_sure else _ROUNDS)):
         error, error_variance = (
             pairings.residual - shift[..., None],
             pairings.variance + spread[..., None],
@@ -117,17 +118,12 @@ def associate(pairings: Pairings, covariance: FloatArray) -> Association:
     return Association(probability, evidence, error, error_variance, root, rows, precision, push)
 
 
-def association_probabilities(weights: FloatArray, passes: int = 10) -> FloatArray:
-    """(B, K, M) probabilities from each pairing's weight relative to a miss plus clutter."""
-    return _propagate_beliefs(weights, np.ones(weights.shape), passes)[0]
-
-
 def _propagate_beliefs(
-    weights: FloatArray, unclaimed: FloatArray, passes: int = _MESSAGE_PASSES
+    weights: FloatArray, unclaimed: FloatArray
 ) -> tuple[FloatArray, FloatArray, FloatArray]:
     """Rays tell paths how much they claim them; paths tell rays how free of claims they are."""
     offers = weights * unclaimed
-    for _ in range(passes):
+    for _ in range(_MESSAGE_PASSES):
         claims = weights / (1 + (offers.sum(axis=2, keepdims=True) - offers))
         unclaimed = 1 / (1 + (claims.sum(axis=1, keepdims=True) - claims))
         offers = weights * unclaimed

@@ -60,9 +60,12 @@ class Clutter:
                 cells
             )
         share = self._share.take(cells)
-        explained = self._by_cell.sum() / self._snapshots - self.rate
+        # Anchors near and far give different numbers of paths, so the count sets the scale.
+        usual = self._by_cell.sum() / self._snapshots
+        scale = (len(bins) + 1) / (usual + 1)
+        explained = scale * (usual - self.rate)
         spans = math.prod(map(angle_span, sounding.quantities[1:]))
-        return intensity * share / spans, float(-np.log(share).sum() - explained)
+        return intensity * share * (scale / spans), float(-np.log(share).sum() - explained)
 
     def learn(self, sounding: Sounding, unassociated: FloatArray, weight: float) -> None:
         """From each path's (M,) probability of being clutter."""

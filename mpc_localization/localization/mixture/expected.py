@@ -68,7 +68,7 @@ def expect(
         np.hypot(*away.T), max(abs(mounting.height_m - anchor.position[2]), _NEAREST_M)
     )
     # A chip times its paths from its two-way range, so the range's errors shift them all.
-    shift_m = anchor.length_offset_m + mean[:, offset] + mean[:, scale] * range_m
+    shift_m = anchor.length_offset_m + mean[:, offset] + mean[:, jitter] + mean[:, scale] * range_m
     direct_jacobian = np.zeros(mean.shape)
     direct_jacobian[:, [offset, jitter]], direct_jacobian[:, scale] = 1.0, range_m
     direct_jacobian[:, :2] = away * (mean[:, scale] / range_m)[:, None]

@@ -101,7 +101,8 @@ class Monitor:
         if is_usable:
             witness.suspicion = _accumulate(witness.suspicion, evidence)
             self._suspicion = _accumulate(self._suspicion, evidence)
-            self._aided_until_s = max(self._aided_until_s, _live_until(witness))
+            if evidence > 0:
+                self._aided_until_s = max(self._aided_until_s, _live_until(witness))
         else:
             del self._witnesses[anchor_id]
         self._witnesses = {k: w for k, w in self._witnesses.items() if time_s <= _live_until(w)}

@@ -19,8 +19,10 @@ from mpc_localization.localization.mixture.unresolved import Blend, blend
 from mpc_localization.localization.mounting import Mounting
 
 _USELESS_SHARE = 1e-3  # of snapshots have nothing to do with the pose
+_CUT_OFF_SURPRISE = 5.0  # at hearing an anchor where none of its rays arrive
 _REFLECTOR_VARIANCE = 0.03**2
 _LEAST_JITTER_M, _MOST_JITTER_M, _JITTER_RATE = 0.003, 0.3, 0.15
+_EAGER_LESSONS, _LATER_EVERY = 150, 3  # the channel changes slowly, and learning takes time
 _VOTE_RAD, _VOTED_YAW_VARIANCE = 0.1, 0.1**2
 
 
@@ -61,6 +63,7 @@ class PathUpdate:
         self._anchors = {anchor.id: anchor for anchor in table.tracer.site.anchors}
         self._table, self._parameters = table, parameters
         self._channel, self._mounting = channel, mounting
+        self._lessons = 0
         self._onset = Onset()
         self._jitter_variance = float(parameters.prior_variance[Shared.JITTER])
 
@@ -95,6 +98,8 @@ class PathUpdate:
         surplus = association.evidence - hearing.chance
         evidence = np.logaddexp(surplus, math.log(_USELESS_SHARE))
         useful = np.exp(surplus - evidence)
+        is_cut_off = outlook.rays.presence.max(axis=1) < 0.5
+        evidence[is_cut_off] -= _CUT_OFF_SURPRISE
         is_echo = outlook.rays.wall_bounces + outlook.rays.level_bounces > 0
         ray_trust = (trust * useful)[:, None] * np.where(is_echo, echo_trust[:, None], 1.0)
         change, hypotheses.covariance = association.correction(ray_trust)
@@ -105,7 +110,9 @@ class PathUpdate:
 
         found = association.probability.sum(axis=2) * useful[:, None]
         if learn and useful[0] > 0.5:
-            self._learn(hearing, outlook, association, learn)
+            self._lessons += 1
+            if self._lessons < _EAGER_LESSONS or self._lessons % _LATER_EVERY == 0:
+                self._learn(hearing, outlook, association, learn)
             self._learn_jitter(hypotheses, jitter)
         if learn and hypotheses.confirmed[0]:
             self._channel.detection.learn_rays(outlook.rays.rows[0], outlook.due[0], found[0])

@@ -11,6 +11,7 @@ from mpc_localization.localization.mixture.hypotheses import KNOWN_YAW_VARIANCE,
 NEWBORN_UPDATES = 3
 _FLOOR, _PROBATION, _GRACE_STEP = -10.0, 4.0, 0.2
 _MOST = 64
+_UNPROVEN_UPDATES = 10
 _LIKELY = math.log(0.05)
 _FORGETTING_S = 4.0
 
@@ -53,18 +54,20 @@ class Population:
         seeds.trial_s[:] = _LONGEST_STEP_S
         hypotheses.extend(seeds)
 
-    def settle(self, hypotheses: Hypotheses, span_s: float) -> None:
-        """After a radio update; leaves the best hypothesis first."""
+    def settle(self, hypotheses: Hypotheses, span_s: float, say: float) -> None:
+        """After a radio update that had this much ``say``; leaves the best hypothesis first."""
         step_s = min(span_s, _LONGEST_STEP_S)
         hypotheses.age += 1
         hypotheses.trial_s -= step_s
         hypotheses.agility *= math.exp(-span_s / _CALMING_S)
+        # Else places found in junk would pile up, search after search, and outweigh the old pose.
+        hypotheses.log_weight -= (1 - say) * (hypotheses.age < _UNPROVEN_UPDATES)
         hypotheses.grace = np.maximum(hypotheses.grace - _GRACE_STEP, 0.0)
         hypotheses.prune(_FLOOR, _MOST)
         hypotheses.merge()
         if not hypotheses.confirmed[0]:
             # Twins in a symmetric room must not drift apart on the sum of rounding and chance.
-            hypotheses.log_weight *= math.exp(-step_s / _FORGETTING_S)
+            hypotheses.log_weight *= math.exp(-say * step_s / _FORGETTING_S)
         hypotheses.prune(_FLOOR, _MOST)
         self._until_branch_s -= step_s
         if self._until_branch_s <= 0:

@@ -100,10 +100,12 @@ class RadioStage:
             evidence, is_usable = self.ranges.apply(hypotheses, heard, trust, gone_m), True
         else:
             evidence, is_usable = self._use_paths(hypotheses, heard, trust, gone_m)
-        hypotheses.log_weight += _TEMPER * np.maximum(trust, _LEAST_NOVELTY) * evidence
+        # What fits no hypothesis at all is junk, and must not choose between them.
+        say = (1 + math.tanh(evidence.max() / 2)) / 2
+        hypotheses.log_weight += _TEMPER * say * np.maximum(trust, _LEAST_NOVELTY) * evidence
         best = hypotheses.log_weight.argmax()
         monitor.hear(measurement.anchor, time_s, float(evidence[best]), is_usable)
-        self._population.settle(hypotheses, span_s)
+        self._population.settle(hypotheses, span_s, say)
 
     def views(self, time_s: float | None, half_view_rad: float) -> list[AnchorView]:
         """The rays at each anchor's last update."""

@@ -1,6 +1,7 @@
 """What has been learnt, as figures and as sentences for the user."""
 
 import math
+import statistics
 
 from mpc_localization.geometry import Site
 from mpc_localization.localization.mixture.hypotheses import ODOMETRY_SCALE, Hypotheses
@@ -42,6 +43,8 @@ def describe(
         warnings.append(f"the ranging behind the paths is {scale:+.0%} off; allowed for")
     offset_m, scale = estimate(Shared.RANGE_OFFSET), estimate(Shared.RANGE_SCALE)
     if offset_m is not None and scale is not None:
+        own = [estimate(parameters.of_anchor(a.id, PerAnchor.RANGE_OFFSET)) for a in site.anchors]
+        offset_m += statistics.fmean([value for value in own if value is not None] or [0.0])
         values.update(range_offset_m=offset_m, range_scale=1 + scale)
         values["range_scatter_m"] = radio.ranges.sigma_m
         if abs(offset_m) > _NOTABLE_OFFSET_M or abs(scale) > _NOTABLE_SCALE:

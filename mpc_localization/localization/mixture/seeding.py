@@ -29,6 +29,7 @@ _PATHS_LAST_S, _RANGES_LAST_S = 0.35, 1.0
 _MOST_SOURCES = {Hearing: 3, Range: 6}
 _PLACES, _PLACES_WITH_ANGLES = 32, 80
 _SPACING_M, _SPACING_WITH_ANGLES_M, _SPACING_OF_RANGES_M = 0.25, 0.6, 0.5
+_HOPELESS_SCORE = -6.0  # for each anchor
 _WALL_MARGIN_M = 0.5
 _GATHER_S = 0.6
 _LOG_SHARE_OF_SITE = math.log(1 / 200)  # that one place stands for
@@ -124,6 +125,9 @@ class Seeder:
         spacing_m, count = _spacing(heard)
         self._searches += 1
         places = search.run(self._bounds, self._searches, spacing_m, count)
+        if len(hypotheses):
+            fit = (places.scores - prior(places.points)) / len(heard)
+            places = places.take(np.flatnonzero(fit > _HOPELESS_SCORE))
         if fits_well:
             bar = (
                 search.score(hypotheses.mean[:1, :2], spacing_m / 3).scores[0] - _SCORE_TO_CHALLENGE

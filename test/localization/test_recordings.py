@@ -1,0 +1,41 @@
+"""The accuracy that is promised on the outside recordings, with the defaults."""
+
+import numpy as np
+import pytest
+
+from benchmarks.localizer_faults import as_measured
+from benchmarks.localizer_runs import Case
+
+
+@pytest.mark.parametrize(
+    ("name", "most_m", "worst_m"),
+    [
+        ("sim-body-2ghz", 0.04, 0.12),
+        ("sim-body-500mhz", 0.20, 0.45),
+        ("sim-one-anchor-2ghz", 0.05, 0.10),
+        ("sim-one-anchor-500mhz", 0.12, 0.30),
+        ("nist-l-room", 0.02, 0.10),
+    ],
+)
+def test_multipath(shared_data, name, most_m, worst_m):
+    outcome = Case.recorded(shared_data / name).locate()
+    assert outcome.score.percentile(90) < most_m
+    assert outcome.worst_m() < worst_m
+    assert outcome.score.inside_ellipse > 0.9
+    assert outcome.status.values["times_lost"] == 0
+
+
+@pytest.mark.parametrize(("method", "most_m"), [("mixture", 0.12), ("wilding", 0.14)])
+def test_measured_ranges_without_a_start(shared_data, method, most_m):
+    case = Case.recorded(shared_data / "labyrinth-uwb")
+    assert case.locate(from_start=False, localizer__method=method).score.percentile(90) < most_m
+
+
+def test_paths_as_a_campaign_measures_them(shared_data):
+    clean = Case.recorded(shared_data / "nist-l-room")
+    for seed in range(100, 104):
+        outcome = as_measured(clean, seed).locate()
+        assert outcome.score.percentile(90) < 0.25
+        assert outcome.status.values["times_lost"] == 0
+        assert outcome.status.values["anchor_1_yaw_error_deg"] == pytest.approx(1.6, abs=0.5)
+        assert np.degrees(np.median([abs(e.pose.yaw) for e in outcome.estimates])) < 1

@@ -1,0 +1,32 @@
+import math
+
+import pytest
+from support.localizer import BOTH_METHODS, ROOM, circle, kidnapped, quick_case
+
+from benchmarks.localizer_faults import silenced
+from mpc_localization import InputError
+from mpc_localization.geometry import Odometry, Pose
+from mpc_localization.localization import LocalizerSettings, smooth
+
+
+@pytest.mark.parametrize("method", BOTH_METHODS)
+def test_smoothing_beats_the_filter(method):
+    case = silenced(quick_case(circle(5), odometry=False, heading=True), 2, 2.8)
+    causal, smoothed = (run(localizer__method=method) for run in (case.locate, case.smooth))
+    assert [e.time_s for e in smoothed.estimates] == [e.time_s for e in causal.estimates]
+    assert smoothed.score.rms_m < 0.85 * causal.score.rms_m
+    assert smoothed.score.inside_ellipse > 0.9
+
+
+def test_stamps_before_the_first_fix_and_after_a_kidnapping_get_a_pose():
+    outcome = silenced(kidnapped(7, 4.0), 0, 1).smooth(from_start=False)
+    assert outcome.estimates[0].time_s == 0
+    assert outcome.worst_m() < 0.1
+
+
+def test_no_fix_gives_no_poses_and_refusals_can_be_taken():
+    items, refused = [Odometry(0, Pose()), Odometry(1, Pose(math.nan))], []
+    assert smooth(ROOM, LocalizerSettings(), items, on_refusal=refused.append) == []
+    assert len(refused) == 1
+    with pytest.raises(InputError):
+        smooth(ROOM, LocalizerSettings(), items)
