@@ -23,9 +23,10 @@ _OFFSET_DISTANCE_M = 2000.0  # of travel, over which a learnt offset is forgotte
 _MODEL_DRIFT = np.array([0.03, 0.004, 0.01]) ** 2  # of level, exponent and wall loss, per metre
 _CARRIED_ODDS = 0.2  # once the levels have jumped
 _LEVEL_STEP_DB = 8.0  # of all levels at once, as when a load covers the antenna
-_LESSONS_KEPT = 0.7
-_HEADING_STREAK = 5
+_LESSONS_KEPT = 0.7  # of what was learnt, when the pose is replaced
+_HEADING_STREAK = 5  # odd headings in a row, after which the yaw is the one at fault
 _SOUND_SIGMAS = 3.0  # readings further out would inflate the variogram
+# The least and the most for level, exponent and wall loss.
 _MODEL_LIMITS = np.array([[-np.inf, 0.8, 0.0], [np.inf, 6.0, 30.0]])
 _MODEL_ERROR_DB = 1.5  # what errors of the pose and the offsets add to a misfit
 _ODD_OFFSET_SIGMAS = 3.0

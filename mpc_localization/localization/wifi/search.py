@@ -7,6 +7,7 @@ from mpc_localization.localization.wifi.coarse import CoarseRssi, grid_moments
 
 _TILES = 8
 _PLAUSIBLE_NATS = 4.0
+_LEAST_COVER = 0.01
 _OVERLAP = 1.5  # on each tile's covariance, so that the Gaussians leave no gaps between them
 
 
@@ -24,7 +25,7 @@ def plausible_tiles(coarse: CoarseRssi) -> tuple[FloatArray, FloatArray, FloatAr
     def moments(rows: IntArray) -> tuple[FloatArray, FloatArray]:
         return grid_moments(points[rows], cover[rows], spacing_m)
 
-    tiles = [np.flatnonzero(cover > 0.01 * cover.max())]
+    tiles = [np.flatnonzero(cover > _LEAST_COVER * cover.max())]
     while len(tiles) < _TILES:
         bulk = [cover[rows].sum() * np.trace(moments(rows)[1]) * (len(rows) > 1) for rows in tiles]
         rows = tiles[int(np.argmax(bulk))]

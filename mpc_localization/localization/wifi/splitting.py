@@ -33,7 +33,7 @@ def split_headings(bank: Hypotheses) -> Hypotheses:
     between = variances - _HEADING_SIGMA_RAD**2
     windings = _TURNS[:, None] + 2 * math.pi * np.array([-1, 0, 1])
     shares = np.exp(-(windings**2) / (2 * between[..., None])).sum(axis=-1)
-    shares[variances[:, 0] > 0.9 * UNKNOWN_YAW_VARIANCE] = 1.0
+    shares[variances[:, 0] > 0.9 * UNKNOWN_YAW_VARIANCE] = 1.0  # unknown is uniform
     slopes = bank.covariances[wide, YAW] / variances
     return _split(bank, wide, slopes, _TURNS, shares, between[:, 0]).thinned()
 

@@ -10,6 +10,7 @@ _PRIOR_PAIRS = np.array([[5.0], [1.0]])  # near and far
 _REMEMBERED_PAIRS = 500.0
 _SHARE_EVIDENCE = 10.0  # of the prior on how the scatter divides
 _MOST_UNSEEN = 0.9  # share of a far pair's distance
+_PLACE, _UNSEEN, _TERMS, _LEVEL = slice(0, 3), 2, slice(3, 6), 6  # columns of a kept reading
 _CLIP = 9.0  # three deviations, squared
 _LEAST_VARIANCE = 0.25  # dB^2; rounding to whole decibels alone gives 1 / 12
 
@@ -28,8 +29,8 @@ class Variogram:
         self._share = self.shadowing / self.total
         # For near and far pairs: their number, and the sums of decorrelation and of semivariance.
         self._sums = _PRIOR_PAIRS * np.array([[1, 0, self.noise], [1, 1, self.total]])
-        # For near and far pairs, each access point's earlier place (3), terms (3) and level.
-        self._earlier = np.full((2, count, 7), np.nan)
+        # For near and far pairs, each access point's earlier reading.
+        self._earlier = np.full((2, count, _LEVEL + 1), np.nan)
 
     @property
     def total(self) -> float:
@@ -51,14 +52,14 @@ class Variogram:
         """Learn from m readings; ``terms`` (m, 3) times ``model`` (3,) is the expected level."""
         now = np.column_stack([places, terms, level_dbm])
         changes = now - self._earlier[:, rows]
-        apart_m = np.sqrt((changes[..., :3] ** 2).sum(axis=-1))
-        halves = (changes[..., 6] - changes[..., 3:6] @ model) ** 2 / 2
+        apart_m = np.sqrt((changes[..., _PLACE] ** 2).sum(axis=-1))
+        halves = (changes[..., _LEVEL] - changes[..., _TERMS] @ model) ** 2 / 2
         for kind, least_m in enumerate((STILL_M, 2 * self._distance_m)):
             due = ~(apart_m[kind] < least_m)
             self._earlier[kind, rows[due]] = now[due]
             paired = due & np.isfinite(apart_m[kind])
             if kind:  # only odometry shows that the antenna really went that far
-                paired &= changes[kind, :, 2] < _MOST_UNSEEN * apart_m[kind]
+                paired &= changes[kind, :, _UNSEEN] < _MOST_UNSEEN * apart_m[kind]
             if paired.any():
                 self._add_pairs(kind, apart_m[kind, paired], halves[kind, paired])
 

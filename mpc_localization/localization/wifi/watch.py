@@ -9,10 +9,11 @@ _JUMP_VARIANCE = 8.0**2  # dB^2, between the levels at two unrelated places
 # Nats from one reading and from one access point, so that a few outliers raise no alarm.
 _MOST_AT_ONCE, _MOST_FROM_ONE = 2.5, 3.5
 _ALARM_NATS = 3.4
-_STREAK = 3
+_STREAK = 3  # outliers in a row, to one side
 _STRAIN_MEMORY_M = 15.0
 _STRAIN_LIMIT = 3.0
-_STRAIN_OF_CHANGE = 4.0
+_STRAIN_OF_CHANGE = 4.0  # over the limit, so that many changes at once start a search
+_MOST_FROM_READING = 0.2  # its share of the strain, however far apart the scans lie
 _STRAIN_CLIP = 25.0
 _MANY_SHARE = 0.3
 _RECENT_READINGS = 200
@@ -49,7 +50,7 @@ class Watch:
         return total - float(self._evidence.max()) > _ALARM_NATS  # one moved box is no cause
 
     def changed(self, rows: IntArray, surprises: FloatArray) -> BoolArray:
-        """Which access points keep reading far too high, or too low, while the others do not."""
+        """Which access points keep reading far too high, or too low."""
         signs = np.sign(surprises) * (np.abs(surprises) > OUTLIER_SIGMAS)
         streaks = np.where(self._streaks[rows] * signs > 0, self._streaks[rows] + signs, signs)
         changed = np.abs(streaks) >= _STREAK
@@ -61,7 +62,7 @@ class Watch:
         """Average squared, normalised misfits, each for the travel that it stands for."""
         self._readings += len(rows)
         self._last_reading[rows] = self._readings
-        shares = np.minimum(travel_m / _STRAIN_MEMORY_M, 0.2)
+        shares = np.minimum(travel_m / _STRAIN_MEMORY_M, _MOST_FROM_READING)
         self.strain[rows] += shares * (np.minimum(squares, _STRAIN_CLIP) - self.strain[rows])
 
     def recent(self) -> IntArray:

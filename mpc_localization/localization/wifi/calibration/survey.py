@@ -14,6 +14,7 @@ from mpc_localization.localization.wifi.region import Region
 _REACH_M = 25.0  # from where it was loudest
 _GRID_SIDE = 27
 _ZOOMS = 3
+_LEAST_ZOOM = 0.7  # a grid that shrinks less is not worth its time
 _KEPT_NATS = 8.0
 _LEAST_HALF_WIDTH_M = 1.5
 
@@ -60,7 +61,7 @@ class Survey:
             likely = points[scores > scores.max() - _KEPT_NATS]
             centre = (likely.min(axis=0) + likely.max(axis=0)) / 2
             half_m = max(np.ptp(likely, axis=0).max() / 2 + spacing_m, _LEAST_HALF_WIDTH_M)
-            if half_m > axis[-1] * 0.7:
+            if half_m > _LEAST_ZOOM * axis[-1]:
                 break
         mean, covariance = grid_moments(points, np.exp(scores - scores.max()), float(spacing_m))
         sigma_m = _REACH_M if at_edge else math.sqrt(np.linalg.eigvalsh(covariance)[-1])
