@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
-from mpc_localization.arraytypes import FloatArray
-from mpc_localization.geometry.segments import crossing_shares, supporting_lines
+from mpc_localization.arraytypes import FloatArray, IntArray
+from mpc_localization.geometry.segments import supporting_lines
 from mpc_localization.radio.constants import SPEED_OF_LIGHT
 
 REFERENCE_M = 1.0
@@ -43,14 +43,25 @@ def walls_between(sources: FloatArray, points: FloatArray, walls: FloatArray) ->
     if len(walls) and len(counts):
         rays = np.concatenate([starts, ends], axis=-1).reshape(-1, 4)
         near = _walls_near(rays.reshape(-1, 2), walls)
-        lines = supporting_lines(near).T
         rows = max(1, _PAIRS_AT_ONCE // max(len(near), 1))
         for first in range(0, len(rays), rows):
-            block = slice(first, first + rows)
-            crossed = np.isfinite(crossing_shares(rays[block], near))
-            apart = np.abs(rays[block, :2] @ lines[:2] + lines[2]) > MOUNTING_M
-            counts[block] = np.count_nonzero(crossed & apart, axis=1)
+            counts[first : first + rows] = _count_crossed(rays[first : first + rows], near)
     return np.minimum(counts, MOST_WALLS).reshape(starts.shape[:-1])
+
+
+def _count_crossed(rays: FloatArray, walls: FloatArray) -> IntArray:
+    """Two segments cross where each has its ends on both sides of the other's line."""
+    of_source, of_point = _sides(supporting_lines(walls), rays)
+    of_start, of_end = _sides(supporting_lines(rays), walls)
+    parted = (of_source * of_point < 0) & (np.abs(of_source) > MOUNTING_M)
+    return np.count_nonzero(parted.T & ((of_start < 0) != (of_end < 0)), axis=1)
+
+
+def _sides(lines: FloatArray, segments: FloatArray) -> FloatArray:
+    """(2, L, S) signed distances from the lines to both ends of the segments."""
+    ends = np.ones((2, 3, len(segments)))
+    ends[:, :2] = segments.T.reshape(2, 2, len(segments))
+    return lines @ ends
 
 
 def _walls_near(points: FloatArray, walls: FloatArray) -> FloatArray:
