@@ -2,8 +2,8 @@
 
 import logging
 import math
-from collections.abc import Callable, Hashable, Sequence
-from typing import Any, TypeVar
+from collections.abc import Hashable, Sequence
+from typing import Any
 
 import numpy as np
 import yaml
@@ -18,7 +18,6 @@ from mpc_localization.io.units import METRES_PER_UNIT, sign_of_small_units
 from mpc_localization.io.yaml_file import Entry, read_yaml
 
 log = logging.getLogger(__name__)
-T = TypeVar("T")
 
 VERSION = 1
 _NUMBERS = ("floor", "ceiling", "wall_sigma_m")
@@ -45,14 +44,16 @@ def parse_site(root: Entry) -> Site:
     lists = {key: top[key].items() if key in top else [] for key in _LISTS}
     fields: dict[str, Any] = {
         "walls": _walls(lists["walls"], scale),
-        "anchors": _each_once(lists["anchors"], lambda item: _anchor(item, scale), "id"),
-        "access_points": _each_once(
-            lists["access_points"], lambda item: _access_point(item, scale), "bssid"
-        ),
+        "anchors": [_anchor(item, scale) for item in lists["anchors"]],
+        "access_points": [_access_point(item, scale) for item in lists["access_points"]],
         "path_loss": _path_loss(top["path_loss"]) if "path_loss" in top else None,
         "wall_sigma_m": _not_negative(top["wall_sigma_m"]) if "wall_sigma_m" in top else None,
         **{key: scale * top[key].number() for key in ("floor", "ceiling") if key in top},
     }
+    if repeat := _first_repeat(lists["anchors"], fields["anchors"], "id"):
+        raise repeat
+    if repeat := _first_repeat(lists["access_points"], fields["access_points"], "bssid"):
+        log.warning("%s", repeat)  # the localizers do without one that is in two places
     ids = {anchor.id for anchor in fields["anchors"]}
     fields["reflectors"] = [_reflector(item, scale, ids) for item in lists["reflectors"]]
     try:
@@ -108,14 +109,15 @@ def _walls(entries: Sequence[Entry], scale: float) -> list[list[float]]:
     return [wall for wall in walls if wall[:2] != wall[2:]]
 
 
-def _each_once(entries: Sequence[Entry], parse: Callable[[Entry], T], key: str) -> list[T]:
+def _first_repeat(
+    entries: Sequence[Entry], radios: Sequence[object], key: str
+) -> InputError | None:
     lines: dict[Hashable, int] = {}
-    radios = [parse(entry) for entry in entries]
     for entry, radio in zip(entries, radios, strict=True):
         if (name := getattr(radio, key)) in lines:
-            raise entry.error(f"{key} {name} is listed twice, first on line {lines[name]}")
+            return entry.error(f"{key} {name} is listed twice, first on line {lines[name]}")
         lines[name] = entry.line
-    return radios
+    return None
 
 
 def _anchor(entry: Entry, scale: float) -> Anchor:

@@ -93,3 +93,10 @@ def test_a_tunnel_passes_and_a_vast_site_can_be_written_and_read(read, tmp_path)
 def test_a_wall_of_no_length_is_left_out(read, caplog):
     assert read("walls:\n- [0, 0, 1, 0]\n- [2, 2, 2, 2]").walls.tolist() == [[0, 0, 1, 0]]
     assert "line 3" in caplog.text
+
+
+def test_a_repeated_access_point_is_a_warning(tmp_path, caplog):
+    line = "  - {bssid: 02:00:00:00:00:0A, position: [1, 2, 2]}\n"
+    (path := tmp_path / "site.yaml").write_text(f"access_points:\n{line}{line.lower()}")
+    assert len(read_site(path).access_points) == 2
+    assert "line 3: bssid 02:00:00:00:00:0a is listed twice, first on line 2" in caplog.text
