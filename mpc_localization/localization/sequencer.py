@@ -27,7 +27,7 @@ class Verdict(enum.Enum):
 
     QUEUED = "queued"
     RESTARTED = "time went back, so all that came before is forgotten"
-    LATE = "it came after later ones had been used"
+    LATE = "later ones had been used already (see reorder_window_s)"
     REPEATED = "it repeats an earlier one"
     UNSTAMPED = "its stamp is zero"
     FUTURE = "its stamp lies ahead of the clock"

@@ -30,7 +30,7 @@ class BaseNode(Node):
         self.finished = False  # set it to end the process, with status 0
         self._steady_clock = Clock(clock_type=ClockType.STEADY_TIME)
         self._diagnostics: Publisher | None = None
-        self.create_guard_condition(self._begin_diagnostics).trigger()
+        self.create_guard_condition(self._on_first_spin).trigger()
 
     def declare_settings(
         self, kind: type[S], *, read_only: bool = True, defaults: S | None = None
@@ -39,11 +39,15 @@ class BaseNode(Node):
         parameters.declare(self, kind, read_only, defaults)
         return parameters.current(self, kind)
 
+    def create_publisher(self, *arguments: Any, **options: Any) -> Publisher:
+        """As rclpy's, without its default event handlers."""
+        return super().create_publisher(*arguments, **{"event_callbacks": qos.NO_EVENTS, **options})
+
     def listen(
         self, kind: type, topic: str, callback: Callable[[Any], None], depth: int = qos.DEPTH
-    ) -> None:
+    ) -> qos.TolerantSubscription:
         """Subscribe to reliable and best-effort publishers alike, through :meth:`guarded`."""
-        qos.TolerantSubscription(self, kind, topic, self.guarded(topic, callback), depth)
+        return qos.TolerantSubscription(self, kind, topic, self.guarded(topic, callback), depth)
 
     def guarded(self, topic: str, callback: Callable[[Any], None]) -> Callable[[Any], None]:
         """Wrap ``callback``, so that an ``InputError`` is counted under ``refused`` and shown."""
@@ -81,8 +85,9 @@ class BaseNode(Node):
     def close(self) -> None:
         """Stop threads and release devices. Callbacks have ended; publishing still works."""
 
-    def _begin_diagnostics(self) -> None:
-        """Only once the node spins, so that whoever finds this topic can find all the others."""
+    def _on_first_spin(self) -> None:
+        parameters.warn_of_misspellings(self)
+        # Made last, so that whoever has found this topic can find all the node's others.
         self._diagnostics = self.create_publisher(DiagnosticArray, DIAGNOSTICS, 10)
         self.every(_DIAGNOSTICS_PERIOD_S, self.publish_diagnostics)
 

@@ -37,6 +37,7 @@ _RECORDED = (
 )
 _RECORDED_LATCHED = (topics.SITE, topics.TF_STATIC)
 _POLL_S = 0.1
+_QUIET_S = 0.55  # twice this brings the nodes' last diagnostics
 _START_TIMEOUT_S = 300.0
 
 
@@ -129,7 +130,7 @@ class LiveRun:
                 raise MpcLocalizationError("the nodes did not find each other over DDS on loopback")
         heard = -math.inf
         while heard < (heard := len(self.observer.estimates) + len(self.observer.truth)):
-            self.spinner.spin_for(3 * _POLL_S)
+            self.spinner.spin_for(_QUIET_S)
 
 
 @contextlib.contextmanager

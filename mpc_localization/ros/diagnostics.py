@@ -1,6 +1,8 @@
 """What a node says of its health."""
 
 import collections
+import math
+import re
 import threading
 import time
 from collections.abc import Callable, Mapping
@@ -11,6 +13,7 @@ from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
 # Long enough for a person, or a once-a-second monitor, to see a single event.
 _SHOWN_S = 5.0
 _LOGGED_EVERY_S = 60.0
+_LASTING_S = 10.0  # longer than the nodes of a robot take to start
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,7 @@ class Problems:
         self._counts: collections.Counter[str] = collections.Counter()
         self._latest: dict[str, tuple[float, str]] = {}
         self._logged: dict[str, float] = {}
+        self._standing: dict[str, float] = {}
 
     def report(self, kind: str, sentence: str) -> None:
         """Count one fault. ``kind`` names its counter, so it must come from a small fixed set."""
@@ -46,6 +50,7 @@ class Problems:
     def status(self, name: str, health: Health) -> DiagnosticStatus:
         """``health`` together with the counters and the recent faults."""
         with self._lock:
+            self._log_lasting([*health.warnings, *([health.summary] if health.failed else [])])
             since = time.monotonic() - _SHOWN_S
             recent = [sentence for when, sentence in self._latest.values() if when > since]
             values = {**health.values, **self._counts}
@@ -58,6 +63,17 @@ class Problems:
             message="; ".join([health.summary, *warnings]),
             values=[KeyValue(key=key, value=_text(value)) for key, value in values.items()],
         )
+
+    def _log_lasting(self, sentences: list[str]) -> None:
+        """Log each complaint once it has stood for a while, since few people watch diagnostics."""
+        now, standing = time.monotonic(), {}
+        for sentence in sentences:
+            key = re.sub(r"[-+.\d]+", "", sentence)  # its figures may change
+            standing[key] = self._standing.get(key, now)
+            if now - standing[key] > _LASTING_S:
+                standing[key] = math.inf
+                self._log(sentence)
+        self._standing = standing
 
 
 def _text(value: object) -> str:

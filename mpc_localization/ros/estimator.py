@@ -1,6 +1,8 @@
 """The node that finds the multipath components in each snapshot."""
 
+import collections
 import functools
+import statistics
 import time
 
 from sensor_msgs.msg import PointCloud2
@@ -18,6 +20,7 @@ from mpc_localization.ros.worker import Worker
 _SHED_AFTER_S = 0.2
 # Enough for every anchor in reach at one stamp, and no more: a snapshot can take megabytes.
 _BACKLOG = 64
+_STAMPS_KEPT = 5  # their median is the time, so that one stray stamp resets nothing
 
 
 class EstimatorNode(BaseNode):
@@ -27,7 +30,7 @@ class EstimatorNode(BaseNode):
         super().__init__("mpc_estimator")
         self._estimator = create_estimator(self.declare_settings(EstimatorSettings))
         self._unpack = SnapshotUnpacker()
-        self._last_s = 0.0
+        self._stamps: collections.deque[float] = collections.deque([0.0], _STAMPS_KEPT)
         self._figures: dict[str, float] = {"snapshots": 0}
         self._paths = self.create_publisher(PointCloud2, topics.PATHS, qos.DEPTH)
         self._worker = Worker(self, _BACKLOG, _SHED_AFTER_S)
@@ -47,9 +50,10 @@ class EstimatorNode(BaseNode):
     def _estimate(self, message: PointCloud2) -> None:
         began_s = time.perf_counter()
         snapshot = self._unpack(message)
-        if snapshot.time_s < self._last_s - JUMP_S:
+        before_s = statistics.median_low(self._stamps)
+        self._stamps.append(snapshot.time_s)
+        if statistics.median_low(self._stamps) < before_s - JUMP_S:
             self._estimator.reset()
-        self._last_s = snapshot.time_s
         paths = self._estimator.estimate(snapshot)
         answer = pack_paths(paths)
         answer.header = message.header

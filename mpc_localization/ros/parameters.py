@@ -1,5 +1,6 @@
 """ROS parameters, made from the declarations of a group of settings."""
 
+import difflib
 import sys
 from typing import TypeVar
 
@@ -16,6 +17,8 @@ _TYPES = {
     float: ParameterType.PARAMETER_DOUBLE,
     str: ParameterType.PARAMETER_STRING,
 }
+# How alike two names must be for a typing slip; other nodes' names in a shared file stay under it.
+_MISSPELT = 0.85
 
 
 def describe(declaration: Declaration, read_only: bool) -> ParameterDescriptor:
@@ -50,6 +53,14 @@ def declare(node: Node, kind: type[Settings], read_only: bool, defaults: Setting
             value = declaration.check(given[name].value) if name in given else values[name]
             descriptor = describe(declaration, read_only)
             node.declare_parameter(name, value, descriptor, ignore_override=True)
+
+
+def warn_of_misspellings(node: Node) -> None:
+    """ROS passes over a parameter that nothing declares, and says nothing."""
+    declared = list(node.get_parameters_by_prefix(""))
+    for name in node._parameter_overrides.keys() - declared:
+        if close := difflib.get_close_matches(name, declared, n=1, cutoff=_MISSPELT):
+            node.get_logger().warning(f"unknown parameter '{name}' (did you mean '{close[0]}'?)")
 
 
 def current(node: Node, kind: type[S]) -> S:

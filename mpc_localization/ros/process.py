@@ -1,6 +1,7 @@
 """One node's process, from ROS's start to a quiet end."""
 
 import contextlib
+import gc
 import logging
 import signal
 import sys
@@ -100,6 +101,7 @@ def run_node(create: Callable[[], BaseNode], argv: Sequence[str] | None = None) 
     try:
         with started(create, argv=argv or sys.argv) as spinner:
             logging.getLogger("mpc_localization").addHandler(_RosLogHandler(spinner.node))
+            gc.freeze()  # a full collection over all that was imported would delay a pose by 20 ms
             spinner.spin_to_the_end()
     except (MpcLocalizationError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)

@@ -7,11 +7,13 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSPolicyKind, QoSProfile, ReliabilityPolicy
 
 try:
-    from rclpy.event_handler import SubscriptionEventCallbacks
+    from rclpy.event_handler import PublisherEventCallbacks, SubscriptionEventCallbacks
 except ImportError:  # Humble
-    from rclpy.qos_event import SubscriptionEventCallbacks
+    from rclpy.qos_event import PublisherEventCallbacks, SubscriptionEventCallbacks
 
 DEPTH = 100
+# rclpy gives each endpoint two handlers that only log, and its executor polls them at each message.
+NO_EVENTS = PublisherEventCallbacks(use_default_callbacks=False)
 
 
 def latched(depth: int = 1) -> QoSProfile:
@@ -30,12 +32,30 @@ class TolerantSubscription:
         self, node: Node, kind: type, topic: str, callback: Callable[[Any], None], depth: int
     ) -> None:
         self._node, self._arguments, self._depth = node, (kind, topic, callback), depth
-        events = SubscriptionEventCallbacks(incompatible_qos=self._on_mismatch)
-        self._reliable = node.create_subscription(*self._arguments, depth, event_callbacks=events)
+        self._subscription: Any = None
+        self.open()
+
+    def open(self) -> None:
+        """Listen, unless it does already."""
+        if self._subscription is None:
+            self._subscribe(ReliabilityPolicy.RELIABLE, self._on_mismatch)
+
+    def close(self) -> None:
+        """Stop listening."""
+        if self._subscription is not None:
+            self._node.destroy_subscription(self._subscription)
+            self._subscription = None
+
+    def _subscribe(self, reliability: ReliabilityPolicy, on_mismatch: Any = None) -> None:
+        profile = QoSProfile(depth=self._depth, reliability=reliability)
+        events = SubscriptionEventCallbacks(
+            incompatible_qos=on_mismatch, use_default_callbacks=False
+        )
+        self._subscription = self._node.create_subscription(
+            *self._arguments, profile, event_callbacks=events
+        )
 
     def _on_mismatch(self, event: Any) -> None:
-        if self._reliable is not None and event.last_policy_kind == QoSPolicyKind.RELIABILITY:
-            profile = QoSProfile(depth=self._depth, reliability=ReliabilityPolicy.BEST_EFFORT)
-            self._node.destroy_subscription(self._reliable)
-            self._reliable = None
-            self._node.create_subscription(*self._arguments, profile)
+        if self._subscription is not None and event.last_policy_kind == QoSPolicyKind.RELIABILITY:
+            self.close()
+            self._subscribe(ReliabilityPolicy.BEST_EFFORT)

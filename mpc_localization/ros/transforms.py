@@ -3,6 +3,7 @@
 import functools
 import importlib.util
 from collections.abc import Callable
+from typing import Any
 
 from mpc_localization.io.messages import topics
 from mpc_localization.io.messages.common import Message, ros_type
@@ -36,7 +37,7 @@ class Broadcaster:
     def __init__(self, node: BaseNode, *, static: bool = False) -> None:
         topic, profile = (TF_STATIC, qos.latched()) if static else (TF, qos.DEPTH)
         kind = _message_type(node)
-        self._publisher = node.create_publisher(kind, topic, profile) if kind else None
+        self._publisher: Any = node.create_publisher(kind, topic, profile) if kind else None
 
     def send(self, time_s: float, parent: str, child: str, transform: Transform) -> None:
         """Raises ``InputError`` rather than publish what is not finite."""

@@ -16,7 +16,7 @@ ECHO = [sys.executable, Path(__file__).parents[1] / "support" / "ros_echo.py"]
 @pytest.fixture(scope="module")
 def ros(tmp_path_factory):
     with RosGraph(tmp_path_factory.mktemp("ros")) as graph:
-        graph.start(ECHO, {"gain": 2})
+        graph.echo = graph.start(ECHO, {"gain": 2, "gains": 3, "speed": 1})
         graph.status("echo")
         yield graph
 
@@ -27,6 +27,11 @@ def test_parameters_carry_their_declaration(ros):
     assert descriptor.description == "Factor on each number. Unit: m."
     assert descriptor.floating_point_range[0].to_value == 10
     assert descriptor.read_only
+
+
+def test_a_misspelt_parameter_gets_a_suggestion(ros):
+    warnings = [line for line in ros.log(ros.echo).splitlines() if "unknown parameter" in line]
+    assert len(warnings) == 1 and "'gains' (did you mean 'gain'?)" in warnings[0]
 
 
 def test_bad_input_is_counted_and_the_node_goes_on(ros):

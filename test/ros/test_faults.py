@@ -69,7 +69,7 @@ def test_late_shuffled_and_repeated_measurements(robot):
 
 
 def test_zero_and_far_future_stamps(robot):
-    for time_s in (0.0, 2e9):
+    for time_s in (0.0, 2e9, 2**31 - 1):
         robot.send(dataclasses.replace(robot.paths(), time_s=time_s))
         robot.send(dataclasses.replace(robot.odometry(), time_s=time_s))
     robot.wait_for_words("its stamp is zero")

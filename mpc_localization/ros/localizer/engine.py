@@ -148,7 +148,7 @@ class Engine:
         if site is None:
             return _NO_SITE
         values = {"walls": len(site.walls), "updates": self._poses}
-        warnings = ("waiting for the map",) if self._sources.lacks_map() else ()
+        warnings: tuple[str, ...] = ("waiting for the map",) if self._sources.lacks_map() else ()
         if localizer is None:
             return Health(Integrity.INITIALISING.value, values, warnings)
         status = localizer.status()

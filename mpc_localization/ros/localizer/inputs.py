@@ -37,7 +37,7 @@ MOTION = (topics.ODOMETRY, topics.HEADING)
 
 _ODOMETRY_SILENT_S = 2.0
 _RADIO_SILENT_S = 10.0  # a Wi-Fi scan takes seconds
-_RELEASE_EVERY_S = 0.1
+_RELEASE_EVERY_S = 0.2
 
 
 class Step(NamedTuple):
@@ -71,11 +71,13 @@ class Inputs:
     ) -> None:
         self._node, self._heard, self._tell = node, heard, tell
         self._tf = TransformBuffer()
-        self.configure(settings)
+        self._subscriptions = {}
         for topic in heard:
             take = functools.partial(self._take_message, topic)
             depth = 10 * qos.DEPTH if topic in MOTION else qos.DEPTH
-            node.listen(ros_type(topics.TYPES[topic]), topic, take, depth)
+            kind = ros_type(topics.TYPES[topic])
+            self._subscriptions[topic] = node.listen(kind, topic, take, depth)
+        self.configure(settings)
         listen_to_tf(node, self._take_tf)
         node.every(_RELEASE_EVERY_S, self._release)
 
@@ -85,6 +87,8 @@ class Inputs:
         self._sequencer = Sequencer(settings.reorder_window_s)
         self._antenna_frame: str | None = None
         self._mounting: Transform | None = None
+        self._has_tf_odometry = False
+        self._subscriptions[topics.ODOMETRY].open()
         self._forget_time()
 
     def warnings(self) -> list[str]:
@@ -97,10 +101,10 @@ class Inputs:
             found.append(f"no measurements on {' or '.join(radios)}")
         if frames.odom_frame_id == frames.base_frame_id:
             return found
-        if not self._odometry_heard_s:
+        if self._odometry_heard_s is None:
             link = f"{frames.odom_frame_id} -> {frames.base_frame_id}"
             found.append(f"no odometry (TF {link}, or the topic odom), so no transform is sent")
-        elif now_s - max(self._odometry_heard_s.values()) > _ODOMETRY_SILENT_S:
+        elif now_s - self._odometry_heard_s > _ODOMETRY_SILENT_S:
             found.append("the odometry has stopped")
         return found
 
@@ -108,13 +112,10 @@ class Inputs:
         self._stamps: dict[float, Message] = {}
         self._odometry = TransformBuffer(max_gap_s=_ODOMETRY_SILENT_S)
         self._last_odometry: Pose | None = None
-        self._odometry_heard_s: dict[str, float] = {}
+        self._odometry_heard_s: float | None = None
         self._radio_heard_s = -math.inf
 
     def _take_message(self, topic: str, message: Message) -> None:
-        tf_heard_s = self._odometry_heard_s.get(topics.TF, -math.inf)
-        if topic == topics.ODOMETRY and abs(self._node.now_s() - tf_heard_s) < _ODOMETRY_SILENT_S:
-            return
         try:
             measurement = UNPACKERS[topic](message)
             if topic not in MOTION:
@@ -155,9 +156,11 @@ class Inputs:
             self._tf.clear()
             self._forget_time()
             self._tell.restart()
-        is_new_source = source == topics.TF and source not in self._odometry_heard_s
+        if is_new_source := source == topics.TF and not self._has_tf_odometry:
+            self._has_tf_odometry = True
+            self._subscriptions[topics.ODOMETRY].close()
         if isinstance(measurement, Odometry):
-            self._odometry_heard_s[source] = now_s
+            self._odometry_heard_s = now_s
         elif not isinstance(measurement, Heading):
             self._radio_heard_s = now_s
         if verdict in (Verdict.QUEUED, Verdict.RESTARTED):

@@ -115,7 +115,8 @@ class LocalizerNode(ManagedNode):
         self._worker.close()
 
     def _later(self, work: Callable[..., None], *arguments: object) -> None:
-        self._worker.submit(functools.partial(work, *arguments))
+        guarded = self.guarded("localizer", lambda given: work(*given))
+        self._worker.submit(functools.partial(guarded, arguments))
 
     def _queue_steps(self, steps: list[Step]) -> None:
         take, now_s = self.guarded("measurement", self._engine.take), self.now_s()

@@ -16,14 +16,14 @@ from mpc_localization.ros.base import BaseNode
 
 Colour = tuple[float, float, float, float]
 
-# Okabe and Ito's palette, which readers with any colour vision can tell apart.
+# After Okabe and Ito's palette, which readers with any colour vision can tell apart.
 BLACK: Colour = (0.1, 0.1, 0.1, 1.0)
 GREY: Colour = (0.55, 0.55, 0.55, 1.0)
 BLUE: Colour = (0.0, 0.45, 0.70, 1.0)
 SKY: Colour = (0.34, 0.71, 0.91, 1.0)
 GREEN: Colour = (0.0, 0.62, 0.45, 1.0)
 ORANGE: Colour = (0.90, 0.62, 0.0, 1.0)
-RED: Colour = (0.84, 0.37, 0.0, 1.0)
+RED: Colour = (0.80, 0.10, 0.15, 1.0)
 PURPLE: Colour = (0.80, 0.47, 0.65, 1.0)
 
 _REDRAW_S = 0.2

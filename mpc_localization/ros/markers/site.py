@@ -25,11 +25,11 @@ def site_markers(site: Site) -> list[Marker]:
         shapes.shape(
             "wall_faces", Marker.TRIANGLE_LIST, faces, shapes.faint(shapes.GREY, 0.15), 1.0
         ),
-        shapes.shape("anchors", Marker.SPHERE_LIST, anchors, shapes.RED, 0.3),
+        shapes.shape("anchors", Marker.CUBE_LIST, anchors, shapes.RED, 0.3),
         shapes.shape("access_points", Marker.CUBE_LIST, access_points, shapes.PURPLE, 0.3),
     ]
     markers += [
-        shapes.label("names", number, name, np.add(place, _LABEL_OFFSET_M), shapes.BLACK)
+        shapes.label("names", number, name, np.add(place, _LABEL_OFFSET_M).tolist(), shapes.BLACK)
         for number, (name, place) in enumerate(zip(names, anchors + access_points, strict=True))
     ]
     return [Marker(action=Marker.DELETEALL), *(m for m in markers if m.action == Marker.ADD)]
