@@ -57,6 +57,7 @@ class Case:
     truth: Trajectory
     measurements: list[Measurement]
     values: Mapping[str, object]
+    start_error: tuple[float, float, float] = (0.0, 0.0, 0.0)
 
     @classmethod
     def of(cls, recording: Recording, values: Mapping[str, object]) -> "Case":
@@ -94,7 +95,7 @@ class Case:
         return Outcome(estimates, self._score(estimates))
 
     def _start(self) -> Pose:
-        return Pose(*self.truth.poses[0].tolist())
+        return Pose(*(self.truth.poses[0] + self.start_error).tolist())
 
     def _settings(self, values: Mapping[str, object]) -> LocalizerSettings:
         named = {name.replace("__", "."): value for name, value in values.items()}

@@ -51,7 +51,7 @@ def _fault(measurement: Measurement) -> str:
         possible = MIN_LENGTH_M < measurement.range_m < MAX_LENGTH_M
         return "" if possible else f"the range is {measurement.range_m} m"
     if isinstance(measurement, RssiScan):
-        finite = np.isfinite(measurement.rssi_dbm).all() and np.isfinite(measurement.age_s).all()
+        finite = math.isfinite(measurement.rssi_dbm.sum() + measurement.age_s.sum())
         return "" if finite else "a value is not finite"
     return _paths_fault(measurement)
 

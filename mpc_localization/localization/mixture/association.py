@@ -80,7 +80,8 @@ def associate(pairings: Pairings, covariance: FloatArray) -> Association:
     """Associate under (B, N, N) prior covariances."""
     count, size = covariance.shape[:2]
     shape, identity = pairings.jacobian.shape[:3], np.eye(size)
-    root = np.linalg.cholesky(covariance * (1 + 1e-9 * identity) + _JITTER * identity)
+    padded = covariance * (1 + 1e-9 * identity) + _JITTER * identity
+    root = np.asarray(np.linalg.cholesky(padded), float)
     rows = pairings.jacobian.reshape(count, -1, size) @ root
     columns = rows.transpose(0, 2, 1)
     missed = 1 - pairings.detection

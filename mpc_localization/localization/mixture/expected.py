@@ -96,8 +96,8 @@ def expect(
     size = mean.shape[1]
     by_parameter = (gradient[..., None, :] @ rays.sensitivity[:, None])[..., 0, :]
     places = np.arange(0, value.size * size, size).reshape(*value.shape, 1) + slots[:, None]
-    jacobian = np.bincount(places.ravel(), by_parameter.ravel(), value.size * size)
-    jacobian = jacobian.reshape(*value.shape, size)
+    summed = np.bincount(places.ravel(), by_parameter.ravel(), value.size * size)
+    jacobian = np.asarray(summed, float).reshape(*value.shape, size)
     jacobian[..., :2] = -gradient[..., :2]
     jacobian[:, 0] += direct_jacobian[:, None]
     direct_jacobian[:, :2] += away / range_m[:, None]

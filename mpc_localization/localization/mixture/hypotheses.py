@@ -33,7 +33,7 @@ class Hypotheses:
         agility: (B,) logarithm of the factor on the process noise.
         trial_s: (B,) time left in which a branch is not merged with its parent.
         grace: (B,) how far under the usual floor the log weight may still lie.
-        age: (B,) radio updates since the search found it.
+        age: (B,) telling radio updates since the search found it.
         confirmed: (B,) whether it was given by the user, or has outlived all rivals.
     """
 

@@ -8,7 +8,7 @@ from mpc_localization.localization.interface import Integrity
 _SUSPECT, _FAILED, _MOST_SUSPICION = 8.0, 14.0, 20.0
 _BEST_CREDIT = 7.0
 _LIVE_S, _LIVE_PERIODS = 1.5, 2.5
-LOOSE_M, _VAGUE_M, _LOST_M = 0.4, 0.8, 2.0
+LOOSE_M, VAGUE_M, _LOST_M = 0.4, 0.8, 2.0
 _RIVAL_SHARE, _CLEAR_SHARE = 0.05, 0.005
 _AGE_TO_CHALLENGE, _UPDATES_TO_ANSWER = 5, 3
 _FIRST_PAUSE_S, _LONGEST_TROUBLED_PAUSE_S, _LONGEST_PAUSE_S = 0.25, 2.0, 10.0
@@ -83,12 +83,15 @@ class Monitor:
         suspects = [key for key, witness in self._witnesses.items() if witness.suspicion > _FAILED]
         return [f"anchor {key} contradicts the pose" for key in sorted(suspects)]
 
-    def vouch(self, time_s: float) -> None:
+    def vouch(self, time_s: float, is_sharp: bool) -> None:
         """A pose has been given."""
         self._witnesses.clear()
         self._suspicion, self._failed = 0.0, False
         self._aided_until_s, self._searched_s = time_s + _LIVE_S, time_s
-        self._pause_s, self.state, self._best = 4 * _FIRST_PAUSE_S, Integrity.TRACKING, None
+        self._pause_s, self._best = 4 * _FIRST_PAUSE_S, None
+        self.state = Integrity.TRACKING
+        if not is_sharp:
+            self.state, self._searched_s = Integrity.INITIALISING, -math.inf
 
     def hear(self, anchor_id: int, time_s: float, evidence: float, is_usable: bool) -> None:
         """Count a measurement's log likelihood ratio for the best hypothesis."""
@@ -117,7 +120,7 @@ class Monitor:
 
     def withdraws(self, best: Standing) -> bool:
         """Whether no hypothesis deserves its confirmation any longer."""
-        return self._failed or best.sigma_m > _VAGUE_M
+        return self._failed or best.sigma_m > VAGUE_M
 
     def confirms(self, best: Standing) -> bool:
         """Whether the best hypothesis has just earned its confirmation."""

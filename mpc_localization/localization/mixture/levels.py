@@ -63,7 +63,7 @@ class Levels:
         return np.interp(np.arccos(np.cos(bearing_rad)), _KNOTS_RAD, self._terms[_PATTERN])
 
     def open_gain_db(
-        self, anchor_id: int, distance_m: FloatArray, walls: FloatArray, levels: FloatArray
+        self, anchor_id: int, distance_m: FloatArray, walls: FloatArray, levels: FloatArray | float
     ) -> FloatArray:
         """The expected gain of rays with these numbers of bounces, without the pattern."""
         constant = self._terms[_COMMON] + self._power_db.get(anchor_id, 0.0)

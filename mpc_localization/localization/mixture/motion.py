@@ -27,9 +27,9 @@ _ODOMETRY_ERRORS = slice(ODOMETRY_SCALE, MOTION_SIZE)
 _ODOMETRY_MEMORY_M = 300.0
 
 # The least process noise. A hypothesis's agility raises it to what the platform turns out to need.
-_SLIP_ALONG, _SLIP_ACROSS = 0.015**2, 0.008**2  # m^2 per metre
+_SLIP_ALONG, _SLIP_ACROSS = 0.01**2, 0.005**2  # m^2 per metre
 _SLIP_PER_TURN = 0.005**2  # m^2 per radian
-_TURN_PER_M, _TURN_PER_TURN = 0.015**2, 0.02**2  # rad^2 per metre, and per radian
+_TURN_PER_M, _TURN_PER_TURN = 0.01**2, 0.02**2  # rad^2 per metre, and per radian
 _CREEP = 0.001**2  # m^2/s and rad^2/s, also when parked
 _WALK_ACCELERATION = 0.08**2  # m^2/s^3
 _BRAKING = 0.25  # people slow down in a sharp turn
@@ -62,8 +62,8 @@ def drive(hypotheses: Hypotheses, step: Pose, span_s: float) -> None:
     jacobian[:, :2, ODOMETRY_SCALE] = _pairs(nominal)
     jacobian[:, YAW, TURN_SCALE:] = turn_gradient
     jacobian[:, :2, TURN_SCALE:] = jacobian[:, :2, YAW, None] * (turn_gradient / 2)
-    any_way = _SLIP_ACROSS * distance + _SLIP_PER_TURN * turn + _CREEP * span_s
-    any_way = any_way * agility + ~oriented * distance * (distance + _BLIND_RUN_M)
+    slip = _SLIP_ACROSS * distance + _SLIP_PER_TURN * turn + _CREEP * span_s
+    any_way = slip * agility + ~oriented * distance * (distance + _BLIND_RUN_M)
     course = _pairs(facing * np.exp(1j * math.atan2(step.y, step.x)))
     along = (_SLIP_ALONG - _SLIP_ACROSS) * distance * agility
     noise[:, :2, :2] = along[:, None, None] * course[:, :, None] * course[:, None, :]

@@ -4,6 +4,7 @@ import enum
 import math
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mpc_localization.arraytypes import FloatArray, IntArray
 from mpc_localization.geometry import Site
@@ -63,12 +64,12 @@ class Parameters:
         wall_sigma = max(given, _MIN_WALL_SIGMA_M)
         shortest = wall_sigma * math.sqrt(2) / _MAX_WALL_TURN_RAD
         turns = wall_sigma * math.sqrt(2) / np.maximum(segment_lengths(site.walls), shortest)
-        sigmas = [
+        sigmas: list[ArrayLike] = [
             [_SHARED_SIGMA.get(name, wall_sigma) for name in Shared],
             [_ANCHOR_SIGMA[name] for name in PerAnchor] * len(site.anchors),
             np.column_stack([np.full(len(turns), wall_sigma), turns]).ravel(),
         ]
-        self.prior_variance = np.concatenate(sigmas) ** 2
+        self.prior_variance: FloatArray = np.hstack(sigmas) ** 2
         self._anchor_row = {anchor.id: row for row, anchor in enumerate(site.anchors)}
         self._first_wall = len(Shared) + len(PerAnchor) * len(site.anchors)
         self._slot = np.full(len(self.prior_variance), -1)

@@ -14,12 +14,13 @@ from mpc_localization.localization.mixture.expected import AOA_AZ, AOD_AZ, AOD_E
 from mpc_localization.localization.mixture.hypotheses import KNOWN_YAW_VARIANCE, YAW, Hypotheses
 from mpc_localization.localization.mixture.onset import Onset
 from mpc_localization.localization.mixture.parameters import Parameters, Shared
-from mpc_localization.localization.mixture.ray_table import RayRows, RayTable
+from mpc_localization.localization.mixture.ray_table import BLOCKED_PRESENCE, RayRows, RayTable
 from mpc_localization.localization.mixture.unresolved import Blend, blend
 from mpc_localization.localization.mounting import Mounting
 
 _USELESS_SHARE = 1e-3  # of snapshots have nothing to do with the pose
 _CUT_OFF_SURPRISE = 5.0  # at hearing an anchor where none of its rays arrive
+_CROWDED_M = 0.25  # at this resolution, unmapped neighbours halve what a second bounce is worth
 _REFLECTOR_VARIANCE = 0.03**2
 _LEAST_JITTER_M, _MOST_JITTER_M, _JITTER_RATE = 0.003, 0.3, 0.15
 _EAGER_LESSONS, _LATER_EVERY = 150, 3  # the channel changes slowly, and learning takes time
@@ -32,12 +33,14 @@ class PathOutcome:
 
     Attributes:
         evidence: (B,) log likelihood over that of paths that have nothing to do with the pose.
+        handicap: (B,) to take off when they are compared, lest one win by expecting nothing.
         rows: (B, K) the rays' numbers in the ``RayTable``.
         found: (B, K) probability that each ray was among the paths.
         due: (B, K) probability that a typical ray like it would be.
     """
 
     evidence: FloatArray
+    handicap: FloatArray
     rows: IntArray
     found: FloatArray
     due: FloatArray
@@ -98,25 +101,26 @@ class PathUpdate:
         surplus = association.evidence - hearing.chance
         evidence = np.logaddexp(surplus, math.log(_USELESS_SHARE))
         useful = np.exp(surplus - evidence)
-        is_cut_off = outlook.rays.presence.max(axis=1) < 0.5
-        evidence[is_cut_off] -= _CUT_OFF_SURPRISE
-        is_echo = outlook.rays.wall_bounces + outlook.rays.level_bounces > 0
-        ray_trust = (trust * useful)[:, None] * np.where(is_echo, echo_trust[:, None], 1.0)
+        found = association.probability.sum(axis=2) * useful[:, None]
+        is_cut_off = outlook.rays.presence.max(axis=1) <= BLOCKED_PRESENCE
+        handicap = _CUT_OFF_SURPRISE * is_cut_off * (1 - found.max(axis=1))
+        order = outlook.rays.wall_bounces + outlook.rays.level_bounces
+        crowding = 1 + np.maximum(order - 1, 0) * (hearing.resolution_m / _CROWDED_M)
+        ray_trust = (trust * useful)[:, None] * np.where(order, echo_trust[:, None] / crowding, 1.0)
         change, hypotheses.covariance = association.correction(ray_trust)
         hypotheses.mean += change
 
         if len(hearing.sounding.quantities) == 1:  # with angles, association needs no help
             evidence += self._onset.apply(hypotheses, hearing, outlook.expected, change, trust)
 
-        found = association.probability.sum(axis=2) * useful[:, None]
         if learn and useful[0] > 0.5:
             self._lessons += 1
             if self._lessons < _EAGER_LESSONS or self._lessons % _LATER_EVERY == 0:
                 self._learn(hearing, outlook, association, learn)
             self._learn_jitter(hypotheses, jitter)
-        if learn and hypotheses.confirmed[0]:
+        if learn and hypotheses.confirmed[0] and useful[0] > 0.5:
             self._channel.detection.learn_rays(outlook.rays.rows[0], outlook.due[0], found[0])
-        return PathOutcome(evidence, outlook.rays.rows, found, outlook.due)
+        return PathOutcome(evidence, handicap, outlook.rays.rows, found, outlook.due)
 
     def _look(self, hypotheses: Hypotheses, hearing: Hearing) -> _Outlook:
         sounding, levels = hearing.sounding, self._channel.levels

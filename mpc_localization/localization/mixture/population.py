@@ -17,7 +17,7 @@ _FORGETTING_S = 4.0
 
 _TRIAL_S, _LONGEST_STEP_S = 0.7, 0.25  # a trial also lasts a few updates, however slow they come
 _BOLD_SHARE, _BOLDER, _BOLDEST = 0.03, math.log(30.0), math.log(1000.0)
-_JOLT_VARIANCE = 0.02**2
+_JOLT_VARIANCE = 0.01**2
 _CALMING_S = 10.0
 
 _FACINGS = 8
@@ -57,7 +57,7 @@ class Population:
     def settle(self, hypotheses: Hypotheses, span_s: float, say: float) -> None:
         """After a radio update that had this much ``say``; leaves the best hypothesis first."""
         step_s = min(span_s, _LONGEST_STEP_S)
-        hypotheses.age += 1
+        hypotheses.age += say
         hypotheses.trial_s -= step_s
         hypotheses.agility *= math.exp(-span_s / _CALMING_S)
         # Else places found in junk would pile up, search after search, and outweigh the old pose.

@@ -13,7 +13,7 @@ from mpc_localization.localization.mixture.hypotheses import Hypotheses
 from mpc_localization.localization.mixture.integrity import LOOSE_M, Monitor
 from mpc_localization.localization.mixture.novelty import Novelty, echo_share
 from mpc_localization.localization.mixture.parameters import Parameters
-from mpc_localization.localization.mixture.path_update import PathUpdate
+from mpc_localization.localization.mixture.path_update import PathOutcome, PathUpdate
 from mpc_localization.localization.mixture.platform import Platform
 from mpc_localization.localization.mixture.population import NEWBORN_UPDATES, Population
 from mpc_localization.localization.mixture.range_update import RangeUpdate
@@ -28,7 +28,7 @@ from mpc_localization.radio import Paths, Range
 
 _TEMPER = 0.5  # unmapped echoes persist, so snapshots are not the independent witnesses they seem
 _LEAST_NOVELTY = 0.3  # for the weights: a parked robot must still find itself
-_UNCONFIRMED_LESSON = 0.3
+_DOUBTFUL_LESSON = 0.3
 _LEAST_DUE = 0.5  # detections; an anchor that should not be heard says nothing of the pose
 _WIDEST_M, _WIDEST_RESOLUTIONS, _WIDEST_UNAMBIGUOUS_M = 0.13, 0.4, 0.7
 _SEARCHED_AREA_M2 = 50.0
@@ -71,9 +71,10 @@ class RadioStage:
 
     def restart_at(self, pose: Pose, covariance: FloatArray, time_s: float) -> Hypotheses:
         """Take the user's word for the antenna's pose."""
-        self._monitor.vouch(time_s)
+        hypotheses = self.seeder.given(pose, covariance)
+        self._monitor.vouch(time_s, bool(hypotheses.confirmed[0]))
         self.channel.detection.forget_rays()
-        return self.seeder.given(pose, covariance)
+        return hypotheses
 
     def apply(self, hypotheses: Hypotheses, measurement: Paths | Range) -> None:
         """Use one measurement; empty and frozen ones change nothing."""
@@ -85,8 +86,11 @@ class RadioStage:
         time_s, monitor = measurement.time_s, self._monitor
         span_s, self._last_s = (0.0 if self._last_s is None else time_s - self._last_s), time_s
         self._parameters.tick(hypotheses, span_s)
-        is_range = isinstance(measurement, Range)
-        heard = measurement if is_range else self.channel.hear(Sounding.of(measurement))
+        heard = (
+            measurement
+            if isinstance(measurement, Range)
+            else self.channel.hear(Sounding.of(measurement))
+        )
         self.seeder.remember(hypotheses, heard)
         if len(hypotheses):
             self._population.prepare(hypotheses, _widest_m(heard), self._platform.needs_yaw)
@@ -97,12 +101,15 @@ class RadioStage:
 
         trust = np.where(hypotheses.age < NEWBORN_UPDATES, 1.0, novelty)
         if isinstance(heard, Range):
-            evidence, is_usable = self.ranges.apply(hypotheses, heard, trust, gone_m), True
+            evidence = merit = self.ranges.apply(hypotheses, heard, trust, gone_m)
+            is_usable = True
         else:
-            evidence, is_usable = self._use_paths(hypotheses, heard, trust, gone_m)
+            outcome = self._use_paths(hypotheses, heard, trust, gone_m)
+            evidence, merit = outcome.evidence, outcome.evidence - outcome.handicap
+            is_usable = max(outcome.due[0].sum(), outcome.found[0].sum()) > _LEAST_DUE
         # What fits no hypothesis at all is junk, and must not choose between them.
-        say = (1 + math.tanh(evidence.max() / 2)) / 2
-        hypotheses.log_weight += _TEMPER * say * np.maximum(trust, _LEAST_NOVELTY) * evidence
+        say = (1 + math.tanh(merit.max() / 2)) / 2
+        hypotheses.log_weight += _TEMPER * say * np.maximum(trust, _LEAST_NOVELTY) * merit
         best = hypotheses.log_weight.argmax()
         monitor.hear(measurement.anchor, time_s, float(evidence[best]), is_usable)
         self._population.settle(hypotheses, span_s, say)
@@ -124,19 +131,17 @@ class RadioStage:
 
     def _use_paths(
         self, hypotheses: Hypotheses, hearing: Hearing, trust: FloatArray, gone_m: float
-    ) -> tuple[FloatArray, bool]:
-        lesson = float(trust[0]) * self._monitor.fits_well
-        if not hypotheses.confirmed[0]:
-            lesson *= _UNCONFIRMED_LESSON * (hypotheses.age[0] > NEWBORN_UPDATES)
+    ) -> PathOutcome:
+        lesson = float(trust[0]) * (hypotheses.age[0] > NEWBORN_UPDATES)
+        if not (hypotheses.confirmed[0] and self._monitor.fits_well):
+            lesson *= _DOUBTFUL_LESSON
         is_newborn = hypotheses.age < NEWBORN_UPDATES
         echo_trust = np.where(is_newborn, 1.0, echo_share(gone_m, hearing.resolution_m))
         outcome = self.paths.apply(hypotheses, hearing, trust, echo_trust, lesson)
         sounding, pose = hearing.sounding, hypotheses.mean[0, :3].copy()
         sight = _Sight(sounding.time_s, pose, outcome.rows[0], outcome.found[0])
         self._sights[sounding.anchor] = sight
-        return outcome.evidence, bool(
-            max(outcome.due[0].sum(), outcome.found[0].sum()) > _LEAST_DUE
-        )
+        return outcome
 
     def _search(self, hypotheses: Hypotheses, time_s: float) -> None:
         log_odds = self._monitor.log_odds_elsewhere

@@ -18,7 +18,7 @@ _EXCESS_VARIANCE = np.array([0.0, 0.2, 1.0]) ** 2
 _SHARES_IN_SIGHT = np.array([0.88, 0.1, 0.02])
 _SHARES_BEHIND_WALLS = np.array([0.2, 0.35, 0.45])
 _WILD_SHARE, _WILD_SPAN_M = 0.02, 5.0
-_LOCAL_SIGMA_M, _LOCAL_SPAN_M = 0.04, 2.0  # multipath biases a range alike over this much travel
+_WANDER_M2_PER_M = 0.015**2  # multipath biases an anchor's ranges alike over a stretch of the way
 
 
 class RangeUpdate:
@@ -44,7 +44,7 @@ class RangeUpdate:
         numbers = np.array([Shared.RANGE_SCALE, Shared.RANGE_OFFSET, own])
         scale, offset, own = self._parameters.slots(hypotheses, numbers).tolist()
         mean, covariance = hypotheses.mean, hypotheses.covariance
-        covariance[:, own, own] += _LOCAL_SIGMA_M**2 * min(travel_m / _LOCAL_SPAN_M, 1.0) * 0.1
+        covariance[:, own, own] += _WANDER_M2_PER_M * min(travel_m, 1.0)
         away = mean[:, :2] - anchor.position[:2]
         distance = np.hypot(np.hypot(*away.T), max(abs(self._height_m - anchor.position[2]), 0.01))
         rows = np.zeros(mean.shape)

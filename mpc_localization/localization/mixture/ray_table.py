@@ -15,7 +15,7 @@ _CELL_M = 0.15  # visibility is looked up again after a move of about this much
 _AROUND_M = 0.25 * np.array([[0, 0], [1, 0], [0, 1], [-1, 0], [0, -1]])
 _FIRST_CAPACITY = 256
 # Radio passes thin walls, and a map's walls may be knee high: a blocked direct path may be there.
-_BLOCKED_PRESENCE, _BLOCKED_BOUNCES = 0.15, 1.0
+BLOCKED_PRESENCE, _BLOCKED_BOUNCES = 0.15, 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,11 +80,14 @@ class RayTable:
         facts = self._facts[rows]
         found = RayRows(
             rows,
-            facts[..., :4],
-            self._sensitivity[rows],
-            self._numbers[rows],
-            *(facts[..., column] for column in range(4, 8)),
-            presence,
+            image=facts[..., :4],
+            sensitivity=self._sensitivity[rows],
+            parameters=self._numbers[rows],
+            extra_m=facts[..., 4],
+            wall_bounces=facts[..., 5],
+            level_bounces=facts[..., 6],
+            known_course=facts[..., 7],
+            presence=presence,
         )
         self._last[anchor_id] = cells, found
         return found
@@ -95,15 +98,19 @@ class RayTable:
 
     def _trace(self, anchor_id: int, point: FloatArray) -> FloatArray:
         """(2, K): the numbers of the rays at a point, and their presence."""
-        rays = self.tracer.trace(anchor_id, (point[0], point[1], self._height_m))
+        seen = self.tracer.virtual_anchors(anchor_id).visible(point + _AROUND_M)
+        # Next to a wall, a small error may have put the point behind it.
+        reached = seen.any(axis=1)
+        x, y = point + _AROUND_M[reached.argmax()]
+        rays = self.tracer.trace(anchor_id, (x, y, self._height_m))
+        around = seen.sum(axis=0) / max(reached.sum(), 1)
         keys = _keys(rays)
         strongest = np.argsort(rays.length_m * 2.0**rays.order, kind="stable")[:MAX_RAYS].tolist()
         rows = [self._rows.get(keys[k]) or self._describe(keys[k], rays, k) for k in strongest]
-        around = self.tracer.virtual_anchors(anchor_id).visible(point + _AROUND_M).mean(axis=0)
         presence = around[rays.ids[strongest]].tolist()
         if not len(rays) or rays.order[0] > 0:
             rows.append(self._rows.get((anchor_id,)) or self._describe_blocked(anchor_id))
-            presence.append(max(around[0], _BLOCKED_PRESENCE))
+            presence.append(max(around[0], BLOCKED_PRESENCE))
         return np.array([rows, presence], float)
 
     def _new_row(self, key: tuple[int, ...]) -> int:
@@ -140,7 +147,8 @@ class RayTable:
         twice the angle. A direction ``a`` becomes ``2 arg(u) - a``.
         """
         site = self.tracer.site
-        image, moves, departure = complex(*site.anchor(anchor_id).position[:2]), [], 0.0
+        image, departure = complex(*site.anchor(anchor_id).position[:2]), 0.0
+        moves: list[complex] = []
         for bounce, wall in enumerate(walls):
             start, end = complex(*site.walls[wall, :2]), complex(*site.walls[wall, 2:])
             middle, along = (start + end) / 2, (end - start) / abs(end - start)

@@ -103,7 +103,8 @@ def _grid(xs: FloatArray, ys: FloatArray) -> FloatArray:
 
 def _peaks(places: Places, spacing_m: float, count: int) -> IntArray:
     left = np.flatnonzero(places.scores >= places.scores[0] - _DEPTH)
-    points, peaks = places.points[:, 0] + 1j * places.points[:, 1], []
+    points = places.points[:, 0] + 1j * places.points[:, 1]
+    peaks: list[int] = []
     while len(left) and len(peaks) < count:
         peaks.append(left[0])
         left = left[np.abs(points[left] - points[left[0]]) > spacing_m]

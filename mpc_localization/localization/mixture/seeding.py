@@ -13,6 +13,7 @@ from mpc_localization.localization.mixture.hypotheses import (
     YAW,
     Hypotheses,
 )
+from mpc_localization.localization.mixture.integrity import VAGUE_M
 from mpc_localization.localization.mixture.motion import ODOMETRY_SIGMA
 from mpc_localization.localization.mixture.parameters import Parameters, PerAnchor, Shared
 from mpc_localization.localization.mixture.place_scores import (
@@ -75,9 +76,10 @@ class Seeder:
         return self.at(np.column_stack([points, np.zeros(len(points))]), full)
 
     def given(self, pose: Pose, covariance: FloatArray) -> Hypotheses:
-        """The user's word for the antenna's pose."""
+        """The user's word for the antenna's pose; a vague one only guides the search."""
         hypotheses = self.at(np.array([pose]), covariance)
-        hypotheses.confirmed[:], hypotheses.age[:] = True, math.inf
+        if np.linalg.eigvalsh(covariance[:2, :2])[-1] <= VAGUE_M**2:
+            hypotheses.confirmed[:], hypotheses.age[:] = True, math.inf
         self._offsets_m.clear()
         return hypotheses
 

@@ -85,7 +85,7 @@ def _face_the_course(hypotheses: Hypotheses, covariance: FloatArray, yaw: float)
 
 
 def _alternatives(hypotheses: Hypotheses, weights: FloatArray) -> tuple[tuple[Pose, float], ...]:
-    found = []
+    found: list[tuple[Pose, float]] = []
     while weights.sum() > _WORTH_NAMING and len(found) < _MOST_ALTERNATIVES:
         row = int(weights.argmax())
         near = near_best(hypotheses, row)

@@ -96,6 +96,24 @@ def test_a_wrong_start_pose_is_mended():
     assert estimate.pose == pytest.approx(LAPS.truth.at(estimate.time_s), abs=0.1)
 
 
+@pytest.mark.parametrize("sigma_m", [0.5, 3.0])
+def test_a_rough_start_pose_is_refined_without_getting_lost(sigma_m):
+    localizer, (x, y, yaw) = started(LAPS), LAPS.truth.poses[0]
+    localizer.set_pose(Pose(x - 0.5, y + 0.4, yaw + 0.3), np.diag([sigma_m, sigma_m, 0.26]) ** 2)
+    estimates = [localizer.update(item) for item in LAPS.measurements[:91]]
+    assert estimates[-1].pose == pytest.approx(LAPS.truth.at(3.0), abs=0.06)
+    assert estimates[-1].integrity is Integrity.TRACKING
+    assert localizer.status().values["times_lost"] == 0
+
+
+def test_a_direct_path_through_a_low_wall_is_used():
+    case = quick_case(circle(6), Site(anchors=FIELD.anchors), odometry=False, heading=True)
+    fence = ring_walls(np.array([(1, 0.5), (6, 0.5), (6, 5), (1, 5)]))
+    outcome = dataclasses.replace(case, site=Site(fence, anchors=FIELD.anchors)).locate()
+    assert outcome.worst_m() < 0.1
+    assert outcome.tracking[20:].all()
+
+
 HALL = Site(
     ring_walls(np.array([(0, 0), (9, 0), (9, 7), (0, 7)])), anchors=[Anchor(1, (4.5, 3.5, 2))]
 )
