@@ -11,7 +11,7 @@ OLDEST_PYTHON ?= python3.10
 # Ubuntu 22.04's libraries, and so Humble's, with Jazzy's rclpy.
 OLDEST := VENV=.venv-oldest PYTHON=$(OLDEST_PYTHON) CONSTRAINTS=.ci/oldest.txt
 BIN := $(VENV)/bin
-PIP := $(BIN)/python -m pip install --quiet $(if $(CONSTRAINTS),--constraint $(CONSTRAINTS))
+PIP := PYTHONWARNINGS=ignore $(BIN)/python -m pip install --quiet $(if $(CONSTRAINTS),--constraint $(CONSTRAINTS))
 
 .PHONY: demo test lint pytest setup-test test-oldest setup-oldest bench docs clean
 
