@@ -8,20 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from mpc_localization.arraytypes import ComplexArray, FloatArray
+from mpc_localization.estimation.array.growth import extended, room_for, unmask, with_new_background
 from mpc_localization.estimation.array.intake import Intake
 from mpc_localization.estimation.array.model import Model
 from mpc_localization.estimation.array.reliability import assess, detection_threshold, reliable
-from mpc_localization.estimation.array.rimax import (
-    Solution,
-    as_paths,
-    extended,
-    normalised,
-    room_for,
-    scale_of,
-    solve,
-    unmask,
-    with_new_background,
-)
+from mpc_localization.estimation.array.rimax import Solution, as_paths, normalised, scale_of, solve
 from mpc_localization.estimation.array.search import QUICK, search
 from mpc_localization.estimation.array.settings import ArraySettings
 from mpc_localization.estimation.array.solver import Fit, refine
@@ -40,7 +31,7 @@ _BIRTH_ROUNDS = 3
 _STRONG_BIRTH = 0.1  # of the best path's SNR; such a newcomer may have hidden others
 _BACKGROUND_STEPS = 16
 _BACKGROUND_DRIFT = 0.01
-_LARGE = 100_000  # values in a snapshot from which a step searches every other length, in turn
+_LARGE = 100_000  # values in a snapshot from which a step never searches the whole grid
 _KEPT_ANCHORS = 64
 
 
@@ -154,7 +145,8 @@ def _without_vanished(fit: Fit, tracks: Tracks, threshold: float) -> tuple[Fit, 
 
 def _with_births(link: _Link, fit: Fit, response: ComplexArray, threshold: float) -> Fit:
     """Add candidates. A background that no longer fits would let false ones pass: refit it."""
-    part = slice(link.age % 2, None, 2) if response.size > _LARGE else slice(None)
+    # While nothing is being born, every other length will do, in turn.
+    part = slice(link.age % 2, None, 2) if link.age > 1 or response.size > _LARGE else slice(None)
     if candidates := room_for(fit, search(fit, _ON_GRID * threshold, QUICK, part=part)):
         fit = extended(fit, candidates)
     if link.age and (candidates or _is_stale(link, fit)):

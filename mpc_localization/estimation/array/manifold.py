@@ -4,7 +4,7 @@ import numpy as np
 
 from mpc_localization.arraytypes import ComplexArray, FloatArray
 from mpc_localization.geometry.rays import azimuth_elevation, unit_vectors
-from mpc_localization.radio import AntennaArray
+from mpc_localization.radio import SPEED_OF_LIGHT, AntennaArray
 
 _SLOPE_STEP_RAD = 1e-6
 _SAMPLES = 600
@@ -63,6 +63,8 @@ class Manifold:
         deviations, how unlikely a path is for lying where the array hardly hears: without it, a
         weak path in a beam could be fitted as an absurdly strong one outside.
         """
+        if self.array.pattern is None:
+            return self._isotropic_slopes(directions), np.zeros((len(directions), 3))
         nudged = directions[:, None] + _SLOPE_STEP_RAD * np.array([[0, 0], [1, 0], [0, 1]])
         vectors, power = self._normalised(nudged.reshape(-1, 2))
         vectors = vectors.reshape(len(directions), 3, *vectors.shape[1:])
@@ -71,6 +73,22 @@ class Manifold:
         for values in (vectors, deafness):
             values[:, 1:] = (values[:, 1:] - values[:, :1]) / _SLOPE_STEP_RAD
         return vectors, deafness
+
+    def _isotropic_slopes(self, directions: FloatArray) -> ComplexArray:
+        """In closed form, which is quicker."""
+        (cos_az, cos_el), (sin_az, sin_el) = np.cos(directions.T), np.sin(directions.T)
+        unit_and_slopes = np.array(
+            [
+                [cos_el * cos_az, cos_el * sin_az, sin_el],
+                [-cos_el * sin_az, cos_el * cos_az, 0 * sin_el],
+                [-sin_el * cos_az, -sin_el * sin_az, cos_el],
+            ]
+        ).transpose(2, 0, 1)
+        wavenumber = 2 * np.pi * self._carrier_hz / SPEED_OF_LIGHT
+        vectors = 1j * (unit_and_slopes @ (wavenumber * self.array.positions_m.T))
+        vectors[:, 0] = np.exp(vectors[:, 0]) / np.sqrt(self.ports)
+        vectors[:, 1:] *= vectors[:, :1]
+        return vectors[:, :, None]
 
     def _normalised(self, directions: FloatArray) -> tuple[ComplexArray, FloatArray]:
         waves = self._response(directions)

@@ -11,11 +11,12 @@ from mpc_localization.estimation.array.reliability import masking_power
 from mpc_localization.estimation.array.solver import Fit
 from mpc_localization.estimation.array.whitening import Whitener
 
-QUICK, THOROUGH = 80_000, 1_500_000  # beam outputs to be computed in one search
+QUICK, THOROUGH = 60_000, 1_500_000  # beam outputs to be computed in one search
 _WHOLE = slice(None)
 _FEWEST_DELAYS = 6
 MANY_PAIRS = 64  # from which one delay's own power says what the background is there
 _GRID_LOSS = 6.0  # by which a path's power on the grid may fall short of its true power
+_AT_THE_TOP = 1.15  # times the threshold, once the angles have left the grid
 _MOST_DOPPLER_STEPS = 10
 
 
@@ -65,7 +66,8 @@ def search(
     geometry[:, LENGTH], geometry[:, DOPPLER] = length_m[rows], shifts_hz[best]
     geometry[:, ANGLES] = np.array(angles)[best, np.arange(len(rows))]
     weights = np.ones(model.polarisations, complex) / math.sqrt(model.weight_count)
-    return PathSet(geometry, np.sqrt(strength[rows])[:, None, None] * weights)
+    candidates = PathSet(geometry, np.sqrt(strength[rows])[:, None, None] * weights)
+    return candidates[np.max(tops, axis=0) > _AT_THE_TOP * threshold]
 
 
 def _pair_variances(whitener: Whitener, part: slice) -> FloatArray:

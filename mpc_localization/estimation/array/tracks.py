@@ -80,7 +80,7 @@ class Tracks:
     def _phases(self) -> slice:
         return slice(_WEIGHTS + self.model.weight_count, None)
 
-    @property
+    @functools.cached_property
     def _measured(self) -> IntArray:
         return np.append(self.model.free, np.arange(_WEIGHTS, self.mean.shape[1]))
 
@@ -119,9 +119,7 @@ class Tracks:
         about = self._weights * np.exp(1j * turn)
         mean = about * (1 - 1j * turn)
         to_state = self._to_logarithms(about)
-        information = (
-            to_state.swapaxes(1, 2) @ np.linalg.inv(self._measured_covariance()) @ to_state
-        )
+        information = to_state.swapaxes(1, 2) @ self._information @ to_state
         return Prior(np.hstack([self.mean[:, self.model.free], mean.real, mean.imag]), information)
 
     def loosened(self, paths: PathSet, step_s: float) -> "Tracks | None":
@@ -147,10 +145,7 @@ class Tracks:
         """Take the solver's posterior; the rates follow through their correlation with it."""
         to_state = self._to_logarithms(_flat_weights(self.model, paths))
         posterior = to_state @ covariance @ to_state.swapaxes(1, 2)
-        before = self._measured_covariance()
-        gain: np.ndarray = np.linalg.solve(before, self.covariance[:, self._measured]).swapaxes(
-            1, 2
-        )
+        gain = self.covariance[:, :, self._measured] @ self._information
         mean = self.mean + times(gain, self._shift(paths))
         mean[:, self._phases] = wrap_angle(mean[:, self._phases])
         # Joseph's form, which stays positive when the posterior is far narrower than the prior.
@@ -160,6 +155,11 @@ class Tracks:
             1, 2
         )
         return Tracks(self.model, mean, (after + after.swapaxes(1, 2)) / 2, self.ids)
+
+    @functools.cached_property
+    def _information(self) -> np.ndarray:
+        """``P^-1`` of the measured states."""
+        return np.linalg.inv(self._measured_covariance())
 
     def _measured_covariance(self) -> FloatArray:
         return self.covariance[:, self._measured][:, :, self._measured]

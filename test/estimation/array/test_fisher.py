@@ -2,8 +2,9 @@
 
 import numpy as np
 import pytest
-from support.arrays import CARRIER_HZ, TONES_HZ
+from support.arrays import CARRIER_HZ, RINGS, TONES_HZ
 
+from mpc_localization.estimation.array.manifold import Manifold
 from mpc_localization.estimation.array.model import Model, PathSet
 from mpc_localization.estimation.array.settings import ArraySettings
 from mpc_localization.estimation.array.solver import Fit
@@ -82,3 +83,13 @@ def test_susvd_keeps_to_its_error_with_ever_fewer_terms(shape):
 
 def test_susvd_finds_a_tensor_of_rank_one():
     assert susvd(np.einsum("i,j,k", [1.0, 2, 3], [1, -1], [2, 5, 1]), 1e-6).rank == 1
+
+
+def test_the_closed_form_slopes_of_isotropic_ports_match_differences():
+    manifold = Manifold(RINGS.rx, CARRIER_HZ)
+    directions = np.array([[0.3, -0.4], [-3.0, 1.2]])
+    vectors = manifold.with_slopes(directions)[0]
+    np.testing.assert_allclose(vectors[:, 0], manifold.steering(directions), atol=1e-9)
+    for slope, step in enumerate(1e-5 * np.eye(2), 1):
+        change = manifold.steering(directions + step) - manifold.steering(directions - step)
+        np.testing.assert_allclose(vectors[:, slope], change / 2e-5, atol=1e-6)
