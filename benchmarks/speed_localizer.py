@@ -19,7 +19,7 @@ from benchmarks.localizer_runs import Case, scenario
 from mpc_localization import sim
 from mpc_localization.geometry import Pose, Site
 from mpc_localization.localization import LocalizerSettings, create_localizer
-from mpc_localization.localization.mixture.association import Pairings, associate
+from mpc_localization.localization.mixture.updates.association import Pairings, associate
 from mpc_localization.radio import Paths
 from mpc_localization.sim.random_rooms import ring_walls
 

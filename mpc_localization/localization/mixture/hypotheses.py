@@ -97,11 +97,23 @@ class Hypotheses:
         """The Kalman update for one scalar: (B, N) Jacobians, (B,) residuals and their noise."""
         cross = (self.covariance @ rows[..., None])[..., 0]
         spread = (cross * rows).sum(axis=1) + variance
-        self.mean += cross * (residual / spread)[:, None]
-        self.covariance -= cross[:, :, None] * cross[:, None, :] / spread[:, None, None]
+        self.tilt(cross, residual / spread, 1 / spread)
+
+    def tilt(self, cross: FloatArray, slope: FloatArray, curvature: FloatArray) -> None:
+        """Match the moments after a likelihood of one scalar, whose (B, N) covariance is ``cross``.
+
+        ``slope`` and ``curvature`` are the first and the negated second derivative of the log
+        evidence by the scalar's mean.
+        """
+        self.mean += cross * slope[:, None]
+        self.covariance -= cross[:, :, None] * cross[:, None, :] * curvature[:, None, None]
+
+    def rank(self) -> None:
+        """Put the best first, at a log weight of zero."""
+        self.prune(-math.inf, len(self))
 
     def prune(self, floor: float, limit: int) -> None:
-        """Put the best first, at a log weight of zero; keep at most ``limit`` above ``floor``."""
+        """Rank them, and keep at most ``limit`` above ``floor``."""
         self.log_weight = self.log_weight - self.log_weight.max()
         order = np.argsort(-self.log_weight, kind="stable")[:limit]
         order = order[(self.log_weight + self.grace)[order] > floor]

@@ -5,13 +5,14 @@ from dataclasses import dataclass
 
 from mpc_localization.localization.interface import Integrity
 
+# Sums of negated log likelihood ratios; one snapshot that fits nothing adds about 7.
 _SUSPECT, _FAILED, _MOST_SUSPICION = 8.0, 14.0, 20.0
 _BEST_CREDIT = 7.0
 _LIVE_S, _LIVE_PERIODS = 1.5, 2.5
 LOOSE_M, VAGUE_M, _LOST_M = 0.4, 0.8, 2.0
 _RIVAL_SHARE, _CLEAR_SHARE = 0.05, 0.005
 _AGE_TO_CHALLENGE, _UPDATES_TO_ANSWER = 5, 3
-_FIRST_PAUSE_S, _LONGEST_TROUBLED_PAUSE_S, _LONGEST_PAUSE_S = 0.25, 2.0, 10.0
+_FIRST_PAUSE_S, _LONGEST_TROUBLED_PAUSE_S, _LONGEST_PAUSE_S = 0.25, 2.0, 30.0
 _PAUSE_GROWTH = 1.5
 _UPDATES_PER_LOG_ODD = 20.0  # a pose that a search found earns its trust slowly
 _LOG_ODDS_ELSEWHERE = {
@@ -88,7 +89,7 @@ class Monitor:
         self._witnesses.clear()
         self._suspicion, self._failed = 0.0, False
         self._aided_until_s, self._searched_s = time_s + _LIVE_S, time_s
-        self._pause_s, self._best = 4 * _FIRST_PAUSE_S, None
+        self._pause_s, self._best = _LONGEST_TROUBLED_PAUSE_S, None
         self.state = Integrity.TRACKING
         if not is_sharp:
             self.state, self._searched_s = Integrity.INITIALISING, -math.inf
@@ -156,18 +157,10 @@ class Monitor:
             )
             if was is not Integrity.INITIALISING:
                 self.state = Integrity.DEGRADED if drifting else Integrity.LOST
-        elif best.lacks_yaw and was in (Integrity.INITIALISING, Integrity.LOST):
-            pass
-        elif (
-            not self.fits_well
-            or best.lacks_yaw
-            or not self.is_aided(time_s)
-            or best.sigma_m > LOOSE_M
-            or best.rival_share > _RIVAL_SHARE
-        ):
-            self.state = Integrity.DEGRADED
-        else:
-            self.state = Integrity.TRACKING
+        elif not (best.lacks_yaw and was in (Integrity.INITIALISING, Integrity.LOST)):
+            is_sharp = not best.lacks_yaw and best.sigma_m <= LOOSE_M
+            is_sure = self.fits_well and self.is_aided(time_s) and best.rival_share <= _RIVAL_SHARE
+            self.state = Integrity.TRACKING if is_sharp and is_sure else Integrity.DEGRADED
         if self.state is not was and self.state is not Integrity.TRACKING:
             self._pause_s = _FIRST_PAUSE_S
             self.times_lost += self.state is Integrity.LOST

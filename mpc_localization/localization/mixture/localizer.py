@@ -8,15 +8,15 @@ from mpc_localization.arraytypes import FloatArray
 from mpc_localization.geometry import Heading, Pose, RayTracer, Site
 from mpc_localization.localization.checks import MeasurementCheck, start_covariance
 from mpc_localization.localization.interface import AnchorView, PoseEstimate, Status
-from mpc_localization.localization.mixture.heading_update import HeadingUpdate
 from mpc_localization.localization.mixture.integrity import Monitor
 from mpc_localization.localization.mixture.parameters import Parameters
 from mpc_localization.localization.mixture.platform import Platform
 from mpc_localization.localization.mixture.population import near_best
 from mpc_localization.localization.mixture.radio_stage import RadioStage
 from mpc_localization.localization.mixture.report import describe
-from mpc_localization.localization.mixture.rssi_aid import RssiAid
 from mpc_localization.localization.mixture.summary import Summary, summarise
+from mpc_localization.localization.mixture.updates.heading import HeadingUpdate
+from mpc_localization.localization.mixture.updates.rssi import RssiAid
 from mpc_localization.localization.mounting import Mounting
 from mpc_localization.localization.settings import LocalizerSettings
 from mpc_localization.radio import Paths, Range, RssiScan

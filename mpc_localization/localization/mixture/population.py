@@ -108,7 +108,7 @@ def _split_yaw(hypotheses: Hypotheses) -> None:
         hypotheses.branch(
             ready, YAW, step * np.arange(_FACINGS) - math.pi, step / 2.2, 1 / _FACINGS
         )
-        hypotheses.prune(-math.inf, len(hypotheses))
+        hypotheses.rank()
 
 
 def _split_position(hypotheses: Hypotheses, widest_m: float) -> bool:
@@ -121,5 +121,5 @@ def _split_position(hypotheses: Hypotheses, widest_m: float) -> bool:
     directions = np.zeros(hypotheses.mean[wide].shape)
     directions[:, 0], directions[:, 1] = np.cos(azimuth[wide]), np.sin(azimuth[wide])
     hypotheses.split(wide, directions)
-    hypotheses.prune(-math.inf, len(hypotheses))
+    hypotheses.rank()
     return True

@@ -8,20 +8,20 @@ import numpy as np
 from mpc_localization.arraytypes import FloatArray, IntArray
 from mpc_localization.geometry import Pose, RayTracer, wrap_angle
 from mpc_localization.localization.interface import AnchorView
-from mpc_localization.localization.mixture.channel import Channel, Hearing
+from mpc_localization.localization.mixture.channel.model import Channel, Hearing
+from mpc_localization.localization.mixture.channel.novelty import Novelty, echo_share
+from mpc_localization.localization.mixture.channel.sounding import Sounding
 from mpc_localization.localization.mixture.hypotheses import Hypotheses
 from mpc_localization.localization.mixture.integrity import LOOSE_M, Monitor
-from mpc_localization.localization.mixture.novelty import Novelty, echo_share
 from mpc_localization.localization.mixture.parameters import Parameters
-from mpc_localization.localization.mixture.path_update import PathOutcome, PathUpdate
 from mpc_localization.localization.mixture.platform import Platform
 from mpc_localization.localization.mixture.population import NEWBORN_UPDATES, Population
-from mpc_localization.localization.mixture.range_update import RangeUpdate
-from mpc_localization.localization.mixture.ray_table import RayTable
-from mpc_localization.localization.mixture.rssi_aid import RssiAid
-from mpc_localization.localization.mixture.seeding import Seeder
-from mpc_localization.localization.mixture.sounding import Sounding
+from mpc_localization.localization.mixture.search.seeding import Seeder
 from mpc_localization.localization.mixture.summary import summarise
+from mpc_localization.localization.mixture.updates.paths import PathOutcome, PathUpdate
+from mpc_localization.localization.mixture.updates.ranges import RangeUpdate
+from mpc_localization.localization.mixture.updates.ray_table import RayTable
+from mpc_localization.localization.mixture.updates.rssi import RssiAid
 from mpc_localization.localization.mounting import Mounting
 from mpc_localization.localization.settings import LocalizerSettings
 from mpc_localization.radio import Paths, Range

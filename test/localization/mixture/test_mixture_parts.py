@@ -10,11 +10,11 @@ from mpc_localization.geometry import Anchor, Pose, RayTracer, wrap_angle
 from mpc_localization.geometry.antenna import AntennaSettings
 from mpc_localization.geometry.rays import azimuth_elevation
 from mpc_localization.localization.mixture import motion
-from mpc_localization.localization.mixture.association import Pairings, associate
-from mpc_localization.localization.mixture.expected import expect
 from mpc_localization.localization.mixture.hypotheses import MOTION_SIZE, Hypotheses
 from mpc_localization.localization.mixture.parameters import Parameters, Shared
-from mpc_localization.localization.mixture.ray_table import RayTable
+from mpc_localization.localization.mixture.updates.association import Pairings, associate
+from mpc_localization.localization.mixture.updates.expected import expect
+from mpc_localization.localization.mixture.updates.ray_table import RayTable
 from mpc_localization.localization.mounting import Mounting
 
 SITE = dataclasses.replace(ROOM, anchors=[Anchor(1, (1.2, 1.6, 1.9), yaw_rad=0.7)])

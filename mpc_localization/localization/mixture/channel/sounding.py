@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from mpc_localization.arraytypes import BoolArray, FloatArray
-from mpc_localization.localization.mixture.expected import AOA_AZ, AOA_EL, AOD_AZ, AOD_EL, LENGTH
 from mpc_localization.radio import SPEED_OF_LIGHT, Paths
 
+LENGTH, AOA_AZ, AOA_EL, AOD_AZ, AOD_EL = range(5)
 MAX_PATHS = 100
 _ANGLES = {AOA_AZ: "aoa_az", AOA_EL: "aoa_el", AOD_AZ: "aod_az", AOD_EL: "aod_el"}
 _WEAKEST_DB = 5.0  # the strength given to the weakest path where there is no SNR

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from mpc_localization.arraytypes import FloatArray
-from mpc_localization.localization.mixture.clutter import Clutter, angle_span
-from mpc_localization.localization.mixture.detection import Detection
-from mpc_localization.localization.mixture.levels import Levels
-from mpc_localization.localization.mixture.noise import Noise
-from mpc_localization.localization.mixture.sounding import Sounding
+from mpc_localization.localization.mixture.channel.clutter import Clutter, angle_span
+from mpc_localization.localization.mixture.channel.detection import Detection
+from mpc_localization.localization.mixture.channel.levels import Levels
+from mpc_localization.localization.mixture.channel.noise import Noise
+from mpc_localization.localization.mixture.channel.sounding import Sounding
 
 _BARE_FLOOR_DB = -35.0  # below a direct path at 1 m, where paths come without gains
 _ODD_GAIN_SHARE, _GAIN_SPAN_DB = 0.05, 30.0

@@ -6,12 +6,12 @@ import numpy as np
 
 from mpc_localization.arraytypes import FloatArray
 from mpc_localization.geometry import Anchor
+from mpc_localization.localization.mixture.channel.sounding import AOA_AZ, AOA_EL, AOD_AZ
 from mpc_localization.localization.mixture.hypotheses import YAW, Hypotheses
 from mpc_localization.localization.mixture.parameters import Parameters, PerAnchor, Shared
-from mpc_localization.localization.mixture.ray_table import RayRows
+from mpc_localization.localization.mixture.updates.ray_table import RayRows
 from mpc_localization.localization.mounting import Mounting
 
-LENGTH, AOA_AZ, AOA_EL, AOD_AZ, AOD_EL = range(5)
 _NEAREST_M = 0.05  # directions are meaningless any closer to an anchor
 
 

@@ -3,9 +3,9 @@
 import numpy as np
 
 from mpc_localization.arraytypes import FloatArray
-from mpc_localization.localization.mixture.channel import Hearing
-from mpc_localization.localization.mixture.expected import Expected
+from mpc_localization.localization.mixture.channel.model import Hearing
 from mpc_localization.localization.mixture.hypotheses import Hypotheses
+from mpc_localization.localization.mixture.updates.expected import Expected
 
 _SLACK_M, _SLACK_RESOLUTIONS, _EDGE_SHARE = 0.06, 0.25, 0.3
 _CLEAR = 2.5  # deviations beyond which the bound has nothing to say
@@ -35,16 +35,13 @@ class Onset:
 
         The means have moved by (B, N) ``change`` since ``expected`` was worked out.
         """
-        rows, slack_m = (
-            expected.direct_jacobian,
-            _SLACK_M + _SLACK_RESOLUTIONS * hearing.resolution_m,
-        )
+        rows = expected.direct_jacobian
+        slack_m = _SLACK_M + _SLACK_RESOLUTIONS * hearing.resolution_m
         direct_m = expected.direct_m + np.einsum("bn,bn->b", rows, change)
         room_m = hearing.sounding.length_m[0] + slack_m - direct_m
         edge_m = _EDGE_SHARE * slack_m
-        self._early_share += (
-            float(room_m[0] < 0) * hypotheses.confirmed[0] - self._early_share
-        ) / _MEMORY
+        is_early = bool(room_m[0] < 0 and hypotheses.confirmed[0])
+        self._early_share += (is_early - self._early_share) / _MEMORY
         if room_m.min() > _CLEAR * edge_m:
             return 0.0
 
@@ -55,8 +52,5 @@ class Onset:
         likelihood = early + (1 - early) * inside
         slope = (1 - early) * inside * (1 - inside) * scale / likelihood
         curvature = np.maximum(slope * (slope - scale * (1 - 2 * inside)), 0.0)
-        hypotheses.mean -= cross * (trust * slope)[:, None]
-        hypotheses.covariance -= (
-            cross[:, :, None] * cross[:, None, :] * (trust * curvature)[:, None, None]
-        )
+        hypotheses.tilt(cross, -trust * slope, trust * curvature)
         return np.log(likelihood)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from mpc_localization.arraytypes import FloatArray
-from mpc_localization.localization.mixture.sounding import Sounding
+from mpc_localization.localization.mixture.channel.sounding import Sounding
 
 _KNOTS_RAD = np.radians(np.arange(0.0, 181.0, 20.0))
 _BOUNCE_DB, _BOUNCE_SIGMA_DB = -6.0, 3.0

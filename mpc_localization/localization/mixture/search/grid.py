@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mpc_localization.arraytypes import FloatArray, IntArray
-from mpc_localization.localization.mixture.place_scores import PathScores, RangeScores
+from mpc_localization.localization.mixture.search.place_scores import PathScores, RangeScores
 
 Scores = PathScores | RangeScores
 
@@ -47,16 +47,18 @@ class Search:
     Attributes:
         offsets_m: each source's length offset as far as it is known.
         prior: the log prior of (P, 2) points.
+        effort: share of the usual number of points.
     """
 
     sources: Sequence[Scores]
     offsets_m: Sequence[float]
     prior: Callable[[FloatArray], FloatArray]
+    effort: float = 1.0
 
     def run(self, bounds: FloatArray | None, turn: int, spacing_m: float, count: int) -> Places:
         """At most ``count`` places ``spacing_m`` apart; each ``turn`` uses another grid."""
         low, high = self._box(bounds)
-        cell_m = max(math.sqrt(np.prod(high - low) / _GRID_POINTS), _FINEST_M)
+        cell_m = max(math.sqrt(np.prod(high - low) / (self.effort * _GRID_POINTS)), _FINEST_M)
         first = low + cell_m * ((turn * _GOLDEN) % 1 - 0.5)
         points = _grid(*(np.arange(first[axis], high[axis] + cell_m, cell_m) for axis in range(2)))
         places = self.score(points, cell_m)
@@ -65,7 +67,7 @@ class Search:
                 break
             cell_m /= _SUBDIVISION
             steps = cell_m * (np.arange(_SUBDIVISION) - (_SUBDIVISION - 1) / 2)
-            finer = places.points[:_REFINED_POINTS, None] + _grid(steps, steps)
+            finer = places.points[: int(self.effort * _REFINED_POINTS), None] + _grid(steps, steps)
             places = self.score(finer.reshape(-1, 2), cell_m)
         return places.take(_peaks(places, spacing_m, count))
 

@@ -45,7 +45,7 @@ class RssiAid:
             return
         self._used_at_m = travel_m
         hypotheses.log_weight += self.log_prior(time_s, hypotheses.mean[:, :2])
-        hypotheses.prune(-math.inf, len(hypotheses))
+        hypotheses.rank()
         if not is_aided and (fix := self.fix(time_s)) is not None:
             variances, axes = np.linalg.eigh(fix[1])
             for variance, axis in zip(variances, axes.T, strict=True):

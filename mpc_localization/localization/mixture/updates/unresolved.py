@@ -6,7 +6,7 @@ import numpy as np
 
 from mpc_localization.arraytypes import FloatArray
 from mpc_localization.geometry import wrap_angle
-from mpc_localization.localization.mixture.expected import Expected
+from mpc_localization.localization.mixture.updates.expected import Expected
 
 _MERGING = 0.4  # of the resolution
 _BEAM_RAD = 0.1

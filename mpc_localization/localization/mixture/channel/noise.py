@@ -5,8 +5,7 @@ import math
 import numpy as np
 
 from mpc_localization.arraytypes import FloatArray
-from mpc_localization.localization.mixture.expected import LENGTH
-from mpc_localization.localization.mixture.sounding import Sounding
+from mpc_localization.localization.mixture.channel.sounding import LENGTH, Sounding
 
 # Deviations by quantity: the length, then four angles.
 _START_BARE = np.array([0.08, *[math.radians(2.0)] * 4])

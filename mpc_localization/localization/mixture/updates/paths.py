@@ -5,17 +5,27 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mpc_localization.arraytypes import BoolArray, FloatArray, IntArray
+from mpc_localization.arraytypes import FloatArray, IntArray
 from mpc_localization.geometry import wrap_angle
-from mpc_localization.localization.mixture.association import Association, Pairings, associate
-from mpc_localization.localization.mixture.channel import Channel, Hearing
-from mpc_localization.localization.mixture.clutter import angle_span
-from mpc_localization.localization.mixture.expected import AOA_AZ, AOD_AZ, AOD_EL, Expected, expect
+from mpc_localization.localization.mixture.channel.clutter import angle_span
+from mpc_localization.localization.mixture.channel.model import Channel, Hearing
+from mpc_localization.localization.mixture.channel.sounding import AOA_AZ, AOD_AZ, AOD_EL
 from mpc_localization.localization.mixture.hypotheses import KNOWN_YAW_VARIANCE, YAW, Hypotheses
-from mpc_localization.localization.mixture.onset import Onset
 from mpc_localization.localization.mixture.parameters import Parameters, Shared
-from mpc_localization.localization.mixture.ray_table import BLOCKED_PRESENCE, RayRows, RayTable
-from mpc_localization.localization.mixture.unresolved import Blend, blend
+from mpc_localization.localization.mixture.updates.association import (
+    Association,
+    Pairings,
+    associate,
+)
+from mpc_localization.localization.mixture.updates.expected import Expected, expect
+from mpc_localization.localization.mixture.updates.onset import Onset
+from mpc_localization.localization.mixture.updates.ray_table import (
+    BLOCKED_PRESENCE,
+    RayRows,
+    RayTable,
+)
+from mpc_localization.localization.mixture.updates.unresolved import Blend, blend
+from mpc_localization.localization.mixture.updates.yaw_vote import vote_on_yaw
 from mpc_localization.localization.mounting import Mounting
 
 _USELESS_SHARE = 1e-3  # of snapshots have nothing to do with the pose
@@ -24,7 +34,6 @@ _CROWDED_M = 0.25  # at this resolution, unmapped neighbours halve what a second
 _REFLECTOR_VARIANCE = 0.03**2
 _LEAST_JITTER_M, _MOST_JITTER_M, _JITTER_RATE = 0.003, 0.3, 0.15
 _EAGER_LESSONS, _LATER_EVERY = 150, 3  # the channel changes slowly, and learning takes time
-_VOTE_RAD, _VOTED_YAW_VARIANCE = 0.1, 0.1**2
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +103,7 @@ class PathUpdate:
         if AOA_AZ in hearing.sounding.quantities:
             aimless = hypotheses.covariance[:, YAW, YAW] > KNOWN_YAW_VARIANCE
             if aimless.any():
-                _vote_on_yaw(hypotheses, aimless, pairings, hearing.sounding.quantities)
+                vote_on_yaw(hypotheses, aimless, pairings, hearing.sounding.quantities)
                 outlook = self._look(hypotheses, hearing)
                 pairings = self._pair(hearing, outlook)
         association = associate(pairings, hypotheses.covariance)
@@ -118,8 +127,8 @@ class PathUpdate:
             if self._lessons < _EAGER_LESSONS or self._lessons % _LATER_EVERY == 0:
                 self._learn(hearing, outlook, association, learn)
             self._learn_jitter(hypotheses, jitter)
-        if learn and hypotheses.confirmed[0] and useful[0] > 0.5:
-            self._channel.detection.learn_rays(outlook.rays.rows[0], outlook.due[0], found[0])
+            if hypotheses.confirmed[0]:
+                self._channel.detection.learn_rays(outlook.rays.rows[0], outlook.due[0], found[0])
         return PathOutcome(evidence, handicap, outlook.rays.rows, found, outlook.due)
 
     def _look(self, hypotheses: Hypotheses, hearing: Hearing) -> _Outlook:
@@ -190,21 +199,3 @@ class PathUpdate:
         surplus = (hypotheses.mean[0, slot] ** 2 - removed) / self._jitter_variance
         variance = self._jitter_variance * math.exp(_JITTER_RATE * min(surplus, 4.0))
         self._jitter_variance = min(max(variance, _LEAST_JITTER_M**2), _MOST_JITTER_M**2)
-
-
-def _vote_on_yaw(
-    hypotheses: Hypotheses, which: BoolArray, pairings: Pairings, quantities: tuple[int, ...]
-) -> None:
-    """Turn hypotheses to where most pairings that fit otherwise also fit in their arrival."""
-    arrival = quantities.index(AOA_AZ)
-    for row in np.flatnonzero(which):
-        jacobian, residual = pairings.jacobian[row], pairings.residual[row]
-        spread = np.einsum("dkn,dkn->dk", jacobian @ hypotheses.covariance[row], jacobian)
-        squared = residual**2 / (pairings.variance[row] + spread[..., None])
-        fit = np.exp(-np.delete(squared, arrival, axis=0).sum(axis=0) / 2)
-        votes = (fit * pairings.detection[row, :, None]).ravel()
-        best = np.argsort(-votes, kind="stable")[:64]
-        turns = -residual[arrival].ravel()[best]
-        support = np.exp((np.cos(turns - turns[:, None]) - 1) / _VOTE_RAD**2) @ votes[best]
-        yaw = wrap_angle(hypotheses.mean[row, YAW] + turns[support.argmax()])
-        hypotheses.restart(YAW, yaw, _VOTED_YAW_VARIANCE, np.arange(len(which)) == row)

@@ -5,8 +5,7 @@ import math
 import numpy as np
 
 from mpc_localization.arraytypes import FloatArray, IntArray
-from mpc_localization.localization.mixture.expected import AOA_AZ, AOD_AZ
-from mpc_localization.localization.mixture.sounding import Sounding
+from mpc_localization.localization.mixture.channel.sounding import AOA_AZ, AOD_AZ, Sounding
 
 # Bins of length past the first path, which has a bin of its own.
 _EXCESS_EDGES_M = np.array([1e-9, 0.5, 1, 2, 3, 4.5, 6, 8, 11, 15, 20, 30, 45, 70])

@@ -7,9 +7,9 @@ import numpy as np
 
 from mpc_localization.arraytypes import FloatArray, IntArray
 from mpc_localization.geometry import Anchor, VirtualAnchors
-from mpc_localization.localization.mixture.channel import Channel, Hearing
+from mpc_localization.localization.mixture.channel.model import Channel, Hearing
+from mpc_localization.localization.mixture.search.delays import OFFSET_RANGE_M
 
-OFFSET_RANGE_M = (-0.3, 1.0)  # what an uncalibrated antenna delay may add to every length
 _SURVEY_POINTS, _MOST_RAYS = 150, 20
 _MAX_BINS = 4000
 _LOUD_DB = 6.0

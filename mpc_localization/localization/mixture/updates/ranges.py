@@ -67,8 +67,7 @@ class RangeUpdate:
         slope = (weights * slopes).sum(axis=1)
         curvature = (weights * (1 / variances - slopes**2)).sum(axis=1) + slope**2
         share = trust / np.maximum(1 - (1 - trust) * spread * curvature, trust)
-        mean += cross * (share * slope)[:, None]
-        covariance -= cross[:, :, None] * cross[:, None, :] * (share * curvature)[:, None, None]
+        hypotheses.tilt(cross, share * slope, share * curvature)
         self._learn(float(trust[0] * weights[0, 0]), float(slopes[0, 0]), float(variances[0, 0]))
         return np.log(likelihood)
 

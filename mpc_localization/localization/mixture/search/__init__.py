@@ -1,0 +1,1 @@
+"""Where new hypotheses come from."""

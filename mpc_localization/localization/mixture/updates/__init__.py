@@ -1,0 +1,1 @@
+"""How each kind of measurement changes the hypotheses."""
