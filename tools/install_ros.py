@@ -147,6 +147,8 @@ def main() -> None:
     if not version and importlib.util.find_spec("rclpy"):
         print("using the ROS 2 installation that is sourced; nothing was installed")
         return
+    if not version and "ROS_DISTRO" in os.environ:
+        sys.exit("error: ROS is sourced, but its rclpy is not for this Python; use ROS's Python")
     if sys.prefix == sys.base_prefix:
         sys.exit("error: run this with the Python of a virtual environment")
     if version and distro not in present:

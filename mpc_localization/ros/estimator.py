@@ -31,6 +31,7 @@ class EstimatorNode(BaseNode):
         self._estimator = create_estimator(self.declare_settings(EstimatorSettings))
         self._unpack = SnapshotUnpacker()
         self._stamps: collections.deque[float] = collections.deque([0.0], _STAMPS_KEPT)
+        self._clock_s = 0.0
         self._figures: dict[str, float] = {"snapshots": 0}
         self._paths = self.create_publisher(PointCloud2, topics.PATHS, qos.DEPTH)
         self._worker = Worker(self, _BACKLOG, _SHED_AFTER_S)
@@ -47,12 +48,19 @@ class EstimatorNode(BaseNode):
         work = functools.partial(self.guarded(topics.SNAPSHOTS, self._estimate), message)
         self._worker.submit(work, stamp_of(message))
 
+    def _time_went_back(self, stamp_s: float) -> bool:
+        clock_s, self._clock_s = self._clock_s, self.now_s()
+        if self._clock_s < clock_s - JUMP_S:
+            self._stamps.extend([stamp_s] * _STAMPS_KEPT)
+            return True
+        before_s = statistics.median_low(self._stamps)
+        self._stamps.append(stamp_s)
+        return statistics.median_low(self._stamps) < before_s - JUMP_S
+
     def _estimate(self, message: PointCloud2) -> None:
         began_s = time.perf_counter()
         snapshot = self._unpack(message)
-        before_s = statistics.median_low(self._stamps)
-        self._stamps.append(snapshot.time_s)
-        if statistics.median_low(self._stamps) < before_s - JUMP_S:
+        if self._time_went_back(snapshot.time_s):
             self._estimator.reset()
         paths = self._estimator.estimate(snapshot)
         answer = pack_paths(paths)

@@ -19,13 +19,11 @@ pytestmark = [
 
 
 def start_demo(folder, *words):
+    search = os.pathsep.join([str(Path(__file__).parents[2]), os.environ.get("PYTHONPATH", "")])
     return subprocess.Popen(
         [sys.executable, "-m", "mpc_localization", "demo", *words],
         cwd=folder,
-        env={
-            **os.environ,
-            "PYTHONPATH": os.pathsep.join([str(Path(__file__).parents[2]), *sys.path]),
-        },
+        env={**os.environ, "PYTHONPATH": search},
         text=True,
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,

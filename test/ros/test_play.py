@@ -1,3 +1,4 @@
+import signal
 import sys
 
 import numpy as np
@@ -40,3 +41,19 @@ def test_a_folder_played_into_the_nodes_gives_the_poses_of_locate(tmp_path):
                 time_s, pose, _ = unpack_pose(poses[-1])
                 assert abs(ros.node.get_clock().now().nanoseconds / 1e9 - time_s) < 60
                 assert np.hypot(pose.x - last.x, pose.y - last.y) < 0.2
+
+
+def test_a_loop_restarts_the_localizer_and_ctrl_c_ends_it(tmp_path):
+    scenario = io.read_scenario("uwb_ranges").with_values({"duration_s": 2})
+    io.write_recording(sim.simulate(scenario), tmp_path / "drive")
+    with RosGraph(tmp_path) as ros:
+        ros.start("mpc_localizer", {**scenario.localizer_values(), "use_sim_time": True})
+        poses = ros.collect(PoseWithCovarianceStamped, "amcl_pose")
+        words = ["--clock", "--speed", "4", "--loop"]
+        player = ros.run(
+            [sys.executable, "-m", "mpc_localization", "play", tmp_path / "drive", *words]
+        )
+        ros.wait_until(lambda: ros.figure("mpc_localizer", "restarts") >= 2, "two loops")
+        assert sum(unpack_pose(pose)[0] == 2.5 for pose in poses) >= 2
+        player.send_signal(signal.SIGINT)
+        assert ros.wait_for_exit(player)[0] == 130

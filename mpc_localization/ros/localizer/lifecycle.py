@@ -1,8 +1,10 @@
 """A lifecycle node as Nav2's manager expects one."""
 
 from collections.abc import Sequence
+from typing import Any
 
 from rcl_interfaces.msg import SetParametersResult
+from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.lifecycle import LifecycleNodeMixin, LifecycleState, TransitionCallbackReturn
 from rclpy.parameter import Parameter
 
@@ -23,6 +25,7 @@ class ManagedNode(LifecycleNodeMixin, BaseNode):
         LifecycleNodeMixin.__init__(self)
         self._bond = Bond(self)
         self._is_configured = False
+        self._survive_wrong_transitions()
 
     def configure(self) -> None:
         """Read the parameters and the files, or raise one of the package's errors."""
@@ -83,6 +86,20 @@ class ManagedNode(LifecycleNodeMixin, BaseNode):
 
     def close(self) -> None:
         self._bond.stop()
+
+    def _survive_wrong_transitions(self) -> None:
+        """Up to Jazzy, rclpy raises, and ends the process, on a transition that does not apply."""
+        service = self._service_change_state
+        change = service.callback
+
+        def answer(request: Any, response: Any) -> Any:
+            try:
+                return change(request, response)
+            except rclpy_implementation.RCLError:
+                response.success = False
+                return response
+
+        service.callback = answer
 
     def _on_set_parameters(self, changes: list[Parameter]) -> SetParametersResult:
         values: dict[str, object] = {}
