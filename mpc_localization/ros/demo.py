@@ -23,9 +23,8 @@ from mpc_localization.ros import local, qos
 from mpc_localization.ros.base import DIAGNOSTICS, BaseNode
 from mpc_localization.ros.executables import STOP_SIGNALS
 from mpc_localization.ros.graph import ROBOT, NodeSpec
-from mpc_localization.ros.pacing import Progress
+from mpc_localization.ros.pacing import START_S, Progress
 from mpc_localization.ros.process import Spinner, started
-from mpc_localization.ros.simulation.robot import START_S
 
 if TYPE_CHECKING:
     from mpc_localization.io.bags import BagWriter

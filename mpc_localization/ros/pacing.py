@@ -20,6 +20,8 @@ from mpc_localization.ros import qos
 from mpc_localization.ros.base import BaseNode
 
 PROGRESS = "progress"
+START_S = 1.0  # of simulated time; to ROS, a stamp of zero means "none"
+RUN_OUT_S = 1.0  # of clock after the end, so that the localizer lets go of what it holds
 
 # Less than the age at which the estimator sheds a snapshot.
 _LEAD_S = 0.15

@@ -21,14 +21,12 @@ from mpc_localization.radio import ImpulseResponse, Paths, Range, RssiScan, Tran
 from mpc_localization.recording import Recording
 from mpc_localization.ros import qos
 from mpc_localization.ros.base import BaseNode
-from mpc_localization.ros.pacing import Pace
+from mpc_localization.ros.pacing import RUN_OUT_S, START_S, Pace
 from mpc_localization.ros.process import Spinner
 from mpc_localization.ros.roll_call import RollCall
 from mpc_localization.ros.settings import FrameSettings
 from mpc_localization.ros.transforms import Broadcaster
 
-_FIRST_STAMP_S = 1.0  # to ROS, a stamp of zero means "none"
-_RUN_OUT_S = 1.0  # of clock after the end, so that the localizer lets go of what it holds
 _DISCOVERY_S = 3.0  # Fast DDS announces itself that often
 
 
@@ -100,7 +98,7 @@ class Player(BaseNode):
         shift_s = first_s = last_s = began_s = math.nan
         for item in self._items():
             if math.isnan(first_s):
-                first_s = last_s = max(item.time_s, _FIRST_STAMP_S) if self._pace else self.now_s()
+                first_s = last_s = max(item.time_s, START_S) if self._pace else self.now_s()
                 shift_s, began_s = first_s - item.time_s, time.monotonic()
                 self._begin(first_s)
             if (stamp_s := item.time_s + shift_s) > last_s:
@@ -112,7 +110,7 @@ class Player(BaseNode):
             if not isinstance(item, _Truth):
                 yield
         if not math.isnan(last_s):
-            self._move_clock(spinner, last_s + _RUN_OUT_S)
+            self._move_clock(spinner, last_s + RUN_OUT_S)
         for publisher in self._outputs.values():
             publisher.wait_for_all_acked(Duration(seconds=_DISCOVERY_S))
 

@@ -10,14 +10,13 @@ from mpc_localization.io.messages.common import finite, pack_header
 from mpc_localization.io.scenario_file import DEFAULT_SCENARIO, read_scenario
 from mpc_localization.ros.base import BaseNode
 from mpc_localization.ros.diagnostics import Health
-from mpc_localization.ros.pacing import Pace
+from mpc_localization.ros.pacing import RUN_OUT_S, START_S, Pace
 from mpc_localization.ros.roll_call import RollCall
 from mpc_localization.ros.settings import RobotSimulatorSettings, SimulatorNodeSettings
 from mpc_localization.ros.simulation.robot_outputs import RobotOutputs
 from mpc_localization.sim.platform import Twist
 from mpc_localization.sim.run import Drive
 
-START_S = 1.0  # of simulated time; to ROS, a stamp of zero means "none"
 _COMMAND_LASTS_S = 0.5
 _FASTEST_COMMAND = 100.0  # m/s and rad/s
 _UNLIMITED_TICK_S = 0.02
@@ -84,6 +83,8 @@ class RobotSimulatorNode(BaseNode):
             stamp_s = self._start_s + self._drive.time_s
             if 0 < self._settings.duration_s <= self._drive.time_s + _ROUNDING_S:
                 self.finished = not self._pace or self._pace.allows(stamp_s, math.inf)
+                if self.finished:
+                    self._publish_clock(stamp_s + RUN_OUT_S)
                 return
             if not self._may_step(stamp_s):
                 return
