@@ -2,12 +2,21 @@
 
 import os
 import statistics
+import subprocess
+import sys
 import time
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 ROOT = Path(__file__).resolve().parents[1]
 PICTURES = ROOT / "docs" / "pictures"
+# A small process in between, as a child's peak memory starts from its parent's.
+_MEASURE = (
+    "import resource, subprocess, sys, time; start = time.perf_counter();"
+    "subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL);"
+    "print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+)
 
 
 class Unavailable(Exception):
@@ -43,3 +52,20 @@ def median_ms(work: Callable[[], object], repeats: int = 9) -> float:
         work()
         times.append(time.process_time() - start)
     return 1e3 * statistics.median(times)
+
+
+class Cost(NamedTuple):
+    wall_s: float
+    peak_mb: float
+
+
+def run_python(*words: object) -> Cost:
+    """What a whole Python process costs; memory is the peak of its largest process."""
+    command = [sys.executable, "-c", _MEASURE, sys.executable, *map(str, words)]
+    wall_s, peak_kb = subprocess.check_output(command).split()
+    return Cost(float(wall_s), int(peak_kb) / 1024)
+
+
+def run_command(*words: object) -> Cost:
+    """What ``mpc-localization`` costs with these arguments."""
+    return run_python("-m", "mpc_localization", *words)

@@ -8,26 +8,18 @@ end to end. Memory is the peak of the largest process.
 
 import dataclasses
 import itertools
-import subprocess
-import sys
 import tempfile
 import time
 from pathlib import Path
 
 from benchmarks.greedy_search import GreedySearch
-from benchmarks.harness import data_folder, table
+from benchmarks.harness import data_folder, run_command, table
 from mpc_localization.estimation import EstimatorSettings, create_estimator
 from mpc_localization.io import read_recording, write_recording
 from mpc_localization.radio import TransferFunction
 from mpc_localization.recording import Recording
 
 TITLE = "Speed of delay estimation"
-# A small process in between, as a child's peak memory starts from its parent's.
-MEASURE = (
-    "import resource, subprocess, sys;"
-    "subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL);"
-    "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
-)
 
 
 def run() -> str:
@@ -67,13 +59,8 @@ def _processes() -> list[list[object]]:
                 for snapshot in snapshots
             ]
             write_recording(Recording(snapshots=longer), folder)
-            command = ["-m", "mpc_localization", "estimate", folder, "-o", output, f"-j{jobs}"]
-            start = time.perf_counter()
-            peak_kb = subprocess.check_output(
-                [sys.executable, "-c", MEASURE, sys.executable, *command]
-            )
-            spent_s = time.perf_counter() - start
+            cost = run_command("estimate", folder, "-o", output, f"-j{jobs}")
             same = outputs.setdefault(repeats, output.read_bytes()) == output.read_bytes()
             verdict = "" if jobs == 1 else "yes" if same else "NO"
-            rows.append([len(longer), jobs, spent_s, int(peak_kb) / 1024, verdict])
+            rows.append([len(longer), jobs, *cost, verdict])
     return rows
