@@ -86,12 +86,12 @@ class Outputs:
             return
         step, estimate = pending
         time_s, is_news = estimate.time_s, has_radio or self.wants_pose
-        if step.odometry and time_s > self._transform_s + (0 if is_news else _TRANSFORM_EVERY_S):
-            self._send_transform(time_s, estimate.pose.compose(step.odometry.inverse()))
         if time_s > self._pose_s + (0 if is_news else _POSE_EVERY_S):
             message = self._send_pose(time_s, estimate.pose, estimate.covariance, step.stamp)
             if has_radio and self._odometry.get_subscription_count():
                 self._send_odometry(message)
+        if step.odometry and time_s > self._transform_s + (0 if is_news else _TRANSFORM_EVERY_S):
+            self._send_transform(time_s, estimate.pose.compose(step.odometry.inverse()))
 
     def repeat(self, pose: Pose, covariance: FloatArray) -> None:
         """Answer a request for the pose while no measurement comes."""
