@@ -2,7 +2,7 @@
 
 The paths come from the paper's estimator. Its filter runs as (I) direct paths with the field of
 view, (II) multipath with it, and (III) multipath without it; our default gets the same paths.
-There are three seeds of 25 s each, in the room of `body_2ghz`. A run has diverged if its error
+There are three seeds of 20 s each, in the room of `body_2ghz`. A run has diverged if its error
 ever exceeds 1 m.
 """
 
@@ -17,7 +17,7 @@ from mpc_localization.io.pictures import save_figure
 from mpc_localization.plots.poses import draw_error_shares
 
 TITLE = "Wilding's three configurations"
-_SEEDS, _DURATION_S, _TONE_HZ = 3, 25, 6.25e6
+_SEEDS, _DURATION_S, _TONE_HZ = 3, 20, 6.25e6
 _BANDWIDTHS_GHZ = (0.5, 2.0, 4.0)
 _PAPER = {"localizer__method": "wilding"}
 _METHODS = {

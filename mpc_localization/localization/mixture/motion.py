@@ -28,7 +28,7 @@ _ODOMETRY_MEMORY_M = 300.0
 
 # The least process noise. A hypothesis's agility raises it to what the platform turns out to need.
 _SLIP_ALONG, _SLIP_ACROSS = 0.01**2, 0.005**2  # m^2 per metre
-_SLIP_PER_TURN = 0.005**2  # m^2 per radian
+_SLIP_PER_TURN = 0.008**2  # m^2 per radian
 _TURN_PER_M, _TURN_PER_TURN = 0.01**2, 0.02**2  # rad^2 per metre, and per radian
 _CREEP = 0.001**2  # m^2/s and rad^2/s, also when parked
 _WALK_ACCELERATION = 0.08**2  # m^2/s^3

@@ -101,7 +101,7 @@ class RadioStage:
 
         trust = np.where(hypotheses.age < NEWBORN_UPDATES, 1.0, novelty)
         if isinstance(heard, Range):
-            evidence = merit = self.ranges.apply(hypotheses, heard, trust, gone_m)
+            evidence = merit = self.ranges.apply(hypotheses, heard, trust)
             is_usable = True
         else:
             outcome = self._use_paths(hypotheses, heard, trust, gone_m)

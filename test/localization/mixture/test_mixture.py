@@ -11,11 +11,11 @@ from support.localizer import FIELD, ROOM, circle, kidnapped, quick_case, starte
 from benchmarks import localizer_faults as faults
 from benchmarks.building import office_building
 from benchmarks.localizer_runs import Case, scenario
-from mpc_localization.geometry import Anchor, Odometry, Pose, Site, Trajectory
+from mpc_localization.geometry import Anchor, Heading, Odometry, Pose, Site, Trajectory
 from mpc_localization.localization import Integrity
 from mpc_localization.localization.mixture.hypotheses import MOTION_SIZE
 from mpc_localization.localization.mixture.parameters import MAX_HELD
-from mpc_localization.radio import Paths
+from mpc_localization.radio import Paths, Range
 from mpc_localization.sim.random_rooms import ring_walls
 
 LAPS = quick_case(circle(8))
@@ -264,3 +264,38 @@ def test_hours_leave_memory_flat_and_the_covariance_sound():
     tracemalloc.stop()
     assert held[-1] < held[0] + 20_000
     assert estimate.pose == pytest.approx(case.truth.poses[-1], abs=0.2)
+
+
+@pytest.mark.parametrize("from_start", [True, False])
+@pytest.mark.parametrize("max_order", [0, 3])
+def test_odd_measurements_give_finite_poses(from_start, max_order):
+    rng, ones = np.random.default_rng(0), np.ones(3)
+    odd = [
+        Paths(0, 1, np.zeros(1)),
+        Paths(0, 2, 4 * ones, gain_db=400 * ones, snr_db=-400 * ones, bandwidth_hz=1e3),
+        Paths(1, 1, rng.uniform(0, 9e4, 900), gain_db=rng.normal(-400, 9, 900), bandwidth_hz=1e12),
+        Paths(1, 2, 3 * ones, aod_el_rad=ones, length_sigma_m=np.array([0, np.inf, np.nan])),
+        Paths(
+            2, 1, -ones, aoa_az_rad=90 * ones, aoa_az_sigma_rad=np.pi * ones, snr_db=np.nan * ones
+        ),
+        Range(2, 1, -0.2),
+        Heading(2, 1e3, 0.0),
+        Range(3, 2, 9e4),
+        Paths(1e6, 1, 2 * ones),
+        Odometry(1e6, Pose()),
+        Range(1e9, 1, 3.0),
+        Paths(1e9, 2, 5 * ones),
+    ]
+    on_the_anchor = Trajectory(np.zeros(1), np.array([[1.2, 1.6, 0.0]]))
+    site = dataclasses.replace(ROOM, walls=np.vstack([ROOM.walls, [2, 2, 2, 2]]))
+    values = {"antenna.z": 1.9, "localizer.max_order": max_order}
+    localizer = started(Case(site, on_the_anchor, [], values))
+    if not from_start:
+        localizer.reset()
+    with np.errstate(all="raise", under="ignore"):
+        estimates = [estimate for item in odd if (estimate := localizer.update(item))]
+    assert len(estimates) >= len(odd) - 1
+    for estimate in estimates:
+        assert np.isfinite(estimate.pose).all()
+        assert np.linalg.eigvalsh(estimate.covariance)[0] > 0
+    assert np.isfinite(list(localizer.status().values.values())).all()

@@ -7,7 +7,7 @@ from mpc_localization.radio import Paths, Range
 _DECORRELATION_M = 0.02  # about half a wavelength at UWB
 _LEAST = 0.01
 _REPEATS_OF_A_RANGE = 30  # ranges are rounded, so a few equal ones mean nothing
-_ECHO_SPAN_M, _ECHO_SPAN_RESOLUTIONS, _LEAST_ECHO_SHARE = 0.12, 0.2, 0.15
+_ECHO_SPAN_M, _ECHO_SPAN_RESOLUTIONS, _LEAST_ECHO_SHARE = 0.09, 0.25, 0.15
 
 
 def echo_share(gone_m: float, resolution_m: float) -> float:

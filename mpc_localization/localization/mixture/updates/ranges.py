@@ -15,10 +15,9 @@ _MEMORY = 200.0
 # A range is direct, a little late, or came round a corner: mean and deviation of the excess.
 _EXCESS_M = np.array([0.0, 0.2, 1.0])
 _EXCESS_VARIANCE = np.array([0.0, 0.2, 1.0]) ** 2
-_SHARES_IN_SIGHT = np.array([0.88, 0.1, 0.02])
+_SHARES_IN_SIGHT = np.array([0.93, 0.05, 0.02])
 _SHARES_BEHIND_WALLS = np.array([0.2, 0.35, 0.45])
 _WILD_SHARE, _WILD_SPAN_M = 0.02, 5.0
-_WANDER_M2_PER_M = 0.015**2  # multipath biases an anchor's ranges alike over a stretch of the way
 
 
 class RangeUpdate:
@@ -35,16 +34,13 @@ class RangeUpdate:
         """The scatter of a direct range."""
         return math.sqrt(self._variance)
 
-    def apply(
-        self, hypotheses: Hypotheses, reading: Range, trust: FloatArray, travel_m: float
-    ) -> FloatArray:
-        """Update after ``travel_m`` since this anchor's last range; returns the (B,) evidence."""
+    def apply(self, hypotheses: Hypotheses, reading: Range, trust: FloatArray) -> FloatArray:
+        """Update by the (B,) share ``trust`` of the information; returns the (B,) evidence."""
         anchor = self._anchors[reading.anchor]
         own = self._parameters.of_anchor(anchor.id, PerAnchor.RANGE_OFFSET)
         numbers = np.array([Shared.RANGE_SCALE, Shared.RANGE_OFFSET, own])
         scale, offset, own = self._parameters.slots(hypotheses, numbers).tolist()
         mean, covariance = hypotheses.mean, hypotheses.covariance
-        covariance[:, own, own] += _WANDER_M2_PER_M * min(travel_m, 1.0)
         away = mean[:, :2] - anchor.position[:2]
         distance = np.hypot(np.hypot(*away.T), max(abs(self._height_m - anchor.position[2]), 0.01))
         rows = np.zeros(mean.shape)
