@@ -60,7 +60,7 @@ class Hypotheses:
     def take(self, rows: ArrayLike) -> "Hypotheses":
         """Copies of the rows picked by indices or a mask."""
         index = np.asarray(rows)
-        return Hypotheses(*(getattr(self, name)[index] for name in _FIELDS))
+        return Hypotheses(*[getattr(self, name)[index] for name in _FIELDS])
 
     def extend(self, others: "Hypotheses") -> None:
         """Add ``others`` at the end."""
@@ -69,7 +69,9 @@ class Hypotheses:
 
     def keep(self, rows: ArrayLike) -> None:
         """Drop all but these rows."""
-        vars(self).update(vars(self.take(rows)))
+        index = np.asarray(rows)
+        for name in _FIELDS:
+            setattr(self, name, getattr(self, name)[index])
 
     def weights(self) -> FloatArray:
         """(B,) probabilities."""

@@ -2,7 +2,7 @@
 
 import dataclasses
 import gc
-import tracemalloc
+import sys
 
 import numpy as np
 import pytest
@@ -250,19 +250,17 @@ def test_hours_leave_memory_flat_and_the_covariance_sound():
     case = quick_case(circle(2 * 3600, speed=0.1, rate_hz=0.4), FIELD, radio="ranges").changed(
         lambda m: m if type(m) is Odometry or m.anchor == round(m.time_s * 0.4) % 4 else None
     )
-    localizer, held = started(case), []
+    localizer, held, halfway = started(case), [], len(case.measurements) // 2
     for index, item in enumerate(case.measurements):
-        if index == len(case.measurements) - 800:
-            tracemalloc.start()
         estimate = localizer.update(item)
         assert np.array_equal(estimate.covariance, estimate.covariance.T)
         assert np.linalg.eigvalsh(estimate.covariance)[0] > 0
         assert abs(estimate.pose.yaw) <= np.pi
-        if tracemalloc.is_tracing() and index % 200 == 0:
+        if index in (halfway, 2 * halfway - 1):
             gc.collect()
-            held.append(tracemalloc.get_traced_memory()[0])
-    tracemalloc.stop()
-    assert held[-1] < held[0] + 20_000
+            held.append(sys.getallocatedblocks())
+    # The interpreter's own caches have filled by then; a leak takes a block for each update.
+    assert held[1] - held[0] < halfway / 10
     assert estimate.pose == pytest.approx(case.truth.poses[-1], abs=0.2)
 
 
