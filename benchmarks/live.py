@@ -45,11 +45,13 @@ class Timing:
 
     def cells(self) -> list[object]:
         """For a table under ``TIMING_HEADER``."""
-        latency = np.percentile(self.latency_ms, [50, 99]) if len(self.latency_ms) else [np.nan] * 2
+        latency = ["no pose"] * 2
+        if len(self.latency_ms):
+            latency = np.percentile(self.latency_ms, [50, 99]).tolist()
         cores = self.core_share["mpc_estimator"] + self.core_share["mpc_localizer"]
         answered = f"{len(self.latency_ms)} of {self.snapshots}"
         largest_mb = max(self.peak_mb.values())
-        return [*map(float, latency), answered, self.pose_rate_hz, f"{cores:.0%}", largest_mb]
+        return [*latency, answered, self.pose_rate_hz, f"{cores:.0%}", largest_mb]
 
 
 TIMING_HEADER = [
@@ -111,7 +113,7 @@ def time_the_demo(scenario: str, duration_s: float, prefix: Sequence[str] = AS_I
 
 
 def offline_ms(scenario_name: str, duration_s: float) -> float:
-    """Processor time of the estimator and the localizer for one snapshot, with no ROS."""
+    """Processor time of the estimator and the localizer for one stamp, with no ROS."""
     scenario = io.read_scenario(scenario_name).with_values({"duration_s": duration_s})
     recording = sim.simulate(scenario)
     items = list(recording)

@@ -1,9 +1,10 @@
 """The demo's four nodes run as processes, in real time, with simulated UWB snapshots at 10 Hz.
 Latency runs from the moment the sounder hands a snapshot to DDS until a fifth process receives the
-pose with that stamp on `odometry/radio`, just after `amcl_pose`.
-It leaves out the first 2 s, in which the localizer holds measurements
-back to learn their order. Nobody subscribes to markers. The baseline is the processor time of the
-same estimator and localizer for one snapshot, without ROS.
+pose with that stamp on `odometry/radio`, just after `amcl_pose`. It leaves out the first 2 s, in
+which the localizer holds measurements back to learn their order. Nobody subscribes to markers. The
+baseline is the processor time of the same estimator and localizer for one stamp, without ROS.
+`one_anchor_2ghz` is the default demo; `uwb_chip` has two anchors at each stamp, and learns the
+chip's pulse as it goes.
 """
 
 from benchmarks import live
@@ -11,14 +12,18 @@ from benchmarks.harness import table
 
 TITLE = "The live nodes: latency and memory with UWB"
 
-SCENARIOS = ("uwb_chip", "one_anchor_2ghz")
-DURATION_S = 22.5
+SCENARIOS = ("one_anchor_2ghz", "uwb_chip")
+DURATION_S = 20.5
 
 
 def run() -> str:
     live.need_ros()
     rows = [
-        [f"`{name}`", live.offline_ms(name, 4.0), *live.time_the_demo(name, DURATION_S).cells()]
+        [
+            f"`{name}`",
+            live.offline_ms(name, DURATION_S),
+            *live.time_the_demo(name, DURATION_S).cells(),
+        ]
         for name in SCENARIOS
     ]
     return table(["scenario", "without ROS (ms)", *live.TIMING_HEADER], rows)
