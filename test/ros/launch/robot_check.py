@@ -14,6 +14,7 @@ from support.ros_launch import including, probe
 from mpc_localization import io, sim
 from mpc_localization.io.messages import unpack_pose
 from mpc_localization.ros import local
+from mpc_localization.ros.qos import latched
 
 FOLDER = tempfile.TemporaryDirectory()
 CASES = [
@@ -41,7 +42,10 @@ class TestRunning(unittest.TestCase):
     def test_a_pose_comes_with_no_start_pose(self, folder, end, nodes, bound_m):
         poses = []
         with probe() as (node, spin_until):
-            node.create_subscription(PoseWithCovarianceStamped, "amcl_pose", poses.append, 100)
+            # Latched, since the recording may be over before DDS has found this node.
+            node.create_subscription(
+                PoseWithCovarianceStamped, "amcl_pose", poses.append, latched()
+            )
             play = [sys.executable, "-m", "mpc_localization", "play", str(folder), "--clock"]
             words = ["--speed", "0", "--wait-for", *nodes.split()]
             player = local.start([*play, *words], int(os.environ["ROS_DOMAIN_ID"]))
