@@ -1,5 +1,7 @@
 """Learning a UWB chip's pulse, ringing included, from ordinary recordings."""
 
+import functools
+
 import numpy as np
 
 from mpc_localization.arraytypes import ComplexArray, FloatArray
@@ -68,25 +70,35 @@ class PulseLearner:
         cepstrum[1:kept] *= 2
         cepstrum[kept:] = 0
         log = np.fft.fftshift(np.fft.fft(cepstrum))
+        to_peak, to_edge = _transforms(tuple(first.relative.tolist()))
         candidates = [
-            _peak_after_rise(np.exp(log.real + 1j * share * log.imag), first.relative)
+            _peak_after_rise(np.exp(log.real + 1j * share * log.imag), first.relative, to_peak)
             for share in _PHASE_SHARES
         ]
-        return Pulse(first.offset_hz, min(candidates, key=self._spread))
+        band = first.in_band
+        looks = np.array([look.values for look in self._looks])[:, band]
+        tapered = looks * np.cos(np.pi * first.relative[band]) ** 2
 
-    def _spread(self, candidate: ComplexArray) -> float:
-        """The mean log power around the first path, once ``candidate`` is divided out."""
-        first = self._looks[0]
-        band, relative = first.in_band, first.relative[first.in_band]
-        equalised = np.array([look.values[band] for look in self._looks]) / candidate[band]
-        tapered = equalised * np.cos(np.pi * relative) ** 2
-        power = np.abs(tapered @ np.exp(2j * np.pi * np.outer(relative, _EDGE_TIMES))) ** 2
-        return float(np.log(power / power.max(axis=1, keepdims=True) + 1e-6).mean())
+        def spread(candidate: ComplexArray) -> float:
+            """The mean log power around the first path, once ``candidate`` is divided out."""
+            power = np.abs(tapered @ (to_edge[band] / candidate[band, None])) ** 2
+            return float(np.log(power / power.max(axis=1, keepdims=True) + 1e-6).mean())
+
+        return Pulse(first.offset_hz, min(candidates, key=spread))
 
 
-def _peak_after_rise(spectrum: ComplexArray, relative: FloatArray) -> ComplexArray:
+@functools.lru_cache(maxsize=4)
+def _transforms(relative: tuple[float, ...]) -> tuple[ComplexArray, ComplexArray]:
+    """From a spectrum to the times near its peak, and near its edge; kept, as a refit is live."""
+    turns = 2j * np.pi * np.array(relative)
+    return np.exp(np.outer(turns, _PEAK_TIMES)), np.exp(np.outer(turns, _EDGE_TIMES))
+
+
+def _peak_after_rise(
+    spectrum: ComplexArray, relative: FloatArray, to_peak: ComplexArray
+) -> ComplexArray:
     """Shift the pulse so that its first main peak comes ``RISE`` after time zero."""
-    shape = np.abs(np.exp(2j * np.pi * np.outer(_PEAK_TIMES, relative)) @ spectrum)
+    shape = np.abs(spectrum @ to_peak)
     falling = np.append(shape[:-1] > shape[1:], True)
     peak = _PEAK_TIMES[np.argmax(falling & (shape > shape.max() / 2))]
     return spectrum * np.exp(2j * np.pi * relative * (peak - RISE))
