@@ -10,7 +10,6 @@ table in the docs are all derived from it::
 """
 
 import dataclasses
-import functools
 import math
 import numbers
 import typing
@@ -103,17 +102,20 @@ def group(kind: type[S]) -> S:
     return dataclasses.field(default_factory=kind, metadata={"group": kind})
 
 
-@functools.cache
-def _members(kind: type) -> dict[str, "Declaration | type[Settings]"]:
+_MEMBERS: dict[type, dict[str, "Declaration | type[Settings]"]] = {}
+
+
+def _members(kind: type["Settings"]) -> dict[str, "Declaration | type[Settings]"]:
+    if kind in _MEMBERS:
+        return _MEMBERS[kind]
     hints = typing.get_type_hints(kind)
     members: dict[str, Declaration | type[Settings]] = {}
-    assert issubclass(kind, Settings)
     for field in dataclasses.fields(kind):
         default: Any = field.default
         members[field.name] = field.metadata.get("group") or Declaration(
             kind.prefix + field.name, hints[field.name], default, **field.metadata
         )
-    return members
+    return _MEMBERS.setdefault(kind, members)
 
 
 @dataclass(frozen=True)

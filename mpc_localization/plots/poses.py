@@ -31,7 +31,7 @@ def pose_figure(
     plan = figure.add_subplot(grid[:, 0])
     if rays:
         lines = [ray[:, :2] for ray in rays]
-        label = "paths behind the last pose"
+        label = "paths in use, near the end"
         plan.add_collection(LineCollection(lines, colors=RAY_COLOUR, linewidths=0.8, label=label))
     if truth:
         plan.plot(*truth.poses[:, :2].T, color=TRUTH_COLOUR, linewidth=4, label="truth")
@@ -49,6 +49,7 @@ def pose_figure(
         over_time.set(xlabel="time (s)", ylabel="position error (m)", ylim=(0, None))
         shares = figure.add_subplot(grid[1, 1])
         draw_error_shares(shares, result.error_m, color=ESTIMATE_COLOUR)
+        shares.locator_params(axis="x", nbins=5)
         shares.set_title(f"90% under {result.percentile(90):.3f} m", fontsize="medium")
     return figure
 
