@@ -13,7 +13,7 @@ from benchmarks.harness import table
 TITLE = "The live nodes: latency and memory with UWB"
 
 SCENARIOS = ("one_anchor_2ghz", "uwb_chip")
-DURATION_S = 20.5
+DURATION_S = 62.5  # 600 stamps, so that the 99th percentile is more than the two slowest
 
 
 def run() -> str:

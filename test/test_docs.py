@@ -1,0 +1,82 @@
+"""The docs' examples run, their links lead somewhere, and the generated page is current."""
+
+import os
+import re
+import runpy
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from mpc_localization.cli.main import build_parser
+
+ROOT = Path(__file__).resolve().parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+RUN_MARK = "<!-- CI runs this -->\n"
+
+
+def blocks(page, language, mark=""):
+    pattern = rf"^{re.escape(mark)}```{language}\n(.*?)^```"
+    return re.findall(pattern, page.read_text(), re.S | re.M)
+
+
+def commands(block):
+    lines = block.replace("\\\n", " ").splitlines()
+    return [
+        shlex.split(line, comments=True)[1:]
+        for line in lines
+        if line.startswith("mpc-localization ")
+    ]
+
+
+def pages(language, mark=""):
+    found = [page for page in PAGES if blocks(page, language, mark)]
+    return pytest.mark.parametrize("page", found, ids=[page.name for page in found])
+
+
+def run_python(words, folder):
+    paths = os.pathsep.join([str(ROOT), *os.environ.get("PYTHONPATH", "").split(os.pathsep)])
+    environment = {**os.environ, "PYTHONPATH": paths.rstrip(os.pathsep), "MPLBACKEND": "Agg"}
+    done = subprocess.run(
+        [sys.executable, *words], cwd=folder, env=environment, capture_output=True, text=True
+    )
+    assert done.returncode == 0, f"{words}\n{done.stderr}"
+
+
+@pages("python")
+def test_python_examples_run(page, tmp_path):
+    (tmp_path / "example.py").write_text("\n".join(blocks(page, "python")))
+    run_python(["example.py"], tmp_path)
+
+
+@pages("(?:sh|bash)", RUN_MARK)
+def test_marked_commands_run(page, tmp_path):
+    for block in blocks(page, "(?:sh|bash)", RUN_MARK):
+        for words in commands(block):
+            run_python(["-m", "mpc_localization", *words], tmp_path)
+
+
+@pages("(?:sh|bash)")
+def test_every_command_shown_is_understood(page):
+    for block in blocks(page, "(?:sh|bash)"):
+        for words in commands(block):
+            assert build_parser(words[0]).parse_args(words).command == words[0]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=[page.name for page in PAGES])
+def test_links_lead_somewhere(page):
+    for link in re.findall(r"\]\((?!https?:)([^)\s]+)\)", page.read_text()):
+        name, _, section = link.partition("#")
+        target = page.parent / name if name else page
+        assert target.exists(), link
+        if section:
+            headings = re.findall(r"^#+ (.*)", target.read_text(), re.M)
+            slugs = [re.sub(r"[^\w\- ]", "", text.lower()).replace(" ", "-") for text in headings]
+            assert section in slugs, link
+
+
+def test_the_parameter_page_is_current():
+    writer = runpy.run_path(str(ROOT / "tools" / "write_parameter_page.py"))
+    assert writer["PAGE"].read_text() == writer["page"](), "run 'make docs'"
