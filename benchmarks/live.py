@@ -70,7 +70,6 @@ def time_the_demo(scenario: str, duration_s: float, prefix: Sequence[str] = AS_I
     from rclpy.serialization import deserialize_message
 
     from mpc_localization.ros.demo import live_run
-    from mpc_localization.ros.localizer.outputs import RADIO_ODOMETRY
 
     sent: dict[float, int] = {}
     received: dict[float, int] = {}
@@ -96,7 +95,7 @@ def time_the_demo(scenario: str, duration_s: float, prefix: Sequence[str] = AS_I
     with live_run() as live:
         subscribe, kinds = live.observer.create_subscription, topics.TYPES
         subscribe(ros_type(kinds[topics.SNAPSHOTS]), topics.SNAPSHOTS, on_snapshot, 20, raw=True)
-        subscribe(ros_type(kinds[topics.ODOMETRY]), RADIO_ODOMETRY, on_pose, 100)
+        subscribe(ros_type(kinds[topics.ODOMETRY]), topics.RADIO_ODOMETRY, on_pose, 100)
         for spec in simulation_graph(scenario):
             live.start(spec, values, prefix)
         live.watch(sample)

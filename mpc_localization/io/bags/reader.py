@@ -172,11 +172,15 @@ def read_bag(path: Path, options: BagOptions, site: Site | None = None) -> dict[
 
 
 def _point_out_odometry(bag: Bag, chosen: dict[str, list[str]], options: BagOptions) -> None:
+    if options.odom_frame_id == options.base_frame_id:  # the way to say that there is none
+        return
     kind = topics.TYPES[topics.ODOMETRY]
     if others := [
         topic
         for topic in bag.types
-        if bag.types[topic] == kind and topic not in chosen[topics.TRUTH]
+        if bag.types[topic] == kind
+        and topic not in chosen[topics.TRUTH]
+        and not topic.endswith(topics.RADIO_ODOMETRY)  # our own answer is no input
     ]:
         log.warning(
             "%s: no odometry is read; to use some, add --topic odom:=%s", bag.path, others[0]

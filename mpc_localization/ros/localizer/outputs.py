@@ -20,8 +20,6 @@ from mpc_localization.ros.localizer.inputs import Step
 from mpc_localization.ros.settings import LocalizerNodeSettings
 from mpc_localization.ros.transforms import Broadcaster
 
-RADIO_ODOMETRY = "odometry/radio"
-
 # Between radio measurements, odometry alone carries the outputs on at these intervals.
 _POSE_EVERY_S, _TRANSFORM_EVERY_S = 1.0, 0.095
 _RIVAL_LASTS_S = 3.0
@@ -53,7 +51,7 @@ class Outputs:
         self.is_open = False
         self._node, self._gives_way = node, gives_way
         self._pose = node.create_publisher(PoseWithCovarianceStamped, topics.POSE, qos.latched())
-        self._odometry = node.create_publisher(OdometryMessage, RADIO_ODOMETRY, qos.DEPTH)
+        self._odometry = node.create_publisher(OdometryMessage, topics.RADIO_ODOMETRY, qos.DEPTH)
         self._tf = Broadcaster(node)
         self._sent: collections.deque[tuple[float, float]] = collections.deque(maxlen=1000)
         self._rival_s = -math.inf

@@ -197,3 +197,9 @@ def test_a_folder_of_other_things_is_never_replaced(tmp_path):
     (tmp_path / "notes.txt").write_text("mine")
     with pytest.raises(InputError, match="is not a bag"):
         BagWriter(tmp_path)
+
+
+def test_our_own_output_is_not_offered_as_odometry(bag, caplog):
+    write_topics(bag, "/ranges", "/odometry/radio")
+    assert numbers_read(bag) == ([0], [])
+    assert "odometry" not in caplog.text
