@@ -3,6 +3,7 @@
 import argparse
 import importlib
 import logging
+import re
 import signal
 import sys
 from collections.abc import Sequence
@@ -26,6 +27,7 @@ COMMANDS = {
     "convert": "turn a bag into a folder recording, or back",
     "play": "publish a recording to the live nodes",
 }
+_NEGATIVE_EXPONENT_FORM = re.compile(r"-(\d+\.?\d*|\.\d+)[eE][-+]?\d+")
 
 
 def build_parser(chosen: str | None) -> argparse.ArgumentParser:
@@ -47,7 +49,9 @@ def build_parser(chosen: str | None) -> argparse.ArgumentParser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command. Exit status: 0 done, 1 failed, 2 bad usage, 130 interrupted."""
-    words = list(sys.argv[1:] if argv is None else argv)
+    # argparse takes -1e-3 for a flag, but not with a space before it.
+    given = sys.argv[1:] if argv is None else argv
+    words = [f" {word}" if _NEGATIVE_EXPONENT_FORM.fullmatch(word) else word for word in given]
     use_one_blas_thread()
     logging.basicConfig(format="warning: %(message)s", level=logging.WARNING)
     # Stopping by signal must unwind too, so that no scratch file stays behind.

@@ -130,3 +130,8 @@ def test_calibrating_on_the_first_half_beats_the_published_figure_on_the_second(
     error_m = score(io.read_tum(poses), io.read_tum(second / "truth.tum")).error_m
     assert np.percentile(error_m, 90) < 0.025
     assert "wall 1: its ends moved" in site.read_text()
+
+
+def test_a_start_pose_may_be_written_with_exponents(drive, tmp_path):
+    assert locate(drive, tmp_path / "poses.tum", "--initial-pose", 2.5, 2.5, "-4.1e-01") == 0
+    assert io.read_tum(tmp_path / "poses.tum").poses[0, 2] == pytest.approx(-0.41, abs=0.02)
