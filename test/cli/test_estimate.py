@@ -79,7 +79,7 @@ def test_a_dask_cluster_gives_the_same_file(chip, tmp_path):
 def test_without_dask_the_extra_is_named(chip, tmp_path, monkeypatch, capsys):
     monkeypatch.setitem(sys.modules, "distributed", None)
     assert run("estimate", chip[0], "-o", tmp_path / "p.csv", "--cluster", "unused") == 1
-    assert "[dask]" in capsys.readouterr().err
+    assert "pip install 'dask[distributed]'" in capsys.readouterr().err
 
 
 @pytest.mark.usefixtures("small_batches")

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from mpc_localization.arraytypes import FloatArray
 from mpc_localization.errors import InputError
-from mpc_localization.geometry import RayTracer, Site, wrap_angle
+from mpc_localization.geometry import RayTracer, Site
 from mpc_localization.localization.calibration.equations import Equations, cauchy_weights
 from mpc_localization.localization.calibration.matching import (
     Measured,
@@ -18,6 +18,7 @@ from mpc_localization.localization.calibration.matching import (
     log_likelihood,
     match,
     reliability,
+    turn_between,
 )
 from mpc_localization.localization.calibration.predictions import Predictions, Sounding, predict
 from mpc_localization.localization.calibration.route import Route
@@ -151,7 +152,7 @@ class Adjustment:
             (self.measured.aoa_rad, predicted.aoa_rad, pose + 2),
             (self.measured.aod_rad, predicted.aod_rad, anchor_yaw),
         ):
-            residual = wrap_angle(seen[pairs.path] - expected[pairs.ray])
+            residual = turn_between(seen[pairs.path], expected[pairs.ray])
             known = np.isfinite(residual)
             weight = cauchy_weights(residual[known], math.hypot(_ANGLE_SIGMA_RAD, slack_m))
             equations.add_terms(residual[known], weight, (column[known], -1.0))

@@ -153,13 +153,19 @@ def log_likelihood(pairs: Pairs) -> float:
     return float(np.log1p(density).sum())
 
 
+def turn_between(seen: FloatArray, expected: FloatArray) -> FloatArray:
+    """The wrapped difference of angles, NaN where either is missing."""
+    with np.errstate(invalid="ignore"):  # NumPy 1.21 warns of the remainder of a NaN
+        return wrap_angle(seen - expected)
+
+
 def _angle_errors(
     predicted: Predictions, measured: Measured, ray: IntArray, path: IntArray
 ) -> FloatArray:
     """The larger of the two azimuth errors; NaN without angles."""
     return np.fmax(
-        np.abs(wrap_angle(measured.aoa_rad[path] - predicted.aoa_rad[ray])),
-        np.abs(wrap_angle(measured.aod_rad[path] - predicted.aod_rad[ray])),
+        np.abs(turn_between(measured.aoa_rad[path], predicted.aoa_rad[ray])),
+        np.abs(turn_between(measured.aod_rad[path], predicted.aod_rad[ray])),
     )
 
 

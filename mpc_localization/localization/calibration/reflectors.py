@@ -7,9 +7,9 @@ from scipy.ndimage import maximum_filter
 from scipy.optimize import least_squares
 
 from mpc_localization.arraytypes import BoolArray, FloatArray, IntArray
-from mpc_localization.geometry import Anchor, Reflector, Site, wrap_angle
+from mpc_localization.geometry import Anchor, Reflector, Site
 from mpc_localization.localization.calibration.adjustment import Adjustment
-from mpc_localization.localization.calibration.matching import match
+from mpc_localization.localization.calibration.matching import match, turn_between
 
 _MOST_FOR_AN_ANCHOR = 8
 _GRID_M = 0.1
@@ -57,7 +57,7 @@ class _Leftovers:
     def residuals(self, place: FloatArray, is_point: bool) -> FloatArray:
         """(P,), and infinite where a path's angle points elsewhere."""
         east, north = (place[:2] - self.points[self.sounding, :2]).T
-        astray = np.abs(wrap_angle(np.arctan2(north, east) - self.azimuth_rad)) > _ANGLE_GATE_RAD
+        astray = np.abs(turn_between(self.azimuth_rad, np.arctan2(north, east))) > _ANGLE_GATE_RAD
         residual = self.length_m - self.lengths(place, is_point, self.points)[self.sounding]
         return np.where(astray, np.inf, residual)
 
