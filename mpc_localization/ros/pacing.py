@@ -61,14 +61,38 @@ class Progress:
             self._publisher.publish(pack_header(time_s, text))
 
 
+class InFlight:
+    """One topic's measurements that were sent and not yet heard.
+
+    Several can share a stamp, and the two reports of each come in either order.
+    """
+
+    def __init__(self) -> None:
+        self._balance: collections.Counter[float] = collections.Counter()
+        self._heard_s = -math.inf
+
+    def count(self, time_s: float, change: int) -> None:
+        """Add 1 for one that was sent, or -1 for one heard, which writes off all earlier ones."""
+        stamp_s = round(time_s, 6)
+        if change < 0 and stamp_s > self._heard_s:
+            self._heard_s = stamp_s
+            for earlier_s in [known_s for known_s in self._balance if known_s < stamp_s]:
+                del self._balance[earlier_s]
+        if stamp_s >= self._heard_s:
+            self._balance[stamp_s] += change
+
+    def oldest_s(self) -> float | None:
+        """The stamp of the first that is still on its way."""
+        return min((stamp_s for stamp_s, owed in self._balance.items() if owed > 0), default=None)
+
+
 class Pace:
     """The listening side. ``on_progress`` is called after each report."""
 
     def __init__(self, node: BaseNode, on_progress: Callable[[], None]) -> None:
         self._node, self._on_progress = node, on_progress
         self._done: dict[str, float] = {}
-        self._heard: dict[str, float] = {}
-        self._unheard: dict[str, collections.deque[float]] = {}
+        self._in_flight: dict[str, InFlight] = collections.defaultdict(InFlight)
         self._given_up: set[str] = set()
         self._held_since_s: float | None = None
         self._subscription = node.create_subscription(Header, PROGRESS, self._take, 10 * qos.DEPTH)
@@ -85,18 +109,17 @@ class Pace:
     def begin(self, time_s: float) -> None:
         """Follow the nodes that are there now, from the run's first stamp."""
         self._done = dict.fromkeys(self.reporters(), time_s - 2 * _REPORT_EVERY_S)
-        self._heard.clear()
-        self._unheard.clear()
+        self._in_flight.clear()
 
     def sent(self, topic: str, time_s: float) -> None:
         """Expect the localizer to report this measurement."""
-        if topic not in self._given_up and time_s > self._heard.get(topic, 0.0) + _ROUNDING_S:
-            self._unheard.setdefault(topic, collections.deque()).append(time_s)
+        if topic not in self._given_up:
+            self._in_flight[topic].count(time_s, 1)
 
     def allows(self, last_s: float, next_s: float) -> bool:
         """Whether the run may go on from ``last_s``; for an infinite ``next_s``, may end."""
         owed = {name: s for name, s in self._done.items() if last_s - s >= _REPORT_EVERY_S}
-        owed |= {topic: stamps[0] for topic, stamps in self._unheard.items() if stamps}
+        owed |= {topic: s for topic, sent in self._in_flight.items() if (s := sent.oldest_s())}
         behind = [
             name for name, since_s in owed.items() if next_s - since_s > _LEAD_S + _ROUNDING_S
         ]
@@ -113,7 +136,7 @@ class Pace:
         self._given_up.update(names)
         for name in names:
             self._done.pop(name, None)
-            self._unheard.pop(name, None)
+            self._in_flight.pop(name, None)
 
     def _take(self, report: Header) -> None:
         verb, _, name = report.frame_id.partition(" ")
@@ -123,9 +146,6 @@ class Pace:
         elif verb == "sent":
             self.sent(name, time_s)
         elif verb == "heard":
-            self._heard[name] = time_s
             self._given_up.discard(name)
-            stamps = self._unheard.get(name)
-            while stamps and stamps[0] <= time_s + _ROUNDING_S:
-                stamps.popleft()
+            self._in_flight[name].count(time_s, -1)
         self._on_progress()

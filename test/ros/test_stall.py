@@ -12,7 +12,7 @@ from support.ros_nav2 import LifecycleManager
 
 from mpc_localization.io.messages import unpack_pose, unpack_truth
 from mpc_localization.io.messages.common import stamp_of
-from mpc_localization.ros.graph import simulation_graph
+from mpc_localization.ros.graph import ROBOT, simulation_graph
 
 pytestmark = pytest.mark.ros
 STALLING = [sys.executable, Path(__file__).parents[1] / "support" / "ros_stalling.py"]
@@ -22,11 +22,12 @@ STALLING = [sys.executable, Path(__file__).parents[1] / "support" / "ros_stallin
 def test_estimation_that_blocks_for_ten_seconds(tmp_path, blocked):
     with RosGraph(tmp_path) as ros:
         unpaced = {"use_sim_time": True, "simulation.paced": False, "autostart": False}
+        manager = LifecycleManager(ros, "mpc_localizer")
         for spec in simulation_graph("one_anchor_500mhz"):
+            if spec.name == ROBOT:  # it comes last, and must not leave the start pose too soon
+                manager.startup()
             command = [*STALLING, spec.executable] if spec.name == blocked else spec.executable
             ros.start(command, {**spec.defaults, **spec.fixed, **unpaced})
-        manager = LifecycleManager(ros, "mpc_localizer")
-        manager.startup()
         truth = ros.collect(PoseStamped, "ground_truth")
         poses = ros.collect(PoseWithCovarianceStamped, "amcl_pose")
 

@@ -24,6 +24,7 @@ from mpc_localization.ros.executables import require_ros
 rclpy = pytest.importorskip("rclpy")
 
 from diagnostic_msgs.msg import DiagnosticArray  # noqa: E402
+from rclpy.exceptions import InvalidHandle  # noqa: E402
 from rclpy.executors import SingleThreadedExecutor  # noqa: E402
 
 TIMEOUT_S = float(os.environ.get("MPC_LOCALIZATION_TEST_TIMEOUT_S", 120))
@@ -34,6 +35,7 @@ class RosGraph:
         self.folder = folder
         self._logs = {}
         self._statuses = {}
+        self._clients = {}
         self._stack = contextlib.ExitStack()
 
     def __enter__(self):
@@ -112,7 +114,10 @@ class RosGraph:
         return publisher
 
     def call(self, kind, service, request=None):
-        client = self.node.create_client(kind, service)
+        # One client a service, as Nav2 keeps: DDS may lose the answer to a brand-new one.
+        if service not in self._clients:
+            self._clients[service] = self.node.create_client(kind, service)
+        client = self._clients[service]
         self.wait_until(client.service_is_ready, f"the service {service}")
         answer = client.call_async(request or kind.Request())
         self.wait_until(answer.done, f"an answer from {service}")
@@ -146,4 +151,6 @@ class RosGraph:
 
     def _spin(self):
         while self._spinning:
-            self._executor.spin_once()
+            # The test's thread may destroy a subscription that has a message waiting.
+            with contextlib.suppress(InvalidHandle):
+                self._executor.spin_once()
