@@ -23,7 +23,8 @@ test: lint pytest
 lint: $(VENV)/.ready-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check --quiet .
-	$(BIN)/mypy
+	@if $(BIN)/python -c 'import sys; sys.exit(sys.version_info < (3, 11))'; then $(BIN)/mypy; \
+	else echo "mypy is left out: it needs the type hints of NumPy 2.3, and so Python 3.11"; fi
 	$(BIN)/lint-imports
 
 pytest: $(VENV)/.ready-test

@@ -88,7 +88,7 @@ class AntennaArray:
         phase = np.exp(2j * np.pi * carrier_hz / SPEED_OF_LIGHT * advance_m)[:, None, :]
         if self.pattern is None:
             return phase * np.array([[1.0], [0.0]])
-        return phase * self.pattern.gains(azimuth, elevation)
+        return np.asarray(phase * self.pattern.gains(azimuth, elevation))
 
 
 def _centred(count: int) -> FloatArray:

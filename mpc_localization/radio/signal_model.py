@@ -60,7 +60,8 @@ def response_of(paths: Paths, aperture: Aperture) -> ComplexArray:
         return columns.get(name, np.zeros(len(paths)))
 
     def weight(pair: str) -> ComplexArray:
-        return 10 ** (column(f"gain{pair}_db") / 20) * np.exp(1j * column(f"phase{pair}_rad"))
+        size = 10 ** (column(f"gain{pair}_db") / 20)
+        return np.asarray(size * np.exp(1j * column(f"phase{pair}_rad")), complex)
 
     weights = np.zeros((len(paths), 2, 2), complex)
     for received, sent in np.ndindex(2, 2):

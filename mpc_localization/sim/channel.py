@@ -179,7 +179,7 @@ class ChannelModel:
         if len(people) and len(rays):
             amplitude *= bodies.blocking_amplitude(self._corners(rays), people, self._settings.body)
         if not self._world.materials:
-            return _Bundle(rays.length_m, amplitude + 0j, rays.arrival, rays.departure)
+            return _Bundle(rays.length_m, amplitude.astype(complex), rays.arrival, rays.departure)
         spread = clusters.scatter(rays, self._materials(rays), self._rng, self._seed)
         factor = amplitude[spread.source] * spread.factor
         return _Bundle(spread.length_m, factor, spread.arrival, spread.departure)

@@ -32,7 +32,7 @@ class Ambiguity:
             alike = self._rivalry(probes[rows], rivals)
             self._has_high_lobes = bool((alike > _HIGH_LOBE).any())
             power = manifold.power(probes)
-            self.has_grating_lobes = (
+            self.has_grating_lobes = bool(
                 power[np.unique(rows[alike > _GRATING_LOBE])].sum() > power.sum() / 3
             )
 

@@ -66,7 +66,7 @@ def search(
     geometry[:, LENGTH], geometry[:, DOPPLER] = length_m[rows], shifts_hz[best]
     geometry[:, ANGLES] = np.array(angles)[best, np.arange(len(rows))]
     weights = np.ones(model.polarisations, complex) / math.sqrt(model.weight_count)
-    candidates = PathSet(geometry, np.sqrt(strength[rows])[:, None, None] * weights)
+    candidates = PathSet(geometry, np.asarray(np.sqrt(strength[rows])[:, None, None] * weights))
     return candidates[np.max(tops, axis=0) > _AT_THE_TOP * threshold]
 
 

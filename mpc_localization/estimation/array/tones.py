@@ -125,7 +125,7 @@ class Tones:
         else:
             vectors = np.linalg.eigh(covariance)[1].astype(np.complex64)
         matched = self.steering(self.grid_m).conj() @ vectors
-        return ToneBasis(vectors, matched, np.abs(matched.T) ** 2)
+        return ToneBasis(np.asarray(vectors), matched, np.abs(matched.T) ** 2)
 
     def _lag_classes(self, spacing_hz: float) -> tuple[FloatArray, ComplexArray | None]:
         """The distinct lags between tones, and for uneven tones what each adds to each cell."""

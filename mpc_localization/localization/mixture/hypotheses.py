@@ -98,7 +98,7 @@ class Hypotheses:
     def correct(self, rows: FloatArray, residual: FloatArray, variance: ArrayLike) -> None:
         """The Kalman update for one scalar: (B, N) Jacobians, (B,) residuals and their noise."""
         cross = (self.covariance @ rows[..., None])[..., 0]
-        spread = (cross * rows).sum(axis=1) + variance
+        spread = (cross * rows).sum(axis=1) + np.asarray(variance, float)
         self.tilt(cross, residual / spread, 1 / spread)
 
     def tilt(self, cross: FloatArray, slope: FloatArray, curvature: FloatArray) -> None:

@@ -103,7 +103,7 @@ class RayTable:
         reached = seen.any(axis=1)
         x, y = point + _AROUND_M[reached.argmax()]
         rays = self.tracer.trace(anchor_id, (x, y, self._height_m))
-        around = seen.sum(axis=0) / max(reached.sum(), 1)
+        around = seen.sum(axis=0) / max(int(reached.sum()), 1)
         keys = _keys(rays)
         strongest = np.argsort(rays.length_m * 2.0**rays.order, kind="stable")[:MAX_RAYS].tolist()
         rows = [self._rows.get(keys[k]) or self._describe(keys[k], rays, k) for k in strongest]
