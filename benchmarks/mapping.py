@@ -5,6 +5,7 @@ from scipy import ndimage, spatial
 
 from mpc_localization.arraytypes import FloatArray
 from mpc_localization.geometry import Anchor, Pose, Site, segments
+from mpc_localization.geometry.segments import ring_walls
 from mpc_localization.io.maps import OccupancyGrid
 from mpc_localization.sim import Scenario, ScenarioSettings, World
 
@@ -61,17 +62,14 @@ def laser_map(
     )
 
 
-def outline(corners: FloatArray) -> FloatArray:
-    """The walls of a closed polygon."""
-    return np.hstack([corners, np.roll(corners, -1, axis=0)])
-
-
 def _smallest_box(points: FloatArray) -> FloatArray:
-    hull = outline(points[spatial.ConvexHull(points).vertices])
+    hull = ring_walls(points[spatial.ConvexHull(points).vertices])
     frames = [np.array([[b, -a], [a, b]]) for a, b, _ in segments.supporting_lines(hull)]
     frame = min(frames, key=lambda frame: np.prod(np.ptp(points @ frame.T, axis=0)))
     (left, bottom), (right, top) = np.quantile(points @ frame.T, [0.03, 0.97], axis=0)
-    return outline(np.array([[left, bottom], [right, bottom], [right, top], [left, top]]) @ frame)
+    return ring_walls(
+        np.array([[left, bottom], [right, bottom], [right, top], [left, top]]) @ frame
+    )
 
 
 def depot_scenario(
@@ -93,7 +91,7 @@ def depot_scenario(
         for end in (hall[:, axis].min(), hall[:, axis].max()):
             limits.append(np.median(hall[np.abs(hall[:, axis] - end) < 0.5, axis]))
     left, right, bottom, top = limits
-    walls = [outline(np.array([[left, bottom], [right, bottom], [right, top], [left, top]]))]
+    walls = [ring_walls(np.array([[left, bottom], [right, bottom], [right, top], [left, top]]))]
     furniture, scatterers = [np.zeros((0, 4))], []
     for island in islands:
         if np.ptp(island, axis=0).min() < _SMALLEST_BOX_M:

@@ -19,10 +19,11 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from benchmarks.harness import PICTURES, data_folder, table
-from benchmarks.mapping import depot_scenario, laser_map, outline
+from benchmarks.mapping import depot_scenario, laser_map
 from mpc_localization import pipeline
 from mpc_localization.arraytypes import FloatArray
 from mpc_localization.geometry import Pose, Site, Trajectory, segments
+from mpc_localization.geometry.segments import ring_walls
 from mpc_localization.io import read_scenario
 from mpc_localization.io.maps import OccupancyGrid, find_walls, read_map
 from mpc_localization.io.maps.coverage import coverage
@@ -172,11 +173,11 @@ def run() -> str:
 
 
 def _draw() -> None:
-    room = outline(np.array([[0, 0], [12, 0], [12, 4.5], [7.5, 4.5], [7, 8], [0, 7.2]]))
-    cabinet = outline(np.array([[3.0, 3.0], [4.6, 3.0], [4.6, 3.8], [3.0, 3.8]]))
-    post = outline(np.array([[9.0, 2.0], [9.15, 2.0], [9.15, 2.15], [9.0, 2.15]]))
+    room = ring_walls(np.array([[0, 0], [12, 0], [12, 4.5], [7.5, 4.5], [7, 8], [0, 7.2]]))
+    cabinet = ring_walls(np.array([[3.0, 3.0], [4.6, 3.0], [4.6, 3.8], [3.0, 3.8]]))
+    post = ring_walls(np.array([[9.0, 2.0], [9.15, 2.0], [9.15, 2.15], [9.0, 2.15]]))
     true_walls = np.vstack([room, cabinet, post, [[7.5, 4.5, 7.5, 2.8]]])
-    places = outline(np.array([[1.5, 1.5], [11, 1], [11, 3.5], [6, 1.5], [6, 6], [1.5, 5.5]]))
+    places = ring_walls(np.array([[1.5, 1.5], [11, 1], [11, 3.5], [6, 1.5], [6, 6], [1.5, 5.5]]))
     places = np.vstack([np.linspace(leg[:2], leg[2:], 5) for leg in places])
     slant = Pose(yaw=-0.25)
     grid = laser_map(

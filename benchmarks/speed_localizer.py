@@ -18,10 +18,10 @@ from benchmarks.harness import Unavailable, median_ms, table
 from benchmarks.localizer_runs import Case, scenario
 from mpc_localization import sim
 from mpc_localization.geometry import Pose, Site
+from mpc_localization.geometry.segments import ring_walls
 from mpc_localization.localization import LocalizerSettings, create_localizer
 from mpc_localization.localization.mixture.updates.association import Pairings, associate
 from mpc_localization.radio import Paths
-from mpc_localization.sim.random_rooms import ring_walls
 
 TITLE = "Speed of the localizer"
 _RAYS, _STATES, _SIGMA_M, _DETECTION, _CLUTTER = 25, 30, 0.03, 0.8, 0.5

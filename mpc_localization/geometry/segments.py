@@ -11,6 +11,11 @@ TOUCH_M = 1e-9
 _BLOCK = 256  # rows at a time, which bounds the memory of all-pairs tests
 
 
+def ring_walls(corners: FloatArray) -> FloatArray:
+    """The walls round (N, 2) corners."""
+    return np.hstack([corners, np.roll(corners, -1, axis=0)])
+
+
 def segment_lengths(segments: FloatArray) -> FloatArray:
     """The length of each of (W, 4) segments."""
     return np.hypot(segments[:, 2] - segments[:, 0], segments[:, 3] - segments[:, 1])

@@ -68,7 +68,7 @@ class Route:
 
     def resume_near(self, pose: Pose) -> None:
         """Go on from the nearest leg."""
-        legs = np.hstack([self._points, np.roll(self._points, -1, axis=0)])
+        legs = segments.ring_walls(self._points)
         nearest = int(segments.distances_to(np.array(pose[:2]), legs).argmin())
         self._next = (nearest + 1) % len(self._points)
 

@@ -15,18 +15,13 @@ _WAYPOINTS = 10
 _SHORTEST_LEG_M = 1.5
 
 
-def ring_walls(corners: FloatArray) -> FloatArray:
-    """The walls round (N, 2) corners."""
-    return np.hstack([corners, np.roll(corners, -1, axis=0)])
-
-
 def random_scenario(like: Scenario, seed: int) -> Scenario:
     """``like`` in another room: 6 to 12 m by 5 to 9 m, L-shaped or not, its walls a little askew.
 
     It has as many anchors, pieces of furniture and scatterers, and no people or kidnaps.
     """
     rng = np.random.default_rng(seed)
-    walls = ring_walls(_corners(rng))
+    walls = segments.ring_walls(_corners(rng))
     old = like.world
     spots = _spread_out(walls, len(old.site.anchors), rng)
     anchors = [

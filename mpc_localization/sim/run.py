@@ -12,13 +12,19 @@ from mpc_localization.recording import LazyStream, Recording
 from mpc_localization.sim.channel import AntennaState, Channel, ChannelModel
 from mpc_localization.sim.platform import Platform, Twist
 from mpc_localization.sim.scenario import Scenario
-from mpc_localization.sim.sounder import Sounder
+from mpc_localization.sim.sounder import Sounder, SounderSettings
 from mpc_localization.sim.wifi import WifiSimulator
 
 
 def stamp(index: int, rate_hz: float) -> float:
     """The time of a tick, in whole nanoseconds as ROS would carry it."""
     return round(index / rate_hz, 9)
+
+
+def sounding_stamp(index: int, sounder: SounderSettings) -> float:
+    """The same for the sounder's snapshots, which may come in sets."""
+    burst, place = divmod(index, sounder.burst)
+    return round(burst / sounder.rate_hz + place * sounder.burst_interval_s, 9)
 
 
 class Drive:
@@ -156,12 +162,8 @@ class Run:
 
     def _radio_stamps(self) -> Iterator[float]:
         sounder = self._scenario.settings.sounder
-        for index in itertools.count():
-            for place in range(sounder.burst):
-                time_s = round(index / sounder.rate_hz + place * sounder.burst_interval_s, 9)
-                if time_s > self.truth.time_s[-1]:
-                    return
-                yield time_s
+        stamps = (sounding_stamp(index, sounder) for index in itertools.count())
+        return itertools.takewhile(lambda time_s: time_s <= self.truth.time_s[-1], stamps)
 
     def _soundings(self) -> Iterator[Snapshot | Range]:
         radio = Radio(self._scenario)

@@ -16,8 +16,7 @@ seeds = st.integers(0, 2**31)
 
 
 def ring(corners):
-    corners = np.array(corners, float)
-    return np.hstack([corners, np.roll(corners, -1, axis=0)])
+    return segments.ring_walls(np.array(corners, float))
 
 
 L_ROOM = Site(

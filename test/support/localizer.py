@@ -16,10 +16,10 @@ from mpc_localization.geometry import (
     wrap_angle,
 )
 from mpc_localization.geometry.rays import azimuth_elevation
+from mpc_localization.geometry.segments import ring_walls
 from mpc_localization.localization import LocalizerSettings, create_localizer
 from mpc_localization.radio import Paths, Range
 from mpc_localization.recording import order_key
-from mpc_localization.sim.random_rooms import ring_walls
 
 CORNERS = np.array([(0, 0), (9, 0.2), (9.2, 4), (6, 4.2), (6.1, 7), (0, 6.4)], float)
 ROOM = Site(ring_walls(CORNERS), 0.0, 2.9, (Anchor(1, (1.2, 1.6, 1.9)), Anchor(2, (5, 5.6, 1.7))))

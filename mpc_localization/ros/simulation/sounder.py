@@ -13,7 +13,7 @@ from mpc_localization.ros import qos
 from mpc_localization.ros.diagnostics import Health
 from mpc_localization.ros.simulation.sensor import SimulatedSensor
 from mpc_localization.sim.platform import Twist
-from mpc_localization.sim.run import Radio, antenna_state
+from mpc_localization.sim.run import Radio, antenna_state, sounding_stamp
 
 _CARRIED_OVER_M_S = 5.0  # this much over the scenario's speed is a kidnap, not a drive
 _ROUNDING_S = 1e-6
@@ -45,16 +45,12 @@ class SounderNode(SimulatedSensor):
         fastest_m_s = self.scenario.settings.platform.speed_m_s + _CARRIED_OVER_M_S
         if math.hypot(step.x, step.y) > fastest_m_s * span_s:
             before, velocity = base, Twist()
-        while (tick_s := self._tick_s()) <= time_s + _ROUNDING_S:
+        sounder = self.scenario.settings.sounder
+        while (tick_s := sounding_stamp(self._ticks, sounder)) <= time_s + _ROUNDING_S:
             self._ticks += 1
             pose = before.interpolate(base, (tick_s - before_s) / span_s)
             for report in self._radio.sound(tick_s, antenna_state(self.scenario, pose, velocity)):
                 self._publish(dataclasses.replace(report, time_s=self.start_s + tick_s))
-
-    def _tick_s(self) -> float:
-        sounder = self.scenario.settings.sounder
-        burst, place = divmod(self._ticks, sounder.burst)
-        return round(burst / sounder.rate_hz + place * sounder.burst_interval_s, 9)
 
     def _publish(self, report: Snapshot | Range) -> None:
         if isinstance(report, Range):

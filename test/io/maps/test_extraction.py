@@ -2,18 +2,18 @@ import numpy as np
 import pytest
 from support.files import drawn_room
 
-from benchmarks.mapping import depot_scenario, laser_map, outline
+from benchmarks.mapping import depot_scenario, laser_map
 from benchmarks.maps import distances_from, mapped_room, outline_walls, position_errors
 from mpc_localization.errors import InputError
 from mpc_localization.geometry import Pose
-from mpc_localization.geometry.segments import segment_lengths
+from mpc_localization.geometry.segments import ring_walls, segment_lengths
 from mpc_localization.io.maps import OccupancyGrid, edges, find_walls, read_map, walls_from_grid
 from mpc_localization.io.maps.coverage import coverage
 from mpc_localization.io.maps.grid import placed
 from mpc_localization.io.messages.common import ros_message
 from mpc_localization.io.messages.poses import pack_bare_pose
 
-ROOM = outline(np.array([[0.275, 0.275], [3.725, 0.275], [3.725, 2.725], [0.275, 2.725]]))
+ROOM = ring_walls(np.array([[0.275, 0.275], [3.725, 0.275], [3.725, 2.725], [0.275, 2.725]]))
 
 
 def grid_of(grey, origin=None):
@@ -49,7 +49,7 @@ def test_a_partition_has_two_faces_unless_it_is_one_cell_thick(thickness, faces_
 @pytest.mark.parametrize("slant_deg", [0, 3, 20, 45, 77])
 def test_a_lasers_map_of_a_slanted_room_gives_its_walls_within_a_cell(slant_deg):
     slant = Pose(yaw=np.radians(slant_deg))
-    true = outline(placed(np.array([[0, 0], [7, 0], [7, 3], [4, 3], [3.5, 5], [0, 5]]), slant))
+    true = ring_walls(placed(np.array([[0, 0], [7, 0], [7, 3], [4, 3], [3.5, 5], [0, 5]]), slant))
     places = placed(np.linspace([1, 4], [6, 0.7], 15), slant)
     walls = find_walls(laser_map(true, places, seed=slant_deg))
     assert len(walls) == 6

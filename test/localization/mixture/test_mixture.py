@@ -12,11 +12,11 @@ from benchmarks import localizer_faults as faults
 from benchmarks.building import office_building
 from benchmarks.localizer_runs import Case, scenario
 from mpc_localization.geometry import Anchor, Heading, Odometry, Pose, Site, Trajectory
+from mpc_localization.geometry.segments import ring_walls
 from mpc_localization.localization import Integrity
 from mpc_localization.localization.mixture.hypotheses import MOTION_SIZE
 from mpc_localization.localization.mixture.parameters import MAX_HELD
 from mpc_localization.radio import Paths, Range
-from mpc_localization.sim.random_rooms import ring_walls
 
 LAPS = quick_case(circle(8))
 
