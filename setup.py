@@ -54,7 +54,7 @@ setup(
     ],
     extras_require={
         **FEATURES,
-        "lint": ["ruff", "mypy", "import-linter", "types-PyYAML", "types-tqdm"],
+        "lint": ["ruff", "mypy", "import-linter>=2.6", "types-PyYAML", "types-tqdm"],
         "test": [*ALL_FEATURES, *TEST_TOOLS, "evo", "pyroomacoustics"],
         "bench": [*ALL_FEATURES, "psutil", "pyroomacoustics", "stonesoup"],
     },

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Protocol
 
-from mpc_localization.estimation.settings import EstimatorSettings
-
 if TYPE_CHECKING:  # the settings are read, for --help too, without loading NumPy
     from mpc_localization.radio import Paths, Snapshot
 
@@ -20,10 +18,3 @@ class Estimator(Protocol):
     def reset(self) -> None:
         """Forget all earlier snapshots."""
         ...
-
-
-def create_estimator(settings: EstimatorSettings | None = None) -> Estimator:
-    """An estimator for transfer functions and UWB impulse responses, with or without arrays."""
-    from mpc_localization.estimation.front_end import FrontEnd
-
-    return FrontEnd(settings or EstimatorSettings())

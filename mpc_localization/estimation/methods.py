@@ -2,11 +2,9 @@
 
 import importlib
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
-if TYPE_CHECKING:
-    from mpc_localization.estimation.interface import Estimator
-    from mpc_localization.estimation.settings import EstimatorSettings
+from mpc_localization.estimation.interface import Estimator
+from mpc_localization.settings import Settings
 
 
 @dataclass(frozen=True)
@@ -21,7 +19,7 @@ class Method:
     group: str
     remembers: bool = False
 
-    def build(self, settings: "EstimatorSettings") -> "Estimator":
+    def build(self, settings: Settings) -> Estimator:
         """A new instance, which takes transfer functions."""
         module = importlib.import_module(f"mpc_localization.estimation.{self.module}")
         return getattr(module, self.name)(getattr(settings, self.group))

@@ -21,10 +21,10 @@ from mpc_localization.io.messages import topics, unpack_pose, unpack_truth
 from mpc_localization.io.messages.common import ros_type
 from mpc_localization.ros import local, qos
 from mpc_localization.ros.base import DIAGNOSTICS, BaseNode
-from mpc_localization.ros.executables import STOP_SIGNALS
 from mpc_localization.ros.graph import ROBOT, NodeSpec
 from mpc_localization.ros.pacing import START_S, Progress
 from mpc_localization.ros.process import Spinner, started
+from mpc_localization.ros.signals import STOP_SIGNALS
 
 if TYPE_CHECKING:
     from mpc_localization.io.bags import BagWriter

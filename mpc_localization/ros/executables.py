@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from mpc_localization.errors import MpcLocalizationError, suggestion
+from mpc_localization.ros.signals import STOP_SIGNALS
 from mpc_localization.threads import use_one_blas_thread
 
 # Named as text, so that a process loads one node only, and only after its threads are limited.
@@ -22,7 +23,6 @@ EXECUTABLES = {
     "wifi_simulator": "simulation.wifi:WifiSimulatorNode",
     "wifi_scanner": "wifi_scanner:WifiScannerNode",
 }
-STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 
 def require_ros() -> None:

@@ -16,7 +16,7 @@ from rclpy.signals import SignalHandlerOptions
 
 from mpc_localization.errors import MpcLocalizationError
 from mpc_localization.ros.base import BaseNode
-from mpc_localization.ros.executables import STOP_SIGNALS
+from mpc_localization.ros.signals import STOP_SIGNALS
 
 N = TypeVar("N", bound=BaseNode)
 
