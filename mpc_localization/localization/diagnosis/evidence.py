@@ -1,0 +1,148 @@
+"""Weighs the fits of one window against each other."""
+
+import numpy as np
+
+from mpc_localization.localization.diagnosis import noise
+from mpc_localization.localization.diagnosis.adjustment import Adjustment, Fit
+from mpc_localization.localization.diagnosis.explanations import AS_GIVEN, Explanation
+from mpc_localization.localization.diagnosis.findings import Cause
+from mpc_localization.localization.diagnosis.tuning import TUNING
+from mpc_localization.localization.diagnosis.window import FIX_ANCHORS, Samples
+
+
+def correlation(fit: Fit, samples: Samples) -> float:
+    """Of neighbouring residuals: near zero if the fit leaves nothing but noise."""
+    return noise.serial_correlation(fit.error_m, fit.sigma_m, samples.link)
+
+
+def covers(fit: Fit, samples: Samples) -> bool:
+    """Whether the fit accounts for most ranges, also among those of each anchor that it blames."""
+    inlier = np.abs(fit.error_m) < TUNING.inlier_sigmas * fit.sigma_m
+    blamed = [k for k, anchor in enumerate(samples.anchors) if anchor in fit.explanation.anchors]
+    shares = [inlier.mean(), *(inlier[samples.link == k].mean() for k in blamed)]
+    return bool(min(shares) >= TUNING.least_inliers)
+
+
+def _competes(fit: Fit) -> bool:
+    reads_short = fit.explanation.unknowns and fit.excess_m < -TUNING.least_moved_m
+    return not (fit.explanation.frozen or (fit.explanation.cause is None and reads_short))
+
+
+class Evidence:
+    """Log likelihood ratios, scaled down to the share of the samples that are independent.
+
+    That share is (1 - c) / (1 + c) for a serial correlation c, which is measured on what the best
+    fit leaves over. A place that is visited twice counts once, as it repeats its errors.
+    """
+
+    def __init__(self, adjustment: Adjustment, fits: list[Fit]) -> None:
+        self._adjustment, self._samples = adjustment, adjustment.samples
+        closest = min(fits, key=lambda fit: fit.cost)
+        serial = max(correlation(closest, self._samples), 0.0)
+        fresh = np.clip(
+            (1 - serial) / (1 + serial), TUNING.least_fresh_share, TUNING.most_fresh_share
+        )
+        self._places = self._count_places(closest)
+        self._fresh = min(float(fresh), self._places / (int(self._samples.cell[-1]) + 1))
+        self._all = sorted(fits, key=self._score)
+        self.fits = [fit for fit in self._all if _competes(fit)]
+        self.given = next(fit for fit in self.fits if fit.explanation == AS_GIVEN)
+        self._innocent = next(fit for fit in self.fits if fit.explanation.cause is None)
+        self.best = next(fit for fit in self.fits if fit.explanation.cause is not None)
+
+    @property
+    def nats(self) -> float:
+        """For the best cause, against a set-up that is right."""
+        return self.lead(self.best, self._innocent)
+
+    def lead(self, fit: Fit, other: Fit) -> float:
+        """The evidence for one fit against another."""
+        return self._score(other) - self._score(fit)
+
+    def explains(self, fit: Fit) -> bool:
+        """Whether the fit is good in itself. The best of several wrong causes is not."""
+        return (
+            self._places >= TUNING.least_places
+            and covers(fit, self._samples)
+            and (
+                correlation(fit, self._samples) <= TUNING.most_correlation
+                or self.given.sigma_m >= TUNING.clear_noise_ratio * fit.sigma_m
+            )
+        )
+
+    def culprits(self, may_wait: bool) -> list[Fit]:
+        """The cause that the window shows, with its equals; none while different causes tie.
+
+        While it ``may_wait`` for the robot to turn, mirror images count as different causes.
+        """
+        best = self.best
+        if self.nats < TUNING.finding_nats or not self.explains(best) or not self._is_safe(best):
+            return []
+        handed = may_wait and self._samples.place is not None
+        tied = {best.explanation.key: best}
+        for fit in self.fits:
+            lead = self.lead(best, fit)
+            if lead > max(TUNING.tie_nats, TUNING.lead_share * self.nats):
+                break
+            if fit.explanation.key in tied:
+                continue
+            if not self._congruent(best.explanation, fit.explanation, handed):
+                return []
+            if lead < TUNING.clearing_nats:
+                tied[fit.explanation.key] = fit
+        return list(tied.values())
+
+    def fit_of(self, held: Explanation) -> Fit:
+        """The fit of an earlier finding."""
+        return next(fit for fit in self._all if fit.explanation == held)
+
+    def refutes(self, held: Explanation) -> bool:
+        """Whether the set-up as given fits well, and clearly better than an earlier finding."""
+        refitted = next(fit for fit in self._all if fit.explanation.key == held.key)
+        return (
+            self.lead(self.given, self.fit_of(held)) > TUNING.clearing_nats
+            and self.lead(refitted, self.given) < TUNING.promising_nats
+            and self._places >= TUNING.least_places
+            and covers(self.given, self._samples)
+        )
+
+    def _is_safe(self, fit: Fit) -> bool:
+        """Whether errors that persist along the route could not have passed for this cause."""
+        samples, cause = self._samples, fit.explanation.cause
+        if samples.place is None:
+            if cause is Cause.MOVED and len(samples.anchors) <= FIX_ANCHORS:
+                return False  # too few spare ranges to place an anchor
+        elif cause in (Cause.MOVED, Cause.HEIGHT):
+            return True
+        spare = len(samples) - self._adjustment.absorbed
+        return self._innocent.cost - fit.cost >= TUNING.gross_nats * spare
+
+    def _score(self, fit: Fit) -> float:
+        return self._fresh * fit.cost + TUNING.unknown_nats * fit.explanation.unknowns
+
+    def _count_places(self, fit: Fit) -> int:
+        samples = self._samples
+        first = np.flatnonzero(np.diff(samples.cell, prepend=-1))
+        if samples.place is not None:
+            apart = np.abs(samples.place[first, None] - samples.place[first]) > TUNING.cell_m / 2
+        else:  # by distances to the anchors, since a poor geometry scatters the fixes themselves
+            x, y, _ = fit.explanation.layout(self._adjustment.site, samples.anchors).T
+            distance_m = np.abs(fit.places[first, None] - (x + 1j * y))
+            change_m = np.abs(distance_m[:, None] - distance_m).max(-1)
+            apart = change_m > max(TUNING.cell_m, TUNING.place_sigmas * fit.sigma_m)
+        kept: list[int] = []
+        for index, row in enumerate(apart):
+            if row[kept].all():
+                kept.append(index)
+        return len(kept)
+
+    def _congruent(self, first: Explanation, second: Explanation, handed: bool) -> bool:
+        """Whether a rotation, or unless ``handed`` a reflection, takes one layout to the other."""
+        if not {first.cause, second.cause} <= {Cause.MIRROR, Cause.SWAP}:
+            return False
+        layouts = [e.layout(self._adjustment.site, self._samples.anchors) for e in (first, second)]
+        one, other = ((layout - layout.mean(0)) @ np.array([1, 1j, 0]) for layout in layouts)
+        images = [other] if handed else [other, other.conj()]
+        turned = [image * np.exp(1j * np.angle(np.vdot(image, one))) for image in images]
+        misfit_m = min(float(np.linalg.norm(image - one)) for image in turned)
+        return bool(misfit_m <= TUNING.congruent_share * np.linalg.norm(one))

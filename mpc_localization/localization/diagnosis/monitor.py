@@ -1,0 +1,122 @@
+"""Listens to the ranges, and decides when to test what."""
+
+import math
+from collections.abc import Iterator
+
+from mpc_localization.geometry import Pose, Site
+from mpc_localization.localization.diagnosis.adjustment import Adjustment, Fit
+from mpc_localization.localization.diagnosis.evidence import Evidence, correlation, covers
+from mpc_localization.localization.diagnosis.findings import Finding, as_alternatives
+from mpc_localization.localization.diagnosis.search import fit_as_given, search
+from mpc_localization.localization.diagnosis.tuning import TUNING
+from mpc_localization.localization.diagnosis.units import UnitTest
+from mpc_localization.localization.diagnosis.verdicts import Verdicts
+from mpc_localization.localization.diagnosis.window import Samples, Window
+from mpc_localization.radio import Range
+
+
+class _BackOff:
+    """Counts ranges; the wait doubles each time that nothing comes of a test."""
+
+    def __init__(self, least: int, most: int) -> None:
+        self._least, self._most = least, most
+        self._wait, self._due = least, 0
+
+    def is_due(self, heard: int) -> bool:
+        return heard >= self._due
+
+    def restart(self, heard: int, soon: bool) -> None:
+        self._wait = self._least if soon else min(2 * self._wait, self._most)
+        self._due = heard + self._wait
+
+
+class Diagnosis:
+    """Tests the usual mistakes against recent ranges, without any help from a filter.
+
+    ``height_m`` is the ``antenna.z`` setting. ``findings`` changes only inside :meth:`hear`.
+    """
+
+    def __init__(self, site: Site, height_m: float) -> None:
+        self.findings: tuple[Finding, ...] = ()
+        self._site, self._height_m = site, height_m
+        self._anchors = {anchor.id: anchor for anchor in site.anchors}
+        self._unit = UnitTest(site, height_m)
+        self._verdicts = Verdicts(site, height_m)
+        self._heard = 0
+        self._checks = _BackOff(*TUNING.check_ranges)
+        self._searches = _BackOff(*TUNING.search_ranges)
+        self._searched_sigma_m = TUNING.least_noise_m
+        self._start_stretch(with_odometry=False)
+
+    def hear(self, reading: Range, dead_reckoned: Pose | None) -> None:
+        """Take a range, with the antenna's position and the base's yaw by odometry alone.
+
+        Their frame is arbitrary but has no jumps. ``None`` means that there is no live odometry.
+        """
+        anchor = self._anchors.get(reading.anchor)
+        if anchor is None or not math.isfinite(reading.range_m):
+            return
+        self._heard += 1
+        unit_before = self._unit.finding
+        self._unit.hear(reading.time_s, anchor, reading.range_m)
+        if self._unit.finding is not None:  # nothing else can be judged in the wrong unit
+            self.findings = (self._unit.finding,)
+            return
+        with_odometry = dead_reckoned is not None
+        if unit_before is not None:
+            self.findings, self._verdicts = (), Verdicts(self._site, self._height_m)
+        if unit_before is not None or with_odometry != self._window.with_odometry:
+            self._start_stretch(with_odometry)
+        range_m = reading.range_m - anchor.length_offset_m
+        self._window.add(reading.time_s, anchor.id, range_m, dead_reckoned)
+        fresh = self._window.added - self._tested >= TUNING.fresh_samples
+        if self._work is None and fresh and self._checks.is_due(self._heard):
+            self._work = self._test()
+        if self._work is not None and next(self._work, True):
+            self._work = None
+
+    def forget_track(self) -> None:
+        """Start a new stretch of track. The findings stay until the data clear them."""
+        self._start_stretch(self._window.with_odometry)
+
+    def _start_stretch(self, with_odometry: bool) -> None:
+        self._window = Window(with_odometry)
+        self._tested = 0
+        self._work: Iterator[None] | None = None
+        self._verdicts.forget_suspects()
+
+    def _test(self) -> Iterator[None]:
+        """One test of the window as it is now. Each yield hands the rest to the next range."""
+        self._tested, travel_m = self._window.added, self._window.travel_m
+        samples = self._window.samples()
+        if samples is None:
+            return
+        adjustment = Adjustment(self._site, self._height_m, samples)
+        given = fit_as_given(adjustment)
+        verdicts, height_m = self._verdicts, self._verdicts.height_m
+        in_full, soon = self._calls_for_search(given, samples), False
+        if in_full or height_m is not None:  # a height may change, and so is followed
+            held = [verdict.explanation for verdict in verdicts.held]
+            fits = yield from search(adjustment, given, held, heights_only=not in_full)
+            evidence = Evidence(adjustment, fits)
+            verdicts.update(evidence, samples, travel_m)
+            self.findings = as_alternatives([verdict.finding for verdict in verdicts.held])
+            promising = evidence.nats > TUNING.promising_nats and covers(evidence.best, samples)
+            soon = (promising and not verdicts.held) or verdicts.undecided
+            if in_full:
+                self._searches.restart(self._heard, soon)
+                self._searched_sigma_m = given.sigma_m
+            soon |= abs((verdicts.height_m or 0.0) - (height_m or 0.0)) > TUNING.steady_height_m
+        self._checks.restart(self._heard, soon or len(samples) < TUNING.young_samples)
+
+    def _calls_for_search(self, given: Fit, samples: Samples) -> bool:
+        holds = (
+            covers(given, samples)
+            and correlation(given, samples) < TUNING.white_correlation
+            and given.calibration_cost < TUNING.odd_calibration_nats
+        )
+        if holds and not (self._verdicts.held or self._verdicts.undecided):
+            return False
+        ratio = given.sigma_m / self._searched_sigma_m
+        better = bool(self._verdicts.held) and holds and ratio < 1 / TUNING.worse_noise_ratio
+        return better or ratio > TUNING.worse_noise_ratio or self._searches.is_due(self._heard)

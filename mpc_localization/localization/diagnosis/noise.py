@@ -1,0 +1,55 @@
+"""The errors of ranges: Student's t on clear links, and a broad tail that is mostly long."""
+
+import math
+
+import numpy as np
+
+from mpc_localization.arraytypes import FloatArray, IntArray
+from mpc_localization.localization.diagnosis.tuning import TUNING
+
+_DOF = TUNING.tail_dof
+_T_PEAK = math.gamma((_DOF + 1) / 2) / math.gamma(_DOF / 2) / math.sqrt(_DOF * math.pi)
+_MAD_TO_SIGMA = 1.4826
+
+
+def densities(error_m: FloatArray, sigma_m: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """The joint densities of each error with a clear link, and with a faulty one."""
+    peak = (1 - TUNING.blocked_share) * _T_PEAK / sigma_m
+    clear = peak * (1 + (error_m / sigma_m) ** 2 / _DOF) ** (-(_DOF + 1) / 2)
+    share = np.where(error_m > 0, TUNING.blocked_share, TUNING.wild_share)
+    return clear, share * TUNING.blocked_m / (TUNING.blocked_m + np.abs(error_m)) ** 2
+
+
+def weights(error_m: FloatArray, sigma_m: FloatArray) -> FloatArray:
+    """The weights of iteratively reweighted least squares, in 1/m²."""
+    clear, faulty = densities(error_m, sigma_m)
+    return clear / (clear + faulty) * (_DOF + 1) / (_DOF * sigma_m**2 + error_m**2)
+
+
+def robust_sigma(error_m: FloatArray, absorbed: int) -> FloatArray:
+    """(K, 1) deviations of (K, N) residuals, of which a fit can zero ``absorbed``."""
+    middle = min((error_m.shape[-1] + absorbed) // 2, error_m.shape[-1] - 1)
+    median_m = np.partition(np.abs(error_m), middle, axis=-1)[..., middle, None]
+    return np.maximum(_MAD_TO_SIGMA * median_m, TUNING.least_noise_m)
+
+
+def profile_cost(error_m: FloatArray, absorbed: int) -> tuple[FloatArray, FloatArray]:
+    """The negative log likelihood of each row at its best deviation, and that deviation.
+
+    The likelihood is the restricted one: the ``absorbed`` residuals do not reward a small sigma.
+    """
+    factors = 2.0 ** np.arange(-2, 0.6, 0.25)
+    sigma_m = np.maximum(robust_sigma(error_m, absorbed) * factors, TUNING.least_noise_m)
+    clear, faulty = densities(error_m[:, None], sigma_m[..., None])
+    cost = -np.log(clear + faulty).sum(-1) - absorbed * np.log(sigma_m)
+    best = np.arange(len(cost)), cost.argmin(1)
+    return cost[best], sigma_m[best]
+
+
+def serial_correlation(error_m: FloatArray, sigma_m: float, link: IntArray) -> float:
+    """The correlation of each residual with the same anchor's next."""
+    order = np.argsort(link, kind="stable")
+    reach_m = TUNING.inlier_sigmas * sigma_m
+    clipped = np.clip(error_m[order], -reach_m, reach_m)
+    products = (clipped[1:] * clipped[:-1])[np.diff(link[order]) == 0]
+    return float(products.mean() / max(np.mean(clipped**2), np.finfo(float).tiny))

@@ -1,0 +1,133 @@
+"""The antenna's places as a function of a few unknowns. Places are complex numbers, ``x + iy``.
+
+All methods work on K candidates at once. ``beacons`` are (K, N): where each range's anchor stands.
+"""
+
+from typing import Protocol
+
+import numpy as np
+
+from mpc_localization.arraytypes import ComplexArray, FloatArray
+from mpc_localization.localization.diagnosis.tuning import TUNING
+from mpc_localization.localization.diagnosis.window import Samples
+
+
+class Track(Protocol):
+    """``precision`` is the prior's, about zero; ``absorbed`` counts the unknowns without one."""
+
+    precision: FloatArray
+    absorbed: int
+
+    def places(self, unknowns: FloatArray) -> tuple[ComplexArray, ComplexArray]:
+        """The (K, N) places, and their (K, N, P) derivatives."""
+        ...
+
+    def guess(self, beacons: ComplexArray, flat_m: FloatArray, used: FloatArray) -> ComplexArray:
+        """Places that fit the horizontal distances ``flat_m`` where ``used`` is one."""
+        ...
+
+    def through(self, places: ComplexArray) -> FloatArray:
+        """The unknowns of a track close to these places."""
+        ...
+
+
+def ramps(along: FloatArray, count: int) -> FloatArray:
+    """(N, count) functions that rise from 0 to 1 in turn, over equal parts of ``along``."""
+    share = (along - along.min()) / max(np.ptp(along), np.finfo(float).eps)
+    return np.clip(share[:, None] * count - np.arange(count), 0, 1)
+
+
+class OdometryTrack:
+    """The dead-reckoned track, placed rigidly and then bent within odometry's errors.
+
+    The unknowns are x, y, the scale error, the yaw, and the yaw's errors in standard deviations.
+    """
+
+    absorbed = 3
+
+    def __init__(self, place: ComplexArray, yaw_rad: FloatArray) -> None:
+        self._shape = place - place.mean()
+        self._steps = np.diff(place, prepend=place[0])
+        travel_m = np.cumsum(np.abs(self._steps))
+        turned_rad = np.cumsum(np.abs(np.diff(yaw_rad, prepend=yaw_rad[0])))
+        variance = TUNING.yaw_walk_rad_per_root_m**2 * travel_m
+        variance += TUNING.yaw_walk_rad_per_root_rad**2 * turned_rad
+        walk = ramps(variance, TUNING.yaw_knots) * np.sqrt(variance[-1] / TUNING.yaw_knots)
+        errors = np.column_stack(
+            [TUNING.drift_rad_per_m * travel_m, TUNING.turn_scale * yaw_rad, walk]
+        )
+        self._yaw_basis = np.column_stack([np.ones(len(place)), errors - errors.mean(0)])
+        self.precision = np.array([0, 0, TUNING.odometry_scale**-2, 0] + [1] * errors.shape[1])
+
+    def places(self, unknowns: FloatArray) -> tuple[ComplexArray, ComplexArray]:
+        steps = self._steps * np.exp(1j * (unknowns[:, 3:] @ self._yaw_basis.T))
+        scale = 1 + unknowns[:, 2:3]
+        slopes = np.empty((*steps.shape, len(self.precision)), complex)
+        slopes[..., 2] = steps
+        slopes[..., 3:] = (1j * scale * steps)[..., None] * self._yaw_basis
+        np.cumsum(slopes[..., 2:], axis=1, out=slopes[..., 2:])
+        slopes[..., 2:] -= slopes[:, steps.shape[1] // 2, None, 2:]
+        slopes[..., :2] = 1, 1j
+        return unknowns[:, :1] + 1j * unknowns[:, 1:2] + scale * slopes[..., 2], slopes
+
+    def guess(self, beacons: ComplexArray, flat_m: FloatArray, used: FloatArray) -> ComplexArray:
+        # For each yaw the shift t solves |t|² - 2 t·b = r² - |b|², which is linear about the mean.
+        turns = np.exp(2j * np.pi * np.arange(TUNING.seed_yaws) / TUNING.seed_yaws)
+        shapes = turns[:, None] * self._shape
+        share = (used / used.sum(1, keepdims=True))[:, None]
+        seen = beacons[:, None] - shapes
+        centre = (share * seen).sum(-1, keepdims=True)
+        seen -= centre
+        squared = seen.real**2 + seen.imag**2
+        pull = (share * (squared - flat_m[:, None] ** 2) * seen).sum(-1, keepdims=True)
+        spread = (share * squared).sum(-1, keepdims=True) + TUNING.least_noise_m**2
+        skew = (share * seen**2).sum(-1, keepdims=True)
+        shift = (spread * pull - skew * pull.conj()) / (spread**2 - np.abs(skew) ** 2)
+        misfit = (share * np.abs(np.abs(seen - shift) - flat_m[:, None])).sum(-1)
+        best = misfit.argmin(1)
+        return (centre + shift)[np.arange(len(best)), best] + shapes[best]
+
+    def through(self, places: ComplexArray) -> FloatArray:
+        centre = places.mean(1)
+        yaw = np.angle((places - centre[:, None]) @ self._shape.conj())
+        middle = centre + np.exp(1j * yaw) * self._shape[len(self._shape) // 2]
+        unknowns = np.zeros((len(places), len(self.precision)))
+        unknowns[:, 0], unknowns[:, 1], unknowns[:, 3] = middle.real, middle.imag, yaw
+        return unknowns
+
+
+class FreeTrack:
+    """A fix of its own for each burst. The unknowns are all x, then all y."""
+
+    def __init__(self, samples: Samples) -> None:
+        self._cell = samples.cell
+        self._member = np.eye(samples.cell[-1] + 1)[samples.cell]
+        self._slopes = np.hstack([self._member, 1j * self._member])
+        self.absorbed = self._slopes.shape[1]
+        self.precision = np.zeros(self.absorbed)
+
+    def places(self, unknowns: FloatArray) -> tuple[ComplexArray, ComplexArray]:
+        return unknowns @ self._slopes.T, self._slopes[None]
+
+    def guess(self, beacons: ComplexArray, flat_m: FloatArray, used: FloatArray) -> ComplexArray:
+        # The shortest range is the least likely to be blocked, so search on its circle.
+        turns = np.exp(2j * np.pi * np.arange(TUNING.seed_bearings) / TUNING.seed_bearings)
+        allowed = used[..., None] * self._member > 0
+        nearest = np.where(allowed, flat_m[..., None], np.inf).argmin(1)
+        rows = np.arange(len(beacons))[:, None]
+        circles = beacons[rows, nearest, None] + flat_m[rows, nearest, None] * turns
+        error_m = flat_m[..., None] - np.abs(circles[:, self._cell] - beacons[..., None])
+        misfit = self._member.T @ (used[..., None] * np.sqrt(np.abs(error_m)))
+        best = np.take_along_axis(circles, misfit.argmin(-1)[..., None], -1)
+        return best[:, self._cell, 0]
+
+    def through(self, places: ComplexArray) -> FloatArray:
+        fixes = places @ self._member / self._member.sum(0)
+        return np.hstack([fixes.real, fixes.imag])
+
+
+def track_of(samples: Samples) -> Track:
+    """The model that suits these samples."""
+    if samples.place is None:
+        return FreeTrack(samples)
+    return OdometryTrack(samples.place, samples.yaw_rad)

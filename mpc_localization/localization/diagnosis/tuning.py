@@ -1,0 +1,105 @@
+"""The tuned constants of the diagnosis. Evidence is a log likelihood ratio, in nats."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """What sound equipment does, and how much it takes to blame the set-up."""
+
+    # The window
+    cell_m: float = 0.3  # ranges within this much travel share their multipath, and are averaged
+    cell_s: float = 2.0  # a parked robot still reports this often
+    cell_readings: int = 16  # for each anchor; more add nothing to an average
+    window_samples: int = 192  # bounds the cost of a fit
+    window_m: float = 80.0  # beyond this, drift bends the track too far for a rigid first guess
+    window_bursts: int = 24  # without odometry; each adds two unknowns
+    window_anchors: int = 8  # the most heard; pairs to swap grow with the square
+    gap_m: float = 10.0  # after this much travel without a range, the track starts anew
+    burst_s: float = 2.5  # ranges further apart were not taken at one place
+
+    # Sound radios, as standard deviations of priors
+    offset_mean_m: float = 0.2  # antenna delays lie from -0.5 to +1 m
+    offset_m: float = 0.4
+    anchor_offset_m: float = 0.2  # each unit's own delay
+    range_scale: float = 0.04  # clocks and air give up to 8%
+    least_noise_m: float = 0.02  # no radio repeats better from place to place
+    tail_dof: float = 5.0  # Student's t of clear links
+    blocked_share: float = 0.15  # prior share of ranges that read long
+    blocked_m: float = 5.0  # their typical excess
+    wild_share: float = 0.005  # prior share of ranges that read short
+
+    # Sound odometry, likewise
+    odometry_scale: float = 0.03  # wheel radius
+    drift_rad_per_m: float = 0.02  # unequal wheels
+    turn_scale: float = 0.03  # wheel base
+    yaw_walk_rad_per_root_m: float = 0.02  # slip while driving
+    yaw_walk_rad_per_root_rad: float = 0.04  # slip while turning
+    yaw_knots: int = 8  # pieces in which that random walk is fitted
+
+    # Mistakes
+    height_m: float = 5.0  # prior deviation of a wrong height
+    lift_m: float = 1.0  # of its change over one piece of the window
+    lift_knots: int = 8  # such pieces
+    moved_m: float = 20.0  # of an anchor's displacement
+    least_height_m: float = 0.8  # range bias that varies with power imitates a smaller error
+    steady_height_m: float = 0.3  # an estimate that changes by more is followed closely
+    least_moved_m: float = 0.6  # an anchor's own offset, at three deviations, imitates less
+    congruent_share: float = 0.05  # layouts that agree within this share of their size are alike
+
+    # The fit
+    seed_yaws: int = 16  # first guesses lie within 0.2 rad
+    seed_bearings: int = 48  # of a fix, seen from the nearest anchor
+    iterations: int = 16  # Gauss-Newton steps at most
+    annealing: float = 0.7  # the weights start as wide as the residuals, and narrow by this a step
+    converged_sigmas: float = 0.2  # it stops when no residual changes by more
+    batch: int = 8  # fits in one call of hear(), which bounds its delay
+    swaps_fitted: int = 4  # the pairs whose first guesses are best
+
+    # The verdict
+    least_places: int = 5  # at fewer, blocked links can imitate anything
+    place_sigmas: float = 5.0  # fixes that differ by less may be noise at one place
+    inlier_sigmas: float = 3.5
+    least_inliers: float = 0.8  # share of the ranges that an explanation must account for
+    white_correlation: float = 0.3  # neighbouring residuals of a fit that leaves nothing over
+    most_correlation: float = 0.65  # above this an explanation leaves too much over, unless
+    clear_noise_ratio: float = 4.0  # it shrinks the residuals by this factor
+    least_fresh_share: float = 0.1  # errors are independent after ten cells at the latest
+    most_fresh_share: float = 0.7  # a short window cannot show that they are white
+    unknown_nats: float = 3.0  # Occam's penalty for each further unknown
+    finding_nats: float = 15.0  # to name a cause, in two tests in a row
+    certain_nats: float = 30.0  # to name it at once
+    gross_nats: float = 0.7  # for each spare range: a wrong layout at least doubles the residuals
+    lead_share: float = 0.25  # of its evidence, by which a cause must lead all others
+    promising_nats: float = 4.0  # to test again soon
+    tie_nats: float = 4.0  # causes that lie closer cannot be told apart
+    clearing_nats: float = 8.0  # to withdraw a finding
+    patience_m: float = 5.0  # travel to wait for a turn that tells two mirror images apart
+
+    # The schedule
+    least_samples: int = 16  # four anchors at four places
+    fresh_samples: int = 4  # new ones between two tests
+    young_samples: int = 48  # until a window holds these, each one may bring the first turn
+    check_ranges: tuple[int, int] = (8, 96)  # between checks of the set-up as given: least, most
+    search_ranges: tuple[int, int] = (16, 1536)  # between searches for another explanation
+    odd_calibration_nats: float = 2.0  # offset and scale this unlikely may hide a wrong height
+    worse_noise_ratio: float = 1.5  # residuals that grow by this factor end the back-off
+
+    # The unit
+    unit_sigma_m: float = 0.3  # a range's error before any calibration,
+    unit_sigma_share: float = 0.06  # and the part of it that grows with the range
+    unit_heights_m: tuple[float, ...] = (0.0, 2.0, 4.0, 6.0)  # from the anchor, if antenna.z is off
+    unit_doubt: float = 0.05  # prior of each of those, and of a blocked nearest anchor
+    unit_outside: float = (
+        0.03  # prior of another unit and an antenna outside the site, both at once
+    )
+    unit_margin_m: float = 1.0  # around the site, that counts as inside
+    unit_reach_m: float = 300.0  # few radios reach further
+    unit_place_share: float = 0.2  # ranges that change by this share come from another place
+    unit_places: int = 8  # remembered
+    unit_nats: float = 4.5  # one place must do, and four anchors give feet about 6
+    unit_first_bursts: int = 12  # all are tested
+    unit_ranges: int = 256  # between later tests, as units seldom change
+
+
+TUNING = Tuning()

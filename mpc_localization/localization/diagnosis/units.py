@@ -1,0 +1,113 @@
+"""Tells the unit of the ranges from single bursts, so that the robot need not move."""
+
+import statistics
+from collections import deque
+
+import numpy as np
+
+from mpc_localization.arraytypes import FloatArray
+from mpc_localization.geometry import Anchor, Site
+from mpc_localization.localization.diagnosis import findings, noise
+from mpc_localization.localization.diagnosis.findings import Finding
+from mpc_localization.localization.diagnosis.tuning import TUNING
+
+UNITS_M = {
+    "metres": 1.0,
+    "feet": 0.3048,
+    "decimetres": 0.1,
+    "inches": 0.0254,
+    "centimetres": 0.01,
+    "millimetres": 0.001,
+}
+_MEDIAN_OF = 3  # the fewest readings that outvote a wild one
+
+
+class UnitTest:
+    """Sums each unit's log likelihood over the last few places; ``finding`` is the outcome."""
+
+    def __init__(self, site: Site, height_m: float) -> None:
+        self.finding: Finding | None = None
+        self._height_m, self._bounds = height_m, site.bounds()
+        self._names: list[str] = []
+        self._recent: dict[Anchor, deque[tuple[float, float]]] = {}
+        self._burst: set[int] = set()
+        self._tests = self._since_test = 0
+        self._place: dict[Anchor, float] = {}
+        self._scores: deque[FloatArray] = deque(maxlen=TUNING.unit_places)
+
+    def hear(self, time_s: float, anchor: Anchor, reading: float) -> None:
+        """Take a range as the radio gave it."""
+        self._since_test += 1
+        if anchor.id in self._burst:
+            self._burst.clear()
+            if self._tests < TUNING.unit_first_bursts or self._since_test >= TUNING.unit_ranges:
+                self._test()
+        self._burst.add(anchor.id)
+        if anchor not in self._recent:
+            self._recent[anchor] = deque(maxlen=_MEDIAN_OF)
+        self._recent[anchor].append((time_s, reading))
+
+    def _test(self) -> None:
+        middles = {
+            anchor: (kept[_MEDIAN_OF // 2][0], statistics.median(value for _, value in kept))
+            for anchor, kept in self._recent.items()
+            if len(kept) == _MEDIAN_OF
+        }
+        since_s = max((time_s for time_s, _ in middles.values()), default=0.0) - TUNING.burst_s
+        burst = {
+            a: value for a, (time_s, value) in middles.items() if time_s >= since_s and value > 0
+        }
+        if not burst:
+            return
+        self._tests, self._since_test = self._tests + 1, 0
+        changes = [abs(burst[a] / old - 1) for a, old in self._place.items() if a in burst]
+        if changes and statistics.median(changes) < TUNING.unit_place_share:
+            self._scores.pop()  # the same place repeats the same errors
+        else:
+            self._place = burst
+        self._scores.append(log_likelihoods(burst, self._height_m, self._bounds))
+        total = np.sum(self._scores, axis=0)
+        if total.max() - total[0] >= TUNING.unit_nats:
+            behind = dict(zip(UNITS_M, total.max() - total, strict=True))
+            kept = [name for name in self._names if behind[name] < TUNING.unit_nats]
+            self._names = kept or [name for name in behind if behind[name] < TUNING.unit_nats / 2]
+            self.finding = findings.wrong_unit(self._names)
+        elif total[0] - total[1:].max() >= TUNING.unit_nats:
+            self.finding, self._names = None, []
+
+
+def log_likelihoods(burst: dict[Anchor, float], height_m: float, bounds: FloatArray) -> FloatArray:
+    """For each unit, of the readings given the shortest, with the antenna anywhere on its circle."""
+    anchors = sorted(burst, key=burst.__getitem__)[: TUNING.window_anchors]
+    units_m = np.array(list(UNITS_M.values()))
+    range_m = np.outer(units_m, [burst[anchor] for anchor in anchors])
+    range_m -= [anchor.length_offset_m for anchor in anchors]
+    x, y, z = (np.array([anchor.position for anchor in anchors]) - anchors[0].position).T
+
+    # The cases: all is as given; the nearest anchor is blocked too; the height is wrong.
+    given_m = height_m - anchors[0].position[2]
+    rise_m = np.array([given_m, given_m, *np.copysign(TUNING.unit_heights_m, given_m)])
+    direct = np.array([1.0, 0.5] + [1.0] * len(TUNING.unit_heights_m))
+    prior = np.array([1.0] + [TUNING.unit_doubt] * (len(rise_m) - 1))
+    nearest_m = range_m[:, :1] * direct
+    radius_m = np.sqrt(np.maximum(nearest_m**2 - rise_m**2, 0))
+    lacking = (np.hypot(radius_m, rise_m) - nearest_m) / TUNING.unit_sigma_m
+    prior = prior / (1 + lacking**2) ** 2  # no range is shorter than the rise
+
+    turns = np.exp(2j * np.pi * np.arange(TUNING.seed_bearings) / TUNING.seed_bearings)
+    across = (radius_m[..., None] * turns)[..., None] - (x + 1j * y)[1:]
+    distance_m = np.sqrt(across.real**2 + across.imag**2 + (rise_m[:, None, None] - z[1:]) ** 2)
+    sigma_m = TUNING.unit_sigma_m + TUNING.unit_sigma_share * np.minimum(
+        distance_m, np.hypot(x, y)[1:]
+    )
+    clear, faulty = noise.densities(range_m[:, None, None, 1:] - distance_m, sigma_m)
+    # Another unit together with a tag outside the site, or with another fault, is less likely.
+    places = complex(*anchors[0].position[:2]) + radius_m[..., None] * turns
+    points = np.stack([places.real, places.imag], -1)
+    outside = np.abs(points - np.clip(points, *bounds)).max(-1) > TUNING.unit_margin_m
+    outside[:, 1:], outside[0] = True, False
+    place_prior = np.where(outside, TUNING.unit_outside, 1.0)
+    likelihood = (((clear + faulty).prod(-1) * place_prior).mean(-1) * prior).sum(-1)
+    beyond_reach = np.log1p((range_m[:, 0] / TUNING.unit_reach_m) ** 4)
+    per_reading = (len(anchors) - 1) * np.log(units_m)  # densities per metre, to per unit
+    return np.log(likelihood + np.finfo(float).tiny) + per_reading - beyond_reach

@@ -1,0 +1,136 @@
+"""Turns the evidence of successive windows into findings that do not flicker."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mpc_localization.geometry import Site
+from mpc_localization.localization.diagnosis import findings
+from mpc_localization.localization.diagnosis.adjustment import Fit
+from mpc_localization.localization.diagnosis.evidence import Evidence
+from mpc_localization.localization.diagnosis.explanations import AS_GIVEN, Explanation, Key
+from mpc_localization.localization.diagnosis.findings import Cause, Finding
+from mpc_localization.localization.diagnosis.tuning import TUNING
+from mpc_localization.localization.diagnosis.window import Samples
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """A finding, and its explanation with the unknowns fixed, for later windows to refute."""
+
+    explanation: Explanation
+    finding: Finding
+
+
+class Verdicts:
+    """A cause is held once two windows in a row show it, and until one refutes it."""
+
+    def __init__(self, site: Site, height_m: float) -> None:
+        self._site, self._height_m = site, height_m
+        self.held: list[Verdict] = []
+        self._suspected_at_m: dict[Key, float] = {}
+
+    @property
+    def height_m(self) -> float | None:
+        """The height that is held, if one is."""
+        heights_m = (verdict.explanation.height_m for verdict in self.held)
+        return next((height_m for height_m in heights_m if height_m is not None), None)
+
+    @property
+    def undecided(self) -> bool:
+        """Whether a cause awaits confirmation."""
+        return not self._held_keys().issuperset(self._suspected_at_m)
+
+    def forget_suspects(self) -> None:
+        """The run of windows that showed a cause has ended."""
+        self._suspected_at_m = {}
+
+    def update(self, evidence: Evidence, samples: Samples, travel_m: float) -> None:
+        """Take the evidence of a window that ends ``travel_m`` along its stretch of track."""
+        culprits = evidence.culprits(may_wait=travel_m < TUNING.patience_m)
+        if culprits and self._is_slight(culprits[0]):  # such as a lift that has come down again
+            self.held = [v for v in self.held if v.explanation.key != culprits[0].explanation.key]
+            culprits = []
+        self.held = [v for v in self.held if not evidence.refutes(v.explanation)]
+        earlier = self._suspected_at_m
+        self._suspected_at_m = {
+            fit.explanation.key: earlier[fit.explanation.key]
+            for fit in evidence.fits
+            if fit.explanation.key in earlier
+            and evidence.lead(fit, evidence.given) > TUNING.promising_nats
+        }
+        confirmed = False
+        for fit in culprits:
+            key = fit.explanation.key
+            lasted_m = travel_m - self._suspected_at_m.setdefault(key, travel_m)
+            sure = key in earlier or evidence.nats >= TUNING.certain_nats
+            confirmed |= key in self._held_keys() or (
+                sure and lasted_m >= self._proof_m(fit, samples)
+            )
+        if confirmed:
+            self._hold([self._verdict(fit, samples) for fit in culprits], evidence)
+
+    def _hold(self, verdicts: list[Verdict], evidence: Evidence) -> None:
+        """Earlier findings give way, unless they still fit about as well."""
+        margin = max(TUNING.clearing_nats, TUNING.lead_share * evidence.nats)
+        kept = {
+            old.explanation.key: old
+            for old in self.held
+            if evidence.lead(evidence.best, evidence.fit_of(old.explanation)) < margin
+        }
+        kept.update((new.explanation.key, new) for new in verdicts)
+        self.held = list(kept.values())
+        self.forget_suspects()
+
+    def _held_keys(self) -> set[Key]:
+        return {verdict.explanation.key for verdict in self.held}
+
+    def _is_slight(self, fit: Fit) -> bool:
+        """Whether the error is within what sound radios imitate; half of that, once it is held."""
+        share = 0.5 if fit.explanation.key in self._held_keys() else 1.0
+        if fit.explanation.cause is Cause.HEIGHT:
+            return abs(self._near_side(fit)[0] - self._height_m) < share * TUNING.least_height_m
+        if fit.explanation.cause is Cause.MOVED:
+            return abs(fit.shift_m) < share * TUNING.least_moved_m
+        return False
+
+    def _proof_m(self, fit: Fit, samples: Samples) -> float:
+        """How far a cause must last. An echo is an anchor that has moved away, but only locally."""
+        if fit.explanation.cause is not Cause.MOVED:
+            return 0.0
+        x, y, _ = AS_GIVEN.layout(self._site, samples.anchors).T
+        beacons, link = x + 1j * y, samples.anchors.index(fit.explanation.anchors[0])
+        across = fit.places[samples.link == link] - beacons[link]
+        excess_m = np.abs(across - fit.shift_m) - np.abs(across)
+        if np.mean(excess_m < -TUNING.least_moved_m) > 1 - TUNING.least_inliers:
+            return 0.0  # no echo reads short
+        return float(np.abs(beacons[:, None] - beacons).max())
+
+    def _near_side(self, fit: Fit) -> tuple[float, float | None]:
+        """The height and, as level anchors cannot tell up from down, its twin."""
+        levels_m = [anchor.position[2] for anchor in self._site.anchors]
+        if np.ptp(levels_m) > TUNING.least_height_m / 2:
+            return fit.height_m, None
+        level_m = float(np.mean(levels_m))
+        rise_m = abs(fit.height_m - level_m) * (1 if self._height_m >= level_m else -1)
+        twin_m = level_m - rise_m if abs(rise_m) > TUNING.least_height_m / 4 else None
+        return level_m + rise_m, twin_m
+
+    def _verdict(self, fit: Fit, samples: Samples) -> Verdict:
+        fixed = replace(fit.explanation, unknowns=0)
+        if fixed.cause is Cause.MIRROR:
+            return Verdict(fixed, findings.mirrored())
+        if fixed.cause is Cause.SWAP:
+            return Verdict(fixed, findings.swapped(*fixed.anchors))
+        if fixed.cause is Cause.HEIGHT:
+            height_m, twin_m = self._near_side(fit)
+            finding = findings.wrong_height(height_m, self._height_m, twin_m)
+            return Verdict(replace(fixed, height_m=height_m), finding)
+        anchor, shift_m = fixed.anchors[0], fit.shift_m
+        place = complex(*self._site.anchor(anchor).position[:2]) + shift_m
+        finding = findings.moved(anchor, place.real, place.imag, abs(shift_m))
+        for other in self._site.anchors:  # a swap with an anchor that is out of reach
+            there = abs(complex(*other.position[:2]) - place) < TUNING.least_moved_m
+            if there and other.id not in samples.anchors:
+                finding = findings.swapped(anchor, other.id)
+        return Verdict(replace(fixed, shift_m=shift_m), finding)
