@@ -66,7 +66,7 @@ class Evidence:
             and covers(fit, self._samples)
             and (
                 correlation(fit, self._samples) <= TUNING.most_correlation
-                or self.given.sigma_m >= TUNING.clear_noise_ratio * fit.sigma_m
+                or self._gain_per_range(fit) >= TUNING.clear_nats
             )
         )
 
@@ -82,9 +82,10 @@ class Evidence:
         tied = {best.explanation.key: best}
         for fit in self.fits:
             lead = self.lead(best, fit)
-            if lead > max(TUNING.tie_nats, TUNING.lead_share * self.nats):
-                break
-            if fit.explanation.key in tied:
+            # A freer rival, such as one of three anchors moved, can imitate the true cause fully.
+            freer = fit.explanation.unknowns > 0 and best.explanation.unknowns == 0
+            margin = max(TUNING.tie_nats, 0.0 if freer else TUNING.lead_share * self.nats)
+            if lead > margin or fit.explanation.key in tied:
                 continue
             if not self._congruent(best.explanation, fit.explanation, handed):
                 return []
@@ -96,12 +97,11 @@ class Evidence:
         """The fit of an earlier finding."""
         return next(fit for fit in self._all if fit.explanation == held)
 
-    def refutes(self, held: Explanation) -> bool:
-        """Whether the set-up as given fits well, and clearly better than an earlier finding."""
+    def does_without(self, held: Explanation) -> bool:
+        """Whether the set-up as given fits well, and an earlier finding's cause adds little."""
         refitted = next(fit for fit in self._all if fit.explanation.key == held.key)
         return (
-            self.lead(self.given, self.fit_of(held)) > TUNING.clearing_nats
-            and self.lead(refitted, self.given) < TUNING.promising_nats
+            self.lead(refitted, self.given) < TUNING.promising_nats
             and self._places >= TUNING.least_places
             and covers(self.given, self._samples)
         )
@@ -114,8 +114,11 @@ class Evidence:
                 return False  # too few spare ranges to place an anchor
         elif cause in (Cause.MOVED, Cause.HEIGHT):
             return True
-        spare = len(samples) - self._adjustment.absorbed
-        return self._innocent.cost - fit.cost >= TUNING.gross_nats * spare
+        return self._gain_per_range(fit) >= TUNING.gross_nats
+
+    def _gain_per_range(self, fit: Fit) -> float:
+        """Over the set-up as given, for each range that the track's unknowns leave spare."""
+        return (self._innocent.cost - fit.cost) / (len(self._samples) - self._adjustment.absorbed)
 
     def _score(self, fit: Fit) -> float:
         return self._fresh * fit.cost + TUNING.unknown_nats * fit.explanation.unknowns

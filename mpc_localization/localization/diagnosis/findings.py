@@ -1,4 +1,4 @@
-"""What the diagnosis tells the user. Each message holds the word for its own cause, and no other."""
+"""What the diagnosis tells the user. A message holds its own cause's word, and no other's."""
 
 import enum
 from collections.abc import Sequence
@@ -54,8 +54,8 @@ def wrong_height(height_m: float, setting_m: float, twin_m: float | None) -> Fin
     """``twin_m`` is the height on the other side of level anchors, which fits as well."""
     twin = "" if twin_m is None else f" (or {twin_m:.1f} m, on the anchors' other side)"
     message = (
-        f"the antenna's height seems to be {height_m:.1f} m{twin}, not {setting_m:g} m: "
-        "correct antenna.z, unless the antenna rides on a lift"
+        f"the antenna's height seems to be {height_m:.1f} m{twin} now, where antenna.z says "
+        f"{setting_m:g} m: correct that setting, unless the antenna rides on a lift"
     )
     return Finding(Cause.HEIGHT, message, height_m=height_m)
 

@@ -25,8 +25,8 @@ class _BackOff:
     def is_due(self, heard: int) -> bool:
         return heard >= self._due
 
-    def restart(self, heard: int, soon: bool) -> None:
-        self._wait = self._least if soon else min(2 * self._wait, self._most)
+    def restart(self, heard: int, soon: bool, least: int = 0) -> None:
+        self._wait = max(self._least, least) if soon else min(2 * self._wait, self._most)
         self._due = heard + self._wait
 
 
@@ -46,6 +46,7 @@ class Diagnosis:
         self._checks = _BackOff(*TUNING.check_ranges)
         self._searches = _BackOff(*TUNING.search_ranges)
         self._searched_sigma_m = TUNING.least_noise_m
+        self._work: Iterator[None] | None = None
         self._start_stretch(with_odometry=False)
 
     def hear(self, reading: Range, dead_reckoned: Pose | None) -> None:
@@ -54,7 +55,7 @@ class Diagnosis:
         Their frame is arbitrary but has no jumps. ``None`` means that there is no live odometry.
         """
         anchor = self._anchors.get(reading.anchor)
-        if anchor is None or not math.isfinite(reading.range_m):
+        if anchor is None or not abs(reading.range_m) < TUNING.largest_reading:
             return
         self._heard += 1
         unit_before = self._unit.finding
@@ -62,6 +63,8 @@ class Diagnosis:
         if self._unit.finding is not None:  # nothing else can be judged in the wrong unit
             self.findings = (self._unit.finding,)
             return
+        if dead_reckoned is not None and not math.isfinite(sum(dead_reckoned)):
+            dead_reckoned = None
         with_odometry = dead_reckoned is not None
         if unit_before is not None:
             self.findings, self._verdicts = (), Verdicts(self._site, self._height_m)
@@ -70,7 +73,8 @@ class Diagnosis:
         range_m = reading.range_m - anchor.length_offset_m
         self._window.add(reading.time_s, anchor.id, range_m, dead_reckoned)
         fresh = self._window.added - self._tested >= TUNING.fresh_samples
-        if self._work is None and fresh and self._checks.is_due(self._heard):
+        due = fresh and self._checks.is_due(self._heard) and not self._unit.in_doubt
+        if self._work is None and due:
             self._work = self._test()
         if self._work is not None and next(self._work, True):
             self._work = None
@@ -82,7 +86,7 @@ class Diagnosis:
     def _start_stretch(self, with_odometry: bool) -> None:
         self._window = Window(with_odometry)
         self._tested = 0
-        self._work: Iterator[None] | None = None
+        self._work = None
         self._verdicts.forget_suspects()
 
     def _test(self) -> Iterator[None]:
@@ -104,8 +108,9 @@ class Diagnosis:
             promising = evidence.nats > TUNING.promising_nats and covers(evidence.best, samples)
             soon = (promising and not verdicts.held) or verdicts.undecided
             if in_full:
-                self._searches.restart(self._heard, soon)
+                self._searches.restart(self._heard, soon, int(TUNING.renewed_share * len(samples)))
                 self._searched_sigma_m = given.sigma_m
+            soon = soon and len(samples) < TUNING.window_samples / 2
             soon |= abs((verdicts.height_m or 0.0) - (height_m or 0.0)) > TUNING.steady_height_m
         self._checks.restart(self._heard, soon or len(samples) < TUNING.young_samples)
 

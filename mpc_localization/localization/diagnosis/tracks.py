@@ -68,7 +68,8 @@ class OdometryTrack:
         np.cumsum(slopes[..., 2:], axis=1, out=slopes[..., 2:])
         slopes[..., 2:] -= slopes[:, steps.shape[1] // 2, None, 2:]
         slopes[..., :2] = 1, 1j
-        return unknowns[:, :1] + 1j * unknowns[:, 1:2] + scale * slopes[..., 2], slopes
+        places = scale * slopes[..., 2] + (unknowns[:, :2] @ np.array([1, 1j]))[:, None]
+        return np.asarray(places, complex), slopes
 
     def guess(self, beacons: ComplexArray, flat_m: FloatArray, used: FloatArray) -> ComplexArray:
         # For each yaw the shift t solves |t|² - 2 t·b = r² - |b|², which is linear about the mean.
@@ -107,7 +108,7 @@ class FreeTrack:
         self.precision = np.zeros(self.absorbed)
 
     def places(self, unknowns: FloatArray) -> tuple[ComplexArray, ComplexArray]:
-        return unknowns @ self._slopes.T, self._slopes[None]
+        return np.asarray(unknowns @ self._slopes.T, complex), self._slopes[None]
 
     def guess(self, beacons: ComplexArray, flat_m: FloatArray, used: FloatArray) -> ComplexArray:
         # The shortest range is the least likely to be blocked, so search on its circle.

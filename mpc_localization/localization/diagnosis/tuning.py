@@ -12,9 +12,10 @@ class Tuning:
     cell_s: float = 2.0  # a parked robot still reports this often
     cell_readings: int = 16  # for each anchor; more add nothing to an average
     window_samples: int = 192  # bounds the cost of a fit
-    window_m: float = 80.0  # beyond this, drift bends the track too far for a rigid first guess
+    window_m: float = 150.0  # beyond this, drift bends the track too far for a rigid first guess
     window_bursts: int = 24  # without odometry; each adds two unknowns
     window_anchors: int = 8  # the most heard; pairs to swap grow with the square
+    largest_reading: float = 1e7  # 10 km in millimetres; more is a driver's code for no range
     gap_m: float = 10.0  # after this much travel without a range, the track starts anew
     burst_s: float = 2.5  # ranges further apart were not taken at one place
 
@@ -62,18 +63,21 @@ class Tuning:
     inlier_sigmas: float = 3.5
     least_inliers: float = 0.8  # share of the ranges that an explanation must account for
     white_correlation: float = 0.3  # neighbouring residuals of a fit that leaves nothing over
-    most_correlation: float = 0.65  # above this an explanation leaves too much over, unless
-    clear_noise_ratio: float = 4.0  # it shrinks the residuals by this factor
+    most_correlation: float = 0.5  # above this an explanation leaves too much over, unless
+    clear_nats: float = 1.2  # it gains this on each spare range, as by a third of the residuals
     least_fresh_share: float = 0.1  # errors are independent after ten cells at the latest
     most_fresh_share: float = 0.7  # a short window cannot show that they are white
     unknown_nats: float = 3.0  # Occam's penalty for each further unknown
-    finding_nats: float = 15.0  # to name a cause, in two tests in a row
+    finding_nats: float = 20.0  # to name a cause, in two tests
     certain_nats: float = 30.0  # to name it at once
     gross_nats: float = 0.7  # for each spare range: a wrong layout at least doubles the residuals
     lead_share: float = 0.25  # of its evidence, by which a cause must lead all others
     promising_nats: float = 4.0  # to test again soon
     tie_nats: float = 4.0  # causes that lie closer cannot be told apart
     clearing_nats: float = 8.0  # to withdraw a finding
+    same_shift_share: float = 0.3  # two estimates of an anchor's shift agree within this share
+    long_proof_spans: float = 1.0  # travel, in spans of the anchors, that outlasts any one echo
+    short_proof_spans: float = 0.5  # less will do where the anchor reads short, as no echo does
     patience_m: float = 5.0  # travel to wait for a turn that tells two mirror images apart
 
     # The schedule
@@ -82,19 +86,23 @@ class Tuning:
     young_samples: int = 48  # until a window holds these, each one may bring the first turn
     check_ranges: tuple[int, int] = (8, 96)  # between checks of the set-up as given: least, most
     search_ranges: tuple[int, int] = (16, 1536)  # between searches for another explanation
+    renewed_share: float = 0.25  # of the window, before another search can say something new
     odd_calibration_nats: float = 2.0  # offset and scale this unlikely may hide a wrong height
     worse_noise_ratio: float = 1.5  # residuals that grow by this factor end the back-off
 
     # The unit
     unit_sigma_m: float = 0.3  # a range's error before any calibration,
     unit_sigma_share: float = 0.06  # and the part of it that grows with the range
-    unit_heights_m: tuple[float, ...] = (0.0, 2.0, 4.0, 6.0)  # from the anchor, if antenna.z is off
+    unit_heights_m: tuple[float, ...] = (0, 2, 4, 6)  # from the anchor, if antenna.z is off
     unit_doubt: float = 0.05  # prior of each of those, and of a blocked nearest anchor
+    unit_direct_share: float = 0.5  # of its range that is true distance, if that anchor is blocked
     unit_outside: float = (
         0.03  # prior of another unit and an antenna outside the site, both at once
     )
+    unit_outside_m: float = 10.0  # beyond which that prior falls further
+    metres_outside: float = 0.2  # prior of an antenna outside the site, if the unit is right
     unit_margin_m: float = 1.0  # around the site, that counts as inside
-    unit_reach_m: float = 300.0  # few radios reach further
+    unit_reach_m: float = 500.0  # few radios reach further
     unit_place_share: float = 0.2  # ranges that change by this share come from another place
     unit_places: int = 8  # remembered
     unit_nats: float = 4.5  # one place must do, and four anchors give feet about 6

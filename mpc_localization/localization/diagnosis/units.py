@@ -27,6 +27,7 @@ class UnitTest:
 
     def __init__(self, site: Site, height_m: float) -> None:
         self.finding: Finding | None = None
+        self.in_doubt = False  # another unit leads, if not yet by enough
         self._height_m, self._bounds = height_m, site.bounds()
         self._names: list[str] = []
         self._recent: dict[Anchor, deque[tuple[float, float]]] = {}
@@ -65,8 +66,10 @@ class UnitTest:
             self._scores.pop()  # the same place repeats the same errors
         else:
             self._place = burst
-        self._scores.append(log_likelihoods(burst, self._height_m, self._bounds))
-        total = np.sum(self._scores, axis=0)
+        scores, prior = log_likelihoods(burst, self._height_m, self._bounds)
+        self._scores.append(scores)
+        total = np.sum(self._scores, axis=0) + prior
+        self.in_doubt = bool(total.max() - total[0] >= TUNING.unit_nats / 2)
         if total.max() - total[0] >= TUNING.unit_nats:
             behind = dict(zip(UNITS_M, total.max() - total, strict=True))
             kept = [name for name in self._names if behind[name] < TUNING.unit_nats]
@@ -76,38 +79,55 @@ class UnitTest:
             self.finding, self._names = None, []
 
 
-def log_likelihoods(burst: dict[Anchor, float], height_m: float, bounds: FloatArray) -> FloatArray:
-    """For each unit, of the readings given the shortest, with the antenna anywhere on its circle."""
+def log_likelihoods(
+    burst: dict[Anchor, float], height_m: float, bounds: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """For each unit: of the readings, with the antenna anywhere on the shortest one's circle.
+
+    The second array is the log prior of being so far out. It counts once, not at each place.
+    """
     anchors = sorted(burst, key=burst.__getitem__)[: TUNING.window_anchors]
     units_m = np.array(list(UNITS_M.values()))
     range_m = np.outer(units_m, [burst[anchor] for anchor in anchors])
     range_m -= [anchor.length_offset_m for anchor in anchors]
-    x, y, z = (np.array([anchor.position for anchor in anchors]) - anchors[0].position).T
-
-    # The cases: all is as given; the nearest anchor is blocked too; the height is wrong.
-    given_m = height_m - anchors[0].position[2]
-    rise_m = np.array([given_m, given_m, *np.copysign(TUNING.unit_heights_m, given_m)])
-    direct = np.array([1.0, 0.5] + [1.0] * len(TUNING.unit_heights_m))
-    prior = np.array([1.0] + [TUNING.unit_doubt] * (len(rise_m) - 1))
-    nearest_m = range_m[:, :1] * direct
-    radius_m = np.sqrt(np.maximum(nearest_m**2 - rise_m**2, 0))
-    lacking = (np.hypot(radius_m, rise_m) - nearest_m) / TUNING.unit_sigma_m
-    prior = prior / (1 + lacking**2) ** 2  # no range is shorter than the rise
-
+    x, y, z = np.array([anchor.position for anchor in anchors]).T
+    beacons = x + 1j * y
+    radius_m, antenna_z_m, case_prior = _circles(range_m[:, 0], z[0], height_m)
     turns = np.exp(2j * np.pi * np.arange(TUNING.seed_bearings) / TUNING.seed_bearings)
-    across = (radius_m[..., None] * turns)[..., None] - (x + 1j * y)[1:]
-    distance_m = np.sqrt(across.real**2 + across.imag**2 + (rise_m[:, None, None] - z[1:]) ** 2)
-    sigma_m = TUNING.unit_sigma_m + TUNING.unit_sigma_share * np.minimum(
-        distance_m, np.hypot(x, y)[1:]
-    )
+    places = beacons[0] + radius_m[..., None] * turns  # by unit, case and bearing
+
+    rise_m = antenna_z_m[:, None, None] - z[1:]
+    distance_m = np.hypot(np.abs(places[..., None] - beacons[1:]), rise_m)
+    lever_m = np.minimum(distance_m, np.abs(beacons[1:] - beacons[0]))
+    sigma_m = TUNING.unit_sigma_m + TUNING.unit_sigma_share * lever_m
     clear, faulty = noise.densities(range_m[:, None, None, 1:] - distance_m, sigma_m)
+    density = (clear + faulty).prod(-1) * case_prior[..., None] + np.finfo(float).tiny
+
     # Another unit together with a tag outside the site, or with another fault, is less likely.
-    places = complex(*anchors[0].position[:2]) + radius_m[..., None] * turns
     points = np.stack([places.real, places.imag], -1)
-    outside = np.abs(points - np.clip(points, *bounds)).max(-1) > TUNING.unit_margin_m
-    outside[:, 1:], outside[0] = True, False
-    place_prior = np.where(outside, TUNING.unit_outside, 1.0)
-    likelihood = (((clear + faulty).prod(-1) * place_prior).mean(-1) * prior).sum(-1)
-    beyond_reach = np.log1p((range_m[:, 0] / TUNING.unit_reach_m) ** 4)
+    outside_m = np.abs(points - np.clip(points, *bounds)).max(-1)
+    inside = outside_m <= TUNING.unit_margin_m
+    place_prior = TUNING.unit_outside / (1 + (outside_m / TUNING.unit_outside_m) ** 2)
+    place_prior[:, 0][inside[:, 0]] = 1.0
+    place_prior[0] = 1.0
     per_reading = (len(anchors) - 1) * np.log(units_m)  # densities per metre, to per unit
-    return np.log(likelihood + np.finfo(float).tiny) + per_reading - beyond_reach
+    scores = np.log((density * place_prior).sum((1, 2))) + per_reading
+
+    prior = -np.log1p((range_m[:, 0] / TUNING.unit_reach_m) ** 4)
+    metres_prior = np.where(inside[0], 1.0, TUNING.metres_outside)
+    prior[0] += np.log(np.average(metres_prior, weights=density[0]))
+    return scores, prior
+
+
+def _circles(
+    nearest_m: FloatArray, level_m: float, height_m: float
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """Radius, antenna height and prior of the cases: as given, nearest blocked, other heights."""
+    given_m = height_m - level_m
+    rise_m = np.array([given_m, given_m, *np.copysign(TUNING.unit_heights_m, given_m)])
+    direct = np.array([1.0, TUNING.unit_direct_share] + [1.0] * len(TUNING.unit_heights_m))
+    prior = np.array([1.0] + [TUNING.unit_doubt] * (len(rise_m) - 1))
+    direct_m = nearest_m[:, None] * direct
+    radius_m = np.sqrt(np.maximum(direct_m**2 - rise_m**2, 0))
+    lacking = (np.hypot(radius_m, rise_m) - direct_m) / TUNING.unit_sigma_m  # of the rise itself
+    return radius_m, level_m + rise_m, prior / (1 + lacking**2) ** 2

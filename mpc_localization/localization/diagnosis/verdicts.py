@@ -22,13 +22,31 @@ class Verdict:
     finding: Finding
 
 
+@dataclass(frozen=True)
+class _Suspect:
+    """A cause that one window has shown, ``since_m`` along the track."""
+
+    fit: Fit
+    since_m: float
+
+    def stands(self, evidence: Evidence) -> bool:
+        """Whether a later window bears it out, if only weakly."""
+        key, shift_m = self.fit.explanation.key, self.fit.shift_m
+        now = next((fit for fit in evidence.fits if fit.explanation.key == key), None)
+        return (
+            now is not None
+            and evidence.lead(now, evidence.given) > -TUNING.tie_nats
+            and abs(now.shift_m - shift_m) <= TUNING.same_shift_share * abs(shift_m)
+        )
+
+
 class Verdicts:
-    """A cause is held once two windows in a row show it, and until one refutes it."""
+    """A cause is held once two windows show it, or one beyond doubt, and until one refutes it."""
 
     def __init__(self, site: Site, height_m: float) -> None:
         self._site, self._height_m = site, height_m
         self.held: list[Verdict] = []
-        self._suspected_at_m: dict[Key, float] = {}
+        self._suspects: dict[Key, _Suspect] = {}
 
     @property
     def height_m(self) -> float | None:
@@ -39,34 +57,32 @@ class Verdicts:
     @property
     def undecided(self) -> bool:
         """Whether a cause awaits confirmation."""
-        return not self._held_keys().issuperset(self._suspected_at_m)
+        return not self._held_keys().issuperset(self._suspects)
 
     def forget_suspects(self) -> None:
         """The run of windows that showed a cause has ended."""
-        self._suspected_at_m = {}
+        self._suspects = {}
 
     def update(self, evidence: Evidence, samples: Samples, travel_m: float) -> None:
         """Take the evidence of a window that ends ``travel_m`` along its stretch of track."""
         culprits = evidence.culprits(may_wait=travel_m < TUNING.patience_m)
-        if culprits and self._is_slight(culprits[0]):  # such as a lift that has come down again
-            self.held = [v for v in self.held if v.explanation.key != culprits[0].explanation.key]
-            culprits = []
-        self.held = [v for v in self.held if not evidence.refutes(v.explanation)]
-        earlier = self._suspected_at_m
-        self._suspected_at_m = {
-            fit.explanation.key: earlier[fit.explanation.key]
-            for fit in evidence.fits
-            if fit.explanation.key in earlier
-            and evidence.lead(fit, evidence.given) > TUNING.promising_nats
+        self.held = [v for v in self.held if not self._is_cleared(v.explanation, evidence)]
+        culprits = [
+            fit
+            for fit in culprits
+            if fit.explanation.key in self._held_keys()
+            or not self._is_slight(fit.explanation.cause, fit.height_m, fit.shift_m)
+        ]
+        self._suspects = {
+            key: suspect for key, suspect in self._suspects.items() if suspect.stands(evidence)
         }
         confirmed = False
         for fit in culprits:
             key = fit.explanation.key
-            lasted_m = travel_m - self._suspected_at_m.setdefault(key, travel_m)
-            sure = key in earlier or evidence.nats >= TUNING.certain_nats
-            confirmed |= key in self._held_keys() or (
-                sure and lasted_m >= self._proof_m(fit, samples)
-            )
+            sure = key in self._suspects or evidence.nats >= TUNING.certain_nats
+            lasted_m = travel_m - self._suspects.setdefault(key, _Suspect(fit, travel_m)).since_m
+            confirmed |= key in self._held_keys()
+            confirmed |= sure and lasted_m >= self._proof_m(fit, samples)
         if confirmed:
             self._hold([self._verdict(fit, samples) for fit in culprits], evidence)
 
@@ -85,14 +101,19 @@ class Verdicts:
     def _held_keys(self) -> set[Key]:
         return {verdict.explanation.key for verdict in self.held}
 
-    def _is_slight(self, fit: Fit) -> bool:
-        """Whether the error is within what sound radios imitate; half of that, once it is held."""
-        share = 0.5 if fit.explanation.key in self._held_keys() else 1.0
-        if fit.explanation.cause is Cause.HEIGHT:
-            return abs(self._near_side(fit)[0] - self._height_m) < share * TUNING.least_height_m
-        if fit.explanation.cause is Cause.MOVED:
-            return abs(fit.shift_m) < share * TUNING.least_moved_m
-        return False
+    def _is_cleared(self, held: Explanation, evidence: Evidence) -> bool:
+        """An error that has shrunk to little, as when a lift has come down, needs no refuting."""
+        if not evidence.does_without(held):
+            return False
+        frozen = evidence.fit_of(held)
+        refuted = evidence.lead(evidence.given, frozen) > TUNING.clearing_nats
+        return refuted or self._is_slight(held.cause, frozen.height_m, held.shift_m)
+
+    def _is_slight(self, cause: Cause | None, height_m: float, shift_m: complex) -> bool:
+        """Whether the error is within what sound radios imitate."""
+        if cause is Cause.HEIGHT:
+            return abs(self._near_side(height_m)[0] - self._height_m) < TUNING.least_height_m
+        return cause is Cause.MOVED and abs(shift_m) < TUNING.least_moved_m
 
     def _proof_m(self, fit: Fit, samples: Samples) -> float:
         """How far a cause must last. An echo is an anchor that has moved away, but only locally."""
@@ -102,17 +123,17 @@ class Verdicts:
         beacons, link = x + 1j * y, samples.anchors.index(fit.explanation.anchors[0])
         across = fit.places[samples.link == link] - beacons[link]
         excess_m = np.abs(across - fit.shift_m) - np.abs(across)
-        if np.mean(excess_m < -TUNING.least_moved_m) > 1 - TUNING.least_inliers:
-            return 0.0  # no echo reads short
-        return float(np.abs(beacons[:, None] - beacons).max())
+        reads_short = np.mean(excess_m < -TUNING.least_moved_m) > 1 - TUNING.least_inliers
+        spans = TUNING.short_proof_spans if reads_short else TUNING.long_proof_spans
+        return spans * float(np.abs(beacons[:, None] - beacons).max())
 
-    def _near_side(self, fit: Fit) -> tuple[float, float | None]:
+    def _near_side(self, height_m: float) -> tuple[float, float | None]:
         """The height and, as level anchors cannot tell up from down, its twin."""
         levels_m = [anchor.position[2] for anchor in self._site.anchors]
         if np.ptp(levels_m) > TUNING.least_height_m / 2:
-            return fit.height_m, None
+            return height_m, None
         level_m = float(np.mean(levels_m))
-        rise_m = abs(fit.height_m - level_m) * (1 if self._height_m >= level_m else -1)
+        rise_m = abs(height_m - level_m) * (1 if self._height_m >= level_m else -1)
         twin_m = level_m - rise_m if abs(rise_m) > TUNING.least_height_m / 4 else None
         return level_m + rise_m, twin_m
 
@@ -123,7 +144,7 @@ class Verdicts:
         if fixed.cause is Cause.SWAP:
             return Verdict(fixed, findings.swapped(*fixed.anchors))
         if fixed.cause is Cause.HEIGHT:
-            height_m, twin_m = self._near_side(fit)
+            height_m, twin_m = self._near_side(fit.height_m)
             finding = findings.wrong_height(height_m, self._height_m, twin_m)
             return Verdict(replace(fixed, height_m=height_m), finding)
         anchor, shift_m = fixed.anchors[0], fit.shift_m
