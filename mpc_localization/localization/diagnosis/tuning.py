@@ -100,7 +100,7 @@ class Tuning:
         0.03  # prior of another unit and an antenna outside the site, both at once
     )
     unit_outside_m: float = 10.0  # beyond which that prior falls further
-    metres_outside: float = 0.2  # prior of an antenna outside the site, if the unit is right
+    cluster_m2: float = 2.0  # anchors within this area are meant for a tag outside them
     unit_margin_m: float = 1.0  # around the site, that counts as inside
     unit_reach_m: float = 500.0  # few radios reach further
     unit_place_share: float = 0.2  # ranges that change by this share come from another place

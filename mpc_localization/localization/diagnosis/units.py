@@ -10,6 +10,7 @@ from mpc_localization.geometry import Anchor, Site
 from mpc_localization.localization.diagnosis import findings, noise
 from mpc_localization.localization.diagnosis.findings import Finding
 from mpc_localization.localization.diagnosis.tuning import TUNING
+from mpc_localization.localization.diagnosis.window import FIX_ANCHORS
 
 UNITS_M = {
     "metres": 1.0,
@@ -114,8 +115,13 @@ def log_likelihoods(
     scores = np.log((density * place_prior).sum((1, 2))) + per_reading
 
     prior = -np.log1p((range_m[:, 0] / TUNING.unit_reach_m) ** 4)
-    metres_prior = np.where(inside[0], 1.0, TUNING.metres_outside)
-    prior[0] += np.log(np.average(metres_prior, weights=density[0]))
+    if len(anchors) >= FIX_ANCHORS:  # fewer fit another unit by chance too often
+        # Metres lose if they need blocked links and a tag outside a roomy site at once.
+        all_clear = (clear[0] / (clear[0] + faulty[0])).prod(-1)
+        area_m2 = np.ptp(bounds, axis=0).prod()
+        stray = max(1 / (1 + area_m2 / TUNING.cluster_m2), TUNING.unit_outside)
+        excused = np.where(inside[0], 1.0, np.maximum(all_clear, stray))
+        prior[0] += np.log(np.average(excused, weights=density[0]))
     return scores, prior
 
 

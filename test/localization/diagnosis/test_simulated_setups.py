@@ -9,7 +9,7 @@ import pytest
 from support.diagnosis import HALL, dead_reckoned, drive, history, without_odometry
 
 from benchmarks import setup_harms as harms
-from mpc_localization.geometry import Pose
+from mpc_localization.geometry import Anchor, Pose, Site
 from mpc_localization.localization.diagnosis import Cause, Diagnosis, findings
 from mpc_localization.localization.diagnosis.window import Window
 from mpc_localization.radio import Range
@@ -80,8 +80,14 @@ def test_a_lift_is_followed_up_and_cleared_when_down():
     [("feet", 0.3048), ("inches", 0.0254), ("centimetres", 0.01), ("millimetres", 0.001)],
 )
 def test_a_unit_is_named_while_parked(name, unit_m):
-    case = without_odometry(harms.in_unit(drive(2, duration_s=2, parked=(0, 2)), unit_m))
-    _, (finding,) = history(case)[-1]
+    # Off the centre, where equal ranges in another unit would also fit another height.
+    site = Site(anchors=[Anchor(k, position) for k, position in enumerate(HALL)])
+    diagnosis = Diagnosis(site, 0.3)
+    for burst in range(4):
+        for anchor in site.anchors:
+            range_m = math.dist(anchor.position, (3.0, 2.0, 0.3)) + 0.1
+            diagnosis.hear(Range(0.1 * burst, anchor.id, range_m / unit_m), None)
+    (finding,) = diagnosis.findings
     assert finding.cause is Cause.UNIT and f" in {name}:" in finding.message
 
 
