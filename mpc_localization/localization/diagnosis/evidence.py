@@ -112,8 +112,8 @@ class Evidence:
         if samples.place is None:
             if cause is Cause.MOVED and len(samples.anchors) <= FIX_ANCHORS:
                 return False  # too few spare ranges to place an anchor
-        elif cause in (Cause.MOVED, Cause.HEIGHT):
-            return True
+        elif cause in (Cause.MOVED, Cause.HEIGHT) or self.nats >= TUNING.certain_nats:
+            return True  # a long straight before the turn thins out the gain per range
         return self._gain_per_range(fit) >= TUNING.gross_nats
 
     def _gain_per_range(self, fit: Fit) -> float:

@@ -26,7 +26,9 @@ def search(
     whole = explanations.heights(level_m, adjustment.height_m)
     single = []
     if not heights_only:
+        yield
         whole += _likely_layouts(adjustment)
+        yield
         single = explanations.single_anchors(heard)
     whole += [explanation for explanation in held if explanation not in whole]
     without = [None] * len(whole) + [explanation.anchors[0] for explanation in single]

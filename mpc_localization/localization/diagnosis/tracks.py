@@ -46,7 +46,6 @@ class OdometryTrack:
     absorbed = 3
 
     def __init__(self, place: ComplexArray, yaw_rad: FloatArray) -> None:
-        self._shape = place - place.mean()
         self._steps = np.diff(place, prepend=place[0])
         travel_m = np.cumsum(np.abs(self._steps))
         turned_rad = np.cumsum(np.abs(np.diff(yaw_rad, prepend=yaw_rad[0])))
@@ -58,6 +57,11 @@ class OdometryTrack:
         )
         self._yaw_basis = np.column_stack([np.ones(len(place)), errors - errors.mean(0)])
         self.precision = np.array([0, 0, TUNING.odometry_scale**-2, 0] + [1] * errors.shape[1])
+        # On a long track drift alone takes a rigid first guess too far.
+        long = TUNING.drift_rad_per_m * travel_m[-1] > TUNING.rigid_rad
+        drifts = np.outer([-1, 0, 1] if long else [0], self._yaw_basis[:, 1])
+        shapes = np.cumsum(self._steps * np.exp(1j * drifts), axis=1)
+        self._shapes = shapes - shapes.mean(1, keepdims=True)
 
     def places(self, unknowns: FloatArray) -> tuple[ComplexArray, ComplexArray]:
         steps = self._steps * np.exp(1j * (unknowns[:, 3:] @ self._yaw_basis.T))
@@ -74,7 +78,7 @@ class OdometryTrack:
     def guess(self, beacons: ComplexArray, flat_m: FloatArray, used: FloatArray) -> ComplexArray:
         # For each yaw the shift t solves |t|² - 2 t·b = r² - |b|², which is linear about the mean.
         turns = np.exp(2j * np.pi * np.arange(TUNING.seed_yaws) / TUNING.seed_yaws)
-        shapes = turns[:, None] * self._shape
+        shapes = np.vstack([turn * self._shapes for turn in turns])
         share = (used / used.sum(1, keepdims=True))[:, None]
         seen = beacons[:, None] - shapes
         centre = (share * seen).sum(-1, keepdims=True)
@@ -89,11 +93,15 @@ class OdometryTrack:
         return (centre + shift)[np.arange(len(best)), best] + shapes[best]
 
     def through(self, places: ComplexArray) -> FloatArray:
-        centre = places.mean(1)
-        yaw = np.angle((places - centre[:, None]) @ self._shape.conj())
-        middle = centre + np.exp(1j * yaw) * self._shape[len(self._shape) // 2]
-        unknowns = np.zeros((len(places), len(self.precision)))
-        unknowns[:, 0], unknowns[:, 1], unknowns[:, 3] = middle.real, middle.imag, yaw
+        # Regress the angle from each step of the odometry to the same step of the places.
+        turns = np.diff(places, prepend=places[:, :1]) * self._steps.conj()
+        mean_rad = np.angle(turns.sum(1, keepdims=True))
+        weighted = self._yaw_basis.T * np.abs(self._steps) / TUNING.yaw_walk_rad_per_root_m**2
+        normal = weighted @ self._yaw_basis + np.diag(self.precision[3:] + np.finfo(float).eps)
+        bends = np.linalg.solve(normal, weighted @ np.angle(turns * np.exp(-1j * mean_rad)).T)
+        middle = places[:, places.shape[1] // 2]
+        unknowns = np.column_stack([middle.real, middle.imag, np.zeros(len(places)), bends.T])
+        unknowns[:, 3:4] += mean_rad
         return unknowns
 
 

@@ -12,7 +12,7 @@ class Tuning:
     cell_s: float = 2.0  # a parked robot still reports this often
     cell_readings: int = 16  # for each anchor; more add nothing to an average
     window_samples: int = 192  # bounds the cost of a fit
-    window_m: float = 150.0  # beyond this, drift bends the track too far for a rigid first guess
+    window_m: float = 150.0  # beyond this, drift bends the track too far for the first guesses
     window_bursts: int = 24  # without odometry; each adds two unknowns
     window_anchors: int = 8  # the most heard; pairs to swap grow with the square
     largest_reading: float = 1e7  # 10 km in millimetres; more is a driver's code for no range
@@ -50,6 +50,7 @@ class Tuning:
 
     # The fit
     seed_yaws: int = 16  # first guesses lie within 0.2 rad
+    rigid_rad: float = 0.8  # where drift may turn a track by more, they are bent both ways too
     seed_bearings: int = 48  # of a fix, seen from the nearest anchor
     iterations: int = 16  # Gauss-Newton steps at most
     annealing: float = 0.7  # the weights start as wide as the residuals, and narrow by this a step
@@ -76,7 +77,7 @@ class Tuning:
     tie_nats: float = 4.0  # causes that lie closer cannot be told apart
     clearing_nats: float = 8.0  # to withdraw a finding
     same_shift_share: float = 0.3  # two estimates of an anchor's shift agree within this share
-    long_proof_spans: float = 1.0  # travel, in spans of the anchors, that outlasts any one echo
+    long_proof_spans: float = 2.0  # travel, in spans of the anchors, that outlasts any one echo
     short_proof_spans: float = 0.5  # less will do where the anchor reads short, as no echo does
     patience_m: float = 5.0  # travel to wait for a turn that tells two mirror images apart
 
@@ -104,6 +105,7 @@ class Tuning:
     unit_margin_m: float = 1.0  # around the site, that counts as inside
     unit_reach_m: float = 500.0  # few radios reach further
     unit_place_share: float = 0.2  # ranges that change by this share come from another place
+    unit_steady_ratio: float = 1.5  # successive readings that differ by more hold a wild one
     unit_places: int = 8  # remembered
     unit_nats: float = 4.5  # one place must do, and four anchors give feet about 6
     unit_first_bursts: int = 12  # all are tested

@@ -49,16 +49,19 @@ class UnitTest:
             self._recent[anchor] = deque(maxlen=_MEDIAN_OF)
         self._recent[anchor].append((time_s, reading))
 
+    def _steady_readings(self) -> dict[Anchor, float]:
+        """The median of each anchor that was heard lately, unless its readings are wild."""
+        full = {anchor: kept for anchor, kept in self._recent.items() if len(kept) == _MEDIAN_OF}
+        now_s = max((kept[-1][0] for kept in full.values()), default=0.0)
+        burst = {}
+        for anchor, kept in full.items():
+            low, middle, high = sorted(reading for _, reading in kept)
+            if now_s - kept[-1][0] <= TUNING.burst_s and high < TUNING.unit_steady_ratio * low:
+                burst[anchor] = middle
+        return burst
+
     def _test(self) -> None:
-        middles = {
-            anchor: (kept[_MEDIAN_OF // 2][0], statistics.median(value for _, value in kept))
-            for anchor, kept in self._recent.items()
-            if len(kept) == _MEDIAN_OF
-        }
-        since_s = max((time_s for time_s, _ in middles.values()), default=0.0) - TUNING.burst_s
-        burst = {
-            a: value for a, (time_s, value) in middles.items() if time_s >= since_s and value > 0
-        }
+        burst = self._steady_readings()
         if not burst:
             return
         self._tests, self._since_test = self._tests + 1, 0

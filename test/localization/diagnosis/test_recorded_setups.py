@@ -52,7 +52,7 @@ def test_the_height_is_estimated(shared_data, name, setting_m, true_m):
         ("plaza1", lambda case: harms.swapped(case, 0, 6), 300, (Cause.SWAP, (0, 6))),
         ("plaza1", lambda case: harms.in_unit(case, 0.3048), 20, (Cause.UNIT, ())),
         ("labyrinth-uwb", lambda case: harms.swapped(case, 105, 107), 60, (Cause.SWAP, (105, 107))),
-        ("labyrinth-uwb", lambda case: harms.moved(case, 109, -1, -1), 80, (Cause.MOVED, (109,))),
+        ("labyrinth-uwb", lambda case: harms.moved(case, 109, -1, -1), 150, (Cause.MOVED, (109,))),
         ("labyrinth-uwb", lambda case: harms.raised(case, 1.5), 60, (Cause.HEIGHT, ())),
     ],
 )
