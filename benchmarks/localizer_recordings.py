@@ -10,11 +10,19 @@ four in five paths clutter, half of it lasting.
 
 import numpy as np
 
-from benchmarks.harness import data_folder, table
+from benchmarks.harness import table
 from benchmarks.localizer_faults import as_measured
-from benchmarks.localizer_runs import RUN_WITH, Case, Outcome
+from benchmarks.localizer_runs import Case, Outcome
 
 TITLE = "Poses on the outside recordings"
+_NAMES = (
+    "sim-one-anchor-2ghz",
+    "sim-one-anchor-500mhz",
+    "sim-body-2ghz",
+    "sim-body-500mhz",
+    "nist-l-room",
+    "labyrinth-uwb",
+)
 _SEEDS = 20
 
 
@@ -46,7 +54,7 @@ def _degraded(clean: Case) -> str:
 
 
 def run() -> str:
-    cases = {name: Case.recorded(data_folder() / name) for name in RUN_WITH}
+    cases = {name: Case.recorded(name) for name in _NAMES}
     rows = []
     for name, case in cases.items():
         start = name != "labyrinth-uwb"

@@ -3,10 +3,10 @@
 import dataclasses
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
+from benchmarks.harness import data_folder
 from mpc_localization import io, pipeline, sim
 from mpc_localization.geometry import Pose, Site, Trajectory
 from mpc_localization.localization import (
@@ -21,13 +21,22 @@ from mpc_localization.recording import Measurement, Recording
 from mpc_localization.scoring import Score, score
 
 _WORN = {"antenna.z": 1.3, "field_of_view_deg": 270}
-RUN_WITH: dict[str, dict[str, float]] = {
-    "sim-one-anchor-2ghz": {"antenna.z": 1.3},
-    "sim-one-anchor-500mhz": {"antenna.z": 1.3},
-    "sim-body-2ghz": _WORN,
-    "sim-body-500mhz": _WORN,
-    "nist-l-room": {"antenna.z": 1.2},
-    "labyrinth-uwb": {},
+_FACING = {"antenna.z": 1.36, "field_of_view_deg": 140}
+# What each recording's notes say of the antenna, by the start of its name.
+_RUN_WITH: dict[str, dict[str, float]] = {
+    "ble": {"antenna.z": 1.8},
+    "labyrinth": {},
+    "mistakes/height-left-out": {},
+    "mistakes": {"antenna.z": 0.3},
+    "nist": {"antenna.z": 1.2},
+    "plaza": {},
+    "sim-body": _WORN,
+    "sim-one-anchor": {"antenna.z": 1.3},
+    "sound": _FACING,
+    "traced": {"antenna.z": 1.1},
+    "uwb-outdoor": {"antenna.z": 1.0},
+    "wifi-rtt": {"antenna.z": 1.4},
+    "wifi": {"antenna.z": 1.2},
 }
 
 
@@ -66,9 +75,10 @@ class Case:
         return cls(recording.site, recording.truth, list(pipeline.with_paths(recording)), values)
 
     @classmethod
-    def recorded(cls, folder: Path) -> "Case":
-        """One of the outside recordings."""
-        return cls.of(io.read_recording(folder), RUN_WITH[folder.name])
+    def recorded(cls, name: str) -> "Case":
+        """One of the outside recordings, by its path in their folder."""
+        values = next(found for start, found in _RUN_WITH.items() if name.startswith(start))
+        return cls.of(io.read_recording(data_folder() / name), values)
 
     @classmethod
     def simulated(cls, scenario: sim.Scenario) -> "Case":
@@ -79,6 +89,14 @@ class Case:
         """With each measurement replaced, or left out where ``change`` gives ``None``."""
         changed = [new for old in self.measurements if (new := change(old)) is not None]
         return dataclasses.replace(self, measurements=changed)
+
+    def cut(self, start_s: float, end_s: float) -> "Case":
+        """A stretch of it, in seconds from its first true pose."""
+        start_s, end_s = self.truth.time_s[0] + (start_s, end_s) * np.ones(2)
+        kept = (self.truth.time_s >= start_s) & (self.truth.time_s <= end_s)
+        truth = Trajectory(self.truth.time_s[kept], self.truth.poses[kept])
+        within = self.changed(lambda m: m if truth.time_s[0] <= m.time_s <= end_s else None)
+        return dataclasses.replace(within, truth=truth)
 
     def locate(self, *, from_start: bool = True, **values: object) -> Outcome:
         """The causal poses; ``values`` are further settings, with ``__`` for the dots."""

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from benchmarks.localizer_runs import Case
-from mpc_localization.geometry import Anchor
+from mpc_localization.geometry import Anchor, Heading, Trajectory, wrap_angle
 from mpc_localization.radio import Range
-from mpc_localization.recording import Measurement
+from mpc_localization.recording import Measurement, order_key
 
 
 def _with_anchors(case: Case, anchors: list[Anchor]) -> Case:
@@ -90,3 +90,15 @@ def in_unit(case: Case, unit_m: float) -> Case:
             replace(item, range_m=item.range_m / unit_m) if isinstance(item, Range) else item
         )
     )
+
+
+def with_heading(case: Case, offset_rad: float, sign: int, drift_rad_s: float = 0.0) -> Case:
+    """A heading input with 1 degree of noise. Where the truth has no yaw, a smoothed run's does."""
+    track, rng = case.truth, np.random.default_rng(0)
+    if not track.poses[:, 2].any():
+        estimates = case.smooth(from_start=False).estimates
+        track = Trajectory.from_stamped((estimate.time_s, estimate.pose) for estimate in estimates)
+    yaws = sign * track.poses[:, 2] + offset_rad + drift_rad_s * (track.time_s - track.time_s[0])
+    yaws = wrap_angle(yaws + rng.normal(0, np.radians(1), len(yaws)))
+    headings = map(Heading, track.time_s.tolist(), yaws.tolist())
+    return replace(case, measurements=sorted([*case.measurements, *headings], key=order_key))

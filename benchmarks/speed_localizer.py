@@ -20,7 +20,7 @@ from mpc_localization import sim
 from mpc_localization.geometry import Pose, Site
 from mpc_localization.geometry.segments import ring_walls
 from mpc_localization.localization import LocalizerSettings, create_localizer
-from mpc_localization.localization.mixture.updates.association import Pairings, associate
+from mpc_localization.localization.sensors.paths.association import Pairings, associate
 from mpc_localization.radio import Paths
 
 TITLE = "Speed of the localizer"
@@ -65,7 +65,7 @@ def _parts() -> list[list[object]]:
         from stonesoup.models.measurement.linear import LinearGaussian
         from stonesoup.models.transition.linear import RandomWalk
         from stonesoup.predictor.kalman import KalmanPredictor
-        from stonesoup.types.detection import Detection
+        from stonesoup.types.detection import DetectionProbability
         from stonesoup.types.state import GaussianState
         from stonesoup.types.track import Track
         from stonesoup.updater.kalman import KalmanUpdater
@@ -82,7 +82,9 @@ def _parts() -> list[list[object]]:
     weigher = PDAHypothesiser(
         KalmanPredictor(RandomWalk(1e-9)), KalmanUpdater(model), _CLUTTER, _DETECTION
     )
-    detections = {Detection([length], now, measurement_model=model) for length in measured_m}
+    detections = {
+        DetectionProbability([length], now, measurement_model=model) for length in measured_m
+    }
 
     def stone_soup() -> None:
         for length in expected_m:

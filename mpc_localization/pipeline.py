@@ -2,13 +2,13 @@
 
 import dataclasses
 import logging
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 from mpc_localization import localization
 from mpc_localization.errors import InputError
 from mpc_localization.estimation import Estimator, create_estimator
 from mpc_localization.geometry import Pose, Site
-from mpc_localization.localization import Localizer, LocalizerSettings, PoseEstimate
+from mpc_localization.localization import Localizer, LocalizerSettings, PoseEstimate, Status
 from mpc_localization.radio import Snapshot
 from mpc_localization.recording import Measurement, Recording
 
@@ -86,6 +86,7 @@ def smooth(
     settings: LocalizerSettings,
     estimator: Estimator | None = None,
     initial_pose: Pose | None = None,
+    on_status: Callable[[Status], None] | None = None,
 ) -> list[PoseEstimate]:
     """Like :func:`locate`, but each pose also profits from what came after it."""
     errors: list[Exception] = []
@@ -100,7 +101,7 @@ def smooth(
                 refusals.accept(measurement)
         refusals.close()
 
-    return localization.smooth(site, settings, watched(), initial_pose, errors.append)
+    return localization.smooth(site, settings, watched(), initial_pose, errors.append, on_status)
 
 
 class _Refusals:

@@ -4,7 +4,8 @@ import argparse
 import logging
 from array import array
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -13,9 +14,10 @@ from mpc_localization.errors import InputError
 
 if TYPE_CHECKING:
     from mpc_localization.geometry import Site, Trajectory
-    from mpc_localization.localization import Localizer, PoseEstimate
+    from mpc_localization.localization import Localizer, PoseEstimate, Status
 
 log = logging.getLogger(__name__)
+_POSES_PER_CHECK = 1000
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -46,22 +48,42 @@ def run(arguments: argparse.Namespace) -> None:
     items = options.progress(recording, "locate")
     localizer = localization.create_localizer(site, settings)
     estimates: Iterable[PoseEstimate]
+    status: Callable[[], Status]
     if arguments.smooth:
-        estimates = pipeline.smooth(items, site, settings, estimator, start)
+        first_run: list[Status] = []
+        estimates = pipeline.smooth(items, site, settings, estimator, start, first_run.append)
+        status = partial(first_run.__getitem__, 0)
     else:
         if start is not None:
             localizer.set_pose(start)
-        estimates = pipeline.locate(items, localizer, estimator)
+        estimates, status = pipeline.locate(items, localizer, estimator), localizer.status
     tally = _Tally(keep_poses=bool(recording.truth or arguments.plot))
-    count = write_poses(tally.watch(estimates, localizer), arguments.output)
+    count = write_poses(
+        tally.watch(_checked(estimates, status, arguments.recording)), arguments.output
+    )
 
     print(f"wrote {count} poses to {arguments.output}")
     print(tally.summary(recording.truth))
-    if not arguments.smooth:
-        for warning in localizer.status().warnings:
-            log.warning("%s", warning)
+    for warning in status().warnings:
+        log.warning("%s", warning)
     if arguments.plot:
         _plot(arguments, site, tally.trajectory(), recording.truth, localizer)
+
+
+def _checked(
+    estimates: Iterable["PoseEstimate"], status: Callable[[], "Status"], recording: Path
+) -> Iterator["PoseEstimate"]:
+    """Raises while the poses are being written, so that no useless output appears."""
+    count = 0
+    for count, estimate in enumerate(estimates, start=1):
+        yield estimate
+        if count % _POSES_PER_CHECK == 0 and status().errors:
+            break
+    if errors := status().errors:
+        raise InputError(f"{recording}: {'; '.join(errors)}")
+    if not count:
+        causes = "".join(f"; {warning}" for warning in status().warnings)
+        raise InputError(f"no pose was found: try --initial-pose, and check the site{causes}")
 
 
 class _Tally:
@@ -75,9 +97,7 @@ class _Tally:
         self._states: Counter[str] = Counter()
         self._last: PoseEstimate | None = None
 
-    def watch(
-        self, estimates: Iterable["PoseEstimate"], localizer: "Localizer"
-    ) -> Iterator["PoseEstimate"]:
+    def watch(self, estimates: Iterable["PoseEstimate"]) -> Iterator["PoseEstimate"]:
         for estimate in estimates:
             self._last = estimate
             self._states[estimate.integrity.value] += 1
@@ -86,9 +106,6 @@ class _Tally:
                     [estimate.time_s, *estimate.pose, *estimate.covariance[:2, :2].flat]
                 )
             yield estimate
-        if self._last is None:  # raised in here, so that no empty output appears
-            causes = "".join(f"; {warning}" for warning in localizer.status().warnings)
-            raise InputError(f"no pose was found: try --initial-pose, and check the site{causes}")
 
     def trajectory(self) -> "Trajectory":
         import numpy as np

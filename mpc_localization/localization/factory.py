@@ -10,26 +10,26 @@ def create_localizer(site: Site, settings: LocalizerSettings | None = None) -> L
     """The localizer that ``localizer.method`` names.
 
     ``auto`` takes ``mixture`` where the site has anchors, and ``wifi`` where it has only
-    access points.
+    access points. They are one filter; ``wifi`` leaves the anchors out.
     """
     settings = settings or LocalizerSettings()
     method = settings.localizer.method
     if method == "auto":
         method = "wifi" if site.access_points and not site.anchors else "mixture"
-    if method == "wifi":
-        from mpc_localization.localization.wifi.localizer import WifiLocalizer
+    if method in ("wifi", "moro"):
+        from mpc_localization.localization.sensors.levels.access_points import AccessPoints
 
-        return WifiLocalizer(site, settings)
+        AccessPoints(site).require_some()
+    elif not site.anchors:
+        raise InputError(f"the site has no anchors, which the method '{method}' needs")
     if method == "moro":
-        from mpc_localization.localization.wifi.moro import MoroLocalizer
+        from mpc_localization.localization.papers.moro.localizer import MoroLocalizer
 
         return MoroLocalizer(site, settings)
-    if not site.anchors:
-        raise InputError(f"the site has no anchors, which the method '{method}' needs")
     if method == "wilding":
-        from mpc_localization.localization.wilding.localizer import WildingLocalizer
+        from mpc_localization.localization.papers.wilding.localizer import WildingLocalizer
 
         return WildingLocalizer(site, settings)
-    from mpc_localization.localization.mixture.localizer import MixtureLocalizer
+    from mpc_localization.localization.localizer import MixtureLocalizer
 
-    return MixtureLocalizer(site, settings)
+    return MixtureLocalizer(site, settings, use_anchors=method != "wifi")

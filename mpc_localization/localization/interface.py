@@ -45,11 +45,15 @@ class AnchorView:
 
 @dataclass(frozen=True)
 class Status:
-    """For diagnostics and summaries: named figures, and sentences on what looks wrong."""
+    """For diagnostics and summaries: named figures, and sentences on what looks wrong.
+
+    ``errors`` repeats those of the ``warnings`` that leave no pose of any use.
+    """
 
     integrity: Integrity
     values: dict[str, float] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
+    errors: tuple[str, ...] = ()
 
 
 class Localizer(Protocol):

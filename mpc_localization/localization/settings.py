@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from mpc_localization.geometry.antenna import AntennaSettings
-from mpc_localization.localization.wifi.settings import WifiSettings
+from mpc_localization.localization.wifi_settings import WifiSettings
 from mpc_localization.settings import Settings, group, setting
 
 METHODS = ("auto", "mixture", "wilding", "wifi", "moro")

@@ -8,7 +8,7 @@ import numpy as np
 from mpc_localization.errors import InputError
 from mpc_localization.geometry import Pose, Site, wrap_angle
 from mpc_localization.localization.factory import create_localizer
-from mpc_localization.localization.interface import Integrity, Localizer, PoseEstimate
+from mpc_localization.localization.interface import Integrity, Localizer, PoseEstimate, Status
 from mpc_localization.localization.settings import LocalizerSettings
 from mpc_localization.recording import Measurement, order_key
 
@@ -23,18 +23,22 @@ def smooth(
     measurements: Iterable[Measurement],
     initial_pose: Pose | None = None,
     on_refusal: Callable[[Exception], None] | None = None,
+    on_status: Callable[[Status], None] | None = None,
 ) -> list[PoseEstimate]:
     """One pose for each stamp, from a run backwards in time fused with one forwards.
 
     A first run finds the pose and learns the errors of plan, radios and odometry, which the two
     others then start from. So the stamps before the first fix, and those just after a kidnapping,
     get a good pose too. All measurements are held in memory. One that the localizer refuses
-    raises ``InputError``, unless ``on_refusal`` is given to take it.
+    raises ``InputError``, unless ``on_refusal`` is given to take it. ``on_status`` is given
+    what the first run has to say.
     """
     localizer = create_localizer(site, settings)
     if initial_pose is not None:
         localizer.set_pose(initial_pose)
     used, last = _first_run(localizer, measurements, on_refusal)
+    if on_status is not None:
+        on_status(localizer.status())
     if last is None:
         return []
     start_s, end_s = used[0].time_s, used[-1].time_s

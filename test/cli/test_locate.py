@@ -135,3 +135,18 @@ def test_calibrating_on_the_first_half_beats_the_published_figure_on_the_second(
 def test_a_start_pose_may_be_written_with_exponents(drive, tmp_path):
     assert locate(drive, tmp_path / "poses.tum", "--initial-pose", 2.5, 2.5, "-4.1e-01") == 0
     assert io.read_tum(tmp_path / "poses.tum").poses[0, 2] == pytest.approx(-0.41, abs=0.02)
+
+
+@pytest.mark.parametrize("smooth", [[], ["--smooth"]])
+def test_ranges_in_another_unit_are_an_error(shared_data, tmp_path, capsys, smooth):
+    poses = tmp_path / "poses.tum"
+    assert run("locate", shared_data / "mistakes/centimetres", "-o", poses, *smooth) != 0
+    assert "seem to be in centimetres" in capsys.readouterr().err
+    assert not poses.exists()
+
+
+@pytest.mark.parametrize("smooth", [[], ["--smooth"]])
+def test_a_mistake_in_the_site_is_named(shared_data, tmp_path, caplog, smooth):
+    folder = shared_data / "mistakes/swapped-ids"
+    assert run("locate", folder, "-p", "antenna.z:=0.3", "-o", tmp_path / "p.tum", *smooth) == 0
+    assert "anchors 2 and 3 seem swapped" in caplog.text

@@ -3,7 +3,7 @@ import functools
 import pytest
 
 from mpc_localization.geometry import Odometry, Pose
-from mpc_localization.localization.odometry import OdometryFeed
+from mpc_localization.localization.motion.odometry import OdometryFeed
 
 
 def test_steps_add_up_to_the_odometry_whatever_is_asked_in_between():

@@ -6,6 +6,8 @@ import pytest
 from benchmarks.localizer_faults import as_measured
 from benchmarks.localizer_runs import Case
 
+pytestmark = pytest.mark.usefixtures("shared_data")
+
 
 @pytest.mark.parametrize(
     ("name", "most_m", "worst_m"),
@@ -17,8 +19,8 @@ from benchmarks.localizer_runs import Case
         ("nist-l-room", 0.02, 0.10),
     ],
 )
-def test_multipath(shared_data, name, most_m, worst_m):
-    outcome = Case.recorded(shared_data / name).locate()
+def test_multipath(name, most_m, worst_m):
+    outcome = Case.recorded(name).locate()
     assert outcome.score.percentile(90) < most_m
     assert outcome.worst_m() < worst_m
     assert outcome.score.inside_ellipse > 0.9
@@ -26,13 +28,13 @@ def test_multipath(shared_data, name, most_m, worst_m):
 
 
 @pytest.mark.parametrize(("method", "most_m"), [("mixture", 0.12), ("wilding", 0.14)])
-def test_measured_ranges_without_a_start(shared_data, method, most_m):
-    case = Case.recorded(shared_data / "labyrinth-uwb")
+def test_measured_ranges_without_a_start(method, most_m):
+    case = Case.recorded("labyrinth-uwb")
     assert case.locate(from_start=False, localizer__method=method).score.percentile(90) < most_m
 
 
-def test_paths_as_a_campaign_measures_them(shared_data):
-    clean = Case.recorded(shared_data / "nist-l-room")
+def test_paths_as_a_campaign_measures_them():
+    clean = Case.recorded("nist-l-room")
     for seed in range(100, 104):
         outcome = as_measured(clean, seed).locate()
         assert outcome.score.percentile(90) < 0.25

@@ -225,6 +225,28 @@ def test_ranges_that_read_long_are_flagged(robot):
     assert robot.count("range_scale") == pytest.approx(1.07, abs=0.02)
 
 
+@pytest.mark.parametrize(
+    ("ids", "factor", "words", "level"),
+    [
+        ([0, 2, 1, 3], 1, "seem swapped", DiagnosticStatus.WARN),
+        ([0, 1, 2, 3], 100, "in centimetres", DiagnosticStatus.ERROR),
+    ],
+)
+def test_a_mistake_in_the_set_up_is_named_as_locate_names_it(robot, ids, factor, words, level):
+    hall, rng = read_world("hall_four_anchors").site, np.random.default_rng(0)
+
+    def ranges():
+        lengths = [math.dist(hall.anchors[k].position, robot.antenna_point()) for k in ids]
+        lengths = factor * (lengths + rng.normal(0, 0.02, 4))
+        return [Range(robot.time_s, a.id, m) for a, m in zip(hall.anchors, lengths, strict=True)]
+
+    robot.use_site(hall)
+    robot.rewind()
+    robot.drive(150 if factor == 1 else 20, radio=ranges)
+    robot.wait_for_words(words)
+    assert robot.next_status().level >= level
+
+
 @pytest.mark.parametrize("signal", ["zero", "noise", "frozen"])
 def test_a_useless_cir_gives_no_paths_and_no_confidence(robot, signal):
     rng, taps = np.random.default_rng(2), np.arange(256)

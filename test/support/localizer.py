@@ -18,6 +18,7 @@ from mpc_localization.geometry import (
 from mpc_localization.geometry.rays import azimuth_elevation
 from mpc_localization.geometry.segments import ring_walls
 from mpc_localization.localization import LocalizerSettings, create_localizer
+from mpc_localization.localization.filter.hypotheses import Hypotheses
 from mpc_localization.radio import Paths, Range
 from mpc_localization.recording import order_key
 
@@ -114,3 +115,8 @@ def numerical_jacobian(function, point, step=1e-6):
     """(..., N) central differences."""
     columns = [function(point + d) - function(point - d) for d in step * np.eye(len(point))]
     return np.stack(columns, axis=-1) / (2 * step)
+
+
+def one(mean, variance=0.01):
+    """A single hypothesis."""
+    return Hypotheses.born(np.array([mean], float), variance * np.eye(len(mean))[None])

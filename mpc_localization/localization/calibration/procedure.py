@@ -12,12 +12,12 @@ from mpc_localization.geometry import Heading, Odometry, Pose, Site, Trajectory
 from mpc_localization.localization import Integrity, LocalizerSettings, smooth
 from mpc_localization.localization.calibration.adjustment import Adjustment
 from mpc_localization.localization.calibration.changes import Changes, discovery_line
+from mpc_localization.localization.calibration.levels import calibrate_wifi
 from mpc_localization.localization.calibration.predictions import Sounding
 from mpc_localization.localization.calibration.reflectors import find_reflectors
 from mpc_localization.localization.calibration.route import Route
 from mpc_localization.localization.calibration.search import best_fit
 from mpc_localization.localization.calibration.unknowns import SiteUnknowns
-from mpc_localization.localization.wifi.calibration import calibrate_wifi
 from mpc_localization.radio import Paths, Range, RssiScan
 from mpc_localization.recording import Measurement
 

@@ -23,6 +23,7 @@ class Finding:
     message: str
     anchors: tuple[int, ...] = ()
     height_m: float | None = None
+    moved_m: float = 0.0
 
 
 def mirrored() -> Finding:
@@ -47,7 +48,7 @@ def moved(anchor: int, x_m: float, y_m: float, distance_m: float) -> Finding:
         f"anchor {anchor} seems to have been moved by {distance_m:.1f} m, to about "
         f"({x_m:.1f}, {y_m:.1f}): measure its position again"
     )
-    return Finding(Cause.MOVED, message, (anchor,))
+    return Finding(Cause.MOVED, message, (anchor,), moved_m=distance_m)
 
 
 def wrong_height(height_m: float, setting_m: float, twin_m: float | None) -> Finding:

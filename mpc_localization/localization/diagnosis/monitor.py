@@ -33,11 +33,13 @@ class _BackOff:
 class Diagnosis:
     """Tests the usual mistakes against recent ranges, without any help from a filter.
 
-    ``height_m`` is the ``antenna.z`` setting. ``findings`` changes only inside :meth:`hear`.
+    ``height_m`` is the ``antenna.z`` setting. ``findings`` changes only inside :meth:`hear`, and
+    so does ``is_suspicious``: whether some cause fits better, though it is too early to name it.
     """
 
     def __init__(self, site: Site, height_m: float) -> None:
         self.findings: tuple[Finding, ...] = ()
+        self.is_suspicious = False
         self._site, self._height_m = site, height_m
         self._anchors = {anchor.id: anchor for anchor in site.anchors}
         self._unit = UnitTest(site, height_m)
@@ -99,6 +101,7 @@ class Diagnosis:
         given = fit_as_given(adjustment)
         verdicts, height_m = self._verdicts, self._verdicts.height_m
         in_full, soon = self._calls_for_search(given, samples), False
+        self.is_suspicious &= in_full or self._is_misfit(given, samples)
         if in_full or height_m is not None:  # a height may change, and so is followed
             held = [verdict.explanation for verdict in verdicts.held]
             fits = yield from search(adjustment, given, held, heights_only=not in_full)
@@ -106,7 +109,7 @@ class Diagnosis:
             verdicts.update(evidence, samples, travel_m)
             self.findings = as_alternatives([verdict.finding for verdict in verdicts.held])
             promising = evidence.nats > TUNING.promising_nats and covers(evidence.best, samples)
-            soon = (promising and not verdicts.held) or verdicts.undecided
+            self.is_suspicious = soon = (promising and not verdicts.held) or verdicts.undecided
             if in_full:
                 self._searches.restart(self._heard, soon, int(TUNING.renewed_share * len(samples)))
                 self._searched_sigma_m = given.sigma_m
@@ -114,12 +117,16 @@ class Diagnosis:
             soon |= abs((verdicts.height_m or 0.0) - (height_m or 0.0)) > TUNING.steady_height_m
         self._checks.restart(self._heard, soon or len(samples) < TUNING.young_samples)
 
-    def _calls_for_search(self, given: Fit, samples: Samples) -> bool:
-        holds = (
+    @staticmethod
+    def _is_misfit(given: Fit, samples: Samples) -> bool:
+        return not (
             covers(given, samples)
             and correlation(given, samples) < TUNING.white_correlation
             and given.calibration_cost < TUNING.odd_calibration_nats
         )
+
+    def _calls_for_search(self, given: Fit, samples: Samples) -> bool:
+        holds = not self._is_misfit(given, samples)
         if holds and not (self._verdicts.held or self._verdicts.undecided):
             return False
         ratio = given.sigma_m / self._searched_sigma_m

@@ -97,9 +97,7 @@ class Tuning:
     unit_heights_m: tuple[float, ...] = (0, 2, 4, 6)  # from the anchor, if antenna.z is off
     unit_doubt: float = 0.05  # prior of each of those, and of a blocked nearest anchor
     unit_direct_share: float = 0.5  # of its range that is true distance, if that anchor is blocked
-    unit_outside: float = (
-        0.03  # prior of another unit and an antenna outside the site, both at once
-    )
+    unit_outside: float = 0.03  # prior of another unit and an antenna outside the site at once
     unit_outside_m: float = 10.0  # beyond which that prior falls further
     cluster_m2: float = 2.0  # anchors within this area are meant for a tag outside them
     unit_margin_m: float = 1.0  # around the site, that counts as inside

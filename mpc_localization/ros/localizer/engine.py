@@ -155,8 +155,8 @@ class Engine:
         warnings += status.warnings
         if status.integrity is Integrity.DEGRADED and not warnings:
             warnings = ("the pose is less sure than usual",)
-        is_lost = status.integrity is Integrity.LOST
-        return Health(status.integrity.value, {**values, **status.values}, warnings, is_lost)
+        has_failed = status.integrity is Integrity.LOST or bool(status.errors)
+        return Health(status.integrity.value, {**values, **status.values}, warnings, has_failed)
 
     def _initial_pose(self) -> Start | None:
         settings = self._outputs.settings

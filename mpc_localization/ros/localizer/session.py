@@ -17,7 +17,7 @@ from mpc_localization.localization import (
     PoseEstimate,
     create_localizer,
 )
-from mpc_localization.localization.odometry import OdometryFeed
+from mpc_localization.localization.motion.odometry import OdometryFeed
 from mpc_localization.recording import Measurement
 
 # Odometry's drift while the localizer is paused: metres, metres and radians for each metre.

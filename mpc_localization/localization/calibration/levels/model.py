@@ -1,0 +1,100 @@
+"""Fits the path-loss model by generalised least squares, since nearby samples share shadowing."""
+
+import itertools
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from mpc_localization.arraytypes import FloatArray
+from mpc_localization.localization.calibration.levels.samples import Samples
+from mpc_localization.localization.sensors.levels.model import MODEL
+from mpc_localization.radio.path_loss import distance_db, walls_between
+
+OFFSET_SIGMA_DB = 5.0
+_SHARES = (0.3, 0.5, 0.7, 0.85)
+_DISTANCES_M = (1.0, 2.0, 3.0, 5.0, 8.0)
+_PRIOR_SAMPLES = 4.0
+
+
+class Scatter(NamedTuple):
+    """Of a sample about the model: its variance, shadowing's share, and how far that lasts."""
+
+    variance: float
+    share: float
+    distance_m: float
+
+    def whitener(self, samples: Samples) -> FloatArray:
+        """(M, M): makes the samples' errors independent, and of unit variance."""
+        correlation = self.share * np.exp(-samples.apart_m() / self.distance_m)
+        np.fill_diagonal(correlation, 1.0)
+        return np.linalg.inv(np.linalg.cholesky(self.variance * correlation))
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """``values`` are level, exponent and wall loss, with their (3, 3) ``covariance``."""
+
+    values: FloatArray
+    covariance: FloatArray
+    scatter: Scatter
+    offsets_db: dict[str, float]
+
+    @classmethod
+    def untaught(cls) -> "Model":
+        """What is assumed of any building."""
+        prior = MODEL
+        sigmas = np.array([prior.level_sigma_db, prior.exponent_sigma, prior.wall_loss_sigma_db])
+        values = np.array([prior.level_dbm, prior.exponent, prior.wall_loss_db])
+        variance = prior.shadowing_db**2 + prior.noise_db**2
+        return cls(values, np.diag(sigmas**2), Scatter(variance, 0.7, 3.0), {})
+
+
+def terms_of(sources: FloatArray, samples: Samples, walls: FloatArray) -> FloatArray:
+    """(..., M, 3): what level, exponent and wall loss multiply, for (..., 3) sources."""
+    distances = distance_db(sources[..., None, :], samples.places)
+    crossed = walls_between(sources[..., None, :], samples.places, walls)
+    return np.stack([np.ones_like(distances), -distances, -crossed], axis=-1)
+
+
+def fit_model(
+    positions: dict[str, FloatArray], samples: dict[str, Samples], walls: FloatArray
+) -> Model:
+    """The likeliest model for access points at these positions, over a grid of correlations."""
+    if not positions:
+        return Model.untaught()
+    terms = {bssid: terms_of(place, samples[bssid], walls) for bssid, place in positions.items()}
+    variance = Model.untaught().scatter.variance
+    for _ in range(2):  # the variance sets how much the priors weigh
+        variance = _fit(terms, samples, Scatter(variance, 0.7, 3.0))[0].scatter.variance
+    trials = itertools.product(_SHARES, _DISTANCES_M)
+    fits = (_fit(terms, samples, Scatter(variance, *trial)) for trial in trials)
+    return _fit(terms, samples, min(fits, key=lambda fit: fit[1])[0].scatter)[0]
+
+
+def _fit(
+    terms: dict[str, FloatArray], samples: dict[str, Samples], scatter: Scatter
+) -> tuple[Model, float]:
+    """The model under this scatter, with the variance rescaled, and twice its negative evidence."""
+    prior, count = Model.untaught(), sum(len(samples[bssid]) for bssid in terms)
+    information = np.diag([*1 / np.diag(prior.covariance), *[OFFSET_SIGMA_DB**-2] * len(terms)])
+    pull, squares, log_volume = np.zeros(len(information)), 0.0, 0.0
+    for index, (bssid, own_terms) in enumerate(terms.items()):
+        whitener, entries = scatter.whitener(samples[bssid]), [0, 1, 2, 3 + index]
+        design = whitener @ own_terms[:, [0, 1, 2, 0]]
+        misfit = whitener @ (samples[bssid].level_dbm - own_terms @ prior.values)
+        information[np.ix_(entries, entries)] += design.T @ design
+        pull[entries] += design.T @ misfit
+        squares += float(misfit @ misfit)
+        log_volume -= 2 * np.log(np.diag(whitener)).sum()
+    covariance = np.linalg.inv(information)
+    change = covariance @ pull
+    factor = float((squares - pull @ change + _PRIOR_SAMPLES) / (count + _PRIOR_SAMPLES))
+    model = Model(
+        prior.values + change[:3],
+        covariance[:3, :3],
+        scatter._replace(variance=max(scatter.variance * factor, 0.1)),
+        dict(zip(terms, change[3:].tolist(), strict=True)),
+    )
+    return model, count * math.log(factor) + log_volume + np.linalg.slogdet(information)[1]

@@ -1,0 +1,227 @@
+"""A weighted set of Gaussians, stored as stacked arrays so that all are updated at once."""
+
+import dataclasses
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mpc_localization.arraytypes import BoolArray, FloatArray, IntArray
+from mpc_localization.geometry import wrap_angle
+from mpc_localization.localization.filter.state import YAW
+
+_BRANCH_TRIAL_S = 1.5  # in which guesses that still overlap are kept apart
+_SAME = 0.8  # squared distance, in summed variances, under which two Gaussians are one
+_CLOSE_GAP = 4.0  # of log weights; each unit beyond adds one to that, as little is lost
+
+
+@dataclass(eq=False)
+class Hypotheses:
+    """B Gaussians over one state of N entries.
+
+    Attributes:
+        mean: (B, N).
+        covariance: (B, N, N).
+        log_weight: (B,) up to a common constant.
+        log_prior: (B,) the part of that which no measurement gave, and which is never forgotten.
+        log_noise: (B,) logarithm of the factor on the process noise.
+        trial_s: (B,) time left in which a branch is not merged with its parent.
+        grace: (B,) how far under the usual floor the log weight may still lie.
+        age: (B,) telling radio updates since the search found it.
+        confirmed: (B,) whether it was given by the user, or has outlived all rivals.
+        mode: (B,) bits for discrete guesses. Hypotheses that differ in them are never merged.
+        memory: (B, M) what sensors remember for each hypothesis, outside the Gaussian.
+    """
+
+    mean: FloatArray
+    covariance: FloatArray
+    log_weight: FloatArray
+    log_prior: FloatArray
+    log_noise: FloatArray
+    trial_s: FloatArray
+    grace: FloatArray
+    age: FloatArray
+    confirmed: BoolArray
+    mode: IntArray
+    memory: FloatArray
+
+    @classmethod
+    def born(cls, mean: FloatArray, covariance: FloatArray, memory: ArrayLike = ()) -> "Hypotheses":
+        """New, equally likely and unconfirmed, all with the same (M,) ``memory``."""
+        count = len(mean)
+        weight, prior, noise, trial_s, grace, age = np.zeros((6, count))
+        confirmed, mode = np.zeros(count, bool), np.zeros(count, np.int64)
+        memories = np.tile(np.asarray(memory, float), (count, 1))
+        return cls(
+            mean, covariance, weight, prior, noise, trial_s, grace, age, confirmed, mode, memories
+        )
+
+    @classmethod
+    def none(cls, size: int, memory: ArrayLike) -> "Hypotheses":
+        """An empty set, over a state of this size."""
+        return cls.born(np.zeros((0, size)), np.zeros((0, size, size)), memory)
+
+    def __len__(self) -> int:
+        return len(self.mean)
+
+    def take(self, rows: ArrayLike) -> "Hypotheses":
+        """Copies of the rows picked by indices or a mask."""
+        index = np.asarray(rows)
+        return Hypotheses(*[getattr(self, name)[index] for name in _FIELDS])
+
+    def extend(self, others: "Hypotheses") -> None:
+        """Add ``others`` at the end."""
+        for name in _FIELDS:
+            setattr(self, name, np.concatenate([getattr(self, name), getattr(others, name)]))
+
+    def keep(self, rows: ArrayLike) -> None:
+        """Drop all but these rows."""
+        index = np.asarray(rows)
+        for name in _FIELDS:
+            setattr(self, name, getattr(self, name)[index])
+
+    def weights(self) -> FloatArray:
+        """(B,) probabilities."""
+        weights = np.exp(self.log_weight - self.log_weight.max())
+        return weights / weights.sum()
+
+    def discount(self, log_prior: FloatArray | float) -> None:
+        """Make them less likely from the outset."""
+        self.log_weight += log_prior
+        self.log_prior += log_prior
+
+    def variances(self) -> FloatArray:
+        """(B, N) diagonals of the covariances, as a view that can be written to."""
+        return np.einsum("bii->bi", self.covariance)
+
+    def restart(
+        self, slot: int, mean: ArrayLike, variance: ArrayLike, rows: BoolArray | None = None
+    ) -> None:
+        """Make one entry independent of the rest, with this mean and variance."""
+        which = slice(None) if rows is None else rows
+        self.covariance[which, slot, :] = self.covariance[which, :, slot] = 0.0
+        self.mean[which, slot], self.covariance[which, slot, slot] = mean, variance
+
+    def fade(self, slots: IntArray, kept: ArrayLike, variance: ArrayLike) -> None:
+        """A Gauss-Markov step: keep a share of these entries, and tend to ``N(0, variance)``."""
+        factors = np.ones(self.mean.shape[1])
+        factors[slots] = kept
+        self.mean *= factors
+        self.covariance *= factors[:, None] * factors
+        self.variances()[:, slots] += (1 - factors[slots] ** 2) * np.asarray(variance, float)
+
+    def bound(self, slot: int, low: float, high: float) -> None:
+        """Hold an entry's mean within limits; what is correlated with it follows."""
+        value = self.mean[:, slot]
+        if value.min() < low or value.max() > high:
+            step = (value.clip(low, high) - value) / self.covariance[:, slot, slot]
+            self.mean += self.covariance[:, slot] * step[:, None]
+
+    def reverse(self, slots: list[int]) -> None:
+        """Change the sign of these entries."""
+        self.mean[:, slots] *= -1
+        self.covariance[:, slots, :] *= -1
+        self.covariance[:, :, slots] *= -1
+
+    def grow(self, count: int) -> None:
+        """Append entries to the state, for :meth:`restart` to fill."""
+        self.mean = np.pad(self.mean, ((0, 0), (0, count)))
+        self.covariance = np.pad(self.covariance, ((0, 0), (0, count), (0, count)))
+
+    def correct(self, rows: FloatArray, residual: FloatArray, variance: ArrayLike) -> None:
+        """The Kalman update for one scalar: (B, N) Jacobians, (B,) residuals and their noise."""
+        cross = (self.covariance @ rows[..., None])[..., 0]
+        spread = (cross * rows).sum(axis=1) + np.asarray(variance, float)
+        self.tilt(cross, residual / spread, 1 / spread)
+
+    def tilt(self, cross: FloatArray, slope: FloatArray, curvature: FloatArray) -> None:
+        """Match the moments after a likelihood of one scalar, whose (B, N) covariance is ``cross``.
+
+        ``slope`` and ``curvature`` are the first and the negated second derivative of the log
+        evidence by the scalar's mean.
+        """
+        self.mean += cross * slope[:, None]
+        self.covariance -= cross[:, :, None] * cross[:, None, :] * curvature[:, None, None]
+
+    def shear(self, direction: FloatArray, row: FloatArray) -> None:
+        """Map the errors by ``I + direction row'``, for (B, N) vectors; the means stay."""
+        cross = (self.covariance @ row[..., None])[..., 0]
+        cross += direction * ((cross * row).sum(axis=1) / 2)[:, None]
+        half = direction[:, :, None] * cross[:, None, :]
+        self.covariance += half + half.swapaxes(1, 2)
+
+    def rank(self) -> None:
+        """Put the best first, at a log weight of zero."""
+        self.prune(-math.inf, len(self))
+
+    def prune(self, floor: float, limit: int) -> None:
+        """Rank them, and keep at most ``limit`` above ``floor``."""
+        self.log_weight = self.log_weight - self.log_weight.max()
+        order = np.argsort(-self.log_weight, kind="stable")[:limit]
+        order = order[(self.log_weight + self.grace)[order] > floor]
+        if order.tolist() != list(range(len(self))):
+            self.keep(order)
+
+    def merge(self) -> None:
+        """Replace Gaussians that overlap in every entry by one with their mean and covariance."""
+        free = np.flatnonzero(self.trial_s <= 0)
+        if len(free) < 2:
+            return
+        apart = self.mean[free] - self.mean[free, None]
+        apart[..., YAW] = wrap_angle(apart[..., YAW])
+        variances = self.variances()[free]
+        gaps = np.abs(self.log_weight[free] - self.log_weight[free, None])
+        reach = _SAME + np.maximum(gaps - _CLOSE_GAP, 0.0)
+        same = (apart**2 / (variances + variances[:, None])).max(axis=2) < reach
+        same &= self.mode[free] == self.mode[free, None]
+        kept = np.ones(len(self), bool)
+        for row in np.flatnonzero(same.sum(axis=1) > 1):
+            members = same[row] & kept[free]
+            if kept[free[row]] and members.sum() > 1:
+                group = free[members]
+                self._absorb(free[row], group, apart[row, members])
+                kept[group[group != free[row]]] = False
+        if not kept.all():
+            self.keep(kept)
+
+    def _absorb(self, row: int, group: ArrayLike, apart: FloatArray) -> None:
+        members = self.take(group)
+        shares = members.weights()
+        shift = shares @ apart
+        spread = (shares[:, None] * (apart - shift)).T @ (apart - shift)
+        self.mean[row] += shift
+        self.covariance[row] = np.tensordot(shares, members.covariance, 1) + spread
+        self.log_noise[row] = shares @ members.log_noise
+        self.log_weight[row] = np.logaddexp.reduce(members.log_weight)
+        self.age[row], self.confirmed[row] = members.age.max(), members.confirmed.any()
+
+    def split(self, which: BoolArray, directions: FloatArray) -> None:
+        """Replace Gaussians by three each, half as wide along their (B', N) directions.
+
+        The three have their parent's mean and covariance between them.
+        """
+        parents = self.take(which)
+        cross = (parents.covariance @ directions[..., None])[..., 0]
+        sigma_step = cross / np.sqrt((cross * directions).sum(axis=1))[:, None]
+        parents.covariance -= 0.75 * sigma_step[:, :, None] * sigma_step[:, None, :]
+        self.keep(~which)
+        for sigmas, share in ((0.0, 0.5), (math.sqrt(1.5), 0.25), (-math.sqrt(1.5), 0.25)):
+            mean, weight = parents.mean + sigmas * sigma_step, parents.log_weight + math.log(share)
+            self.extend(dataclasses.replace(parents, mean=mean, log_weight=weight))
+
+    def branch(
+        self, which: BoolArray, slot: int, means: FloatArray, sigmas: ArrayLike, shares: ArrayLike
+    ) -> None:
+        """Replace each picked Gaussian by one for each of C guesses at an entry."""
+        count = int(which.sum())
+        children = self.take(np.repeat(np.flatnonzero(which), len(means)))
+        variances = np.broadcast_to(np.square(sigmas), means.shape)
+        children.restart(slot, np.tile(means, count), np.tile(variances, count))
+        children.trial_s[:] = _BRANCH_TRIAL_S
+        children.log_weight += np.tile(np.broadcast_to(np.log(shares), means.shape), count)
+        self.keep(~which)
+        self.extend(children)
+
+
+_FIELDS = tuple(field.name for field in dataclasses.fields(Hypotheses))

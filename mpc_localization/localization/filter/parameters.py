@@ -1,0 +1,160 @@
+"""The slowly changing errors of plan and sensors, and which of them are in the state."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mpc_localization.arraytypes import FloatArray, IntArray
+from mpc_localization.localization.filter.hypotheses import Hypotheses
+from mpc_localization.localization.filter.state import MOTION_SIZE
+
+_HEIGHT_SIGMA_M = 0.03  # of the antenna, as a tape measure gives it
+_INHERITED_SHARE = 0.7  # what was learnt under a wrong pose is partly wrong
+
+
+@dataclass(frozen=True, eq=False)
+class Group:
+    """Parameters that are treated alike.
+
+    Attributes:
+        most_held: how many of them the state holds at once.
+        memory_s: what was learnt fades over this time, so that no variance shrinks to nothing.
+        is_inherited: whether a new hypothesis takes over most of what the best one has learnt.
+        is_local: whether they belong to a place, and so mean nothing once they are unused.
+    """
+
+    most_held: int
+    memory_s: float = math.inf
+    is_inherited: bool = False
+    is_local: bool = False
+
+
+class Parameters:
+    """Numbers what the sensors declare, and lends slots in the state to those in use.
+
+    An error that is the same at every step can be averaged out, and give an honest covariance,
+    only by a state that holds it. Past its group's limit, the parameter that has been unused for
+    longest gives up its slot and leaves its mean behind. So a step's cost is independent of the
+    site's size.
+
+    Attributes:
+        height: the number of the error in the antenna's height, which all sensors share.
+        prior_variance: of each parameter; a sensor may change it as it learns.
+        first_memory: what a new hypothesis remembers.
+    """
+
+    def __init__(self) -> None:
+        self.prior_variance, self.first_memory = np.zeros(0), np.zeros(0)
+        self._left_mean, self._fading = np.zeros((2, 0))
+        self._slot, self._last_use, self._group, self._held = np.zeros((4, 0), np.int64)
+        self._groups: list[Group] = []
+        self._uses, self._may_be_full = 0, False
+        (self.height,) = self.declare(Group(1, memory_s=900.0), [_HEIGHT_SIGMA_M]).tolist()
+
+    def declare(self, group: Group, sigmas: ArrayLike, means: ArrayLike = 0.0) -> IntArray:
+        """New parameters; their numbers have the shape of ``sigmas``."""
+        if group not in self._groups:
+            self._groups.append(group)
+        variances = np.square(np.asarray(sigmas, float))
+        first, count = len(self.prior_variance), variances.size
+        self.prior_variance = np.append(self.prior_variance, variances)
+        self._left_mean = np.append(self._left_mean, np.broadcast_to(means, variances.shape))
+        self._fading = np.append(self._fading, np.full(count, 1 / group.memory_s))
+        self._group = np.append(self._group, np.full(count, self._groups.index(group)))
+        self._slot = np.append(self._slot, np.full(count, -1))
+        self._last_use = np.append(self._last_use, np.zeros(count, np.int64))
+        return np.arange(first, first + count).reshape(variances.shape)
+
+    def declare_memory(self, first_values: ArrayLike) -> IntArray:
+        """New columns of ``Hypotheses.memory``, in the shape of their first values."""
+        values, first = np.asarray(first_values, float), len(self.first_memory)
+        self.first_memory = np.append(self.first_memory, values)
+        return np.arange(first, first + values.size).reshape(values.shape)
+
+    def held_slot(self, number: int) -> int | None:
+        """Where a parameter lies in the state, if it is there."""
+        return int(self._slot[number]) if self._slot[number] >= 0 else None
+
+    def value(self, hypotheses: Hypotheses, number: int) -> float:
+        """The best hypothesis's estimate, in the state or not."""
+        return float(self.values(hypotheses, np.array([number]))[0])
+
+    def values(self, hypotheses: Hypotheses, numbers: IntArray) -> FloatArray:
+        """The best hypothesis's estimates, in the state or not."""
+        slots, left = self._slot[numbers], self._left_mean[numbers]
+        return np.where(slots >= 0, hypotheses.mean[0, slots], left) if len(hypotheses) else left
+
+    def slot(self, hypotheses: Hypotheses, number: int) -> int:
+        """Where one parameter lies in the state."""
+        return int(self.slots(hypotheses, np.array([number]))[0])
+
+    def slots(self, hypotheses: Hypotheses, numbers: IntArray) -> IntArray:
+        """Where parameters lie in the state; they stay there until the next :meth:`tick`."""
+        self._last_use[numbers] = self._uses + 1
+        slots = self._slot[numbers]
+        if slots.min() < 0:
+            self._admit(hypotheses, np.unique(numbers[slots < 0]))
+            slots = self._slot[numbers]
+        return slots
+
+    def forget(self, hypotheses: Hypotheses, numbers: IntArray) -> None:
+        """Put those of these parameters that are in the state back at their prior."""
+        numbers = numbers[self._slot[numbers] >= 0]
+        hypotheses.fade(self._slot[numbers], 0.0, self.prior_variance[numbers])
+        hypotheses.mean[:, self._slot[numbers]] = self._left_mean[numbers]
+
+    def widen_prior(self, hypotheses: Hypotheses, numbers: IntArray, variance: float) -> None:
+        """Raise the prior variance of these parameters to at least this, in the state too."""
+        added, slots = np.maximum(variance - self.prior_variance[numbers], 0), self._slot[numbers]
+        self.prior_variance[numbers] += added
+        hypotheses.variances()[:, slots[slots >= 0]] += added[slots >= 0]
+
+    def tick(self, hypotheses: Hypotheses, span_s: float) -> None:
+        """Let time pass before a radio update."""
+        self._uses += 1
+        variances, prior = hypotheses.variances()[:, MOTION_SIZE:], self.prior_variance[self._held]
+        faded = np.minimum(span_s * self._fading[self._held], 1.0)
+        variances += np.maximum(prior - variances, 0) * faded
+        if self._may_be_full:
+            self._may_be_full = False
+            self._drop_the_unused(hypotheses)
+
+    def prior(self, hypotheses: Hypotheses) -> tuple[FloatArray, FloatArray]:
+        """Mean and covariance of the held parameters, for a new rival of ``hypotheses``."""
+        mean, covariance = self._left_mean[self._held], np.diag(self.prior_variance[self._held])
+        is_inherited = np.array([group.is_inherited for group in self._groups])
+        own = np.flatnonzero(is_inherited[self._group[self._held]])
+        if len(hypotheses) and len(own):
+            slots, block = MOTION_SIZE + own, np.ix_(own, own)
+            mean[own] += _INHERITED_SHARE * (hypotheses.mean[0, slots] - mean[own])
+            learnt = hypotheses.covariance[0][np.ix_(slots, slots)]
+            covariance[block] += _INHERITED_SHARE**2 * (learnt - covariance[block])
+        return mean, covariance
+
+    def _admit(self, hypotheses: Hypotheses, numbers: IntArray) -> None:
+        first = MOTION_SIZE + len(self._held)
+        self._held, self._may_be_full = np.concatenate([self._held, numbers]), True
+        self._slot[numbers] = first + np.arange(len(numbers))
+        hypotheses.grow(len(numbers))
+        hypotheses.mean[:, first:] = self._left_mean[numbers]
+        hypotheses.variances()[:, first:] = self.prior_variance[numbers]
+
+    def _drop_the_unused(self, hypotheses: Hypotheses) -> None:
+        by_use = np.argsort(-self._last_use[self._held], kind="stable")
+        is_kept = np.ones(len(self._held), bool)
+        for index, group in enumerate(self._groups):
+            members = by_use[self._group[self._held[by_use]] == index]
+            is_kept[members[group.most_held :]] = False
+            is_learnt = len(hypotheses) and hypotheses.confirmed[0] and not group.is_local
+            if len(members) > group.most_held and is_learnt:
+                self._left_mean[self._held[members]] = hypotheses.mean[0, MOTION_SIZE + members]
+        if is_kept.all():
+            return
+        self._slot[self._held] = -1
+        self._held = self._held[is_kept]
+        self._slot[self._held] = MOTION_SIZE + np.arange(len(self._held))
+        entries = np.flatnonzero(np.concatenate([np.ones(MOTION_SIZE, bool), is_kept]))
+        hypotheses.mean = hypotheses.mean[:, entries]
+        hypotheses.covariance = hypotheses.covariance[:, entries[:, None], entries]

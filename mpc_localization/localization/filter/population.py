@@ -1,0 +1,137 @@
+"""Keeps as many hypotheses as the doubt calls for, and no more."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from mpc_localization.arraytypes import FloatArray
+from mpc_localization.localization.filter.hypotheses import Hypotheses
+from mpc_localization.localization.filter.resolution import Resolution
+from mpc_localization.localization.filter.state import KNOWN_YAW_VARIANCE, YAW
+
+NEWBORN_UPDATES = 3  # until then, a hypothesis is still closing in on its place
+_MOST = 64
+FACINGS = 8  # into which an unknown yaw is split
+_SPLIT_ROUNDS = 4
+_MOST_TWINS = 4
+
+
+@dataclass(frozen=True)
+class PopulationModel:
+    """Weights are natural logarithms, against the best hypothesis."""
+
+    floor: float = -10.0  # under which a hypothesis is dropped
+    probation: float = 4.0  # how far above the floor any newcomer counts as being
+    grace_step: float = 0.2  # of that allowance, lost at each update
+    unproven_updates: float = 10.0  # in which a newcomer pays for measurements that fit nobody
+    likely: float = -3.0  # worth splitting, and worth a manoeuvring twin
+    forgetting_s_m: float = 10.0  # memory of unconfirmed weights, for each metre of resolution
+    trial_s: float = 0.7  # the life of a manoeuvring twin
+    twin_share: float = 0.03  # the prior of a manoeuvre in that time
+    twin_log_noise: float = math.log(30.0)  # on its parent's process noise
+    most_log_noise: float = math.log(1000.0)
+    jolt_rad: float = 0.01  # added to a twin's yaw at once
+    calming_s: float = 10.0  # over which raised process noise sinks back
+
+
+MODEL = PopulationModel()
+
+
+class Population:
+    """Before an update it splits what is too wide; after it, it merges and prunes.
+
+    Now and then the likely hypotheses get a twin with far more process noise, as in an
+    interacting multiple-model filter. If the platform slips, swerves or stops, the twin wins and
+    hands its noise on. If not, it is merged back at next to no weight. So a steady platform is
+    smoothed hard and a lively one is followed.
+    """
+
+    def __init__(self) -> None:
+        self._until_twins_s = 0.0
+
+    def split(self, hypotheses: Hypotheses, resolution: Resolution, needs_yaw: bool) -> None:
+        """Split in position where the sensor needs it, and in yaw if the motion does."""
+        if needs_yaw and hypotheses.variances()[:, YAW].max() >= KNOWN_YAW_VARIANCE:
+            _split_yaw(hypotheses)
+        for _ in range(_SPLIT_ROUNDS):
+            if hypotheses.variances()[:, :2].sum(axis=1).max() < resolution.linear_m**2:
+                break
+            if not _split_position(hypotheses, resolution):
+                break
+
+    def admit(self, hypotheses: Hypotheses, seeds: Hypotheses) -> None:
+        """Add newcomers, which however unlikely get some time to gain on the others."""
+        if len(hypotheses):
+            seeds.grace = np.maximum(MODEL.floor + MODEL.probation - seeds.log_weight, 0.0)
+        seeds.trial_s[:] = MODEL.trial_s / NEWBORN_UPDATES
+        hypotheses.extend(seeds)
+
+    def thin(
+        self, hypotheses: Hypotheses, span_s: float, relevance: float, resolution: Resolution
+    ) -> None:
+        """After a radio update; leaves the best hypothesis first.
+
+        ``relevance`` is the probability that the measurement had anything to do with the pose.
+        """
+        step_s = min(span_s, MODEL.trial_s / resolution.trial_updates)
+        hypotheses.age += relevance
+        hypotheses.trial_s -= step_s
+        hypotheses.log_noise *= math.exp(-span_s / MODEL.calming_s)
+        # Else places found in junk would pile up, search after search, and outweigh the old pose.
+        hypotheses.log_weight -= (1 - relevance) * (hypotheses.age < MODEL.unproven_updates)
+        hypotheses.grace = np.maximum(hypotheses.grace - MODEL.grace_step, 0.0)
+        hypotheses.prune(MODEL.floor, _MOST)
+        hypotheses.merge()
+        if not hypotheses.confirmed[0]:
+            # Mirror images must not drift apart on the sum of rounding and chance.
+            memory_s = MODEL.forgetting_s_m * resolution.sharp_m
+            learnt = hypotheses.log_weight - hypotheses.log_prior
+            hypotheses.log_weight += learnt * math.expm1(-relevance * step_s / memory_s)
+        hypotheses.prune(MODEL.floor, _MOST)
+        self._until_twins_s -= step_s
+        if self._until_twins_s <= 0 and not resolution.is_coarse:
+            self._until_twins_s = MODEL.trial_s
+            _add_manoeuvring_twins(hypotheses, resolution.jolt_m)
+
+
+def major_axes(covariance: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """The largest variance of the position in (B, N, N) covariances, and its azimuth."""
+    xx, xy, yy = covariance[:, 0, 0], covariance[:, 0, 1], covariance[:, 1, 1]
+    return (xx + yy) / 2 + np.hypot((xx - yy) / 2, xy), np.arctan2(2 * xy, xx - yy) / 2
+
+
+def _add_manoeuvring_twins(hypotheses: Hypotheses, jolt_m: float) -> None:
+    is_parent = (hypotheses.log_weight > MODEL.likely) & (hypotheses.age > NEWBORN_UPDATES)
+    twins = hypotheses.take(np.flatnonzero(is_parent)[:_MOST_TWINS])
+    twins.log_weight += math.log(MODEL.twin_share)
+    twins.log_noise = np.minimum(twins.log_noise + MODEL.twin_log_noise, MODEL.most_log_noise)
+    twins.trial_s[:] = MODEL.trial_s
+    twins.variances()[:, :3] += np.square([jolt_m, jolt_m, MODEL.jolt_rad])
+    hypotheses.extend(twins)
+
+
+def _split_yaw(hypotheses: Hypotheses) -> None:
+    aimless = hypotheses.covariance[:, YAW, YAW] >= KNOWN_YAW_VARIANCE
+    ready = aimless & (hypotheses.age >= NEWBORN_UPDATES)
+    ready &= np.cumsum(ready) <= max((_MOST - len(hypotheses)) // (FACINGS - 1), 1)
+    if ready.any():
+        step = 2 * math.pi / FACINGS
+        facings = step * np.arange(FACINGS) - math.pi
+        hypotheses.branch(ready, YAW, facings, step / 2.2, 1 / FACINGS)
+        hypotheses.rank()
+
+
+def _split_position(hypotheses: Hypotheses, resolution: Resolution) -> bool:
+    variance, azimuth = major_axes(hypotheses.covariance)
+    # What is far too wide is left to the search.
+    wide = (variance > resolution.linear_m**2) & (variance < (2 * resolution.vague_m) ** 2)
+    wide &= (hypotheses.log_weight > MODEL.likely) & (hypotheses.age >= NEWBORN_UPDATES)
+    wide &= np.cumsum(wide) <= (_MOST - len(hypotheses)) // 2
+    if not wide.any():
+        return False
+    directions = np.zeros(hypotheses.mean[wide].shape)
+    directions[:, 0], directions[:, 1] = np.cos(azimuth[wide]), np.sin(azimuth[wide])
+    hypotheses.split(wide, directions)
+    hypotheses.rank()
+    return True

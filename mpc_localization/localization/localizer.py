@@ -1,0 +1,199 @@
+"""The default localizer's main loop."""
+
+import dataclasses
+import math
+
+from mpc_localization.arraytypes import FloatArray
+from mpc_localization.geometry import Pose, RayTracer, Site
+from mpc_localization.localization.checks import MeasurementCheck, start_covariance
+from mpc_localization.localization.easing import Easing
+from mpc_localization.localization.filter.hypotheses import Hypotheses
+from mpc_localization.localization.filter.parameters import Parameters
+from mpc_localization.localization.filter.population import Population, major_axes
+from mpc_localization.localization.filter.state import MOTION_SIZE
+from mpc_localization.localization.filter.summary import Summary, same_pose, summarise
+from mpc_localization.localization.integrity import Monitor
+from mpc_localization.localization.interface import AnchorView, PoseEstimate, Status
+from mpc_localization.localization.motion.mounting import Mounting
+from mpc_localization.localization.motion.platform import Platform
+from mpc_localization.localization.seeding import Seeder
+from mpc_localization.localization.sensors.catalogue import SENSORS
+from mpc_localization.localization.sensors.interface import Context, Sensor
+from mpc_localization.localization.settings import LocalizerSettings
+from mpc_localization.recording import Measurement
+
+_STILL_S = 0.2  # for which a platform must have stood, to need no yaw
+
+
+class MixtureLocalizer:
+    """Weighted extended Kalman filters: one or two while all is well, dozens when in doubt.
+
+    It uses each kind of measurement that the site holds radios for, and passes over the others.
+    """
+
+    def __init__(self, site: Site, settings: LocalizerSettings, use_anchors: bool = True) -> None:
+        self._check = MeasurementCheck(site)
+        self._site = site if use_anchors else dataclasses.replace(site, anchors=(), reflectors=())
+        self._settings, limits = settings, settings.localizer
+        self._tracer = RayTracer(self._site, limits.max_order, limits.max_length_m)
+        self._mounting = Mounting(settings.antenna)
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget the pose, the time and all that was learnt, and search the whole site."""
+        site, settings, mounting = self._site, self._settings, self._mounting
+        self._parameters, self._monitor = Parameters(), Monitor()
+        self._platform = Platform(
+            settings.localizer.motion, settings.field_of_view_deg < 360, mounting
+        )
+        context = Context(site, settings, self._tracer, mounting, self._parameters, self._platform)
+        self._sensors = {kind.measures: kind(context) for kind in SENSORS if kind.suits(site)}
+        self._radios = [sensor for sensor in self._sensors.values() if sensor.is_radio]
+        self._seeder = Seeder(context, list(self._sensors.values()))
+        self._population, self._easing = Population(), Easing()
+        self._hypotheses = Hypotheses.none(MOTION_SIZE, self._parameters.first_memory)
+        self._start: tuple[Pose, FloatArray] | None = None
+        self._summary: Summary | None = None
+        self._challenges = 0  # searches that found a rival
+        self._time_s: float | None = None
+        self._radio_s: float | None = None
+        self._follow_radios(-math.inf)
+
+    def set_pose(self, pose: Pose, covariance: FloatArray | None = None) -> None:
+        """Start from ``pose`` at the next measurement; a missing or zero covariance is widened."""
+        self._start = self._mounting.to_antenna(pose, start_covariance(pose, covariance))
+
+    def update(self, measurement: Measurement) -> PoseEstimate | None:
+        """The pose at the measurement's stamp, or ``None`` before the first fix."""
+        self._check(measurement, self._time_s)
+        time_s = measurement.time_s
+        span_s, self._time_s = (0.0 if self._time_s is None else time_s - self._time_s), time_s
+        self._platform.advance(self._hypotheses, measurement, span_s)
+        self._easing.pay(span_s)
+        if self._start is not None:
+            self._start_at(*self._start, time_s)
+        sensor = self._sensors.get(type(measurement))
+        observation = None if sensor is None else sensor.observe(measurement, self._hypotheses)
+        self._follow_radios(time_s)
+        if sensor is not None and observation is not None:
+            (self._use_radio if sensor.is_radio else self._use_aid)(sensor, observation, time_s)
+        return self._conclude(time_s) if len(self._hypotheses) else None
+
+    def turn_back(self) -> None:
+        """Expect the measurements again in reverse, as if the platform retraced its way."""
+        self._platform.turn_back(self._hypotheses)
+        for sensor in self._sensors.values():
+            sensor.turn_back(self._hypotheses)
+
+    def status(self) -> Status:
+        """The integrity state and what has been learnt so far."""
+        hypotheses, monitor, time_s = self._hypotheses, self._monitor, self._time_s
+        values: dict[str, float] = {
+            "hypotheses": len(hypotheses),
+            "searches": self._challenges,
+            "times_lost": monitor.times_lost,
+            **self._platform.describe(hypotheses, bool(self._site.anchors)),
+        }
+        warnings, errors = self._platform.warnings(hypotheses), []
+        for sensor in self._sensors.values():
+            report = sensor.report(hypotheses, time_s)
+            values |= report.values
+            warnings += report.warnings
+            errors += report.errors
+        if time_s is None or monitor.is_aided(time_s) or self._finest.resolution.is_coarse:
+            warnings += monitor.warnings()
+        else:
+            warnings.append("no anchor gives usable paths or ranges")
+        if self._summary is not None:
+            warnings += self._summary.warnings()
+        return Status(monitor.state, values, (*errors, *warnings), tuple(errors))
+
+    def views(self) -> list[AnchorView]:
+        """The last association for each anchor that was heard of late."""
+        return [view for sensor in self._radios for view in sensor.views(self._time_s)]
+
+    def _follow_radios(self, time_s: float) -> None:
+        """The finest radio ever heard says what is sharp, and the finest live one the rest."""
+        heard = [radio for radio in self._radios if radio.heard_s > -math.inf] or self._radios
+        live = [radio for radio in heard if time_s <= radio.heard_s + radio.lasts_s] or heard
+        self._finest, self._resolution = heard[0], live[0].resolution
+        if live[0] is not heard[0]:
+            self._resolution = dataclasses.replace(
+                self._resolution, sharp_m=heard[0].resolution.sharp_m
+            )
+        self._platform.is_unchecked = self._resolution.is_coarse
+
+    def _start_at(self, pose: Pose, covariance: FloatArray, time_s: float) -> None:
+        """Take the user's word for the pose; a vague one only guides the search."""
+        hypotheses = self._hypotheses = self._seeder.given(self._hypotheses, pose, covariance)
+        is_sharp = bool(major_axes(hypotheses.covariance)[0][0] <= self._resolution.vague_m**2)
+        if is_sharp:
+            hypotheses.confirmed[:], hypotheses.age[:] = True, math.inf
+        self._monitor.start(time_s, is_sharp, self._finest.lasts_s)
+        self._start, self._easing = None, Easing()
+
+    def _use_radio(self, sensor: Sensor, observation: object, time_s: float) -> None:
+        """Split, search if need be, update and weigh each hypothesis, and thin them out."""
+        hypotheses, monitor, resolution = self._hypotheses, self._monitor, self._resolution
+        span_s, self._radio_s = (0.0 if self._radio_s is None else time_s - self._radio_s), time_s
+        is_leading = resolution.is_coarse == sensor.resolution.is_coarse
+        eases = is_leading and resolution.is_coarse and self._platform.odometry.is_live(time_s)
+        before = self._summarise().pose if eases and len(hypotheses) else None
+        self._parameters.tick(hypotheses, span_s)
+        if len(hypotheses):
+            needs_yaw = self._platform.needs_yaw(time_s - max(span_s, _STILL_S))
+            self._population.split(hypotheses, sensor.resolution, needs_yaw)
+        if is_leading and (not len(hypotheses) or monitor.wants_search(time_s)):
+            self._search(time_s)
+        if not len(hypotheses):
+            return
+        fit = sensor.update(
+            hypotheses, observation, bool(hypotheses.confirmed[0]) and monitor.fits_well
+        )
+        hypotheses.log_weight += fit.log_likelihood
+        is_finest = sensor.resolution.is_coarse == self._finest.resolution.is_coarse
+        monitor.count(time_s, fit.evidence if is_finest else None, sensor.lasts_s)
+        self._population.thin(hypotheses, span_s, fit.relevance, resolution)
+        if before is not None:
+            self._easing.owe(before, self._summarise().pose)
+
+    def _use_aid(self, sensor: Sensor, observation: object, time_s: float) -> None:
+        """A sensor that says nothing of the position neither searches nor vouches for it."""
+        if len(hypotheses := self._hypotheses):
+            fit = sensor.update(hypotheses, observation, bool(hypotheses.confirmed[0]))
+            hypotheses.log_weight += fit.log_likelihood
+            hypotheses.rank()
+
+    def _search(self, time_s: float) -> None:
+        hypotheses, monitor = self._hypotheses, self._monitor
+        if models := [m for radio in self._radios if (m := radio.place_model(hypotheses, time_s))]:
+            seeds = self._seeder.search(hypotheses, models, monitor, self._resolution)
+            self._challenges += bool(len(hypotheses) and len(seeds))
+            self._population.admit(hypotheses, seeds)
+            monitor.note_search(time_s)
+
+    def _summarise(self) -> Summary:
+        return summarise(self._hypotheses, self._resolution, self._platform.has_yaw)
+
+    def _conclude(self, time_s: float) -> PoseEstimate:
+        hypotheses, monitor, resolution = self._hypotheses, self._monitor, self._resolution
+        best = self._summary = self._summarise()
+        if best.confirmed and monitor.withdraws(best, resolution):
+            hypotheses.confirmed[:] = False
+            for sensor in self._sensors.values():
+                sensor.forget_pose(was_given=False)
+        elif not best.confirmed and monitor.confirms(best, resolution):
+            hypotheses.confirmed[:] = same_pose(hypotheses, resolution)
+        is_doubted = any(
+            radio.doubts(time_s)
+            for radio in self._radios
+            if radio.resolution.is_coarse == self._finest.resolution.is_coarse
+        )
+        is_doubted |= self._platform.is_contradicted(hypotheses)
+        integrity = monitor.judge(time_s, best, resolution, is_doubted)
+        pose, covariance = self._mounting.to_base(*self._easing.apply(best.pose, best.covariance))
+        alternatives = tuple(
+            (self._mounting.to_base(rival, covariance)[0], share)
+            for rival, share in best.alternatives
+        )
+        return PoseEstimate(time_s, pose, covariance, integrity, alternatives)

@@ -1,1 +1,0 @@
-"""The default localizer: a Gaussian mixture with probabilistic association."""

@@ -1,1 +1,0 @@
-"""Where new hypotheses come from."""

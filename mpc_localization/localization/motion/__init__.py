@@ -1,0 +1,1 @@
+"""How the platform moves between measurements: on wheels, on foot or freely."""

@@ -1,0 +1,161 @@
+"""Chooses the motion model from the measurements that arrive, and applies it."""
+
+import math
+
+from mpc_localization.geometry import Heading, Odometry, Pose
+from mpc_localization.localization.filter.hypotheses import Hypotheses
+from mpc_localization.localization.filter.state import (
+    DRIFT_PER_M,
+    DRIFT_PER_S,
+    ODOMETRY_SCALE,
+    V1,
+    V2,
+    YAW_RATE,
+)
+from mpc_localization.localization.motion import coasting, wheels
+from mpc_localization.localization.motion.mounting import Mounting
+from mpc_localization.localization.motion.odometry import OdometryFeed
+from mpc_localization.localization.motion.trail import Trail
+from mpc_localization.radio import Paths
+from mpc_localization.recording import Measurement
+
+_HEADING_LASTS_S = 2.0
+_PARKED_M_S = 0.01
+_SPEED_SIGMA, _SIDEWAYS_SIGMA, _YAW_RATE_SIGMA = 0.7, 0.1, 0.5  # m/s and rad/s, when not known
+
+
+class Platform:
+    """Odometry drives while it is live.
+
+    Without it, a platform that is worn, has a heading sensor or once had odometry goes where it
+    faces. One with an antenna array, or with no clue to its facing, moves freely.
+
+    Attributes:
+        model: ``wheeled``, ``walker`` or ``free``.
+        trail: where the antenna has been, by odometry or by assumption.
+        is_unchecked: whether the radios in use are too coarse to notice a manoeuvre.
+    """
+
+    def __init__(self, wanted: str, is_worn: bool, mounting: Mounting) -> None:
+        self._wanted, self._is_worn, self._mounting = wanted, is_worn, mounting
+        self.odometry = OdometryFeed()
+        self.model = "free"
+        self.trail, self.is_unchecked = Trail(), False
+        self._moving_s = self._heading_s = -math.inf
+        self._has_array = self._is_silent = self._is_extrapolated = False
+
+    @property
+    def has_yaw(self) -> bool:
+        """Whether anything depends on the yaw, so that it can be estimated."""
+        moves_ahead = self.model == "wheeled" or (self.model == "walker" and not self.is_unchecked)
+        return moves_ahead or self._has_array or self._heading_s > -math.inf
+
+    def needs_yaw(self, since_s: float) -> bool:
+        """Whether the motion since that time cannot be followed without the yaw."""
+        return self._moving_s > since_s and self.model != "free"
+
+    def prior_sigmas(self) -> list[float]:
+        """Deviations of the motion's entries after the pose, where nothing is known of them."""
+        return [*self._rate_sigmas(), *wheels.MODEL.error_sigmas()]
+
+    def describe(self, hypotheses: Hypotheses, has_anchors: bool) -> dict[str, float]:
+        """What has been learnt of the odometry."""
+        values = {"odometry_resets": float(self.odometry.resets)}
+        if len(hypotheses) and self.odometry.heard:
+            # Both senses are released: what it reads over the truth, and for `wifi` the reverse.
+            true_per_read = 1 + float(hypotheses.mean[0, ODOMETRY_SCALE])
+            values["odometry_scale"] = 1 / true_per_read if has_anchors else true_per_read
+            values["odometry_drift_deg_m"] = -math.degrees(hypotheses.mean[0, DRIFT_PER_M])
+        return values
+
+    def is_contradicted(self, hypotheses: Hypotheses) -> bool:
+        """Whether the best hypothesis follows the radios only by all but ignoring the odometry."""
+        most = math.log(wheels.MODEL.sound_noise)
+        return self.model == "wheeled" and len(hypotheses) > 0 and hypotheses.log_noise[0] > most
+
+    def warnings(self, hypotheses: Hypotheses) -> list[str]:
+        """What has gone wrong with the odometry."""
+        found = []
+        if self.odometry.resets:
+            found.append(f"odometry jumped {self.odometry.resets} time(s); the jumps were left out")
+        if self.is_contradicted(hypotheses):
+            found.append("odometry disagrees with the radios: are the wheels slipping?")
+        if self._is_silent:
+            found.append("odometry has stopped")
+        return found
+
+    def turn_back(self, hypotheses: Hypotheses) -> None:
+        """Reverse all rates."""
+        self.odometry.turn_back()
+        self.trail.is_reversed = not self.trail.is_reversed
+        hypotheses.reverse([V1, V2, YAW_RATE, DRIFT_PER_S])
+
+    def advance(self, hypotheses: Hypotheses, measurement: Measurement, span_s: float) -> None:
+        """Move the hypotheses on by ``span_s``, to the measurement's stamp."""
+        step = self._odometry_step(measurement)
+        if isinstance(measurement, Heading):
+            self._heading_s = measurement.time_s
+        elif isinstance(measurement, Paths) and measurement.aoa_az_rad is not None:
+            self._has_array = True
+        self._is_silent = self.odometry.heard and not self.odometry.is_live(measurement.time_s)
+        step = None if step is None else self._mounting.step(step)
+        self.trail.extend(measurement.time_s, span_s, step)
+        if isinstance(measurement, Odometry) and self.odometry.doubt_m:
+            hypotheses.variances()[:, :2] += self.odometry.doubt_m**2
+        if step is not None:
+            self._drive(hypotheses, step, measurement.time_s, span_s)
+        elif span_s > 0:
+            self._coast(hypotheses, measurement.time_s, span_s)
+
+    def _odometry_step(self, measurement: Measurement) -> Pose | None:
+        if self._wanted not in ("auto", "wheeled"):
+            return None
+        if isinstance(measurement, Odometry):
+            return self.odometry.take(measurement)
+        return self.odometry.carry_on(measurement.time_s)
+
+    def _drive(self, hypotheses: Hypotheses, step: Pose, time_s: float, span_s: float) -> None:
+        self._switch(hypotheses, "wheeled")
+        distance_m, age_s = math.hypot(step.x, step.y), self.odometry.age_s(time_s)
+        if self._is_extrapolated and not age_s:
+            wheels.take_back(hypotheses)
+        self._is_extrapolated = age_s > 0
+        if distance_m > _PARKED_M_S * span_s > 0:
+            self._moving_s = time_s
+        elif not span_s and distance_m + abs(step.yaw) < 1e-9:
+            return
+        if len(hypotheses):
+            wheels.drive(hypotheses, step, span_s, self.is_unchecked)
+            if age_s:
+                wheels.extrapolate(hypotheses, age_s, span_s)
+
+    def _coast(self, hypotheses: Hypotheses, time_s: float, span_s: float) -> None:
+        sensed = time_s - self._heading_s < _HEADING_LASTS_S
+        if self._wanted == "auto":
+            faces_ahead = self._is_worn or (self._heading_s > -math.inf and not self._has_array)
+            self._switch(hypotheses, "walker" if faces_ahead or self.odometry.heard else "free")
+        else:
+            self._switch(hypotheses, "free" if self._wanted == "free" else "walker")
+        if not self.is_unchecked:
+            self._moving_s = time_s
+        if len(hypotheses) and self.is_unchecked:
+            coasting.wander(hypotheses, span_s)
+        elif len(hypotheses):
+            move = coasting.walk if self.model == "walker" else coasting.glide
+            move(hypotheses, span_s, sensed)
+
+    def _switch(self, hypotheses: Hypotheses, model: str) -> None:
+        if model != self.model:
+            self.model = model
+            twist = self.odometry.twist if model == "walker" else Pose()
+            for slot, rate, sigma in zip(
+                (V1, V2, YAW_RATE), twist, self._rate_sigmas(), strict=True
+            ):
+                hypotheses.restart(slot, rate, sigma**2)
+            hypotheses.log_noise[:] = 0.0
+
+    def _rate_sigmas(self) -> tuple[float, float, float]:
+        if self.model == "wheeled":
+            return (wheels.EXACT,) * 3
+        sideways = _SIDEWAYS_SIGMA if self.model == "walker" else _SPEED_SIGMA
+        return _SPEED_SIGMA, sideways, _YAW_RATE_SIGMA

@@ -1,0 +1,60 @@
+"""The antenna's recent track by odometry alone."""
+
+import math
+from collections import deque
+
+import numpy as np
+
+from mpc_localization.arraytypes import FloatArray
+from mpc_localization.geometry import Pose
+
+_SPACING_S, _LENGTH_S = 0.1, 30.0
+_M_PER_RAD = 0.1  # turning on the spot changes the channel too
+_UNSEEN_SPEED = 0.5  # m/s, assumed while there is no odometry
+
+
+class Trail:
+    """Tells how far the antenna has come, and where it was a moment ago.
+
+    A place has three coordinates: x and y in a frame that odometry resets leave alone, and a
+    length that grows with turning, and with time while there is no odometry. The distance between
+    two places thus says how far the channel can have changed.
+
+    Attributes:
+        pose: the antenna's position and the base's yaw, in that frame.
+        travel_m: the length of the way through those places.
+        is_reversed: whether time runs backwards.
+    """
+
+    def __init__(self) -> None:
+        self.pose, self.travel_m, self.is_reversed = Pose(), 0.0, False
+        self._unseen_m, self._time_s = 0.0, -math.inf
+        self._past: deque[tuple[float, ...]] = deque(maxlen=round(_LENGTH_S / _SPACING_S))
+
+    def extend(self, time_s: float, span_s: float, step: Pose | None) -> None:
+        """Go on to ``time_s`` by the antenna's step, or by an unknown one."""
+        unseen_m = _UNSEEN_SPEED * span_s if step is None else _M_PER_RAD * abs(step.yaw)
+        self._unseen_m, self._time_s = self._unseen_m + unseen_m, time_s
+        self.travel_m += unseen_m
+        if step is not None:
+            self.pose = self.pose.compose(step)
+            self.travel_m += math.hypot(step.x, step.y)
+        if not self._past or time_s - self._past[-1][0] >= _SPACING_S:
+            self._past.append(self._now())
+
+    def places(self, age_s: FloatArray) -> FloatArray:
+        """(m, 3) places, that long ago."""
+        if not age_s.any():
+            return np.full((len(age_s), 3), self._now()[1:])
+        times, *columns = np.array([*self._past, self._now()]).T
+        past = np.column_stack([np.interp(self._time_s - age_s, times, one) for one in columns])
+        # Backward in time they lie ahead, which is taken to be straight on.
+        return 2 * np.array(self._now()[1:]) - past if self.is_reversed else past
+
+    def arms(self, places: FloatArray) -> FloatArray:
+        """(m, 2): the places as seen from the antenna now, along the base's axes."""
+        cos, sin = math.cos(self.pose.yaw), math.sin(self.pose.yaw)
+        return (places[:, :2] - self.pose[:2]) @ np.array([[cos, -sin], [sin, cos]])
+
+    def _now(self) -> tuple[float, ...]:
+        return self._time_s, self.pose.x, self.pose.y, self._unseen_m

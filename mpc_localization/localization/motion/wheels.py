@@ -1,0 +1,123 @@
+"""A wheeled robot, moved by its odometry."""
+
+import itertools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from mpc_localization.arraytypes import FloatArray
+from mpc_localization.geometry import Pose
+from mpc_localization.localization.filter.hypotheses import Hypotheses
+from mpc_localization.localization.filter.state import (
+    KNOWN_YAW_VARIANCE,
+    MOTION_SIZE,
+    ODOMETRY_SCALE,
+    TURN_SCALE,
+    V1,
+    YAW,
+    YAW_RATE,
+    X,
+    Y,
+)
+from mpc_localization.localization.motion.propagation import pairs, propagate, standstill
+
+
+@dataclass(frozen=True)
+class WheelModel:
+    """The random errors are those of good odometry; a hypothesis raises them as it needs."""
+
+    scale_sigma: float = 0.03  # of distances: wheels of the wrong size
+    turn_scale_sigma: float = 0.01  # of turns: the wrong track
+    drift_sigma_rad_m: float = 0.02  # wheels of unequal size
+    drift_sigma_rad_s: float = 0.0005  # a gyroscope's bias
+    memory_m: float = 3000.0  # over which those change
+    slip_along_m: float = 0.01  # after a metre
+    slip_across_m: float = 0.005  # after a metre
+    slip_in_turn_m: float = 0.008  # after a radian
+    turn_in_travel_rad: float = 0.01  # after a metre
+    turn_in_turn_rad: float = 0.012  # after a radian
+    creep: float = 0.001  # m and rad after a second, also when parked
+    acceleration_m_s2: float = 1.0  # since the last odometry
+    acceleration_rad_s2: float = 2.0
+    blind_run_m: float = 0.15  # that a robot of unknown yaw has gone straight before a step
+    sound_noise: float = 100.0  # times those variances, beyond which something is wrong
+    typical_noise: float = 1.8  # times those variances, where no sensor can tell
+
+    def error_sigmas(self) -> FloatArray:
+        """Of the odometry's four systematic errors in the state."""
+        return np.array(
+            [
+                self.scale_sigma,
+                self.turn_scale_sigma,
+                self.drift_sigma_rad_m,
+                self.drift_sigma_rad_s,
+            ]
+        )
+
+
+MODEL = WheelModel()
+EXACT = 1e-6  # a deviation that stands for none
+# Wheels need no velocity, so its entries hold the pose's error since the last odometry.
+_POSE, _EXTRAPOLATION = slice(X, YAW + 1), slice(V1, YAW_RATE + 1)
+
+
+def drive(hypotheses: Hypotheses, step: Pose, span_s: float, is_unchecked: bool = False) -> None:
+    """Move by a step of the odometry, less its estimated systematic errors.
+
+    The true step is ``1 + scale`` times as long, and turns by a further
+    ``turn scale * turn + drift per metre * distance + drift per second * time``.
+    """
+    mean, factor = hypotheses.mean, np.exp(hypotheses.log_noise)
+    if is_unchecked:
+        factor = np.maximum(factor, MODEL.typical_noise)
+    distance, turn, creep = math.hypot(step.x, step.y), abs(step.yaw), MODEL.creep**2 * span_s
+    if not distance and not turn:
+        hypotheses.variances()[:, :3] += (creep * factor)[:, None]
+        return
+    turn_gradient = np.array([step.yaw, step.x, span_s])
+    turn_error = mean[:, TURN_SCALE:MOTION_SIZE] @ turn_gradient
+    facing = np.exp(1j * (mean[:, YAW] + turn_error / 2))
+    # Without a yaw the step has no direction, and only widens the position.
+    oriented = hypotheses.covariance[:, YAW, YAW] < KNOWN_YAW_VARIANCE
+    nominal = oriented * facing * complex(step.x, step.y)
+    move = nominal * (1 + mean[:, ODOMETRY_SCALE])
+
+    jacobian, noise = standstill(len(mean))
+    jacobian[:, X, YAW], jacobian[:, Y, YAW] = -move.imag, move.real
+    jacobian[:, :2, ODOMETRY_SCALE] = pairs(nominal)
+    jacobian[:, YAW, TURN_SCALE:] = turn_gradient
+    jacobian[:, :2, TURN_SCALE:] = jacobian[:, :2, YAW, None] * (turn_gradient / 2)
+    slip = MODEL.slip_across_m**2 * distance + MODEL.slip_in_turn_m**2 * turn + creep
+    any_way = slip * factor + ~oriented * distance * (distance + MODEL.blind_run_m)
+    course = pairs(facing * np.exp(1j * math.atan2(step.y, step.x)))
+    along = max(MODEL.slip_along_m**2 - MODEL.slip_across_m**2, 0.0) * distance * factor
+    noise[:, :2, :2] = along[:, None, None] * course[:, :, None] * course[:, None, :]
+    variances = np.einsum("bii->bi", noise)
+    variances[:, :2] += any_way[:, None]
+    turning = MODEL.turn_in_travel_rad**2 * distance + MODEL.turn_in_turn_rad**2 * turn
+    variances[:, YAW] = factor * (turning + creep)
+    variances[:, ODOMETRY_SCALE:] = MODEL.error_sigmas() ** 2 * (distance / MODEL.memory_m)
+
+    mean[:, :2] += pairs(move)
+    mean[:, YAW] += step.yaw + turn_error
+    propagate(hypotheses, jacobian, noise)
+
+
+def extrapolate(hypotheses: Hypotheses, age_s: float, span_s: float) -> None:
+    """The last odometry is ``age_s`` old, and the robot may have accelerated since."""
+    growth = (age_s**4 - max(age_s - span_s, 0.0) ** 4) / 4
+    along, turning = MODEL.acceleration_m_s2**2 * growth, MODEL.acceleration_rad_s2**2 * growth
+    variances = np.diag([along, along, turning])
+    for rows, columns in itertools.product((_POSE, _EXTRAPOLATION), repeat=2):
+        hypotheses.covariance[:, rows, columns] += variances
+
+
+def take_back(hypotheses: Hypotheses) -> None:
+    """New odometry holds that acceleration, so it must not stay in the pose as well."""
+    mean, covariance = hypotheses.mean, hypotheses.covariance
+    mean[:, _POSE] -= mean[:, _EXTRAPOLATION]
+    covariance[:, _POSE] -= covariance[:, _EXTRAPOLATION]
+    covariance[:, :, _POSE] -= covariance[:, :, _EXTRAPOLATION]
+    mean[:, _EXTRAPOLATION] = covariance[:, _EXTRAPOLATION] = covariance[:, :, _EXTRAPOLATION] = 0.0
+    hypotheses.variances()[:, _EXTRAPOLATION] = EXACT**2

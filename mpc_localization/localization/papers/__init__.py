@@ -1,0 +1,1 @@
+"""Published methods, kept as their papers give them, as yardsticks."""

@@ -1,0 +1,1 @@
+"""The hybrid of odometry and trilateration of Moro and Mehrpouyan."""

@@ -1,0 +1,132 @@
+"""Places worth a hypothesis, from the latest measurements alone."""
+
+import abc
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from mpc_localization.arraytypes import FloatArray, IntArray
+from mpc_localization.geometry import Site
+from mpc_localization.localization.filter.hypotheses import Hypotheses
+
+PlaceScore = Callable[[FloatArray, float], FloatArray]
+
+_GRID_POINTS = 2500
+_REFINED_POINTS, _SUBDIVISION, _MOST_PASSES = 150, 3, 3
+_FINEST_M = 0.05
+_DEPTH = 12.0  # of the log likelihood under the best place's, beyond which a place is left out
+_PLAUSIBLE = 4.0  # the same, for the ground that the places must cover between them
+_WALL_MARGIN_M = 0.5
+_GOLDEN = np.array([0.7548776662, 0.5698402910])  # shifts each grid into the gaps of the last ones
+
+
+class PlaceModel(abc.ABC):
+    """A quick log likelihood of one sensor's latest measurements, at thousands of places.
+
+    Attributes:
+        box: ``[[x_min, y_min], [x_max, y_max]]`` of the ground worth searching.
+        spacing_m: how far apart places may lie for the filter to close the gap.
+        count: how many places to take.
+        floor: the score under which a place is hopeless.
+        log_odds: what earlier measurements add to the odds of being elsewhere.
+        margins: by how much a place must outscore the best hypothesis to become its rival, while
+            that is unconfirmed, confirmed, and beyond doubt.
+        is_conclusive: whether the score is all that the measurements say of a place. It then
+            weighs the new hypothesis, and the places are spread over all the ground that fits.
+            If not, it only proposes places, and the sensor's update weighs them.
+    """
+
+    box: FloatArray
+    spacing_m: float
+    count: int
+    floor: float = -math.inf
+    log_odds: float = 0.0
+    margins: tuple[float, float, float]
+    is_conclusive: bool
+
+    @abc.abstractmethod
+    def score(self, points: FloatArray, cell_m: float) -> FloatArray:
+        """(P,) for (P, 2) points that each stand for a square cell."""
+
+    def prepare(self, seeds: Hypotheses) -> None:  # noqa: B027
+        """Set what the score assumed of each new hypothesis, besides its place."""
+
+
+@dataclass(frozen=True, eq=False)
+class Places:
+    """(P, 2) points with their (P,) scores, best first, found in cells of ``cell_m``."""
+
+    points: FloatArray
+    scores: FloatArray
+    cell_m: float
+    spacing_m: float
+
+
+def find_places(model: PlaceModel, score: PlaceScore, turn: int, effort: float) -> Places:
+    """A grid, refined about its best points. Each ``turn`` uses another grid."""
+
+    def ranked(points: FloatArray) -> tuple[FloatArray, FloatArray]:
+        scores = score(points, cell_m)
+        order = np.argsort(-scores, kind="stable")
+        return points[order], scores[order]
+
+    (low, high), spacing_m = model.box, model.spacing_m
+    cell_m = max(math.sqrt(np.prod(high - low) / (effort * _GRID_POINTS)), _FINEST_M)
+    first = low + cell_m * ((turn * _GOLDEN) % 1 - 0.5)
+    axes = (np.arange(first[axis], high[axis] + cell_m, cell_m) for axis in range(2))
+    points, scores = ranked(_grid(*axes))
+    if model.is_conclusive:
+        plausible = np.count_nonzero(scores > scores[0] - _PLAUSIBLE)
+        spacing_m = max(spacing_m, cell_m * math.sqrt(plausible / model.count))
+    for _ in range(_MOST_PASSES):
+        if cell_m < max(spacing_m / 3, 2 * _FINEST_M):
+            break
+        cell_m /= _SUBDIVISION
+        steps = cell_m * (np.arange(_SUBDIVISION) - (_SUBDIVISION - 1) / 2)
+        finer = points[: int(effort * _REFINED_POINTS), None] + _grid(steps, steps)
+        points, scores = ranked(finer.reshape(-1, 2))
+    peaks = _peaks(points, scores, spacing_m, model.count)
+    return Places(points[peaks], scores[peaks], cell_m, spacing_m)
+
+
+def box_in_reach(site: Site, reaches: Iterable[tuple[float, int]]) -> FloatArray:
+    """The box within the walls, and within each ``(distance, anchor id)``.
+
+    No path is shorter than the distance to its anchor, so the cost does not grow with the site.
+    """
+    boxes = [
+        np.add(site.anchor(anchor_id).position[:2], max(reach_m, 0.5) * np.array([[-1], [1]]))
+        for reach_m, anchor_id in sorted(reaches)
+    ]
+    low, high = boxes[0]
+    for box in (*_walled_box(site), *boxes[1:]):
+        inner_low, inner_high = np.maximum(low, box[0]), np.minimum(high, box[1])
+        if (inner_high - inner_low).min() > 0.5:  # else one of them is wrong
+            low, high = inner_low, inner_high
+    return np.array([low, high])
+
+
+def _walled_box(site: Site) -> list[FloatArray]:
+    """The box about the walls, if they surround the anchors; a few loose walls bound nothing."""
+    if len(site.walls) < 4:
+        return []
+    corners = site.walls.reshape(-1, 2)
+    box = np.array([corners.min(axis=0) - _WALL_MARGIN_M, corners.max(axis=0) + _WALL_MARGIN_M])
+    anchors = np.array([anchor.position[:2] for anchor in site.anchors])
+    return [box] if ((anchors > box[0]) & (anchors < box[1])).all() else []
+
+
+def _grid(xs: FloatArray, ys: FloatArray) -> FloatArray:
+    return np.stack(np.meshgrid(xs, ys), axis=-1).reshape(-1, 2)
+
+
+def _peaks(points: FloatArray, scores: FloatArray, spacing_m: float, count: int) -> IntArray:
+    left = np.flatnonzero(scores >= scores[0] - _DEPTH)
+    places = points[:, 0] + 1j * points[:, 1]
+    peaks: list[int] = []
+    while len(left) and len(peaks) < count:
+        peaks.append(left[0])
+        left = left[np.abs(places[left] - places[left[0]]) > spacing_m]
+    return np.array(peaks)

@@ -1,0 +1,1 @@
+"""Multipath components, matched to the rays of the floor plan."""

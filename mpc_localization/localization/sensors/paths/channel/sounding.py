@@ -1,0 +1,92 @@
+"""One snapshot's paths, laid out for association whatever columns the radio gives."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from mpc_localization.arraytypes import BoolArray, FloatArray
+from mpc_localization.radio import SPEED_OF_LIGHT, Paths
+
+LENGTH, AOA_AZ, AOA_EL, AOD_AZ, AOD_EL = range(5)
+MAX_PATHS = 100  # bounds the cost of association
+_ANGLES = {AOA_AZ: "aoa_az", AOA_EL: "aoa_el", AOD_AZ: "aod_az", AOD_EL: "aod_el"}
+_WEAKEST_DB = 5.0  # the strength given to the weakest path where there is no SNR
+_SIGMA_AT_0_DB = math.sqrt(1.5) / math.pi  # Cramer-Rao bound of a flat spectrum, in c / bandwidth
+
+
+@dataclass(frozen=True, eq=False)
+class Sounding:
+    """M paths, shortest first, with D observed quantities of which the first is the length.
+
+    Attributes:
+        value: (D, M), zero where ``missing``.
+        variance: (D, M) as the estimator reports it, else zero.
+        gain_db: (M,), or ``None``.
+        strength_db: (M,) the SNR, or else the gain above the weakest path's; or ``None``.
+        resolution_m: ``c / bandwidth``, or ``None``.
+    """
+
+    time_s: float
+    anchor: int
+    quantities: tuple[int, ...]
+    value: FloatArray
+    variance: FloatArray
+    missing: BoolArray
+    gain_db: FloatArray | None
+    strength_db: FloatArray | None
+    resolution_m: float | None
+
+    @property
+    def length_m(self) -> FloatArray:
+        """(M,) rising."""
+        return self.value[0]
+
+    @classmethod
+    def of(cls, paths: Paths) -> "Sounding":
+        """From one or more paths; past ``MAX_PATHS`` the weakest, or longest, are left out."""
+        gain, snr = _complete(paths.gain_db), _complete(paths.snr_db)
+        if gain is None:
+            gain = snr  # the same, but for an offset
+        if len(paths) > MAX_PATHS:
+            rank = paths.length_m if gain is None else -gain
+            return cls.of(paths.select(np.argsort(rank, kind="stable")[:MAX_PATHS]))
+        resolution_m = SPEED_OF_LIGHT / paths.bandwidth_hz if paths.bandwidth_hz else None
+        length_sigma = paths.length_sigma_m
+        if length_sigma is None and snr is not None and resolution_m:
+            length_sigma = _SIGMA_AT_0_DB * resolution_m * 10 ** (-snr / 20)
+        columns = {LENGTH: (paths.length_m, length_sigma)}
+        for quantity, name in _ANGLES.items():
+            angles = getattr(paths, f"{name}_rad")
+            if angles is not None and not np.isnan(angles).all():
+                columns[quantity] = angles, getattr(paths, f"{name}_sigma_rad")
+
+        order = np.argsort(paths.length_m, kind="stable")
+        value = np.array([values[order] for values, _ in columns.values()])
+        sigma = np.array([0 * order if s is None else s[order] for _, s in columns.values()], float)
+        missing = np.isnan(value)
+        missing[1:] |= sigma[1:] > 1.0
+        value[missing] = 0.0
+        variance = np.fmin(np.fmax(sigma, 0.0), 10.0) ** 2
+        strength = None
+        if gain is not None:
+            gain = gain[order]
+            strength = gain - (gain.min() - _WEAKEST_DB) if snr is None else snr[order]
+        return cls(
+            paths.time_s,
+            paths.anchor,
+            tuple(columns),
+            value,
+            variance,
+            missing,
+            gain,
+            strength,
+            resolution_m,
+        )
+
+
+def _complete(column: FloatArray | None) -> FloatArray | None:
+    """A column of levels with its gaps filled by the weakest value; ``None`` if it has no value."""
+    if column is None or not (gaps := np.isnan(column)).any():
+        return column
+    return None if gaps.all() else np.where(gaps, column[~gaps].min(), column)

@@ -1,0 +1,48 @@
+"""The errors of plan and radios that the lengths and angles of paths depend on."""
+
+import math
+
+import numpy as np
+
+from mpc_localization.geometry import Site
+from mpc_localization.geometry.segments import segment_lengths
+from mpc_localization.localization.filter.parameters import Group, Parameters
+
+MAX_HELD = 48  # about the walls of a room and its neighbours
+_MEMORY_S = 900.0
+_WALL_SIGMA_M = 0.02  # of a plan from a laser scan
+_LEAST_WALL_SIGMA_M = 0.002
+_MOST_WALL_TURN_RAD = 0.03  # however short the wall
+_OFFSET_SIGMA_M = 0.02  # of a calibrated antenna delay; ``Delays`` tries the others
+_SCALE_SIGMA = 0.0005  # of a calibrated chip's ranging
+_JITTER_SIGMA_M = 0.01  # at first; it is learnt
+_ANCHOR_YAW_SIGMA_RAD = 0.03  # of an array that was aligned by eye
+
+
+class PathErrors:
+    """Their numbers among the ``parameters``.
+
+    Attributes:
+        height, floor, ceiling: the errors of those heights.
+        jitter: what all lengths of one snapshot share.
+        scale: of the two-way range from which a chip times its paths.
+        offset, yaw: of each anchor, by its id.
+        walls: (W, 2) each wall's shift to its left, and its turn about its middle.
+    """
+
+    def __init__(self, site: Site, parameters: Parameters) -> None:
+        self.parameters, group = parameters, Group(MAX_HELD, _MEMORY_S)
+        given = _WALL_SIGMA_M if site.wall_sigma_m is None else site.wall_sigma_m
+        sigma_m = max(given, _LEAST_WALL_SIGMA_M)
+        shared = parameters.declare(group, [sigma_m, sigma_m, _JITTER_SIGMA_M, _SCALE_SIGMA])
+        self.height = parameters.height
+        self.floor, self.ceiling, self.jitter, self.scale = shared.tolist()
+        self.offset: dict[int, int] = {}
+        self.yaw: dict[int, int] = {}
+        sigmas = np.tile([_OFFSET_SIGMA_M, _ANCHOR_YAW_SIGMA_RAD], (len(site.anchors), 1))
+        for anchor, own in zip(site.anchors, parameters.declare(group, sigmas), strict=True):
+            self.offset[anchor.id], self.yaw[anchor.id] = own.tolist()
+        apart_m = sigma_m * math.sqrt(2)  # a wall's two ends, across it
+        turns = apart_m / np.maximum(segment_lengths(site.walls), apart_m / _MOST_WALL_TURN_RAD)
+        shifts = np.full(len(turns), sigma_m)
+        self.walls = parameters.declare(group, np.column_stack([shifts, turns]))

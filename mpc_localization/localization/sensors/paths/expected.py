@@ -1,0 +1,110 @@
+"""The lengths and angles that each hypothesis expects, with their Jacobians."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mpc_localization.arraytypes import FloatArray
+from mpc_localization.geometry import Anchor
+from mpc_localization.localization.filter.hypotheses import Hypotheses
+from mpc_localization.localization.filter.state import YAW
+from mpc_localization.localization.motion.mounting import Mounting
+from mpc_localization.localization.sensors.paths.channel.sounding import AOA_AZ, AOA_EL, AOD_AZ
+from mpc_localization.localization.sensors.paths.errors import PathErrors
+from mpc_localization.localization.sensors.paths.ray_table import RayRows
+
+_NEAREST_M = 0.05  # directions are meaningless any closer to an anchor
+
+
+@dataclass(frozen=True, eq=False)
+class Expected:
+    """For B hypotheses, D quantities and K rays.
+
+    Attributes:
+        value: (B, D, K); the length comes first.
+        jacobian: (B, D, K, N).
+        distance_m: (B, K) true lengths.
+        bearing_rad: (B, K) azimuth of arrival in the antenna's frame, not wrapped.
+        direct_m: (B,) what the direct path would measure, seen or not.
+        direct_jacobian: (B, N).
+    """
+
+    value: FloatArray
+    jacobian: FloatArray
+    distance_m: FloatArray
+    bearing_rad: FloatArray
+    direct_m: FloatArray
+    direct_jacobian: FloatArray
+
+
+def expect(
+    hypotheses: Hypotheses,
+    errors: PathErrors,
+    rays: RayRows,
+    anchor: Anchor,
+    mounting: Mounting,
+    quantities: tuple[int, ...],
+) -> Expected:
+    """Predict the ``quantities`` from each virtual anchor, as the estimated walls place it."""
+    parameters = errors.parameters
+    slots = parameters.slots(hypotheses, rays.parameters)
+    own = [errors.offset[anchor.id], errors.yaw[anchor.id]]
+    wanted = [errors.jitter, errors.scale, *(own if AOD_AZ in quantities else own[:1])]
+    jitter, scale, offset, *anchor_yaw = parameters.slots(hypotheses, np.array(wanted)).tolist()
+    mean = hypotheses.mean
+    plan_errors = mean[np.arange(len(mean))[:, None, None], slots]
+    image = rays.image + (rays.sensitivity @ plan_errors[..., None])[..., 0]
+    toward = image[..., :3]
+    toward[..., :2] -= mean[:, None, :2]
+    toward[..., 2] -= mounting.height_m
+    x, y, z = toward[..., 0], toward[..., 1], toward[..., 2]
+    level = np.maximum(np.hypot(x, y), _NEAREST_M)
+    distance, azimuth = np.hypot(level, z), np.arctan2(y, x)
+    bearing = azimuth - (mean[:, YAW, None] + mounting.yaw_rad)
+
+    # Each quantity's gradient with respect to the image comes first, then the chain rule.
+    value = np.empty((len(mean), len(quantities), x.shape[1]))
+    gradient = np.zeros((*value.shape, 4))
+    away = mean[:, :2] - anchor.position[:2]
+    range_m = np.hypot(
+        np.hypot(*away.T), max(abs(mounting.height_m - anchor.position[2]), _NEAREST_M)
+    )
+    # A chip times its paths from its two-way range, so the range's errors shift them all.
+    shift_m = anchor.length_offset_m + mean[:, offset] + mean[:, jitter] + mean[:, scale] * range_m
+    direct_jacobian = np.zeros(mean.shape)
+    direct_jacobian[:, [offset, jitter]], direct_jacobian[:, scale] = 1.0, range_m
+    direct_jacobian[:, :2] = away * (mean[:, scale] / range_m)[:, None]
+    turns: list[tuple[int, int]] = []
+    value[:, 0] = distance + rays.extra_m + shift_m[:, None]
+    gradient[:, 0, :, :3] = toward / distance[..., None]
+    for row, quantity in enumerate(quantities[1:], start=1):
+        if quantity in (AOA_AZ, AOD_AZ):
+            sign = 1.0 if quantity == AOA_AZ else 1 - 2 * (rays.wall_bounces % 2)
+            gradient[:, row, :, 0], gradient[:, row, :, 1] = (-y, x) * (sign / level**2)
+        else:
+            sign = 1.0 if quantity == AOA_EL else 2 * (rays.level_bounces % 2) - 1
+            slopes = np.stack([-x * z / level, -y * z / level, level], axis=-1)
+            gradient[:, row, :, :3] = slopes * (sign / distance**2)[..., None]
+            value[:, row] = sign * np.arctan2(z, level)
+        if quantity == AOA_AZ:
+            value[:, row] = bearing
+            turns.append((row, YAW))
+        elif quantity == AOD_AZ:
+            facing = anchor.yaw_rad + mean[:, anchor_yaw[0], None]
+            value[:, row] = image[..., 3] + sign * azimuth - facing
+            gradient[:, row, :, 3] = 1.0
+            turns.append((row, anchor_yaw[0]))
+
+    size = mean.shape[1]
+    by_parameter = (gradient[..., None, :] @ rays.sensitivity[:, None])[..., 0, :]
+    places = np.arange(0, value.size * size, size).reshape(*value.shape, 1) + slots[:, None]
+    summed = np.bincount(places.ravel(), by_parameter.ravel(), value.size * size)
+    jacobian = np.asarray(summed, float).reshape(*value.shape, size)
+    jacobian[..., :2] = -gradient[..., :2]
+    jacobian[:, 0] += direct_jacobian[:, None]
+    direct_jacobian[:, :2] += away / range_m[:, None]
+    for row, slot in turns:
+        jacobian[:, row, :, slot] = -1.0
+    return Expected(
+        value, jacobian, distance + rays.extra_m, bearing, range_m + shift_m, direct_jacobian
+    )

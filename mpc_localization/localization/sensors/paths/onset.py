@@ -1,0 +1,56 @@
+"""Nothing arrives before the direct path would, whether or not that one is seen."""
+
+import numpy as np
+
+from mpc_localization.arraytypes import FloatArray
+from mpc_localization.localization.filter.hypotheses import Hypotheses
+from mpc_localization.localization.sensors.paths.channel.model import Detections
+from mpc_localization.localization.sensors.paths.expected import Expected
+
+_SLACK_M, _SLACK_RESOLUTIONS, _EDGE_SHARE = 0.06, 0.25, 0.3  # how early a peak may be read
+_CLEAR = 2.5  # deviations beyond which the bound has nothing to say
+_LEAST_EARLY_SHARE, _MOST_EARLY_SHARE, _MEMORY = 0.03, 0.5, 300.0  # snapshots
+_LOGISTIC = 1.7  # makes the logistic function all but equal to the normal distribution function
+
+
+class Onset:
+    """A soft bound on the distance to the anchor, from the first path.
+
+    Behind a body the direct path is gone, but scatter still begins at its delay. The share of
+    first paths that are false and early is learnt.
+    """
+
+    def __init__(self) -> None:
+        self._early_share = _LEAST_EARLY_SHARE
+
+    def apply(
+        self,
+        hypotheses: Hypotheses,
+        detections: Detections,
+        expected: Expected,
+        change: FloatArray,
+        trust: FloatArray,
+    ) -> FloatArray | float:
+        """Update by moment matching, and return the (B,) log likelihood.
+
+        The means have moved by (B, N) ``change`` since ``expected`` was worked out.
+        """
+        rows = expected.direct_jacobian
+        slack_m = _SLACK_M + _SLACK_RESOLUTIONS * detections.resolution_m
+        direct_m = expected.direct_m + np.einsum("bn,bn->b", rows, change)
+        room_m = detections.sounding.length_m[0] + slack_m - direct_m
+        edge_m = _EDGE_SHARE * slack_m
+        is_early = bool(room_m[0] < 0 and hypotheses.confirmed[0])
+        self._early_share += (is_early - self._early_share) / _MEMORY
+        if room_m.min() > _CLEAR * edge_m:
+            return 0.0
+
+        cross = (hypotheses.covariance @ rows[..., None])[..., 0]
+        scale = _LOGISTIC / np.sqrt((cross * rows).sum(axis=1) + edge_m**2)
+        inside = (1 + np.tanh(scale * room_m / 2)) / 2
+        early = min(max(self._early_share, _LEAST_EARLY_SHARE), _MOST_EARLY_SHARE)
+        likelihood = early + (1 - early) * inside
+        slope = (1 - early) * inside * (1 - inside) * scale / likelihood
+        curvature = np.maximum(slope * (slope - scale * (1 - 2 * inside)), 0.0)
+        hypotheses.tilt(cross, -trust * slope, trust * curvature)
+        return np.log(likelihood)

@@ -1,0 +1,177 @@
+"""Paths as a sensor of the filter."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mpc_localization.arraytypes import FloatArray, IntArray
+from mpc_localization.geometry import Site, wrap_angle
+from mpc_localization.localization.filter.hypotheses import Hypotheses
+from mpc_localization.localization.filter.population import NEWBORN_UPDATES
+from mpc_localization.localization.filter.resolution import Resolution
+from mpc_localization.localization.integrity import Evidence
+from mpc_localization.localization.interface import AnchorView
+from mpc_localization.localization.sensors.interface import Context, Fit, Report, Sensor
+from mpc_localization.localization.sensors.paths.channel.model import Channel, Detections
+from mpc_localization.localization.sensors.paths.channel.novelty import Novelty, echo_share
+from mpc_localization.localization.sensors.paths.channel.sounding import Sounding
+from mpc_localization.localization.sensors.paths.delays import Delays
+from mpc_localization.localization.sensors.paths.errors import PathErrors
+from mpc_localization.localization.sensors.paths.place_scores import PathPlaces
+from mpc_localization.localization.sensors.paths.ray_table import RayTable
+from mpc_localization.localization.sensors.paths.update import PathUpdate
+from mpc_localization.radio import Paths
+
+_TEMPERING = 0.5  # of the likelihood: unmapped echoes persist, so snapshots are not independent
+_LEAST_NOVELTY = 0.3  # for the weights: a parked robot must still find itself
+_UNTRUSTED_LEARNING = 0.3  # the weight of what a doubtful pose teaches of the channel
+_LEAST_DUE = 0.5  # detections; an anchor that should not be heard says nothing of the pose
+_LINEAR_M = 0.13  # the deviation up to which one Gaussian can pair rays and paths by length
+_LINEAR_RESOLUTIONS = 0.4  # the same at a low bandwidth
+_FRESH_S = 0.35  # how old a snapshot may be for the search
+_ENOUGH_ANCHORS, _MOST_ANCHORS = 2, 3  # for the search
+_GATHER_S = 0.6  # the longest that a first search waits for enough anchors
+_VIEW_LASTS_S = 2.0
+_NOTABLE_OFFSET_M, _NOTABLE_SCALE, _NOTABLE_YAW_DEG = 0.1, 0.03, 1.0  # worth a warning
+
+
+class _Observation(NamedTuple):
+    """A snapshot's paths, the share of them that is new, and the way gone since the last."""
+
+    detections: Detections
+    novelty: float
+    gone_m: float
+
+
+class _LastAssociation(NamedTuple):
+    """Where the antenna was at an anchor's last update, and the rays that were found there."""
+
+    time_s: float
+    pose: FloatArray
+    rows: IntArray
+    found: FloatArray
+
+
+class PathSensor(Sensor):
+    """Each path is the direct one, an echo from a virtual anchor, or clutter."""
+
+    measures = Paths
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        self._errors = errors = PathErrors(context.site, context.parameters)
+        self._table = RayTable(context.tracer, errors, context.mounting.height_m)
+        self._channel = Channel(math.radians(context.settings.field_of_view_deg))
+        self._update = PathUpdate(self._table, errors, self._channel, context.mounting)
+        self._novelty, self._delays = Novelty(), Delays(errors)
+        self._latest: dict[int, Detections] = {}
+        self._associations: dict[int, _LastAssociation] = {}
+        self._first_s = math.inf
+
+    @classmethod
+    def suits(cls, site: Site) -> bool:
+        return bool(site.anchors)
+
+    def observe(self, measurement: Paths, hypotheses: Hypotheses) -> _Observation | None:
+        """Empty and frozen snapshots change nothing. A new anchor's calibration is doubted."""
+        if not len(measurement):
+            return None
+        novelty, gone_m = self._novelty.of(measurement, self._context.platform.trail.travel_m)
+        if not novelty:
+            return None
+        detections = self._latest[measurement.anchor] = self._channel.hear(Sounding.of(measurement))
+        self._delays.hear(hypotheses, measurement.anchor, detections.resolution_m)
+        self.heard_s, self._first_s = measurement.time_s, min(self._first_s, measurement.time_s)
+        self.resolution = Resolution()
+        if len(detections.sounding.quantities) == 1:
+            linear_m = max(_LINEAR_M, _LINEAR_RESOLUTIONS * detections.resolution_m)
+            self.resolution = Resolution(linear_m=linear_m)
+        return _Observation(detections, novelty, gone_m)
+
+    def update(self, hypotheses: Hypotheses, observation: _Observation, is_trusted: bool) -> Fit:
+        detections, sounding = observation.detections, observation.detections.sounding
+        is_newborn = hypotheses.age < NEWBORN_UPDATES
+        trust = np.where(is_newborn, 1.0, observation.novelty)
+        echo_trust = np.where(
+            is_newborn, 1.0, echo_share(observation.gone_m, detections.resolution_m)
+        )
+        learning = float(trust[0]) * (hypotheses.age[0] > NEWBORN_UPDATES)
+        learning *= 1.0 if is_trusted else _UNTRUSTED_LEARNING
+        outcome = self._update.apply(hypotheses, detections, trust, echo_trust, learning)
+        self._associations[sounding.anchor] = _LastAssociation(
+            sounding.time_s, hypotheses.mean[0, :3].copy(), outcome.rows[0], outcome.found[0]
+        )
+        log_ratio = outcome.evidence - outcome.penalty
+        # What fits no hypothesis at all is junk, and must not choose between them.
+        relevance = (1 + math.tanh(log_ratio.max() / 2)) / 2
+        log_likelihood = _TEMPERING * relevance * np.maximum(trust, _LEAST_NOVELTY) * log_ratio
+        best = (hypotheses.log_weight + log_likelihood).argmax()
+        is_due = max(outcome.due[0].sum(), outcome.found[0].sum()) > _LEAST_DUE
+        evidence = float(outcome.evidence[best]) if is_due else None
+        return Fit(log_likelihood, Evidence(f"anchor {sounding.anchor}", evidence), relevance)
+
+    def place_model(self, hypotheses: Hypotheses, time_s: float) -> PathPlaces | None:
+        """From the nearest anchors among those heard of late."""
+        fresh = [one for one in self._latest.values() if time_s - one.sounding.time_s <= _FRESH_S]
+        context, is_first = (
+            self._context,
+            not len(hypotheses) and time_s - self._first_s < _GATHER_S,
+        )
+        if len(fresh) < (min(_ENOUGH_ANCHORS, len(context.site.anchors)) if is_first else 1):
+            return None
+        nearest = sorted(fresh, key=lambda one: one.sounding.length_m[0])[:_MOST_ANCHORS]
+        for detections in nearest:
+            self._delays.hold(hypotheses, detections.sounding.anchor)
+        height_m = context.mounting.height_m
+        return PathPlaces(nearest, self._channel, context.tracer, self._delays, height_m)
+
+    def forget_pose(self, was_given: bool) -> None:
+        self._channel.detection.forget_rays()
+        if was_given:
+            self._delays.forget()
+
+    def report(self, hypotheses: Hypotheses, time_s: float | None) -> Report:
+        report, errors, channel = Report(), self._errors, self._channel
+        values, warnings = report.values, report.warnings
+        warnings += [
+            f"anchor {key} repeats itself, and is ignored" for key in sorted(self._novelty.frozen)
+        ]
+
+        def estimate(number: int) -> float | None:
+            is_held = len(hypotheses) and self._parameters.held_slot(number) is not None
+            return self._parameters.value(hypotheses, number) if is_held else None
+
+        if estimate(errors.jitter) is not None:
+            values["clutter_paths"] = channel.clutter.rate
+            values["length_scatter_m"] = channel.noise.length_sigma_m
+            values["length_jitter_m"] = self._update.jitter_m
+            values["wall_loss_db"] = channel.levels.wall_loss_db
+        if (scale := estimate(errors.scale)) is not None and abs(scale) > _NOTABLE_SCALE:
+            warnings.append(f"the ranging behind the paths is {scale:+.0%} off; allowed for")
+        for key in errors.offset:
+            if (offset_m := estimate(errors.offset[key])) is not None:
+                values[f"anchor_{key}_offset_m"] = offset_m
+                if abs(offset_m) > _NOTABLE_OFFSET_M:
+                    warnings.append(
+                        f"anchor {key}'s lengths are {offset_m:+.2f} m off; allowed for"
+                    )
+            if (yaw := estimate(errors.yaw[key])) is not None:
+                yaw_deg = values[f"anchor_{key}_yaw_error_deg"] = math.degrees(yaw)
+                if abs(yaw_deg) > _NOTABLE_YAW_DEG:
+                    warnings.append(f"anchor {key} is turned by {yaw_deg:+.1f} deg; allowed for")
+        return report
+
+    def views(self, time_s: float | None) -> list[AnchorView]:
+        """The rays at each anchor's last update."""
+        views, mounting = [], self._context.mounting
+        half_view_rad = math.radians(self._context.settings.field_of_view_deg) / 2
+        for anchor_id, last in self._associations.items():
+            if time_s is not None and time_s - last.time_s <= _VIEW_LASTS_S:
+                x, y, yaw = last.pose
+                rays = self._context.tracer.trace(anchor_id, (x, y, mounting.height_m))
+                associated = np.isin(self._table.rows_of(rays), last.rows[last.found > 0.5])
+                azimuth = np.arctan2(rays.arrival[:, 1], rays.arrival[:, 0])
+                in_view = np.abs(wrap_angle(azimuth - yaw - mounting.yaw_rad)) <= half_view_rad
+                views.append(AnchorView(last.time_s, rays, associated, in_view))
+        return views

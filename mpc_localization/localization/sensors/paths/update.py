@@ -1,0 +1,210 @@
+"""The update of all hypotheses by one snapshot's paths."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from mpc_localization.arraytypes import FloatArray, IntArray
+from mpc_localization.geometry import wrap_angle
+from mpc_localization.localization.filter.hypotheses import Hypotheses
+from mpc_localization.localization.filter.state import KNOWN_YAW_VARIANCE, YAW
+from mpc_localization.localization.motion.mounting import Mounting
+from mpc_localization.localization.sensors.paths.association import (
+    Association,
+    Pairings,
+    associate,
+)
+from mpc_localization.localization.sensors.paths.channel.clutter import angle_span
+from mpc_localization.localization.sensors.paths.channel.model import Channel, Detections
+from mpc_localization.localization.sensors.paths.channel.sounding import AOA_AZ, AOD_AZ, AOD_EL
+from mpc_localization.localization.sensors.paths.errors import PathErrors
+from mpc_localization.localization.sensors.paths.expected import Expected, expect
+from mpc_localization.localization.sensors.paths.onset import Onset
+from mpc_localization.localization.sensors.paths.ray_table import (
+    BLOCKED_PRESENCE,
+    RayRows,
+    RayTable,
+)
+from mpc_localization.localization.sensors.paths.unresolved import Blend, blend
+from mpc_localization.localization.sensors.paths.yaw_vote import vote_on_yaw
+
+_USELESS_SHARE = 1e-3  # of snapshots have nothing to do with the pose
+_CUT_OFF_SURPRISE = 5.0  # at hearing an anchor where none of its rays arrive
+_CROWDED_M = 0.25  # at this resolution, unmapped neighbours halve what a second bounce is worth
+_REFLECTOR_VARIANCE = 0.03**2  # of a length by way of furniture, which is no point
+_LEAST_JITTER_M, _MOST_JITTER_M, _JITTER_RATE = 0.003, 0.3, 0.15  # the rate is for each snapshot
+_EAGER_STEPS, _LATER_EVERY = 150, 3  # the channel changes slowly, and learning takes time
+
+
+@dataclass(frozen=True, eq=False)
+class PathOutcome:
+    """What a snapshot did to B hypotheses.
+
+    Attributes:
+        evidence: (B,) log likelihood over that of paths that have nothing to do with the pose.
+        penalty: (B,) to take off when they are compared, lest one win by expecting nothing.
+        rows: (B, K) the rays' numbers in the ``RayTable``.
+        found: (B, K) probability that each ray was among the paths.
+        due: (B, K) probability that a typical ray like it would be.
+    """
+
+    evidence: FloatArray
+    penalty: FloatArray
+    rows: IntArray
+    found: FloatArray
+    due: FloatArray
+
+
+@dataclass(frozen=True, eq=False)
+class _Prediction:
+    """What the hypotheses expect of one sounding."""
+
+    rays: RayRows
+    expected: Expected
+    blend: Blend
+    margin_db: FloatArray
+    due: FloatArray
+
+
+class PathUpdate:
+    """Expect, associate, correct, and learn the channel from the best hypothesis."""
+
+    def __init__(
+        self, table: RayTable, errors: PathErrors, channel: Channel, mounting: Mounting
+    ) -> None:
+        self._anchors = {anchor.id: anchor for anchor in table.tracer.site.anchors}
+        self._table, self._errors = table, errors
+        self._channel, self._mounting = channel, mounting
+        self._learning_steps = 0
+        self._onset = Onset()
+        self._jitter_variance = float(errors.parameters.prior_variance[errors.jitter])
+
+    @property
+    def jitter_m(self) -> float:
+        """The error that all lengths of a snapshot share, as two-way ranging gives them."""
+        return math.sqrt(self._jitter_variance)
+
+    def apply(
+        self,
+        hypotheses: Hypotheses,
+        detections: Detections,
+        trust: FloatArray,
+        echo_trust: FloatArray,
+        learn: float,
+    ) -> PathOutcome:
+        """Update by the share ``trust`` of the information, and for echoes ``echo_trust`` of that.
+
+        Both are (B,). ``learn`` is the weight with which the channel model learns.
+        """
+        jitter = self._errors.parameters.slot(hypotheses, self._errors.jitter)
+        hypotheses.restart(jitter, 0.0, self._jitter_variance)
+        prediction = self._predict(hypotheses, detections)
+        pairings = self._pair(detections, prediction)
+        if AOA_AZ in detections.sounding.quantities:
+            aimless = hypotheses.covariance[:, YAW, YAW] > KNOWN_YAW_VARIANCE
+            if aimless.any():
+                vote_on_yaw(hypotheses, aimless, pairings, detections.sounding.quantities)
+                prediction = self._predict(hypotheses, detections)
+                pairings = self._pair(detections, prediction)
+        association = associate(pairings, hypotheses.covariance)
+        surplus = association.evidence - detections.chance
+        evidence = np.logaddexp(surplus, math.log(_USELESS_SHARE))
+        useful = np.exp(surplus - evidence)
+        found = association.probability.sum(axis=2) * useful[:, None]
+        is_cut_off = prediction.rays.presence.max(axis=1) <= BLOCKED_PRESENCE
+        penalty = _CUT_OFF_SURPRISE * is_cut_off * (1 - found.max(axis=1))
+        order = prediction.rays.wall_bounces + prediction.rays.level_bounces
+        crowding = 1 + np.maximum(order - 1, 0) * (detections.resolution_m / _CROWDED_M)
+        ray_trust = (trust * useful)[:, None] * np.where(order, echo_trust[:, None] / crowding, 1.0)
+        change, hypotheses.covariance = association.correction(ray_trust)
+        hypotheses.mean += change
+
+        if len(detections.sounding.quantities) == 1:  # with angles, association needs no help
+            evidence += self._onset.apply(
+                hypotheses, detections, prediction.expected, change, trust
+            )
+
+        if learn and useful[0] > 0.5:
+            self._learning_steps += 1
+            if self._learning_steps < _EAGER_STEPS or self._learning_steps % _LATER_EVERY == 0:
+                self._learn(detections, prediction, association, learn)
+            self._learn_jitter(hypotheses, jitter)
+            if hypotheses.confirmed[0]:
+                self._channel.detection.learn_rays(
+                    prediction.rays.rows[0], prediction.due[0], found[0]
+                )
+        return PathOutcome(evidence, penalty, prediction.rays.rows, found, prediction.due)
+
+    def _predict(self, hypotheses: Hypotheses, detections: Detections) -> _Prediction:
+        sounding, levels = detections.sounding, self._channel.levels
+        rays = self._table.near(sounding.anchor, hypotheses.mean[:, :2])
+        anchor = self._anchors[sounding.anchor]
+        expected = expect(
+            hypotheses, self._errors, rays, anchor, self._mounting, sounding.quantities
+        )
+        gain_db = levels.open_gain_db(
+            anchor.id, expected.distance_m, rays.wall_bounces, rays.level_bounces
+        )
+        oriented = hypotheses.covariance[:, YAW, YAW, None] < KNOWN_YAW_VARIANCE
+        gain_db += oriented * levels.shadow_db(expected.bearing_rad)
+        blended = blend(expected, gain_db, detections.resolution_m)
+        margin_db = self._channel.margin_db(sounding, blended.length_m, blended.gain_db)
+        due = self._channel.detection.typical(margin_db) * blended.share * rays.presence
+        return _Prediction(rays, expected, blended, margin_db, due)
+
+    def _pair(self, detections: Detections, prediction: _Prediction) -> Pairings:
+        sounding, rays, blended = detections.sounding, prediction.rays, prediction.blend
+        value, jacobian = prediction.expected.value, prediction.expected.jacobian
+        value[:, 0], jacobian[:, 0] = blended.length_m, blended.length_jacobian
+        residual = sounding.value[:, None, :] - value[..., None]
+        ray_variance = np.zeros(value.shape)
+        ray_variance[:, 0] = blended.variance + _REFLECTOR_VARIANCE * (1 - rays.known_course)
+        variance = detections.variance[:, None, :] + ray_variance[..., None]
+        for row, quantity in enumerate(sounding.quantities[1:], start=1):
+            if quantity in (AOA_AZ, AOD_AZ):
+                residual[:, row] = wrap_angle(residual[:, row])
+            unknown = sounding.missing[row] | (
+                (rays.known_course[..., None] == 0) & (quantity in (AOD_AZ, AOD_EL))
+            )
+            if unknown.any():  # such an angle fits a ray just as well as it fits clutter
+                residual[:, row][unknown] = 0.0
+                variance[:, row][unknown] = angle_span(quantity) ** 2 / (2 * math.pi)
+        detection = self._channel.detection.of_rays(rays.rows, prediction.due, self._table.capacity)
+        fitness = self._channel.fitness(detections, blended.gain_db)
+        return Pairings(jacobian, residual, variance, detection, fitness)
+
+    def _learn(
+        self,
+        detections: Detections,
+        prediction: _Prediction,
+        association: Association,
+        weight: float,
+    ) -> None:
+        channel, sounding, rays = self._channel, detections.sounding, prediction.rays
+        unassociated = np.maximum(1 - association.probability[0].sum(axis=0), 0.0)
+        channel.clutter.learn(sounding, unassociated, weight)
+        probability = weight * association.probability[0]
+        trials = weight * prediction.blend.share[0] * (rays.presence[0] == 1)
+        channel.detection.learn_curve(
+            prediction.margin_db[0], trials, probability.sum(axis=1) * (trials > 0)
+        )
+        channel.noise.learn(
+            sounding, association.error[0], association.error_variance[0], probability
+        )
+        if sounding.gain_db is not None:
+            channel.levels.learn(
+                sounding.anchor,
+                (rays.wall_bounces[0], rays.level_bounces[0]),
+                prediction.expected.bearing_rad[0],
+                sounding.gain_db - prediction.blend.gain_db[0, :, None],
+                # A weak ray is seen only when it happens to be strong, which would bias the fit.
+                probability * np.minimum(2 * prediction.due[0, :, None], 1.0),
+            )
+
+    def _learn_jitter(self, hypotheses: Hypotheses, slot: int) -> None:
+        """A scoring step: the estimate's square should be the variance that it removed."""
+        removed = self._jitter_variance - hypotheses.covariance[0, slot, slot]
+        surplus = (hypotheses.mean[0, slot] ** 2 - removed) / self._jitter_variance
+        variance = self._jitter_variance * math.exp(_JITTER_RATE * min(surplus, 4.0))
+        self._jitter_variance = min(max(variance, _LEAST_JITTER_M**2), _MOST_JITTER_M**2)

@@ -1,0 +1,1 @@
+"""Plain ranges to anchors, from UWB to Wi-Fi round-trip times."""

@@ -1,0 +1,72 @@
+"""What is assumed of any ranging radio. All else is learnt from its readings."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class RangeModel:
+    """In names, noises are multiples of the learnt noise, and scatters of noise and bias."""
+
+    # Errors that last. Limits are what radios really do, so that they swallow no mistake.
+    scale_sigma: float = 0.05  # of a clock, or of a firmware's correction
+    most_scale: float = 0.1
+    one_sided: float = 0.15  # circular variance of bearings, under which no scale shows
+    offset_sigma_m: float = 0.25  # an antenna delay that was never calibrated
+    offset_noises: float = 1.0  # a noisy radio is calibrated no better than that
+    anchor_offset_share: float = 0.15  # of those, for each anchor's own part
+    most_offset_sigmas: float = 5.0
+    calibration_memory_s: float = 1e5  # they change with the weather
+
+    # White noise.
+    first_noise_m: float = 0.3  # until some readings are in
+    least_noise_m: float = 0.02  # about what rounding and timing leave of the best UWB
+    noise_readings: float = 200.0  # over which it is learnt
+
+    # Each anchor's bias, a Gauss-Markov process along the route.
+    bias_distance_m: float = 2.0  # about the size of what shadows a link
+    least_bias_m: float = 0.05  # the antenna's pattern and the received power
+    least_bias_noises: float = 0.3
+    most_bias_m: float = 0.3  # beyond that, a link is blocked
+    most_bias_noises: float = 1.0
+    sound_bias_share: float = 0.7  # of that, beyond which a precise radio points to a wrong site
+    bias_distance_biases: float = 10.0  # the same for a large bias, which has a large cause
+    # Where links prove to be blocked often, the clear ones read long too. This, times the surplus
+    # share of blocked ones, is the mean and the deviation of that further bias.
+    grazing_noises: float = 10.0
+    bias_memory_m: float = 30.0  # of travel, summed over the anchors, over which it is learnt
+
+    # A clear link's single outliers; these are priors, worth ``prior_readings``.
+    late_scatters: float = 2.5  # mean and deviation of a reading that an echo has pulled
+    late_share: float = 0.05
+    wild_share: float = 0.01  # on each side
+    most_wild_share: float = 0.1  # so that a wrong pose cannot teach that anything goes
+    prior_readings: float = 50.0
+    memory_readings: float = 500.0
+
+    # Links that stay off.
+    blocked_share: float = 0.1  # prior, of links that the plan shows as clear
+    walled_share: float = 0.4  # prior, of those behind a wall
+    link_prior_readings: float = 100.0  # what those two are worth
+    short_share: float = 0.005  # only a fault makes a range read short for long
+    short_discount: float = 0.3  # on each such reading, so that a pose without one gains
+    link_distance_m: float = 4.0  # of travel, over which a link's state is drawn anew
+    link_time_s: float = 30.0  # the same for a parked robot, as people pass
+    excess_m: float = 1.0  # prior median of a blocked link's excess length
+    excess_scatters: float = 5.0  # the least of that
+    excess_slope: float = 0.5  # its change for each metre of travel
+    excess_jump_share: float = 0.2  # of readings, in which another echo takes over
+
+    # The pose.
+    tempering: float = 0.7  # of the likelihood, for what the model misses
+    chance_clear_share: float = 0.1  # of links that seem clear from an unrelated pose
+    evidence_s: float = 0.5  # in which the links' joint state counts once against the pose
+    sharp_scatters: float = 3.0  # a sharp pose is within these
+    sharp_per_distance: float = 0.06  # or this share of the distance to the nearest anchor
+    vague_sharps: float = 4.0
+    jolt_noises: float = 1.5  # the least jump of the pose that shows among the noise
+    rival_margin: float = 6.0  # to leave odometry: two blocked links, as any two fit some place
+    coasting_margin: float = 3.0  # the same without odometry
+    sure_links: float = 2.3  # clear ones that bear out a pose without odometry: two give one
+
+
+MODEL = RangeModel()

@@ -1,0 +1,61 @@
+"""The white noise of ranges, learnt so that a wrong pose cannot inflate it."""
+
+import math
+import statistics
+from collections import deque
+
+from mpc_localization.localization.sensors.ranges.model import MODEL
+from mpc_localization.radio import Range
+
+_MEDIAN_SIGMAS = 0.6745  # the median size of a normal variable
+_FEWEST, _REFRESH_SHARE = 4, 0.05
+_SMALL_SAMPLE = 3.0  # the median of n sizes may well be 3 / n too small
+
+
+class WhiteNoise:
+    """Two medians, of which each can only read too large. The smaller counts.
+
+    One is of each range against the line through its anchor's readings before and after, and so
+    holds the curvature of the route. The other is of the change in an anchor's residual, and so
+    holds the error of the predicted motion. Jumps and biases move neither.
+
+    Attributes:
+        sigma_m: the deviation of one reading.
+        count: how many readings that rests on.
+    """
+
+    def __init__(self) -> None:
+        self.sigma_m, self.count = MODEL.first_noise_m, 0
+        self._readings: dict[int, deque[Range]] = {}
+        self._residuals_m: dict[int, float] = {}
+        self._bends: deque[float] = deque(maxlen=round(MODEL.noise_readings))
+        self._changes: deque[float] = deque(maxlen=round(MODEL.noise_readings))
+        self._until_refresh = _FEWEST
+
+    def hear(self, reading: Range) -> None:
+        """Learn from a reading, with no pose."""
+        readings = self._readings.setdefault(reading.anchor, deque(maxlen=3))
+        readings.append(reading)
+        if len(readings) < 3 or reading.time_s == readings[0].time_s:
+            return
+        first, middle, last = readings
+        share = (middle.time_s - first.time_s) / (last.time_s - first.time_s)
+        bend_m = middle.range_m - (1 - share) * first.range_m - share * last.range_m
+        self._bends.append(abs(bend_m) / math.sqrt(1 + share**2 + (1 - share) ** 2))
+        self.count, self._until_refresh = self.count + 1, self._until_refresh - 1
+        if self._until_refresh <= 0:
+            self._until_refresh = int(_REFRESH_SHARE * len(self._bends))
+            sigmas = [
+                _sigma(sizes) for sizes in (self._bends, self._changes) if len(sizes) >= _FEWEST
+            ]
+            self.sigma_m = max(min(sigmas), MODEL.least_noise_m)
+
+    def add_residual(self, anchor_id: int, residual_m: float) -> None:
+        """Learn from a reading less the distance that was predicted."""
+        if anchor_id in self._residuals_m:
+            self._changes.append(abs(residual_m - self._residuals_m[anchor_id]) / math.sqrt(2))
+        self._residuals_m[anchor_id] = residual_m
+
+
+def _sigma(sizes: deque[float]) -> float:
+    return statistics.median(sizes) / _MEDIAN_SIGMAS * (1 + _SMALL_SAMPLE / len(sizes))

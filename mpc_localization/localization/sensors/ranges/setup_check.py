@@ -1,0 +1,93 @@
+"""What the filter does about the mistakes that the diagnosis finds in a set-up."""
+
+import math
+
+import numpy as np
+
+from mpc_localization.arraytypes import IntArray
+from mpc_localization.localization.diagnosis import Cause, Diagnosis
+from mpc_localization.localization.filter.hypotheses import Hypotheses
+from mpc_localization.localization.sensors.interface import Context, Report
+from mpc_localization.localization.sensors.ranges.errors import RangeErrors
+from mpc_localization.radio import Range
+
+_FATAL = (Cause.MIRROR, Cause.SWAP, Cause.UNIT)
+_HEIGHT_SIGMA_M = 0.4  # of a height that the diagnosis has found
+_POSE_ERROR_SHARE = 0.3  # of a mistake's size, that may have gone into the position
+_TETHER_S = 3.0  # over which the filter's height may stray that far from it, as on a lift
+
+
+class SetupCheck:
+    """A wrong height is allowed for, and a moved anchor left out. The rest only the user can fix.
+
+    ``errors`` will have taken up part of either, and so will the ``columns`` of the links' memory.
+    """
+
+    def __init__(self, context: Context, errors: RangeErrors, columns: IntArray) -> None:
+        self._context, self._errors, self._columns = context, errors, columns
+        self._diagnosis = Diagnosis(context.site, context.mounting.height_m)
+        self._rise_m: float | None = None
+        self._moved: set[int] = set()
+        self._heard_s = 0.0
+
+    @property
+    def is_in_doubt(self) -> bool:
+        """Whether a mistake leaves no pose to be trusted, or may soon prove to."""
+        is_fatal = any(finding.cause in _FATAL for finding in self._diagnosis.findings)
+        return is_fatal or self._diagnosis.is_suspicious
+
+    def hear(self, reading: Range, hypotheses: Hypotheses) -> bool:
+        """Test the set-up; returns whether this reading's anchor is where the site has it."""
+        context, platform = self._context, self._context.platform
+        is_reckoned = platform.model == "wheeled" and platform.odometry.is_live(reading.time_s)
+        self._diagnosis.hear(reading, platform.trail.pose if is_reckoned else None)
+        span_s, self._heard_s = reading.time_s - self._heard_s, reading.time_s
+        findings, before_m = self._diagnosis.findings, self._rise_m
+        height_m = next((one.height_m for one in findings if one.cause is Cause.HEIGHT), None)
+        self._rise_m = None if height_m is None else height_m - context.mounting.height_m
+        if self._rise_m is not None:
+            slot = context.parameters.slot(hypotheses, context.parameters.height)
+            # Left to itself, it would sink to the anchors' plane, where ranges say nothing of it.
+            hypotheses.mean[:, slot] -= self._rise_m
+            hypotheses.fade(np.array([slot]), math.exp(-span_s / _TETHER_S), _HEIGHT_SIGMA_M**2)
+            hypotheses.mean[:, slot] += self._rise_m
+            if self._rise_m != before_m and len(hypotheses):
+                self._take_height(hypotheses, slot, self._rise_m, is_first=before_m is None)
+        moved_m = {one.anchors[0]: one.moved_m for one in findings if one.cause is Cause.MOVED}
+        if (new := moved_m.keys() - self._moved) and len(hypotheses):
+            self._start_over(hypotheses, max(moved_m[key] for key in new))
+        self._moved = set(moved_m)
+        return reading.anchor not in moved_m
+
+    def _take_height(
+        self, hypotheses: Hypotheses, slot: int, rise_m: float, is_first: bool
+    ) -> None:
+        """Start the height again from the diagnosis."""
+        gap_m = abs(hypotheses.mean[0, slot] - rise_m)
+        if not is_first and gap_m < 2 * _HEIGHT_SIGMA_M:
+            return
+        hypotheses.restart(slot, rise_m, _HEIGHT_SIGMA_M**2)
+        self._start_over(hypotheses, gap_m)
+
+    def _start_over(self, hypotheses: Hypotheses, error_m: float) -> None:
+        """Doubt all that a mistake of this size has misled."""
+        hypotheses.variances()[:, :3] += (_POSE_ERROR_SHARE * error_m) ** 2 * np.array([1, 1, 0.1])
+        hypotheses.memory[:, self._columns] = np.nan
+        self._errors.forget(hypotheses)
+
+    def seed(self, seeds: Hypotheses) -> None:
+        """New hypotheses start at the height that was found."""
+        slot = self._context.parameters.held_slot(self._context.parameters.height)
+        if self._rise_m is not None and slot is not None:
+            seeds.restart(slot, self._rise_m, _HEIGHT_SIGMA_M**2)
+
+    def forget_track(self) -> None:
+        """The robot was put somewhere else."""
+        self._diagnosis.forget_track()
+
+    def report(self) -> Report:
+        """Ranges in another unit are an error, as nothing can be made of them."""
+        findings = self._diagnosis.findings
+        if errors := [finding.message for finding in findings if finding.cause is Cause.UNIT]:
+            return Report(errors=errors)
+        return Report(warnings=[finding.message for finding in findings])

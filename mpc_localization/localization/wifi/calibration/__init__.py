@@ -1,5 +1,0 @@
-"""The path-loss model and the places of access points, from a drive with known poses."""
-
-from mpc_localization.localization.wifi.calibration.refine import calibrate_wifi
-
-__all__ = ["calibrate_wifi"]

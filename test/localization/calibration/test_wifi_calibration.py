@@ -1,0 +1,82 @@
+import dataclasses
+import math
+
+import pytest
+from support.wifi import PLACES, bssid, drive, localize, moved, site_of
+
+from mpc_localization.errors import InputError
+from mpc_localization.geometry import Site, Trajectory
+from mpc_localization.geometry.antenna import AntennaSettings
+from mpc_localization.io import read_recording
+from mpc_localization.localization.calibration.levels import calibrate_wifi
+from mpc_localization.radio import RssiScan
+
+SWEEP = [(2, 2), (22, 2), (22, 6), (2, 6), (2, 10), (22, 10), (22, 14), (2, 14)]
+ANTENNA = AntennaSettings(x=0.4, z=0.5)
+CHANNEL = {"wifi.exponent": 2.8, "wifi.transmit_power_dbm": 10, "wifi.offset_sigma_db": 0}
+
+
+@pytest.fixture(scope="module")
+def sweep():
+    site = site_of(walls=[(12, 7, 12, 9), (5, 4, 19, 4)])
+    points = [dataclasses.replace(site.access_points[0], offset_db=-6), *site.access_points[1:]]
+    site = dataclasses.replace(site, access_points=points)
+    values = {**CHANNEL, **ANTENNA.values(), "wifi.wall_loss_db": 6, "duration_s": 145}
+    return drive({**values, "wifi.shadowing_db": 2}, site, SWEEP)
+
+
+def errors_m(site):
+    places = {point.bssid: point.position[:2] for point in site.access_points}
+    return [math.dist(places[bssid(row)], place) for row, place in enumerate(PLACES)]
+
+
+def test_the_model_and_the_offsets_are_recovered(sweep):
+    site, lines = calibrate_wifi(sweep.site, sweep.rssi, sweep.truth, ANTENNA)
+    assert site.path_loss.exponent == pytest.approx(2.8, abs=0.25)
+    assert site.path_loss.level_dbm == pytest.approx(-31, abs=2.5)
+    assert site.path_loss.wall_loss_db == pytest.approx(6, abs=1)
+    assert site.path_loss.shadowing_db == pytest.approx(2, abs=0.5)
+    offsets = [point.offset_db for point in site.access_points]
+    assert offsets[0] - sum(offsets[1:]) / 7 == pytest.approx(-6, abs=2)
+    assert max(errors_m(site)) < 0.1
+    assert "+-" in lines[0]
+
+
+def test_missing_and_moved_access_points_are_placed(sweep):
+    listed = moved(sweep.site, 1, (4, 12))
+    listed = dataclasses.replace(listed, access_points=listed.access_points[:6])
+    site, lines = calibrate_wifi(listed, sweep.rssi, sweep.truth, ANTENNA)
+    assert max(errors_m(site)) < 2
+    assert [point.bssid for point in site.access_points] == [bssid(row) for row in range(8)]
+    changes = {line[:17]: line.split()[1] for line in lines if " x " in line}
+    assert changes == {bssid(1): "moved", bssid(6): "added", bssid(7): "added"}
+
+
+def test_a_site_surveyed_from_nothing_serves_another_drive_and_omits_the_robots_own_hotspot():
+    first = drive({**CHANNEL, "duration_s": 145}, route=SWEEP)
+    scans = [
+        RssiScan(s.time_s, (*s.bssids, bssid(77)), [*s.rssi_dbm, -25], [*s.age_s, 0])
+        for s in first.rssi
+    ]
+    site, lines = calibrate_wifi(Site(), scans, first.truth)
+    assert len(site.access_points) == 8
+    assert lines[-1].startswith("1 more")
+    second = drive({**CHANNEL, "seed": 5})
+    assert localize(second, site=site, start=False).error_after(40).mean() < 2
+
+
+def test_measured_receivers_that_are_left_out_are_found(shared_data):
+    recording = read_recording(shared_data / "ble-rectangle")
+    inner = {p.bssid: p.position for p in recording.site.access_points if p.position[2] < 2}
+    rest = [point for point in recording.site.access_points if point.bssid not in inner]
+    antenna = AntennaSettings(z=1.8)
+    site, _ = calibrate_wifi(Site(access_points=rest), recording.rssi, recording.truth, antenna)
+    errors = [math.dist(p.position[:2], inner[p.bssid][:2]) for p in site.access_points[8:]]
+    assert len(errors) == 4
+    assert sum(errors) / 4 < 2.5
+
+
+def test_poses_on_another_clock_are_refused(sweep):
+    late = Trajectory(sweep.truth.time_s + 1e4, sweep.truth.poses)
+    with pytest.raises(InputError, match="one clock"):
+        calibrate_wifi(sweep.site, sweep.rssi, late)

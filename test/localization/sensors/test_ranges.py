@@ -1,0 +1,88 @@
+import dataclasses
+import math
+
+import numpy as np
+import pytest
+from support.localizer import FIELD, circle, quick_case
+
+from benchmarks import setup_harms as harms
+from benchmarks.honesty import mark
+from mpc_localization.geometry import Anchor, Site, Trajectory
+from mpc_localization.localization import Integrity
+from mpc_localization.radio import Range
+
+
+def with_errors(case, error_m):
+    """``error_m`` is a function of a range."""
+    return case.changed(
+        lambda m: dataclasses.replace(m, range_m=m.range_m + error_m(m)) if type(m) is Range else m
+    )
+
+
+@pytest.fixture(scope="module")
+def laps():
+    return quick_case(circle(40, rate_hz=5), FIELD, radio="ranges")
+
+
+@pytest.mark.parametrize("noise_m", [0.0, 0.5, 4.0])
+def test_noise_of_any_size_is_learnt_and_is_not_being_lost(noise_m):
+    corners = [(-30, -30), (40, -30), (40, 40), (-30, 40)]
+    site = Site(anchors=[Anchor(n, (x, y, 2)) for n, (x, y) in enumerate(corners)])
+    rng = np.random.default_rng(1)
+    case = quick_case(circle(60, speed=1, radius=10, rate_hz=4), site, radio="ranges")
+    case = with_errors(case, lambda _: rng.normal(0, noise_m))
+    outcome = case.locate()
+    marks = mark(case, outcome)
+    assert outcome.status.values["range_scatter_m"] == pytest.approx(
+        math.hypot(noise_m, 0.05), rel=0.25
+    )
+    assert marks.inside > 0.85 and marks.misled == marks.down == 0
+    assert marks.error_m < 0.15 + noise_m / 2
+
+
+@pytest.mark.parametrize("side", [1, -1])
+def test_wild_readings_on_either_side_are_learnt(laps, side):
+    rng = np.random.default_rng(2)
+    case = with_errors(laps, lambda _: side * (rng.random() < 0.1) * rng.uniform(1, 2.5))
+    outcome = case.locate()
+    assert outcome.score.percentile(90) < 0.12
+    assert outcome.status.values["range_outlier_share"] > 0.07
+    assert outcome.status.values["times_lost"] == 0
+
+
+def test_two_links_that_follow_an_echo_for_metres_do_not_pull_the_pose(laps):
+    case = with_errors(laps, lambda m: (m.anchor < 2 and 15 < m.time_s < 27) * (1.5 + m.anchor))
+    outcome = case.locate()
+    assert outcome.worst_m(from_s=5) < 0.25
+    assert case.cut(0, 22).locate().status.values["blocked_links"] == 2
+
+
+def test_a_bias_that_lasts_is_not_counted_anew_at_each_reading():
+    case = quick_case(circle(60, rate_hz=10), FIELD, radio="ranges")
+    case = with_errors(case, lambda m: 0.2 * math.sin(m.time_s / (2 + m.anchor / 2) + 2 * m.anchor))
+    outcome = case.locate()
+    assert mark(case, outcome).inside > 0.85
+    assert outcome.status.values["range_bias_m"] > 0.09
+    assert outcome.status.values["range_scatter_m"] < 0.08
+
+
+def test_being_carried_off_is_caught():
+    truth, later = circle(30, rate_hz=5), circle(40, rate_hz=5)
+    poses = np.where((truth.time_s < 12)[:, None], truth.poses, later.at(truth.time_s + 9))
+    case = quick_case(Trajectory(truth.time_s, poses), FIELD, radio="ranges", carried_at_s=12)
+    outcome = case.locate()
+    assert outcome.worst_m(from_s=12) > 2 and outcome.worst_m(from_s=17) < 0.25
+    assert mark(case, outcome).misled < 0.03
+    assert outcome.estimates[-1].integrity is Integrity.TRACKING
+
+
+def test_offset_and_scale_swallow_no_more_than_a_radio_can_be_off(laps):
+    outcome = with_errors(laps, lambda m: 0.35 * m.range_m - 1.9).locate()
+    assert abs(outcome.status.values["range_scale"] - 1) < 0.101
+    assert outcome.status.values["range_offset_m"] > -1.45
+
+
+def test_a_moved_anchor_is_named_and_left_out(laps):
+    outcome = harms.moved(laps, 1, 2.0, -1.5).locate()
+    assert "anchor 1 seems to have been moved" in " ".join(outcome.status.warnings)
+    assert outcome.worst_m(from_s=30) < 0.2
