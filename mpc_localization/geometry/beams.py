@@ -3,9 +3,10 @@
 A beam is a wedge of rays from an image, which starts at the wall that mirrored it. The walls
 that it meets cut it into convex cells, and each cell's far wall starts the next beam. So only
 images that can be seen from somewhere are ever built, and a test of visibility is a test against
-four half-planes.
+four half-planes. A beam may also go on through that wall, from the same image.
 """
 
+import dataclasses
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -25,7 +26,8 @@ _WALLS_AT_A_TIME = 40  # the nearest walls hide most others, so far ones are rar
 class Beam:
     """Rays from ``apex`` at ``start_rad`` to ``start_rad + span_rad``, beyond the ``window`` line.
 
-    ``mirror`` is the (2, 2) product of the reflections in ``walls``.
+    ``mirror`` is the (2, 2) product of the reflections in ``walls``. ``passes`` are the walls that
+    it has gone through, and ``entered`` is the last of them while it may still be inside.
     """
 
     apex: FloatArray
@@ -34,31 +36,46 @@ class Beam:
     window: FloatArray
     walls: tuple[int, ...]
     mirror: FloatArray
+    passes: tuple[int, ...] = ()
+    entered: int = NO_WALL
 
 
 class BeamTracer:
-    """Traces beams among (W, 4) walls, as far as ``reach_m`` in the plan."""
+    """Traces beams among (W, 4) walls, as far as ``reach_m`` in the plan.
 
-    def __init__(self, walls: FloatArray, reach_m: float) -> None:
-        self._walls = walls
-        self._reach_m = reach_m
+    Lines with the same number among the (W,) ``bodies`` are faces of one wall, passed as one.
+    """
+
+    def __init__(self, walls: FloatArray, reach_m: float, bodies: IntArray | None = None) -> None:
+        self._walls, self._bodies = walls, np.arange(len(walls)) if bodies is None else bodies
+        self.reach_m = reach_m
         # One more row, so that NO_WALL indexes a line that bounds nothing.
         self._lines = np.vstack([segments.supporting_lines(walls), EVERYWHERE])
 
-    def cells(self, source: FloatArray, max_order: int) -> Iterator[tuple[Beam, FloatArray]]:
-        """Each beam, lowest order first, with its (C, 4, 3) cells as half-planes."""
-        nearby = np.flatnonzero(segments.distances_to(source, self._walls) <= self._reach_m)
+    def cells(
+        self, source: FloatArray, max_order: int, max_passes: int = 0
+    ) -> Iterator[tuple[Beam, FloatArray]]:
+        """Each beam, lowest order first, with its (C, 4, 3) cells as half-planes.
+
+        One that has gone through walls has met at most ``max_passes`` in all, bounces included.
+        """
+        nearby = np.flatnonzero(segments.distances_to(source, self._walls) <= self.reach_m)
         third = 2 * math.pi / 3  # a cell is convex only below half a turn
         beams = [Beam(source, n * third, third, EVERYWHERE, (), np.eye(2)) for n in range(3)]
         for order in range(max_order + 1):
             reflected = []
-            for beam in beams:
+            for beam in beams:  # which grows as they pass
                 edges, far_walls = self._fan(beam, nearby)
                 yield beam, self._half_planes(beam, edges, far_walls)
-                if order < max_order:
-                    for first, last, wall in zip(edges, edges[1:], far_walls, strict=False):
-                        if wall != NO_WALL:
-                            reflected.append(self._reflect(beam, first, last, int(wall)))
+                may_meet = order + len(beam.passes) < max_passes
+                for first, last, wall in zip(edges, edges[1:], far_walls.tolist(), strict=False):
+                    if wall == NO_WALL:
+                        continue
+                    is_leaving = self._bodies[wall] == beam.entered
+                    if is_leaving or may_meet:
+                        beams.append(self._pass(beam, first, last, wall, is_leaving))
+                    if order < max_order and not is_leaving and (may_meet or not beam.passes):
+                        reflected.append(self._reflect(beam, first, last, wall))
             beams = reflected
 
     def _fan(self, beam: Beam, nearby: IntArray) -> tuple[FloatArray, IntArray]:
@@ -71,7 +88,7 @@ class BeamTracer:
         distances = segments.distances_to(beam.apex, parts)
         edge_on = np.abs(self._lines[ids] @ (*beam.apex, 1.0)) <= segments.TOUCH_M
         waiting = np.argsort(distances)
-        waiting = waiting[~edge_on[waiting] & (distances[waiting] <= self._reach_m)]
+        waiting = waiting[~edge_on[waiting] & (distances[waiting] <= self.reach_m)]
         seen = waiting[:0]
         while len(waiting):
             swept = np.concatenate([seen, waiting[:_WALLS_AT_A_TIME]])
@@ -99,6 +116,17 @@ class BeamTracer:
         cells[:, 3] = far * np.sign(far @ (*beam.apex, 1.0))[:, None]
         return cells
 
+    def _pass(self, beam: Beam, first: float, last: float, wall: int, is_leaving: bool) -> Beam:
+        line, body = self._lines[wall], int(self._bodies[wall])
+        return dataclasses.replace(
+            beam,
+            start_rad=beam.start_rad + first,
+            span_rad=last - first,
+            window=line * -math.copysign(1.0, line @ (*beam.apex, 1.0)),
+            passes=beam.passes if is_leaving else (*beam.passes, body),
+            entered=NO_WALL if is_leaving else body,
+        )
+
     def _reflect(self, beam: Beam, first: float, last: float, wall: int) -> Beam:
         line = self._lines[wall]
         normal, distance = line[:2], line @ (*beam.apex, 1.0)
@@ -110,6 +138,7 @@ class BeamTracer:
             window=line * math.copysign(1.0, distance),
             walls=(*beam.walls, wall),
             mirror=(np.eye(2) - 2 * np.outer(normal, normal)) @ beam.mirror,
+            passes=beam.passes,
         )
 
 

@@ -1,6 +1,6 @@
 """The specular paths that reach one point."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -20,6 +20,7 @@ class Rays:
         order: (K,) number of bounces, on walls, floor and ceiling together.
         walls: (K, max_order) rows of ``site.walls`` in the order met, padded with -1.
         vertical: (K,) number of floor and ceiling bounces; negative where the floor comes first.
+        passes: (K, max_passes) the walls gone through, each by its first face, padded with -1.
     """
 
     anchor: int
@@ -32,6 +33,7 @@ class Rays:
     order: IntArray
     walls: IntArray
     vertical: IntArray
+    passes: IntArray = field(default_factory=lambda: np.zeros((0, 0), np.int64))
 
     def __len__(self) -> int:
         return len(self.ids)

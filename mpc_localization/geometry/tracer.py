@@ -1,15 +1,17 @@
 """Specular rays in a site."""
 
 import math
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mpc_localization.arraytypes import FloatArray
+from mpc_localization.arraytypes import FloatArray, IntArray
 from mpc_localization.errors import InputError
 from mpc_localization.geometry import segments
-from mpc_localization.geometry.beams import NO_WALL
+from mpc_localization.geometry.beams import NO_WALL, BeamTracer
+from mpc_localization.geometry.faces import wall_bodies
 from mpc_localization.geometry.rays import Rays
 from mpc_localization.geometry.site import Site
 from mpc_localization.geometry.virtual_anchors import VirtualAnchors
@@ -38,23 +40,34 @@ class RayTracer:
     """Finds the rays of at most ``max_order`` bounces and ``max_length_m`` in length.
 
     An anchor's images are built when it is first asked for, from the walls within reach of it,
-    so a large site costs what its rooms in use cost.
+    so a large site costs what its rooms in use cost. Walls block, unless ``max_passes`` is set. A
+    ray may then go through walls, if it meets no more than that many in all, bounces included.
     """
 
-    def __init__(self, site: Site, max_order: int = 2, max_length_m: float = math.inf) -> None:
+    def __init__(
+        self, site: Site, max_order: int = 2, max_length_m: float = math.inf, max_passes: int = 0
+    ) -> None:
         if not 0 <= max_order <= MAX_ORDER:
             raise InputError(f"the reflection order must be 0 to {MAX_ORDER}, not {max_order}")
         self.site = site
         self.max_order = max_order
         self.max_length_m = max_length_m
+        self.max_passes = max_passes
         self._built: dict[int, VirtualAnchors] = {}
         self._lines = segments.supporting_lines(site.walls)
+
+    @cached_property
+    def bodies(self) -> tuple[IntArray, FloatArray]:
+        """For each row of the site's walls: the first face of its wall, and that wall's thickness."""
+        return wall_bodies(self.site.walls)
 
     def virtual_anchors(self, anchor_id: int) -> VirtualAnchors:
         """All images of one anchor that can be seen from somewhere."""
         if anchor_id not in self._built:
+            bodies = self.bodies[0] if self.max_passes else None
+            beams = BeamTracer(self.site.walls, self.max_length_m, bodies)
             self._built[anchor_id] = VirtualAnchors(
-                self.site, self.site.anchor(anchor_id), self.max_order, self.max_length_m
+                self.site, self.site.anchor(anchor_id), beams, self.max_order, self.max_passes
             )
         return self._built[anchor_id]
 

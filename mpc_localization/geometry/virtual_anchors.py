@@ -28,13 +28,16 @@ class VirtualAnchors:
         order: (K,) number of bounces.
         vertical: (K,) number of floor and ceiling bounces; negative where the floor comes first.
         extra_length_m: (K,) what to add to the distance from an image; zero but for reflectors.
+        cell_passes: (C, max_passes) the walls gone through on the way to each cell, padded with -1.
     """
 
-    def __init__(self, site: Site, anchor: Anchor, max_order: int, max_length_m: float) -> None:
+    def __init__(
+        self, site: Site, anchor: Anchor, beams: BeamTracer, max_order: int, max_passes: int
+    ) -> None:
         self.anchor = anchor
-        self._max_length_m = max_length_m
-        plan = _PlanImages(max_order)
-        plan.trace(BeamTracer(site.walls, max_length_m), anchor)
+        self._max_length_m = beams.reach_m
+        plan = _PlanImages(max_order, max_passes)
+        plan.trace(beams, anchor)
         heights = _mirrored_heights(anchor.position[2], site.floor, site.ceiling, max_order)
         rows = sorted(
             (order + abs(bounces), image, bounces, height, 0.0)
@@ -58,6 +61,7 @@ class VirtualAnchors:
         self._cells = np.ascontiguousarray(np.concatenate(plan.cells).transpose(1, 0, 2))
         self._cell_image = np.array(plan.cell_images)
         self._cell_walls = np.array(plan.cell_walls, np.int64).reshape(len(plan.cell_images), -1)
+        self.cell_passes = np.array(plan.cell_passes, np.int64).reshape(len(plan.cell_images), -1)
 
     def __len__(self) -> int:
         return len(self.positions)
@@ -74,9 +78,13 @@ class VirtualAnchors:
 
         This is a matter of walls alone: compare :meth:`lengths` with a limit yourself.
         """
+        return self.cells_at(points, ids) >= 0
+
+    def cells_at(self, points: ArrayLike, ids: ArrayLike | None = None) -> IntArray:
+        """(N, K): the cell in which each point sees each image, or -1; see :meth:`visible`."""
         flat = np.asarray(points, float)[:, :2]
         wanted = self._plan_image if ids is None else self._plan_image[np.asarray(ids, int)]
-        seen = np.zeros((self._plan_count, len(flat)), bool)
+        seen = np.full((self._plan_count, len(flat)), -1)
         if len(flat):
             cells = self._cells_near(flat)
             cells = cells[np.isin(self._cell_image[cells], wanted)]
@@ -85,8 +93,8 @@ class VirtualAnchors:
             for start in range(0, len(cells), step):
                 block = cells[start : start + step]
                 inside = (self._cells[:, block] @ homogeneous >= -TOUCH_M).all(axis=0)
-                for image, row in zip(self._cell_image[block].tolist(), inside, strict=True):
-                    seen[image] |= row
+                rows, columns = np.nonzero(inside)
+                seen[self._cell_image[block[rows]], columns] = block[rows]
         return seen[wanted].T
 
     def trace(self, point: ArrayLike) -> Rays:
@@ -116,6 +124,7 @@ class VirtualAnchors:
             order=self.order[ids],
             walls=self._cell_walls[cell_of_image[self._plan_image[ids]]],
             vertical=self.vertical[ids],
+            passes=self.cell_passes[cell_of_image[self._plan_image[ids]]],
         )
 
     def _cells_near(self, points: FloatArray) -> IntArray:
@@ -129,18 +138,19 @@ class VirtualAnchors:
 class _PlanImages:
     """Collects the images in the plan, each with the cells that see it."""
 
-    def __init__(self, max_order: int) -> None:
-        self._max_order = max_order
+    def __init__(self, max_order: int, max_passes: int) -> None:
+        self._max_order, self._max_passes = max_order, max_passes
         self.positions: list[ArrayLike] = []
         self.mirrors: list[FloatArray] = []
         self.orders: list[int] = []
         self.cells: list[FloatArray] = []
         self.cell_images: list[int] = []
         self.cell_walls: list[tuple[int, ...]] = []
+        self.cell_passes: list[tuple[int, ...]] = []
 
     def trace(self, tracer: BeamTracer, anchor: Anchor) -> None:
         known: dict[tuple[int, ...], int] = {}
-        beams = tracer.cells(np.array(anchor.position[:2], float), self._max_order)
+        beams = tracer.cells(np.array(anchor.position[:2], float), self._max_order, self._max_passes)
         for count, (beam, cells) in enumerate(beams):
             if count > MAX_BEAMS:
                 raise InputError(
@@ -153,18 +163,21 @@ class _PlanImages:
                 self.positions.append(beam.apex)
                 self.mirrors.append(beam.mirror)
                 self.orders.append(len(beam.walls))
-            self._add_cells(image, cells, beam.walls)
+            self._add_cells(image, cells, beam.walls, beam.passes)
 
     def add_reflector(self, position: tuple[float, float]) -> int:
-        self._add_cells(len(self.positions), np.tile(EVERYWHERE, (1, 4, 1)), ())
+        self._add_cells(len(self.positions), np.tile(EVERYWHERE, (1, 4, 1)), (), ())
         self.positions.append(position)
         self.mirrors.append(np.full((2, 2), np.nan))
         return len(self.positions) - 1
 
-    def _add_cells(self, image: int, cells: FloatArray, walls: tuple[int, ...]) -> None:
+    def _add_cells(
+        self, image: int, cells: FloatArray, walls: tuple[int, ...], passes: tuple[int, ...]
+    ) -> None:
         self.cells.append(cells)
         self.cell_images += [image] * len(cells)
         self.cell_walls += [walls + (NO_WALL,) * (self._max_order - len(walls))] * len(cells)
+        self.cell_passes += [passes + (NO_WALL,) * (self._max_passes - len(passes))] * len(cells)
 
 
 def _mirrored_heights(

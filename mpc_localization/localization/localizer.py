@@ -35,7 +35,7 @@ class MixtureLocalizer:
         self._check = MeasurementCheck(site)
         self._site = site if use_anchors else dataclasses.replace(site, anchors=(), reflectors=())
         self._settings, limits = settings, settings.localizer
-        self._tracer = RayTracer(self._site, limits.max_order, limits.max_length_m)
+        self._tracer = RayTracer(self._site, limits.max_order, limits.max_length_m, limits.max_passes)
         self._mounting = Mounting(settings.antenna)
         self.reset()
 

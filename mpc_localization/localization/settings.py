@@ -23,6 +23,9 @@ class FilterSettings(Settings):
         choices=MOTION_MODELS,
     )
     max_order: int = setting(2, "Most reflections on a path that is used.", low=0, high=3)
+    max_passes: int = setting(
+        3, "Most walls that a path through walls may meet, bounces included.", low=0, high=4
+    )
     max_length_m: float = setting(60.0, "Longest reflected path that is used.", unit="m", low=1)
 
 

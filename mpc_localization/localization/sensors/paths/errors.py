@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from mpc_localization.geometry import Site
+from mpc_localization.geometry import RayTracer
 from mpc_localization.geometry.segments import segment_lengths
 from mpc_localization.localization.filter.parameters import Group, Parameters
 
@@ -17,6 +17,8 @@ _OFFSET_SIGMA_M = 0.02  # of a calibrated antenna delay; ``Delays`` tries the ot
 _SCALE_SIGMA = 0.0005  # of a calibrated chip's ranging
 _JITTER_SIGMA_M = 0.01  # at first; it is learnt
 _ANCHOR_YAW_SIGMA_RAD = 0.03  # of an array that was aligned by eye
+# A solid wall adds about its thickness to a length, and a hollow one next to nothing.
+_DELAY_PER_THICKNESS, _DELAY_M, _DELAY_SIGMA_M = 0.5, 0.015, 0.035
 
 
 class PathErrors:
@@ -28,9 +30,11 @@ class PathErrors:
         scale: of the two-way range from which a chip times its paths.
         offset, yaw: of each anchor, by its id.
         walls: (W, 2) each wall's shift to its left, and its turn about its middle.
+        delays: (W,) what going through each wall adds to a length.
     """
 
-    def __init__(self, site: Site, parameters: Parameters) -> None:
+    def __init__(self, tracer: RayTracer, parameters: Parameters) -> None:
+        site, thickness_m = tracer.site, tracer.bodies[1]
         self.parameters, group = parameters, Group(MAX_HELD, _MEMORY_S)
         given = _WALL_SIGMA_M if site.wall_sigma_m is None else site.wall_sigma_m
         sigma_m = max(given, _LEAST_WALL_SIGMA_M)
@@ -46,3 +50,5 @@ class PathErrors:
         turns = apart_m / np.maximum(segment_lengths(site.walls), apart_m / _MOST_WALL_TURN_RAD)
         shifts = np.full(len(turns), sigma_m)
         self.walls = parameters.declare(group, np.column_stack([shifts, turns]))
+        delays_m = np.maximum(_DELAY_PER_THICKNESS * thickness_m, _DELAY_M)
+        self.delays = parameters.declare(group, np.maximum(delays_m, _DELAY_SIGMA_M), delays_m)

@@ -64,7 +64,7 @@ def expect(
 
     # Each quantity's gradient with respect to the image comes first, then the chain rule.
     value = np.empty((len(mean), len(quantities), x.shape[1]))
-    gradient = np.zeros((*value.shape, 4))
+    gradient = np.zeros((*value.shape, 5))
     away = mean[:, :2] - anchor.position[:2]
     range_m = np.hypot(
         np.hypot(*away.T), max(abs(mounting.height_m - anchor.position[2]), _NEAREST_M)
@@ -75,8 +75,9 @@ def expect(
     direct_jacobian[:, [offset, jitter]], direct_jacobian[:, scale] = 1.0, range_m
     direct_jacobian[:, :2] = away * (mean[:, scale] / range_m)[:, None]
     turns: list[tuple[int, int]] = []
-    value[:, 0] = distance + rays.extra_m + shift_m[:, None]
-    gradient[:, 0, :, :3] = toward / distance[..., None]
+    length_m = distance + image[..., 4]
+    value[:, 0] = length_m + shift_m[:, None]
+    gradient[:, 0, :, :3], gradient[:, 0, :, 4] = toward / distance[..., None], 1.0
     for row, quantity in enumerate(quantities[1:], start=1):
         if quantity in (AOA_AZ, AOD_AZ):
             sign = 1.0 if quantity == AOA_AZ else 1 - 2 * (rays.wall_bounces % 2)
@@ -106,5 +107,5 @@ def expect(
     for row, slot in turns:
         jacobian[:, row, :, slot] = -1.0
     return Expected(
-        value, jacobian, distance + rays.extra_m, bearing, range_m + shift_m, direct_jacobian
+        value, jacobian, length_m, bearing, range_m + shift_m, direct_jacobian
     )

@@ -14,6 +14,7 @@ from mpc_localization.localization.sensors.paths.delays import OFFSET_RANGE_M, D
 
 _SURVEY_POINTS, _MOST_RAYS = 150, 20  # on which the rays worth scoring are picked
 _MAX_BINS = 4000  # of the table over length
+_BOUNCE_DB = 7.0
 _LOUD_DB = 6.0  # under the loudest path, within which one may be the direct one
 _UNREACHED = 10.0  # against a place that no ray reaches, although paths were heard
 _CROWDING_PER_M = 1.0  # unresolved neighbours of an echo, for each order and metre of resolution
@@ -45,6 +46,10 @@ class PathScores:
     ) -> None:
         self._detections, self._channel, self._images = detections, channel, images
         self._height_m = height_m
+        # The walls passed count as so many more bounces. The last row is for no cell.
+        met = channel.walls.passing.of(images.cell_passes)
+        self._cell_bounces = np.append(np.rint(met.loss_db / _BOUNCE_DB), 0).astype(int)
+        self._cell_open = np.append(met.open_share, 0.0)
         sounding = detections.sounding
         self.anchor = images.anchor
         self.time_s = sounding.time_s
@@ -61,14 +66,15 @@ class PathScores:
         """Under ``offset_m``, and under the offset that makes the first loud path direct."""
         ids = self._useful_rays(points)
         at = np.column_stack([points, np.full(len(points), self._height_m)])
-        lengths, orders = self._images.lengths(at, ids), np.minimum(self._images.order[ids], 3)
-        weights = self._images.visible(points, ids) * _ORDER_WEIGHT[orders]
-        unreached = _UNREACHED * ~weights.any(axis=1)
+        lengths, cells = self._images.lengths(at, ids), self._images.cells_at(points, ids)
+        orders = np.minimum(self._images.order[ids] + self._cell_bounces[cells], 3)
+        weights = self._cell_open[cells] * _ORDER_WEIGHT[orders]
+        unreached = _UNREACHED * (1 - self._cell_open[cells].max(axis=1)) ** 2
         table, bin_m = self._table(blur_m, float(lengths.max()) + 2 * OFFSET_RANGE_M[1])
 
         def score(rows: slice | IntArray, offsets: FloatArray | float) -> FloatArray:
             bins = ((lengths[rows] + offsets) / bin_m + 0.5).astype(int).clip(0, table.shape[1] - 1)
-            return np.einsum("pk,pk->p", table[orders, bins], weights[rows]) - unreached[rows]
+            return np.einsum("pk,pk->p", table[orders[rows], bins], weights[rows]) - unreached[rows]
 
         implied_m = self._first_m - np.linalg.norm(at - self.anchor.position, axis=1)
         rows = np.flatnonzero((implied_m > OFFSET_RANGE_M[0]) & (implied_m < OFFSET_RANGE_M[1]))
@@ -79,7 +85,9 @@ class PathScores:
     def _useful_rays(self, points: FloatArray) -> IntArray:
         sample = points[:: max(len(points) // _SURVEY_POINTS, 1)]
         middle = [[*sample.mean(axis=0), self._height_m]]
-        worth = self._images.visible(sample).mean(axis=0) / 2.0**self._images.order
+        cells = self._images.cells_at(sample)
+        worth = (self._cell_open / 2.0**self._cell_bounces)[cells].mean(axis=0)
+        worth /= 2.0**self._images.order
         worth /= self._images.lengths(middle)[0] + 1.0
         best = np.argsort(-worth, kind="stable")[:_MOST_RAYS]
         return best[: max(np.count_nonzero(worth[best]), 1)]

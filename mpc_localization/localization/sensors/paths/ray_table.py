@@ -8,12 +8,15 @@ import numpy as np
 
 from mpc_localization.arraytypes import FloatArray, IntArray
 from mpc_localization.geometry import Rays, RayTracer
+from mpc_localization.geometry.beams import NO_WALL
+from mpc_localization.localization.sensors.paths.channel.walls import Walls
 from mpc_localization.localization.sensors.paths.errors import PathErrors
 
 MAX_RAYS = 28  # for each anchor; weaker ones are seldom detected
 _CELL_M = 0.15  # visibility is looked up again after a move of about this much
 _AROUND_M = 0.25 * np.array([[0, 0], [1, 0], [0, 1], [-1, 0], [0, -1]])
 _FIRST_CAPACITY = 256
+_EDGE_PRESENCE = 0.6  # of a ray that goes through other walls a step away
 # Radio passes thin walls, and a map's walls may be knee high: a blocked direct path may be there.
 BLOCKED_PRESENCE, _BLOCKED_BOUNCES = 0.15, 1.0
 
@@ -24,10 +27,11 @@ class RayRows:
 
     Attributes:
         rows: a number for each ray that lasts; zero pads a shorter list.
-        image: (..., 4) the virtual anchor's x, y and z, and the constant in its departure azimuth.
-        sensitivity: (..., 4, Q) of ``image`` to Q parameters.
+        image: (..., 5) the virtual anchor's x, y and z, the constant in its departure azimuth,
+            and what a reflector or the walls passed add to the distance.
+        sensitivity: (..., 5, Q) of ``image`` to Q parameters.
         parameters: (..., Q) their numbers.
-        extra_m: what a reflector adds to the distance.
+        bounced, passed: (..., n) the walls that it meets, each by its first face, padded with -1.
         wall_bounces, level_bounces: how often it meets a wall, and the floor or ceiling.
         known_course: 1, or 0 for a reflector, whose departure is unknown.
         presence: 1 for a ray that is seen all around, less near a shadow's edge, 0 for padding.
@@ -37,7 +41,8 @@ class RayRows:
     image: FloatArray
     sensitivity: FloatArray
     parameters: IntArray
-    extra_m: FloatArray
+    bounced: IntArray
+    passed: IntArray
     wall_bounces: FloatArray
     level_bounces: FloatArray
     known_course: FloatArray
@@ -47,13 +52,17 @@ class RayRows:
 class RayTable:
     """Describes each ray once, when a hypothesis first sees it."""
 
-    def __init__(self, tracer: RayTracer, errors: PathErrors, height_m: float) -> None:
+    def __init__(
+        self, tracer: RayTracer, errors: PathErrors, walls: Walls, height_m: float
+    ) -> None:
+        self._walls, self._bodies = walls, np.append(tracer.bodies[0], NO_WALL)
+        self._met = np.full((_FIRST_CAPACITY, tracer.max_order + tracer.max_passes), NO_WALL)
         self.tracer, self._errors, self._height_m = tracer, errors, height_m
-        self._width = 2 * tracer.max_order + 3
+        self._width = max(2 * tracer.max_order, tracer.max_order + tracer.max_passes) + 3
         self._rows: dict[tuple[int, ...], int] = {}
         self._facts = np.zeros((_FIRST_CAPACITY, 8))
         self._facts[0, 2] = height_m + 1e3  # the padding lies far from any path
-        self._sensitivity = np.zeros((_FIRST_CAPACITY, 4, self._width))
+        self._sensitivity = np.zeros((_FIRST_CAPACITY, 5, self._width))
         self._numbers = np.full((_FIRST_CAPACITY, self._width), errors.height)
         self._cells: dict[int, dict[tuple[int, int], FloatArray]] = {}
         self._last: dict[int, tuple[list[tuple[int, int]], RayRows]] = {}
@@ -80,10 +89,11 @@ class RayTable:
         facts = self._facts[rows]
         found = RayRows(
             rows,
-            image=facts[..., :4],
+            image=facts[..., :5],
             sensitivity=self._sensitivity[rows],
             parameters=self._numbers[rows],
-            extra_m=facts[..., 4],
+            bounced=self._met[rows, : self.tracer.max_order],
+            passed=self._met[rows, self.tracer.max_order :],
             wall_bounces=facts[..., 5],
             level_bounces=facts[..., 6],
             known_course=facts[..., 7],
@@ -98,17 +108,23 @@ class RayTable:
 
     def _trace(self, anchor_id: int, point: FloatArray) -> FloatArray:
         """(2, K): the numbers of the rays at a point, and their presence."""
-        seen = self.tracer.virtual_anchors(anchor_id).visible(point + _AROUND_M)
+        images = self.tracer.virtual_anchors(anchor_id)
+        cells = images.cells_at(point + _AROUND_M)
         # Next to a wall, a small error may have put the point behind it.
-        reached = seen.any(axis=1)
+        reached = (cells >= 0).any(axis=1)
         x, y = point + _AROUND_M[reached.argmax()]
         rays = self.tracer.trace(anchor_id, (x, y, self._height_m))
-        around = seen.sum(axis=0) / max(int(reached.sum()), 1)
+        passes = images.cell_passes[cells]
+        is_alike = (passes == passes[reached.argmax()]).all(axis=2)
+        around = ((cells >= 0) * np.where(is_alike, 1.0, _EDGE_PRESENCE)).sum(axis=0)
+        around /= max(int(reached.sum()), 1)
+        met = self._walls.of(rays.passes, self._bodies[rays.walls])
+        weakness = rays.length_m * 2.0**rays.order * 10 ** (met.loss_db / 20) / met.open_share
         keys = _keys(rays)
-        strongest = np.argsort(rays.length_m * 2.0**rays.order, kind="stable")[:MAX_RAYS].tolist()
+        strongest = np.argsort(weakness, kind="stable")[:MAX_RAYS].tolist()
         rows = [self._rows.get(keys[k]) or self._describe(keys[k], rays, k) for k in strongest]
         presence = around[rays.ids[strongest]].tolist()
-        if not len(rays) or rays.order[0] > 0:
+        if not len(rays) or rays.order[0] > 0 or 0 not in strongest:
             rows.append(self._rows.get((anchor_id,)) or self._describe_blocked(anchor_id))
             presence.append(max(around[0], BLOCKED_PRESENCE))
         return np.array([rows, presence], float)
@@ -120,6 +136,7 @@ class RayTable:
                 np.concatenate([array, np.zeros_like(array)])
                 for array in (self._facts, self._sensitivity, self._numbers)
             )
+            self._met = np.concatenate([self._met, np.full_like(self._met, NO_WALL)])
         return row
 
     def _describe_blocked(self, anchor_id: int) -> int:
@@ -130,7 +147,12 @@ class RayTable:
 
     def _describe(self, key: tuple[int, ...], rays: Rays, k: int) -> int:
         row = self._new_row(key)
-        walls, vertical = [wall for wall in key[2:] if wall >= 0], int(rays.vertical[k])
+        walls, passes = (met[met >= 0].tolist() for met in (rays.walls[k], rays.passes[k]))
+        vertical = int(rays.vertical[k])
+        self._met[row] = *self._bodies[rays.walls[k]], *rays.passes[k]
+        columns = 2 * len(walls) + np.arange(len(passes))
+        self._sensitivity[row, 4, columns] = 1.0
+        self._numbers[row, columns] = self._errors.delays[passes]
         known_course = bool(np.isfinite(rays.departure[k, 0]))
         extra_m = self.tracer.virtual_anchors(rays.anchor).extra_length_m[rays.ids[k]]
         departure = self._fill_walls(row, rays.anchor, walls)
@@ -172,5 +194,5 @@ class RayTable:
 
 
 def _keys(rays: Rays) -> list[tuple[int, ...]]:
-    pairs = zip(rays.ids.tolist(), rays.walls.tolist(), strict=True)
+    pairs = zip(rays.ids.tolist(), np.hstack([rays.walls, rays.passes]).tolist(), strict=True)
     return [(rays.anchor, image, *walls) for image, walls in pairs]

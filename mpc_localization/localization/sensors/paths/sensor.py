@@ -60,9 +60,10 @@ class PathSensor(Sensor):
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
-        self._errors = errors = PathErrors(context.site, context.parameters)
-        self._table = RayTable(context.tracer, errors, context.mounting.height_m)
-        self._channel = Channel(math.radians(context.settings.field_of_view_deg))
+        self._errors = errors = PathErrors(context.tracer, context.parameters)
+        self._channel = Channel(context.tracer, math.radians(context.settings.field_of_view_deg))
+        walls, height_m = self._channel.walls, context.mounting.height_m
+        self._table = RayTable(context.tracer, errors, walls, height_m)
         self._update = PathUpdate(self._table, errors, self._channel, context.mounting)
         self._novelty, self._delays = Novelty(), Delays(errors)
         self._latest: dict[int, Detections] = {}

@@ -31,7 +31,9 @@ class Blend:
     share: FloatArray
 
 
-def blend(expected: Expected, gain_db: FloatArray, resolution_m: float) -> Blend:
+def blend(
+    expected: Expected, gain_db: FloatArray, open_share: FloatArray, resolution_m: float
+) -> Blend:
     """Weigh each ray's neighbours by their power and by a Gaussian of their distance."""
     length_m, jacobian = expected.value[:, 0], expected.jacobian[:, 0]
     if not resolution_m:
@@ -42,7 +44,8 @@ def blend(expected: Expected, gain_db: FloatArray, resolution_m: float) -> Blend
         angles = expected.value[:, row]
         distance += np.square(wrap_angle(angles[:, None, :] - angles[:, :, None]) / _BEAM_RAD)
     power = np.exp(gain_db * (np.log(10) / 10))
-    weights = np.exp(-np.minimum(distance, 50.0)) * power[:, None, :]
+    weights = np.exp(-np.minimum(distance, 50.0)) * (power * open_share)[:, None, :]
+    np.einsum("bkk->bk", weights)[...] = power
     total = weights.sum(axis=2)
     weights /= total[..., None]
     pulls = weights * apart_m

@@ -18,6 +18,7 @@ from mpc_localization.localization.sensors.paths.association import (
 from mpc_localization.localization.sensors.paths.channel.clutter import angle_span
 from mpc_localization.localization.sensors.paths.channel.model import Channel, Detections
 from mpc_localization.localization.sensors.paths.channel.sounding import AOA_AZ, AOD_AZ, AOD_EL
+from mpc_localization.localization.sensors.paths.channel.walls import Met, Sightings
 from mpc_localization.localization.sensors.paths.errors import PathErrors
 from mpc_localization.localization.sensors.paths.expected import Expected, expect
 from mpc_localization.localization.sensors.paths.onset import Onset
@@ -63,6 +64,7 @@ class _Prediction:
     rays: RayRows
     expected: Expected
     blend: Blend
+    met: Met
     margin_db: FloatArray
     due: FloatArray
 
@@ -112,7 +114,8 @@ class PathUpdate:
         evidence = np.logaddexp(surplus, math.log(_USELESS_SHARE))
         useful = np.exp(surplus - evidence)
         found = association.probability.sum(axis=2) * useful[:, None]
-        is_cut_off = prediction.rays.presence.max(axis=1) <= BLOCKED_PRESENCE
+        presence = prediction.rays.presence * prediction.met.open_share
+        is_cut_off = presence.max(axis=1) <= BLOCKED_PRESENCE
         penalty = _CUT_OFF_SURPRISE * is_cut_off * (1 - found.max(axis=1))
         order = prediction.rays.wall_bounces + prediction.rays.level_bounces
         crowding = 1 + np.maximum(order - 1, 0) * (detections.resolution_m / _CROWDED_M)
@@ -131,6 +134,7 @@ class PathUpdate:
                 self._learn(detections, prediction, association, learn)
             self._learn_jitter(hypotheses, jitter)
             if hypotheses.confirmed[0]:
+                self._learn_walls(detections, prediction, association, learn * echo_trust[0])
                 self._channel.detection.learn_rays(
                     prediction.rays.rows[0], prediction.due[0], found[0]
                 )
@@ -146,12 +150,14 @@ class PathUpdate:
         gain_db = levels.open_gain_db(
             anchor.id, expected.distance_m, rays.wall_bounces, rays.level_bounces
         )
+        met = self._channel.walls.of(rays.passed, rays.bounced)
+        gain_db -= met.loss_db
         oriented = hypotheses.covariance[:, YAW, YAW, None] < KNOWN_YAW_VARIANCE
         gain_db += oriented * levels.shadow_db(expected.bearing_rad)
-        blended = blend(expected, gain_db, detections.resolution_m)
+        blended = blend(expected, gain_db, met.open_share, detections.resolution_m)
         margin_db = self._channel.margin_db(sounding, blended.length_m, blended.gain_db)
         due = self._channel.detection.typical(margin_db) * blended.share * rays.presence
-        return _Prediction(rays, expected, blended, margin_db, due)
+        return _Prediction(rays, expected, blended, met, margin_db, due * met.open_share)
 
     def _pair(self, detections: Detections, prediction: _Prediction) -> Pairings:
         sounding, rays, blended = detections.sounding, prediction.rays, prediction.blend
@@ -171,7 +177,7 @@ class PathUpdate:
                 residual[:, row][unknown] = 0.0
                 variance[:, row][unknown] = angle_span(quantity) ** 2 / (2 * math.pi)
         detection = self._channel.detection.of_rays(rays.rows, prediction.due, self._table.capacity)
-        fitness = self._channel.fitness(detections, blended.gain_db)
+        fitness = self._channel.fitness(detections, blended.gain_db, prediction.met.variance)
         return Pairings(jacobian, residual, variance, detection, fitness)
 
     def _learn(
@@ -186,6 +192,7 @@ class PathUpdate:
         channel.clutter.learn(sounding, unassociated, weight)
         probability = weight * association.probability[0]
         trials = weight * prediction.blend.share[0] * (rays.presence[0] == 1)
+        trials *= prediction.met.open_share[0]
         channel.detection.learn_curve(
             prediction.margin_db[0], trials, probability.sum(axis=1) * (trials > 0)
         )
@@ -201,6 +208,28 @@ class PathUpdate:
                 # A weak ray is seen only when it happens to be strong, which would bias the fit.
                 probability * np.minimum(2 * prediction.due[0, :, None], 1.0),
             )
+
+    def _learn_walls(
+        self,
+        detections: Detections,
+        prediction: _Prediction,
+        association: Association,
+        weight: float,
+    ) -> None:
+        channel, rays, gain_db = self._channel, prediction.rays, detections.sounding.gain_db
+        probability, blended = association.probability[0], prediction.blend
+        found = probability.sum(axis=1)
+        surprise_db, scatter_db = np.zeros(len(found)), None
+        if gain_db is not None:
+            surprise_db = probability @ gain_db / (found + 1e-9) - blended.gain_db[0]
+            scatter_db = channel.levels.scatter_db
+        weights = weight * blended.share[0] * (rays.presence[0] == 1)
+        due = channel.detection.of_rays(rays.rows[0], prediction.due[0], self._table.capacity)
+        sightings = Sightings(prediction.margin_db[0], due, found, surprise_db, weights)
+        channel.walls.passing.learn(rays.passed[0], sightings, channel.detection.typical, scatter_db)
+        channel.walls.reflecting.learn(
+            rays.bounced[0], sightings, channel.detection.typical, scatter_db
+        )
 
     def _learn_jitter(self, hypotheses: Hypotheses, slot: int) -> None:
         """A scoring step: the estimate's square should be the variance that it removed."""

@@ -6,11 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from mpc_localization.arraytypes import FloatArray
+from mpc_localization.geometry import RayTracer
 from mpc_localization.localization.sensors.paths.channel.clutter import Clutter, angle_span
 from mpc_localization.localization.sensors.paths.channel.detection import DetectionProbability
 from mpc_localization.localization.sensors.paths.channel.levels import Levels
 from mpc_localization.localization.sensors.paths.channel.noise import Noise
 from mpc_localization.localization.sensors.paths.channel.sounding import Sounding
+from mpc_localization.localization.sensors.paths.channel.walls import Walls
 
 _BARE_FLOOR_DB = -35.0  # below a direct path at 1 m, where paths come without gains
 _ODD_GAIN_SHARE, _GAIN_SPAN_DB = 0.05, 30.0  # of paths, whose gain may be anything
@@ -40,9 +42,10 @@ class Detections:
 
 
 class Channel:
-    """Levels, detection, clutter and noise."""
+    """Levels, walls, detection, clutter and noise."""
 
-    def __init__(self, field_of_view_rad: float) -> None:
+    def __init__(self, tracer: RayTracer, field_of_view_rad: float) -> None:
+        self.walls = Walls(tracer.site, tracer.bodies[0])
         self.levels = Levels(field_of_view_rad)
         self.detection = DetectionProbability()
         self.clutter = Clutter()
@@ -64,12 +67,14 @@ class Channel:
         floor_db = sounding.gain_db - sounding.strength_db
         return gain_db - np.interp(length_m, sounding.length_m, floor_db)
 
-    def fitness(self, detections: Detections, gain_db: FloatArray) -> FloatArray:
+    def fitness(
+        self, detections: Detections, gain_db: FloatArray, variance: FloatArray | float = 0.0
+    ) -> FloatArray:
         """(..., M): the density of each path's gain for each ray, over the clutter's intensity."""
         measured_db = detections.sounding.gain_db
         if measured_db is None:
             return np.ones((*gain_db.shape, 1)) / detections.clutter
-        scatter_db = self.levels.scatter_db
+        scatter_db = np.sqrt(self.levels.scatter_db**2 + np.asarray(variance))[..., None]
         squared = np.square(measured_db - gain_db[..., None]) * (0.5 / scatter_db**2)
         peak = (1 - _ODD_GAIN_SHARE) / (math.sqrt(2 * math.pi) * scatter_db)
         density = peak * np.exp(-np.minimum(squared, 50.0)) + _ODD_GAIN_SHARE / _GAIN_SPAN_DB
