@@ -6,9 +6,9 @@ import math
 import numpy as np
 
 from benchmarks.localizer_runs import Case
-from mpc_localization.geometry import Pose, wrap_angle
+from mpc_localization.geometry import Odometry, Pose, wrap_angle
 from mpc_localization.radio import Paths
-from mpc_localization.recording import Measurement
+from mpc_localization.recording import Measurement, order_key
 
 
 def silenced(case: Case, start_s: float, end_s: float, anchor: int | None = None) -> Case:
@@ -41,6 +41,20 @@ def misdrawn(case: Case, wall: int, shift_m: float) -> Case:
     walls[wall - 1, 2:] += shift
     walls[(wall + 1) % len(walls), :2] += shift
     return dataclasses.replace(case, site=dataclasses.replace(case.site, walls=walls))
+
+
+def with_new_odometry(case: Case, seed: int) -> Case:
+    """Odometry made anew from the truth: 2% long, turning 0.01 rad a metre, and slipping."""
+    rng, times = np.random.default_rng(seed), case.truth.time_s.tolist()
+    poses, odometry = [Pose(*row) for row in case.truth.poses.tolist()], [Odometry(times[0], Pose())]
+    for time_s, before, after in zip(times[1:], poses, poses[1:], strict=False):
+        x, y, yaw = before.step_to(after)
+        distance_m = math.hypot(x, y)
+        slip_m, slip_rad = rng.normal(0, 0.015 * math.sqrt(distance_m), 2)
+        step = Pose(1.02 * x + slip_m, 1.02 * y, yaw + 0.01 * distance_m + slip_rad)
+        odometry.append(Odometry(time_s, odometry[-1].pose.compose(step)))
+    radio = [item for item in case.measurements if not isinstance(item, Odometry)]
+    return dataclasses.replace(case, measurements=sorted([*odometry, *radio], key=order_key))
 
 
 def as_measured(case: Case, seed: int) -> Case:

@@ -89,9 +89,11 @@ class OdometryFeed:
         if self._period_s is not None:  # the twist is known
             reach_m = min(reach_m, _MAX_ACCELERATION * span_s**2)
             reach_rad = min(reach_rad, _MAX_YAW_ACCELERATION * span_s**2)
-        missed_m = math.hypot(surprise.x, surprise.y)
+        missed_m, step = math.hypot(surprise.x, surprise.y), last.pose.step_to(odometry.pose)
         if odometry.pose == Pose() != last.pose:  # exactly zero is no coincidence
             return missed_m > _JUMP_M / 10 or abs(surprise.yaw) > _JUMP_RAD / 10
+        # A sharp corner surprises too, but its step is no longer than the last ones.
+        missed_m = min(missed_m, math.hypot(step.x, step.y) - math.hypot(*self.twist[:2]) * span_s)
         return missed_m > _JUMP_M + reach_m or abs(surprise.yaw) > _JUMP_RAD + reach_rad
 
     def _follow_twist(self, baseline: Odometry, odometry: Odometry) -> None:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mpc_localization.arraytypes import FloatArray, IntArray
+from mpc_localization.arraytypes import BoolArray, FloatArray, IntArray
 from mpc_localization.geometry import Rays, RayTracer
 from mpc_localization.geometry.beams import NO_WALL
 from mpc_localization.localization.sensors.paths.channel.walls import Walls
@@ -47,6 +47,12 @@ class RayRows:
     level_bounces: FloatArray
     known_course: FloatArray
     presence: FloatArray
+
+    @property
+    def is_direct_clear(self) -> BoolArray:
+        """(B,) whether no wall stands in the way, or near it."""
+        is_straight = (self.wall_bounces + self.level_bounces == 0) & (self.presence == 1)
+        return (is_straight & (self.passed < 0).all(axis=-1)).any(axis=-1)
 
 
 class RayTable:

@@ -110,7 +110,8 @@ class PathSensor(Sensor):
         best = (hypotheses.log_weight + log_likelihood).argmax()
         is_due = max(outcome.due[0].sum(), outcome.found[0].sum()) > _LEAST_DUE
         evidence = float(outcome.evidence[best]) if is_due else None
-        return Fit(log_likelihood, Evidence(f"anchor {sounding.anchor}", evidence), relevance)
+        source, can_reject = f"anchor {sounding.anchor}", not outcome.is_excused[best]
+        return Fit(log_likelihood, Evidence(source, evidence, can_reject), relevance)
 
     def place_model(self, hypotheses: Hypotheses, time_s: float) -> PathPlaces | None:
         """From the nearest anchors among those heard of late."""

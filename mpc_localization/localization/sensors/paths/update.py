@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mpc_localization.arraytypes import FloatArray, IntArray
+from mpc_localization.arraytypes import BoolArray, FloatArray, IntArray
 from mpc_localization.geometry import wrap_angle
 from mpc_localization.localization.filter.hypotheses import Hypotheses
 from mpc_localization.localization.filter.state import KNOWN_YAW_VARIANCE, YAW
@@ -21,6 +21,8 @@ from mpc_localization.localization.sensors.paths.channel.sounding import AOA_AZ,
 from mpc_localization.localization.sensors.paths.channel.walls import Met, Sightings
 from mpc_localization.localization.sensors.paths.errors import PathErrors
 from mpc_localization.localization.sensors.paths.expected import Expected, expect
+from mpc_localization.localization.sensors.paths.fallback import MODEL as FALLBACK
+from mpc_localization.localization.sensors.paths.fallback import Fallback
 from mpc_localization.localization.sensors.paths.onset import Onset
 from mpc_localization.localization.sensors.paths.ray_table import (
     BLOCKED_PRESENCE,
@@ -32,6 +34,7 @@ from mpc_localization.localization.sensors.paths.yaw_vote import vote_on_yaw
 
 _USELESS_SHARE = 1e-3  # of snapshots have nothing to do with the pose
 _CUT_OFF_SURPRISE = 5.0  # at hearing an anchor where none of its rays arrive
+_LR = 1
 _CROWDED_M = 0.25  # at this resolution, unmapped neighbours halve what a second bounce is worth
 _REFLECTOR_VARIANCE = 0.03**2  # of a length by way of furniture, which is no point
 _LEAST_JITTER_M, _MOST_JITTER_M, _JITTER_RATE = 0.003, 0.3, 0.15  # the rate is for each snapshot
@@ -45,6 +48,7 @@ class PathOutcome:
     Attributes:
         evidence: (B,) log likelihood over that of paths that have nothing to do with the pose.
         penalty: (B,) to take off when they are compared, lest one win by expecting nothing.
+        is_excused: (B,) whether walls may have kept all expected rays away.
         rows: (B, K) the rays' numbers in the ``RayTable``.
         found: (B, K) probability that each ray was among the paths.
         due: (B, K) probability that a typical ray like it would be.
@@ -52,6 +56,7 @@ class PathOutcome:
 
     evidence: FloatArray
     penalty: FloatArray
+    is_excused: BoolArray
     rows: IntArray
     found: FloatArray
     due: FloatArray
@@ -79,7 +84,7 @@ class PathUpdate:
         self._table, self._errors = table, errors
         self._channel, self._mounting = channel, mounting
         self._learning_steps = 0
-        self._onset = Onset()
+        self._onset, self.fallback = Onset(), Fallback()
         self._jitter_variance = float(errors.parameters.prior_variance[errors.jitter])
 
     @property
@@ -110,9 +115,15 @@ class PathUpdate:
                 prediction = self._predict(hypotheses, detections)
                 pairings = self._pair(detections, prediction)
         association = associate(pairings, hypotheses.covariance)
-        surplus = association.evidence - detections.chance
-        evidence = np.logaddexp(surplus, math.log(_USELESS_SHARE))
-        useful = np.exp(surplus - evidence)
+        fallback, expected = self.fallback, prediction.expected
+        first = fallback.weigh(hypotheses, detections, expected)
+        by_echoes = association.evidence - detections.chance + math.log1p(-fallback.share)
+        by_first = first.log_ratio + math.log(fallback.share)
+        is_clear = prediction.rays.is_direct_clear
+        is_excused = first.is_late & ~is_clear
+        by_nothing = np.log(np.where(is_excused, FALLBACK.late_ratio, _USELESS_SHARE))
+        evidence = np.logaddexp(np.logaddexp(by_echoes, by_first), by_nothing)
+        useful, ranged = np.exp(by_echoes - evidence), np.exp(by_first - evidence)
         found = association.probability.sum(axis=2) * useful[:, None]
         presence = prediction.rays.presence * prediction.met.open_share
         is_cut_off = presence.max(axis=1) <= BLOCKED_PRESENCE
@@ -122,13 +133,18 @@ class PathUpdate:
         ray_trust = (trust * useful)[:, None] * np.where(order, echo_trust[:, None] / crowding, 1.0)
         change, hypotheses.covariance = association.correction(ray_trust)
         hypotheses.mean += change
+        before = hypotheses.mean - change
+        fallback.correct(hypotheses, first, expected, change, trust * ranged)
+        change = hypotheses.mean - before
+        if hypotheses.confirmed[0]:
+            fallback.learn(float(useful[0]), float(ranged[0]), float(trust[0]))
 
         if len(detections.sounding.quantities) == 1:  # with angles, association needs no help
             evidence += self._onset.apply(
                 hypotheses, detections, prediction.expected, change, trust
             )
 
-        if learn and useful[0] > 0.5:
+        if learn and useful[0] + _LR * ranged[0] > 0.5:
             self._learning_steps += 1
             if self._learning_steps < _EAGER_STEPS or self._learning_steps % _LATER_EVERY == 0:
                 self._learn(detections, prediction, association, learn)
@@ -138,7 +154,7 @@ class PathUpdate:
                 self._channel.detection.learn_rays(
                     prediction.rays.rows[0], prediction.due[0], found[0]
                 )
-        return PathOutcome(evidence, penalty, prediction.rays.rows, found, prediction.due)
+        return PathOutcome(evidence, penalty, is_excused, prediction.rays.rows, found, prediction.due)
 
     def _predict(self, hypotheses: Hypotheses, detections: Detections) -> _Prediction:
         sounding, levels = detections.sounding, self._channel.levels

@@ -1,0 +1,95 @@
+"""Where echoes say nothing of the pose, the first path is still a range."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from mpc_localization.arraytypes import BoolArray, FloatArray
+from mpc_localization.localization.filter.hypotheses import Hypotheses
+from mpc_localization.localization.sensors.paths.channel.model import Detections
+from mpc_localization.localization.sensors.paths.expected import Expected
+
+
+@dataclass(frozen=True)
+class FallbackModel:
+    """The prior of a snapshot in which only the first path fits is learnt between these shares."""
+
+    first_share: float = 0.1
+    least_share: float = 0.01
+    most_share: float = 0.97
+    memory_snapshots: float = 15.0
+    bias_m: float = 0.03  # of a first path, beyond what the estimator states
+    bias_resolutions: float = 0.1  # the same from the neighbours that it is merged with
+    chance_span_m: float = 1.0  # over which clutter spreads a first path
+    late_ratio: float = 0.5  # for a direct path through walls: that it is lost, over chance
+    idle_share: float = 0.75  # beyond this, the echoes are said to be of no use
+
+
+MODEL = FallbackModel()
+_FREEDOM = 5.0  # of Student's t
+_PEAK = math.gamma((_FREEDOM + 1) / 2) / math.gamma(_FREEDOM / 2) / math.sqrt(_FREEDOM * math.pi)
+
+
+class FirstPath(NamedTuple):
+    """The first path against the direct one, under B hypotheses.
+
+    Attributes:
+        log_ratio: (B,) its likelihood, over that under an unrelated pose.
+        is_late: (B,) whether it comes after the direct path would.
+        length_m, variance: what was measured.
+    """
+
+    log_ratio: FloatArray
+    is_late: BoolArray
+    length_m: float
+    variance: float
+
+
+class Fallback:
+    """A second model of each snapshot, in which all but the first path is clutter.
+
+    The plan's echoes must beat it, and the more often they fail to, the less a lucky fit counts.
+    """
+
+    def __init__(self) -> None:
+        self.share = MODEL.first_share
+
+    @property
+    def is_in_force(self) -> bool:
+        """Whether the plan has lately fitted no better than chance."""
+        return self.share > MODEL.idle_share
+
+    def weigh(self, hypotheses: Hypotheses, detections: Detections, expected: Expected) -> FirstPath:
+        """Before the update."""
+        rows, length_m = expected.direct_jacobian, float(detections.sounding.length_m[0])
+        variance = float(detections.variance[0, 0]) + MODEL.bias_m**2
+        variance += (MODEL.bias_resolutions * detections.resolution_m) ** 2
+        spread = variance + np.einsum("bi,bij,bj->b", rows, hypotheses.covariance, rows)
+        squared = (length_m - expected.direct_m) ** 2 / spread
+        log_density = np.log(_PEAK / np.sqrt(spread)) - (_FREEDOM + 1) / 2 * np.log1p(
+            squared / _FREEDOM
+        )
+        return FirstPath(log_density + math.log(MODEL.chance_span_m), length_m > expected.direct_m, length_m, variance)
+
+    def correct(
+        self,
+        hypotheses: Hypotheses,
+        first: FirstPath,
+        expected: Expected,
+        change: FloatArray,
+        trust: FloatArray,
+    ) -> None:
+        """Update by the (B,) share ``trust``; the means have moved by ``change`` since."""
+        if trust.max() > MODEL.least_share:
+            rows = expected.direct_jacobian
+            innovation = first.length_m - expected.direct_m - (rows * change).sum(axis=1)
+            variance = (_FREEDOM * first.variance + innovation**2) / (_FREEDOM + 1)
+            hypotheses.correct(rows, innovation, variance / np.maximum(trust, 1e-9))
+
+    def learn(self, by_echoes: float, by_first_path: float, weight: float) -> None:
+        """From the probabilities that the best hypothesis has explained a snapshot in each way."""
+        surplus = by_first_path - self.share * (by_echoes + by_first_path)
+        share = self.share + weight * surplus / MODEL.memory_snapshots
+        self.share = min(max(share, MODEL.least_share), MODEL.most_share)
