@@ -65,6 +65,7 @@ class Window:
         turn = 2 * math.pi * self.source.carrier_hz * shift_m / SPEED_OF_LIGHT
         return dataclasses.replace(
             paths,
+            bandwidth_hz=self.source.bandwidth_hz,  # by which the localizer knows a chip
             length_m=np.maximum(paths.length_m + shift_m, 0),
             phase_rad=None if phase is None else np.angle(np.exp(1j * (phase + turn))),
             length_sigma_m=None if sigma is None else np.hypot(sigma, _RANGING_SIGMA_M),

@@ -6,6 +6,7 @@ import numpy as np
 
 from mpc_localization.geometry import RayTracer
 from mpc_localization.geometry.segments import segment_lengths
+from mpc_localization.localization.filter.hypotheses import Hypotheses
 from mpc_localization.localization.filter.parameters import Group, Parameters
 
 MAX_HELD = 48  # about the walls of a room and its neighbours
@@ -17,6 +18,9 @@ _OFFSET_SIGMA_M = 0.02  # of a calibrated antenna delay; ``Delays`` tries the ot
 _SCALE_SIGMA = 0.0005  # of a calibrated chip's ranging
 _JITTER_SIGMA_M = 0.01  # at first; it is learnt
 _ANCHOR_YAW_SIGMA_RAD = 0.03  # of an array that was aligned by eye
+# A chip's range reads long by its antenna delay, and the more so the weaker the link is.
+_CHIP_OFFSET_SIGMA_M, _CHIP_SCALE_SIGMA = 0.15, 0.01
+_BIAS_SIGMA_M, _BIAS_DISTANCE_M, _LINKS_HELD = 0.025, 2.0, 8
 # A solid wall adds about its thickness to a length, and a hollow one next to nothing.
 _DELAY_PER_THICKNESS, _DELAY_M, _DELAY_SIGMA_M = 0.5, 0.015, 0.035
 
@@ -28,6 +32,8 @@ class PathErrors:
         height, floor, ceiling: the errors of those heights.
         jitter: what all lengths of one snapshot share.
         scale: of the two-way range from which a chip times its paths.
+        ranging: the offset and the further scale that a chip's ranges to all anchors share.
+        bias: of a chip's range to each anchor, which changes along the route.
         offset, yaw: of each anchor, by its id.
         walls: (W, 2) each wall's shift to its left, and its turn about its middle.
         delays: (W,) what going through each wall adds to a length.
@@ -43,6 +49,12 @@ class PathErrors:
         self.floor, self.ceiling, self.jitter, self.scale = shared.tolist()
         self.offset: dict[int, int] = {}
         self.yaw: dict[int, int] = {}
+        chip = Group(2, is_inherited=True)
+        self.ranging = parameters.declare(chip, [_CHIP_OFFSET_SIGMA_M, _CHIP_SCALE_SIGMA])
+        biases = parameters.declare(
+            Group(_LINKS_HELD, is_local=True), np.full(len(site.anchors), _BIAS_SIGMA_M)
+        )
+        self.bias = {a.id: number for a, number in zip(site.anchors, biases.tolist(), strict=True)}
         sigmas = np.tile([_OFFSET_SIGMA_M, _ANCHOR_YAW_SIGMA_RAD], (len(site.anchors), 1))
         for anchor, own in zip(site.anchors, parameters.declare(group, sigmas), strict=True):
             self.offset[anchor.id], self.yaw[anchor.id] = own.tolist()
@@ -52,3 +64,8 @@ class PathErrors:
         self.walls = parameters.declare(group, np.column_stack([shifts, turns]))
         delays_m = np.maximum(_DELAY_PER_THICKNESS * thickness_m, _DELAY_M)
         self.delays = parameters.declare(group, np.maximum(delays_m, _DELAY_SIGMA_M), delays_m)
+
+    def carry_bias(self, hypotheses: Hypotheses, anchor_id: int, gone_m: float) -> None:
+        """Let a link's bias lose correlation over the way gone since it was last heard."""
+        slots = self.parameters.slots(hypotheses, np.array([self.bias[anchor_id]]))
+        hypotheses.fade(slots, math.exp(-gone_m / _BIAS_DISTANCE_M), _BIAS_SIGMA_M**2)

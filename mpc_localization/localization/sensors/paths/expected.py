@@ -9,7 +9,7 @@ from mpc_localization.geometry import Anchor
 from mpc_localization.localization.filter.hypotheses import Hypotheses
 from mpc_localization.localization.filter.state import YAW
 from mpc_localization.localization.motion.mounting import Mounting
-from mpc_localization.localization.sensors.paths.channel.sounding import AOA_AZ, AOA_EL, AOD_AZ
+from mpc_localization.localization.sensors.paths.channel.sounding import AOA_AZ, AOA_EL, AOD_AZ, Sounding
 from mpc_localization.localization.sensors.paths.errors import PathErrors
 from mpc_localization.localization.sensors.paths.ray_table import RayRows
 
@@ -43,10 +43,12 @@ def expect(
     rays: RayRows,
     anchor: Anchor,
     mounting: Mounting,
-    quantities: tuple[int, ...],
+    sounding: Sounding,
 ) -> Expected:
-    """Predict the ``quantities`` from each virtual anchor, as the estimated walls place it."""
-    parameters = errors.parameters
+    """Predict what a sounding measures from each virtual anchor, as the estimated walls place it."""
+    parameters, quantities = errors.parameters, sounding.quantities
+    ranging = np.array([*errors.ranging[::-1], errors.bias[anchor.id]])
+    chip_slots = parameters.slots(hypotheses, ranging).tolist() if sounding.is_ranged else []
     slots = parameters.slots(hypotheses, rays.parameters)
     own = [errors.offset[anchor.id], errors.yaw[anchor.id]]
     wanted = [errors.jitter, errors.scale, *(own if AOD_AZ in quantities else own[:1])]
@@ -70,10 +72,11 @@ def expect(
         np.hypot(*away.T), max(abs(mounting.height_m - anchor.position[2]), _NEAREST_M)
     )
     # A chip times its paths from its two-way range, so the range's errors shift them all.
-    shift_m = anchor.length_offset_m + mean[:, offset] + mean[:, jitter] + mean[:, scale] * range_m
+    offsets, scales = [offset, jitter, *chip_slots[1:]], [scale, *chip_slots[:1]]
     direct_jacobian = np.zeros(mean.shape)
-    direct_jacobian[:, [offset, jitter]], direct_jacobian[:, scale] = 1.0, range_m
-    direct_jacobian[:, :2] = away * (mean[:, scale] / range_m)[:, None]
+    direct_jacobian[:, offsets], direct_jacobian[:, scales] = 1.0, range_m[:, None]
+    shift_m = anchor.length_offset_m + np.einsum("bn,bn->b", direct_jacobian, mean)
+    direct_jacobian[:, :2] = away * (mean[:, scales].sum(axis=1) / range_m)[:, None]
     turns: list[tuple[int, int]] = []
     length_m = distance + image[..., 4]
     value[:, 0] = length_m + shift_m[:, None]

@@ -92,6 +92,8 @@ class PathSensor(Sensor):
 
     def update(self, hypotheses: Hypotheses, observation: _Observation, is_trusted: bool) -> Fit:
         detections, sounding = observation.detections, observation.detections.sounding
+        if sounding.is_ranged:
+            self._errors.carry_bias(hypotheses, sounding.anchor, observation.gone_m)
         is_newborn = hypotheses.age < NEWBORN_UPDATES
         trust = np.where(is_newborn, 1.0, observation.novelty)
         echo_trust = np.where(
@@ -149,11 +151,13 @@ class PathSensor(Sensor):
             values["length_scatter_m"] = channel.noise.length_sigma_m
             values["length_jitter_m"] = self._update.jitter_m
             values["wall_loss_db"] = channel.levels.wall_loss_db
-        if (scale := estimate(errors.scale)) is not None and abs(scale) > _NOTABLE_SCALE:
+        shared_m, scale = (estimate(number) or 0.0 for number in errors.ranging)
+        scale += estimate(errors.scale) or 0.0
+        if abs(scale) > _NOTABLE_SCALE:
             warnings.append(f"the ranging behind the paths is {scale:+.0%} off; allowed for")
         for key in errors.offset:
             if (offset_m := estimate(errors.offset[key])) is not None:
-                values[f"anchor_{key}_offset_m"] = offset_m
+                values[f"anchor_{key}_offset_m"] = offset_m = offset_m + shared_m
                 if abs(offset_m) > _NOTABLE_OFFSET_M:
                     warnings.append(
                         f"anchor {key}'s lengths are {offset_m:+.2f} m off; allowed for"

@@ -34,7 +34,6 @@ from mpc_localization.localization.sensors.paths.yaw_vote import vote_on_yaw
 
 _USELESS_SHARE = 1e-3  # of snapshots have nothing to do with the pose
 _CUT_OFF_SURPRISE = 5.0  # at hearing an anchor where none of its rays arrive
-_LR = 1
 _CROWDED_M = 0.25  # at this resolution, unmapped neighbours halve what a second bounce is worth
 _REFLECTOR_VARIANCE = 0.03**2  # of a length by way of furniture, which is no point
 _LEAST_JITTER_M, _MOST_JITTER_M, _JITTER_RATE = 0.003, 0.3, 0.15  # the rate is for each snapshot
@@ -144,7 +143,7 @@ class PathUpdate:
                 hypotheses, detections, prediction.expected, change, trust
             )
 
-        if learn and useful[0] + _LR * ranged[0] > 0.5:
+        if learn and useful[0] + ranged[0] > 0.5:
             self._learning_steps += 1
             if self._learning_steps < _EAGER_STEPS or self._learning_steps % _LATER_EVERY == 0:
                 self._learn(detections, prediction, association, learn)
@@ -161,7 +160,7 @@ class PathUpdate:
         rays = self._table.near(sounding.anchor, hypotheses.mean[:, :2])
         anchor = self._anchors[sounding.anchor]
         expected = expect(
-            hypotheses, self._errors, rays, anchor, self._mounting, sounding.quantities
+            hypotheses, self._errors, rays, anchor, self._mounting, sounding
         )
         gain_db = levels.open_gain_db(
             anchor.id, expected.distance_m, rays.wall_bounces, rays.level_bounces

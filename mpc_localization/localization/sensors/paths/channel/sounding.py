@@ -11,6 +11,7 @@ from mpc_localization.radio import SPEED_OF_LIGHT, Paths
 LENGTH, AOA_AZ, AOA_EL, AOD_AZ, AOD_EL = range(5)
 MAX_PATHS = 100  # bounds the cost of association
 _ANGLES = {AOA_AZ: "aoa_az", AOA_EL: "aoa_el", AOD_AZ: "aod_az", AOD_EL: "aod_el"}
+_CHIP_BANDWIDTHS_HZ = 499.2e6, 900e6  # of IEEE 802.15.4's channels, and a DW1000's most
 _WEAKEST_DB = 5.0  # the strength given to the weakest path where there is no SNR
 _SIGMA_AT_0_DB = math.sqrt(1.5) / math.pi  # Cramer-Rao bound of a flat spectrum, in c / bandwidth
 
@@ -25,6 +26,7 @@ class Sounding:
         gain_db: (M,), or ``None``.
         strength_db: (M,) the SNR, or else the gain above the weakest path's; or ``None``.
         resolution_m: ``c / bandwidth``, or ``None``.
+        is_ranged: whether a UWB chip has placed the paths behind its two-way range.
     """
 
     time_s: float
@@ -36,6 +38,7 @@ class Sounding:
     gain_db: FloatArray | None
     strength_db: FloatArray | None
     resolution_m: float | None
+    is_ranged: bool = False
 
     @property
     def length_m(self) -> FloatArray:
@@ -82,6 +85,7 @@ class Sounding:
             gain,
             strength,
             resolution_m,
+            bool(np.isclose(paths.bandwidth_hz or 0, _CHIP_BANDWIDTHS_HZ, rtol=1e-4).any()),
         )
 
 
