@@ -168,6 +168,10 @@ class MixtureLocalizer:
         hypotheses, monitor = self._hypotheses, self._monitor
         if models := [m for radio in self._radios if (m := radio.place_model(hypotheses, time_s))]:
             seeds = self._seeder.search(hypotheses, models, monitor, self._resolution)
+            for radio in self._radios if len(hypotheses) else ():
+                if rivals := radio.rivals(hypotheses, time_s):
+                    rivals.log_weight += monitor.log_odds_elsewhere * hypotheses.confirmed[0]
+                    seeds.extend(rivals)
             self._challenges += bool(len(hypotheses) and len(seeds))
             self._population.admit(hypotheses, seeds)
             monitor.note_search(time_s)
@@ -183,7 +187,8 @@ class MixtureLocalizer:
             for sensor in self._sensors.values():
                 sensor.forget_pose(was_given=False)
         elif not best.confirmed and monitor.confirms(best, resolution):
-            hypotheses.confirmed[:] = same_pose(hypotheses, resolution)
+            if not self._finest.is_inconclusive(time_s):
+                hypotheses.confirmed[:] = same_pose(hypotheses, resolution)
         is_doubted = any(
             radio.doubts(time_s)
             for radio in self._radios

@@ -101,14 +101,14 @@ def box_in_reach(site: Site, reaches: Iterable[tuple[float, int]]) -> FloatArray
         for reach_m, anchor_id in sorted(reaches)
     ]
     low, high = boxes[0]
-    for box in (*_walled_box(site), *boxes[1:]):
+    for box in (*walled_box(site), *boxes[1:]):
         inner_low, inner_high = np.maximum(low, box[0]), np.minimum(high, box[1])
         if (inner_high - inner_low).min() > 0.5:  # else one of them is wrong
             low, high = inner_low, inner_high
     return np.array([low, high])
 
 
-def _walled_box(site: Site) -> list[FloatArray]:
+def walled_box(site: Site) -> list[FloatArray]:
     """The box about the walls, if they surround the anchors; a few loose walls bound nothing."""
     if len(site.walls) < 4:
         return []

@@ -89,6 +89,14 @@ class Sensor(abc.ABC):
         """The likelihood of its latest measurements anywhere, if they are fresh and enough."""
         return None
 
+    def rivals(self, hypotheses: Hypotheses, time_s: float) -> Hypotheses | None:
+        """Further hypotheses for a search, with their log likelihood over the best one's."""
+        return None
+
+    def is_inconclusive(self, time_s: float) -> bool:
+        """Whether a pose that it has found may well be one of many."""
+        return False
+
     def doubts(self, time_s: float) -> bool:
         """Whether no pose should be called tracking, since the set-up is wrong or too poor."""
         return False

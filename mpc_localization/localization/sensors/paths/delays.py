@@ -25,11 +25,10 @@ class Delays:
     def __init__(self, errors: PathErrors) -> None:
         self._errors, self._parameters = errors, errors.parameters
         self._known_m: dict[int, float] = {}
-        self._shared_m = 0.0
 
     def known_m(self, anchor_id: int) -> float:
         """The offset that the last confirmed pose had, beyond the site's."""
-        return self._known_m.get(anchor_id, 0.0) + self._shared_m
+        return self._known_m.get(anchor_id, 0.0)
 
     def forget(self) -> None:
         """Doubt every anchor again when it is next heard."""
@@ -43,7 +42,6 @@ class Delays:
             self._known_m[anchor_id] = 0.0
         elif len(hypotheses) and hypotheses.confirmed[0]:
             self._known_m[anchor_id] = float(hypotheses.mean[0, slot])
-            self._shared_m = self._parameters.value(hypotheses, self._errors.ranging[0])
 
     def hold(self, hypotheses: Hypotheses, anchor_id: int) -> int:
         """Bring the anchor's offset and the scale into the state; returns the offset's slot."""
@@ -60,8 +58,7 @@ class Delays:
             seeds.mean[:, slot] = known_m
             if anchor_id in guesses_m:
                 guessed = np.isfinite(guesses_m[anchor_id])
-                own_m = guesses_m[anchor_id][guessed] - self._shared_m
-                seeds.restart(slot, own_m, sigma_m**2, guessed)
+                seeds.restart(slot, guesses_m[anchor_id][guessed], sigma_m**2, guessed)
                 self._doubt_scale(seeds, guessed)
 
     def _branch(self, hypotheses: Hypotheses, slot: int, step_m: float) -> None:

@@ -19,7 +19,7 @@ _SCALE_SIGMA = 0.0005  # of a calibrated chip's ranging
 _JITTER_SIGMA_M = 0.01  # at first; it is learnt
 _ANCHOR_YAW_SIGMA_RAD = 0.03  # of an array that was aligned by eye
 # A chip's range reads long by its antenna delay, and the more so the weaker the link is.
-_CHIP_OFFSET_SIGMA_M, _CHIP_SCALE_SIGMA = 0.15, 0.01
+_CHIP_OFFSET_M, _CHIP_OFFSET_SIGMA_M, _CHIP_SCALE_SIGMA = 0.08, 0.1, 0.007
 _BIAS_SIGMA_M, _BIAS_DISTANCE_M, _LINKS_HELD = 0.025, 2.0, 8
 # A solid wall adds about its thickness to a length, and a hollow one next to nothing.
 _DELAY_PER_THICKNESS, _DELAY_M, _DELAY_SIGMA_M = 0.5, 0.015, 0.035
@@ -49,8 +49,10 @@ class PathErrors:
         self.floor, self.ceiling, self.jitter, self.scale = shared.tolist()
         self.offset: dict[int, int] = {}
         self.yaw: dict[int, int] = {}
-        chip = Group(2, is_inherited=True)
-        self.ranging = parameters.declare(chip, [_CHIP_OFFSET_SIGMA_M, _CHIP_SCALE_SIGMA])
+        is_calibrated = any(anchor.length_offset_m for anchor in site.anchors)
+        self.ranging = parameters.declare(
+            Group(2), [_CHIP_OFFSET_SIGMA_M, _CHIP_SCALE_SIGMA], [_CHIP_OFFSET_M * (not is_calibrated), 0.0]
+        )
         biases = parameters.declare(
             Group(_LINKS_HELD, is_local=True), np.full(len(site.anchors), _BIAS_SIGMA_M)
         )

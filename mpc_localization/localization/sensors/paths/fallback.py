@@ -54,12 +54,16 @@ class Fallback:
     """
 
     def __init__(self) -> None:
-        self.share = MODEL.first_share
+        self._learnt = MODEL.first_share
+
+    def share(self, is_confirmed: bool) -> float:
+        """Under a pose in doubt, it may be the pose that is at fault, and echoes must decide."""
+        return self._learnt if is_confirmed else min(self._learnt, MODEL.first_share)
 
     @property
     def is_in_force(self) -> bool:
         """Whether the plan has lately fitted no better than chance."""
-        return self.share > MODEL.idle_share
+        return self._learnt > MODEL.idle_share
 
     def weigh(self, hypotheses: Hypotheses, detections: Detections, expected: Expected) -> FirstPath:
         """Before the update."""
@@ -90,6 +94,6 @@ class Fallback:
 
     def learn(self, by_echoes: float, by_first_path: float, weight: float) -> None:
         """From the probabilities that the best hypothesis has explained a snapshot in each way."""
-        surplus = by_first_path - self.share * (by_echoes + by_first_path)
-        share = self.share + weight * surplus / MODEL.memory_snapshots
-        self.share = min(max(share, MODEL.least_share), MODEL.most_share)
+        surplus = by_first_path - self._learnt * (by_echoes + by_first_path)
+        share = self._learnt + weight * surplus / MODEL.memory_snapshots
+        self._learnt = min(max(share, MODEL.least_share), MODEL.most_share)

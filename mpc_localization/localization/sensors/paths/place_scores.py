@@ -8,6 +8,7 @@ import numpy as np
 from mpc_localization.arraytypes import FloatArray, IntArray
 from mpc_localization.geometry import RayTracer, VirtualAnchors
 from mpc_localization.localization.filter.hypotheses import Hypotheses
+from mpc_localization.localization.motion.mounting import Mounting
 from mpc_localization.localization.search import PlaceModel, box_in_reach
 from mpc_localization.localization.sensors.paths.channel.model import Channel, Detections
 from mpc_localization.localization.sensors.paths.delays import OFFSET_RANGE_M, Delays
@@ -42,10 +43,10 @@ class PathScores:
     """Each ray finds its own best paths, by a table over length for each order of reflection."""
 
     def __init__(
-        self, detections: Detections, channel: Channel, images: VirtualAnchors, height_m: float
+        self, detections: Detections, channel: Channel, images: VirtualAnchors, mounting: Mounting
     ) -> None:
         self._detections, self._channel, self._images = detections, channel, images
-        self._height_m = height_m
+        self._height_m, self._mount_rad = mounting.height_m, mounting.yaw_rad
         # The walls passed count as so many more bounces. The last row is for no cell.
         met = channel.walls.passing.of(images.cell_passes)
         self._cell_bounces = np.append(np.rint(met.loss_db / _BOUNCE_DB), 0).astype(int)
@@ -70,7 +71,9 @@ class PathScores:
         orders = np.minimum(self._images.order[ids] + self._cell_bounces[cells], 3)
         weights = self._cell_open[cells] * _ORDER_WEIGHT[orders]
         unreached = _UNREACHED * (1 - self._cell_open[cells].max(axis=1)) ** 2
-        table, bin_m = self._table(blur_m, float(lengths.max()) + 2 * OFFSET_RANGE_M[1])
+        # The facing is unknown here, so a ray may come from any side.
+        shadows_db = self._channel.levels.shadow_db(np.radians([30.0, 90.0, 150.0]))
+        table, bin_m = self._table(blur_m, float(lengths.max()) + 2 * OFFSET_RANGE_M[1], shadows_db)
 
         def score(rows: slice | IntArray, offsets: FloatArray | float) -> FloatArray:
             bins = ((lengths[rows] + offsets) / bin_m + 0.5).astype(int).clip(0, table.shape[1] - 1)
@@ -82,6 +85,27 @@ class PathScores:
         if_implied[rows] = score(rows, implied_m[rows, None])
         return Scored(score(slice(None), offset_m), if_implied, implied_m)
 
+    def ring_m(self, offset_m: float) -> float:
+        """How far from the anchor, in the plan, the first path puts the antenna."""
+        first_m = self._detections.sounding.length_m[0] - self.anchor.length_offset_m - offset_m
+        return math.sqrt(max(first_m**2 - (self.anchor.position[2] - self._height_m) ** 2, 0.0))
+
+    def facing(
+        self, points: FloatArray, yaws: FloatArray, blur_m: float, offset_m: float
+    ) -> FloatArray:
+        """(P,) for antennas that face these ways, so that their pattern counts."""
+        ids, images = self._useful_rays(points), self._images
+        at = np.column_stack([points, np.full(len(points), self._height_m)])
+        lengths, cells = images.lengths(at, ids) + offset_m, images.cells_at(points, ids)
+        toward = images.positions[ids, :2] - points[:, None]
+        bearings = np.arctan2(toward[..., 1], toward[..., 0]) - yaws[:, None] - self._mount_rad
+        shadow = np.rint(self._channel.levels.shadow_db(bearings) / -_BOUNCE_DB).astype(int)
+        orders = images.order[ids] + self._cell_bounces[cells] + shadow.clip(0)
+        weights = self._cell_open[cells] * np.append(_ORDER_WEIGHT, 0.0)[np.minimum(orders, 4)]
+        table, bin_m = self._table(blur_m, float(lengths.max()), shadows_db=np.zeros(1))
+        bins = (lengths / bin_m + 0.5).astype(int).clip(0, table.shape[1] - 1)
+        return np.einsum("pk,pk->p", table[np.minimum(orders, 3), bins], weights)
+
     def _useful_rays(self, points: FloatArray) -> IntArray:
         sample = points[:: max(len(points) // _SURVEY_POINTS, 1)]
         middle = [[*sample.mean(axis=0), self._height_m]]
@@ -92,7 +116,7 @@ class PathScores:
         best = np.argsort(-worth, kind="stable")[:_MOST_RAYS]
         return best[: max(np.count_nonzero(worth[best]), 1)]
 
-    def _table(self, blur_m: float, longest_m: float) -> tuple[FloatArray, float]:
+    def _table(self, blur_m: float, longest_m: float, shadows_db: FloatArray) -> tuple[FloatArray, float]:
         detections, channel, sounding = self._detections, self._channel, self._detections.sounding
         variance = detections.variance[0] + (
             blur_m**2 + _PLAN_VARIANCE + (detections.resolution_m / 6) ** 2
@@ -101,9 +125,7 @@ class PathScores:
         lengths = np.arange(0.0, longest_m, bin_m) + self.anchor.length_offset_m
         squared = (sounding.length_m[:, None] - lengths) ** 2 / variance[:, None]
         kernel = np.exp(-0.5 * np.minimum(squared, 50.0)) / np.sqrt(2 * math.pi * variance)[:, None]
-        # The facing is unknown here, so a ray may come from any side.
-        shadows = channel.levels.shadow_db(np.radians([30.0, 90.0, 150.0]))[:, None, None]
-
+        shadows = shadows_db[:, None, None]
         resolved = 1 / (1 + _CROWDING_PER_M * detections.resolution_m * _ORDERS[:, None] ** 2)
 
         def detection(at_m: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -131,14 +153,13 @@ class PathPlaces(PlaceModel):
         channel: Channel,
         tracer: RayTracer,
         delays: Delays,
-        height_m: float,
+        mounting: Mounting,
     ) -> None:
         self._delays = delays
         self._guesses_m: dict[tuple[float, ...], FloatArray] = {}
         self._sources = [
             PathScores(
-                detections, channel, tracer.virtual_anchors(detections.sounding.anchor), height_m
-            )
+                detections, channel, tracer.virtual_anchors(detections.sounding.anchor), mounting)
             for detections in snapshots
         ]
         self.box = box_in_reach(tracer.site, [(s.reach_m, s.anchor.id) for s in self._sources])

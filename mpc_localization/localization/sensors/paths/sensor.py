@@ -18,7 +18,9 @@ from mpc_localization.localization.sensors.paths.channel.novelty import Novelty,
 from mpc_localization.localization.sensors.paths.channel.sounding import Sounding
 from mpc_localization.localization.sensors.paths.delays import Delays
 from mpc_localization.localization.sensors.paths.errors import PathErrors
-from mpc_localization.localization.sensors.paths.place_scores import PathPlaces
+from mpc_localization.localization.sensors.paths.place_scores import PathPlaces, PathScores
+from mpc_localization.localization.sensors.paths.route_search import RouteSearch
+from mpc_localization.localization.sensors.paths.barriers import Barriers
 from mpc_localization.localization.sensors.paths.ray_table import RayTable
 from mpc_localization.localization.sensors.paths.update import PathUpdate
 from mpc_localization.radio import Paths
@@ -32,6 +34,7 @@ _LINEAR_RESOLUTIONS = 0.4  # the same at a low bandwidth
 _FRESH_S = 0.35  # how old a snapshot may be for the search
 _ENOUGH_ANCHORS, _MOST_ANCHORS = 2, 3  # for the search
 _GATHER_S = 0.6  # the longest that a first search waits for enough anchors
+_ANCHORS_FOR_RANGES = 3
 _VIEW_LASTS_S = 2.0
 _NOTABLE_OFFSET_M, _NOTABLE_SCALE, _NOTABLE_YAW_DEG = 0.1, 0.03, 1.0  # worth a warning
 
@@ -66,6 +69,8 @@ class PathSensor(Sensor):
         self._table = RayTable(context.tracer, errors, walls, height_m)
         self._update = PathUpdate(self._table, errors, self._channel, context.mounting)
         self._novelty, self._delays = Novelty(), Delays(errors)
+        self._barriers = Barriers(context.site, context.parameters)
+        self._route = RouteSearch(self._barriers)
         self._latest: dict[int, Detections] = {}
         self._associations: dict[int, _LastAssociation] = {}
         self._first_s = math.inf
@@ -84,6 +89,7 @@ class PathSensor(Sensor):
         detections = self._latest[measurement.anchor] = self._channel.hear(Sounding.of(measurement))
         self._delays.hear(hypotheses, measurement.anchor, detections.resolution_m)
         self.heard_s, self._first_s = measurement.time_s, min(self._first_s, measurement.time_s)
+        self._keep_for_the_route(detections)
         self.resolution = Resolution()
         if len(detections.sounding.quantities) == 1:
             linear_m = max(_LINEAR_M, _LINEAR_RESOLUTIONS * detections.resolution_m)
@@ -109,6 +115,7 @@ class PathSensor(Sensor):
         # What fits no hypothesis at all is junk, and must not choose between them.
         relevance = (1 + math.tanh(log_ratio.max() / 2)) / 2
         log_likelihood = _TEMPERING * relevance * np.maximum(trust, _LEAST_NOVELTY) * log_ratio
+        log_likelihood += self._barriers.weigh(hypotheses)
         best = (hypotheses.log_weight + log_likelihood).argmax()
         is_due = max(outcome.due[0].sum(), outcome.found[0].sum()) > _LEAST_DUE
         evidence = float(outcome.evidence[best]) if is_due else None
@@ -127,13 +134,46 @@ class PathSensor(Sensor):
         nearest = sorted(fresh, key=lambda one: one.sounding.length_m[0])[:_MOST_ANCHORS]
         for detections in nearest:
             self._delays.hold(hypotheses, detections.sounding.anchor)
-        height_m = context.mounting.height_m
-        return PathPlaces(nearest, self._channel, context.tracer, self._delays, height_m)
+        return PathPlaces(nearest, self._channel, context.tracer, self._delays, context.mounting)
+
+    def rivals(self, hypotheses: Hypotheses, time_s: float) -> Hypotheses | None:
+        """Turns of the route about a lone anchor."""
+        if len(heard := self._heard_of_late(time_s)) != 1:
+            return None
+        number = np.array([self._errors.offset[heard[0]], self._errors.ranging[0]])
+        offset_m = float(self._parameters.values(hypotheses, number).sum())
+        return self._route.rivals(hypotheses, self._context.platform.trail.pose, offset_m)
+
+    def is_inconclusive(self, time_s: float) -> bool:
+        """One anchor's merged echoes need a route before they tell one place from another."""
+        heard = [self._latest[key] for key in self._heard_of_late(time_s)]
+        is_weak = len(heard) == 1 and heard[0].sounding.is_ranged
+        is_weak &= self._context.platform.model == "wheeled" and self._route.is_short
+        return is_weak or self.doubts(time_s)
+
+    def doubts(self, time_s: float) -> bool:
+        """First paths alone bear out no pose, unless they come from three anchors."""
+        is_idle = self._update.fallback.is_in_force
+        return is_idle and 0 < len(self._heard_of_late(time_s)) < _ANCHORS_FOR_RANGES
+
+    def _heard_of_late(self, time_s: float) -> list[int]:
+        since_s = time_s - self.lasts_s
+        return [key for key, one in self._latest.items() if one.sounding.time_s >= since_s]
+
+    def _keep_for_the_route(self, detections: Detections) -> None:
+        context, anchor_id = self._context, detections.sounding.anchor
+        if context.platform.model != "wheeled" or len(self._heard_of_late(self.heard_s)) > 1:
+            self._route.forget()
+        elif self._route.wants(anchor_id, dead_reckoned := context.platform.trail.pose):
+            images = context.tracer.virtual_anchors(anchor_id)
+            scores = PathScores(detections, self._channel, images, context.mounting)
+            self._route.add(scores, dead_reckoned)
 
     def forget_pose(self, was_given: bool) -> None:
         self._channel.detection.forget_rays()
         if was_given:
             self._delays.forget()
+            self._route.forget()
 
     def report(self, hypotheses: Hypotheses, time_s: float | None) -> Report:
         report, errors, channel = Report(), self._errors, self._channel
@@ -141,6 +181,9 @@ class PathSensor(Sensor):
         warnings += [
             f"anchor {key} repeats itself, and is ignored" for key in sorted(self._novelty.frozen)
         ]
+
+        if self._update.fallback.is_in_force and len(self._context.site.walls):
+            warnings.append("the plan fits no better than chance, so only first paths are used")
 
         def estimate(number: int) -> float | None:
             is_held = len(hypotheses) and self._parameters.held_slot(number) is not None

@@ -115,9 +115,10 @@ class PathUpdate:
                 pairings = self._pair(detections, prediction)
         association = associate(pairings, hypotheses.covariance)
         fallback, expected = self.fallback, prediction.expected
+        share = fallback.share(bool(hypotheses.confirmed[0]))
         first = fallback.weigh(hypotheses, detections, expected)
-        by_echoes = association.evidence - detections.chance + math.log1p(-fallback.share)
-        by_first = first.log_ratio + math.log(fallback.share)
+        by_echoes = association.evidence - detections.chance + math.log1p(-share)
+        by_first = first.log_ratio + math.log(share)
         is_clear = prediction.rays.is_direct_clear
         is_excused = first.is_late & ~is_clear
         by_nothing = np.log(np.where(is_excused, FALLBACK.late_ratio, _USELESS_SHARE))
@@ -135,15 +136,14 @@ class PathUpdate:
         before = hypotheses.mean - change
         fallback.correct(hypotheses, first, expected, change, trust * ranged)
         change = hypotheses.mean - before
-        if hypotheses.confirmed[0]:
-            fallback.learn(float(useful[0]), float(ranged[0]), float(trust[0]))
+        fallback.learn(float(useful[0]), float(ranged[0]), float(trust[0]))
 
         if len(detections.sounding.quantities) == 1:  # with angles, association needs no help
             evidence += self._onset.apply(
                 hypotheses, detections, prediction.expected, change, trust
             )
 
-        if learn and useful[0] + ranged[0] > 0.5:
+        if learn and useful[0] + ranged[0] * hypotheses.confirmed[0] > 0.5:
             self._learning_steps += 1
             if self._learning_steps < _EAGER_STEPS or self._learning_steps % _LATER_EVERY == 0:
                 self._learn(detections, prediction, association, learn)
