@@ -47,7 +47,7 @@ class PathScores:
     ) -> None:
         self._detections, self._channel, self._images = detections, channel, images
         self._height_m, self._mount_rad = mounting.height_m, mounting.yaw_rad
-        # The walls passed count as so many more bounces. The last row is for no cell.
+        # The last row is for no cell.
         met = channel.walls.passing.of(images.cell_passes)
         self._cell_bounces = np.append(np.rint(met.loss_db / _BOUNCE_DB), 0).astype(int)
         self._cell_open = np.append(met.open_share, 0.0)
@@ -68,7 +68,7 @@ class PathScores:
         ids = self._useful_rays(points)
         at = np.column_stack([points, np.full(len(points), self._height_m)])
         lengths, cells = self._images.lengths(at, ids), self._images.cells_at(points, ids)
-        orders = np.minimum(self._images.order[ids] + self._cell_bounces[cells], 3)
+        orders = np.minimum(self._orders(ids, cells), 3)
         weights = self._cell_open[cells] * _ORDER_WEIGHT[orders]
         unreached = _UNREACHED * (1 - self._cell_open[cells].max(axis=1)) ** 2
         # The facing is unknown here, so a ray may come from any side.
@@ -100,11 +100,18 @@ class PathScores:
         toward = images.positions[ids, :2] - points[:, None]
         bearings = np.arctan2(toward[..., 1], toward[..., 0]) - yaws[:, None] - self._mount_rad
         shadow = np.rint(self._channel.levels.shadow_db(bearings) / -_BOUNCE_DB).astype(int)
-        orders = images.order[ids] + self._cell_bounces[cells] + shadow.clip(0)
+        orders = self._orders(ids, cells) + shadow.clip(0)
         weights = self._cell_open[cells] * np.append(_ORDER_WEIGHT, 0.0)[np.minimum(orders, 4)]
         table, bin_m = self._table(blur_m, float(lengths.max()), shadows_db=np.zeros(1))
         bins = (lengths / bin_m + 0.5).astype(int).clip(0, table.shape[1] - 1)
         return np.einsum("pk,pk->p", table[np.minimum(orders, 3), bins], weights)
+
+    def _orders(self, ids: IntArray, cells: IntArray) -> IntArray:
+        """(P, K) bounces, with the walls passed counted as so many more."""
+        orders = self._images.order[ids] + self._cell_bounces[cells]
+        if self._detections.sounding.is_ranged:  # the loudest ray sets the chip's gain
+            orders -= np.where(self._cell_open[cells] > 0.5, orders, 3).min(axis=1, keepdims=True)
+        return orders.clip(0)
 
     def _useful_rays(self, points: FloatArray) -> IntArray:
         sample = points[:: max(len(points) // _SURVEY_POINTS, 1)]

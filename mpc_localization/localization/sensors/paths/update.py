@@ -167,6 +167,9 @@ class PathUpdate:
         )
         met = self._channel.walls.of(rays.passed, rays.bounced)
         gain_db -= met.loss_db
+        if sounding.is_ranged:  # the loudest ray sets the chip's gain
+            loudest = np.where(rays.presence * met.open_share > 0.5, gain_db, -np.inf).argmax(axis=1)
+            gain_db += np.take_along_axis(met.loss_db, loudest[:, None], axis=1)
         oriented = hypotheses.covariance[:, YAW, YAW, None] < KNOWN_YAW_VARIANCE
         gain_db += oriented * levels.shadow_db(expected.bearing_rad)
         blended = blend(expected, gain_db, met.open_share, detections.resolution_m)

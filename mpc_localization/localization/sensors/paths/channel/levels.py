@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from mpc_localization.arraytypes import FloatArray
-from mpc_localization.localization.sensors.paths.channel.sounding import Sounding
+from mpc_localization.localization.sensors.paths.channel.sounding import Sounding, spreading_db
 
 _KNOTS_RAD = np.radians(np.arange(0.0, 181.0, 20.0))  # of the antenna's pattern
 _BOUNCE_DB, _BOUNCE_SIGMA_DB = -6.0, 3.0  # plaster or concrete, at a usual angle
@@ -55,7 +55,7 @@ class Levels:
     def meet(self, sounding: Sounding) -> None:
         """Until something is learnt of an anchor, take its loudest path for the direct one."""
         if sounding.gain_db is not None and sounding.anchor not in self._snapshots:
-            levels = sounding.gain_db + _spreading_db(sounding.length_m)
+            levels = sounding.gain_db + spreading_db(sounding.length_m)
             self._power_db[sounding.anchor] = float(levels.max() - self._terms[_COMMON])
 
     def shadow_db(self, bearing_rad: FloatArray) -> FloatArray:
@@ -68,7 +68,7 @@ class Levels:
         """The expected gain of rays with these numbers of bounces, without the pattern."""
         constant = self._terms[_COMMON] + self._power_db.get(anchor_id, 0.0)
         bounces = self._terms[_WALL] * walls + self._terms[_LEVEL] * levels
-        return constant + bounces - _spreading_db(distance_m)
+        return constant + bounces - spreading_db(distance_m)
 
     def learn(
         self,
@@ -103,7 +103,3 @@ class Levels:
         if self._steps % _SOLVE_EVERY == 0:
             information = self._prior_information + self._information
             self._terms = np.linalg.solve(information, self._prior_pull + self._pull)
-
-
-def _spreading_db(length_m: FloatArray) -> FloatArray:
-    return 20 * np.log10(np.maximum(length_m, 0.3))

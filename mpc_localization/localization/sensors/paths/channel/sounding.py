@@ -72,9 +72,12 @@ class Sounding:
         value[missing] = 0.0
         variance = np.fmin(np.fmax(sigma, 0.0), 10.0) ** 2
         strength = None
+        is_ranged = bool(np.isclose(paths.bandwidth_hz or 0, _CHIP_BANDWIDTHS_HZ, rtol=1e-4).any())
         if gain is not None:
             gain = gain[order]
             strength = gain - (gain.min() - _WEAKEST_DB) if snr is None else snr[order]
+            if is_ranged:  # its gain control leaves only the ratios within a snapshot
+                gain = gain - gain.max() - spreading_db(value[0, gain.argmax()])
         return cls(
             paths.time_s,
             paths.anchor,
@@ -85,8 +88,13 @@ class Sounding:
             gain,
             strength,
             resolution_m,
-            bool(np.isclose(paths.bandwidth_hz or 0, _CHIP_BANDWIDTHS_HZ, rtol=1e-4).any()),
+            is_ranged,
         )
+
+
+def spreading_db(length_m: FloatArray) -> FloatArray:
+    """The loss in free space, against that of one metre."""
+    return 20 * np.log10(np.maximum(length_m, 0.3))
 
 
 def _complete(column: FloatArray | None) -> FloatArray | None:
