@@ -23,7 +23,7 @@ class FallbackModel:
     bias_m: float = 0.03  # of a first path, beyond what the estimator states
     bias_resolutions: float = 0.1  # the same from the neighbours that it is merged with
     chance_span_m: float = 1.0  # over which clutter spreads a first path
-    late_ratio: float = 0.5  # for a direct path through walls: that it is lost, over chance
+    late_ratio: float = 0.4  # for a direct path through walls: that it is lost, over chance
     idle_share: float = 0.75  # beyond this, the echoes are said to be of no use
 
 

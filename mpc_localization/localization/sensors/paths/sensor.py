@@ -26,6 +26,7 @@ from mpc_localization.localization.sensors.paths.update import PathUpdate
 from mpc_localization.radio import Paths
 
 _TEMPERING = 0.5  # of the likelihood: unmapped echoes persist, so snapshots are not independent
+_LUCKY_LEAD = 2.0  # by which some rival beats a right pose in a furnished room
 _LEAST_NOVELTY = 0.3  # for the weights: a parked robot must still find itself
 _UNTRUSTED_LEARNING = 0.3  # the weight of what a doubtful pose teaches of the channel
 _LEAST_DUE = 0.5  # detections; an anchor that should not be heard says nothing of the pose
@@ -115,6 +116,12 @@ class PathSensor(Sensor):
         # What fits no hypothesis at all is junk, and must not choose between them.
         relevance = (1 + math.tanh(log_ratio.max() / 2)) / 2
         log_likelihood = _TEMPERING * relevance * np.maximum(trust, _LEAST_NOVELTY) * log_ratio
+        if hypotheses.confirmed[0] and (log_ratio[0] > 0 or outcome.is_excused[0]):
+            # Furniture's echoes last for metres, and flatter some wrong pose all that way.
+            rivals = ~hypotheses.confirmed
+            lead = log_likelihood[rivals] - log_likelihood[0]
+            share = echo_share(observation.gone_m, detections.resolution_m)
+            log_likelihood[rivals] += np.minimum(share * (lead - _LUCKY_LEAD) - lead, 0.0)
         log_likelihood += self._barriers.weigh(hypotheses)
         best = (hypotheses.log_weight + log_likelihood).argmax()
         is_due = max(outcome.due[0].sum(), outcome.found[0].sum()) > _LEAST_DUE
@@ -138,7 +145,8 @@ class PathSensor(Sensor):
 
     def rivals(self, hypotheses: Hypotheses, time_s: float) -> Hypotheses | None:
         """Turns of the route about a lone anchor."""
-        if len(heard := self._heard_of_late(time_s)) != 1:
+        heard = self._heard_of_late(time_s)
+        if len(heard) != 1 or (hypotheses.confirmed[0] and self._route.is_short):
             return None
         number = np.array([self._errors.offset[heard[0]], self._errors.ranging[0]])
         offset_m = float(self._parameters.values(hypotheses, number).sum())
