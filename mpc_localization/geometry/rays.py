@@ -1,10 +1,10 @@
 """The specular paths that reach one point."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from mpc_localization.arraytypes import FloatArray, IntArray
+from mpc_localization.arraytypes import BoolArray, FloatArray, IntArray
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +37,11 @@ class Rays:
 
     def __len__(self) -> int:
         return len(self.ids)
+
+    def select(self, which: BoolArray) -> "Rays":
+        """Some of the rays."""
+        arrays = {name: value for name, value in vars(self).items() if name not in ("anchor", "point")}
+        return replace(self, **{name: value[which] for name, value in arrays.items()})
 
 
 def azimuth_elevation(directions: FloatArray) -> tuple[FloatArray, FloatArray]:

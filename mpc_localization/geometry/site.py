@@ -7,8 +7,10 @@ import numpy as np
 
 from mpc_localization.arraytypes import FloatArray
 from mpc_localization.errors import InputError
+from mpc_localization.geometry import segments
 
 Point = tuple[float, float, float]
+ON_WALL_M = 0.5
 
 
 @dataclass(frozen=True)
@@ -64,6 +66,19 @@ class Reflector:
     extra_length_m: float = 0.0
 
 
+@dataclass(frozen=True)
+class WallMaterial:
+    """What is known of the wall nearest to the point ``at``; ``None`` leaves a value to be learnt.
+
+    A ray that goes through the wall gets ``excess_length_m`` longer.
+    """
+
+    at: tuple[float, float]
+    pass_loss_db: float | None = None
+    reflection_loss_db: float | None = None
+    excess_length_m: float | None = None
+
+
 @dataclass(frozen=True, eq=False)
 class Site:
     """Walls are (W, 4) rows of ``x1 y1 x2 y2``: upright, of full height, reflecting on both faces.
@@ -80,13 +95,14 @@ class Site:
     reflectors: tuple[Reflector, ...] = ()
     path_loss: PathLoss | None = None
     wall_sigma_m: float | None = None
+    wall_materials: tuple[WallMaterial, ...] = ()
 
     def __post_init__(self) -> None:
         walls = np.array(self.walls, float)
         if walls.size and (walls.ndim != 2 or walls.shape[1] != 4):
             raise InputError(f"walls must be rows of x1 y1 x2 y2, not of shape {walls.shape}")
         object.__setattr__(self, "walls", walls.reshape(-1, 4))
-        for name in ("anchors", "access_points", "reflectors"):
+        for name in ("anchors", "access_points", "reflectors", "wall_materials"):
             object.__setattr__(self, name, tuple(getattr(self, name)))
         if not (np.isfinite(walls).all() and np.isfinite(self._radio_positions()).all()):
             raise InputError("the site holds a coordinate that is not finite")
@@ -103,6 +119,16 @@ class Site:
                 return anchor
         known = ", ".join(str(anchor.id) for anchor in self.anchors) or "none"
         raise InputError(f"anchor {anchor_id} is not in the site (its anchors: {known})")
+
+    def wall_at(self, point: tuple[float, float]) -> int | None:
+        """The row of the nearest wall, if the point is on it but for the errors of a plan."""
+        distances_m = segments.distances_to(np.array(point, float), self.walls)
+        return int(distances_m.argmin()) if distances_m.min(initial=np.inf) < ON_WALL_M else None
+
+    def stated(self, name: str) -> dict[int, float]:
+        """One field of the ``wall_materials``, by the rows of the walls that have it."""
+        values = [(self.wall_at(one.at), getattr(one, name)) for one in self.wall_materials]
+        return {row: value for row, value in values if row is not None and value is not None}
 
     def bounds(self) -> FloatArray:
         """``[[x_min, y_min], [x_max, y_max]]`` around all walls and radios."""

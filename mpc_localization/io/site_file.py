@@ -9,7 +9,7 @@ import numpy as np
 import yaml
 
 from mpc_localization.errors import InputError
-from mpc_localization.geometry import AccessPoint, Anchor, PathLoss, Reflector, Site
+from mpc_localization.geometry import AccessPoint, Anchor, PathLoss, Reflector, Site, WallMaterial
 from mpc_localization.geometry.site import Point
 from mpc_localization.io.atomic import atomic_path
 from mpc_localization.io.limits import MAX_ANCHOR_ID, MAX_COORDINATE_M, MAX_WALLS
@@ -19,9 +19,10 @@ from mpc_localization.io.yaml_file import Entry, read_yaml
 
 log = logging.getLogger(__name__)
 
-VERSION = 1
+VERSIONS = 1, 2  # the second adds wall_materials, and is written only where there are some
+_MATERIAL_KEYS = ("pass_loss_db", "reflection_loss_db", "excess_length_m")
 _NUMBERS = ("floor", "ceiling", "wall_sigma_m")
-_LISTS = ("walls", "anchors", "access_points", "reflectors")
+_LISTS = ("walls", "anchors", "access_points", "reflectors", "wall_materials")
 _KEYS = ("version", "units", *_LISTS, *_NUMBERS, "path_loss")
 _DECIMALS = 6
 
@@ -38,8 +39,8 @@ def parse_site(root: Entry) -> Site:
     top = root.mapping(optional=_KEYS)
     if not top:
         raise InputError.at(root.source, None, "is empty")
-    if "version" in top and top["version"].number() != VERSION:
-        raise top["version"].error(f"only version {VERSION} is read; a newer release may read this")
+    if "version" in top and top["version"].number() not in VERSIONS:
+        raise top["version"].error("only versions 1 and 2 are read; a newer release may read this")
     scale = _scale(top["units"]) if "units" in top else 1.0
     lists = {key: top[key].items() if key in top else [] for key in _LISTS}
     fields: dict[str, Any] = {
@@ -56,6 +57,7 @@ def parse_site(root: Entry) -> Site:
         log.warning("%s", repeat)  # the localizers do without one that is in two places
     ids = {anchor.id for anchor in fields["anchors"]}
     fields["reflectors"] = [_reflector(item, scale, ids) for item in lists["reflectors"]]
+    fields["wall_materials"] = [_material(item, scale) for item in lists["wall_materials"]]
     try:
         site = Site(**fields)
     except InputError as error:
@@ -67,7 +69,16 @@ def parse_site(root: Entry) -> Site:
             f"{sign}: is the site in millimetres or centimetres? Write it in metres, "
             "or add the line 'units: mm', 'units: cm' or 'units: m'",
         )
+    for entry, material in zip(lists["wall_materials"], site.wall_materials, strict=True):
+        if len(site.walls) and site.wall_at(material.at) is None:  # else they may come from a map
+            log.warning("%s", entry.error("this material lies on no wall, and is not used"))
     return site
+
+
+def _material(entry: Entry, scale: float) -> WallMaterial:
+    fields = entry.mapping(["at"], _MATERIAL_KEYS)
+    x, y = _coordinates(fields.pop("at"), scale, "x", "y")
+    return WallMaterial((x, y), **{key: _not_negative(field) for key, field in fields.items()})
 
 
 def _scale(entry: Entry) -> float:
@@ -175,7 +186,7 @@ def _flow(required: dict[str, Any], **optional: float) -> str:
 
 def site_text(site: Site) -> str:
     """The site as YAML, one wall or radio a line, to the micrometre."""
-    lines = [f"version: {VERSION}"]
+    lines = [f"version: {VERSIONS[bool(site.wall_materials)]}"]
     if sign_of_small_units(site):
         lines.append("units: m")
     numbers = {key: getattr(site, key) for key in _NUMBERS}
@@ -206,6 +217,10 @@ def site_text(site: Site) -> str:
                 extra_length_m=reflector.extra_length_m,
             )
             for reflector in site.reflectors
+        ],
+        "wall_materials": [
+            _flow({key: _rounded(value) for key, value in vars(one).items() if value is not None})
+            for one in site.wall_materials
         ],
         "walls": [f"[{', '.join(map(_decimal, wall))}]" for wall in site.walls],
     }

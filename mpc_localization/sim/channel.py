@@ -1,5 +1,6 @@
 """The propagation channel from an anchor to an antenna: paths, and dense multipath."""
 
+import dataclasses
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -128,6 +129,15 @@ class ChannelModel:
             settings.reflection_loss_db, settings.reflection_spread_db, faces + 2
         )
         self._reflection = np.append(-(10 ** (-np.maximum(loss_db, 0) / 20)), 1.0)
+        solids, count = self._tracer.bodies[0], len(world.site.walls)
+        # For each wall, and a last entry for "no wall".
+        self._passing, self._excess_m = np.append(np.zeros(count), 1.0), np.zeros(count + 1)
+        for row, loss in world.site.stated("pass_loss_db").items():
+            self._passing[solids[row]] = 10 ** (-loss / 20)
+        for row, excess_m in world.site.stated("excess_length_m").items():
+            self._excess_m[solids[row]] = excess_m
+        for row, loss in world.site.stated("reflection_loss_db").items():
+            self._reflection[np.flatnonzero(solids == solids[row])] = -(10 ** (-loss / 20))
         for surface in world.materials:  # a material's own loss applies instead
             self._reflection[{"floor": -3, "ceiling": -2}.get(str(surface), surface)] = -1.0
 
@@ -138,6 +148,10 @@ class ChannelModel:
         anchor, point = self._tracer.site.anchor(anchor_id), antenna.point
         source = np.array(anchor.position)
         rays = self._tracer.trace(anchor_id, point)
+        if self._tracer.max_passes:
+            rays = rays.select(self._passing[rays.passes].all(axis=1))
+            excess_m = self._excess_m[rays.passes].sum(axis=1)
+            rays = dataclasses.replace(rays, length_m=rays.length_m + excess_m)
         people = np.array([person.position(time_s) for person in self._people]).reshape(-1, 2)
         chests = np.column_stack([people, np.full(len(people), bodies.CHEST_HEIGHT_M)])
         paths = _join(
@@ -149,7 +163,7 @@ class ChannelModel:
         if self._worn:
             paths = self._on_body(paths, len(rays), antenna.pose.yaw)
         offset_m = self._settings.length_offset_m + anchor.length_offset_m
-        dense = self._dense(source, point)
+        dense = self._dense(source, point, rays)
         anchor_velocity = self._world.anchor_velocities.get(anchor_id, (0.0, 0.0))
         return Channel(
             time_s=time_s,
@@ -166,7 +180,8 @@ class ChannelModel:
         )
 
     def _place_anchors(self, site: Site) -> None:
-        self._tracer = RayTracer(site, self._settings.max_order)
+        order, has_passes = self._settings.max_order, bool(site.stated("pass_loss_db"))
+        self._tracer = RayTracer(site, order, max_passes=(order + 1) * has_passes)
         faces = np.vstack([site.walls, self._world.furniture])
         self._furniture_tracer = RayTracer(Site(faces, anchors=site.anchors), 1)
 
@@ -175,6 +190,7 @@ class ChannelModel:
         amplitude = self._reflection[rays.walls].prod(axis=1) / np.maximum(
             rays.length_m, _NEAREST_M
         )
+        amplitude *= self._passing[rays.passes].prod(axis=1)
         amplitude *= self._reflection[-3] ** floors * self._reflection[-2] ** ceilings
         if len(people) and len(rays):
             amplitude *= bodies.blocking_amplitude(self._corners(rays), people, self._settings.body)
@@ -247,9 +263,10 @@ class ChannelModel:
             ),
         )
 
-    def _dense(self, source: FloatArray, point: FloatArray) -> DenseMultipath:
-        """The room's reverberation has one level everywhere, and starts with the straight line."""
+    def _dense(self, source: FloatArray, point: FloatArray, rays: Rays) -> DenseMultipath:
+        """Reverberation starts with the straight line, and walls weaken it as the best ray."""
         start_m = float(np.linalg.norm(point - source))
         decay_m = self._settings.dense_decay_ns * 1e-9 * SPEED_OF_LIGHT
         power = self._gain_at_1m**2 * 10 ** (self._settings.dense_db / 10)
+        power *= self._passing[rays.passes].prod(axis=1).max() ** 2 if len(rays) else 1.0
         return DenseMultipath(start_m, decay_m, power * math.exp(-start_m / decay_m))

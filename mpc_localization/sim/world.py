@@ -14,6 +14,8 @@ from mpc_localization.settings import Settings, setting
 class World:
     """A site with its clutter.
 
+    Its walls block, but for those to which the site's ``wall_materials`` give a ``pass_loss_db``.
+
     Attributes:
         furniture: (F, 4) upright faces that reflect once and are too low to block.
         scatterers: (S, 3) pillars, lamps and the like, which scatter in all directions.
@@ -61,4 +63,6 @@ def draw_plan(world: World, settings: PlanSettings, rng: np.random.Generator) ->
     corners[corner_of_end[wrong]] += (
         settings.wrong_wall_m * segments.supporting_lines(walls)[wrong, :2]
     )
-    return dataclasses.replace(world.site, walls=corners[corner_of_end].reshape(-1, 4))
+    return dataclasses.replace(
+        world.site, walls=corners[corner_of_end].reshape(-1, 4), wall_materials=()
+    )

@@ -28,6 +28,7 @@ from mpc_localization.radio import Range
 
 LEAST_MATCHES = 20
 _HIGHEST_ORDER = 3
+_MOST_PASSES = 2  # weaker rays add more false matches than true ones
 _PRIOR_WIDENING_PER_M = 100.0  # while gates are slack, the site's numbers move freely
 _PERSISTENT_ERROR = 0.05  # of one image's lengths, in resolution cells: overlaps do not average out
 _LEAST_PERSISTENT_ERROR_M = 1e-4
@@ -51,6 +52,7 @@ class Adjustment:
         self.unknowns, self.values, self.route = unknowns, values.copy(), route
         self.soundings, self.measured = soundings, Measured.of(soundings)
         self.scale = 1.0  # of the stated deviations, as the residuals show it
+        self.muted_walls: list[int] = []  # whose echoes are not to be matched
         self._settings = settings
         self._pose = np.searchsorted(route.time_s, [sounding.time_s for sounding in soundings])
 
@@ -75,13 +77,14 @@ class Adjustment:
         limits = self._settings.localizer
         order = min(limits.max_order + 1, _HIGHEST_ORDER) if max_order is None else max_order
         if all(isinstance(sounding, Range) for sounding in self.soundings):
-            order = 0
-        return RayTracer(self.site(), order, limits.max_length_m)
+            return RayTracer(self.site(), 0, limits.max_length_m)
+        passes = min(limits.max_passes, _MOST_PASSES)
+        return RayTracer(self.site(), order, limits.max_length_m, passes)
 
     def predict(self, max_order: int | None = None) -> Predictions:
         """The rays of the site and the route as they stand."""
         tracer, view_rad = self.tracer(max_order), math.radians(self._settings.field_of_view_deg)
-        return predict(tracer, self.unknowns, self.soundings, self.antennas(), view_rad)
+        return predict(tracer, self.unknowns, self.soundings, self.antennas(), view_rad, self.muted_walls)
 
     def merit(self) -> float:
         """The log-posterior as things stand, for comparing one state with another."""

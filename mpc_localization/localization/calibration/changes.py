@@ -44,6 +44,9 @@ class Changes:
         ]
         unheard = 0
         for wall in range(len(site.walls)):
+            if wall in self._adjustment.muted_walls:
+                lines.append(f"wall {wall + 1}: no echo stands out, so it is not confirmed")
+                continue
             if (row := self._wall(wall)) is None:
                 unheard += 1
                 continue

@@ -15,6 +15,7 @@ from mpc_localization.radio import SPEED_OF_LIGHT, Range
 GATE = 3.5  # in deviations
 _UNSTATED_SIGMA_M = 0.1
 _LEAST_SIGMA_M = 0.003
+_PASS_SIGMA_M = 0.04  # of what a wall adds to a ray that goes through it
 _SPARE_STRONG_PATHS = 2
 _COST_OF_A_BOUNCE = 1.0  # in squared deviations: of two rays that fit, the plainer is likelier
 _NEIGHBOURHOOD_M = 1.0
@@ -32,6 +33,7 @@ class Measured:
     sigma_m: FloatArray
     aoa_rad: FloatArray
     aod_rad: FloatArray
+    gain_db: FloatArray
     rank: IntArray  # within its sounding, the strongest for its length first
     resolution_m: FloatArray  # for each sounding; zero where paths never merge
 
@@ -57,7 +59,7 @@ class Measured:
         loss_db = -np.nan_to_num(gain_db) - 20 * np.log10(np.maximum(length, 0.1))
         loss_db = np.where(np.isfinite(gain_db), loss_db, length)
         rank = np.argsort(np.lexsort([loss_db, sounding_of])) - starts[sounding_of]
-        return cls(starts, sounding_of, length, sigma, aoa, aod, rank, np.array(resolutions))
+        return cls(starts, sounding_of, length, sigma, aoa, aod, gain_db, rank, np.array(resolutions))
 
     @property
     def is_coarse(self) -> bool:
@@ -99,6 +101,7 @@ def candidates(predicted: Predictions, measured: Measured, within_m: float) -> P
     fits = ~(_angle_errors(predicted, measured, ray, path) > _ANGLE_GATE_RAD)
     ray, path, residual = ray[fits], path[fits], residual[fits]
     sigma = np.hypot(measured.sigma_m[path], _merging_sigma(predicted, measured)[ray])
+    sigma = np.hypot(sigma, _PASS_SIGMA_M * (predicted.passes[ray] >= 0).sum(axis=1))
     return Pairs(ray, path, residual, sigma)
 
 
@@ -112,7 +115,8 @@ def match(predicted: Predictions, measured: Measured, scale: float, slack_m: flo
     scores = (pairs.residual_m / np.hypot(scale * pairs.sigma_m, slack_m)) ** 2
     angles = np.nan_to_num(_angle_errors(predicted, measured, pairs.ray, pairs.path))
     gains = GATE**2 - scores - (angles / _ANGLE_GATE_RAD * GATE) ** 2 / 2
-    gains -= _COST_OF_A_BOUNCE * predicted.order[pairs.ray]
+    meetings = predicted.order + (predicted.passes >= 0).sum(axis=1)
+    gains -= _COST_OF_A_BOUNCE * meetings[pairs.ray]
     good = np.flatnonzero(gains > 0)
     chosen = [good[:0]]
     for block in np.split(good, np.flatnonzero(np.diff(predicted.sounding[pairs.ray[good]])) + 1):

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from mpc_localization.arraytypes import FloatArray, IntArray
@@ -22,7 +23,7 @@ class Predictions:
 
     Attributes:
         sounding: (R,) the sounding of each ray.
-        image: (R,) its virtual anchor, counted from 0 over all anchors.
+        image: (R,) its virtual anchor, counted from 0 over all anchors; behind walls it is another.
         length_m: (R,) as it would be measured, with the anchor's offset.
         aoa_rad, aod_rad: (R,) azimuths in the antenna's and the anchor's frame.
         arrival: (R, 3) in the map frame; the length's gradient by the antenna is its negative.
@@ -35,6 +36,7 @@ class Predictions:
     image: IntArray
     order: IntArray
     walls: IntArray
+    passes: IntArray
     length_m: FloatArray
     aoa_rad: FloatArray
     aod_rad: FloatArray
@@ -48,6 +50,7 @@ def predict(
     soundings: Sequence[Sounding],
     antennas: FloatArray,
     field_of_view_rad: float,
+    muted_walls: ArrayLike = (),
 ) -> Predictions:
     """Trace to the antenna of each sounding, given as (S, 4) rows of x, y, z and yaw."""
     site = tracer.site
@@ -66,10 +69,12 @@ def predict(
     aod = wrap_angle(azimuth_elevation(departure)[0] - of_anchor([a.yaw_rad for a in anchors]))
     lengths = joined("length_m") + of_anchor([a.length_offset_m for a in anchors])
     is_range = of_anchor([isinstance(s, Range) for s in soundings])
-    kept = np.flatnonzero(np.where(is_range, order == 0, np.abs(aoa) <= field_of_view_rad / 2))
+    is_walled = (joined("passes") >= 0).any(axis=1)
+    is_heard = (np.abs(aoa) <= field_of_view_rad / 2) & ~np.isin(joined("walls"), muted_walls).any(1)
+    kept = np.flatnonzero(np.where(is_range, (order == 0) & ~is_walled, is_heard))
     anchor_columns = of_anchor([unknowns.anchor(a.id) for a in anchors])
     anchor_ids = of_anchor([a.id for a in anchors])[kept]
-    image_keys = anchor_columns[kept] * 2**32 + joined("ids")[kept]
+    image_keys = anchor_columns[kept] * 2**32 + (2 * joined("ids") + is_walled)[kept]
     return Predictions(
         starts=np.searchsorted(sounding[kept], np.arange(len(traced) + 1)),
         sounding=sounding[kept],
@@ -77,6 +82,7 @@ def predict(
         image=np.unique(image_keys, return_inverse=True)[1],
         order=order[kept],
         walls=joined("walls")[kept],
+        passes=joined("passes")[kept],
         length_m=lengths[kept],
         aoa_rad=aoa[kept],
         aod_rad=aod[kept],

@@ -11,12 +11,14 @@ from mpc_localization.errors import InputError
 from mpc_localization.geometry import Heading, Odometry, Pose, Site, Trajectory
 from mpc_localization.localization import Integrity, LocalizerSettings, smooth
 from mpc_localization.localization.calibration.adjustment import Adjustment
+from mpc_localization.localization.calibration.chance import control
+from mpc_localization.localization.calibration.materials import find_materials
 from mpc_localization.localization.calibration.changes import Changes, discovery_line
 from mpc_localization.localization.calibration.levels import calibrate_wifi
 from mpc_localization.localization.calibration.predictions import Sounding
 from mpc_localization.localization.calibration.reflectors import find_reflectors
 from mpc_localization.localization.calibration.route import Route
-from mpc_localization.localization.calibration.search import best_fit
+from mpc_localization.localization.calibration.search import best_fit, fit_without
 from mpc_localization.localization.calibration.unknowns import SiteUnknowns
 from mpc_localization.radio import Paths, Range, RssiScan
 from mpc_localization.recording import Measurement
@@ -27,6 +29,10 @@ _LEAST_SOUNDINGS = 10
 _LEAST_TRAVEL_M = 1.0
 _LARGE_MOVE_M = 0.1  # after one, the route is worth finding again on the better site
 _MOST_ROUNDS = 2
+_CHANCE = (
+    "the plan fits no better than chance, so the site is left as it was: "
+    "is it the right one, and is antenna.z right?"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,13 +120,21 @@ def _refine(
         moved_m, values = np.abs(adjustment.values - values).max(), adjustment.values
         if moved_m < _LARGE_MOVE_M:
             break
+    verdict = control(adjustment.predict(1), adjustment.measured, len(site.walls))
+    print(verdict)
+    if verdict.is_chance:
+        return site, [_CHANCE], Trajectory(route.time_s, route.poses)
+    if verdict.unsupported.any():
+        fit = fit_without(adjustment, np.flatnonzero(verdict.unsupported).tolist())
     changes, discoveries = Changes(adjustment, fit), find_reflectors(adjustment)
+    materials = find_materials(adjustment, fit)
     heard = {sounding.anchor for sounding in used if isinstance(sounding, Paths)}
     kept = [reflector for reflector in site.reflectors if reflector.anchor not in heard]
     refined = dataclasses.replace(
         adjustment.site(),
         reflectors=(*kept, *(discovery.reflector for discovery in discoveries)),
         wall_sigma_m=changes.wall_sigma_m() or site.wall_sigma_m,
+        wall_materials=(*materials, *site.wall_materials),
     )
     notes = changes.lines() + [discovery_line(discovery) for discovery in discoveries]
     return refined, notes, Trajectory(route.time_s, route.poses)

@@ -48,6 +48,14 @@ def best_fit(start: Adjustment) -> tuple[Adjustment, Fit]:
     return best, fit
 
 
+def fit_without(adjustment: Adjustment, walls: list[int]) -> Fit:
+    """Fit again with no echo from these walls, so that the drawing takes them back."""
+    adjustment.muted_walls = walls
+    for _ in range(_POLISHING_STEPS):
+        fit = adjustment.step()
+    return fit
+
+
 def _trials(now: Adjustment) -> list[_Trial]:
     """Copies with one suspected blunder mended, the best first."""
     predicted, trials = now.predict(1), []

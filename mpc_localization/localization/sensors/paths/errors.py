@@ -23,6 +23,7 @@ _CHIP_OFFSET_M, _CHIP_OFFSET_SIGMA_M, _CHIP_SCALE_SIGMA = 0.08, 0.1, 0.007
 _BIAS_SIGMA_M, _BIAS_DISTANCE_M, _LINKS_HELD = 0.025, 2.0, 8
 # A solid wall adds about its thickness to a length, and a hollow one next to nothing.
 _DELAY_PER_THICKNESS, _DELAY_M, _DELAY_SIGMA_M = 0.5, 0.015, 0.035
+_STATED_DELAY_SHARE = 0.2  # by which a stated one varies with the angle
 
 
 class PathErrors:
@@ -65,7 +66,11 @@ class PathErrors:
         shifts = np.full(len(turns), sigma_m)
         self.walls = parameters.declare(group, np.column_stack([shifts, turns]))
         delays_m = np.maximum(_DELAY_PER_THICKNESS * thickness_m, _DELAY_M)
-        self.delays = parameters.declare(group, np.maximum(delays_m, _DELAY_SIGMA_M), delays_m)
+        sigmas_m = np.maximum(delays_m, _DELAY_SIGMA_M)
+        for row, excess_m in site.stated("excess_length_m").items():
+            body = tracer.bodies[0][row]
+            delays_m[body], sigmas_m[body] = excess_m, _DELAY_M + _STATED_DELAY_SHARE * excess_m
+        self.delays = parameters.declare(group, sigmas_m, delays_m)
 
     def carry_bias(self, hypotheses: Hypotheses, anchor_id: int, gone_m: float) -> None:
         """Let a link's bias lose correlation over the way gone since it was last heard."""

@@ -8,7 +8,7 @@ from mpc_localization.arraytypes import FloatArray
 from mpc_localization.localization.sensors.paths.channel.sounding import Sounding, spreading_db
 
 _KNOTS_RAD = np.radians(np.arange(0.0, 181.0, 20.0))  # of the antenna's pattern
-_BOUNCE_DB, _BOUNCE_SIGMA_DB = -6.0, 3.0  # plaster or concrete, at a usual angle
+BOUNCE_DB, _BOUNCE_SIGMA_DB = -6.0, 3.0  # plaster or concrete, at a usual angle
 _SHADOW_DB, _SHADOW_EDGE_RAD = -24.0, math.radians(12)  # behind a human body
 _OPEN_SIGMA_DB, _SHADOW_SIGMA_DB, _PATTERN_WIDTH_RAD = 1.5, 5.0, math.radians(35)
 _COMMON_SIGMA_DB = 6.0  # of the loudest path, as a guess at the direct one
@@ -33,7 +33,7 @@ class Levels:
         closeness = np.exp(-np.abs(_KNOTS_RAD - _KNOTS_RAD[:, None]) / _PATTERN_WIDTH_RAD)
         prior = np.diag([_COMMON_SIGMA_DB, _BOUNCE_SIGMA_DB, _BOUNCE_SIGMA_DB, *sigmas]) ** 2
         prior[_PATTERN, _PATTERN] = sigmas * closeness * sigmas[:, None]
-        self._terms = np.array([0.0, _BOUNCE_DB, _BOUNCE_DB, *(is_worn * _SHADOW_DB * shadow)])
+        self._terms = np.array([0.0, BOUNCE_DB, BOUNCE_DB, *(is_worn * _SHADOW_DB * shadow)])
         self._prior_information = np.linalg.inv(prior)
         self._prior_pull = self._prior_information @ self._terms
         self._information, self._pull = np.zeros_like(prior), np.zeros(len(prior))

@@ -8,6 +8,7 @@ import numpy as np
 
 from mpc_localization.arraytypes import FloatArray, IntArray
 from mpc_localization.geometry import Site
+from mpc_localization.localization.sensors.paths.channel.levels import BOUNCE_DB
 
 
 @dataclass(frozen=True)
@@ -66,7 +67,6 @@ class WallLosses:
         self._losses_db = np.array(losses_db, float)
         self._log_prior = np.tile(np.log(prior), (count, 1))
         self._log_likelihood = np.zeros(self._log_prior.shape)
-        self.sightings = np.zeros(count)
         self._loss_db, self._variance, self._open = np.zeros((3, count + 1))
         self._open[-1] = 1.0
         self._summarise(np.arange(count))
@@ -115,7 +115,6 @@ class WallLosses:
         met = np.unique(wall)
         self._log_likelihood[met] *= 1 - weight.max() / MODEL.memory_snapshots
         np.add.at(self._log_likelihood, wall, MODEL.evidence_share * weight * np.log(ratios))
-        np.add.at(self.sightings, wall, (weight * np.maximum(due, found))[:, 0])
         self._summarise(met)
 
     def _summarise(self, walls: IntArray) -> None:
@@ -138,6 +137,10 @@ class Walls:
         self.reflecting = WallLosses(
             len(bodies), MODEL.reflection_losses_db, MODEL.reflection_prior
         )
+        for row, loss_db in site.stated("pass_loss_db").items():
+            self.passing.state(bodies[row], loss_db)
+        for row, loss_db in site.stated("reflection_loss_db").items():
+            self.reflecting.state(bodies[row], loss_db + BOUNCE_DB)
 
     def of(self, passed: IntArray, bounced: IntArray) -> Met:
         """For rays that go through some (..., n) walls and bounce on others."""
