@@ -113,6 +113,8 @@ class PathSearch:
         delays = self._bins.wrap(fit.delays)
         # Behind a wall the profile rises slowly, so a second part may start at the strongest path.
         onsets = float(delays.min()), float(delays[fit.power.argmax()])
+        if onsets[0] == onsets[1]:  # or later, as reverberation takes some bounces to build up
+            onsets = onsets[0], onsets[0] + float(self._decays.constants[0])
         fitted = fit_background(power, self._decays, onsets, earlier)
         return fitted or Background.white(max(noise, self._floor), count)
 
@@ -131,9 +133,13 @@ class PathSearch:
         needed = self._threshold(energy_now, len(fit.delays), _HYSTERESIS) * fit.energy / energy_now
         kept = survivors(fit, needed)
         merits = np.concatenate([(fit.evidence / needed)[kept], merit])
+        delays = np.concatenate([fit.delays[kept], delays])
+        if len(delays) > self._most_paths:  # late reverberation must not crowd out early paths
+            late = self._bins.wrap(delays) - self._bins.wrap(fit.delays).min()
+            merits *= np.exp(-late / self._decays.constants[0])
         best = np.argsort(-merits)[: self._most_paths]
         return (
-            np.concatenate([fit.delays[kept], delays])[best],
+            delays[best],
             np.concatenate([fit.power[kept], power[index]])[best],
             len(fit.delays) < self._most_paths and bool(merit.max(initial=0) > _DECISIVE),
         )

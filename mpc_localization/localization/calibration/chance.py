@@ -11,12 +11,12 @@ from mpc_localization.arraytypes import BoolArray, FloatArray
 from mpc_localization.localization.calibration.matching import Measured, candidates
 from mpc_localization.localization.calibration.predictions import Predictions
 
-_SHIFTS_RESOLUTIONS = np.outer([-1, 1], np.linspace(1.0, 4.0, 10)).ravel()
-_LEAST_RESOLUTION_M = 0.2  # for the shifts; finer radios have a plan's errors
-_WIDTH_RESOLUTIONS, _LEAST_WIDTH_M = 0.15, 0.03  # of a match
+# Of the echoes' lengths. Nearer ones would find a wall's lining, or the cupboards along it.
+_SHIFTS_M = np.append(0.0, np.outer([-1, 1], np.linspace(0.7, 2.5, 13)))
+_WIDTH_RESOLUTIONS, _LEAST_WIDTH_M = 0.15, 0.08  # of a match
 _STRONG_RANKS = 8.0  # over which a path's say falls to 1 / e: reverberation is weak
 _SIGNIFICANT = 2.5  # deviations of the displaced scores
-_LEAST_RAYS = 15  # with fewer, a wall is not judged
+_LEAST_RAYS = 15  # with fewer, a wall or the plan is not judged
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,13 +43,12 @@ class Control:
 def control(predicted: Predictions, measured: Measured, wall_count: int) -> Control:
     """Judge by the rays that bounce once, on a wall."""
     cell_m = float(measured.resolution_m.max())
-    shifts_m = np.append(0.0, _SHIFTS_RESOLUTIONS * max(cell_m, _LEAST_RESOLUTION_M))
     width_m = max(_WIDTH_RESOLUTIONS * cell_m, _LEAST_WIDTH_M)
-    pairs = candidates(predicted, measured, shifts_m.max() + 3 * width_m)
+    pairs = candidates(predicted, measured, _SHIFTS_M.max() + 3 * width_m)
     wall = np.where(predicted.order == 1, predicted.walls.max(axis=1, initial=-1), -1)
     # The direct path, and the floor's and the ceiling's, fit any plan and are spoken for.
     is_plain = (predicted.walls.max(axis=1, initial=-1) < 0)[pairs.ray]
-    taken = pairs.path[is_plain & (np.abs(pairs.residual_m) < 2 * width_m)]
+    taken = pairs.path[is_plain & (np.abs(pairs.residual_m) < width_m)]
     pairs = pairs.select((wall[pairs.ray] >= 0) & ~np.isin(pairs.path, taken))
     say = np.exp(-measured.rank[pairs.path] / _STRONG_RANKS)
     sigma_m = np.hypot(width_m, measured.sigma_m[pairs.path])
@@ -60,13 +59,13 @@ def control(predicted: Predictions, measured: Measured, wall_count: int) -> Cont
                 say * np.exp(-0.5 * ((pairs.residual_m - shift_m) / sigma_m) ** 2),
                 wall_count,
             )
-            for shift_m in shifts_m
+            for shift_m in _SHIFTS_M
         ]
     )
     is_judged = np.bincount(wall[wall >= 0], minlength=wall_count) >= _LEAST_RAYS
     leads, variances = scores[0] - scores[1:].mean(axis=0), scores[1:].var(axis=0)
     variances = np.maximum(variances, scores[1:].mean(axis=0) / 4 + 0.1)  # that of a count
-    if not is_judged.any():
+    if np.count_nonzero(wall >= 0) < _LEAST_RAYS:
         return Control(np.nan, np.full(wall_count, np.nan))
-    plan = float(leads[is_judged].sum() / np.sqrt(variances[is_judged].sum()))
+    plan = float(leads.sum() / np.sqrt(variances[np.unique(wall[wall >= 0])].sum()))
     return Control(plan, np.where(is_judged, leads / np.sqrt(variances), np.nan))

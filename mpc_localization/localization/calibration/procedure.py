@@ -121,7 +121,6 @@ def _refine(
         if moved_m < _LARGE_MOVE_M:
             break
     verdict = control(adjustment.predict(1), adjustment.measured, len(site.walls))
-    print(verdict)
     if verdict.is_chance:
         return site, [_CHANCE], Trajectory(route.time_s, route.poses)
     if verdict.unsupported.any():

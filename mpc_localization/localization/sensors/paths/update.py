@@ -34,7 +34,7 @@ from mpc_localization.localization.sensors.paths.yaw_vote import vote_on_yaw
 
 _USELESS_SHARE = 1e-3  # of snapshots have nothing to do with the pose
 _CUT_OFF_SURPRISE = 5.0  # at hearing an anchor where none of its rays arrive
-_CROWDED_M = 0.25  # at this resolution, unmapped neighbours halve what a second bounce is worth
+_CROWDED_M = 0.1  # at this resolution, unmapped neighbours halve what a second bounce is worth
 _REFLECTOR_VARIANCE = 0.03**2  # of a length by way of furniture, which is no point
 _LEAST_JITTER_M, _MOST_JITTER_M, _JITTER_RATE = 0.003, 0.3, 0.15  # the rate is for each snapshot
 _EAGER_STEPS, _LATER_EVERY = 150, 3  # the channel changes slowly, and learning takes time
