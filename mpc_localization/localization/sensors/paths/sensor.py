@@ -87,7 +87,7 @@ class PathSensor(Sensor):
         novelty, gone_m = self._novelty.of(measurement, self._context.platform.trail.travel_m)
         if not novelty:
             return None
-        detections = self._latest[measurement.anchor] = self._channel.hear(Sounding.of(measurement))
+        detections = self._latest[measurement.anchor] = self._channel.hear(Sounding.of(measurement), gone_m)
         self._delays.hear(hypotheses, measurement.anchor, detections.resolution_m)
         self.heard_s, self._first_s = measurement.time_s, min(self._first_s, measurement.time_s)
         self._keep_for_the_route(detections)
@@ -179,6 +179,7 @@ class PathSensor(Sensor):
 
     def forget_pose(self, was_given: bool) -> None:
         self._channel.detection.forget_rays()
+        self._channel.furniture.clear()
         if was_given:
             self._delays.forget()
             self._route.forget()
@@ -199,6 +200,7 @@ class PathSensor(Sensor):
 
         if estimate(errors.jitter) is not None:
             values["clutter_paths"] = channel.clutter.rate
+            values["furniture_echoes"] = sum(map(len, channel.furniture.values()))
             values["length_scatter_m"] = channel.noise.length_sigma_m
             values["length_jitter_m"] = self._update.jitter_m
             values["wall_loss_db"] = channel.levels.wall_loss_db

@@ -34,7 +34,9 @@ from mpc_localization.localization.sensors.paths.yaw_vote import vote_on_yaw
 
 _USELESS_SHARE = 1e-3  # of snapshots have nothing to do with the pose
 _CUT_OFF_SURPRISE = 5.0  # at hearing an anchor where none of its rays arrive
-_CROWDED_M = 0.1  # at this resolution, unmapped neighbours halve what a second bounce is worth
+_NATS_PER_DB = 0.3  # against a first path being direct, for each dB of a body's shadow
+_WORTH_EXPECTING = 0.1  # of a ray's detection probability
+_CROWDED_M = 0.17  # at this resolution, unmapped neighbours halve what a second bounce is worth
 _REFLECTOR_VARIANCE = 0.03**2  # of a length by way of furniture, which is no point
 _LEAST_JITTER_M, _MOST_JITTER_M, _JITTER_RATE = 0.003, 0.3, 0.15  # the rate is for each snapshot
 _EAGER_STEPS, _LATER_EVERY = 150, 3  # the channel changes slowly, and learning takes time
@@ -71,6 +73,7 @@ class _Prediction:
     met: Met
     margin_db: FloatArray
     due: FloatArray
+    direct_shadow_db: FloatArray
 
 
 class PathUpdate:
@@ -118,7 +121,7 @@ class PathUpdate:
         share = fallback.share(bool(hypotheses.confirmed[0]))
         first = fallback.weigh(hypotheses, detections, expected)
         by_echoes = association.evidence - detections.chance + math.log1p(-share)
-        by_first = first.log_ratio + math.log(share)
+        by_first = first.log_ratio + math.log(share) + prediction.direct_shadow_db * _NATS_PER_DB
         is_clear = prediction.rays.is_direct_clear
         is_excused = first.is_late & ~is_clear
         by_nothing = np.log(np.where(is_excused, FALLBACK.late_ratio, _USELESS_SHARE))
@@ -149,6 +152,9 @@ class PathUpdate:
                 self._learn(detections, prediction, association, learn)
             self._learn_jitter(hypotheses, jitter)
             if hypotheses.confirmed[0]:
+                if useful[0] > 0.5:
+                    due_m = prediction.blend.length_m[0, prediction.due[0] > _WORTH_EXPECTING]
+                    self._channel.follow_furniture(detections, due_m)
                 self._learn_walls(detections, prediction, association, learn * echo_trust[0])
                 self._channel.detection.learn_rays(
                     prediction.rays.rows[0], prediction.due[0], found[0]
@@ -171,11 +177,13 @@ class PathUpdate:
             loudest = np.where(rays.presence * met.open_share > 0.5, gain_db, -np.inf).argmax(axis=1)
             gain_db += np.take_along_axis(met.loss_db, loudest[:, None], axis=1)
         oriented = hypotheses.covariance[:, YAW, YAW, None] < KNOWN_YAW_VARIANCE
-        gain_db += oriented * levels.shadow_db(expected.bearing_rad)
+        shadow_db = oriented * levels.shadow_db(expected.bearing_rad)
+        gain_db += shadow_db
+        direct_db = np.take_along_axis(shadow_db, expected.distance_m.argmin(axis=1)[:, None], 1)
         blended = blend(expected, gain_db, met.open_share, detections.resolution_m)
         margin_db = self._channel.margin_db(sounding, blended.length_m, blended.gain_db)
         due = self._channel.detection.typical(margin_db) * blended.share * rays.presence
-        return _Prediction(rays, expected, blended, met, margin_db, due * met.open_share)
+        return _Prediction(rays, expected, blended, met, margin_db, due * met.open_share, direct_db[:, 0])
 
     def _pair(self, detections: Detections, prediction: _Prediction) -> Pairings:
         sounding, rays, blended = detections.sounding, prediction.rays, prediction.blend

@@ -29,10 +29,11 @@ class Clutter:
     """A Poisson intensity over excess length and strength: that of all paths, times a share.
 
     The first needs no pose, and is learnt always. The share is that of unassociated paths.
+    ``per_metre`` is the intensity of all paths over length alone, at those last heard.
     """
 
     def __init__(self) -> None:
-        self._snapshots = 0.0
+        self._snapshots, self.per_metre = 0.0, np.zeros(0)
         self._by_excess = np.zeros(len(_EXCESS_WIDTHS_M))
         self._by_cell, self._tried, self._unassociated = np.zeros((3, *_CELLS))
         self._share = np.tile(_PRIOR_SHARE, (_CELLS[0], 1))
@@ -42,8 +43,8 @@ class Clutter:
         """Mean number of clutter paths in a snapshot."""
         return float(np.vdot(self._by_cell, self._share) / max(self._snapshots, 1.0))
 
-    def hear(self, sounding: Sounding) -> tuple[FloatArray, float]:
-        """Count the paths. Returns the clutter's intensity, and the ``chance`` of a ``Detections``.
+    def hear(self, sounding: Sounding) -> tuple[FloatArray, FloatArray, float]:
+        """Count the paths. Returns the clutter's intensity and share, and the number of others.
 
         The intensity is (M,): per metre, per radian of each angle, and per dB if there are gains.
         """
@@ -53,6 +54,7 @@ class Clutter:
         self._by_excess = kept * self._by_excess + np.bincount(bins, None, len(self._by_excess))
         self._by_cell = kept * self._by_cell + _count(cells, None)
         intensity = ((self._by_excess + _PRIOR_PATHS) / _EXCESS_WIDTHS_M)[bins] / self._snapshots
+        self.per_metre = intensity.copy()
         if sounding.strength_db is not None:
             counts = self._by_cell + _PRIOR_PATHS
             intensity *= (counts / counts.sum(axis=1, keepdims=True) / _STRENGTH_WIDTHS_DB).take(
@@ -64,7 +66,7 @@ class Clutter:
         scale = (len(bins) + 1) / (usual + 1)
         explained = scale * (usual - self.rate)
         spans = math.prod(map(angle_span, sounding.quantities[1:]))
-        return intensity * share * (scale / spans), float(-np.log(share).sum() - explained)
+        return intensity * share * (scale / spans), share, float(explained)
 
     def learn(self, sounding: Sounding, unassociated: FloatArray, weight: float) -> None:
         """From each path's (M,) probability of being clutter."""

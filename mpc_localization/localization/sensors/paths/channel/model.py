@@ -1,6 +1,7 @@
 """All that is learnt of the radio channel, and what it makes of a ray and a path together."""
 
 import math
+from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +10,8 @@ from mpc_localization.arraytypes import FloatArray
 from mpc_localization.geometry import RayTracer
 from mpc_localization.localization.sensors.paths.channel.clutter import Clutter, angle_span
 from mpc_localization.localization.sensors.paths.channel.detection import DetectionProbability
+from mpc_localization.localization.sensors.paths.channel.furniture import MODEL as FURNITURE
+from mpc_localization.localization.sensors.paths.channel.furniture import Furniture
 from mpc_localization.localization.sensors.paths.channel.levels import Levels
 from mpc_localization.localization.sensors.paths.channel.noise import Noise
 from mpc_localization.localization.sensors.paths.channel.sounding import Sounding
@@ -49,14 +52,29 @@ class Channel:
         self.levels = Levels(field_of_view_rad)
         self.detection = DetectionProbability()
         self.clutter = Clutter()
+        self.furniture: defaultdict[int, Furniture] = defaultdict(Furniture)
         self.noise = Noise()
 
-    def hear(self, sounding: Sounding) -> Detections:
-        """Work out what does not depend on the pose."""
+    def hear(self, sounding: Sounding, gone_m: float = 0.0) -> Detections:
+        """Work out what does not depend on the pose, ``gone_m`` after the anchor's last paths."""
         self.levels.meet(sounding)
-        clutter, chance = self.clutter.hear(sounding)
+        clutter, share, explained = self.clutter.hear(sounding)
         variance, resolution_m = self.noise.variance(sounding), self.noise.resolution_m(sounding)
-        return Detections(sounding, variance, clutter, chance, resolution_m)
+        furniture = self.furniture[sounding.anchor]
+        furniture.advance(gone_m)
+        odds = furniture.intensity(sounding.length_m, variance[0]) / (share * self.clutter.per_metre)
+        odds = np.minimum(odds, FURNITURE.most_odds) * (len(sounding.quantities) == 1)
+        chance = float(np.log((1 / share + odds) / (1 + odds)).sum()) - explained
+        return Detections(sounding, variance, clutter * (1 + odds), chance, resolution_m)
+
+    def follow_furniture(self, detections: Detections, due_m: FloatArray) -> None:
+        """From the paths that lie far from all the lengths due. Angles need no such help."""
+        sounding = detections.sounding
+        if len(sounding.quantities) == 1:
+            furniture = self.furniture[sounding.anchor]
+            apart_m = np.abs(sounding.length_m - due_m[:, None]).min(axis=0, initial=math.inf)
+            is_stray = apart_m > FURNITURE.apart_resolutions * detections.resolution_m
+            furniture.learn(sounding.length_m, detections.variance[0], is_stray)
 
     def margin_db(
         self, sounding: Sounding, length_m: FloatArray, gain_db: FloatArray
