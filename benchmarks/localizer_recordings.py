@@ -5,8 +5,11 @@ Only `labyrinth-uwb` is measured (UWB ranges and wheel odometry; it runs without
 shares no code with ours. Paths come from the default estimator. The last table degrades
 `nist-l-room` to look like a 60 GHz campaign, with 20 seeds: poses 0.5 m and 1 s apart, 0.1 m and
 1.5 degrees of scatter, no elevation, no SNR, an anchor turned by 1.6 degrees, missed paths, and
-four in five paths clutter, half of it lasting.
+four in five paths clutter, half of it lasting. The *sparse* rows are nearer to a real campaign:
+most echoes are missed, the direct path is gone for poses on end, and the plan has only four walls.
 """
+
+import itertools
 
 import numpy as np
 
@@ -33,15 +36,15 @@ def _figures(outcome: Outcome) -> list[str]:
 
 def _degraded(clean: Case) -> str:
     rows = []
-    cases = [as_measured(clean, seed) for seed in range(_SEEDS)]
-    for method in ("mixture", "wilding"):
+    for is_sparse, method in itertools.product((False, True), ("mixture", "wilding")):
+        cases = [as_measured(clean, seed, is_sparse) for seed in range(_SEEDS)]
         runs = [case.locate(localizer__method=method) for case in cases]
         errors = np.concatenate([run.score.error_m for run in runs])
         statuses = [run.status.values for run in runs if run.status]
         turns = [values.get("anchor_1_yaw_error_deg") for values in statuses]
         rows.append(
             [
-                method,
+                f"{method}, sparse" if is_sparse else method,
                 float(np.percentile(errors, 90)),
                 max(run.score.percentile(90) for run in runs),
                 float(errors.max()),

@@ -7,10 +7,12 @@ median on each line-of-sight link; floor and ceiling echoes lie there too. A wal
 one or two bounces on the plan, at least 1.1 m behind the first path. It is matched by a path
 within 0.15 m, after the ranges' known bias of 0.22 m is taken off. For chance, each link's echoes
 are moved together by a random 0.3 to 1.5 m either way, 2,000 times; p is the share of those draws
-that match as well as the plan does.
+that match as well as the plan does. A chip's range has a bias of its own on each link, so the last
+column measures echoes behind each snapshot's first path instead.
 """
 
 import csv
+import dataclasses
 import itertools
 
 import numpy as np
@@ -39,7 +41,7 @@ def run() -> str:
     with (folder / "links.csv").open() as file:
         links = {int(row["anchor"]): row for row in csv.DictReader(file)}
     clear = [anchor for anchor, row in links.items() if row["condition"] == "LOS"]
-    echoes_m = {}
+    echoes_m, direct_m = {}, {a: float(row["true_distance_m"]) + BIAS_M for a, row in links.items()}
     for anchor, row in links.items():
         rays = tracer.trace(anchor, np.array([float(row["tag_x_m"]), float(row["tag_y_m"]), 0]))
         echoes_m[anchor] = rays.length_m[rays.order > 0] + BIAS_M
@@ -64,6 +66,7 @@ def run() -> str:
                 second,
                 _match([(by_link[anchor], echoes_m[anchor]) for anchor in clear]),
                 _match([(by_link[anchor], echoes_m[anchor]) for anchor in links]),
+                _match([(_behind_first(by_link[a], direct_m[a]), echoes_m[a]) for a in links]),
             ]
         )
     figure = pulse_figure(_learn(snapshots), snapshots[0].bandwidth_hz)
@@ -74,6 +77,7 @@ def run() -> str:
         "second peak (dB)",
         "wall echoes matched, line of sight",
         "all links",
+        "the same, behind the first path",
     ]
     return f"{table(header, rows)}\n\n![The learnt pulse](pictures/dw1000_pulse.png)"
 
@@ -83,6 +87,10 @@ def _learn(snapshots: list[ImpulseResponse]) -> Pulse:
     for snapshot in snapshots:
         learner.add(snapshot)
     return learner.pulse()
+
+
+def _behind_first(found: list[Paths], direct_m: float) -> list[Paths]:
+    return [dataclasses.replace(p, length_m=p.length_m - p.length_m[0] + direct_m) for p in found]
 
 
 def _second_peak_db(found: list[Paths]) -> str:

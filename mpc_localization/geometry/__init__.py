@@ -3,7 +3,14 @@
 from mpc_localization.geometry.motion import Heading, Odometry, Trajectory
 from mpc_localization.geometry.pose import Pose, wrap_angle
 from mpc_localization.geometry.rays import Rays
-from mpc_localization.geometry.site import AccessPoint, Anchor, PathLoss, Reflector, Site, WallMaterial
+from mpc_localization.geometry.site import (
+    AccessPoint,
+    Anchor,
+    PathLoss,
+    Reflector,
+    Site,
+    WallMaterial,
+)
 from mpc_localization.geometry.tracer import RayTracer
 from mpc_localization.geometry.virtual_anchors import VirtualAnchors
 
@@ -19,7 +26,7 @@ __all__ = [
     "Reflector",
     "Site",
     "Trajectory",
-    "WallMaterial",
     "VirtualAnchors",
+    "WallMaterial",
     "wrap_angle",
 ]

@@ -48,7 +48,9 @@ def _neighbours(walls: FloatArray) -> tuple[IntArray, IntArray]:
     """Pairs of rows that come near each other, found without trying all pairs."""
     counts = np.minimum(segments.segment_lengths(walls) / _STEP_M + 2, _MOST_POINTS).astype(int)
     rows = np.repeat(np.arange(len(walls)), counts)
-    shares = (np.arange(len(rows)) - np.repeat(counts.cumsum() - counts, counts)) / (counts - 1)[rows]
+    shares = (np.arange(len(rows)) - np.repeat(counts.cumsum() - counts, counts)) / (counts - 1)[
+        rows
+    ]
     points = walls[rows, :2] + shares[:, None] * (walls[rows, 2:] - walls[rows, :2])
     pairs = rows[cKDTree(points).query_pairs(THICKEST_M + _STEP_M / 2, output_type="ndarray")]
     pairs = np.unique(pairs[pairs[:, 0] != pairs[:, 1]], axis=0).reshape(-1, 2)

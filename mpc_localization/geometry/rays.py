@@ -40,7 +40,9 @@ class Rays:
 
     def select(self, which: BoolArray) -> "Rays":
         """Some of the rays."""
-        arrays = {name: value for name, value in vars(self).items() if name not in ("anchor", "point")}
+        arrays = {
+            name: value for name, value in vars(self).items() if name not in ("anchor", "point")
+        }
         return replace(self, **{name: value[which] for name, value in arrays.items()})
 
 

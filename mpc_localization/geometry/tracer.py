@@ -58,7 +58,7 @@ class RayTracer:
 
     @cached_property
     def bodies(self) -> tuple[IntArray, FloatArray]:
-        """For each row of the site's walls: the first face of its wall, and that wall's thickness."""
+        """For each row of the site's walls: the first face of its wall, and its thickness."""
         return wall_bodies(self.site.walls)
 
     def virtual_anchors(self, anchor_id: int) -> VirtualAnchors:

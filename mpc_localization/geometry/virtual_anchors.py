@@ -150,7 +150,9 @@ class _PlanImages:
 
     def trace(self, tracer: BeamTracer, anchor: Anchor) -> None:
         known: dict[tuple[int, ...], int] = {}
-        beams = tracer.cells(np.array(anchor.position[:2], float), self._max_order, self._max_passes)
+        beams = tracer.cells(
+            np.array(anchor.position[:2], float), self._max_order, self._max_passes
+        )
         for count, (beam, cells) in enumerate(beams):
             if count > MAX_BEAMS:
                 raise InputError(

@@ -35,7 +35,9 @@ class MixtureLocalizer:
         self._check = MeasurementCheck(site)
         self._site = site if use_anchors else dataclasses.replace(site, anchors=(), reflectors=())
         self._settings, limits = settings, settings.localizer
-        self._tracer = RayTracer(self._site, limits.max_order, limits.max_length_m, limits.max_passes)
+        self._tracer = RayTracer(
+            self._site, limits.max_order, limits.max_length_m, limits.max_passes
+        )
         self._mounting = Mounting(settings.antenna)
         self.reset()
 
@@ -187,8 +189,8 @@ class MixtureLocalizer:
             for sensor in self._sensors.values():
                 sensor.forget_pose(was_given=False)
         elif not best.confirmed and monitor.confirms(best, resolution):
-            if not self._finest.is_inconclusive(time_s):
-                hypotheses.confirmed[:] = same_pose(hypotheses, resolution)
+            is_conclusive = not self._finest.is_inconclusive(time_s)
+            hypotheses.confirmed[:] = same_pose(hypotheses, resolution) & is_conclusive
         is_doubted = any(
             radio.doubts(time_s)
             for radio in self._radios

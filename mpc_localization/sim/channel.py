@@ -149,7 +149,7 @@ class ChannelModel:
         source = np.array(anchor.position)
         rays = self._tracer.trace(anchor_id, point)
         if self._tracer.max_passes:
-            rays = rays.select(self._passing[rays.passes].all(axis=1))
+            rays = rays.select(self._passing[rays.passes].prod(axis=1) > 0)
             excess_m = self._excess_m[rays.passes].sum(axis=1)
             rays = dataclasses.replace(rays, length_m=rays.length_m + excess_m)
         people = np.array([person.position(time_s) for person in self._people]).reshape(-1, 2)

@@ -84,7 +84,9 @@ class Adjustment:
     def predict(self, max_order: int | None = None) -> Predictions:
         """The rays of the site and the route as they stand."""
         tracer, view_rad = self.tracer(max_order), math.radians(self._settings.field_of_view_deg)
-        return predict(tracer, self.unknowns, self.soundings, self.antennas(), view_rad, self.muted_walls)
+        return predict(
+            tracer, self.unknowns, self.soundings, self.antennas(), view_rad, self.muted_walls
+        )
 
     def merit(self) -> float:
         """The log-posterior as things stand, for comparing one state with another."""

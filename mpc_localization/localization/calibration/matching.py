@@ -59,7 +59,9 @@ class Measured:
         loss_db = -np.nan_to_num(gain_db) - 20 * np.log10(np.maximum(length, 0.1))
         loss_db = np.where(np.isfinite(gain_db), loss_db, length)
         rank = np.argsort(np.lexsort([loss_db, sounding_of])) - starts[sounding_of]
-        return cls(starts, sounding_of, length, sigma, aoa, aod, gain_db, rank, np.array(resolutions))
+        return cls(
+            starts, sounding_of, length, sigma, aoa, aod, gain_db, rank, np.array(resolutions)
+        )
 
     @property
     def is_coarse(self) -> bool:

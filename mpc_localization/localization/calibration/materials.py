@@ -61,7 +61,9 @@ def _incidence(met: IntArray, count: int) -> sparse.csc_matrix:
     return sparse.csc_matrix((np.ones(len(ray)), (ray, met[ray, column])), (len(met), count))
 
 
-def _fit_losses(meetings: sparse.csr_matrix, sounding: IntArray, level_db: FloatArray) -> FloatArray:
+def _fit_losses(
+    meetings: sparse.csr_matrix, sounding: IntArray, level_db: FloatArray
+) -> FloatArray:
     """Ridge regression of ``level = its sounding's level - meetings @ losses``."""
     own = _incidence(np.unique(sounding, return_inverse=True)[1][:, None], len(np.unique(sounding)))
     target_db = level_db + _USUAL_LOSS_DB * np.asarray(meetings.sum(axis=1)).ravel()

@@ -70,7 +70,9 @@ def predict(
     lengths = joined("length_m") + of_anchor([a.length_offset_m for a in anchors])
     is_range = of_anchor([isinstance(s, Range) for s in soundings])
     is_walled = (joined("passes") >= 0).any(axis=1)
-    is_heard = (np.abs(aoa) <= field_of_view_rad / 2) & ~np.isin(joined("walls"), muted_walls).any(1)
+    is_heard = (np.abs(aoa) <= field_of_view_rad / 2) & ~np.isin(joined("walls"), muted_walls).any(
+        1
+    )
     kept = np.flatnonzero(np.where(is_range, (order == 0) & ~is_walled, is_heard))
     anchor_columns = of_anchor([unknowns.anchor(a.id) for a in anchors])
     anchor_ids = of_anchor([a.id for a in anchors])[kept]

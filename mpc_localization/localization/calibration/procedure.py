@@ -12,9 +12,9 @@ from mpc_localization.geometry import Heading, Odometry, Pose, Site, Trajectory
 from mpc_localization.localization import Integrity, LocalizerSettings, smooth
 from mpc_localization.localization.calibration.adjustment import Adjustment
 from mpc_localization.localization.calibration.chance import control
-from mpc_localization.localization.calibration.materials import find_materials
 from mpc_localization.localization.calibration.changes import Changes, discovery_line
 from mpc_localization.localization.calibration.levels import calibrate_wifi
+from mpc_localization.localization.calibration.materials import find_materials
 from mpc_localization.localization.calibration.predictions import Sounding
 from mpc_localization.localization.calibration.reflectors import find_reflectors
 from mpc_localization.localization.calibration.route import Route

@@ -13,6 +13,8 @@ from mpc_localization.localization.filter.parameters import Parameters
 from mpc_localization.localization.filter.state import MOTION_SIZE
 from mpc_localization.localization.motion.mounting import Mounting
 from mpc_localization.localization.sensors.paths.association import Pairings, associate
+from mpc_localization.localization.sensors.paths.channel.sounding import Sounding
+from mpc_localization.localization.sensors.paths.channel.walls import Walls
 from mpc_localization.localization.sensors.paths.errors import PathErrors
 from mpc_localization.localization.sensors.paths.expected import expect
 from mpc_localization.localization.sensors.paths.ray_table import RayTable
@@ -24,22 +26,29 @@ POSE = np.array([4.1, 2.3, 0.4])
 class Model:
     """The measurement model at ``POSE``, as a function of the state."""
 
-    def __init__(self):
+    def __init__(self, passes=0, pose=POSE):
         self.parameters = Parameters()
-        self.errors = PathErrors(SITE, self.parameters)
-        self.table = RayTable(RayTracer(SITE), self.errors, 1.2)
-        self.rays = self.table.near(1, POSE[None, :2])
-        self.hypotheses = one([*POSE, *np.zeros(MOTION_SIZE - 3)])
+        tracer = RayTracer(SITE, max_passes=passes)
+        self.errors = PathErrors(tracer, self.parameters)
+        self.table = RayTable(tracer, self.errors, Walls(SITE, tracer.bodies[0]), 1.2)
+        nothing = np.zeros((5, 0))
+        self.sounding = Sounding(
+            0, 1, tuple(range(5)), *[nothing] * 3, None, None, None, passes > 0
+        )
+        self.rays = self.table.near(1, pose[None, :2])
+        self.hypotheses = one([*pose, *np.zeros(MOTION_SIZE - 3)])
         self.expect()
 
     def expect(self, mean=None):
         state = self.hypotheses if mean is None else one(mean)
         mounting = Mounting(AntennaSettings(z=1.2, yaw_deg=30))
-        return expect(state, self.errors, self.rays, SITE.anchors[0], mounting, (0, 1, 2, 3, 4))
+        return expect(state, self.errors, self.rays, SITE.anchors[0], mounting, self.sounding)
 
 
-def test_the_measurement_jacobian():
-    model = Model()
+@pytest.mark.parametrize(("passes", "pose"), [(0, POSE), (3, np.array([7.5, 5.5, 0.4]))])
+def test_the_measurement_jacobian(passes, pose):
+    model = Model(passes, pose)
+    assert (model.rays.passed >= 0).any() == bool(passes)
     mean = model.hypotheses.mean[0] + np.random.default_rng(0).normal(
         0, 0.01, len(model.hypotheses.mean[0])
     )

@@ -52,7 +52,9 @@ class PathErrors:
         self.yaw: dict[int, int] = {}
         is_calibrated = any(anchor.length_offset_m for anchor in site.anchors)
         self.ranging = parameters.declare(
-            Group(2), [_CHIP_OFFSET_SIGMA_M, _CHIP_SCALE_SIGMA], [_CHIP_OFFSET_M * (not is_calibrated), 0.0]
+            Group(2),
+            [_CHIP_OFFSET_SIGMA_M, _CHIP_SCALE_SIGMA],
+            [_CHIP_OFFSET_M * (not is_calibrated), 0.0],
         )
         biases = parameters.declare(
             Group(_LINKS_HELD, is_local=True), np.full(len(site.anchors), _BIAS_SIGMA_M)

@@ -9,7 +9,12 @@ from mpc_localization.geometry import Anchor
 from mpc_localization.localization.filter.hypotheses import Hypotheses
 from mpc_localization.localization.filter.state import YAW
 from mpc_localization.localization.motion.mounting import Mounting
-from mpc_localization.localization.sensors.paths.channel.sounding import AOA_AZ, AOA_EL, AOD_AZ, Sounding
+from mpc_localization.localization.sensors.paths.channel.sounding import (
+    AOA_AZ,
+    AOA_EL,
+    AOD_AZ,
+    Sounding,
+)
 from mpc_localization.localization.sensors.paths.errors import PathErrors
 from mpc_localization.localization.sensors.paths.ray_table import RayRows
 
@@ -45,7 +50,7 @@ def expect(
     mounting: Mounting,
     sounding: Sounding,
 ) -> Expected:
-    """Predict what a sounding measures from each virtual anchor, as the estimated walls place it."""
+    """Predict what is measured from each virtual anchor, as the estimated walls place it."""
     parameters, quantities = errors.parameters, sounding.quantities
     ranging = np.array([*errors.ranging[::-1], errors.bias[anchor.id]])
     chip_slots = parameters.slots(hypotheses, ranging).tolist() if sounding.is_ranged else []
@@ -109,6 +114,4 @@ def expect(
     direct_jacobian[:, :2] += away / range_m[:, None]
     for row, slot in turns:
         jacobian[:, row, :, slot] = -1.0
-    return Expected(
-        value, jacobian, length_m, bearing, range_m + shift_m, direct_jacobian
-    )
+    return Expected(value, jacobian, length_m, bearing, range_m + shift_m, direct_jacobian)

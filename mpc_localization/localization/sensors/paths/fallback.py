@@ -65,7 +65,9 @@ class Fallback:
         """Whether the plan has lately fitted no better than chance."""
         return self._learnt > MODEL.idle_share
 
-    def weigh(self, hypotheses: Hypotheses, detections: Detections, expected: Expected) -> FirstPath:
+    def weigh(
+        self, hypotheses: Hypotheses, detections: Detections, expected: Expected
+    ) -> FirstPath:
         """Before the update."""
         rows, length_m = expected.direct_jacobian, float(detections.sounding.length_m[0])
         variance = float(detections.variance[0, 0]) + MODEL.bias_m**2
@@ -75,7 +77,12 @@ class Fallback:
         log_density = np.log(_PEAK / np.sqrt(spread)) - (_FREEDOM + 1) / 2 * np.log1p(
             squared / _FREEDOM
         )
-        return FirstPath(log_density + math.log(MODEL.chance_span_m), length_m > expected.direct_m, length_m, variance)
+        return FirstPath(
+            log_density + math.log(MODEL.chance_span_m),
+            length_m > expected.direct_m,
+            length_m,
+            variance,
+        )
 
     def correct(
         self,

@@ -123,7 +123,9 @@ class PathScores:
         best = np.argsort(-worth, kind="stable")[:_MOST_RAYS]
         return best[: max(np.count_nonzero(worth[best]), 1)]
 
-    def _table(self, blur_m: float, longest_m: float, shadows_db: FloatArray) -> tuple[FloatArray, float]:
+    def _table(
+        self, blur_m: float, longest_m: float, shadows_db: FloatArray
+    ) -> tuple[FloatArray, float]:
         detections, channel, sounding = self._detections, self._channel, self._detections.sounding
         variance = detections.variance[0] + (
             blur_m**2 + _PLAN_VARIANCE + (detections.resolution_m / 6) ** 2
@@ -166,7 +168,8 @@ class PathPlaces(PlaceModel):
         self._guesses_m: dict[tuple[float, ...], FloatArray] = {}
         self._sources = [
             PathScores(
-                detections, channel, tracer.virtual_anchors(detections.sounding.anchor), mounting)
+                detections, channel, tracer.virtual_anchors(detections.sounding.anchor), mounting
+            )
             for detections in snapshots
         ]
         self.box = box_in_reach(tracer.site, [(s.reach_m, s.anchor.id) for s in self._sources])

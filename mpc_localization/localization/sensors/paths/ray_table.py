@@ -16,6 +16,7 @@ MAX_RAYS = 28  # for each anchor; weaker ones are seldom detected
 _CELL_M = 0.15  # visibility is looked up again after a move of about this much
 _AROUND_M = 0.25 * np.array([[0, 0], [1, 0], [0, 1], [-1, 0], [0, -1]])
 _FIRST_CAPACITY = 256
+_WEAKEST_THROUGH = 12.0  # times weaker than the best ray, beyond which one through walls is lost
 _EDGE_PRESENCE = 0.6  # of a ray that goes through other walls a step away
 # Radio passes thin walls, and a map's walls may be knee high: a blocked direct path may be there.
 BLOCKED_PRESENCE, _BLOCKED_BOUNCES = 0.15, 1.0
@@ -127,7 +128,10 @@ class RayTable:
         met = self._walls.of(rays.passes, self._bodies[rays.walls])
         weakness = rays.length_m * 2.0**rays.order * 10 ** (met.loss_db / 20) / met.open_share
         keys = _keys(rays)
-        strongest = np.argsort(weakness, kind="stable")[:MAX_RAYS].tolist()
+        is_worth = met.open_share * weakness < _WEAKEST_THROUGH * weakness.min(initial=np.inf)
+        is_worth |= (rays.passes < 0).all(axis=1)
+        by_strength = np.argsort(weakness, kind="stable")
+        strongest = by_strength[is_worth[by_strength]][:MAX_RAYS].tolist()
         rows = [self._rows.get(keys[k]) or self._describe(keys[k], rays, k) for k in strongest]
         presence = around[rays.ids[strongest]].tolist()
         if not len(rays) or rays.order[0] > 0 or 0 not in strongest:

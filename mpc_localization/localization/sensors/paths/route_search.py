@@ -116,7 +116,10 @@ class RouteSearch:
             step, now = now.step_to(stop.dead_reckoned), stop.dead_reckoned
             gone_m, drift = math.hypot(step.x, step.y), state[DRIFT_PER_M] * step.x
             move = complex(step.x, step.y) * (1 + state[ODOMETRY_SCALE]) * cmath.exp(0.5j * drift)
-            pose, back_m = pose.compose(Pose(move.real, move.imag, step.yaw + drift)), back_m + gone_m
+            pose, back_m = (
+                pose.compose(Pose(move.real, move.imag, step.yaw + drift)),
+                back_m + gone_m,
+            )
             away = complex(pose.x, pose.y) - centre
             ring_m = stop.scores.ring_m(offset_m)
             if abs(ring_m - abs(away)) < MODEL.most_pull_m and away:
@@ -132,7 +135,8 @@ class RouteSearch:
 
 
 def _peaks(scores: FloatArray, reach: int, least: float) -> list[int]:
-    left, peaks = scores.copy(), []
+    left = scores.copy()
+    peaks: list[int] = []
     while len(peaks) < MODEL.rivals and left.max() > least:
         peaks.append(int(left.argmax()))
         left[(peaks[-1] + np.arange(-reach, reach + 1)) % len(left)] = -math.inf

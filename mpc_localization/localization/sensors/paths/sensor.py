@@ -13,15 +13,16 @@ from mpc_localization.localization.filter.resolution import Resolution
 from mpc_localization.localization.integrity import Evidence
 from mpc_localization.localization.interface import AnchorView
 from mpc_localization.localization.sensors.interface import Context, Fit, Report, Sensor
+from mpc_localization.localization.sensors.paths.barriers import Barriers
 from mpc_localization.localization.sensors.paths.channel.model import Channel, Detections
 from mpc_localization.localization.sensors.paths.channel.novelty import Novelty, echo_share
 from mpc_localization.localization.sensors.paths.channel.sounding import Sounding
+from mpc_localization.localization.sensors.paths.control import Control
 from mpc_localization.localization.sensors.paths.delays import Delays
 from mpc_localization.localization.sensors.paths.errors import PathErrors
 from mpc_localization.localization.sensors.paths.place_scores import PathPlaces, PathScores
-from mpc_localization.localization.sensors.paths.route_search import RouteSearch
-from mpc_localization.localization.sensors.paths.barriers import Barriers
 from mpc_localization.localization.sensors.paths.ray_table import RayTable
+from mpc_localization.localization.sensors.paths.route_search import RouteSearch
 from mpc_localization.localization.sensors.paths.update import PathUpdate
 from mpc_localization.radio import Paths
 
@@ -87,7 +88,9 @@ class PathSensor(Sensor):
         novelty, gone_m = self._novelty.of(measurement, self._context.platform.trail.travel_m)
         if not novelty:
             return None
-        detections = self._latest[measurement.anchor] = self._channel.hear(Sounding.of(measurement), gone_m)
+        detections = self._latest[measurement.anchor] = self._channel.hear(
+            Sounding.of(measurement), gone_m
+        )
         self._delays.hear(hypotheses, measurement.anchor, detections.resolution_m)
         self.heard_s, self._first_s = measurement.time_s, min(self._first_s, measurement.time_s)
         self._keep_for_the_route(detections)
@@ -161,7 +164,7 @@ class PathSensor(Sensor):
 
     def doubts(self, time_s: float) -> bool:
         """First paths alone bear out no pose, unless they come from three anchors."""
-        is_idle = self._update.fallback.is_in_force
+        is_idle = self._update.are_echoes_idle
         return is_idle and 0 < len(self._heard_of_late(time_s)) < _ANCHORS_FOR_RANGES
 
     def _heard_of_late(self, time_s: float) -> list[int]:
@@ -180,6 +183,7 @@ class PathSensor(Sensor):
     def forget_pose(self, was_given: bool) -> None:
         self._channel.detection.forget_rays()
         self._channel.furniture.clear()
+        self._update.control = Control()
         if was_given:
             self._delays.forget()
             self._route.forget()
@@ -191,7 +195,7 @@ class PathSensor(Sensor):
             f"anchor {key} repeats itself, and is ignored" for key in sorted(self._novelty.frozen)
         ]
 
-        if self._update.fallback.is_in_force and len(self._context.site.walls):
+        if self._update.are_echoes_idle and len(self._context.site.walls):
             warnings.append("the plan fits no better than chance, so only first paths are used")
 
         def estimate(number: int) -> float | None:
@@ -199,6 +203,7 @@ class PathSensor(Sensor):
             return self._parameters.value(hypotheses, number) if is_held else None
 
         if estimate(errors.jitter) is not None:
+            values["lead_over_chance"] = self._update.control.lead
             values["clutter_paths"] = channel.clutter.rate
             values["furniture_echoes"] = sum(map(len, channel.furniture.values()))
             values["length_scatter_m"] = channel.noise.length_sigma_m

@@ -19,6 +19,7 @@ from mpc_localization.localization.sensors.paths.channel.clutter import angle_sp
 from mpc_localization.localization.sensors.paths.channel.model import Channel, Detections
 from mpc_localization.localization.sensors.paths.channel.sounding import AOA_AZ, AOD_AZ, AOD_EL
 from mpc_localization.localization.sensors.paths.channel.walls import Met, Sightings
+from mpc_localization.localization.sensors.paths.control import Control
 from mpc_localization.localization.sensors.paths.errors import PathErrors
 from mpc_localization.localization.sensors.paths.expected import Expected, expect
 from mpc_localization.localization.sensors.paths.fallback import MODEL as FALLBACK
@@ -86,13 +87,18 @@ class PathUpdate:
         self._table, self._errors = table, errors
         self._channel, self._mounting = channel, mounting
         self._learning_steps = 0
-        self._onset, self.fallback = Onset(), Fallback()
+        self._onset, self.fallback, self.control = Onset(), Fallback(), Control()
         self._jitter_variance = float(errors.parameters.prior_variance[errors.jitter])
 
     @property
     def jitter_m(self) -> float:
         """The error that all lengths of a snapshot share, as two-way ranging gives them."""
         return math.sqrt(self._jitter_variance)
+
+    @property
+    def are_echoes_idle(self) -> bool:
+        """Whether the plan has lately fitted no better than chance."""
+        return self.fallback.is_in_force or self.control.is_chance
 
     def apply(
         self,
@@ -122,8 +128,10 @@ class PathUpdate:
         first = fallback.weigh(hypotheses, detections, expected)
         by_echoes = association.evidence - detections.chance + math.log1p(-share)
         by_first = first.log_ratio + math.log(share) + prediction.direct_shadow_db * _NATS_PER_DB
+        if len(detections.sounding.quantities) > 1:  # with angles, the direct ray stands out alone
+            by_first[:] = -math.inf
         is_clear = prediction.rays.is_direct_clear
-        is_excused = first.is_late & ~is_clear
+        is_excused = first.is_late & ~is_clear & hypotheses.confirmed
         by_nothing = np.log(np.where(is_excused, FALLBACK.late_ratio, _USELESS_SHARE))
         evidence = np.logaddexp(np.logaddexp(by_echoes, by_first), by_nothing)
         useful, ranged = np.exp(by_echoes - evidence), np.exp(by_first - evidence)
@@ -134,6 +142,14 @@ class PathUpdate:
         order = prediction.rays.wall_bounces + prediction.rays.level_bounces
         crowding = 1 + np.maximum(order - 1, 0) * (detections.resolution_m / _CROWDED_M)
         ray_trust = (trust * useful)[:, None] * np.where(order, echo_trust[:, None] / crowding, 1.0)
+        if hypotheses.confirmed[0] and len(detections.sounding.quantities) == 1:
+            once = (order[0] == 1) & (prediction.rays.wall_bounces[0] == 1)
+            errors = association.error[0, 0, once], association.error_variance[0, 0, once]
+            weight = float(trust[0] * echo_trust[0] * (useful[0] + ranged[0]))
+            self.control.learn(
+                *errors, pairings.fitness[0, once], pairings.detection[0, once], weight
+            )
+            ray_trust[prediction.rays.wall_bounces > 0] *= self.control.trust
         change, hypotheses.covariance = association.correction(ray_trust)
         hypotheses.mean += change
         before = hypotheses.mean - change
@@ -159,22 +175,24 @@ class PathUpdate:
                 self._channel.detection.learn_rays(
                     prediction.rays.rows[0], prediction.due[0], found[0]
                 )
-        return PathOutcome(evidence, penalty, is_excused, prediction.rays.rows, found, prediction.due)
+        return PathOutcome(
+            evidence, penalty, is_excused, prediction.rays.rows, found, prediction.due
+        )
 
     def _predict(self, hypotheses: Hypotheses, detections: Detections) -> _Prediction:
         sounding, levels = detections.sounding, self._channel.levels
         rays = self._table.near(sounding.anchor, hypotheses.mean[:, :2])
         anchor = self._anchors[sounding.anchor]
-        expected = expect(
-            hypotheses, self._errors, rays, anchor, self._mounting, sounding
-        )
+        expected = expect(hypotheses, self._errors, rays, anchor, self._mounting, sounding)
         gain_db = levels.open_gain_db(
             anchor.id, expected.distance_m, rays.wall_bounces, rays.level_bounces
         )
         met = self._channel.walls.of(rays.passed, rays.bounced)
         gain_db -= met.loss_db
         if sounding.is_ranged:  # the loudest ray sets the chip's gain
-            loudest = np.where(rays.presence * met.open_share > 0.5, gain_db, -np.inf).argmax(axis=1)
+            loudest = np.where(rays.presence * met.open_share > 0.5, gain_db, -np.inf).argmax(
+                axis=1
+            )
             gain_db += np.take_along_axis(met.loss_db, loudest[:, None], axis=1)
         oriented = hypotheses.covariance[:, YAW, YAW, None] < KNOWN_YAW_VARIANCE
         shadow_db = oriented * levels.shadow_db(expected.bearing_rad)
@@ -183,7 +201,9 @@ class PathUpdate:
         blended = blend(expected, gain_db, met.open_share, detections.resolution_m)
         margin_db = self._channel.margin_db(sounding, blended.length_m, blended.gain_db)
         due = self._channel.detection.typical(margin_db) * blended.share * rays.presence
-        return _Prediction(rays, expected, blended, met, margin_db, due * met.open_share, direct_db[:, 0])
+        return _Prediction(
+            rays, expected, blended, met, margin_db, due * met.open_share, direct_db[:, 0]
+        )
 
     def _pair(self, detections: Detections, prediction: _Prediction) -> Pairings:
         sounding, rays, blended = detections.sounding, prediction.rays, prediction.blend
@@ -252,7 +272,9 @@ class PathUpdate:
         weights = weight * blended.share[0] * (rays.presence[0] == 1)
         due = channel.detection.of_rays(rays.rows[0], prediction.due[0], self._table.capacity)
         sightings = Sightings(prediction.margin_db[0], due, found, surprise_db, weights)
-        channel.walls.passing.learn(rays.passed[0], sightings, channel.detection.typical, scatter_db)
+        channel.walls.passing.learn(
+            rays.passed[0], sightings, channel.detection.typical, scatter_db
+        )
         channel.walls.reflecting.learn(
             rays.bounced[0], sightings, channel.detection.typical, scatter_db
         )

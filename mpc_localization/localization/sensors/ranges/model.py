@@ -55,6 +55,9 @@ class RangeModel:
     excess_scatters: float = 5.0  # the least of that
     excess_slope: float = 0.5  # its change for each metre of travel
     excess_jump_share: float = 0.2  # of readings, in which another echo takes over
+    detour_share: float = 0.05  # prior, of blocked readings that are the plan's shortest echo
+    detour_sigma_m: float = 0.1  # of such a reading: weak, and off walls that are a little off
+    detour_distance_m: float = 0.5  # over which that error lasts
 
     # The pose.
     tempering: float = 0.7  # of the likelihood, for what the model misses

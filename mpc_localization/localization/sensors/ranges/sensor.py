@@ -11,6 +11,7 @@ from mpc_localization.localization.filter.hypotheses import Hypotheses
 from mpc_localization.localization.filter.resolution import Resolution
 from mpc_localization.localization.integrity import Evidence
 from mpc_localization.localization.sensors.interface import Context, Fit, Report, Sensor
+from mpc_localization.localization.sensors.ranges.detours import Detours
 from mpc_localization.localization.sensors.ranges.errors import BIAS, OFFSET, SCALE, RangeErrors
 from mpc_localization.localization.sensors.ranges.links import (
     BLOCKED,
@@ -70,6 +71,7 @@ class RangeSensor(Sensor):
             for anchor in site.anchors
         }
         self._sight = RayTracer(site, 0) if len(site.walls) else None
+        self._detours = Detours(site, context.mounting.height_m)
         columns = np.array([link.columns for link in self._links.values()])
         self._setup = SetupCheck(context, self._errors, columns)
         self._first_s = math.inf
@@ -148,6 +150,11 @@ class RangeSensor(Sensor):
             link.anchor.id, float(innovation[0] + hypotheses.mean[0, slots[BIAS]])
         )
         hypotheses.tilt(cross, found.slope, found.curvature)
+        if self._sight is not None and found.states[0, BLOCKED] > 0.5 and innovation[0] > 0:
+            excess_m = innovation - spread * found.slope + grazing_m
+            otherwise = self._model.excess_density(np.abs(excess_m), self._errors.scatter_m)
+            trust = found.states[:, BLOCKED] * min(gone_m / MODEL.detour_distance_m, 1.0)
+            self._detours.correct(hypotheses, link.anchor, rows, excess_m, noise, otherwise, trust)
         places = [link.anchor.position[:2] for link in self._fresh]
         model = self._context.platform.model
         if model != "wheeled" and is_one_sided(hypotheses, places):

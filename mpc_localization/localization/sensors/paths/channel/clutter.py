@@ -22,6 +22,7 @@ _LEAST_SHARE = 0.05  # however clean the past, a stray path must not be fatal
 _LEAST_FIRST_SHARE = 0.2  # the direct path may be blocked at any moment
 _BARE_STRENGTH_DB = 9.0  # given to paths that have no gain
 _MEMORY = 200.0  # snapshots
+_SECTORS, _SECTOR_MEMORY, _PRIOR_IN_SECTOR = 18, 4.0, 1.0  # of azimuth; snapshots; paths
 _AZIMUTH_SPAN_RAD, _ELEVATION_SPAN_RAD = 2 * math.pi, 1.0
 
 
@@ -35,6 +36,7 @@ class Clutter:
     def __init__(self) -> None:
         self._snapshots, self.per_metre = 0.0, np.zeros(0)
         self._by_excess = np.zeros(len(_EXCESS_WIDTHS_M))
+        self._by_sector: dict[tuple[int, int], FloatArray] = {}
         self._by_cell, self._tried, self._unassociated = np.zeros((3, *_CELLS))
         self._share = np.tile(_PRIOR_SHARE, (_CELLS[0], 1))
 
@@ -60,6 +62,9 @@ class Clutter:
             intensity *= (counts / counts.sum(axis=1, keepdims=True) / _STRENGTH_WIDTHS_DB).take(
                 cells
             )
+        for row, quantity in enumerate(sounding.quantities):
+            if quantity in (AOA_AZ, AOD_AZ):
+                intensity *= self._by_azimuth(sounding, row)
         share = self._share.take(cells)
         # Anchors near and far give different numbers of paths, so the count sets the scale.
         usual = self._by_cell.sum() / self._snapshots
@@ -67,6 +72,17 @@ class Clutter:
         explained = scale * (usual - self.rate)
         spans = math.prod(map(angle_span, sounding.quantities[1:]))
         return intensity * share * (scale / spans), share, float(explained)
+
+    def _by_azimuth(self, sounding: Sounding, row: int) -> FloatArray:
+        """(M,) over an even spread: paths crowd along a corridor, and toward a hall's pillars."""
+        key, known = (sounding.anchor, sounding.quantities[row]), ~sounding.missing[row]
+        sectors = (sounding.value[row] / _AZIMUTH_SPAN_RAD * _SECTORS).round().astype(
+            int
+        ) % _SECTORS
+        seen = self._by_sector.setdefault(key, np.zeros(_SECTORS))
+        seen += np.bincount(sectors[known], minlength=_SECTORS) - seen / _SECTOR_MEMORY
+        counts = seen + _PRIOR_IN_SECTOR
+        return np.where(known, (counts / counts.mean())[sectors], 1.0)
 
     def learn(self, sounding: Sounding, unassociated: FloatArray, weight: float) -> None:
         """From each path's (M,) probability of being clutter."""

@@ -22,7 +22,7 @@ class FurnitureModel:
     proof_m: float = 0.4  # of travel, over which a track earns its strength
     longest_gap_m: float = 0.3  # without a path, after which it ends
     apart_resolutions: float = 0.6  # from every ray, for a path to count as stray
-    most_odds: float = 6.0  # over common clutter, so that a wall's echo can still reclaim a path
+    most_odds: float = 10.0  # over common clutter, so that a wall's echo can still reclaim a path
 
 
 MODEL = FurnitureModel()

@@ -62,7 +62,9 @@ class Channel:
         variance, resolution_m = self.noise.variance(sounding), self.noise.resolution_m(sounding)
         furniture = self.furniture[sounding.anchor]
         furniture.advance(gone_m)
-        odds = furniture.intensity(sounding.length_m, variance[0]) / (share * self.clutter.per_metre)
+        odds = furniture.intensity(sounding.length_m, variance[0]) / (
+            share * self.clutter.per_metre
+        )
         odds = np.minimum(odds, FURNITURE.most_odds) * (len(sounding.quantities) == 1)
         chance = float(np.log((1 / share + odds) / (1 + odds)).sum()) - explained
         return Detections(sounding, variance, clutter * (1 + odds), chance, resolution_m)

@@ -1,0 +1,129 @@
+"""Echoes through walls and among furniture, and what is said where they tell nothing."""
+
+import dataclasses
+
+import numpy as np
+import pytest
+from support.localizer import ROOM, circle, quick_case
+
+from benchmarks.buildings import fits_by_chance, in_another_room
+from benchmarks.honesty import mark
+from benchmarks.localizer_faults import as_measured, with_new_odometry
+from benchmarks.localizer_runs import Case, scenario
+from mpc_localization.geometry import Anchor, RayTracer, Site, Trajectory, WallMaterial, segments
+from mpc_localization.localization import Integrity, LocalizerSettings
+from mpc_localization.localization.calibration import calibrate
+from mpc_localization.localization.sensors.paths.channel.furniture import Furniture
+from mpc_localization.localization.sensors.paths.channel.walls import Sightings, Walls
+from mpc_localization.radio import Paths, Range
+
+
+@pytest.fixture(scope="module")
+def flat():
+    return Case.simulated(scenario("several_rooms", 30))
+
+
+def test_one_anchor_serves_several_rooms(flat):
+    marks = mark(flat, flat.locate())
+    assert not flat.site.wall_materials
+    assert marks.error_m < 0.08 and marks.is_honest and marks.is_available
+    assert marks.error_m < mark(flat, flat.locate(localizer__max_passes=0)).error_m / 1.5
+
+
+def test_calibrate_finds_what_a_wall_passes(flat):
+    settings = LocalizerSettings.from_values(flat.values, strict=False)
+    site = calibrate(flat.site, flat.cut(0, 18).measurements, settings, truth=flat.truth).site
+    assert site.stated("pass_loss_db")[5] == pytest.approx(3.0, abs=2)
+
+
+@pytest.mark.parametrize(("loss_db", "is_open"), [(3.0, True), (14.0, True), (99.0, False)])
+def test_a_walls_loss_is_learnt_from_gains_and_from_misses(loss_db, is_open):
+    passing, met = Walls(ROOM, np.arange(6)).passing, np.array([[2]])
+
+    def detection(margin_db):
+        return 0.9 / (1 + np.exp((5 - margin_db) / 3))
+
+    for _ in range(40):
+        now = passing.of(met)
+        due, found = detection(30 - now.loss_db) * now.open_share, np.array([float(is_open)])
+        ray = Sightings(30 - now.loss_db, due, found, now.loss_db - loss_db, np.ones(1))
+        passing.learn(met, ray, detection, 4.0)
+    now = passing.of(met)
+    assert (now.open_share[0] > 0.95) if is_open else (now.open_share[0] < 0.05)
+    assert not is_open or now.loss_db[0] == pytest.approx(loss_db, abs=1)
+
+
+def test_a_stated_material_is_where_learning_starts():
+    stated = WallMaterial((4, 0.1), pass_loss_db=60), WallMaterial((0, 3), pass_loss_db=2)
+    walls = Walls(dataclasses.replace(ROOM, wall_materials=stated), np.arange(6))
+    steel, board = (walls.passing.of(np.array([row])) for row in (0, 5))
+    assert steel.open_share < 0.05 and board.open_share > 0.99
+    assert board.loss_db == pytest.approx(2, abs=0.6)
+
+
+def test_an_echo_that_persists_is_followed_and_a_passing_one_is_not():
+    furniture, rng, variance = Furniture(), np.random.default_rng(0), np.full(2, 0.02**2)
+    for step in range(20):
+        furniture.advance(0.05)
+        lengths_m = np.array([8 + 0.035 * step, rng.uniform(12, 30)])
+        furniture.learn(lengths_m, variance, np.ones(2, bool))
+    furniture.advance(0.05)
+    lasting, passing = furniture.intensity(np.array([8.7, lengths_m[1]]), variance)
+    assert len(furniture) == 1 and lasting > 5 and passing < 0.01
+
+
+@pytest.mark.parametrize(("anchors", "state"), [(4, Integrity.TRACKING), (1, Integrity.DEGRADED)])
+def test_where_echoes_say_nothing_first_paths_carry_on_and_it_says_so(anchors, state):
+    inside = [(1, 1, 2), (8, 1, 2), (5.5, 6, 2), (1, 5.5, 2)][:anchors]
+    site = dataclasses.replace(ROOM, anchors=[Anchor(n, at) for n, at in enumerate(inside)])
+    rng = np.random.default_rng(0)
+
+    def scrambled(item):
+        if not isinstance(item, Range):
+            return item
+        lengths_m = item.range_m + np.r_[0, np.sort(rng.uniform(1, 15, 8))]
+        return Paths(item.time_s, item.anchor, lengths_m, bandwidth_hz=2e9)
+
+    case = quick_case(circle(12, radius=1, rate_hz=5), site, radio="ranges").changed(scrambled)
+    outcome = case.locate()
+    assert outcome.worst_m() < 0.35 and mark(case, outcome).misled == 0
+    assert outcome.estimates[-1].integrity is state
+    assert "fits no better than chance" in " ".join(outcome.status.warnings)
+
+
+def test_a_range_behind_steel_is_the_shortest_echo_and_is_used():
+    room = segments.ring_walls(np.array([(0, 0), (20, 0), (20, 8), (0, 8)], float))
+    site = Site(np.vstack([room, (4, 2, 4, 6)]), anchors=[Anchor(1, (1, 4, 1.2))])
+    times, tracer = np.arange(0, 20, 0.1), RayTracer(site)
+    truth = Trajectory(times, np.column_stack([6 + 0.5 * times, 0 * times + 3, 0 * times]))
+    case = quick_case(truth, site, radio="ranges").changed(
+        lambda m: (
+            Range(m.time_s, 1, tracer.trace(1, (*truth.at(m.time_s)[:2], 1.2)).length_m.min())
+            if isinstance(m, Range)
+            else m
+        )
+    )
+    blind = dataclasses.replace(case, site=dataclasses.replace(site, walls=site.walls[4:]))
+    assert case.locate().score.rms_m < 0.7 * blind.locate().score.rms_m
+
+
+@pytest.mark.usefixtures("shared_data")
+class TestOnOutsideRecordings:
+    @pytest.mark.parametrize(("radio", "most_m"), [("2ghz", 0.05), ("chip", 0.15)])
+    def test_one_anchor_in_a_traced_office_with_and_without_a_start(self, radio, most_m):
+        case = Case.recorded(f"traced-office-one-anchor/{radio}")
+        for marks in (mark(case, case.locate()), mark(case, case.locate(from_start=False), 10)):
+            assert marks.error_m < most_m and marks.is_honest and marks.is_available
+
+    @pytest.mark.parametrize("name", ["sound-hard", "sound-soft"])
+    def test_measured_sound_tells_its_own_room_from_another(self, name):
+        case = Case.recorded(name)
+        runs = [mark(one, one.locate()) for one in (with_new_odometry(case, n) for n in range(5))]
+        assert np.mean([one.error_m for one in runs]) < 0.15
+        other = in_another_room(case)
+        assert mark(other, other.locate()).misled < 0.01
+        assert fits_by_chance(other) and not fits_by_chance(case)
+
+    def test_sparse_paths_with_angles_mislead_seldom(self):
+        cases = [as_measured(Case.recorded("nist-l-room"), n, is_sparse=True) for n in range(4)]
+        assert np.mean([mark(case, case.locate()).misled for case in cases]) < 0.01
