@@ -125,5 +125,5 @@ class TestOnOutsideRecordings:
         assert fits_by_chance(other) and not fits_by_chance(case)
 
     def test_sparse_paths_with_angles_mislead_seldom(self):
-        cases = [as_measured(Case.recorded("nist-l-room"), n, is_sparse=True) for n in range(4)]
+        cases = [as_measured(Case.recorded("nist-l-room"), n, is_sparse=True) for n in range(10)]
         assert np.mean([mark(case, case.locate()).misled for case in cases]) < 0.01

@@ -37,6 +37,7 @@ _USELESS_SHARE = 1e-3  # of snapshots have nothing to do with the pose
 _CUT_OFF_SURPRISE = 5.0  # at hearing an anchor where none of its rays arrive
 _NATS_PER_DB = 0.3  # against a first path being direct, for each dB of a body's shadow
 _WORTH_EXPECTING = 0.1  # of a ray's detection probability
+_AGE_TO_EXCUSE = 10  # updates; else any junk would fit a new hypothesis behind a wall
 _CROWDED_M = 0.17  # at this resolution, unmapped neighbours halve what a second bounce is worth
 _REFLECTOR_VARIANCE = 0.03**2  # of a length by way of furniture, which is no point
 _LEAST_JITTER_M, _MOST_JITTER_M, _JITTER_RATE = 0.003, 0.3, 0.15  # the rate is for each snapshot
@@ -131,7 +132,8 @@ class PathUpdate:
         if len(detections.sounding.quantities) > 1:  # with angles, the direct ray stands out alone
             by_first[:] = -math.inf
         is_clear = prediction.rays.is_direct_clear
-        is_excused = first.is_late & ~is_clear & hypotheses.confirmed
+        is_proven = hypotheses.confirmed | (hypotheses.age > _AGE_TO_EXCUSE)
+        is_excused = first.is_late & ~is_clear & is_proven
         by_nothing = np.log(np.where(is_excused, FALLBACK.late_ratio, _USELESS_SHARE))
         evidence = np.logaddexp(np.logaddexp(by_echoes, by_first), by_nothing)
         useful, ranged = np.exp(by_echoes - evidence), np.exp(by_first - evidence)
