@@ -17,12 +17,12 @@ class WallModel:
 
     # Plasterboard and wood, brick, concrete; then steel, or concrete with steel in it.
     pass_losses_db: tuple[float, ...] = (0, 2, 4, 7, 10, 14, 19, 25)
-    pass_prior: tuple[float, ...] = (0.1, 0.17, 0.17, 0.14, 0.1, 0.07, 0.05, 0.03, 0.17)
+    pass_prior: tuple[float, ...] = (0.04, 0.08, 0.11, 0.11, 0.11, 0.09, 0.08, 0.08, 0.3)
     # Beyond the building's mean: steel, masonry, thin boards; then a curtain, or a stale plan.
     reflection_losses_db: tuple[float, ...] = (-6, -3, 0, 3, 6, 10)
     reflection_prior: tuple[float, ...] = (0.08, 0.2, 0.4, 0.2, 0.06, 0.03, 0.03)
     stated_sigma_db: float = 2.0  # of a loss that the site states; it varies with the angle
-    evidence_share: float = 0.25  # of a ray's likelihood: its fading and its furniture last
+    evidence_share: float = 0.5  # of a ray's likelihood: its fading and its furniture last
     memory_snapshots: float = 300.0  # in which the wall is met; doors open and close
     least_open: float = 0.03  # so that a wall that seemed opaque can prove otherwise
 
