@@ -11,6 +11,7 @@ from mpc_localization.localization.calibration.matching import reliability
 from mpc_localization.localization.sensors.paths.channel.sounding import spreading_db
 
 OPAQUE_DB = 40.0
+_NAMES = "pass_loss_db", "reflection_loss_db"
 _LEAST_PATHS = 25
 _LEAST_RELIABILITY = 0.5
 _OPAQUE_SHARE = 0.05  # of the direct rays through a wall, that chance alone matches
@@ -19,7 +20,7 @@ _GAIN_CONTROL_SIGMA_DB = 10.0  # between soundings; a chip scales each one anew
 
 
 def find_materials(adjustment: Adjustment, fit: Fit) -> tuple[WallMaterial, ...]:
-    """One for each wall that enough paths have met."""
+    """One for each wall that enough paths have met. What the site states is left as it is."""
     predicted, measured, site = fit.predicted, adjustment.measured, adjustment.site()
     count, bodies = len(site.walls), np.append(adjustment.tracer().bodies[0], -1)
     is_sure = reliability(predicted, measured, adjustment.scale) > _LEAST_RELIABILITY
@@ -39,6 +40,7 @@ def find_materials(adjustment: Adjustment, fit: Fit) -> tuple[WallMaterial, ...]
     is_lone = (predicted.order == 0) & ((predicted.passes >= 0).sum(axis=1) == 1)
     wall_of = predicted.passes.max(axis=1, initial=-1)
     materials = []
+    stated = {name: bodies[list(site.stated(name))] for name in _NAMES}
     for wall in np.unique(bodies[:-1]).tolist():
         known: dict[str, float] = {}
         direct = np.flatnonzero(is_lone & (wall_of == wall))
@@ -48,6 +50,7 @@ def find_materials(adjustment: Adjustment, fit: Fit) -> tuple[WallMaterial, ...]
             known["pass_loss_db"] = losses_db[wall]
         if bounced[:, wall].nnz >= _LEAST_PATHS:
             known["reflection_loss_db"] = losses_db[count + wall]
+        known = {name: loss for name, loss in known.items() if wall not in stated[name]}
         if known:
             x, y = site.walls[wall].reshape(2, 2).mean(axis=0).tolist()
             rounded = {name: round(max(float(loss), 0.0), 1) for name, loss in known.items()}

@@ -133,7 +133,7 @@ def _refine(
         adjustment.site(),
         reflectors=(*kept, *(discovery.reflector for discovery in discoveries)),
         wall_sigma_m=changes.wall_sigma_m() or site.wall_sigma_m,
-        wall_materials=(*materials, *site.wall_materials),
+        wall_materials=(*site.wall_materials, *materials),
     )
     notes = changes.lines() + [discovery_line(discovery) for discovery in discoveries]
     return refined, notes, Trajectory(route.time_s, route.poses)

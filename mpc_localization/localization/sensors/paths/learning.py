@@ -1,0 +1,98 @@
+"""Teaches the channel model what the best hypothesis has made of a snapshot."""
+
+import math
+
+import numpy as np
+
+from mpc_localization.localization.filter.hypotheses import Hypotheses
+from mpc_localization.localization.sensors.paths.association import (
+    Association,
+)
+from mpc_localization.localization.sensors.paths.channel.model import Channel, Detections
+from mpc_localization.localization.sensors.paths.channel.walls import Sightings
+from mpc_localization.localization.sensors.paths.prediction import Prediction
+from mpc_localization.localization.sensors.paths.ray_table import (
+    RayTable,
+)
+
+_WORTH_EXPECTING = 0.1  # of a ray's detection probability
+_LEAST_JITTER_M, _MOST_JITTER_M, _JITTER_RATE = 0.003, 0.3, 0.15  # the rate is for each snapshot
+_EAGER_STEPS, _LATER_EVERY = 150, 3  # the channel changes slowly, and learning takes time
+
+
+class Learner:
+    """``jitter_variance`` is of the error that all lengths of a snapshot share."""
+
+    def __init__(self, table: RayTable, channel: Channel, jitter_variance: float) -> None:
+        self._table, self._channel, self.jitter_variance = table, channel, jitter_variance
+        self._steps = 0
+
+    def learn_channel(
+        self,
+        detections: Detections,
+        prediction: Prediction,
+        association: Association,
+        weight: float,
+    ) -> None:
+        """Clutter, detection, noise and levels, which hold anywhere."""
+        self._steps += 1
+        if self._steps >= _EAGER_STEPS and self._steps % _LATER_EVERY:
+            return
+        channel, sounding, rays = self._channel, detections.sounding, prediction.rays
+        unassociated = np.maximum(1 - association.probability[0].sum(axis=0), 0.0)
+        channel.clutter.learn(sounding, unassociated, weight)
+        probability = weight * association.probability[0]
+        trials = weight * prediction.blend.share[0] * (rays.presence[0] == 1)
+        trials *= prediction.met.open_share[0]
+        channel.detection.learn_curve(
+            prediction.margin_db[0], trials, probability.sum(axis=1) * (trials > 0)
+        )
+        channel.noise.learn(
+            sounding, association.error[0], association.error_variance[0], probability
+        )
+        if sounding.gain_db is not None:
+            channel.levels.learn(
+                sounding.anchor,
+                (rays.wall_bounces[0], rays.level_bounces[0]),
+                prediction.expected.bearing_rad[0],
+                sounding.gain_db - prediction.blend.gain_db[0, :, None],
+                # A weak ray is seen only when it happens to be strong, which would bias the fit.
+                probability * np.minimum(2 * prediction.due[0, :, None], 1.0),
+            )
+
+    def follow_furniture(self, detections: Detections, prediction: Prediction) -> None:
+        """Under a pose that the walls' echoes bear out."""
+        due_m = prediction.blend.length_m[0, prediction.due[0] > _WORTH_EXPECTING]
+        self._channel.follow_furniture(detections, due_m)
+
+    def learn_walls(
+        self,
+        detections: Detections,
+        prediction: Prediction,
+        association: Association,
+        weight: float,
+    ) -> None:
+        """What each wall passes and reflects, under a confirmed pose."""
+        channel, rays, gain_db = self._channel, prediction.rays, detections.sounding.gain_db
+        probability, blended = association.probability[0], prediction.blend
+        found = probability.sum(axis=1)
+        surprise_db, scatter_db = np.zeros(len(found)), None
+        if gain_db is not None:
+            surprise_db = probability @ gain_db / (found + 1e-9) - blended.gain_db[0]
+            scatter_db = channel.levels.scatter_db
+        weights = weight * blended.share[0] * (rays.presence[0] == 1)
+        due = channel.detection.of_rays(rays.rows[0], prediction.due[0], self._table.capacity)
+        sightings = Sightings(prediction.margin_db[0], due, found, surprise_db, weights)
+        channel.walls.passing.learn(
+            rays.passed[0], sightings, channel.detection.typical, scatter_db
+        )
+        channel.walls.reflecting.learn(
+            rays.bounced[0], sightings, channel.detection.typical, scatter_db
+        )
+
+    def learn_jitter(self, hypotheses: Hypotheses, slot: int) -> None:
+        """A scoring step: the estimate's square should be the variance that it removed."""
+        removed = self.jitter_variance - hypotheses.covariance[0, slot, slot]
+        surplus = (hypotheses.mean[0, slot] ** 2 - removed) / self.jitter_variance
+        variance = self.jitter_variance * math.exp(_JITTER_RATE * min(surplus, 4.0))
+        self.jitter_variance = min(max(variance, _LEAST_JITTER_M**2), _MOST_JITTER_M**2)

@@ -1,0 +1,108 @@
+"""What each hypothesis expects of a snapshot, and how each ray would pair with each path."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from mpc_localization.arraytypes import FloatArray
+from mpc_localization.geometry import wrap_angle
+from mpc_localization.localization.filter.hypotheses import Hypotheses
+from mpc_localization.localization.filter.state import KNOWN_YAW_VARIANCE, YAW
+from mpc_localization.localization.motion.mounting import Mounting
+from mpc_localization.localization.sensors.paths.association import (
+    Pairings,
+)
+from mpc_localization.localization.sensors.paths.channel.clutter import angle_span
+from mpc_localization.localization.sensors.paths.channel.model import Channel, Detections
+from mpc_localization.localization.sensors.paths.channel.sounding import AOA_AZ, AOD_AZ, AOD_EL
+from mpc_localization.localization.sensors.paths.channel.walls import Met
+from mpc_localization.localization.sensors.paths.errors import PathErrors
+from mpc_localization.localization.sensors.paths.expected import Expected, expect
+from mpc_localization.localization.sensors.paths.ray_table import (
+    RayRows,
+    RayTable,
+)
+from mpc_localization.localization.sensors.paths.unresolved import Blend, blend
+
+_REFLECTOR_VARIANCE = 0.03**2  # of a length by way of furniture, which is no point
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    """For B hypotheses and K rays.
+
+    Attributes:
+        met: what the walls on each ray's way do to it.
+        margin_db: (B, K) how far above the floor it should be.
+        due: (B, K) the probability that a typical ray like it is among the paths.
+        direct_shadow_db: (B,) what the wearer's body takes from the direct ray.
+    """
+
+    rays: RayRows
+    expected: Expected
+    blend: Blend
+    met: Met
+    margin_db: FloatArray
+    due: FloatArray
+    direct_shadow_db: FloatArray
+
+
+class Predictor:
+    """Joins the plan's rays and the channel model."""
+
+    def __init__(
+        self, table: RayTable, errors: PathErrors, channel: Channel, mounting: Mounting
+    ) -> None:
+        self._anchors = {anchor.id: anchor for anchor in table.tracer.site.anchors}
+        self._table, self._errors = table, errors
+        self._channel, self._mounting = channel, mounting
+
+    def predict(self, hypotheses: Hypotheses, detections: Detections) -> Prediction:
+        """Lengths, angles, gains and chances of detection."""
+        sounding, levels = detections.sounding, self._channel.levels
+        rays = self._table.near(sounding.anchor, hypotheses.mean[:, :2])
+        anchor = self._anchors[sounding.anchor]
+        expected = expect(hypotheses, self._errors, rays, anchor, self._mounting, sounding)
+        gain_db = levels.open_gain_db(
+            anchor.id, expected.distance_m, rays.wall_bounces, rays.level_bounces
+        )
+        met = self._channel.walls.of(rays.passed, rays.bounced)
+        gain_db -= met.loss_db
+        if sounding.is_ranged:  # the loudest ray sets the chip's gain
+            loudest = np.where(rays.presence * met.open_share > 0.5, gain_db, -np.inf).argmax(
+                axis=1
+            )
+            gain_db += np.take_along_axis(met.loss_db, loudest[:, None], axis=1)
+        oriented = hypotheses.covariance[:, YAW, YAW, None] < KNOWN_YAW_VARIANCE
+        shadow_db = oriented * levels.shadow_db(expected.bearing_rad)
+        gain_db += shadow_db
+        direct_db = np.take_along_axis(shadow_db, expected.distance_m.argmin(axis=1)[:, None], 1)
+        blended = blend(expected, gain_db, met.open_share, detections.resolution_m)
+        margin_db = self._channel.margin_db(sounding, blended.length_m, blended.gain_db)
+        due = self._channel.detection.typical(margin_db) * blended.share * rays.presence
+        return Prediction(
+            rays, expected, blended, met, margin_db, due * met.open_share, direct_db[:, 0]
+        )
+
+    def pair(self, detections: Detections, prediction: Prediction) -> Pairings:
+        """All that association needs."""
+        sounding, rays, blended = detections.sounding, prediction.rays, prediction.blend
+        value, jacobian = prediction.expected.value, prediction.expected.jacobian
+        value[:, 0], jacobian[:, 0] = blended.length_m, blended.length_jacobian
+        residual = sounding.value[:, None, :] - value[..., None]
+        ray_variance = np.zeros(value.shape)
+        ray_variance[:, 0] = blended.variance + _REFLECTOR_VARIANCE * (1 - rays.known_course)
+        variance = detections.variance[:, None, :] + ray_variance[..., None]
+        for row, quantity in enumerate(sounding.quantities[1:], start=1):
+            if quantity in (AOA_AZ, AOD_AZ):
+                residual[:, row] = wrap_angle(residual[:, row])
+            unknown = sounding.missing[row] | (
+                (rays.known_course[..., None] == 0) & (quantity in (AOD_AZ, AOD_EL))
+            )
+            if unknown.any():  # such an angle fits a ray just as well as it fits clutter
+                residual[:, row][unknown] = 0.0
+                variance[:, row][unknown] = angle_span(quantity) ** 2 / (2 * math.pi)
+        detection = self._channel.detection.of_rays(rays.rows, prediction.due, self._table.capacity)
+        fitness = self._channel.fitness(detections, blended.gain_db, prediction.met.variance)
+        return Pairings(jacobian, residual, variance, detection, fitness)
