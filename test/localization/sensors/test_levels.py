@@ -216,6 +216,14 @@ def test_a_site_with_more_access_points_than_slots_and_far_from_the_origin():
     assert run.score.inside_ellipse > 0.8
 
 
+def test_a_start_without_a_pose_stays_within_the_walls():
+    scenarios = [
+        read_scenario("office").with_values({"duration_s": 16, "seed": n}) for n in range(4)
+    ]
+    runs = [localize(simulate(one), one.localizer_values(), start=False) for one in scenarios]
+    assert np.mean([run.score.error_m[-1] for run in runs]) < 2.5
+
+
 def test_slow_odometry_loses_no_step(lap):
     slow = [i for i in lap if not (isinstance(i, Odometry) and i.time_s % 1)]
     assert localize(lap, items=slow).score.error_m[:6].max() < 0.5

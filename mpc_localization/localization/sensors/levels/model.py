@@ -57,6 +57,7 @@ class LevelModel:
     least_missed_share: float = 0.05  # of scans, for even the loudest
 
     # The pose.
+    region_m: float = 2.0  # of travel, for which being outside the site counts once
     density_spacings: float = 0.6  # the width of the ground about a box where robots drive
     density_weight: float = 0.5  # of that prior, for each shadowing distance driven
     heavy_walls_db: float = 5.0  # of shadowing, beyond which a level is mostly that of the room

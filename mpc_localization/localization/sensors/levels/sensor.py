@@ -103,6 +103,8 @@ class LevelSensor(Sensor):
             )
         if not self._table.is_ambiguous and self._spacing_m and shadowing.gone_m < math.inf:
             log_likelihood += self._use_proximity(hypotheses, readings)
+        share = min(shadowing.gone_m / MODEL.region_m, 1.0) * (shadowing.repeats == 1)
+        log_likelihood += share * self._region.log_prior(hypotheses.mean[:, :2])
         hypotheses.bound(slots.path_loss[EXPONENT], *_EXPONENT_LIMITS)
         hypotheses.bound(slots.path_loss[WALL_LOSS], *_WALL_LOSS_LIMITS_DB)
         hypotheses.bound(slots.path_loss[LOSS_PER_M], MODEL.least_loss_db_m, math.inf)

@@ -61,7 +61,7 @@ class Learner:
             )
 
     def follow_furniture(self, detections: Detections, prediction: Prediction) -> None:
-        """Under a pose that the walls' echoes bear out."""
+        """Under a pose that the snapshot bears out."""
         due_m = prediction.blend.length_m[0, prediction.due[0] > _WORTH_EXPECTING]
         self._channel.follow_furniture(detections, due_m)
 

@@ -119,7 +119,10 @@ class PathSensor(Sensor):
         # What fits no hypothesis at all is junk, and must not choose between them.
         relevance = (1 + math.tanh(log_ratio.max() / 2)) / 2
         log_likelihood = _TEMPERING * relevance * np.maximum(trust, _LEAST_NOVELTY) * log_ratio
-        if hypotheses.confirmed[0] and (log_ratio[0] > 0 or outcome.is_excused[0]):
+        is_sound = hypotheses.confirmed[0] and not self._context.platform.is_contradicted(
+            hypotheses
+        )
+        if is_sound and (log_ratio[0] > 0 or outcome.is_excused[0]):
             # Furniture's echoes last for metres, and flatter some wrong pose all that way.
             rivals = ~hypotheses.confirmed
             lead = log_likelihood[rivals] - log_likelihood[0]

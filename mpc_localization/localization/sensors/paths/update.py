@@ -129,12 +129,14 @@ class PathUpdate:
             change = hypotheses.mean - before
             evidence += self._onset.apply(hypotheses, detections, expected, change, trust)
 
+        if evidence[0] < 0:  # under a wrong pose, the walls' echoes would pass for furniture
+            self._channel.furniture.clear()
         found = association.probability.sum(axis=2) * by_echoes[:, None]
         if learn and by_echoes[0] + by_first[0] * is_confirmed > 0.5:
             self._learner.learn_channel(detections, prediction, association, learn)
             self._learner.learn_jitter(hypotheses, jitter)
             if is_confirmed:
-                if by_echoes[0] > 0.5:
+                if evidence[0] > 0:
                     self._learner.follow_furniture(detections, prediction)
                 self._learner.learn_walls(
                     detections, prediction, association, learn * echo_trust[0]
