@@ -65,7 +65,7 @@ def _parts() -> list[list[object]]:
         from stonesoup.models.measurement.linear import LinearGaussian
         from stonesoup.models.transition.linear import RandomWalk
         from stonesoup.predictor.kalman import KalmanPredictor
-        from stonesoup.types.detection import DetectionProbability
+        from stonesoup.types.detection import Detection
         from stonesoup.types.state import GaussianState
         from stonesoup.types.track import Track
         from stonesoup.updater.kalman import KalmanUpdater
@@ -82,9 +82,7 @@ def _parts() -> list[list[object]]:
     weigher = PDAHypothesiser(
         KalmanPredictor(RandomWalk(1e-9)), KalmanUpdater(model), _CLUTTER, _DETECTION
     )
-    detections = {
-        DetectionProbability([length], now, measurement_model=model) for length in measured_m
-    }
+    detections = {Detection([length], now, measurement_model=model) for length in measured_m}
 
     def stone_soup() -> None:
         for length in expected_m:

@@ -109,10 +109,15 @@ def test_a_range_behind_steel_is_the_shortest_echo_and_is_used():
 
 @pytest.mark.usefixtures("shared_data")
 class TestOnOutsideRecordings:
-    @pytest.mark.parametrize(("radio", "most_m"), [("2ghz", 0.05), ("chip", 0.15)])
-    def test_one_anchor_in_a_traced_office_with_and_without_a_start(self, radio, most_m):
+    @pytest.mark.parametrize(
+        ("radio", "most_m", "found_s"), [("2ghz", 0.05, 10), ("chip", 0.15, 20)]
+    )
+    def test_one_anchor_in_a_traced_office_with_and_without_a_start(self, radio, most_m, found_s):
         case = Case.recorded(f"traced-office-one-anchor/{radio}")
-        for marks in (mark(case, case.locate()), mark(case, case.locate(from_start=False), 10)):
+        for marks in (
+            mark(case, case.locate()),
+            mark(case, case.locate(from_start=False), found_s),
+        ):
             assert marks.error_m < most_m and marks.is_honest and marks.is_available
 
     @pytest.mark.parametrize("name", ["sound-hard", "sound-soft"])

@@ -249,7 +249,8 @@ def test_access_points_that_are_not_heard_tell_the_side():
     line, far_side = [(x, 0) for x in (0, 8, 16, 24)], [(6, 16), (12, 16), (18, 16)]
     values = {"duration_s": 30, "wifi.shadowing_db": 1, "wifi.exponent": 4}
     recording = drive({**values, "wifi.sensitivity_dbm": -90}, site_of(line), [(4, -9), (20, -9)])
-    run = localize(recording, site=site_of(line + far_side), start=False)
+    site = site_of(line + far_side, walls=[(0, -16, 24, -16)])  # which has ground on both sides
+    run = localize(recording, site=site, start=False)
     assert run.estimates[-1].pose.y < 0
 
 

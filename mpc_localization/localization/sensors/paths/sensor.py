@@ -119,10 +119,8 @@ class PathSensor(Sensor):
         # What fits no hypothesis at all is junk, and must not choose between them.
         relevance = (1 + math.tanh(log_ratio.max() / 2)) / 2
         log_likelihood = _TEMPERING * relevance * np.maximum(trust, _LEAST_NOVELTY) * log_ratio
-        is_sound = hypotheses.confirmed[0] and not self._context.platform.is_contradicted(
-            hypotheses
-        )
-        if is_sound and (log_ratio[0] > 0 or outcome.is_excused[0]):
+        fits = hypotheses.confirmed[0] and (log_ratio[0] > 0 or outcome.is_excused[0])
+        if fits and not self._context.platform.is_contradicted(hypotheses):
             # Furniture's echoes last for metres, and flatter some wrong pose all that way.
             rivals = ~hypotheses.confirmed
             lead = log_likelihood[rivals] - log_likelihood[0]
@@ -199,7 +197,7 @@ class PathSensor(Sensor):
         ]
 
         if self._update.are_echoes_idle and len(self._context.site.walls):
-            warnings.append("the plan fits no better than chance, so only first paths are used")
+            warnings.append("the plan fits no better than chance, so its echoes are left out")
 
         def estimate(number: int) -> float | None:
             is_held = len(hypotheses) and self._parameters.held_slot(number) is not None

@@ -116,7 +116,9 @@ class PathUpdate:
         crowding = 1 + np.maximum(order - 1, 0) * (detections.resolution_m / _CROWDED_M)
         ray_trust = np.where(order, echo_trust[:, None] / crowding, 1.0)
         ray_trust *= (trust * by_echoes)[:, None]
-        if is_confirmed and not has_angles:
+        if not is_confirmed:  # the last pose may have been at fault, and not the plan
+            self.control = Control()
+        elif not has_angles:
             weight = float(trust[0] * echo_trust[0] * (by_echoes[0] + by_first[0]))
             self._control_walls(rays, pairings, association, weight)
             ray_trust[rays.wall_bounces > 0] *= self.control.trust
