@@ -26,6 +26,7 @@ RUN_OUT_S = 1.0  # of clock after the end, so that the localizer lets go of what
 # Less than the age at which the estimator sheds a snapshot.
 _LEAD_S = 0.15
 _REPORT_EVERY_S = 0.045
+_NAMELESS = "_NODE_NAME_UNKNOWN_"  # DDS has found a publisher, but not yet its node
 _PATIENCE_S = 30.0  # of wall time; then whoever holds the run up is taken for dead
 _ROUNDING_S = 1e-6
 
@@ -100,7 +101,7 @@ class Pace:
     def reporters(self) -> list[str]:
         """The nodes that publish progress."""
         found = self._node.get_publishers_info_by_topic(self._subscription.topic_name)
-        return [publisher.node_name for publisher in found]
+        return [publisher.node_name for publisher in found if publisher.node_name != _NAMELESS]
 
     def follows_anyone(self) -> bool:
         """Whether there is a node to hold the run back."""
