@@ -15,9 +15,13 @@ from mpc_localization.threads import use_one_blas_thread
 PAGE = ROOT / "docs" / "benchmarks.md"
 
 
-def section_names() -> list[str]:
-    modules = sorted(Path(__file__).parent.glob("*.py"))
-    return [path.stem for path in modules if re.search(r"^TITLE = ", path.read_text(), re.M)]
+def section_modules() -> dict[str, str]:
+    """The module of each section, by the section's name."""
+    return {
+        path.stem: f"benchmarks.{path.parent.name}.{path.stem}"
+        for path in sorted(Path(__file__).parent.glob("*/*.py"))
+        if re.search(r"^TITLE = ", path.read_text(), re.M)
+    }
 
 
 def write_section(name: str, text: str) -> None:
@@ -33,7 +37,7 @@ def write_section(name: str, text: str) -> None:
 
 
 def main() -> None:
-    known = section_names()
+    known = section_modules()
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=f"of {', '.join(known)}")
     names = parser.parse_args().names or known
@@ -41,7 +45,7 @@ def main() -> None:
         parser.error(f"no such benchmark: {', '.join(sorted(unknown))}")
     use_one_blas_thread()
     for name in names:
-        module = importlib.import_module(f"benchmarks.{name}")
+        module = importlib.import_module(known[name])
         try:
             figures = module.run()
         except Unavailable as reason:

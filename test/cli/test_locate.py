@@ -114,7 +114,7 @@ def test_every_command_has_help(command, capsys):
 def test_calibrating_on_the_first_half_beats_the_published_figure_on_the_second(
     shared_data, tmp_path
 ):
-    from benchmarks.calibration import halves
+    from benchmarks.sites.calibration import halves
 
     first, second = halves(io.read_recording(shared_data / "sim-one-anchor-2ghz"))
     for name, half in (("first", first), ("second", second)):

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from benchmarks.survey_drives import anchor_places, range_drive, route_through
+from benchmarks.sites.survey_drives import anchor_places, range_drive, route_through
 from mpc_localization import io
 from mpc_localization.cli.main import main
 from mpc_localization.geometry import Anchor, Odometry, Pose, Site

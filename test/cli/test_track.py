@@ -2,7 +2,7 @@ import csv
 
 import pytest
 
-from benchmarks.tracking_cases import converging_paths
+from benchmarks.tracks.tracking_cases import converging_paths
 from mpc_localization.cli.main import main
 from mpc_localization.io import read_recording, write_recording
 from mpc_localization.recording import Recording

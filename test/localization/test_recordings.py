@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from benchmarks.localizer_faults import as_measured
-from benchmarks.localizer_runs import Case
+from benchmarks.poses.localizer_faults import as_measured
+from benchmarks.poses.localizer_runs import Case
 
 pytestmark = pytest.mark.usefixtures("shared_data")
 

@@ -2,13 +2,13 @@
 
 import pytest
 
-from benchmarks import mistakes
-from benchmarks.brittleness import shaken
-from benchmarks.honesty import mark
-from benchmarks.localizer_runs import Case
-from benchmarks.scoreboard import marks_of
-from benchmarks.stock_radios import tiers_line
-from benchmarks.textbook import tuned_error_m
+from benchmarks.poses import mistakes
+from benchmarks.poses.brittleness import shaken
+from benchmarks.poses.honesty import mark
+from benchmarks.poses.localizer_runs import Case
+from benchmarks.poses.scoreboard import marks_of
+from benchmarks.poses.stock_radios import tiers_line
+from benchmarks.poses.textbook import tuned_error_m
 
 pytestmark = [pytest.mark.usefixtures("shared_data"), pytest.mark.accuracy]
 

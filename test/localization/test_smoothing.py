@@ -3,7 +3,7 @@ import math
 import pytest
 from support.localizer import BOTH_METHODS, ROOM, circle, kidnapped, quick_case
 
-from benchmarks.localizer_faults import silenced
+from benchmarks.poses.localizer_faults import silenced
 from mpc_localization import InputError
 from mpc_localization.geometry import Odometry, Pose
 from mpc_localization.localization import LocalizerSettings, smooth

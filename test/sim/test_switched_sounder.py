@@ -3,7 +3,7 @@ import dataclasses
 import numpy as np
 import pytest
 
-from benchmarks.arrays_lecture_room import follow_room, lecture_room, mean_errors_deg
+from benchmarks.paths.arrays_lecture_room import follow_room, lecture_room, mean_errors_deg
 from mpc_localization.errors import SettingError
 from mpc_localization.radio import SPEED_OF_LIGHT
 from mpc_localization.sim.run import Run

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from benchmarks.array_scenes import ring_aperture
+from benchmarks.paths.array_scenes import ring_aperture
 from mpc_localization.radio import AntennaArray, Aperture, Background, Element, Paths
 
 CARRIER_HZ, BANDWIDTH_HZ = 6e9, 500e6

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from benchmarks.localizer_runs import Case
+from benchmarks.poses.localizer_runs import Case
 from mpc_localization.geometry import Anchor, Odometry, Pose, Site, Trajectory
 from mpc_localization.localization.diagnosis import Diagnosis
 from mpc_localization.localization.motion.odometry import OdometryFeed

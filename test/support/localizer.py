@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 
-from benchmarks.localizer_runs import Case
+from benchmarks.poses.localizer_runs import Case
 from mpc_localization.geometry import (
     Anchor,
     Heading,

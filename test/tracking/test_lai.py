@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from benchmarks.tracking_cases import track_count
+from benchmarks.tracks.tracking_cases import track_count
 from mpc_localization.radio import Paths
 from mpc_localization.tracking import TrackerSettings, find_clusters, track_paths
 from mpc_localization.tracking.lai import assignment_cost

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from support.tracking import in_sets
 
-from benchmarks.tracking_cases import converging_paths, track_count
+from benchmarks.tracks.tracking_cases import converging_paths, track_count
 from mpc_localization.estimation import EstimatorSettings, create_estimator
 from mpc_localization.io import read_scenario
 from mpc_localization.radio import NO_TRACK, Paths

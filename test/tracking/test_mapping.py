@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from support.tracking import BOUNCE_LOSS_DB, ROOM, arc, traced_paths
 
-from benchmarks.tracking_cases import (
+from benchmarks.tracks.tracking_cases import (
     antennas_of,
     distances_to_reflector,
     parameter_pairs,

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from support.tracking import arc, traced_paths
 
-from benchmarks.tracking_cases import converging_paths, link_scores, track_count, true_rays
+from benchmarks.tracks.tracking_cases import converging_paths, link_scores, track_count, true_rays
 from mpc_localization import InputError
 from mpc_localization.estimation import create_estimator
 from mpc_localization.geometry import RayTracer, wrap_angle

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from support.arrays import CARRIER_HZ, CELL_M, NOISE, RINGS, patches, three_paths, with_arrays
 
-from benchmarks.array_scenes import (
+from benchmarks.paths.array_scenes import (
     ANGLES,
     Tally,
     dense_background,
@@ -14,7 +14,7 @@ from benchmarks.array_scenes import (
     ring_aperture,
     sound,
 )
-from benchmarks.arrays_recording import score_recording
+from benchmarks.paths.arrays_recording import score_recording
 from mpc_localization.estimation.array.bound import cramer_rao_bound
 from mpc_localization.estimation.array.ekf import PathEkf
 from mpc_localization.estimation.array.rimax import Rimax

@@ -4,7 +4,14 @@ import numpy as np
 import pytest
 from support.arrays import NOISE, RINGS, patches, three_paths, with_arrays
 
-from benchmarks.array_scenes import ANGLES, Tally, dense_background, moved, random_paths, sound
+from benchmarks.paths.array_scenes import (
+    ANGLES,
+    Tally,
+    dense_background,
+    moved,
+    random_paths,
+    sound,
+)
 from mpc_localization.estimation.array.ekf import PathEkf
 from mpc_localization.estimation.array.rimax import Rimax
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from support.arrays import NOISE, RINGS, TONES_HZ, WAVELENGTH_M, three_paths, with_arrays
 
-from benchmarks.array_scenes import Tally, dense_background, sound
+from benchmarks.paths.array_scenes import Tally, dense_background, sound
 from mpc_localization.errors import InputError
 from mpc_localization.estimation.array.ekf import PathEkf
 from mpc_localization.geometry import wrap_angle

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from support.arrays import NOISE, RINGS, patches, three_paths, with_arrays
 
-from benchmarks.array_scenes import sound
+from benchmarks.paths.array_scenes import sound
 from mpc_localization.errors import InputError
 from mpc_localization.estimation.array.spectra import SPECTRA, Spectra
 from mpc_localization.plots.delay_angle import delay_angle_figure

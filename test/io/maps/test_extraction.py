@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from support.files import drawn_room
 
-from benchmarks.mapping import depot_scenario, laser_map
-from benchmarks.maps import distances_from, mapped_room, outline_walls, position_errors
+from benchmarks.sites.maps import distances_from, mapped_room, outline_walls, position_errors
+from benchmarks.tracks.mapping import depot_scenario, laser_map
 from mpc_localization.errors import InputError
 from mpc_localization.geometry import Pose
 from mpc_localization.geometry.segments import ring_walls, segment_lengths

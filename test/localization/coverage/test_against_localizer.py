@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from benchmarks import coverage_runs as runs
+from benchmarks.sites import coverage_runs as runs
 
 KIND = runs.KINDS["ranges, 3 anchors"]
 

@@ -5,9 +5,9 @@ import functools
 import pytest
 from support.diagnosis import history
 
-from benchmarks import setup_harms as harms
-from benchmarks.honesty import mark
-from benchmarks.localizer_runs import Case
+from benchmarks.poses import setup_harms as harms
+from benchmarks.poses.honesty import mark
+from benchmarks.poses.localizer_runs import Case
 from mpc_localization import io
 from mpc_localization.localization.diagnosis import Cause
 

@@ -8,7 +8,7 @@ from dataclasses import replace
 import pytest
 from support.diagnosis import HALL, dead_reckoned, drive, history, without_odometry
 
-from benchmarks import setup_harms as harms
+from benchmarks.poses import setup_harms as harms
 from mpc_localization.geometry import Anchor, Pose, Site
 from mpc_localization.localization.diagnosis import Cause, Diagnosis, findings
 from mpc_localization.localization.diagnosis.window import Window

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from support.localizer import ROOM, circle, quick_case
 
-from benchmarks.buildings import fits_by_chance, in_another_room
-from benchmarks.honesty import mark
-from benchmarks.localizer_faults import as_measured, with_new_odometry
-from benchmarks.localizer_runs import Case, scenario
+from benchmarks.poses.buildings import fits_by_chance, in_another_room
+from benchmarks.poses.honesty import mark
+from benchmarks.poses.localizer_faults import as_measured, with_new_odometry
+from benchmarks.poses.localizer_runs import Case, scenario
 from mpc_localization.geometry import Anchor, RayTracer, Site, Trajectory, WallMaterial, segments
 from mpc_localization.localization import Integrity, LocalizerSettings
 from mpc_localization.localization.calibration import calibrate

@@ -4,8 +4,8 @@ import math
 import pytest
 from support.localizer import FIELD, circle, quick_case
 
-from benchmarks.honesty import mark
-from benchmarks.setup_harms import with_heading
+from benchmarks.poses.honesty import mark
+from benchmarks.poses.setup_harms import with_heading
 from mpc_localization.geometry import Heading, wrap_angle
 
 

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 from support.localizer import FIELD, ROOM, circle, kidnapped, quick_case, started
 
-from benchmarks import localizer_faults as faults
-from benchmarks.building import office_building
-from benchmarks.localizer_runs import Case, scenario
+from benchmarks.poses import localizer_faults as faults
+from benchmarks.poses.localizer_runs import Case, scenario
+from benchmarks.speed.building import office_building
 from mpc_localization.geometry import Anchor, Heading, Odometry, Pose, Site, Trajectory
 from mpc_localization.geometry.segments import ring_walls
 from mpc_localization.localization import Integrity

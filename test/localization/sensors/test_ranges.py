@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from support.localizer import FIELD, circle, quick_case
 
-from benchmarks import setup_harms as harms
-from benchmarks.honesty import mark
+from benchmarks.poses import setup_harms as harms
+from benchmarks.poses.honesty import mark
 from mpc_localization.geometry import Anchor, Site, Trajectory
 from mpc_localization.localization import Integrity
 from mpc_localization.radio import Range

@@ -4,8 +4,8 @@ import math
 import numpy as np
 import pytest
 
-from benchmarks.localizer_runs import Case
-from benchmarks.survey_drives import (
+from benchmarks.poses.localizer_runs import Case
+from benchmarks.sites.survey_drives import (
     aligned_errors_m,
     anchor_places,
     as_from_slam,
@@ -13,7 +13,7 @@ from benchmarks.survey_drives import (
     route_through,
     surveyed,
 )
-from benchmarks.survey_ranges import errors_and_sigmas
+from benchmarks.sites.survey_ranges import errors_and_sigmas
 from mpc_localization import InputError
 from mpc_localization.geometry import Anchor, Odometry, Pose, Site, Trajectory
 from mpc_localization.localization import LocalizerSettings

@@ -3,10 +3,10 @@ import dataclasses
 import numpy as np
 import pytest
 
-from benchmarks.honesty import mark
-from benchmarks.localizer_runs import Case, scenario
-from benchmarks.survey_drives import alternate, surveyed
-from benchmarks.survey_signals import in_frame_of, wall_errors_m
+from benchmarks.poses.honesty import mark
+from benchmarks.poses.localizer_runs import Case, scenario
+from benchmarks.sites.survey_drives import alternate, surveyed
+from benchmarks.sites.survey_signals import in_frame_of, wall_errors_m
 from mpc_localization.geometry import LevelMap
 from mpc_localization.localization.sensors.levels.level_map import MappedLevels
 

@@ -1,0 +1,1 @@
+"""Making a site: surveys, calibration, walls from maps, and where to put anchors."""

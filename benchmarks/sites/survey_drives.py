@@ -1,0 +1,119 @@
+"""Drives for the survey's benchmarks and tests, and the alignment that they are judged after."""
+
+import dataclasses
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from benchmarks.poses.localizer_runs import Case
+from mpc_localization.geometry import Anchor, Odometry, Pose, Site, Trajectory
+from mpc_localization.localization import LocalizerSettings
+from mpc_localization.localization.survey import Survey, survey
+from mpc_localization.localization.survey.adjustment.motion import chained, places, steps_between
+from mpc_localization.radio import Paths, Range, RssiScan
+from mpc_localization.recording import order_key
+
+ANTENNA_M = 0.4
+
+
+def alignment(ours: np.ndarray, theirs: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+    """The rigid motion that best takes some ``x + iy`` onto others."""
+    turn = np.exp(1j * np.angle(np.sum((theirs - theirs.mean()) * np.conj(ours - ours.mean()))))
+    return lambda points: (points - ours.mean()) * turn + theirs.mean()
+
+
+def anchor_places(site: Site, like: Site) -> np.ndarray:
+    """``x + iy`` of a site's anchors, in another's order."""
+    return places(np.array([site.anchor(anchor.id).position for anchor in like.anchors]))
+
+
+def aligned_errors_m(found: np.ndarray, truth: Site) -> np.ndarray:
+    """Of each anchor, after a rigid alignment."""
+    true = anchor_places(truth, truth)
+    return np.abs(alignment(found, true)(found) - true)
+
+
+def surveyed(case: Case, **given: object) -> Survey:
+    """From the case's true start pose, with nothing of its site."""
+    settings = LocalizerSettings.from_values(case.values, strict=False)
+    return survey(case.measurements, settings, initial_pose=Pose(*case.truth.poses[0]), **given)
+
+
+def alternate(case: Case) -> tuple[Case, Case]:
+    """Every other stamp's snapshots or scans, and the rest; both keep the odometry."""
+    stamps = sorted({m.time_s for m in case.measurements if isinstance(m, Paths | RssiScan)})
+
+    def without(dropped: set[float]) -> Case:
+        return case.changed(
+            lambda m: None if isinstance(m, Paths | RssiScan) and m.time_s in dropped else m
+        )
+
+    return without(set(stamps[1::2])), without(set(stamps[::2]))
+
+
+def route_through(
+    corners: Sequence[complex], speed: float = 0.6, rate_hz: float = 10
+) -> Trajectory:
+    """Straight legs at one speed."""
+    points = np.array(corners, complex)
+    gone_m = np.append(0.0, np.cumsum(np.abs(np.diff(points))))
+    time_s = np.arange(0, gone_m[-1] / speed, 1 / rate_hz)
+    track = np.interp(speed * time_s, gone_m, points)
+    return Trajectory(
+        time_s, np.column_stack([track.real, track.imag, np.angle(np.gradient(track))])
+    )
+
+
+def range_drive(site: Site, truth: Trajectory, seed: int, reach_m: float = 40.0) -> Case:
+    """Ranges with 5 cm of noise, a bias of 3 cm that belongs to the place, and blocked stretches.
+
+    The odometry has errors of scale, of turns and of drift, and it slips.
+    """
+    rng, track = np.random.default_rng(seed), places(truth.poses)
+    steps = steps_between(truth.poses[:-1], truth.poses[1:])
+    length_m = np.abs(places(steps))
+    steps += rng.normal(size=steps.shape) * np.sqrt(length_m)[:, None] * (0.015, 0.005, 0.015)
+    steps *= 1 + rng.normal(0, 0.02, 3)[[0, 0, 1]]
+    steps[:, 2] += rng.normal(0, 0.015) * length_m
+    wheels = chained(np.zeros(3), steps).tolist()
+    items = list(map(Odometry, truth.time_s.tolist(), map(Pose._make, wheels)))
+
+    def field(size_m: float) -> np.ndarray:
+        waves = rng.normal(0, 1 / size_m, (2, 12))
+        return np.cos(truth.poses[:, :2] @ waves + rng.uniform(0, 7, 12)).sum(axis=1) / np.sqrt(6)
+
+    for anchor in site.anchors:
+        distance_m = np.hypot(
+            np.abs(track - complex(*anchor.position[:2])), anchor.position[2] - ANTENNA_M
+        )
+        range_m = distance_m + anchor.length_offset_m + 0.03 * field(1.5)
+        range_m += rng.normal(0, 0.05, len(track)) + (field(2.0) > 1.1) * np.exp(0.5 * field(1.0))
+        heard = distance_m < reach_m
+        rows = zip(truth.time_s[heard].tolist(), range_m[heard].tolist(), strict=True)
+        items += [Range(time_s, anchor.id, value) for time_s, value in rows]
+    return Case(site, truth, sorted(items, key=order_key), {"antenna.z": ANTENNA_M})
+
+
+def random_hall(seed: int) -> Case:
+    """Four to six anchors on the walls of a hall of 8 to 20 m, and seven random legs inside it."""
+    rng = np.random.default_rng(seed)
+    size, count, delay_m = rng.uniform(8, 20, 2), rng.integers(4, 7), rng.normal(0.1, 0.2)
+    around = np.exp(2j * np.pi * (np.arange(count) + rng.uniform(0, 0.6, count)) / count)
+    on_walls = np.column_stack([around.real, around.imag])
+    on_walls *= size / 2 / np.abs(on_walls).max(axis=1, keepdims=True)
+    anchors = [
+        Anchor(key, (x, y, rng.uniform(1.6, 2.6)), length_offset_m=rng.normal(delay_m, 0.08))
+        for key, (x, y) in enumerate(on_walls.tolist(), 1)
+    ]
+    corners = places(rng.uniform(-1, 1, (8, 2)) * (size / 2 - 1))
+    return range_drive(Site(anchors=tuple(anchors)), route_through(corners), seed)
+
+
+def as_from_slam(truth: Trajectory, seed: int) -> Trajectory:
+    """Poses that wander off by some centimetres, and jump back at a loop closure every 10 m."""
+    rng, track = np.random.default_rng(seed), places(truth.poses)
+    length_m = np.abs(np.gradient(track))
+    error = np.cumsum(rng.normal(size=(len(track), 3)) * np.sqrt(length_m)[:, None], axis=0)
+    loop = np.cumsum(length_m) // 10
+    error -= error[np.searchsorted(loop, loop)]
+    return dataclasses.replace(truth, poses=truth.poses + error * (0.02, 0.02, 0.005))

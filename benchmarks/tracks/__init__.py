@@ -1,0 +1,1 @@
+"""Following paths through time, and the reflectors behind them."""
