@@ -11,6 +11,7 @@ OLDEST_PYTHON ?= python3.10
 
 # Ubuntu 22.04's libraries, and so Humble's, with Jazzy's rclpy.
 OLDEST := VENV=.venv-oldest PYTHON=$(OLDEST_PYTHON) CONSTRAINTS=.ci/oldest.txt
+KERNELS := $(shell find mpc_localization -name '*.[ch]')
 BIN := $(VENV)/bin
 PIP := PYTHONWARNINGS=ignore $(BIN)/python -m pip install --quiet $(if $(CONSTRAINTS),--constraint $(CONSTRAINTS))
 
@@ -44,8 +45,9 @@ docs: $(VENV)/.ready
 
 clean:
 	rm -rf .venv .venv-oldest build dist *.egg-info .mypy_cache .ruff_cache .pytest_cache
+	find mpc_localization -name '*.so' -delete
 
-$(VENV)/.ready: setup.py tools/install_ros.py
+$(VENV)/.ready: setup.py tools/install_ros.py $(KERNELS)
 	$(PYTHON) -m venv $(if $(ROS_DISTRO),--system-site-packages) $(VENV)
 	$(PIP) --upgrade pip
 	$(PIP) --editable ".[$(EXTRAS)]"

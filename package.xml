@@ -7,6 +7,9 @@
   <maintainer email="maintainers@mpc-localization.example">The mpc_localization maintainers</maintainer>
   <license>Apache-2.0</license>
 
+  <build_depend>build-essential</build_depend>
+  <build_depend>python3-dev</build_depend>
+
   <!-- No pip keys: on Ubuntu 24.04 they stop rosdep (PEP 668). Only the method "wilding" needs
        filterpy, and says how to install it. -->
   <exec_depend>python3-matplotlib</exec_depend>

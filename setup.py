@@ -1,7 +1,11 @@
+import copy
+import runpy
+import sys
 from collections import defaultdict
 from pathlib import Path
 
-from setuptools import find_packages, setup
+from setuptools import Extension, find_packages, setup
+from setuptools.command.build_ext import build_ext
 
 NAME = "mpc_localization"
 NODES = (
@@ -19,6 +23,43 @@ NODES = (
 FEATURES = {"bags": ["rosbags>=0.11"], "dxf": ["ezdxf"], "dask": ["dask[distributed]"]}
 ALL_FEATURES = [requirement for group in FEATURES.values() for requirement in group]
 TEST_TOOLS = ["pytest<9", "pytest-timeout", "pytest-xdist", "hypothesis", "psutil"]
+BINDING = runpy.run_path(f"{NAME}/kernels/binding.py")
+# Nothing here changes a result, or ties the build to this processor.
+C_FLAGS = ["-std=gnu11", "-O3", "-g0", "-fno-math-errno", "-fno-trapping-math", "-fopenmp-simd"]
+
+
+def kernels() -> list[Extension]:
+    """One extension for each C file. They are optional: without a compiler, NumPy does the work."""
+    return [
+        Extension(
+            BINDING["extension_name"](".".join(source.with_suffix("").parts)),
+            [source.as_posix()],
+            extra_compile_args=C_FLAGS,
+            libraries=["m"],
+            optional=True,
+        )
+        for source in sorted(Path(NAME).rglob("*.c"))
+    ]
+
+
+class BuildKernels(build_ext):
+    def finalize_options(self) -> None:
+        super().finalize_options()
+        self.parallel = self.parallel or True
+        if getattr(self, "editable_mode", False):  # so that a second install compiles nothing anew
+            self.build_lib = self.build_temp = "build/editable"
+
+    def build_extension(self, extension: Extension) -> None:
+        source = Path(extension.sources[0])
+        code = BINDING["module_source"](source, ".".join(source.with_suffix("").parts))
+        module = Path(self.build_temp, sys.implementation.cache_tag, f"{extension.name}.c")
+        if not module.exists() or module.read_text() != code:
+            module.parent.mkdir(parents=True, exist_ok=True)
+            module.write_text(code)
+        bound = copy.copy(extension)
+        bound.sources, bound.include_dirs = [str(module)], [str(BINDING["HEADERS"])]
+        bound.depends = [str(BINDING["HEADERS"] / "binding.h")]
+        super().build_extension(bound)
 
 
 def shared_files(*folders: str) -> list[tuple[str, list[str]]]:
@@ -37,7 +78,9 @@ setup(
     license="Apache-2.0",
     python_requires=">=3.10",
     packages=find_packages(include=[NAME, f"{NAME}.*"]),
-    package_data={NAME: ["py.typed"]},
+    package_data={NAME: ["py.typed"], "": ["*.c", "*.h"]},
+    ext_modules=kernels(),
+    cmdclass={"build_ext": BuildKernels},
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),

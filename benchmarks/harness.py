@@ -1,16 +1,19 @@
 """What the benchmarks share: the data folder, pictures, tables and timing."""
 
+import contextlib
 import os
 import statistics
 import subprocess
 import sys
+import tempfile
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 ROOT = Path(__file__).resolve().parents[1]
 PICTURES = ROOT / "docs" / "pictures"
+FIRST_RELEASE = "1fb64a3"
 # A small process in between, as a child's peak memory starts from its parent's.
 _MEASURE = (
     "import resource, subprocess, sys, time; start = time.perf_counter();"
@@ -59,13 +62,24 @@ class Cost(NamedTuple):
     peak_mb: float
 
 
-def run_python(*words: object) -> Cost:
+@contextlib.contextmanager
+def first_release() -> Iterator[Path]:
+    """A checkout of the first release, from this repository's history."""
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.run(["git", "archive", FIRST_RELEASE], cwd=ROOT, capture_output=True)
+        if archive.returncode:
+            raise Unavailable(f"the git history does not reach back to {FIRST_RELEASE}")
+        subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
+        yield Path(folder)
+
+
+def run_python(*words: object, checkout: Path = ROOT) -> Cost:
     """What a whole Python process costs; memory is the peak of its largest process."""
     command = [sys.executable, "-c", _MEASURE, sys.executable, *map(str, words)]
-    wall_s, peak_kb = subprocess.check_output(command).split()
+    wall_s, peak_kb = subprocess.check_output(command, cwd=checkout).split()
     return Cost(float(wall_s), int(peak_kb) / 1024)
 
 
-def run_command(*words: object) -> Cost:
+def run_command(*words: object, checkout: Path = ROOT) -> Cost:
     """What ``mpc-localization`` costs with these arguments."""
-    return run_python("-m", "mpc_localization", *words)
+    return run_python("-m", "mpc_localization", *words, checkout=checkout)

@@ -9,11 +9,25 @@ from numpy.typing import ArrayLike
 
 from mpc_localization.arraytypes import BoolArray, FloatArray, IntArray
 from mpc_localization.geometry import wrap_angle
+from mpc_localization.kernels import compiled
 from mpc_localization.localization.filter.state import YAW
 
 _BRANCH_TRIAL_S = 1.5  # in which guesses that still overlap are kept apart
 _SAME = 0.8  # squared distance, in summed variances, under which two Gaussians are one
 _CLOSE_GAP = 4.0  # of log weights; each unit beyond adds one to that, as little is lost
+
+
+@compiled
+def tilt_gaussians(
+    mean: FloatArray,
+    covariance: FloatArray,
+    cross: FloatArray,
+    slope: FloatArray,
+    curvature: FloatArray,
+) -> None:
+    """See :meth:`Hypotheses.tilt`."""
+    mean += cross * slope[:, None]
+    covariance -= cross[:, :, None] * cross[:, None, :] * curvature[:, None, None]
 
 
 @dataclass(eq=False)
@@ -141,8 +155,7 @@ class Hypotheses:
         ``slope`` and ``curvature`` are the first and the negated second derivative of the log
         evidence by the scalar's mean.
         """
-        self.mean += cross * slope[:, None]
-        self.covariance -= cross[:, :, None] * cross[:, None, :] * curvature[:, None, None]
+        tilt_gaussians(self.mean, self.covariance, cross, slope, curvature)
 
     def shear(self, direction: FloatArray, row: FloatArray) -> None:
         """Map the errors by ``I + direction row'``, for (B, N) vectors; the means stay."""

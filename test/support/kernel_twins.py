@@ -1,0 +1,62 @@
+"""A pytest plugin under which the kernels' calls are repeated by their NumPy twins, and compared.
+
+Any tests run under it: `PYTHONPATH=test pytest -p support.kernel_twins FILE`.
+"""
+
+import copy
+import functools
+from collections import Counter
+
+import numpy as np
+
+from mpc_localization import kernels
+
+CALLS = Counter()
+_ALL_OF_THE_FIRST, _THEN_EVERY = 100, 11
+_compiled = kernels.compiled
+
+
+def assert_equal(ours, twins, where):
+    if isinstance(twins, tuple):
+        for place, pair in enumerate(zip(ours, twins, strict=True)):
+            assert_equal(*pair, f"{where}, {place}")
+        return
+    if twins is None:
+        assert ours is None, where
+        return
+    ours, twins = np.asarray(ours), np.asarray(twins)
+    assert (ours.shape, ours.dtype) == (twins.shape, twins.dtype), where
+    if twins.dtype.kind not in "fc":
+        np.testing.assert_array_equal(ours, twins, where)
+        return
+    tolerance = 1e-6 if np.finfo(twins.dtype).bits == 64 else 1e-3
+    scale = np.abs(twins[np.isfinite(twins)]).max(initial=1e-3)
+    np.testing.assert_allclose(ours, twins, tolerance, 1e-3 * tolerance * scale, err_msg=where)
+
+
+def compared(twin):
+    kernel, name = _compiled(twin), f"{twin.__module__}.{twin.__name__}"
+    assert kernel is not twin, f"{name} is not compiled"
+
+    @functools.wraps(twin)
+    def both(*arguments):
+        CALLS[name] += 1
+        if CALLS[name] > _ALL_OF_THE_FIRST and CALLS[name] % _THEN_EVERY:
+            return kernel(*arguments)
+        copies = [copy.deepcopy(x) if isinstance(x, np.ndarray) else x for x in arguments]
+        expected, result = twin(*copies), kernel(*arguments)
+        assert_equal(result, expected, f"{name}: result")
+        for place, (ours, twins) in enumerate(zip(arguments, copies, strict=True)):
+            if isinstance(ours, np.ndarray):
+                assert_equal(ours, twins, f"{name}: argument {place}")
+        return result
+
+    return both
+
+
+def pytest_terminal_summary(terminalreporter):
+    for name in sorted(CALLS):
+        terminalreporter.write_line(f"compared {name}")
+
+
+kernels.compiled = compared
