@@ -7,7 +7,7 @@
 
 #include "kernel.h"
 
-enum { UNKNOWN = -1, MOST_ARRAYS = 96 };
+enum { UNKNOWN = -1, MOST_ARRAYS = 96, MOST_ATTRIBUTES = 256 };
 
 typedef struct {
   const char *dtype_name, *format, *other_format;
@@ -23,15 +23,15 @@ static PyObject *numpy_zeros, *numpy_ascontiguousarray;
 
 typedef struct {
   const char *kernel;
-  int views, outputs, scratches;
+  int views, outputs, scratches, attributes;
   Py_buffer view[MOST_ARRAYS];
-  PyObject *value, *output[MOST_ARRAYS];
+  PyObject *value, *output[MOST_ARRAYS], *attribute[MOST_ATTRIBUTES];
   void *scratch[MOST_ARRAYS];
 } Call;
 
 static inline bool bind_begin(Call *call, const char *kernel, Py_ssize_t given, Py_ssize_t wanted) {
   call->kernel = kernel;
-  call->views = call->outputs = call->scratches = 0;
+  call->views = call->outputs = call->scratches = call->attributes = 0;
   call->value = NULL;
   if (given != wanted)
     PyErr_Format(PyExc_TypeError, "%s takes %zd arguments, not %zd", kernel, wanted, given);
@@ -103,6 +103,7 @@ static inline void *bind_scratch(Call *call, const Element *element, int axes, e
 static PyObject *bind_end(Call *call) {
   while (call->views) PyBuffer_Release(&call->view[--call->views]);
   while (call->scratches) PyMem_Free(call->scratch[--call->scratches]);
+  for (int held = 0; held < call->attributes; held++) Py_DECREF(call->attribute[held]);
   int first = call->value != NULL, count = first + call->outputs;
   if (!PyErr_Occurred() && count < 2)
     return first ? call->value : count ? call->output[0] : Py_NewRef(Py_None);
@@ -127,14 +128,19 @@ static inline complex128 bind_to_complex128(PyObject *x) {
 #define bind_from_bool PyBool_FromLong
 static inline PyObject *bind_from_complex128(complex128 x) { return PyComplex_FromDoubles(creal(x), cimag(x)); }
 
-#define FIELD(target, object, type, field)                                     \
-  {                                                                            \
-    static PyObject *key_;                                                     \
-    if (!key_ && !PyErr_Occurred()) key_ = PyUnicode_InternFromString(#field); \
-    PyObject *held_ = PyErr_Occurred() ? NULL : PyObject_GetAttr(object, key_); \
-    target.field = bind_to_##type(held_);                                      \
-    Py_XDECREF(held_);                                                         \
-  }
+/* The call holds the attribute until it ends. */
+static inline PyObject *bind_attribute(Call *call, PyObject *object, PyObject **key,
+                                       const char *name) {
+  if (PyErr_Occurred() || (!*key && !(*key = PyUnicode_InternFromString(name)))) return NULL;
+  PyObject *attribute = PyObject_GetAttr(object, *key);
+  if (attribute) call->attribute[call->attributes++] = attribute;
+  return attribute;
+}
+#define ATTRIBUTE(object, name)                   \
+  ({                                              \
+    static PyObject *key_;                        \
+    bind_attribute(&call_, object, &key_, #name); \
+  })
 
 static PyObject *bind_module(PyModuleDef *definition, unsigned long digest) {
   PyObject *numpy = PyImport_ImportModule("numpy");

@@ -12,6 +12,7 @@ HEADERS = Path(__file__).resolve().parent
 _KERNEL = re.compile(r"^KERNEL\s+(\w+)\s+(\w+)\s*\((.*?)\)\s*\{", re.M | re.S)
 _STRUCT = re.compile(r"typedef struct\s*\{([^}]*)\}\s*(\w+);")
 _PARAMETER = re.compile(r"((?:\w+\s+)*?)(\w+)\s+(\w+)\s*((?:\[.*\])?)", re.S)
+_ORIGIN = re.compile(r"(FROM|RENAMED)\(([\w.]+)\)")
 _COMMENT = re.compile(r"/\*.*?\*/|//[^\n]*", re.S)
 
 
@@ -20,6 +21,7 @@ class _Parameter(NamedTuple):
     type: str
     name: str
     shape: list[str]
+    origin: list[str]  # Python's argument, and the attributes that lead from it to the value
 
     @property
     def is_passed(self) -> bool:
@@ -66,11 +68,14 @@ def module_source(source: Path, module: str) -> str:
 
 
 def _parse(text: str) -> _Parameter:
-    found = _PARAMETER.fullmatch(text.strip())
+    found = _PARAMETER.fullmatch(_ORIGIN.sub("", text).strip())
     if found is None:
         raise ValueError(f"not a kernel's parameter: {text.strip()!r}")
     qualifiers, kind, name, shape = found.groups()
-    return _Parameter(qualifiers.split(), kind, name, re.findall(r"\[(.*?)\]", shape))
+    origin = [name]
+    if marked := _ORIGIN.search(text):
+        origin = marked[2].split(".") + (origin if marked[1] == "FROM" else [])
+    return _Parameter(qualifiers.split(), kind, name, re.findall(r"\[(.*?)\]", shape), origin)
 
 
 def _wrapper(returned: str, name: str, prototype: str, structs: dict[str, str]) -> str:
@@ -78,8 +83,12 @@ def _wrapper(returned: str, name: str, prototype: str, structs: dict[str, str]) 
     passed = [parameter for parameter in parameters if parameter.is_passed]
     extents = [parameter.name for parameter in parameters if parameter.type == "extent"]
     lines = [f"extent {extent} = UNKNOWN;" for extent in extents]
-    for place, parameter in enumerate(passed):
-        lines += _taking(parameter, f"arguments_[{place}]", extents, structs)
+    arguments = list(dict.fromkeys(parameter.origin[0] for parameter in passed))
+    for parameter in passed:
+        value = f"arguments_[{arguments.index(parameter.origin[0])}]"
+        for attribute in parameter.origin[1:]:
+            value = f"ATTRIBUTE({value}, {attribute})"
+        lines += _taking(parameter, value, extents, structs)
     lines += [f"if ({extent} == UNKNOWN) {extent} = 0;" for extent in extents]
     for parameter in parameters:
         shape = f"{len(parameter.shape)}, (extent[]){{{', '.join(parameter.shape)}}}"
@@ -95,7 +104,8 @@ def _wrapper(returned: str, name: str, prototype: str, structs: dict[str, str]) 
     return "\n  ".join(
         [
             f"WRAPPER({name}) {{",
-            f'Call call_; if (!bind_begin(&call_, "{name}", count_, {len(passed)})) return NULL;',
+            "Call call_;",
+            f'if (!bind_begin(&call_, "{name}", count_, {len(arguments)})) return NULL;',
             *lines,
             f"if (!PyErr_Occurred()) {call};",
             "return bind_end(&call_);\n}",
@@ -106,13 +116,13 @@ def _wrapper(returned: str, name: str, prototype: str, structs: dict[str, str]) 
 def _taking(
     parameter: _Parameter, argument: str, extents: list[str], structs: dict[str, str]
 ) -> list[str]:
-    qualifiers, kind, name, shape = parameter
+    qualifiers, kind, name, shape, _ = parameter
     if kind in structs:
         fields = re.findall(r"(\w+)\s+([\w\s,]+);", structs[kind])
         return [f"{kind} {name};"] + [
-            f"FIELD({name}, {argument}, {field_type}, {field.strip()})"
+            f"{name}.{field} = bind_to_{field_type}(ATTRIBUTE({argument}, {field}));"
             for field_type, names in fields
-            for field in names.split(",")
+            for field in re.findall(r"\w+", names)
         ]
     if not shape:
         return [f"{kind} {name} = bind_to_{kind}({argument});"]

@@ -11,6 +11,8 @@
  *   OUT double x[n]        not passed: made of zeros, and returned after the function's value
  *   SCRATCH double x[n]    not passed: zeros to work in, where the stack might be too small
  *   Model model            a typedef'd struct of scalars, read from an object's attributes
+ *   FROM(a.b) ... x        Python passes `a`, at the place of its first mention, and x is `a.b.x`
+ *   RENAMED(a.b.y) ... x   the same, where x is `a.b.y`
  *
  * Scalars are double, integer, bool and complex128; arrays may also be float and complex64.
  */
@@ -28,6 +30,8 @@ typedef double complex complex128;
 typedef float complex complex64;
 
 #define KERNEL static
+#define FROM(object)
+#define RENAMED(attribute)
 #define OPTIONAL
 #define OUT
 #define SCRATCH

@@ -34,6 +34,16 @@ def assert_equal(ours, twins, where):
     np.testing.assert_allclose(ours, twins, tolerance, 1e-3 * tolerance * scale, err_msg=where)
 
 
+def arrays_in(value, where, depth=3):
+    """An argument's arrays, also those that its attributes hold."""
+    if isinstance(value, np.ndarray):
+        yield where, value
+    elif depth:
+        parts = value._asdict() if hasattr(value, "_asdict") else getattr(value, "__dict__", {})
+        for name, part in parts.items():
+            yield from arrays_in(part, f"{where}.{name}", depth - 1)
+
+
 def compared(twin):
     kernel, name = _compiled(twin), f"{twin.__module__}.{twin.__name__}"
     assert kernel is not twin, f"{name} is not compiled"
@@ -43,12 +53,14 @@ def compared(twin):
         CALLS[name] += 1
         if CALLS[name] > _ALL_OF_THE_FIRST and CALLS[name] % _THEN_EVERY:
             return kernel(*arguments)
-        copies = [copy.deepcopy(x) if isinstance(x, np.ndarray) else x for x in arguments]
+        copies = copy.deepcopy(arguments)
         expected, result = twin(*copies), kernel(*arguments)
         assert_equal(result, expected, f"{name}: result")
         for place, (ours, twins) in enumerate(zip(arguments, copies, strict=True)):
-            if isinstance(ours, np.ndarray):
-                assert_equal(ours, twins, f"{name}: argument {place}")
+            changed = dict(arrays_in(twins, f"{name}: argument {place}"))
+            for where, array in arrays_in(ours, f"{name}: argument {place}"):
+                if not np.array_equal(array, changed[where]):
+                    assert_equal(array, changed[where], where)
         return result
 
     return both
