@@ -2,45 +2,50 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from mpc_localization.arraytypes import ComplexArray, FloatArray
-from mpc_localization.estimation.delay.bins import DelayBins
-
-_UPDATES = 7
-# Log-likelihood by which dense multipath must beat noise alone. Chance gives this in under 1%.
-_DENSE_EVIDENCE = 5.0
-# A multiplicative update cannot revive a zero, so each part restarts at this share of the noise.
-_SEED_SHARE = 0.01
-_LEAST_NOISE_SHARE = 0.3
-# The bins around the onset whose correlation is undone; elsewhere the level varies too slowly.
-_BLOCK_LEAD, _BLOCK_SIZE = 12, 32
-# No more than 40 dB of a bin is taken as predictable: real pulses are not that exact.
-_LOADING = 1e-4
-_ONSET_STEPS = 16  # to a bin
+from mpc_localization.arraytypes import FloatArray
+from mpc_localization.estimation.delay import constants
+from mpc_localization.estimation.delay.bins import DelayBins, delay_bins
 
 
-class Decays:
-    """The profiles ``exp(-(t - onset) / constant)``, for a few constants, as bins see them."""
+class Decays(NamedTuple):
+    """The profiles ``exp(-(t - onset) / constant)``, for J constants, as N bins see them.
 
-    def __init__(self, bins: DelayBins, constants: FloatArray) -> None:
-        self.bins, self.constants = bins, constants
-        self._tables: dict[int, FloatArray] = {}
+    A whole bin of onset only shifts them, so the tables are (steps of onset in a bin, J, N).
+    """
+
+    constants: FloatArray
+    variance_table: FloatArray
+    sum_table: FloatArray
+
+    @classmethod
+    def of(cls, bins: DelayBins, decay_bins: FloatArray) -> "Decays":
+        """Tabulate the profiles with these constants."""
+        variances, sums = np.empty((2, constants.ONSET_STEPS, len(decay_bins), bins.count))
+        for step in range(constants.ONSET_STEPS):
+            correlations = bins.decay_correlations(step / constants.ONSET_STEPS, decay_bins)
+            variances[step], sums[step] = (
+                bins.variances(correlations),
+                np.fft.ifft(correlations).imag,
+            )
+        return cls(decay_bins, variances, sums)
 
     def variances(self, onset: float) -> FloatArray:
-        """(J, N) power in each bin. A whole bin of onset only shifts it, so tables are kept."""
-        whole, part = divmod(round(onset * _ONSET_STEPS), _ONSET_STEPS)
-        if part not in self._tables:
-            correlations = self.bins.decay_correlations(part / _ONSET_STEPS, self.constants)
-            self._tables[part] = np.tile(self.bins.variances(correlations), 2)
-        start = -whole % self.bins.count
-        return self._tables[part][:, start : start + self.bins.count]
+        """(J, N) power in each bin."""
+        return _at_onset(self.variance_table, onset)
 
-    def correlation(self, onset: float, weights: FloatArray) -> ComplexArray:
-        """(N,) correlation between tones of a weighted sum, at the same rounded onset."""
-        rounded = round(onset * _ONSET_STEPS) / _ONSET_STEPS
-        return weights @ self.bins.decay_correlations(rounded, self.constants)
+    def sums(self, onset: float) -> FloatArray:
+        """(J, N) for :meth:`DelayBins.covariances`."""
+        return _at_onset(self.sum_table, onset)
+
+
+def _at_onset(table: FloatArray, onset: float) -> FloatArray:
+    whole, step = divmod(round(onset * len(table)), len(table))
+    start = -whole % table.shape[-1]
+    return np.concatenate([table[step, :, start:], table[step, :, :start]], axis=1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,21 +81,21 @@ def fit_background(
     count, total = len(power), power.sum()
     shapes = np.concatenate([np.ones((1, count)), *map(decays.variances, onsets)])
     if earlier.onsets:
-        weights = np.maximum(earlier.weights, _SEED_SHARE * earlier.noise)
+        weights = np.maximum(earlier.weights, constants.SEED_SHARE * earlier.noise)
     else:
         weights = total / (len(shapes) - 1) / shapes.sum(axis=1)
         weights[0] = lower_quartile_level(power)
     weighted_shapes = shapes * power
-    for _ in range(_UPDATES):
+    for _ in range(constants.UPDATES):
         precision = np.reciprocal(weights.dot(shapes))
         weights *= weighted_shapes.dot(precision * precision) / shapes.dot(precision)
     level = weights @ shapes
     # Sidelobes of the dense part can pass for the noise, but unlike noise they are predictable.
-    missing = max(_LEAST_NOISE_SHARE * level.min() - weights[0], 0)
+    missing = max(constants.LEAST_NOISE_SHARE * level.min() - weights[0], 0)
     weights[0] += missing
     level += missing
     gain = count * (math.log(total / count) + 1) - (np.log(level) + power / level).sum()
-    return Background(level, weights, onsets) if gain > _DENSE_EVIDENCE else None
+    return Background(level, weights, onsets) if gain > constants.DENSE_EVIDENCE else None
 
 
 def lower_quartile_level(power: FloatArray) -> float:
@@ -107,19 +112,18 @@ class Whitener:
     """
 
     def __init__(self, decays: Decays, background: Background, *, exact: bool = False) -> None:
-        self._bins = bins = decays.bins
+        self._bins = bins = delay_bins(len(background.level))
         self.scale = np.sqrt(1 / background.level)
         self._block = slice(0, 0)
         self._mixing: FloatArray | None = None
         if exact and background.onsets:
-            size = min(_BLOCK_SIZE, bins.count)
-            first = min(max(int(background.onsets[0]) - _BLOCK_LEAD, 0), bins.count - size)
+            size = min(constants.BLOCK_SIZE, bins.count)
+            first = min(max(int(background.onsets[0]) - constants.BLOCK_LEAD, 0), bins.count - size)
             self._block = slice(first, first + size)
-            weights = background.weights[1:].reshape(len(background.onsets), -1)
-            correlation = np.add.reduce(list(map(decays.correlation, background.onsets, weights)))
+            sums = background.weights[1:] @ np.concatenate([*map(decays.sums, background.onsets)])
             scale = self.scale[self._block]
-            matrix = bins.covariances(correlation, first, size) * scale * scale[:, None]
-            matrix.flat[:: size + 1] = 1 + _LOADING
+            matrix = bins.covariances(sums[self._block]) * scale * scale[:, None]
+            matrix.flat[:: size + 1] = 1 + constants.LOADING
             self._mixing = np.linalg.inv(np.linalg.cholesky(matrix)).T
 
     def data(self, data: FloatArray) -> FloatArray:

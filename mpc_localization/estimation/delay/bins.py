@@ -5,10 +5,7 @@ import functools
 import numpy as np
 
 from mpc_localization.arraytypes import ComplexArray, FloatArray
-
-OVERSAMPLING = 4
-# The closed form of the pulse is 0 / 0 on a bin; this far off, its slope still has eight digits.
-_OFF_BIN = 1e-5
+from mpc_localization.estimation.delay import constants
 
 
 class DelayBins:
@@ -41,7 +38,9 @@ class DelayBins:
         """(2K, N): the pulses, then their derivatives by delay, with each bin times ``scale``."""
         count = len(delays)
         turns = np.pi * np.where(
-            np.abs(delays - np.rint(delays)) < _OFF_BIN, delays + 2 * _OFF_BIN, delays
+            np.abs(delays - np.rint(delays)) < constants.OFF_BIN,
+            delays + 2 * constants.OFF_BIN,
+            delays,
         )
         # Sines and cosines of pi (n - t) / N by angle addition: no N x K trigonometry.
         sin, cos = np.sin(turns / self.count), np.cos(turns / self.count)
@@ -64,18 +63,18 @@ class DelayBins:
         """``|D(t) . data|^2``, summed over the columns, at ``OVERSAMPLING`` delays a bin."""
         taps = np.ascontiguousarray(data).view(complex)
         tones = np.fft.fft(taps * self._centring.conj(), axis=0)
-        fine = np.fft.ifft(tones, OVERSAMPLING * self.count, axis=0)
+        fine = np.fft.ifft(tones, constants.OVERSAMPLING * self.count, axis=0)
         parts = np.ascontiguousarray(fine).view(float)
-        return OVERSAMPLING**2 * np.einsum("nc,nc->n", parts, parts)
+        return constants.OVERSAMPLING**2 * np.einsum("nc,nc->n", parts, parts)
 
     def matched_energy(self, weights: FloatArray) -> FloatArray:
         """``sum(weights D(n - t)^2)`` on the grid of :meth:`matched_power`."""
         lags = np.fft.fft(weights) * self._lag_weights
-        return OVERSAMPLING * np.fft.irfft(lags, OVERSAMPLING * self.count)
+        return constants.OVERSAMPLING * np.fft.irfft(lags, constants.OVERSAMPLING * self.count)
 
-    def decay_correlations(self, onset: float, constants: FloatArray) -> ComplexArray:
+    def decay_correlations(self, onset: float, decay_bins: FloatArray) -> ComplexArray:
         """(J, N) correlation between tones, by lag, for ``exp(-(t - onset) / constant)``."""
-        spread = 1 / constants[:, None] + self._lags
+        spread = 1 / decay_bins[:, None] + self._lags
         return np.asarray(np.exp(-onset * self._lags) / spread, complex)
 
     def variances(self, correlations: ComplexArray) -> FloatArray:
@@ -83,14 +82,33 @@ class DelayBins:
         tapered = np.fft.ifft(correlations * self._lag_weights).real
         return 2 * tapered - correlations[..., :1].real / self.count
 
-    def covariances(self, correlation: ComplexArray, first: int, size: int) -> FloatArray:
-        """Covariances among ``size`` bins from bin ``first`` on, with zeros on the diagonal.
+    def covariances(self, sums: FloatArray) -> FloatArray:
+        """Covariances among neighbouring bins, with zeros on the diagonal.
 
         The tones' Toeplitz matrix becomes ``(-1)^(n - m) (s_m - s_n) / (N sin(pi (n - m) / N))``,
-        where s is the imaginary part of the correlation's inverse transform.
+        where the ``sums`` s are the imaginary part of the correlation's inverse transform.
         """
-        sums = np.fft.ifft(correlation).imag[first : first + size]
-        return (sums - sums[:, None]) * _cauchy_kernel(self.count, size)
+        return (sums - sums[:, None]) * _cauchy_kernel(self.count, len(sums))
+
+    @functools.cached_property
+    def kernel_tables(self) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """For ``bins.h``: the circle with the pulse's signs, a transform's turns, and its filters.
+
+        There the matched power and energy between the bins are circular convolutions. They are
+        padded to a power of two where N has a large prime factor.
+        """
+        count = self.count
+        is_smooth = count % 4 == 0 and pow(2 * 3 * 5 * 7, count, count) == 0
+        size = count if is_smooth else 1 << (2 * count - 2).bit_length()
+        shifts = np.arange(1, constants.OVERSAMPLING) / constants.OVERSAMPLING
+        pulses = np.fft.ifft(np.exp(np.outer(shifts, self._lags)))
+        lags = np.arange(1 - count, count)
+        responses = np.zeros((2, len(shifts), size), complex)
+        responses[..., lags] = np.array([pulses, np.abs(pulses) ** 2])[..., lags]
+        filters = np.fft.fft(responses) / size
+        angles = -2 * np.pi * np.arange(size) / size
+        turns = np.array([np.cos(angles), np.sin(angles)])
+        return self._circle * self._signs, turns, np.stack([filters.real, filters.imag], axis=2)
 
 
 @functools.lru_cache(maxsize=8)

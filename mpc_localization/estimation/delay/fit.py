@@ -8,19 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mpc_localization.arraytypes import FloatArray
+from mpc_localization.estimation.delay import constants
 
 # Real or complex: the same algebra serves delay bins and tones.
 Matrix = NDArray[Any]
 Pulses = Callable[[FloatArray], Matrix]
-
-# A pulse is linear in its delay over about this much of a bin.
-LONGEST_STEP = 0.3
-# Information (1 / bin^2) that stands in for "somewhere on this peak"; it damps weak paths' steps.
-PEAK_INFORMATION = 6.0
-MOST_STEPS = 12
-# SNR * step^4 is about half the power that a step's linear model misses. A path may miss this
-# share of one bin's residual power, which is less than fitting it takes away.
-NEGLIGIBLE = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,17 +66,17 @@ def gauss_newton_step(pulses: Pulses, data: Matrix, delays: FloatArray, ridge: F
     information = 2 * ((gram[count:, count:] - cross @ coupling) * products).real
     gradient = 2 * (amplitudes.conj() * (matched[count:] - cross @ amplitudes)).real.sum(axis=1)
     damped = information.copy()
-    damped.flat[:: count + 1] += PEAK_INFORMATION
+    damped.flat[:: count + 1] += constants.PEAK_INFORMATION
     step = np.linalg.solve(damped, gradient)
     information.flat[:: count + 1] += 1.0  # never less sure than one bin, and never singular
 
-    step = np.minimum(np.maximum(step, -LONGEST_STEP), LONGEST_STEP)
+    step = np.minimum(np.maximum(step, -constants.LONGEST_STEP), constants.LONGEST_STEP)
 
     # Carry amplitudes and residual along the step to first order, which saves a second pass.
     moved = step[:, None] * amplitudes
     amplitudes = amplitudes - coupling @ moved
     variance = inverse.diagonal().real
-    shrinkage = np.maximum(1 - ridge * variance, 1e-9)
+    shrinkage = np.maximum(1 - ridge * variance, constants.LEAST_SHRINKAGE)
     unbiased = amplitudes / shrinkage[:, None]
     power = (unbiased.conj() * unbiased).real.sum(axis=1)
     return Fit(
@@ -101,10 +93,10 @@ def gauss_newton_step(pulses: Pulses, data: Matrix, delays: FloatArray, ridge: F
 
 def refine(pulses: Pulses, data: Matrix, delays: FloatArray, ridge: FloatArray) -> Fit:
     """Step until the pulses' curvature over the last step is lost in the residual."""
-    for _ in range(MOST_STEPS):
+    for _ in range(constants.MOST_STEPS):
         fit = gauss_newton_step(pulses, data, delays, ridge)
         neglected = (fit.power * fit.energy) @ (fit.delays - delays) ** 4 / len(delays)
-        if neglected < NEGLIGIBLE * np.vdot(fit.residual, fit.residual).real / len(data):
+        if neglected < constants.NEGLIGIBLE * np.vdot(fit.residual, fit.residual).real / len(data):
             break
         delays = fit.delays
     return fit

@@ -3,11 +3,8 @@
 import numpy as np
 
 from mpc_localization.arraytypes import FloatArray, IntArray
-from mpc_localization.estimation.delay.bins import OVERSAMPLING
+from mpc_localization.estimation.delay import constants
 
-# A peak must be this many times as high as the sidelobe envelope of each other peak.
-_SIDELOBE_CLEARANCE = 1.5
-_MOST_PEAKS = 256
 _AROUND = np.array([[-1], [0], [1]])
 
 
@@ -21,15 +18,15 @@ def find_peaks(
     index = (statistic > threshold).nonzero()[0]
     around = np.sqrt(statistic.take(index + _AROUND, mode="wrap"))
     tops = ((around[1] > around[0]) & (around[1] >= around[2])).nonzero()[0]
-    if len(tops) > _MOST_PEAKS:
-        tops = tops[np.argsort(-around[1, tops])[:_MOST_PEAKS]]
+    if len(tops) > constants.MOST_PEAKS:
+        tops = tops[np.argsort(-around[1, tops])[: constants.MOST_PEAKS]]
     index, (left, centre, right) = index[tops], around[:, tops]
-    bend = np.minimum(left - 2 * centre + right, -1e-12 * centre)
-    delays = (index + 0.5 * (left - right) / bend) / OVERSAMPLING
+    bend = np.minimum(left - 2 * centre + right, -constants.TINY_SHARE * centre)
+    delays = (index + 0.5 * (left - right) / bend) / constants.OVERSAMPLING
 
-    count = len(statistic) / OVERSAMPLING
+    count = len(statistic) / constants.OVERSAMPLING
     apart = np.abs(delays[:, None] - delays)
-    falloff = np.pi / _SIDELOBE_CLEARANCE * np.minimum(apart, count - apart)
+    falloff = np.pi / constants.SIDELOBE_CLEARANCE * np.minimum(apart, count - apart)
     height = np.sqrt(power[index])
     clear = (height[:, None] * np.maximum(falloff, 1) >= height).all(axis=1)
     return delays[clear], index[clear]

@@ -1,18 +1,10 @@
 """Which of the fitted paths the data needs."""
 
-import math
-
 import numpy as np
 
 from mpc_localization.arraytypes import BoolArray, FloatArray
+from mpc_localization.estimation.delay import constants
 from mpc_localization.estimation.delay.fit import Fit
-
-# Paths closer than this many bins explain the same peak.
-_NEIGHBOURS = 1.0
-# Up to this many bins apart, two pulses are well described by a pulse's first two derivatives.
-_MERGEABLE = 0.5
-# Energies of what a flat-band pulse's first derivative, and half its second, add to the pulse.
-_SLOPE_ENERGY, _BEND_ENERGY = math.pi**2 / 3, math.pi**4 / 45
 
 
 def survivors(fit: Fit, needed: FloatArray) -> BoolArray:
@@ -23,12 +15,12 @@ def survivors(fit: Fit, needed: FloatArray) -> BoolArray:
     apart = np.abs(fit.delays[:, None] - fit.delays)
     apart.flat[:: len(apart) + 1] = np.inf
     evidence = fit.evidence
-    if apart.min() < _MERGEABLE:
+    if apart.min() < constants.MERGEABLE:
         evidence = np.minimum(evidence, _merging_loss(fit, apart))
     passed = evidence >= needed
     if passed.all():
         return passed
-    return passed | ((apart < _NEIGHBOURS) & (fit.power[:, None] > fit.power)).any(
+    return passed | ((apart < constants.NEIGHBOURS) & (fit.power[:, None] > fit.power)).any(
         axis=1, where=~passed
     )
 
@@ -45,9 +37,11 @@ def _merging_loss(fit: Fit, apart: FloatArray) -> FloatArray:
     other = own[nearest]
     in_phase = (own * other.conj()).real.sum(axis=1)
     product = fit.power * fit.power[nearest]
-    merged = np.maximum(fit.power + fit.power[nearest] + 2 * in_phase, 1e-12 * fit.power.max())
-    squared = np.minimum(distance, _MERGEABLE) ** 2
+    merged = np.maximum(
+        fit.power + fit.power[nearest] + 2 * in_phase, constants.TINY_SHARE * fit.power.max()
+    )
+    squared = np.minimum(distance, constants.MERGEABLE) ** 2
     uncovered = (
-        _SLOPE_ENERGY * (product - in_phase**2) + _BEND_ENERGY * product * squared
+        constants.SLOPE_ENERGY * (product - in_phase**2) + constants.BEND_ENERGY * product * squared
     ) * squared
-    return np.where(distance < _MERGEABLE, fit.energy * uncovered / merged, np.inf)
+    return np.where(distance < constants.MERGEABLE, fit.energy * uncovered / merged, np.inf)

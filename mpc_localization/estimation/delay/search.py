@@ -1,10 +1,12 @@
 """The search for paths in one snapshot, against a background that is learnt along the way."""
 
 import math
+from types import ModuleType
 
 import numpy as np
 
 from mpc_localization.arraytypes import FloatArray
+from mpc_localization.estimation.delay import constants
 from mpc_localization.estimation.delay.background import (
     Background,
     Decays,
@@ -12,34 +14,52 @@ from mpc_localization.estimation.delay.background import (
     fit_background,
     lower_quartile_level,
 )
-from mpc_localization.estimation.delay.bins import OVERSAMPLING
+from mpc_localization.estimation.delay.bins import delay_bins
 from mpc_localization.estimation.delay.fit import Fit, refine
 from mpc_localization.estimation.delay.peaks import find_peaks
 from mpc_localization.estimation.delay.pruning import survivors
-from mpc_localization.estimation.delay.settings import DelaySettings
-from mpc_localization.estimation.delay.threshold import noise_threshold
+from mpc_localization.estimation.delay.threshold import Thresholds
+from mpc_localization.kernels import compiled
 
-_FEWEST_ROUNDS, _MOST_ROUNDS = 2, 12
-# The first round takes the peaks within 10 dB of the strongest.
-_FIRST_SHARE = 0.1
-# Of the false paths, for the start's second test.
-_SECOND_TEST_SHARE = 0.02
-# A peak this many times its threshold may hide others, so another round follows it.
-_DECISIVE = 4.0
-# A path stays until it falls to this share of the dense margin, lest it come and go by turns.
-_HYSTERESIS = 0.7
-# A level that moves this much more in one bin than in another calls for a new fit.
-_RESHAPED = 30.0
-_TIGHT_TRIPLE = 1.5  # bins
-# The level is never put more than 90 dB under the strongest bin, so that clean data stays solvable.
-_DYNAMIC_RANGE = 1e-9
-# Times that floor: so low that the first fit is plain least squares.
-_FIRST_LEVEL = 100.0
-# A weak path may be a crest of the dense multipath, so up to this many times the level is handed
-# back to it. With its crests gone, dense multipath keeps about _TROUGH_SHARE of its power.
-_CREST, _TROUGH_SHARE = 2.5, 0.25
-# The delay and the complex amplitude take up this many complex samples.
-_SAMPLES_PER_PATH = 1.5
+Found = tuple[FloatArray, FloatArray, FloatArray, FloatArray]
+
+
+def find_paths(data: FloatArray, decays: Decays, thresholds: Thresholds) -> Found:
+    """The paths in (N, 2 ports) ``data``, in no order: delays, amplitudes, SNRs, deviations."""
+    tables = delay_bins(len(data)).kernel_tables
+    count, delays, amplitudes, snr, deviations = search_paths(
+        data, constants, *thresholds, *decays, *tables
+    )
+    return delays[:count], amplitudes[:count], snr[:count], deviations[:count]
+
+
+@compiled
+def search_paths(
+    data: FloatArray,
+    _constants: ModuleType,
+    dense_margin: float,
+    second_threshold: float,
+    noise_thresholds: FloatArray,
+    decay_constants: FloatArray,
+    variance_table: FloatArray,
+    sum_table: FloatArray,
+    *_kernel_tables: FloatArray,
+) -> tuple[int, FloatArray, FloatArray, FloatArray, FloatArray]:
+    """The number of paths, then what :func:`find_paths` gives, filled up with zeros."""
+    thresholds = Thresholds(dense_margin, second_threshold, noise_thresholds)
+    search = PathSearch(data, Decays(decay_constants, variance_table, sum_table), thresholds)
+    delays, snr, deviations = np.zeros((3, len(noise_thresholds)))
+    amplitudes = np.zeros((len(delays), data.shape[1]))
+    fit = search.run() if data.any() else None
+    if fit is None:
+        return 0, delays, amplitudes, snr, deviations
+    count = len(fit.delays)
+    delays[:count], amplitudes[:count] = fit.delays, fit.amplitudes
+    snr[:count], deviations[:count] = fit.power * fit.energy, fit.deviations()
+    if search.background.onsets:
+        deviations *= constants.DENSE_WIDENING
+        deviations[delay_bins(len(data)).wrap(fit.delays).argmin()] *= constants.FIRST_PATH_WIDENING
+    return count, delays, amplitudes, snr, deviations
 
 
 class PathSearch:
@@ -49,45 +69,48 @@ class PathSearch:
     That keeps two close paths from growing huge and opposite to mimic one broad pulse.
     """
 
-    def __init__(self, data: FloatArray, decays: Decays, settings: DelaySettings) -> None:
-        self._data, self._decays, self._settings = data, decays, settings
-        self._bins = bins = decays.bins
+    def __init__(self, data: FloatArray, decays: Decays, thresholds: Thresholds) -> None:
+        self._data, self._decays, self._thresholds = data, decays, thresholds
+        self._bins = bins = delay_bins(len(data))
         self._ports = data.shape[1] // 2
-        self._most_paths = min(settings.max_paths, bins.count // 3)
+        self._most_paths = len(thresholds.noise)
         self._power = np.einsum("nc,nc->n", data, data) / self._ports
-        self._floor = _DYNAMIC_RANGE * self._power.max()
-        self.background = Background.white(_FIRST_LEVEL * self._floor, bins.count)
+        self._floor = constants.DYNAMIC_RANGE * self._power.max()
+        self.background = Background.white(constants.FIRST_LEVEL * self._floor, bins.count)
 
     def run(self) -> Fit | None:
         """The paths, in no order, or ``None`` if there is only noise."""
         delays, power = self._strongest_peaks()
-        for done in range(1, _MOST_ROUNDS + 1):
+        for done in range(1, constants.MOST_ROUNDS + 1):
             if not len(delays):
                 return None
             fit, fitted_under = self._refine(delays, power), self.background
             self.background = self._fit_background(fit)
             change = self.background.level / fitted_under.level
-            if change.max() > _RESHAPED * change.min():
+            if change.max() > constants.RESHAPED * change.min():
                 # The old weights left a misfit in bins that count for much more now.
                 fit, fitted_under = self._refine(fit.delays, fit.power), self.background
             delays, power, decisive = self._revise(fit, fitted_under)
-            if done >= _FEWEST_ROUNDS and not decisive and change.min() > 1 / _DECISIVE:
+            if (
+                done >= constants.FEWEST_ROUNDS
+                and not decisive
+                and change.min() > 1 / constants.DECISIVE
+            ):
                 break
         return self._polish(delays, power)
 
     def _strongest_peaks(self) -> tuple[FloatArray, FloatArray]:
         """The start. Its test is exact for white noise, which sets the rate of false paths."""
         count, ports = self._bins.count, self._ports
-        rate = _SECOND_TEST_SHARE * self._settings.false_paths
         matched = self._bins.matched_power(self._data)
         strongest = float(matched.max())
         rest = max(self._power.sum() - strongest / ports, self._floor) / (count - 1)
         lowest = min(
-            rest * self._noise_threshold(1),
+            rest * self._thresholds.noise[0],
             # Many paths of like strength hide one another from the first test.
-            lower_quartile_level(self._power) * noise_threshold(rate, count, ports, count / 4),
+            lower_quartile_level(self._power) * self._thresholds.second_test,
         )
-        delays, index = find_peaks(matched, max(lowest, _FIRST_SHARE * strongest), matched)
+        delays, index = find_peaks(matched, max(lowest, constants.FIRST_SHARE * strongest), matched)
         best = np.argsort(-matched[index])[: self._most_paths]
         return delays[best], matched[index[best]]
 
@@ -102,12 +125,12 @@ class PathSearch:
         """The level of the residual, with what weak paths took of the dense multipath put back."""
         earlier, count = self.background, self._bins.count
         whitened = np.einsum("nc,nc->n", fit.residual, fit.residual) / self._ports
-        noise = whitened @ earlier.level / (count - _SAMPLES_PER_PATH * len(fit.delays))
+        noise = whitened @ earlier.level / (count - constants.SAMPLES_PER_PATH * len(fit.delays))
         if earlier.onsets:
             left = max(whitened @ earlier.level - count * earlier.noise, 0)
             dense = earlier.level.sum() - count * earlier.noise
-            trust = min(1.0, left / (_TROUGH_SHARE * dense + self._floor))
-            crests = np.minimum(fit.power / self._ports, _CREST * trust / fit.energy)
+            trust = min(1.0, left / (constants.TROUGH_SHARE * dense + self._floor))
+            crests = np.minimum(fit.power / self._ports, constants.CREST * trust / fit.energy)
             whitened += crests @ (fit.pulses * fit.pulses)
         power = np.maximum(whitened * earlier.level, self._floor)
         delays = self._bins.wrap(fit.delays)
@@ -129,8 +152,14 @@ class PathSearch:
         delays, index = find_peaks(statistic, threshold, power)
         merit = statistic[index] / threshold[index]
 
-        energy_now = energy.take(np.rint(fit.delays * OVERSAMPLING).astype(int), mode="wrap")
-        needed = self._threshold(energy_now, len(fit.delays), _HYSTERESIS) * fit.energy / energy_now
+        energy_now = energy.take(
+            np.rint(fit.delays * constants.OVERSAMPLING).astype(int), mode="wrap"
+        )
+        needed = (
+            self._threshold(energy_now, len(fit.delays), constants.HYSTERESIS)
+            * fit.energy
+            / energy_now
+        )
         kept = survivors(fit, needed)
         merits = np.concatenate([(fit.evidence / needed)[kept], merit])
         delays = np.concatenate([fit.delays[kept], delays])
@@ -141,7 +170,7 @@ class PathSearch:
         return (
             delays[best],
             np.concatenate([fit.power[kept], power[index]])[best],
-            len(fit.delays) < self._most_paths and bool(merit.max(initial=0) > _DECISIVE),
+            len(fit.delays) < self._most_paths and bool(merit.max(initial=0) > constants.DECISIVE),
         )
 
     def _polish(self, delays: FloatArray, power: FloatArray) -> Fit | None:
@@ -149,7 +178,7 @@ class PathSearch:
         whitener = Whitener(self._decays, self.background, exact=True)
         while len(delays):
             fit = self._refine(delays, power, whitener)
-            kept = survivors(fit, self._threshold(fit.energy, len(delays), _HYSTERESIS))
+            kept = survivors(fit, self._threshold(fit.energy, len(delays), constants.HYSTERESIS))
             if not kept.all():
                 delays, power = fit.delays[kept], fit.power[kept]
             elif simpler := self._without_middle(fit, whitener):
@@ -166,7 +195,7 @@ class PathSearch:
         """
         order = np.argsort(fit.delays)
         spans = fit.delays[order[2:]] - fit.delays[order[:-2]]
-        if spans.min(initial=np.inf) > _TIGHT_TRIPLE:
+        if spans.min(initial=np.inf) > constants.TIGHT_TRIPLE:
             return None
         left, middle, right = order[spans.argmin() :][:3]
         delays, power = fit.delays.copy(), fit.power.copy()
@@ -175,17 +204,12 @@ class PathSearch:
         pair = self._refine(np.delete(delays, middle), np.delete(power, middle), whitener)
         pair = self._refine(pair.delays, pair.power, whitener)
         loss = np.sum(pair.residual**2) - np.sum(fit.residual**2)
-        needed = self._threshold(fit.energy, len(delays), _HYSTERESIS)
+        needed = self._threshold(fit.energy, len(delays), constants.HYSTERESIS)
         return pair if loss < needed[middle] else None
 
     def _threshold(self, energy: FloatArray, paths: int, leniency: float = 1.0) -> FloatArray:
         """From the dense margin, where that prevails, up to the threshold for noise alone."""
-        excess = 10 ** (self._settings.dense_margin_db / 10) * leniency - 1
+        excess = self._thresholds.dense_margin * leniency - 1
         margin = self._ports + excess * math.sqrt(self._ports)
         noise_share = np.minimum(self.background.level.min() * energy, 1)
-        return margin + max(self._noise_threshold(paths) - margin, 0) * noise_share
-
-    def _noise_threshold(self, paths: int) -> float:
-        count = self._bins.count
-        samples = self._ports * (count - _SAMPLES_PER_PATH * paths)
-        return noise_threshold(self._settings.false_paths, count, self._ports, samples)
+        return margin + max(self._thresholds.noise[paths - 1] - margin, 0) * noise_share

@@ -1,10 +1,42 @@
 """The detection threshold that gives a chosen number of false paths in noise."""
 
-import functools
 import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mpc_localization.arraytypes import FloatArray
+from mpc_localization.estimation.delay import constants
+from mpc_localization.estimation.delay.settings import DelaySettings
 
 _BISECTIONS = 60
 _HIGHEST = 1e12
+
+
+class Thresholds(NamedTuple):
+    """Ratios of power that a peak must pass.
+
+    Attributes:
+        dense_margin: over the dense multipath.
+        second_test: over the level of the quietest quarter of the bins.
+        noise: over white noise, beside 1, 2, ... fitted paths, up to the most that are allowed.
+    """
+
+    dense_margin: float
+    second_test: float
+    noise: FloatArray
+
+    @classmethod
+    def of(cls, settings: DelaySettings, bins: int, ports: int) -> "Thresholds":
+        """For snapshots of this size."""
+        rate = settings.false_paths
+        paths = range(1, min(settings.max_paths, bins // 3) + 1)
+        samples = [ports * (bins - constants.SAMPLES_PER_PATH * count) for count in paths]
+        return cls(
+            10 ** (settings.dense_margin_db / 10),
+            noise_threshold(constants.SECOND_TEST_SHARE * rate, bins, ports, bins / 4),
+            np.array([noise_threshold(rate, bins, ports, left) for left in samples]),
+        )
 
 
 def noise_peaks(threshold: float, bins: float, ports: int, samples: float) -> float:
@@ -24,7 +56,6 @@ def noise_peaks(threshold: float, bins: float, ports: int, samples: float) -> fl
     )
 
 
-@functools.lru_cache(maxsize=256)
 def noise_threshold(false_paths: float, bins: float, ports: int, samples: float) -> float:
     """The inverse of :func:`noise_peaks`."""
     low, high = float(ports), _HIGHEST

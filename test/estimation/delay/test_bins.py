@@ -5,7 +5,8 @@ import pytest
 from support.delay import complex_noise
 
 from mpc_localization.estimation.delay.background import Background, Decays, Whitener
-from mpc_localization.estimation.delay.bins import OVERSAMPLING, DelayBins
+from mpc_localization.estimation.delay.bins import DelayBins
+from mpc_localization.estimation.delay.constants import OVERSAMPLING
 from mpc_localization.estimation.delay.fit import gauss_newton_step
 from mpc_localization.estimation.delay.threshold import noise_peaks, noise_threshold
 
@@ -49,7 +50,7 @@ def test_the_whitener_whitens_dense_multipath(bins):
     covariance = pulses.T * (step * np.exp(-excess / constant)) @ pulses + noise * np.eye(
         bins.count
     )
-    decays = Decays(bins, np.array([constant]))
+    decays = Decays.of(bins, np.array([constant]))
     level = noise + decays.variances(onset)[0]
     assert level == pytest.approx(covariance.diagonal(), rel=1e-3)
     whitener = Whitener(decays, Background(level, np.array([noise, 1]), (onset,)), exact=True)

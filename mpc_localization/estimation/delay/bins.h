@@ -1,0 +1,94 @@
+/* Pulses and the matched filter in delay bins; see bins.py. Each column of data is a row here. */
+#pragma once
+#include "constants.h"
+#include "fourier.h"
+
+typedef struct {
+  extent count, stride, oversampling;
+  const double *sin, *cos; /* of pi n / count, times (-1)^n */
+  const double *power_filters, *energy_filters;
+  Fourier fourier;
+  Signal spectrum, filtered, spare;
+} Bins;
+
+/* A pulse is height / sin(pi (n - t) / N) but for its sign; sin and cos are those of pi t / N. */
+typedef struct {
+  double height, height_slope, sin, cos;
+} Pulse;
+
+static inline double wrap(const Bins *bins, double delay) {
+  return delay - bins->count * floor((delay + 0.5) / bins->count);
+}
+
+/* A whole number as an index into a circle; 0 if it is not a number. */
+static inline extent around(double whole, extent count) {
+  extent index = fabs(whole) < INT32_MAX ? (extent)whole % count : 0;
+  return index < 0 ? index + count : index;
+}
+
+static inline Pulse pulse_at(const Bins *bins, const Constants *c, double delay) {
+  double turn = M_PI * (fabs(delay - rint(delay)) < c->OFF_BIN ? delay + 2 * c->OFF_BIN : delay);
+  double count = bins->count;
+  return (Pulse){sin(turn) / -count, cos(turn) * (M_PI / -count), sin(turn / count),
+                 cos(turn / count)};
+}
+
+static inline void sample_pulse(const Bins *bins, Pulse at, double *pulse, double *slope) {
+  const double *sines = bins->sin, *cosines = bins->cos;
+  double steepness = at.height * (M_PI / bins->count);
+  extent count = bins->count;
+#pragma omp simd
+  for (extent n = 0; n < count; n++) {
+    double cosecant = 1 / (at.cos * sines[n] - at.sin * cosines[n]);
+    double cotangent = (at.sin * sines[n] + at.cos * cosines[n]) * cosecant;
+    pulse[n] = at.height * cosecant;
+    slope[n] = (cotangent * steepness + at.height_slope) * cosecant;
+  }
+}
+
+/* Transforms the first `count` values of the spectrum, with zeros after them. */
+static inline void transform_bins(Bins *bins) {
+  clear(bins->spectrum.re + bins->count, bins->fourier.size - bins->count);
+  clear(bins->spectrum.im + bins->count, bins->fourier.size - bins->count);
+  transform(&bins->fourier, &bins->spectrum, &bins->spare);
+}
+
+/* The signal of that spectrum, filtered for the delays `shift` grid points after each bin. */
+static inline Signal filter(Bins *bins, const double *filters, extent shift) {
+  extent size = bins->fourier.size;
+  const double *re = filters + 2 * (shift - 1) * size, *im = re + size;
+  Signal x = bins->spectrum, y = bins->filtered;
+#pragma omp simd
+  for (extent n = 0; n < size; n++) put_turned(y, n, x.re[n], x.im[n], re[n], im[n]);
+  transform_back(&bins->fourier, &bins->filtered, &bins->spare);
+  return bins->filtered;
+}
+
+VECTORISED static void matched_power(Bins *bins, const double *data, extent ports, double *power) {
+  extent count = bins->count, step = bins->oversampling;
+  clear(power, step * count);
+  for (extent port = 0; port < ports; port++) {
+    const double *re = data + 2 * port * bins->stride, *im = re + bins->stride;
+    for (extent n = 0; n < count; n++) power[step * n] += square(re[n]) + square(im[n]);
+#pragma omp simd
+    for (extent n = 0; n < count; n++)
+      put_turned(bins->spectrum, n, re[n], im[n], bins->cos[n], -bins->sin[n]);
+    transform_bins(bins);
+    for (extent shift = 1; shift < step; shift++) {
+      Signal y = filter(bins, bins->power_filters, shift);
+      for (extent n = 0; n < count; n++)
+        power[step * n + shift] += square(y.re[n]) + square(y.im[n]);
+    }
+  }
+}
+
+VECTORISED static void matched_energy(Bins *bins, const double *weights, double *energy) {
+  extent count = bins->count, step = bins->oversampling;
+  copy(bins->spectrum.re, weights, count);
+  clear(bins->spectrum.im, count);
+  transform_bins(bins);
+  for (extent shift = 0; shift < step; shift++) {
+    const double *part = shift ? filter(bins, bins->energy_filters, shift).re : weights;
+    for (extent n = 0; n < count; n++) energy[step * n + shift] = part[n];
+  }
+}

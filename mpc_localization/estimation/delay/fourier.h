@@ -1,0 +1,89 @@
+/* Stockham's fast Fourier transform, for sizes that are 4 times a product of small primes. */
+#pragma once
+#include "rows.h"
+
+typedef struct {
+  double *re, *im;
+} Signal;
+
+typedef struct {
+  extent size;
+  const double *cos, *sin; /* of -2 pi n / size */
+} Fourier;
+
+static inline Signal take_signal(Arena *arena, extent size) {
+  double *re = take(arena, size);
+  return (Signal){re, take(arena, size)};
+}
+
+static inline Signal swapped(Signal x) { return (Signal){x.im, x.re}; }
+
+static inline void put_turned(Signal y, extent place, double re, double im, double c, double s) {
+  y.re[place] = re * c - im * s, y.im[place] = re * s + im * c;
+}
+
+static inline void butterfly(Signal x, extent from, extent quarter, Signal y, extent to,
+                             extent stride, double c, double s) {
+  extent a = from, b = a + quarter, d = b + quarter, e = d + quarter;
+  double sum_re = x.re[a] + x.re[d], sum_im = x.im[a] + x.im[d];
+  double gap_re = x.re[a] - x.re[d], gap_im = x.im[a] - x.im[d];
+  double odd_sum_re = x.re[b] + x.re[e], odd_sum_im = x.im[b] + x.im[e];
+  double odd_gap_re = x.re[b] - x.re[e], odd_gap_im = x.im[b] - x.im[e];
+  double c2 = c * c - s * s, s2 = 2 * c * s, c3 = c * c2 - s * s2, s3 = c * s2 + s * c2;
+  y.re[to] = sum_re + odd_sum_re, y.im[to] = sum_im + odd_sum_im;
+  put_turned(y, to + stride, gap_re + odd_gap_im, gap_im - odd_gap_re, c, s);
+  put_turned(y, to + 2 * stride, sum_re - odd_sum_re, sum_im - odd_sum_im, c2, s2);
+  put_turned(y, to + 3 * stride, gap_re - odd_gap_im, gap_im + odd_gap_re, c3, s3);
+}
+
+static inline void pass_of_four(const Fourier *fourier, Signal x, Signal y, extent stride) {
+  extent quarter = fourier->size / 4;
+  if (stride == 1) {
+#pragma omp simd
+    for (extent p = 0; p < quarter; p++)
+      butterfly(x, p, quarter, y, 4 * p, 1, fourier->cos[p], fourier->sin[p]);
+    return;
+  }
+  for (extent p = 0; p < quarter; p += stride) {
+    double c = fourier->cos[p], s = fourier->sin[p];
+#pragma omp simd
+    for (extent q = 0; q < (stride & -LANES); q++)
+      butterfly(x, p + q, quarter, y, 4 * p + q, stride, c, s);
+  }
+}
+
+static inline void pass_of_any(const Fourier *fourier, Signal x, Signal y, extent stride,
+                               extent radix) {
+  extent size = fourier->size, part = size / radix;
+  for (extent p = 0; p < part; p += stride)
+    for (extent k = 0; k < radix; k++)
+      for (extent q = 0; q < stride; q += LANES) {
+        lanes re = {0}, im = {0};
+        for (extent from = p + q, turn = k * p; from < size; from += part) {
+          double c = fourier->cos[turn], s = fourier->sin[turn];
+          re += AT(x.re, from) * c - AT(x.im, from) * s;
+          im += AT(x.re, from) * s + AT(x.im, from) * c;
+          turn += k * part, turn -= turn < size ? 0 : size;
+        }
+        AT(y.re, radix * p + k * stride + q) = re, AT(y.im, radix * p + k * stride + q) = im;
+      }
+}
+
+/* Transforms x. The passes go to and fro, so the two signals may change places. */
+VECTORISED static void transform(const Fourier *fourier, Signal *x, Signal *spare) {
+  for (extent stride = 1, radix; stride < fourier->size; stride *= radix) {
+    extent left = fourier->size / stride;
+    for (radix = left % 4 ? 2 : 4; left % radix;) radix++;
+    if (radix == 4) pass_of_four(fourier, *x, *spare, stride);
+    else pass_of_any(fourier, *x, *spare, stride, radix);
+    Signal done = *spare;
+    *spare = *x, *x = done;
+  }
+}
+
+/* The inverse, times the size. */
+static inline void transform_back(const Fourier *fourier, Signal *x, Signal *spare) {
+  *x = swapped(*x);
+  transform(fourier, x, spare);
+  *x = swapped(*x);
+}
