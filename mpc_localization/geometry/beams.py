@@ -10,14 +10,18 @@ import dataclasses
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from mpc_localization.arraytypes import FloatArray, IntArray
 from mpc_localization.geometry import segments
+from mpc_localization.kernels import compiled
 
 NO_WALL = -1
 EVERYWHERE = np.array([0.0, 0.0, 1.0])
+MAX_CELLS = 2**19
+_ROOMS = (2**9, 2**12, 2**15, MAX_CELLS)  # for cells, tried in turn
 _SLIVER_RAD = 1e-10
 _WALLS_AT_A_TIME = 40  # the nearest walls hide most others, so far ones are rarely swept
 
@@ -40,6 +44,28 @@ class Beam:
     entered: int = NO_WALL
 
 
+class Cells(NamedTuple):
+    """C convex regions, lowest order first, from each of which one image is seen.
+
+    Attributes:
+        planes: (C, 4, 3) the half-planes that bound each.
+        images: (C, 6) its beam's apex, and then its mirror, row by row.
+        walls: (C, max_order) the walls bounced off on the way, padded with -1.
+        passes: (C, max_passes) the walls gone through, likewise.
+    """
+
+    planes: FloatArray
+    images: FloatArray
+    walls: IntArray
+    passes: IntArray
+
+
+class _Limits(NamedTuple):
+    reach_m: float
+    touch_m: float = segments.TOUCH_M
+    sliver_rad: float = _SLIVER_RAD
+
+
 class BeamTracer:
     """Traces beams among (W, 4) walls, as far as ``reach_m`` in the plan.
 
@@ -47,19 +73,62 @@ class BeamTracer:
     """
 
     def __init__(self, walls: FloatArray, reach_m: float, bodies: IntArray | None = None) -> None:
-        self._walls, self._bodies = walls, np.arange(len(walls)) if bodies is None else bodies
         self.reach_m = reach_m
         # One more row, so that NO_WALL indexes a line that bounds nothing.
-        self._lines = np.vstack([segments.supporting_lines(walls), EVERYWHERE])
+        lines = np.vstack([segments.supporting_lines(walls), EVERYWHERE])
+        self._plan = walls, lines, np.arange(len(walls)) if bodies is None else bodies
 
-    def cells(
-        self, source: FloatArray, max_order: int, max_passes: int = 0
-    ) -> Iterator[tuple[Beam, FloatArray]]:
-        """Each beam, lowest order first, with its (C, 4, 3) cells as half-planes.
+    def cells(self, source: FloatArray, max_order: int, max_passes: int = 0) -> Cells | None:
+        """The cells of all beams from a (2,) point; ``None`` if they reach ``MAX_CELLS``.
 
-        One that has gone through walls has met at most ``max_passes`` in all, bounces included.
+        A beam that has gone through walls has met at most ``max_passes`` in all, bounces included.
         """
-        nearby = np.flatnonzero(segments.distances_to(source, self._walls) <= self.reach_m)
+        limits = _Limits(self.reach_m)
+        for room in _ROOMS:
+            count, *tables = _trace(limits, *self._plan, source, max_order, max_passes, room)
+            if count < room:
+                return Cells(*(table[:count].copy() for table in tables))  # type: ignore[arg-type]
+        return None
+
+
+@compiled
+def _trace(
+    limits: _Limits,
+    walls: FloatArray,
+    lines: FloatArray,
+    bodies: IntArray,
+    source: FloatArray,
+    max_order: int,
+    max_passes: int,
+    room: int,
+) -> tuple[int, FloatArray, FloatArray, IntArray, IntArray]:
+    """How many cells were found before ``room`` ran out, and the tables of :class:`Cells`."""
+    planes, images = np.zeros((room, 4, 3)), np.zeros((room, 6))
+    bounced, passed = np.zeros((room, max_order), np.int64), np.zeros((room, max_passes), np.int64)
+    count = 0
+    for beam, cells in _Plan(limits, walls, lines, bodies).beams(source, max_order, max_passes):
+        rows = slice(count, count := min(count + len(cells), room))
+        planes[rows], images[rows] = cells[: count - rows.start], (*beam.apex, *beam.mirror.flat)
+        bounced[rows] = beam.walls + (NO_WALL,) * (max_order - len(beam.walls))
+        passed[rows] = beam.passes + (NO_WALL,) * (max_passes - len(beam.passes))
+        if count == room:
+            break
+    return count, planes, images, bounced, passed
+
+
+class _Plan:
+    """The walls, and the steps of tracing among them."""
+
+    def __init__(
+        self, limits: _Limits, walls: FloatArray, lines: FloatArray, bodies: IntArray
+    ) -> None:
+        self._limits, self._walls, self._lines, self._bodies = limits, walls, lines, bodies
+
+    def beams(
+        self, source: FloatArray, max_order: int, max_passes: int
+    ) -> Iterator[tuple[Beam, FloatArray]]:
+        """Each beam, lowest order first, with its (C, 4, 3) cells as half-planes."""
+        nearby = np.flatnonzero(segments.distances_to(source, self._walls) <= self._limits.reach_m)
         third = 2 * math.pi / 3  # a cell is convex only below half a turn
         beams = [Beam(source, n * third, third, EVERYWHERE, (), np.eye(2)) for n in range(3)]
         for order in range(max_order + 1):
@@ -86,13 +155,15 @@ class BeamTracer:
         )
         ids = nearby[inside]
         distances = segments.distances_to(beam.apex, parts)
-        edge_on = np.abs(self._lines[ids] @ (*beam.apex, 1.0)) <= segments.TOUCH_M
-        waiting = np.argsort(distances)
-        waiting = waiting[~edge_on[waiting] & (distances[waiting] <= self.reach_m)]
+        edge_on = np.abs(self._lines[ids] @ (*beam.apex, 1.0)) <= self._limits.touch_m
+        waiting = np.argsort(distances, kind="stable")
+        waiting = waiting[~edge_on[waiting] & (distances[waiting] <= self._limits.reach_m)]
         seen = waiting[:0]
         while len(waiting):
             swept = np.concatenate([seen, waiting[:_WALLS_AT_A_TIME]])
-            edges, nearest = _sweep(beam, parts[swept], self._lines[ids[swept]])
+            edges, nearest = _sweep(
+                beam, parts[swept], self._lines[ids[swept]], self._limits.sliver_rad
+            )
             far_walls = np.where(nearest == NO_WALL, NO_WALL, ids[swept][nearest])
             seen, waiting = (
                 swept[np.unique(nearest[nearest != NO_WALL])],
@@ -102,7 +173,7 @@ class BeamTracer:
                 cells = self._half_planes(beam, edges, far_walls)
                 ends = parts[waiting].reshape(-1, 2)
                 depth = (cells[..., :2] @ ends.T + cells[..., 2:]).reshape(len(cells), 4, -1, 2)
-                reaches = np.maximum(depth[..., 0], depth[..., 1]) > segments.TOUCH_M
+                reaches = np.maximum(depth[..., 0], depth[..., 1]) > self._limits.touch_m
                 waiting = waiting[reaches.all(axis=1).any(axis=0)]
         return edges, far_walls
 
@@ -142,7 +213,9 @@ class BeamTracer:
         )
 
 
-def _sweep(beam: Beam, parts: FloatArray, lines: FloatArray) -> tuple[FloatArray, IntArray]:
+def _sweep(
+    beam: Beam, parts: FloatArray, lines: FloatArray, sliver_rad: float
+) -> tuple[FloatArray, IntArray]:
     """Like ``_fan``, for a few wall ``parts`` inside the beam; gives rows of ``parts``."""
 
     def angles_of(points: FloatArray) -> FloatArray:
@@ -156,7 +229,7 @@ def _sweep(beam: Beam, parts: FloatArray, lines: FloatArray) -> tuple[FloatArray
     rows, columns = np.nonzero(np.isfinite(shares))
     crossings = parts[rows, :2] + shares[rows, columns, None] * (parts[rows, 2:] - parts[rows, :2])
     events = np.sort(np.concatenate([[0.0, beam.span_rad], ends, angles_of(crossings)]))
-    edges = np.concatenate([[0.0], events[1:][np.diff(events) > _SLIVER_RAD]])
+    edges = np.concatenate([[0.0], events[1:][np.diff(events) > sliver_rad]])
     if len(edges) < 2:
         edges = np.array([0.0, beam.span_rad])
 

@@ -54,7 +54,14 @@ def azimuth_elevation(directions: FloatArray) -> tuple[FloatArray, FloatArray]:
 def unit_vectors(azimuth: FloatArray, elevation: FloatArray) -> FloatArray:
     """The inverse of :func:`azimuth_elevation`."""
     level = np.cos(elevation)
-    return np.stack([level * np.cos(azimuth), level * np.sin(azimuth), np.sin(elevation)], axis=-1)
+    x = level * np.cos(azimuth)
+    vectors = np.empty((*x.shape, 3), x.dtype)
+    vectors[..., 0], vectors[..., 1], vectors[..., 2] = (
+        x,
+        level * np.sin(azimuth),
+        np.sin(elevation),
+    )
+    return vectors
 
 
 def floor_and_ceiling_bounces(vertical: IntArray) -> tuple[IntArray, IntArray]:

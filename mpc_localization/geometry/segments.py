@@ -6,6 +6,7 @@ A line is also a half-plane, ``a x + b y + c >= 0``, and ``(a, b)`` has unit len
 import numpy as np
 
 from mpc_localization.arraytypes import BoolArray, FloatArray
+from mpc_localization.kernels import compiled
 
 TOUCH_M = 1e-9
 _BLOCK = 256  # rows at a time, which bounds the memory of all-pairs tests
@@ -23,25 +24,38 @@ def segment_lengths(segments: FloatArray) -> FloatArray:
 
 def supporting_lines(segments: FloatArray) -> FloatArray:
     """(W, 3) lines whose normals point to the left of the segments; zero for a mere point."""
+    return _supporting_lines(segments, TOUCH_M)
+
+
+@compiled
+def _supporting_lines(segments: FloatArray, touch_m: float) -> FloatArray:
     along = segments[:, 2:] - segments[:, :2]
     normals = np.column_stack([-along[:, 1], along[:, 0]])
-    normals /= np.maximum(segment_lengths(segments), TOUCH_M)[:, None]
+    normals /= np.maximum(segment_lengths(segments), touch_m)[:, None]
     return np.column_stack([normals, -np.sum(normals * segments[:, :2], axis=1)])
 
 
-def nearest_shares(points: FloatArray, segments: FloatArray) -> FloatArray:
+def nearest_shares(
+    points: FloatArray, segments: FloatArray, touch_m: float = TOUCH_M
+) -> FloatArray:
     """(..., W): where on each segment, from 0 to 1, it comes nearest to each of (..., 2) points."""
     along = segments[:, 2:] - segments[:, :2]
     offsets = points[..., None, :] - segments[:, :2]
-    squared = np.maximum(np.sum(along**2, axis=1), TOUCH_M**2)
+    squared = np.maximum(np.sum(along**2, axis=1), touch_m**2)
     return np.clip(np.sum(offsets * along, axis=-1) / squared, 0.0, 1.0)
 
 
 def distances_to(points: FloatArray, segments: FloatArray) -> FloatArray:
     """(..., W) distances from (..., 2) points to the segments."""
+    distances = _distances(points.reshape(-1, 2), segments, TOUCH_M)
+    return distances.reshape(*points.shape[:-1], len(segments))
+
+
+@compiled
+def _distances(points: FloatArray, segments: FloatArray, touch_m: float) -> FloatArray:
     along = segments[:, 2:] - segments[:, :2]
-    nearest = segments[:, :2] + nearest_shares(points, segments)[..., None] * along
-    return np.linalg.norm(points[..., None, :] - nearest, axis=-1)
+    nearest = segments[:, :2] + nearest_shares(points, segments, touch_m)[..., None] * along
+    return np.linalg.norm(points[:, None] - nearest, axis=-1)
 
 
 def crossing_shares(first: FloatArray, second: FloatArray) -> FloatArray:
@@ -56,6 +70,7 @@ def crossing_shares(first: FloatArray, second: FloatArray) -> FloatArray:
     return np.where(inside, on_first, np.nan)
 
 
+@compiled
 def count_crossings(segments: FloatArray, walls: FloatArray) -> FloatArray:
     """How many ``walls`` each of (N, 4) segments passes through."""
     counts = np.zeros(len(segments))

@@ -15,6 +15,7 @@ from mpc_localization.geometry.faces import wall_bodies
 from mpc_localization.geometry.rays import Rays
 from mpc_localization.geometry.site import Site
 from mpc_localization.geometry.virtual_anchors import VirtualAnchors
+from mpc_localization.kernels import compiled
 
 MAX_ORDER = 6
 
@@ -77,26 +78,8 @@ class RayTracer:
 
     def wall_bounces(self, rays: Rays, ends: FloatArray | None = None) -> WallBounces:
         """Walk each ray back from its end, wall by wall; each may have its own of (K, 2) ends."""
-        shape = rays.walls.shape
-        points, remaining = np.full((*shape, 2), np.nan), np.full(shape, np.nan)
-        along, gradient = np.zeros(shape), np.zeros(shape)
-        at = np.tile(rays.point[:2], (len(rays), 1)) if ends is None else ends[:, :2].copy()
-        walked = np.zeros(len(rays))
-        back = rays.arrival[:, :2].copy()
-        for bounce in reversed(range(shape[1])):
-            rows = np.flatnonzero(rays.walls[:, bounce] != NO_WALL)
-            ids = rays.walls[rows, bounce]
-            normal, walls = self._lines[ids, :2], self.site.walls[ids]
-            closing = (normal * back[rows]).sum(axis=1)
-            step = -((normal * at[rows]).sum(axis=1) + self._lines[ids, 2]) / closing
-            at[rows] += step[:, None] * back[rows]
-            walked[rows] += step
-            back[rows] -= 2 * closing[:, None] * normal
-            span = walls[:, 2:] - walls[:, :2]
-            points[rows, bounce], remaining[rows, bounce] = at[rows], walked[rows]
-            along[rows, bounce] = ((at[rows] - walls[:, :2]) * span).sum(1) / (span**2).sum(1)
-            gradient[rows, bounce] = 2 * closing
-        return WallBounces(points, remaining, along, gradient)
+        at = rays.point[None, :2].repeat(len(rays), axis=0) if ends is None else ends[:, :2]
+        return WallBounces(*_walk_back(self.site.walls, self._lines, rays.walls, rays.arrival, at))
 
     def polylines(self, rays: Rays) -> list[FloatArray]:
         """Each ray as (bounces + 2, 3) points, from the anchor to its end.
@@ -129,3 +112,26 @@ class RayTracer:
         heights = np.array([start, *(planes[n % 2] for n in range(abs(vertical))), end], float)
         climbed = np.concatenate([[0.0], np.cumsum(np.abs(np.diff(heights)) + segments.TOUCH_M)])
         return climbed / climbed[-1], heights
+
+
+@compiled
+def _walk_back(
+    walls: FloatArray, lines: FloatArray, met: IntArray, arrival: FloatArray, ends: FloatArray
+) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
+    """The arrays of :class:`WallBounces`, for rays that have ``met`` these rows of the walls."""
+    points, remaining = np.full((*met.shape, 2), np.nan), np.full(met.shape, np.nan)
+    along, gradient = np.zeros(met.shape), np.zeros(met.shape)
+    at, back, walked = ends.astype(float), arrival[:, :2].copy(), np.zeros(len(met))
+    for bounce in reversed(range(met.shape[1])):
+        rows = np.flatnonzero(met[:, bounce] != NO_WALL)
+        line, wall = lines[met[rows, bounce]], walls[met[rows, bounce]]
+        normal, span = line[:, :2], wall[:, 2:] - wall[:, :2]
+        closing = (normal * back[rows]).sum(axis=1)
+        step = -((normal * at[rows]).sum(axis=1) + line[:, 2]) / closing
+        at[rows] += step[:, None] * back[rows]
+        walked[rows] += step
+        back[rows] -= 2 * closing[:, None] * normal
+        points[rows, bounce], remaining[rows, bounce] = at[rows], walked[rows]
+        along[rows, bounce] = ((at[rows] - wall[:, :2]) * span).sum(1) / (span**2).sum(1)
+        gradient[rows, bounce] = 2 * closing
+    return points, remaining, along, gradient

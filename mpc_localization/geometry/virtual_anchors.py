@@ -5,12 +5,12 @@ from numpy.typing import ArrayLike
 
 from mpc_localization.arraytypes import BoolArray, FloatArray, IntArray
 from mpc_localization.errors import InputError
-from mpc_localization.geometry.beams import EVERYWHERE, NO_WALL, BeamTracer
+from mpc_localization.geometry.beams import EVERYWHERE, MAX_CELLS, NO_WALL, BeamTracer, Cells
 from mpc_localization.geometry.rays import Rays
 from mpc_localization.geometry.segments import TOUCH_M
 from mpc_localization.geometry.site import Anchor, Site
+from mpc_localization.kernels import compiled
 
-MAX_BEAMS = 100_000
 _SAME_IMAGE_M = 1e-7
 _TESTS_AT_A_TIME = 500_000  # points times cells; bounds the memory of ``visible``
 
@@ -37,32 +37,37 @@ class VirtualAnchors:
     ) -> None:
         self.anchor = anchor
         self._max_length_m = beams.reach_m
-        plan = _PlanImages(max_order, max_passes)
-        plan.trace(beams, anchor)
+        cells = beams.cells(np.array(anchor.position[:2], float), max_order, max_passes)
+        if cells is None:
+            raise InputError(
+                f"anchor {anchor.id} has over {MAX_CELLS:,} cells of beams up to order "
+                f"{max_order}: lower the order or the longest path, or drop small walls"
+            )
+        self._cell_image, first_cells = _distinct_images(cells)
+        orders = (cells.walls[first_cells] != NO_WALL).sum(axis=1)
         heights = _mirrored_heights(anchor.position[2], site.floor, site.ceiling, max_order)
-        rows = sorted(
-            (order + abs(bounces), image, bounces, height, 0.0)
-            for image, order in enumerate(plan.orders)
-            for bounces, height in heights
-            if order + abs(bounces) <= max_order
-        )
-        for reflector in site.reflectors:
-            if reflector.anchor == anchor.id:
-                image = plan.add_reflector(reflector.position[:2])
-                rows.append((1, image, 0, reflector.position[2], reflector.extra_length_m))
-        table = np.array(rows)
-        self.order, self._plan_image, self.vertical = table[:, :3].astype(np.int64).T
-        self.positions = np.column_stack([np.array(plan.positions)[self._plan_image], table[:, 3]])
-        self.extra_length_m = table[:, 4]
+        table = _at_each_height(orders, heights, max_order)
+        if reflectors := [one for one in site.reflectors if one.anchor == anchor.id]:
+            added = np.arange(len(reflectors))
+            rows = [
+                (1, image, 0, one.position[2], one.extra_length_m)
+                for image, one in enumerate(reflectors, len(first_cells))
+            ]
+            table = np.vstack([table, rows])
+            self._cell_image = np.append(self._cell_image, len(first_cells) + added)
+            first_cells = np.append(first_cells, len(cells.planes) + added)
+            cells = _with_reflectors(cells, np.array([one.position[:2] for one in reflectors]))
+        self.order, self._plan_image, self.vertical = table[:, :3].T.astype(np.int64, order="C")
+        images = cells.images[first_cells[self._plan_image]]
+        self.positions = np.column_stack([images[:, :2], table[:, 3]])
+        self.extra_length_m = table[:, 4].copy()
 
-        self._unfold = np.zeros((len(rows), 3, 3))
-        self._unfold[:, :2, :2] = np.array(plan.mirrors).transpose(0, 2, 1)[self._plan_image]
+        self._unfold = np.zeros((len(table), 3, 3))
+        self._unfold[:, :2, :2] = images[:, 2:].reshape(-1, 2, 2).transpose(0, 2, 1)
         self._unfold[:, 2, 2] = np.where(self.vertical % 2, -1.0, 1.0)
-        self._plan_count = len(plan.positions)
-        self._cells = np.ascontiguousarray(np.concatenate(plan.cells).transpose(1, 0, 2))
-        self._cell_image = np.array(plan.cell_images)
-        self.cell_walls = np.array(plan.cell_walls, np.int64).reshape(len(plan.cell_images), -1)
-        self.cell_passes = np.array(plan.cell_passes, np.int64).reshape(len(plan.cell_images), -1)
+        self._plan_count = len(first_cells)
+        self._cells = np.ascontiguousarray(cells.planes.transpose(1, 0, 2))
+        self.cell_walls, self.cell_passes = cells.walls, cells.passes
 
     def __len__(self) -> int:
         return len(self.positions)
@@ -85,102 +90,106 @@ class VirtualAnchors:
         """(N, K): the cell in which each point sees each image, or -1; see :meth:`visible`."""
         flat = np.asarray(points, float)[:, :2]
         wanted = self._plan_image if ids is None else self._plan_image[np.asarray(ids, int)]
-        seen = np.full((self._plan_count, len(flat)), -1)
-        if len(flat):
-            cells = self._cells_near(flat)
-            cells = cells[np.isin(self._cell_image[cells], wanted)]
-            homogeneous = np.vstack([flat.T, np.ones(len(flat))])
-            step = max(_TESTS_AT_A_TIME // len(flat), 1)
-            for start in range(0, len(cells), step):
-                block = cells[start : start + step]
-                inside = (self._cells[:, block] @ homogeneous >= -TOUCH_M).all(axis=0)
-                rows, columns = np.nonzero(inside)
-                seen[self._cell_image[block[rows]], columns] = block[rows]
-        return seen[wanted].T
+        return _cells_at(self._cells, self._cell_image, self._plan_count, wanted, flat, TOUCH_M).T
 
     def trace(self, point: ArrayLike) -> Rays:
         """The rays that reach one (3,) point."""
         at = np.asarray(point, float)
-        inside = np.flatnonzero((self._cells @ (at[0], at[1], 1.0) >= -TOUCH_M).all(axis=0))
-        cell_of_image = np.full(self._plan_count, -1)
-        cell_of_image[self._cell_image[inside]] = inside
-        ids = np.flatnonzero(cell_of_image[self._plan_image] >= 0)
-        offsets = self.positions[ids] - at
-        distances = np.sqrt(np.einsum("kd,kd->k", offsets, offsets))
+        cells = self.cells_at(at[None])[0]
+        (ids,) = (cells >= 0).nonzero()
+        images = self.positions.take(ids, axis=0)
+        distances, arrival, departure = _courses(images, self._unfold.take(ids, 0), at, TOUCH_M)
         lengths = distances + self.extra_length_m[ids]
-        short = lengths <= self._max_length_m
-        if not short.all():
-            ids, offsets, distances, lengths = (
-                a[short] for a in (ids, offsets, distances, lengths)
+        if lengths.max(initial=0.0) > self._max_length_m:
+            short = lengths <= self._max_length_m
+            ids, images, lengths, arrival, departure = (
+                column[short] for column in (ids, images, lengths, arrival, departure)
             )
-        arrival = offsets / np.maximum(distances, TOUCH_M)[:, None]
+        cells = cells[ids]
         return Rays(
             anchor=self.anchor.id,
             point=at,
             ids=ids,
-            images=self.positions[ids],
+            images=images,
             length_m=lengths,
             arrival=arrival,
-            departure=-np.einsum("kij,kj->ki", self._unfold[ids], arrival),
+            departure=departure,
             order=self.order[ids],
-            walls=self.cell_walls[cell_of_image[self._plan_image[ids]]],
+            walls=self.cell_walls.take(cells, axis=0),
             vertical=self.vertical[ids],
-            passes=self.cell_passes[cell_of_image[self._plan_image[ids]]],
+            passes=self.cell_passes.take(cells, axis=0),
         )
 
-    def _cells_near(self, points: FloatArray) -> IntArray:
-        """The cells that the box around the points may reach into."""
-        low, high = points.min(axis=0), points.max(axis=0)
-        deepest = self._cells @ (*(low + high) / 2, 1.0)
-        deepest += np.abs(self._cells[..., :2]) @ ((high - low) / 2)
-        return np.flatnonzero((deepest >= -2 * TOUCH_M).all(axis=0))
+
+@compiled
+def _cells_at(
+    cells: FloatArray,
+    cell_image: IntArray,
+    images: int,
+    wanted: IntArray,
+    points: FloatArray,
+    touch_m: float,
+) -> IntArray:
+    """(wanted, points): the last of each image's (4, C, 3) cells that holds the point, or -1."""
+    seen = np.full((images, len(points)), -1)
+    if len(points) == 1:
+        inside = np.flatnonzero((cells @ (*points[0], 1.0) >= -touch_m).all(axis=0))
+        seen[cell_image[inside], 0] = inside
+    elif len(points):
+        low, high = np.fmin.reduce(points), np.fmax.reduce(points)
+        deepest = cells @ (*(low + high) / 2, 1.0) + np.abs(cells[..., :2]) @ ((high - low) / 2)
+        near = np.flatnonzero(~(deepest < -2 * touch_m).any(axis=0))
+        near = near[np.isin(cell_image[near], wanted)]
+        homogeneous = np.vstack([points.T, np.ones(len(points))])
+        step = max(_TESTS_AT_A_TIME // len(points), 1)
+        for start in range(0, len(near), step):
+            block = near[start : start + step]
+            rows, columns = np.nonzero((cells[:, block] @ homogeneous >= -touch_m).all(axis=0))
+            seen[cell_image[block[rows]], columns] = block[rows]
+    return seen[wanted]
 
 
-class _PlanImages:
-    """Collects the images in the plan, each with the cells that see it."""
+@compiled
+def _courses(
+    images: FloatArray, unfold: FloatArray, point: FloatArray, touch_m: float
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """The distance, arrival and departure of the ray from each of (K, 3) images to the point."""
+    offsets = images - point
+    distances = np.sqrt(np.einsum("kd,kd->k", offsets, offsets))
+    arrival = offsets / np.maximum(distances, touch_m)[:, None]
+    return distances, arrival, -np.einsum("kij,kj->ki", unfold, arrival)
 
-    def __init__(self, max_order: int, max_passes: int) -> None:
-        self._max_order, self._max_passes = max_order, max_passes
-        self.positions: list[ArrayLike] = []
-        self.mirrors: list[FloatArray] = []
-        self.orders: list[int] = []
-        self.cells: list[FloatArray] = []
-        self.cell_images: list[int] = []
-        self.cell_walls: list[tuple[int, ...]] = []
-        self.cell_passes: list[tuple[int, ...]] = []
 
-    def trace(self, tracer: BeamTracer, anchor: Anchor) -> None:
-        known: dict[tuple[int, ...], int] = {}
-        beams = tracer.cells(
-            np.array(anchor.position[:2], float), self._max_order, self._max_passes
-        )
-        for count, (beam, cells) in enumerate(beams):
-            if count > MAX_BEAMS:
-                raise InputError(
-                    f"anchor {anchor.id} has over {MAX_BEAMS:,} beams up to order "
-                    f"{self._max_order}: lower the order or the longest path, or drop small walls"
-                )
-            place = (round(value / _SAME_IMAGE_M) for value in (*beam.apex, *beam.mirror.flat))
-            image = known.setdefault((len(beam.walls), *place), len(known))
-            if image == len(self.positions):
-                self.positions.append(beam.apex)
-                self.mirrors.append(beam.mirror)
-                self.orders.append(len(beam.walls))
-            self._add_cells(image, cells, beam.walls, beam.passes)
+def _distinct_images(cells: Cells) -> tuple[IntArray, IntArray]:
+    """Each cell's image in the plan, numbered as they first appear, and each image's first cell."""
+    places = np.rint(cells.images / _SAME_IMAGE_M).astype(np.int64)
+    keys = np.column_stack([places, (cells.walls != NO_WALL).sum(axis=1)])
+    known: dict[bytes, int] = {}
+    as_bytes = keys.view(f"V{keys.strides[0]}").ravel().tolist()
+    first_cells = np.array([known.setdefault(key, cell) for cell, key in enumerate(as_bytes)])
+    distinct = np.array(list(known.values()))
+    return distinct.searchsorted(first_cells), distinct
 
-    def add_reflector(self, position: tuple[float, float]) -> int:
-        self._add_cells(len(self.positions), np.tile(EVERYWHERE, (1, 4, 1)), (), ())
-        self.positions.append(position)
-        self.mirrors.append(np.full((2, 2), np.nan))
-        return len(self.positions) - 1
 
-    def _add_cells(
-        self, image: int, cells: FloatArray, walls: tuple[int, ...], passes: tuple[int, ...]
-    ) -> None:
-        self.cells.append(cells)
-        self.cell_images += [image] * len(cells)
-        self.cell_walls += [walls + (NO_WALL,) * (self._max_order - len(walls))] * len(cells)
-        self.cell_passes += [passes + (NO_WALL,) * (self._max_passes - len(passes))] * len(cells)
+def _at_each_height(
+    orders: IntArray, heights: list[tuple[int, float]], max_order: int
+) -> FloatArray:
+    """Sorted rows of order, image in the plan, vertical bounces, height and extra length."""
+    bounces, height_m = np.array(sorted(heights)).T
+    totals = orders[:, None] + np.abs(bounces)
+    image, level = np.nonzero(totals <= max_order)
+    columns = totals[image, level], image, bounces[level], height_m[level], np.zeros(len(image))
+    return np.array(columns).T[np.argsort(columns[0], kind="stable")]
+
+
+def _with_reflectors(cells: Cells, places: FloatArray) -> Cells:
+    """With a cell that holds every point for each of (N, 2) places; their mirrors are unknown."""
+    count = len(places)
+    return Cells(
+        np.concatenate([cells.planes, np.tile(EVERYWHERE, (count, 4, 1))]),
+        np.vstack([cells.images, np.hstack([places, np.full((count, 4), np.nan)])]),
+        *(np.vstack([met, np.full((count, met.shape[1]), NO_WALL)]) for met in cells[2:]),
+    )
 
 
 def _mirrored_heights(

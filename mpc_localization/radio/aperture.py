@@ -1,6 +1,7 @@
 """What an estimator needs to know of a sounder: its tones, its arrays and its switching."""
 
 import dataclasses
+import functools
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -95,23 +96,23 @@ class Aperture:
                 step_s *= len(array)
         return cls(frequency_hz, **parts)
 
-    @property
+    @functools.cached_property
     def carrier_hz(self) -> float:
         """The centre of the band."""
         return float(np.mean(self.frequency_hz))
 
-    @property
+    @functools.cached_property
     def bandwidth_hz(self) -> float:
         """The number of tones times their mean spacing."""
         count = len(self.frequency_hz)
         return float(np.ptp(self.frequency_hz)) * count / max(count - 1, 1)
 
-    @property
+    @functools.cached_property
     def rx(self) -> AntennaArray:
         """The receiving array; one isotropic port where none is described."""
         return _array(self.rx_positions_m, self.rx_pattern)
 
-    @property
+    @functools.cached_property
     def tx(self) -> AntennaArray:
         """The transmitting array; one isotropic port where none is described."""
         return _array(self.tx_positions_m, self.tx_pattern)
@@ -140,7 +141,8 @@ class Aperture:
     def to_fields(self) -> dict[str, NDArray[Any]]:
         """Plain real arrays under their ``snapshots.npz`` names, for files and messages."""
         fields = {}
-        for name, value in vars(self).items():
+        for name in (field.name for field in dataclasses.fields(self)):
+            value = getattr(self, name)
             if isinstance(value, Beams):
                 fields[name.replace("pattern", "beams")] = value.table
             elif isinstance(value, Eadf):

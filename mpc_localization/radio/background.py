@@ -47,7 +47,9 @@ class Background:
             drawn += complex_normal(rng, shape, self.noise_power)
         if self.dense_power:
             white = complex_normal(rng, (shape[0] * shape[1], shape[2]), self.dense_power)
-            dense = (white @ _tone_root(aperture, self.decay_m).T).reshape(shape)
+            dense = (white @ _tone_root(aperture.frequency_hz.tobytes(), self.decay_m).T).reshape(
+                shape
+            )
             if self.tx_correlation is not None:
                 dense = _root(self.tx_correlation) @ dense
             if self.rx_correlation is not None:
@@ -66,10 +68,9 @@ def port_correlation(
     array: AntennaArray, carrier_hz: float, azimuth_rad: float, concentration: float
 ) -> ComplexArray:
     """(ports, ports) under unpolarised waves near the horizon, von Mises about an azimuth."""
-    grids = np.meshgrid(np.radians(np.arange(0, 360, 5.0)), np.radians(np.arange(-30, 31, 15.0)))
-    azimuth, elevation = (grid.ravel() for grid in grids)
+    azimuth, waves = _horizon(array, carrier_hz)
     amplitude = np.exp(concentration * (np.cos(azimuth - azimuth_rad) - 1) / 2)
-    waves = array.response(azimuth, elevation, carrier_hz) * amplitude[:, None, None]
+    waves = waves * amplitude[:, None, None]
     waves = waves.reshape(-1, len(array))
     correlation = waves.T @ waves.conj()
     return correlation / correlation.diagonal().real.mean()
@@ -81,9 +82,19 @@ def complex_normal(rng: np.random.Generator, shape: tuple[int, ...], power: floa
     return parts.view(np.complex64)[..., 0] * math.sqrt(power / 2)  # type: ignore[return-value]
 
 
+@functools.lru_cache(maxsize=4)
+def _horizon(array: AntennaArray, carrier_hz: float) -> tuple[FloatArray, ComplexArray]:
+    """The azimuths of directions near the horizon, and the array's response to them."""
+    grids = np.meshgrid(np.radians(np.arange(0, 360, 5.0)), np.radians(np.arange(-30, 31, 15.0)))
+    azimuth, elevation = (grid.ravel() for grid in grids)
+    return azimuth, array.response(azimuth, elevation, carrier_hz)
+
+
 @functools.lru_cache(maxsize=2)
-def _tone_root(aperture: Aperture, decay_m: float) -> ComplexArray:
-    return _root(Background(0.0, 1.0, 0.0, decay_m).tone_covariance(aperture))
+def _tone_root(frequency_hz: bytes, decay_m: float) -> ComplexArray:
+    """Kept by the tones' content, as each pass through a simulation makes its own aperture."""
+    tones_hz = np.frombuffer(frequency_hz)
+    return _root(tone_correlation(np.subtract.outer(tones_hz, tones_hz), 0.0, decay_m))
 
 
 def _root(covariance: ComplexArray) -> ComplexArray:

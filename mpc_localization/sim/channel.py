@@ -97,7 +97,10 @@ _NO_PATHS = _Bundle(np.zeros(0), np.zeros(0, complex), np.zeros((0, 3)), np.zero
 
 
 def _join(*bundles: _Bundle) -> _Bundle:
-    return _Bundle(*(np.concatenate(column) for column in zip(*bundles, strict=True)))
+    first, *others = bundles
+    if not (others := [bundle for bundle in others if bundle is not _NO_PATHS]):
+        return first
+    return _Bundle(*map(np.concatenate, zip(first, *others, strict=True)))
 
 
 def _turned(directions: FloatArray, yaw: float) -> FloatArray:
@@ -122,6 +125,7 @@ class ChannelModel:
         self._world, self._settings, self._worn, self._people = world, settings, worn, people
         self._seed, self._rng = seed, np.random.default_rng(seed)
         self._gain_at_1m = SPEED_OF_LIGHT / carrier_hz / (4 * math.pi)
+        self._has_passes = bool(world.site.stated("pass_loss_db"))
         self._place_anchors(world.site)
         faces = len(world.site.walls) + len(world.furniture)
         # Walls, furniture, floor, ceiling, and a last entry of 1 for "no wall".
@@ -143,27 +147,27 @@ class ChannelModel:
 
     def channel(self, time_s: float, anchor_id: int, antenna: AntennaState) -> Channel:
         """The channel at one instant."""
-        if self._world.anchor_velocities:
-            self._place_anchors(self._world.site_at(time_s))
+        if self._world.anchor_velocities and time_s != self._placed_s:
+            self._place_anchors(self._world.site_at(time_s), time_s)
         anchor, point = self._tracer.site.anchor(anchor_id), antenna.point
         source = np.array(anchor.position)
         rays = self._tracer.trace(anchor_id, point)
-        if self._tracer.max_passes:
+        if self._has_passes:
             rays = rays.select(self._passing[rays.passes].prod(axis=1) > 0)
             excess_m = self._excess_m[rays.passes].sum(axis=1)
             rays = dataclasses.replace(rays, length_m=rays.length_m + excess_m)
         people = np.array([person.position(time_s) for person in self._people]).reshape(-1, 2)
-        chests = np.column_stack([people, np.full(len(people), bodies.CHEST_HEIGHT_M)])
+        if anchor_id not in self._lit:
+            self._lit[anchor_id] = self._in_sight(self._world.scatterers, source)
         paths = _join(
             self._reflections(rays, people),
             self._furniture_echoes(anchor_id, point),
-            self._scattered(source, point, self._world.scatterers, self._settings.cross_section_m2),
-            self._scattered(source, point, chests, _PERSON_CROSS_SECTION_M2),
+            self._scattered(source, point, self._lit[anchor_id], self._settings.cross_section_m2),
+            self._people_echoes(source, point, people),
         )
         if self._worn:
             paths = self._on_body(paths, len(rays), antenna.pose.yaw)
         offset_m = self._settings.length_offset_m + anchor.length_offset_m
-        dense = self._dense(source, point, rays)
         anchor_velocity = self._world.anchor_velocities.get(anchor_id, (0.0, 0.0))
         return Channel(
             time_s=time_s,
@@ -175,22 +179,25 @@ class ChannelModel:
             departure=_turned(paths.departure, anchor.yaw_rad),
             rate_m_s=-paths.arrival[:, :2] @ antenna.velocity_m_s
             - paths.departure[:, :2] @ anchor_velocity,
-            dense=dense._replace(start_m=dense.start_m + offset_m),
+            dense=self._dense(source, point, rays, offset_m),
             rays=rays,
         )
 
-    def _place_anchors(self, site: Site) -> None:
-        order, has_passes = self._settings.max_order, bool(site.stated("pass_loss_db"))
-        self._tracer = RayTracer(site, order, max_passes=(order + 1) * has_passes)
-        faces = np.vstack([site.walls, self._world.furniture])
-        self._furniture_tracer = RayTracer(Site(faces, anchors=site.anchors), 1)
+    def _place_anchors(self, site: Site, time_s: float = 0.0) -> None:
+        order, self._placed_s = self._settings.max_order, time_s
+        self._tracer = RayTracer(site, order, max_passes=(order + 1) * self._has_passes)
+        self._lit: dict[int, FloatArray] = {}
+        if len(self._world.furniture):
+            faces = np.vstack([site.walls, self._world.furniture])
+            self._furniture_tracer = RayTracer(Site(faces, anchors=site.anchors), 1)
 
     def _reflections(self, rays: Rays, people: FloatArray) -> _Bundle:
         floors, ceilings = floor_and_ceiling_bounces(rays.vertical)
         amplitude = self._reflection[rays.walls].prod(axis=1) / np.maximum(
             rays.length_m, _NEAREST_M
         )
-        amplitude *= self._passing[rays.passes].prod(axis=1)
+        if self._has_passes:
+            amplitude *= self._passing[rays.passes].prod(axis=1)
         amplitude *= self._reflection[-3] ** floors * self._reflection[-2] ** ceilings
         if len(people) and len(rays):
             amplitude *= bodies.blocking_amplitude(self._corners(rays), people, self._settings.body)
@@ -228,23 +235,31 @@ class ChannelModel:
         amplitude = self._reflection[rays.walls[rows, 0]] / rays.length_m[rows] + 0j
         return _Bundle(rays.length_m[rows], amplitude, rays.arrival[rows], rays.departure[rows])
 
-    def _scattered(
-        self, source: FloatArray, point: FloatArray, spots: FloatArray, cross_section_m2: float
-    ) -> _Bundle:
-        """Single scattering by the bistatic radar equation, where both ends see the spot."""
-        if not len(spots):
+    def _people_echoes(self, source: FloatArray, point: FloatArray, people: FloatArray) -> _Bundle:
+        if not len(people):
             return _NO_PATHS
-        for end in (source, point):
-            legs = np.hstack([spots[:, :2], np.tile(end[:2], (len(spots), 1))])
-            spots = spots[segments.count_crossings(legs, self._world.site.walls) == 0]
-        out_m, back_m = (
-            np.maximum(np.linalg.norm(spots - end, axis=1), _NEAREST_M) for end in (source, point)
-        )
+        chests = np.column_stack([people, np.full(len(people), bodies.CHEST_HEIGHT_M)])
+        lit = self._in_sight(chests, source)
+        return self._scattered(source, point, lit, _PERSON_CROSS_SECTION_M2)
+
+    def _in_sight(self, spots: FloatArray, end: FloatArray) -> FloatArray:
+        legs = np.empty((len(spots), 4))
+        legs[:, :2], legs[:, 2:] = spots[:, :2], end[:2]
+        return spots[segments.count_crossings(legs, self._world.site.walls) == 0]
+
+    def _scattered(
+        self, source: FloatArray, point: FloatArray, lit: FloatArray, cross_section_m2: float
+    ) -> _Bundle:
+        """Single scattering by the bistatic radar equation, at spots that the source lights."""
+        if not len(lit):
+            return _NO_PATHS
+        offsets = self._in_sight(lit, point) - np.array([[source], [point]])
+        distances_m = np.maximum(np.sqrt((offsets * offsets).sum(axis=2)), _NEAREST_M)
+        (out_m, back_m), (departure, arrival) = distances_m, offsets / distances_m[..., None]
         # Close by, a scatterer cannot beat a perfect mirror.
         amplitude = np.minimum(
             math.sqrt(cross_section_m2 / (4 * math.pi)) / (out_m * back_m), 1 / (out_m + back_m)
         )
-        arrival, departure = (spots - point) / back_m[:, None], (spots - source) / out_m[:, None]
         return _Bundle(out_m + back_m, amplitude + 0j, arrival, departure)
 
     def _on_body(self, paths: _Bundle, specular: int, yaw: float) -> _Bundle:
@@ -263,10 +278,13 @@ class ChannelModel:
             ),
         )
 
-    def _dense(self, source: FloatArray, point: FloatArray, rays: Rays) -> DenseMultipath:
+    def _dense(
+        self, source: FloatArray, point: FloatArray, rays: Rays, offset_m: float
+    ) -> DenseMultipath:
         """Reverberation starts with the straight line, and walls weaken it as the best ray."""
-        start_m = float(np.linalg.norm(point - source))
+        start_m = math.dist(point.tolist(), source.tolist())
         decay_m = self._settings.dense_decay_ns * 1e-9 * SPEED_OF_LIGHT
         power = self._gain_at_1m**2 * 10 ** (self._settings.dense_db / 10)
-        power *= self._passing[rays.passes].prod(axis=1).max() ** 2 if len(rays) else 1.0
-        return DenseMultipath(start_m, decay_m, power * math.exp(-start_m / decay_m))
+        if self._has_passes and len(rays):
+            power *= self._passing[rays.passes].prod(axis=1).max() ** 2
+        return DenseMultipath(start_m + offset_m, decay_m, power * math.exp(-start_m / decay_m))

@@ -1,5 +1,7 @@
 """Quasi-deterministic clusters after Lai et al. (2019): a cursor with diffuse rays."""
 
+import functools
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -58,7 +60,7 @@ def scatter(
     for row, bounces in enumerate(materials):
         if not bounces:
             continue
-        scores = _smooth_scores([seed, rays.anchor % 2**32, int(rays.ids[row])], rays.point)
+        scores = _smooth_scores((seed, rays.anchor % 2**32, int(rays.ids[row])), rays.point)
         loss_db = sum(material.loss_db.mean for material in bounces)
         loss_db += scores[0] * np.linalg.norm([material.loss_db.sigma for material in bounces])
         factor[row] = 10 ** (-max(loss_db, 0.0) / 20)
@@ -85,18 +87,23 @@ def scatter(
     return Scattered(*(np.concatenate(column) for column in zip(*parts, strict=True)))
 
 
-def _smooth_scores(key: list[int], point: FloatArray) -> FloatArray:
+def _smooth_scores(key: tuple[int, ...], point: FloatArray) -> FloatArray:
     """Independent standard normal fields at ``point``, each a sum of plane waves."""
+    waves, phases = _plane_waves(key)
+    return np.sqrt(2 / FIELD_WAVES) * np.cos(waves @ point + phases).sum(axis=1)
+
+
+@functools.lru_cache(maxsize=256)
+def _plane_waves(key: tuple[int, ...]) -> tuple[FloatArray, FloatArray]:
     rng = np.random.default_rng(key)
     waves = rng.normal(size=(FIELD_COUNT, FIELD_WAVES, 3)) / CORRELATION_M
-    phases = rng.uniform(0, 2 * np.pi, (FIELD_COUNT, FIELD_WAVES))
-    return np.sqrt(2 / FIELD_WAVES) * np.cos(waves @ point + phases).sum(axis=1)
+    return waves, rng.uniform(0, 2 * np.pi, (FIELD_COUNT, FIELD_WAVES))
 
 
 def _positive(spread: Spread, score: float) -> float:
     """The log-normal value with this mean and deviation, at a standard normal ``score``."""
-    variance = np.log1p((spread.sigma / spread.mean) ** 2)
-    return float(spread.mean * np.exp(score * np.sqrt(variance) - variance / 2))
+    variance = math.log1p((spread.sigma / spread.mean) ** 2)
+    return spread.mean * math.exp(score * math.sqrt(variance) - variance / 2)
 
 
 def _draw_section(

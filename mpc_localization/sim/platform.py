@@ -56,19 +56,20 @@ class Route:
 
     def __init__(self, waypoints: FloatArray, settings: PlatformSettings) -> None:
         is_closed = len(waypoints) > 1 and np.allclose(waypoints[0], waypoints[-1])
-        self._points = waypoints[:-1] if is_closed else np.vstack([waypoints, waypoints[-2:0:-1]])
+        points = waypoints[:-1] if is_closed else np.vstack([waypoints, waypoints[-2:0:-1]])
+        self._points: list[list[float]] = points.tolist()
         self._settings = settings
         self._next = 1 % len(self._points)
 
     def start(self) -> Pose:
         """At the first waypoint, facing the second."""
-        (x, y), ahead = self._points[0], self._points[self._next] - self._points[0]
-        yaw = 0.0 if self._settings.kind == "free" else math.atan2(ahead[1], ahead[0])
+        (x, y), (next_x, next_y) = self._points[0], self._points[self._next]
+        yaw = 0.0 if self._settings.kind == "free" else math.atan2(next_y - y, next_x - x)
         return Pose(float(x), float(y), yaw)
 
     def resume_near(self, pose: Pose) -> None:
         """Go on from the nearest leg."""
-        legs = segments.ring_walls(self._points)
+        legs = segments.ring_walls(np.array(self._points))
         nearest = int(segments.distances_to(np.array(pose[:2]), legs).argmin())
         self._next = (nearest + 1) % len(self._points)
 
@@ -99,7 +100,7 @@ class Platform:
     ) -> None:
         self._route = Route(waypoints, settings)
         self._walls, self._settings, self._rng = walls, settings, rng
-        self._scale, self._turn_scale = 1 + rng.normal(0, settings.scale_sigma, 2)
+        self._scale, self._turn_scale = (1 + rng.normal(0, settings.scale_sigma, 2)).tolist()
         self._drift_rad_m = rng.normal(0, math.radians(settings.drift_sigma_deg_m))
         self._course = self._route.start()  # the pose without a walker's sway
         self._stride_rad = 0.0
@@ -142,13 +143,11 @@ class Platform:
         return wrap_angle(self.pose.yaw + noise)
 
     def _count_wheels(self, forward: float, turn: float) -> None:
-        slip, twist = self._rng.normal(size=2)
+        slip, twist = self._rng.standard_normal(2).tolist()
         slip *= self._settings.slip_m * math.sqrt(abs(forward))
         twist *= math.radians(self._settings.slip_deg) * math.sqrt(abs(forward) + abs(turn))
         counted_turn = self._turn_scale * turn + self._drift_rad_m * forward + twist
-        self.odometry = self.odometry.compose(
-            _arc(float(self._scale * forward + slip), float(counted_turn), 0.0)
-        )
+        self.odometry = self.odometry.compose(_arc(self._scale * forward + slip, counted_turn, 0.0))
 
 
 def _arc(forward: float, turn: float, left: float) -> Pose:

@@ -97,6 +97,10 @@ class Radio:
         reports = (self._sounder.sound(channel) for channel in self.channels(time_s, antenna))
         return [report for report in reports if report is not None]
 
+    def count_heard(self, time_s: float, antenna: AntennaState) -> int:
+        """How many of those channels a chip would report; it is silent where it hears nothing."""
+        return sum(bool(self._sounder.heard(one).any()) for one in self.channels(time_s, antenna))
+
 
 class Run:
     """A whole run along the route. The motion is kept; the signals are made as they are read."""
@@ -134,17 +138,8 @@ class Run:
         """The run's measurements, with the user's site and the truth."""
         scenario, log = self._scenario, self._log
         wheels, compass = (log[np.isfinite(log[:, column])] for column in (7, 10))
-        streams: dict[str, LazyStream] = {}
-        if scenario.world.site.anchors:
-            output = scenario.settings.sounder.output
-            count = (
-                sum(len(scenario.anchors_heard(time_s)) for time_s in self._radio_stamps())
-                if output == "response"
-                else sum(1 for _ in self._soundings())  # a chip is silent where it hears nothing
-            )
-            streams["ranges" if output == "range" else "snapshots"] = LazyStream(
-                count, self._soundings
-            )
+        has_anchors = bool(scenario.world.site.anchors)
+        gives_ranges = scenario.settings.sounder.output == "range"
         return Recording(
             odometry=LazyStream(
                 len(wheels),
@@ -156,9 +151,24 @@ class Run:
             rssi=list(self._scans()),
             truth=self.truth,
             site=scenario.site(),
-            snapshots=streams.get("snapshots", ()),
-            ranges=streams.get("ranges", ()),
+            snapshots=self._snapshots() if has_anchors and not gives_ranges else (),
+            ranges=self._ranges() if has_anchors and gives_ranges else (),
         )
+
+    def _snapshots(self) -> LazyStream:
+        scenario = self._scenario
+        if scenario.settings.sounder.output == "response":
+            count = sum(len(scenario.anchors_heard(time_s)) for time_s in self._radio_stamps())
+        else:
+            count = sum(itertools.starmap(Radio(scenario).count_heard, self.antenna_states()))
+        return LazyStream(count, self._soundings)
+
+    def _ranges(self) -> LazyStream:
+        """Ranges are small enough to be kept, like the motion."""
+        ranges = (one for one in self._soundings() if isinstance(one, Range))
+        rows = ((one.time_s, one.anchor, one.range_m) for one in ranges)
+        kept = np.fromiter(rows, "f8, i8, f8")
+        return LazyStream(len(kept), lambda: (Range(*row.item()) for row in kept))
 
     def _radio_stamps(self) -> Iterator[float]:
         sounder = self._scenario.settings.sounder

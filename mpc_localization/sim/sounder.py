@@ -1,12 +1,15 @@
 """A radio that turns a channel into what it would report."""
 
+import cmath
+import functools
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from mpc_localization.arraytypes import ComplexArray, FloatArray
+from mpc_localization.arraytypes import BoolArray, ComplexArray, FloatArray
 from mpc_localization.errors import SettingError
+from mpc_localization.kernels import compiled
 from mpc_localization.radio import (
     SPEED_OF_LIGHT,
     Aperture,
@@ -81,8 +84,24 @@ class SounderSettings(Settings):
 
 
 def _complex_normal(rng: np.random.Generator, count: int) -> ComplexArray:
-    real, imaginary = rng.normal(size=(2, count)) * math.sqrt(0.5)
-    return real + 1j * imaginary
+    values = np.empty(count, complex)
+    values.real, values.imag = rng.standard_normal((2, count)) * math.sqrt(0.5)
+    return values
+
+
+@compiled
+def _on_tones(
+    gain: ComplexArray, delay_s: FloatArray, first_hz: float, step_hz: float, tones: int
+) -> ComplexArray:
+    """The sum of P paths on evenly spaced tones."""
+    return np.exp(-2j * np.pi * np.outer(first_hz + step_hz * np.arange(tones), delay_s)) @ gain
+
+
+@functools.lru_cache(maxsize=8)
+def _diffuse_amplitudes(tones: int, decay_cells: float) -> FloatArray:
+    """Of taps that have unit power together."""
+    profile = np.exp(-np.arange(tones) / decay_cells)
+    return np.sqrt(profile / profile.sum())
 
 
 class Sounder:
@@ -97,6 +116,9 @@ class Sounder:
         else:
             offsets = np.arange(radio.tones) / radio.tones - 0.5
         self._offsets_hz = offsets * radio.bandwidth_hz
+        self._step_hz = float(np.ptp(self._offsets_hz)) / (len(offsets) - 1)
+        beyond = (2 * np.abs(offsets) - 1) / _CHIP_ROLL_OFF
+        self._pulse = (1 - np.sin(np.pi / 2 * np.clip(beyond, -1, 1))) / 2  # a raised cosine
         self._aperture = Aperture(radio.carrier_hz + self._offsets_hz)
         self._wavelength_m = SPEED_OF_LIGHT / radio.carrier_hz
         self._noise_power = (self._wavelength_m / (4 * math.pi)) ** 2 / 10 ** (settings.snr_db / 10)
@@ -118,7 +140,7 @@ class Sounder:
             switched = self._switched
             response = switched.sweep(channel) if switched else self._response(channel)[None, None]
             return TransferFunction(channel.time_s, channel.anchor, response, self._aperture)
-        heard = np.abs(channel.gain) ** 2 > self._noise_power * 10 ** (_CHIP_THRESHOLD_DB / 10)
+        heard = self.heard(channel)
         if not heard.any():
             return None
         first_m = float(channel.length_m[heard].min())
@@ -128,11 +150,21 @@ class Sounder:
             return Range(channel.time_s, channel.anchor, max(range_m, 0.0))
         return self._accumulator(channel, first_m, range_m)
 
+    def heard(self, channel: Channel) -> BoolArray:
+        """The paths that are strong enough for a chip to take for the first."""
+        return np.abs(channel.gain) ** 2 > self._noise_power * 10 ** (_CHIP_THRESHOLD_DB / 10)
+
     def _response(self, channel: Channel) -> ComplexArray:
-        tones = len(self._offsets_hz)
-        cycles = np.outer(self._aperture.frequency_hz, channel.length_m / SPEED_OF_LIGHT)
+        tones, first_hz = len(self._offsets_hz), self._aperture.frequency_hz[0]
         noise = _complex_normal(self._rng, tones) * math.sqrt(self._noise_power * tones)
-        return np.exp(-2j * np.pi * cycles) @ channel.gain + self._dense(channel) + noise
+        delay_s = channel.length_m / SPEED_OF_LIGHT
+        paths = _on_tones(channel.gain, delay_s, first_hz, self._step_hz, tones)
+        return paths + self._dense(channel) + noise
+
+    def _delayed(self, gain: complex, delay_s: float) -> ComplexArray:
+        """One path on the tones, with the carrier's phase left out."""
+        band = self._offsets_hz[0], self._step_hz, len(self._offsets_hz)
+        return _on_tones(np.array([gain], complex), np.array([delay_s]), *band)
 
     def _dense(self, channel: Channel) -> ComplexArray:
         """Diffuse taps that change only as the antenna moves, so that parking averages nothing."""
@@ -143,20 +175,16 @@ class Sounder:
             kept = math.exp(-math.dist(point, place) / (self._wavelength_m / 4))
             taps = kept * earlier + math.sqrt(1 - kept**2) * taps
         self._diffuse[channel.anchor] = point, taps
-        profile = np.exp(
-            -np.arange(tones) * SPEED_OF_LIGHT / self._aperture.bandwidth_hz / dense.decay_m
-        )
-        spectrum = np.fft.fft(taps * np.sqrt(dense.power * profile / profile.sum()))
-        return spectrum * np.exp(-2j * np.pi * self._offsets_hz * dense.start_m / SPEED_OF_LIGHT)
+        decay_cells = dense.decay_m * self._aperture.bandwidth_hz / SPEED_OF_LIGHT
+        spectrum = np.fft.fft(taps * _diffuse_amplitudes(tones, decay_cells))
+        return spectrum * self._delayed(math.sqrt(dense.power), dense.start_m / SPEED_OF_LIGHT)
 
     def _accumulator(self, channel: Channel, first_m: float, range_m: float) -> ImpulseResponse:
         tap_s = 0.5 / self._bandwidth_hz
         peak_tap = _CHIP_FIRST_TAP + self._rng.uniform(-3, 3)
         shift_s = peak_tap * tap_s - first_m / SPEED_OF_LIGHT
-        beyond = (2 * np.abs(self._offsets_hz) / self._bandwidth_hz - 1) / _CHIP_ROLL_OFF
-        pulse = (1 - np.sin(np.pi / 2 * np.clip(beyond, -1, 1))) / 2  # a raised cosine
-        phase = self._offsets_hz * shift_s + self._rng.random()  # the radios share no oscillator
-        spectrum = self._response(channel) * pulse * np.exp(-2j * np.pi * phase)
+        phase = cmath.exp(-2j * math.pi * self._rng.random())  # the radios share no oscillator
+        spectrum = self._response(channel) * self._pulse * self._delayed(phase, shift_s)
         return ImpulseResponse(
             channel.time_s,
             channel.anchor,

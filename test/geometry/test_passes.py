@@ -43,6 +43,7 @@ def test_rays_through_walls_are_those_of_the_image_source_method(most):
         assert np.ravel(ours) == pytest.approx(np.ravel(expected))
 
 
+@pytest.mark.twins
 def test_two_faces_are_one_wall_and_a_rack_is_not():
     walls = np.array(
         [(4, 0, 4, 6), (9, 0, 9, 6), (4.2, 6, 4.2, 3.1), (4.2, 3, 4.2, 0), (10, 0, 10, 6)], float
@@ -53,3 +54,12 @@ def test_two_faces_are_one_wall_and_a_rack_is_not():
     rays = RayTracer(Site(walls, anchors=[ANCHOR]), 1, max_passes=2).trace(1, (6, 2, 1))
     assert rays.passes.tolist() == [[0, -1], [0, -1]]
     assert rays.length_m[1] == pytest.approx(np.hypot(10.5, 0.2))
+
+
+def test_faces_that_overlap_in_a_chain_are_one_wall_in_any_order():
+    starts = np.random.default_rng(0).permutation(40)
+    sides = 0.2 * (starts % 2)
+    chain = np.column_stack([starts, sides, starts + 2.2, sides])
+    bodies, thickness_m = wall_bodies(np.vstack([chain, np.add(chain, (0, 5, 0, 5))]))
+    assert bodies.tolist() == [0] * 40 + [40] * 40
+    assert thickness_m == pytest.approx(0.2)

@@ -9,7 +9,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mpc_localization import InputError
-from mpc_localization.geometry import Anchor, RayTracer, Reflector, Site, segments, wrap_angle
+from mpc_localization.geometry import (
+    Anchor,
+    RayTracer,
+    Reflector,
+    Site,
+    beams,
+    segments,
+    wrap_angle,
+)
 from mpc_localization.geometry.rays import azimuth_elevation
 
 seeds = st.integers(0, 2**31)
@@ -107,6 +115,7 @@ def test_reproduces_every_path_of_the_nist_room(shared_data):
         assert (same_length & same_course).any(), row
 
 
+@pytest.mark.twins
 def test_many_points_at_once_see_what_each_sees_alone():
     anchors = RayTracer(L_ROOM).virtual_anchors(1)
     points = np.random.default_rng(0).uniform((-1, -1, 0.5), (10, 8, 2), (200, 3))
@@ -119,11 +128,13 @@ def test_many_points_at_once_see_what_each_sees_alone():
     assert anchors.visible(points[:0]).shape == (0, len(anchors))
 
 
+@pytest.mark.twins
 def test_a_box_has_the_textbook_number_of_images_even_on_its_diagonal():
     box = Site(ring([(0, 0), (4, 0), (4, 4), (0, 4)]), 0.0, 3.0, (Anchor(1, (1.0, 1.0, 1.0)),))
     assert np.bincount(RayTracer(box).trace(1, (2, 2, 2)).order).tolist() == [1, 6, 18]
 
 
+@pytest.mark.twins
 def test_polylines_have_the_rays_lengths_and_directions_and_stay_in_the_room():
     tracer = RayTracer(L_ROOM, 3)
     rays = tracer.trace(1, (7.5, 2.0, 1.1))
@@ -156,6 +167,7 @@ def test_a_length_limit_drops_just_the_longer_rays():
     assert np.sort(short) == pytest.approx(np.sort(every[every <= 7.0]))
 
 
+@pytest.mark.twins
 def test_sites_without_walls_and_with_reflectors():
     site = Site(
         floor=0.0, anchors=(Anchor(3, (0, 0, 1)),), reflectors=(Reflector(3, (4, 3, 1), 5.0),)
@@ -169,7 +181,29 @@ def test_sites_without_walls_and_with_reflectors():
         tracer.trace(9, (0, 0, 0))
 
 
+@pytest.mark.twins
 def test_an_anchor_on_a_wall_and_a_wall_of_no_length_do_no_harm():
     walls = np.vstack([ring([(0, 0), (4, 0), (4, 3), (0, 3)]), [1, 1, 1, 1]])
     rays = RayTracer(Site(walls, anchors=(Anchor(1, (0.0, 1.0, 0.0)),)), 1).trace(1, (2, 1, 0))
     assert np.sort(rays.length_m) == pytest.approx([2, np.hypot(2, 2), np.hypot(2, 4), 6])
+
+
+def test_a_site_with_too_many_beams_is_refused():
+    angles = np.linspace(0, 2 * np.pi, 60, endpoint=False)
+    hall = Site(ring(10 * np.c_[np.cos(angles), np.sin(angles)]), anchors=(Anchor(1, (3, 1, 1)),))
+    assert len(RayTracer(hall, 3).virtual_anchors(1).cell_walls) > 600  # more than the first room
+    with pytest.MonkeyPatch.context() as patch, pytest.raises(InputError, match="lower the order"):
+        patch.setattr(beams, "_ROOMS", (64, 512))
+        RayTracer(hall, 3).virtual_anchors(1)
+
+
+@pytest.mark.twins
+def test_distances_and_crossings_of_segments():
+    walls = np.array([(0, 0, 4, 0), (4, 0, 4, 3), (1, 1, 1, 1)], float)
+    points = np.array([[(1, -2), (7, 7)]], float)
+    expected = [[[2, np.hypot(3, 2), 3], [np.hypot(3, 7), 5, np.hypot(6, 6)]]]
+    assert segments.distances_to(points, walls) == pytest.approx(np.array(expected))
+    # Through two walls; up to a wall; along one; through the end of one; not a number.
+    legs = np.array([(2, -1, 5, 2), (2, 2, 2, 0), (-1, 0, 2, 0), (0, -1, 0, 1), (np.nan, 0, 5, 1)])
+    assert segments.count_crossings(legs, walls).tolist() == [2, 0, 0, 1, 0]
+    assert segments.count_crossings(legs, walls[:0]).tolist() == [0] * 5

@@ -25,6 +25,17 @@ def test_a_shipped_scenario_counts_and_orders_its_measurements(name):
     assert len(keys) == len(recording) > 0
 
 
+@pytest.mark.parametrize(("output", "stream"), [("cir", "snapshots"), ("range", "ranges")])
+def test_a_chip_that_hears_only_some_anchors_is_counted_right(output, stream):
+    scenario = short("uwb_chip", 1.0, **{"sounder.output": output})
+    counts = []
+    for snr_db in range(10, 40, 2):
+        heard = getattr(simulate(scenario.with_values({"sounder.snr_db": snr_db})), stream)
+        assert len(heard) == len(list(heard))
+        counts.append(len(heard))
+    assert counts[0] == 0 and counts[-1] == 22 and len(set(counts)) > 2
+
+
 def test_the_seed_decides_the_run_and_a_stream_repeats():
     def signals(recording):
         return np.array([snapshot.response for snapshot in recording.snapshots])
@@ -35,6 +46,7 @@ def test_the_seed_decides_the_run_and_a_stream_repeats():
     assert (signals(first) != signals(simulate(short(seed=2)))).all()
 
 
+@pytest.mark.twins
 def test_the_signal_peaks_at_the_distance_from_the_antenna_not_the_base():
     scenario = short("one_anchor_2ghz", 0.1, **{"antenna.x": 0.8})
     recording = simulate(scenario)

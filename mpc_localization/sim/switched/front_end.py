@@ -37,13 +37,14 @@ class FrontEnd:
         from scipy import fft
 
         chips = len(self.code)
-        lines = np.zeros((*channel.shape[:2], chips), np.complex64)
-        lines[..., self._lines] = channel * self._filters * self._spectrum
         line_power = chips + 1
-        samples = fft.ifft(lines) + complex_normal(
-            self._rng, lines.shape, noise_power * line_power / chips
+        noise = complex_normal(
+            self._rng, (*channel.shape[:2], chips), noise_power * line_power / chips
         )
-        return fft.fft(samples)[..., self._lines] * (self._spectrum.conj() / line_power)
+        # The noise joins the samples. The signal's lines would only be transformed there and back.
+        lines = fft.fft(noise, overwrite_x=True)[..., self._lines]
+        lines += channel * self._filters * self._spectrum
+        return lines * (self._spectrum.conj() / line_power)
 
     def measure(self, channel: ComplexArray, noise_power: float) -> ComplexArray:
         """The same, calibrated."""

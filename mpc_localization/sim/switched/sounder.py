@@ -38,7 +38,10 @@ class SwitchedSounder:
         self._phase_noise_rad, self._concentration = phase_noise_rad, dense_concentration
         shape = len(aperture.rx), len(aperture.tx), len(aperture.frequency_hz)
         self._front_end = FrontEnd(shape, rng)
-        self._pair_times_s = np.add.outer(*aperture.port_times_s())
+        times_s, turns = np.unique(np.add.outer(*aperture.port_times_s()), return_inverse=True)
+        self._turn_of_pair = turns.reshape(shape[:2])
+        self._phase_kept = np.exp(-np.diff(times_s, prepend=-np.inf) / _PHASE_MEMORY_S)
+        self._correlations: list[ComplexArray] = []
         self._window_m = SPEED_OF_LIGHT * shape[2] / aperture.bandwidth_hz
         self._bounces = np.exp(2j * np.pi * rng.random((_POLARISATION_DRAWS, 2, 2)))
         self._bounces[:, [0, 1], [1, 0]] *= 10 ** (_CROSS_POLAR_DB / 20)
@@ -68,19 +71,19 @@ class SwitchedSounder:
 
     def _dense(self, channel: Channel) -> Background:
         aperture, dense = self._aperture, channel.dense
-        correlations = []
-        for array, directions in ((aperture.rx, channel.arrival), (aperture.tx, channel.departure)):
-            x, y, _ = directions[channel.length_m.argmin()] if len(directions) else (1, 0, 0)
-            correlations.append(
-                port_correlation(array, aperture.carrier_hz, math.atan2(y, x), self._concentration)
-            )
-        return Background(0.0, dense.power, dense.start_m, dense.decay_m, *correlations)
+        if self._concentration or not self._correlations:
+            self._correlations = []
+            for array, rays in ((aperture.rx, channel.arrival), (aperture.tx, channel.departure)):
+                x, y, _ = rays[channel.length_m.argmin()] if len(rays) else (1, 0, 0)
+                spread = math.atan2(y, x), self._concentration
+                self._correlations.append(port_correlation(array, aperture.carrier_hz, *spread))
+        return Background(0.0, dense.power, dense.start_m, dense.decay_m, *self._correlations)
 
     def _oscillators(self) -> ComplexArray:
         """(rx, tx) phase errors: a first-order Gauss-Markov process along the schedule."""
-        times_s, pairs = np.unique(self._pair_times_s, return_inverse=True)
-        kept = np.exp(-np.diff(times_s, prepend=-np.inf) / _PHASE_MEMORY_S)
-        phase = self._rng.normal(size=len(kept)) * np.sqrt(1 - kept**2) * self._phase_noise_rad
-        for index in range(1, len(phase)):
-            phase[index] += kept[index] * phase[index - 1]
-        return phasors(phase[pairs].reshape(self._pair_times_s.shape) / (2 * np.pi))
+        kept = self._phase_kept
+        fresh = self._rng.normal(size=len(kept)) * np.sqrt(1 - kept**2) * self._phase_noise_rad
+        phase = fresh.tolist()
+        for index, share in enumerate(kept[1:].tolist(), 1):
+            phase[index] += share * phase[index - 1]
+        return phasors(np.array(phase)[self._turn_of_pair] / (2 * np.pi))
