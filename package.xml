@@ -7,7 +7,8 @@
   <maintainer email="maintainers@mpc-localization.example">The mpc_localization maintainers</maintainer>
   <license>Apache-2.0</license>
 
-  <build_depend>build-essential</build_depend>
+  <!-- The kernels are C. rosdep has no plain key for a compiler; this one is g++, and so gcc. -->
+  <build_depend>g++-static</build_depend>
   <build_depend>python3-dev</build_depend>
 
   <!-- No pip keys: on Ubuntu 24.04 they stop rosdep (PEP 668). Only the method "wilding" needs
