@@ -13,9 +13,9 @@ def actions(given: Arguments) -> list:
         tracker=given.flag("tracker"),
         told=given.about_the_radio(),
     )
-    return [given.node(spec) for spec in graph]
+    return given.robot_nodes(graph)
 
 
 def generate_launch_description() -> LaunchDescription:
-    radio = {"radio_port": "", "range_topics": "", "antenna_z": ""}
+    radio = {"radio_port": "", "range_topics": "", "antenna_z": "", "estimator": "auto"}
     return describe({"site": "", **radio, "scanner": False, "tracker": False}, actions)

@@ -35,7 +35,7 @@ def actions(given: Arguments) -> list:
         "lifecycle_manager", fixed=managing, renamed="lifecycle_manager_localization"
     )
     return [
-        *(given.node(spec) for spec in graph),
+        *given.robot_nodes(graph),
         given.node(server, "nav2_map_server"),
         given.node(manager, "nav2_lifecycle_manager"),
     ]
@@ -48,6 +48,7 @@ def generate_launch_description() -> LaunchDescription:
         "radio_port": "",
         "range_topics": "",
         "antenna_z": "",
+        "estimator": "auto",
         "scanner": False,
         "wifi_only": False,
         "autostart": True,

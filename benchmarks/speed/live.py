@@ -1,8 +1,12 @@
 """What the benchmarks of the running nodes share."""
 
+import contextlib
+import os
+import subprocess
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import IO, Any
 
 import numpy as np
 
@@ -12,10 +16,12 @@ from mpc_localization.errors import MpcLocalizationError
 from mpc_localization.geometry import Pose
 from mpc_localization.io.messages import topics
 from mpc_localization.io.messages.common import ros_type, stamp_of
+from mpc_localization.ros import local
 from mpc_localization.ros.executables import require_ros
 from mpc_localization.ros.graph import ROBOT, simulation_graph
 
 WARM_UP_S = 2.0
+_START_TIMEOUT_S = 120.0
 _BLAS_VARIABLES = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
 AS_INSTALLED = ["env", *(word for name in _BLAS_VARIABLES for word in ("-u", name))]
 
@@ -31,6 +37,53 @@ def need_ros() -> None:
 def with_blas_threads(count: int) -> list[str]:
     """A command prefix that overrides the nodes' limit of one BLAS thread."""
     return ["env", *(f"{name}={count}" for name in _BLAS_VARIABLES)]
+
+
+class Graph:
+    """Processes in a private domain, and a plain node to talk to them."""
+
+    def __init__(self, node: Any, executor: Any, domain: int, output: IO[bytes]) -> None:
+        self.node, self._executor, self._domain, self._output = node, executor, domain, output
+        self.processes: list[subprocess.Popen] = []
+
+    def start(
+        self, command: Sequence[str], values: Mapping[str, object], namespace: str = ""
+    ) -> subprocess.Popen:
+        words = [*command, *local.ros_arguments(values, namespace=namespace)]
+        self.processes.append(local.start(words, self._domain, self._output))
+        return self.processes[-1]
+
+    def wait(self, seconds: float) -> None:
+        end_s = time.monotonic() + seconds
+        while (left_s := end_s - time.monotonic()) > 0:
+            self._executor.spin_once(left_s)
+
+    def wait_for(self, condition: Callable[[], object]) -> None:
+        end_s = time.monotonic() + _START_TIMEOUT_S
+        while not condition():
+            if time.monotonic() > end_s:
+                raise TimeoutError("the nodes did not come up")
+            self.wait(0.1)
+
+
+@contextlib.contextmanager
+def private_graph() -> Iterator[Graph]:
+    """On loopback. The processes end with the block."""
+    import rclpy
+    from rclpy.executors import SingleThreadedExecutor
+
+    local.keep_on_loopback()
+    with local.private_domain() as domain, open(os.devnull, "wb") as silence:
+        (context := rclpy.Context()).init(args=[], domain_id=domain)
+        node = rclpy.create_node("bench", context=context, start_parameter_services=False)
+        (executor := SingleThreadedExecutor(context=context)).add_node(node)
+        graph = Graph(node, executor, domain, silence)
+        try:
+            yield graph
+        finally:
+            local.stop(graph.processes)
+            node.destroy_node()
+            context.shutdown()
 
 
 @dataclass(frozen=True)

@@ -1,17 +1,18 @@
 """What every node of the package has: settings, tolerant inputs and diagnostics."""
 
+import time
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 from diagnostic_msgs.msg import DiagnosticArray, KeyValue
-from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from rclpy.publisher import Publisher
-from rclpy.timer import Timer
+from rclpy.subscription import Subscription
 
 from mpc_localization.errors import InputError
 from mpc_localization.ros import parameters, qos
 from mpc_localization.ros.diagnostics import Health, Problems
+from mpc_localization.ros.executor import Executor, Routine
 from mpc_localization.ros.settings import DiagnosticsSettings
 from mpc_localization.settings import Settings
 
@@ -19,6 +20,7 @@ S = TypeVar("S", bound=Settings)
 
 DIAGNOSTICS = "/diagnostics"
 PEERS = "peers"
+_GREETS_FOR_S = 2.0
 
 
 class BaseNode(Node):
@@ -28,7 +30,7 @@ class BaseNode(Node):
         super().__init__(name)
         self.problems = Problems(lambda sentence: self.get_logger().warning(sentence))
         self.finished = False  # set it to end the process, with status 0
-        self._steady_clock = Clock(clock_type=ClockType.STEADY_TIME)
+        self.dispatcher = Executor(self)  # rclpy holds it only weakly, as ``executor``
         self._diagnostics: Publisher | None = None
         self._listeners: list[qos.TolerantSubscription] = []
         self._ready_peers: list[str] = []
@@ -46,6 +48,11 @@ class BaseNode(Node):
         """As rclpy's, without its default event handlers."""
         return super().create_publisher(*arguments, **{"event_callbacks": qos.NO_EVENTS, **options})
 
+    def create_subscription(self, *arguments: Any, **options: Any) -> Subscription:
+        """As rclpy's, without its default event handlers."""
+        quiet = {"event_callbacks": qos.NO_SUBSCRIPTION_EVENTS}
+        return super().create_subscription(*arguments, **{**quiet, **options})
+
     def listen(
         self,
         kind: type | Sequence[type],
@@ -54,13 +61,15 @@ class BaseNode(Node):
         depth: int = qos.DEPTH,
         *,
         eager: bool = False,
+        can_wait: Callable[[], bool] | None = None,
     ) -> qos.TolerantSubscription:
         """Subscribe to reliable and best-effort publishers alike, through :meth:`guarded`."""
         kinds, take = [kind] if isinstance(kind, type) else kind, self.guarded(topic, callback)
         if not self._listeners:
             self.every(qos.REVIEW_EVERY_S, self._review_listeners)
-        self._listeners.append(qos.TolerantSubscription(self, kinds, topic, take, depth, eager))
-        return self._listeners[-1]
+        listener = qos.TolerantSubscription(self, kinds, topic, take, depth, eager, can_wait)
+        self._listeners.append(listener)
+        return listener
 
     def guarded(self, topic: str, callback: Callable[[Any], None]) -> Callable[[Any], None]:
         """Wrap ``callback``, so that an ``InputError`` is counted under ``refused`` and shown."""
@@ -73,9 +82,10 @@ class BaseNode(Node):
 
         return take
 
-    def every(self, period_s: float, callback: Callable[[], None]) -> Timer:
+    def every(self, period_s: float, callback: Callable[[], None]) -> Routine:
         """A timer in wall time, which runs on while a simulated clock stands still."""
-        return self.create_timer(period_s, callback, clock=self._steady_clock)
+        self.dispatcher.routines.append(routine := Routine(period_s, callback))
+        return routine
 
     def now_s(self) -> float:
         """ROS time."""
@@ -103,6 +113,15 @@ class BaseNode(Node):
         # Made last, so that whoever has found this topic can find all the node's others.
         self._diagnostics = self.create_publisher(DiagnosticArray, DIAGNOSTICS, 10)
         self.every(self.diagnostics_period_s, self._report)
+        self._greeting = self.every(qos.REVIEW_EVERY_S, self._greet)
+        self._greets_until_s = time.monotonic() + _GREETS_FOR_S
+
+    def _greet(self) -> None:
+        """While nodes start together, tell at once of each new one: a roll call waits for that."""
+        if self._peers() != self._ready_peers:
+            self._report()
+        if time.monotonic() > self._greets_until_s:
+            self._greeting.cancel()
 
     def _report(self) -> None:
         self._ready_peers = self._peers()

@@ -36,7 +36,8 @@ _RECORDED = (
 )
 _RECORDED_LATCHED = (topics.SITE, topics.TF_STATIC)
 _POLL_S = 0.1
-_QUIET_S = 0.55  # twice this brings the nodes' last diagnostics
+_QUIET_S = 0.3  # longer than the localizer takes to let go of what it holds
+_LAST_WORDS_S = 6.0  # longer than any period of diagnostics
 _START_TIMEOUT_S = 300.0
 
 
@@ -130,6 +131,13 @@ class LiveRun:
         heard = -math.inf
         while heard < (heard := len(self.observer.estimates) + len(self.observer.truth)):
             self.spinner.spin_for(_QUIET_S)
+        self._hear_last_statuses()
+
+    def _hear_last_statuses(self) -> None:
+        statuses, until_s = self.observer.statuses, time.monotonic() + _LAST_WORDS_S
+        before = {name: statuses.get(name) for name in self.processes if name != ROBOT}
+        while any(statuses.get(n) is s for n, s in before.items()) and time.monotonic() < until_s:
+            self.spinner.spin_once()
 
 
 @contextlib.contextmanager

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from mpc_localization.errors import MpcLocalizationError, suggestion
+from mpc_localization.ros import core_log
 from mpc_localization.ros.signals import STOP_SIGNALS
 from mpc_localization.threads import use_one_blas_thread
 
@@ -53,6 +54,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except MpcLocalizationError as error:
         print(f"error: {error}", file=sys.stderr)
         return 1
+    core_log.hold()
     from mpc_localization.ros.process import run_node
 
     module, kind = EXECUTABLES[name].split(":")

@@ -1,7 +1,9 @@
 """Which nodes run together: described once, for ``ros2 launch`` and for ``demo``."""
 
+import enum
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 
 from mpc_localization.errors import InputError
 from mpc_localization.io.messages.common import BASE_FRAME
@@ -9,7 +11,15 @@ from mpc_localization.io.parameter_file import ParameterFile
 from mpc_localization.io.scenario_file import find_file, read_scenario
 from mpc_localization.sim.run import Drive
 
-ROBOT = "robot_simulator"
+ROBOT, BRIDGE, ESTIMATOR = "robot_simulator", "radio_bridge", "mpc_estimator"
+
+
+class Need(enum.Enum):
+    """When a robot needs the estimator."""
+
+    AT_ONCE = enum.auto()
+    WITH_THE_FIRST_SNAPSHOT = enum.auto()
+    NEVER = enum.auto()
 
 
 @dataclass(frozen=True)
@@ -65,7 +75,7 @@ def simulation_graph(
     if site.anchors:
         nodes.append(NodeSpec("sounder_simulator", fixed=simulated))
         if scenario.settings.sounder.output != "range":
-            nodes.append(NodeSpec("mpc_estimator", scenario.parameters))
+            nodes.append(NodeSpec(ESTIMATOR, scenario.parameters))
             nodes += [NodeSpec("mpc_tracker", told)] if tracker else []
     localizer = "mpc_localizer" if site.anchors else "wifi_localizer"
     nodes.append(NodeSpec(localizer, told, renamed="amcl" if for_nav2 else ""))
@@ -94,11 +104,24 @@ def robot_graph(
     if scanner:
         nodes.append(NodeSpec("wifi_scanner"))
     if not wifi_only:
-        nodes += [NodeSpec("radio_bridge", fixed={"radio.port": radio_port})] if radio_port else []
-        nodes.append(NodeSpec("mpc_estimator"))
+        nodes += [NodeSpec(BRIDGE, fixed={"radio.port": radio_port})] if radio_port else []
+        nodes.append(NodeSpec(ESTIMATOR))
         nodes += [NodeSpec("mpc_tracker", fixed=located)] if tracker else []
     localizer = "wifi_localizer" if wifi_only else "mpc_localizer"
     located = {**located, **(told or {})}
     if managed:
         return [*nodes, NodeSpec(localizer, fixed={**located, "autostart": False}, renamed="amcl")]
     return [*nodes, NodeSpec(localizer, fixed=located)]
+
+
+def estimator_need(values: Mapping[str, Mapping[str, object]]) -> Need:
+    """From the parameters of each executable in :func:`robot_graph`. Ranges need no estimator."""
+    bridge = values.get(BRIDGE)
+    if bridge and bridge.get("radio.ranges_only") is True:
+        return Need.NEVER
+    if any(name.startswith("estimator.") for name in values[ESTIMATOR]):
+        return Need.AT_ONCE
+    if bridge is None:
+        return Need.NEVER if values["mpc_localizer"].get("range_topics") else Need.AT_ONCE
+    is_log = Path(str(bridge["radio.port"])).expanduser().is_file()  # its start would be lost
+    return Need.AT_ONCE if is_log else Need.WITH_THE_FIRST_SNAPSHOT

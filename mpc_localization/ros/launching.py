@@ -32,10 +32,18 @@ from mpc_localization.geometry.antenna import AntennaSettings
 from mpc_localization.io.parameter_file import ParameterFile
 from mpc_localization.io.text import quoted
 from mpc_localization.resources import share_folder
-from mpc_localization.ros.graph import ROBOT, NodeSpec
+from mpc_localization.ros.graph import (
+    BRIDGE,
+    ESTIMATOR,
+    ROBOT,
+    Need,
+    NodeSpec,
+    estimator_need,
+)
 from mpc_localization.ros.local import checked_namespace
 from mpc_localization.ros.localizer.configuration import read_configuration
-from mpc_localization.ros.supervision import SupervisedNode, dying_with_launch
+from mpc_localization.ros.signals import SNAPSHOTS_HAVE_COME
+from mpc_localization.ros.supervision import SupervisedNode, dying_with_launch, once_printed
 
 _PACKAGE = "mpc_localization"
 _OWN_TF = [("/tf", "tf"), ("/tf_static", "tf_static")]
@@ -48,6 +56,7 @@ _DESCRIPTIONS = {
     "radio_port": "The serial port of a UWB module; if given, the radio bridge is started.",
     "range_topics": "Another driver's topics, one for each anchor, as /uwb/n_{anchor}/distance.",
     "antenna_z": "The antenna's height in metres, where TF or the parameter file does not give it.",
+    "estimator": "Start the path estimator; auto leaves it out where only ranges come.",
     "scanner": "Start the Wi-Fi scanner.",
     "wifi_only": "Localize by Wi-Fi and odometry alone.",
     "tracker": "Start the path tracker.",
@@ -57,6 +66,8 @@ _DESCRIPTIONS = {
     "namespace": "The robot's namespace; TF goes into it too.",
     "use_sim_time": "Take the time from /clock.",
 }
+_FLAG = ["true", "false", "True", "False"]
+_CHOICES = {"estimator": ["auto", *_FLAG]}
 _COMMON = {"rviz": False, "params_file": "", "namespace": "", "use_sim_time": False}
 
 
@@ -127,6 +138,22 @@ class Arguments:
             output="screen",
             ends_launch=spec.executable == ROBOT,
         )
+
+    def robot_nodes(self, graph: Sequence[NodeSpec]) -> list[Action]:
+        """The actions for a real robot's nodes, with the estimator only where it is needed."""
+        actions = {spec.executable: self.node(spec) for spec in graph}
+        if ESTIMATOR not in actions:
+            return list(actions.values())
+        need = Need.AT_ONCE if self.flag("estimator") else Need.NEVER
+        if self.text("estimator") == "auto":
+            need = estimator_need({spec.executable: self.values(spec) for spec in graph})
+        if need is Need.AT_ONCE:
+            return list(actions.values())
+        estimator = actions.pop(ESTIMATOR)
+        if need is Need.NEVER:
+            return list(actions.values())
+        later = once_printed(actions[BRIDGE], SNAPSHOTS_HAVE_COME, estimator, self._context)
+        return [later, *actions.values()]
 
     def rviz(self) -> Action:
         """RViz with the shipped configuration, whose topics are relative."""
@@ -218,7 +245,7 @@ def describe(
             name,
             default_value=str(value).lower() if isinstance(value, bool) else value,
             description=_DESCRIPTIONS[name],
-            choices=["true", "false", "True", "False"] if isinstance(value, bool) else None,
+            choices=_FLAG if isinstance(value, bool) else _CHOICES.get(name),
         )
         for name, value in {**defaults, **_COMMON, **defaults}.items()
     ]

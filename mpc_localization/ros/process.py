@@ -2,25 +2,24 @@
 
 import contextlib
 import gc
-import logging
 import signal
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Generic, TypeVar
 
 import rclpy
-from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 
 from mpc_localization.errors import MpcLocalizationError
+from mpc_localization.ros import core_log
 from mpc_localization.ros.base import BaseNode
 from mpc_localization.ros.signals import STOP_SIGNALS
 
 N = TypeVar("N", bound=BaseNode)
 
 _POLL_S = 0.1
+_SIGNAL_WAITS_S = 0.25  # at most: Python sees no signal while it waits inside ROS
 
 
 class Spinner(Generic[N]):
@@ -29,12 +28,10 @@ class Spinner(Generic[N]):
     def __init__(self, node: N, signals: Sequence[int]) -> None:
         self.node = node
         self._signals = signals
-        self._executor = SingleThreadedExecutor()
-        self._executor.add_node(node)
 
     def spin_once(self, timeout_s: float = _POLL_S) -> None:
-        """One callback at most; a ``KeyboardInterrupt`` if a signal has come."""
-        self._executor.spin_once(timeout_s)
+        """What is ready, or comes in time; a ``KeyboardInterrupt`` if a signal has come."""
+        self.node.dispatcher.spin_once(timeout_s)
         if self._signals:
             raise KeyboardInterrupt
 
@@ -47,19 +44,8 @@ class Spinner(Generic[N]):
 
     def spin_to_the_end(self) -> None:
         """Until a signal comes or the node is finished."""
-        alarm = self.node.create_guard_condition(lambda: None)
-
-        def work() -> None:
-            while not (self._signals or self.node.finished):
-                self._executor.spin_once()
-
-        # Python sees a signal only in the main thread, and not while that waits inside ROS.
-        with ThreadPoolExecutor(1) as pool:
-            spinning = pool.submit(work)
-            while not wait([spinning], _POLL_S).done:
-                if self._signals:
-                    alarm.trigger()
-        spinning.result()
+        while not (self._signals or self.node.finished):
+            self.node.dispatcher.spin_once(_SIGNAL_WAITS_S)
 
 
 @contextlib.contextmanager
@@ -85,25 +71,15 @@ def started(
         yield Spinner(node, signals)
 
 
-class _RosLogHandler(logging.Handler):
-    """Sends the core's warnings to the console and to /rosout."""
-
-    def __init__(self, node: BaseNode) -> None:
-        super().__init__(logging.WARNING)
-        self._logger = node.get_logger()
-
-    def emit(self, record: logging.LogRecord) -> None:
-        self._logger.warning(record.getMessage())
-
-
 def run_node(create: Callable[[], BaseNode], argv: Sequence[str] | None = None) -> int:
     """Spin a node until SIGINT or SIGTERM, and return the exit status."""
     try:
         with started(create, argv=argv or sys.argv) as spinner:
-            logging.getLogger("mpc_localization").addHandler(_RosLogHandler(spinner.node))
+            core_log.send_to(lambda sentence: spinner.node.get_logger().warning(sentence))
             gc.freeze()  # a full collection over all that was imported would delay a pose by 20 ms
             spinner.spin_to_the_end()
     except (MpcLocalizationError, OSError) as error:
+        core_log.send_to_console()
         print(f"error: {error}", file=sys.stderr)
         return 1
     finally:

@@ -2,10 +2,12 @@
 
 import time
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, cast
 
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSPolicyKind, QoSProfile, ReliabilityPolicy
+
+from mpc_localization.ros.executor import Executor
 
 try:
     from rclpy.event_handler import PublisherEventCallbacks, SubscriptionEventCallbacks
@@ -17,6 +19,7 @@ REVIEW_EVERY_S = 0.1
 _DESERTED_S = 2.0  # without publisher or message; the next publisher may be of another kind
 # rclpy gives each endpoint two handlers that only log, and its executor polls them at each message.
 NO_EVENTS = PublisherEventCallbacks(use_default_callbacks=False)
+NO_SUBSCRIPTION_EVENTS = SubscriptionEventCallbacks(use_default_callbacks=False)
 
 
 def latched(depth: int = 1) -> QoSProfile:
@@ -31,6 +34,7 @@ class TolerantSubscription:
     subscription that is there too soon makes a best-effort publisher warn of incompatible QoS.
     An ``eager`` one is there from the start all the same, for requests that are sent only once.
     Of publishers of several ``kinds`` the newest is heard, since DDS allows one type a topic.
+    While ``can_wait()``, its messages are read only when the node is awake for something else.
     """
 
     def __init__(
@@ -41,8 +45,10 @@ class TolerantSubscription:
         callback: Callable[[Any], None],
         depth: int,
         eager: bool = False,
+        can_wait: Callable[[], bool] | None = None,
     ) -> None:
         self._node, self._topic, self._callback = node, topic, callback
+        self._can_wait = can_wait
         self._resolved = node.resolve_topic_name(topic)  # counting knows no remapping
         self._kinds = {_type_name(kind): kind for kind in kinds}
         self._kind, self._depth, self._is_eager = _type_name(kinds[0]), depth, eager
@@ -101,6 +107,8 @@ class TolerantSubscription:
             QoSProfile(depth=self._depth, reliability=reliability),
             event_callbacks=events,
         )
+        if self._can_wait:
+            cast(Executor, self._node.executor).let_wait(self._subscription, self._can_wait)
         self._alive_s = time.monotonic()
 
     def _unsubscribe(self) -> None:

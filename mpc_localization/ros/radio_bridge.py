@@ -27,6 +27,7 @@ from mpc_localization.radio import ImpulseResponse, Paths, Range
 from mpc_localization.ros import qos
 from mpc_localization.ros.base import BaseNode
 from mpc_localization.ros.diagnostics import Health
+from mpc_localization.ros.signals import SNAPSHOTS_HAVE_COME
 from mpc_localization.ros.worker import Worker
 
 _POLL_S = 0.1
@@ -129,6 +130,12 @@ class RadioBridgeNode(BaseNode):
                 self._told.add(note)
                 self.get_logger().info(note)
 
+    def _announce_snapshots(self) -> None:
+        """Printed, and not logged, so that no log level can keep the estimator from its start."""
+        if SNAPSHOTS_HAVE_COME not in self._told:
+            self._told.add(SNAPSHOTS_HAVE_COME)
+            print(SNAPSHOTS_HAVE_COME, flush=True)
+
     def _offer_site(self) -> None:
         """A localizer that has no site file takes this one."""
         if self._rounds.site_changes != self._site_changes:
@@ -173,6 +180,7 @@ class RadioBridgeNode(BaseNode):
         elif isinstance(reading, Paths):
             self._paths.publish(pack_paths(reading, self._settings.frame_id))
         else:
+            self._announce_snapshots()
             self._snapshots.publish(pack_snapshot(reading, self._settings.frame_id))
         self._published += 1
         self._last_stamp_s, self._last_frame_at = stamp_s, time.monotonic()

@@ -1,5 +1,6 @@
-"""The signals that end a node. They are needed before rclpy is loaded, and after."""
+"""What passes between a node's process and whoever started it. Loads without rclpy."""
 
 import signal
 
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+SNAPSHOTS_HAVE_COME = "the radio sends impulse responses"  # the bridge prints it; launch reads it

@@ -1,12 +1,20 @@
 """Launched nodes that stand or fall together. Needs ROS's launch system."""
 
+import os
 import shutil
 from typing import Any
 
 from launch.action import Action
-from launch.actions import EmitEvent, OpaqueFunction, RegisterEventHandler, Shutdown
+from launch.actions import (
+    EmitEvent,
+    GroupAction,
+    OpaqueFunction,
+    RegisterEventHandler,
+    Shutdown,
+)
 from launch.event import Event
 from launch.event_handler import EventHandler
+from launch.events.process import ProcessIO
 from launch.launch_context import LaunchContext
 from launch_ros.actions import Node
 
@@ -21,6 +29,26 @@ def dying_with_launch(context: LaunchContext) -> str | None:
     """A command's prefix, by which Linux ends it when launch is killed, as by SIGTERM."""
     is_debugged = bool(context.launch_configurations.get("launch-prefix"))
     return "setpriv --pdeathsig TERM" if shutil.which("setpriv") and not is_debugged else None
+
+
+def once_printed(process: Action, words: str, action: Action, context: LaunchContext) -> Action:
+    """Carry out ``action`` when ``process`` first prints these words, as if it were now.
+
+    By then, an including file's group has ended, and taken its remappings and variables along.
+    """
+    configurations, environment = dict(context.launch_configurations), dict(os.environ)
+
+    def has_them(event: Event) -> bool:
+        is_its = isinstance(event, ProcessIO) and event.action is process
+        return is_its and words.encode() in event.text  # type: ignore[attr-defined]
+
+    def start(later: LaunchContext) -> list[Action]:
+        later.launch_configurations.update(configurations)
+        os.environ.update(environment)
+        return [] if later.is_shutdown else [action]
+
+    entities = GroupAction([OpaqueFunction(function=start)])
+    return RegisterEventHandler(EventHandler(matcher=has_them, entities=entities, handle_once=True))
 
 
 class SupervisedNode(Node):

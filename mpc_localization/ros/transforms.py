@@ -23,10 +23,19 @@ def _message_type(node: BaseNode) -> type | None:
     return None
 
 
-def listen_to_tf(node: BaseNode, callback: Callable[[Message, bool], None]) -> None:
+def listen_to_tf(
+    node: BaseNode, callback: Callable[[Message, bool], None], can_wait: Callable[[], bool]
+) -> None:
     """Call back with each ``TFMessage``, and with whether it is static."""
     if kind := _message_type(node):
-        node.listen(kind, TF, lambda message: callback(message, False), 10 * qos.DEPTH, eager=True)
+        node.listen(
+            kind,
+            TF,
+            lambda message: callback(message, False),
+            10 * qos.DEPTH,
+            eager=True,
+            can_wait=can_wait,
+        )
         static = node.guarded(TF_STATIC, lambda message: callback(message, True))
         node.create_subscription(kind, TF_STATIC, static, qos.latched(qos.DEPTH))
 

@@ -2,7 +2,7 @@
 
 import collections
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from mpc_localization.ros.base import BaseNode
@@ -10,7 +10,9 @@ from mpc_localization.ros.base import BaseNode
 _STOP_TIMEOUT_S = 3.0
 
 
-class _Job(NamedTuple):
+class Job(NamedTuple):
+    """See :meth:`Worker.submit`."""
+
     work: Callable[[], None]
     stamp_s: float | None
 
@@ -23,7 +25,7 @@ class Worker:
 
     def __init__(self, node: BaseNode, limit: int, shed_after_s: float) -> None:
         self._problems, self._limit, self._shed_after_s = node.problems, limit, shed_after_s
-        self._jobs: collections.deque[_Job] = collections.deque()
+        self._jobs: collections.deque[Job] = collections.deque()
         self._changed = threading.Condition()
         self._open = True
         self._failure: Exception | None = None
@@ -39,14 +41,14 @@ class Worker:
 
         Past the queue's ``limit``, the oldest job of any kind is shed.
         """
+        self.submit_all([Job(work, stamp_s)])
+
+    def submit_all(self, jobs: Iterable[Job]) -> None:
+        """Queue several jobs, and wake the thread once."""
         with self._changed:
-            if stamp_s is not None:
-                oldest = stamp_s - self._shed_after_s
-                for job in [job for job in self._jobs if oldest > (job.stamp_s or oldest)]:
-                    self._shed(job)
-            if len(self._jobs) >= self._limit:
-                self._shed(self._jobs[0])
-            self._jobs.append(_Job(work, stamp_s))
+            for job in jobs:
+                self._make_room(job.stamp_s)
+                self._jobs.append(job)
             self._changed.notify()
 
     def close(self) -> None:
@@ -56,7 +58,15 @@ class Worker:
             self._changed.notify()
         self._thread.join(_STOP_TIMEOUT_S)
 
-    def _shed(self, job: _Job) -> None:
+    def _make_room(self, stamp_s: float | None) -> None:
+        if stamp_s is not None:
+            oldest = stamp_s - self._shed_after_s
+            for job in [job for job in self._jobs if oldest > (job.stamp_s or oldest)]:
+                self._shed(job)
+        if len(self._jobs) >= self._limit:
+            self._shed(self._jobs[0])
+
+    def _shed(self, job: Job) -> None:
         self._jobs.remove(job)
         self._problems.report("shed", "the node cannot keep up, and skips old measurements")
 
@@ -69,7 +79,7 @@ class Worker:
                 self._failure = error
                 self._alarm.trigger()
 
-    def _next(self) -> _Job | None:
+    def _next(self) -> Job | None:
         with self._changed:
             self._changed.wait_for(lambda: self._jobs or not self._open)
             return self._jobs.popleft() if self._open else None

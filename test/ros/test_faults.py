@@ -168,6 +168,27 @@ def test_a_snapshot_waits_for_its_odometry(robot):
     assert correction.compose(odometry.pose) == pytest.approx(pose)
 
 
+def test_odometry_that_is_left_unread_until_a_radio_needs_it_gives_the_same_poses(robot):
+    def drive(wait):
+        """The clock stands still until the pose has come, so no window can run out."""
+        for _ in range(10):
+            for _ in range(3):
+                robot.move()
+                robot.send(robot.odometry(), wait=wait)
+            robot.send(
+                paths := dataclasses.replace(robot.paths(), time_s=robot.time_s + 0.01), wait=wait
+            )
+            robot.move()
+            robot.send(robot.odometry(), wait=wait)
+            yield robot.pose_at(paths.time_s)[0]
+
+    paced = list(drive(wait=True))
+    robot.rewind()
+    robot.drive(20)
+    with robot.unpaced():
+        assert list(drive(wait=False)) == paced
+
+
 def worst_error_m(robot):
     robot.pose_at()
     heard = [messages.unpack_pose(message) for message in robot.poses]

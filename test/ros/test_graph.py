@@ -12,7 +12,7 @@ from mpc_localization.io.parameter_file import ParameterFile, read_parameters
 from mpc_localization.io.scenario_file import shipped_names
 from mpc_localization.resources import share_folder
 from mpc_localization.ros.executables import EXECUTABLES, main
-from mpc_localization.ros.graph import robot_graph, simulation_graph
+from mpc_localization.ros.graph import Need, estimator_need, robot_graph, simulation_graph
 
 CONFIG = share_folder() / "config"
 
@@ -32,6 +32,24 @@ def test_for_nav2_the_localizer_is_amcl_and_waits_for_the_manager():
     *others, localizer = robot_graph("site.yaml", radio_port="/dev/ttyACM0", managed=True)
     assert [spec.name for spec in others] == ["radio_bridge", "mpc_estimator"]
     assert (localizer.name, localizer.fixed["autostart"]) == ("amcl", False)
+
+
+@pytest.mark.parametrize(
+    ("port", "line", "need"),
+    [
+        ("", "antenna.z: 1.0", Need.AT_ONCE),
+        ("", "range_topics: /uwb/n_{anchor}", Need.NEVER),
+        ("/dev/ttyACM0", "antenna.z: 1.0", Need.WITH_THE_FIRST_SNAPSHOT),
+        ("/dev/ttyACM0", "radio.ranges_only: true", Need.NEVER),
+        ("/dev/ttyACM0", "estimator.method: wilding", Need.AT_ONCE),
+        (__file__, "antenna.z: 1.0", Need.AT_ONCE),
+    ],
+    ids=["unknown driver", "range topics", "port", "ranges only", "asked for", "log"],
+)
+def test_no_estimator_runs_where_only_ranges_come(tmp_path, port, line, need):
+    (tmp_path / "params.yaml").write_text(f"amcl:\n  ros__parameters:\n    {line}\n")
+    file, graph = ParameterFile(tmp_path / "params.yaml"), robot_graph("", radio_port=port)
+    assert estimator_need({spec.executable: spec.values(file) for spec in graph}) is need
 
 
 def test_arguments_beat_the_file_and_the_file_beats_the_scenario(tmp_path):

@@ -7,8 +7,11 @@ import sys
 import uuid
 from pathlib import Path
 
+import numpy as np
 import psutil
 import pytest
+from support.delay import frame, random_room
+from support.firmware import Radio, lec
 from support.ros import RosGraph
 
 pytest.importorskip("ros2launch", reason="source ROS 2, and a workspace with this package")
@@ -38,8 +41,8 @@ lifecycle_manager_localization:
 """
 PARENT = """
 from launch import LaunchDescription
-from launch.actions import IncludeLaunchDescription
-from launch_ros.actions import Node, PushRosNamespace
+from launch.actions import GroupAction, IncludeLaunchDescription
+from launch_ros.actions import Node, PushRosNamespace, SetRemap
 from mpc_localization.resources import share_folder
 
 def generate_launch_description():
@@ -175,6 +178,23 @@ def test_a_pushed_namespace_counts_once_and_sigterm_leaves_no_process(workspace)
     workspace.ros.forget(launch)
     launch.send_signal(signal.SIGTERM)
     workspace.ros.wait_until(lambda: not workspace.processes(), "all processes to end")
+
+
+def test_the_estimator_starts_with_the_radios_first_impulse_response(workspace):
+    ros, radio = workspace.ros, Radio(workspace.folder / "uwb")
+    radio.plug_in()
+    group = 'GroupAction([PushRosNamespace("a"), SetRemap("snapshots", "dumps"), ours])'
+    workspace.write("robot.launch.py", PARENT.format(group))
+    launch = workspace.launch("robot.launch.py", f"radio_port:={radio.name}")
+    ranges, dump = lec(0, [300, 400, 500, 600]), frame(random_room(np.random.default_rng(0)))
+    ros.wait_until(lambda: radio.send(ranges) or ros.figure("a/radio_bridge", "readings"), "ranges")
+    assert "mpc_estimator" not in ros.log(launch)
+    radio.send(dump)
+    ros.status("a/mpc_estimator")
+    ros.wait_until(lambda: radio.send(dump) or ros.figure("a/mpc_estimator", "snapshots"), "paths")
+    ros.stop(launch)
+    radio.unplug()
+    assert not workspace.processes()
 
 
 def test_nav2_is_started_on_the_simulator_and_ends_with_it(workspace):

@@ -13,6 +13,7 @@ the nodes, and fails if one of them ends badly or printed a traceback.
 
 import contextlib
 import os
+import queue
 import threading
 import time
 
@@ -25,11 +26,13 @@ rclpy = pytest.importorskip("rclpy")
 
 from diagnostic_msgs.msg import DiagnosticArray  # noqa: E402
 from rcl_interfaces.srv import SetParameters  # noqa: E402
-from rclpy.exceptions import InvalidHandle  # noqa: E402
-from rclpy.executors import SingleThreadedExecutor  # noqa: E402
 from rclpy.parameter import Parameter  # noqa: E402
 
+from mpc_localization.ros.executor import Executor  # noqa: E402
+
 TIMEOUT_S = float(os.environ.get("MPC_LOCALIZATION_TEST_TIMEOUT_S", 120))
+_POLL_S = 0.01  # for what no message announces
+_BARE = {"start_parameter_services": False, "enable_rosout": False}
 
 
 class RosGraph:
@@ -46,11 +49,10 @@ class RosGraph:
         self.domain = self._stack.enter_context(local.private_domain())
         self._context = rclpy.Context()
         self._context.init(args=[], domain_id=self.domain)
-        self.node = rclpy.create_node("probe", context=self._context)
+        self.node = rclpy.create_node("probe", context=self._context, **_BARE)
         self.node.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, 100)
-        self._executor = SingleThreadedExecutor(context=self._context)
-        self._executor.add_node(self.node)
-        self._alarm = self.node.create_guard_condition(lambda: None)
+        self._executor = Executor(self.node)
+        self._news, self._unwanted = threading.Event(), queue.SimpleQueue()
         self._spinning = True
         self._thread = threading.Thread(target=self._spin, daemon=True)
         self._thread.start()
@@ -60,7 +62,7 @@ class RosGraph:
         with self._stack:
             local.stop(list(self._logs))
             self._spinning = False
-            self._alarm.trigger()
+            self._executor.wake()
             self._thread.join()
             self.node.destroy_node()
             self._context.shutdown()
@@ -72,7 +74,7 @@ class RosGraph:
 
     def start(self, executable, parameters=None, *, name="", namespace="", extra=()):
         """Start a node by its executable's name, or by a whole command; ``extra`` is ROS's."""
-        parameters = {"diagnostic_updater.period": 0.2, **(parameters or {})}  # less waiting
+        parameters = {"diagnostic_updater.period": 0.1, **(parameters or {})}  # less waiting
         command = local.node_command(executable) if isinstance(executable, str) else executable
         words = [*command, *local.ros_arguments(parameters, name, namespace), *extra]
         return self.run(words)
@@ -109,7 +111,7 @@ class RosGraph:
         """A node that DDS takes for another process. It is not spun."""
         context = rclpy.Context()
         context.init(args=[], domain_id=self.domain)
-        node = rclpy.create_node(name, context=context)
+        node = rclpy.create_node(name, context=context, **_BARE)
         try:
             yield node
         finally:
@@ -122,6 +124,11 @@ class RosGraph:
         self.node.create_subscription(kind, topic, lambda message: messages.append(message), qos)
         self.wait_until(lambda: self.node.count_publishers(topic), f"a publisher on {topic}")
         return messages
+
+    def unsubscribe(self, subscription):
+        """Only the spinning thread may destroy a subscription."""
+        self._unwanted.put(subscription)
+        self._executor.wake()
 
     def publisher(self, kind, topic, qos=1000, subscribers=1):
         """A publisher that has found its subscribers."""
@@ -137,9 +144,10 @@ class RosGraph:
             self._clients[service] = self.node.create_client(kind, service)
         client = self._clients[service]
         self.wait_until(client.service_is_ready, f"the service {service}")
-        answer = client.call_async(request or kind.Request())
-        self.wait_until(answer.done, f"an answer from {service}")
-        return answer.result()
+        client.handle.send_request(request or kind.Request())
+        return self.wait_until(
+            lambda: client.handle.take_response(kind.Response)[1], f"an answer from {service}"
+        )
 
     def set_parameter(self, node_name, name, value):
         """The node's answer, with ``successful`` and ``reason``."""
@@ -164,7 +172,8 @@ class RosGraph:
             for process in self._logs:
                 assert not process.poll(), f"{process.args} died:\n{self.log(process)}"
             assert time.monotonic() < deadline, f"waited in vain for {what}"
-            time.sleep(0.005)
+            self._news.wait(_POLL_S)
+            self._news.clear()
         return value
 
     def _check_end(self, process):
@@ -176,6 +185,7 @@ class RosGraph:
 
     def _spin(self):
         while self._spinning:
-            # The test's thread may destroy a subscription that has a message waiting.
-            with contextlib.suppress(InvalidHandle):
-                self._executor.spin_once()
+            self._executor.spin_once(1.0)
+            self._news.set()
+            while not self._unwanted.empty():
+                self.node.destroy_subscription(self._unwanted.get())

@@ -42,7 +42,7 @@ class LifecycleManager:
         if transition == Transition.TRANSITION_ACTIVATE:
             self._form_bond()
         elif transition == Transition.TRANSITION_DEACTIVATE and self._bond:
-            self._ros.node.destroy_subscription(self._bond)
+            self._ros.unsubscribe(self._bond)
             self._bond = None
         return True
 

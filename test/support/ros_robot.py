@@ -1,5 +1,6 @@
 """A robot played by the test itself, step by step, so that each message can be bent or withheld."""
 
+import contextlib
 import dataclasses
 import math
 
@@ -146,6 +147,19 @@ class Robot:
                 expected.add(("done" if topic == "heading" else "heard", round(item.time_s, 6)))
         if wait:
             self.ros.wait_until(lambda: expected <= self._reports(), f"reports of {expected}")
+
+    @contextlib.contextmanager
+    def unpaced(self):
+        """As on a real robot, where nobody listens to the localizer's progress."""
+        ros, topic = self.ros, f"{self._prefix}/progress"
+        ros.unsubscribe(next(one for one in ros.node.subscriptions if one.topic_name == topic))
+        ros.wait_until(lambda: not ros.node.count_subscribers(topic), "the subscription to go")
+        self.count("updates")  # time for the localizer to learn of it
+        yield
+        self._progress = self.collect("progress", "std_msgs/msg/Header")
+        while not self._progress:
+            self.send(self.odometry(), wait=False)
+            self.next_status()
 
     def pose_at(self, time_s=None):
         """The pose and covariance with this stamp, once they have come."""

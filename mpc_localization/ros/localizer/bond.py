@@ -55,6 +55,8 @@ class Bond:
 
     def _send(self, instance: str, active: bool) -> None:
         assert self._publisher is not None
+        if not self._publisher.get_subscription_count():
+            return
         status = self._kind(
             header=pack_header(time.monotonic(), ""),
             id=self._name,

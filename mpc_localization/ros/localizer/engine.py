@@ -111,16 +111,17 @@ class Engine:
         if estimate := self._session.update(self._named(step.measurement), step.mounting):
             self._poses += 1
             self._outputs.add(step, estimate)
-            self._trail.add(estimate.pose)
             if before is None or before.integrity is not estimate.integrity:
                 self.refresh_health()
 
     def end_batch(self, is_idle: bool) -> None:
         """Publish a pose that odometry alone gave, and draw if there is time."""
+        session = self._session
+        if session.last:
+            self._trail.add(session.last.pose)
         if self._outputs.waiting_since_s is not None:
             return
         self._outputs.flush()
-        session = self._session
         if is_idle and self._outputs.is_open and self._markers.is_due():
             if not (session.last and session.localizer and session.tracer):
                 return

@@ -1,8 +1,11 @@
 """From the localizer's topics to measurements in order, each with its frames looked up."""
 
+import bisect
 import contextlib
 import functools
 import math
+import operator
+import time
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -41,6 +44,8 @@ MOTION = (topics.ODOMETRY, topics.HEADING)
 _ODOMETRY_SILENT_S = 2.0
 _RADIO_SILENT_S = 10.0  # a Wi-Fi scan takes seconds
 _RELEASE_EVERY_S = 0.2
+_RADIO_FLOWS_S = 0.25  # after a radio measurement, the next is expected to fetch the odometry
+_time_of = operator.attrgetter("time_s")
 
 
 class Step(NamedTuple):
@@ -54,16 +59,24 @@ class Step(NamedTuple):
     @property
     def is_radio(self) -> bool:
         """Whether it says where the robot is, and not how it moves."""
-        return not isinstance(self.measurement, Odometry | Heading)
+        return _is_radio(self.measurement)
+
+
+def _is_radio(measurement: Measurement) -> bool:
+    return not isinstance(measurement, (Odometry, Heading))
 
 
 class Listeners(NamedTuple):
-    """Who is told of released steps, of a jump back in time, of each arrival, and of all TF."""
+    """Who is told of released steps, of a jump back in time, of each arrival, and of all TF.
+
+    ``is_awaited`` says whether someone holds still until arrivals have been told.
+    """
 
     steps: Callable[[list[Step]], None]
     restart: Callable[[], None]
     arrival: Callable[[str, float], None]
     transform: Callable[[Message], None]
+    is_awaited: Callable[[], bool]
 
 
 class Inputs:
@@ -77,18 +90,21 @@ class Inputs:
         self._subscriptions = {}
         for topic in heard:
             take = functools.partial(self._take_message, topic)
-            depth = 10 * qos.DEPTH if topic in MOTION else qos.DEPTH
+            depth, can_wait = (
+                (10 * qos.DEPTH, self._can_wait) if topic in MOTION else (qos.DEPTH, None)
+            )
             kind = ros_type(topics.TYPES[topic])
-            self._subscriptions[topic] = node.listen(kind, topic, take, depth)
+            self._subscriptions[topic] = node.listen(kind, topic, take, depth, can_wait=can_wait)
         self._range_topics = RangeTopics(node, self._take_anchor_range)
         self.configure(settings)
-        listen_to_tf(node, self._take_tf)
+        listen_to_tf(node, self._take_tf, self._can_wait)
         node.every(_RELEASE_EVERY_S, self._release)
 
     def configure(self, settings: LocalizerNodeSettings) -> None:
         """Start afresh with these frames and this window."""
         self._frames = settings.frames
         self._sequencer = Sequencer(settings.reorder_window_s)
+        self._is_hasty = settings.reorder_window_s < _RADIO_FLOWS_S
         base, tell = settings.frames.base_frame_id, self._node.get_logger().info
         self._antenna_frame = AntennaFrame(base, settings.antenna_frame_id, tell)
         self._range_topics.follow(settings.range_topics if topics.RANGES in self._heard else "")
@@ -120,10 +136,18 @@ class Inputs:
 
     def _forget_time(self) -> None:
         self._stamps: dict[float, Message] = {}
-        self._odometry = TransformBuffer(max_gap_s=_ODOMETRY_SILENT_S)
-        self._last_odometry: Pose | None = None
+        self._odometry: list[Odometry] = []  # the last that was released, and all that wait
         self._odometry_heard_s: float | None = None
-        self._radio_heard_s = -math.inf
+        self._radio_heard_s = self._radio_flows_until_s = -math.inf
+        self._radios_waiting = 0
+
+    def _can_wait(self) -> bool:
+        """Motion leaves with the next radio measurement, so till then it need not even be read."""
+        return (
+            not (self._radios_waiting or self._is_hasty)
+            and time.monotonic() < self._radio_flows_until_s
+            and not self._tell.is_awaited()
+        )
 
     def _take_message(self, topic: str, message: Message) -> None:
         try:
@@ -149,19 +173,25 @@ class Inputs:
         for refusal in self._tf.add_message(message, static=is_static):
             self._node.problems.report("refused", f"tf: {refusal}")
         link = self._frames.odom_frame_id, self._frames.base_frame_id
+        moving = []
+        with contextlib.suppress(TransformUnavailable):
+            moving = self._tf.moving_frames(*link)
         for stamped in message.transforms:
             self._tell.transform(stamped)
-            with contextlib.suppress(TransformUnavailable):
-                if frame_name(stamped.child_frame_id) in self._tf.moving_frames(*link):
-                    time_s = stamp_of(stamped)
-                    odometry = Odometry(time_s, self._tf.lookup(*link, time_s).planar())
-                    if self._add(topics.TF, odometry, stamped.header.stamp) is Verdict.RESTARTED:
-                        # That lookup may have found a transform of the pass before.
-                        self._sequencer.reset()
-                        self._forget_time()
-                        self._take_tf(message, is_static)
-                        return
-                    self._tell.arrival(topics.ODOMETRY, time_s)
+            if frame_name(stamped.child_frame_id) not in moving:
+                continue
+            time_s = stamp_of(stamped)
+            try:
+                odometry = Odometry(time_s, self._tf.lookup(*link, time_s).planar())
+            except TransformUnavailable:
+                continue
+            if self._add(topics.TF, odometry, stamped.header.stamp) is Verdict.RESTARTED:
+                # That lookup may have found a transform of the pass before.
+                self._sequencer.reset()
+                self._forget_time()
+                self._take_tf(message, is_static)
+                return
+            self._tell.arrival(topics.ODOMETRY, time_s)
 
     def _add(self, source: str, measurement: Measurement, stamp: Message) -> Verdict:
         now_s = self._node.now_s()
@@ -177,13 +207,17 @@ class Inputs:
         if isinstance(measurement, Odometry):
             self._odometry_heard_s = now_s
         elif not isinstance(measurement, Heading):
-            self._radio_heard_s = now_s
+            self._radio_heard_s, self._radio_flows_until_s = (
+                now_s,
+                time.monotonic() + _RADIO_FLOWS_S,
+            )
         if verdict in (Verdict.QUEUED, Verdict.RESTARTED):
             self._stamps[measurement.time_s] = stamp
             if isinstance(measurement, Odometry):
-                pose = Transform.from_pose(measurement.pose)
-                self._odometry.add(measurement.time_s, "odom", "base", pose)
-            self._release()
+                bisect.insort(self._odometry, measurement, key=_time_of)
+            self._radios_waiting += _is_radio(measurement)
+            if not self._can_wait():
+                self._release()
         elif not (verdict is Verdict.REPEATED and is_new_source):  # the topic had it first
             sentence = f"{source}: a message was dropped, because {verdict.value}"
             self._node.problems.report(verdict.name.lower(), sentence)
@@ -193,12 +227,14 @@ class Inputs:
         released = self._sequencer.release(self._node.now_s())
         if released:
             last_s = released[-1].time_s
+            self._radios_waiting -= sum(map(_is_radio, released))
             self._look_up_mounting(last_s)
             steps = [
                 Step(item, self._stamps[item.time_s], self._odometry_at(item), self._mounting)
                 for item in released
             ]
             self._stamps = {s: stamp for s, stamp in self._stamps.items() if s >= last_s}
+            del self._odometry[: max(bisect.bisect(self._odometry, last_s, key=_time_of) - 1, 0)]
             self._tell.steps(steps)
 
     def _look_up_mounting(self, time_s: float) -> None:
@@ -211,9 +247,14 @@ class Inputs:
         if self._frames.odom_frame_id == self._frames.base_frame_id:
             return Pose()
         if isinstance(measurement, Odometry):
-            self._last_odometry = measurement.pose
             return measurement.pose
-        try:
-            return self._odometry.lookup("odom", "base", measurement.time_s).planar()
-        except TransformUnavailable:
-            return self._last_odometry
+        later = bisect.bisect(self._odometry, measurement.time_s, key=_time_of)
+        if not later:
+            return None
+        before, after = (
+            self._odometry[later - 1],
+            self._odometry[min(later, len(self._odometry) - 1)],
+        )
+        if not 0 < (gap_s := after.time_s - before.time_s) <= _ODOMETRY_SILENT_S:
+            return before.pose
+        return before.pose.interpolate(after.pose, (measurement.time_s - before.time_s) / gap_s)

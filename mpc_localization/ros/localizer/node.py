@@ -27,7 +27,7 @@ from mpc_localization.ros.localizer.outputs import Outputs
 from mpc_localization.ros.localizer.session import Start
 from mpc_localization.ros.pacing import Progress
 from mpc_localization.ros.settings import InitialPoseSettings, LocalizerNodeSettings
-from mpc_localization.ros.worker import Worker
+from mpc_localization.ros.worker import Job, Worker
 
 _BACKLOG, _SHED_AFTER_S = 10_000, 0.5
 _CHORES_EVERY_S = 0.2
@@ -69,6 +69,7 @@ class LocalizerNode(ManagedNode):
                 restart=lambda: self._later(self._engine.restart),
                 arrival=self._report_arrival,
                 transform=self._outputs.note_transform,
+                is_awaited=self._progress.is_wanted,
             ),
         )
         self._listen_for_site()
@@ -122,10 +123,12 @@ class LocalizerNode(ManagedNode):
 
     def _queue_steps(self, steps: list[Step]) -> None:
         take, now_s = self.guarded("measurement", self._engine.take), self.now_s()
-        for step in steps:
-            # Odometry is cheap, and never shed: it carries the pose over what is.
-            self._worker.submit(functools.partial(take, step), now_s if step.is_radio else None)
-        self._later(lambda: self._engine.end_batch(is_idle=len(self._worker) < 3))
+        # Odometry is cheap, and never shed: it carries the pose over what is.
+        jobs = [Job(functools.partial(take, s), now_s if s.is_radio else None) for s in steps]
+        self._worker.submit_all([*jobs, Job(self._end_batch, None)])
+
+    def _end_batch(self) -> None:
+        self.guarded("localizer", self._engine.end_batch)(len(self._worker) < 3)
 
     def _queue_chores(self) -> None:
         if self._engine.has_chores:

@@ -108,7 +108,7 @@ class Outputs:
         link = frame_name(stamped.header.frame_id), frame_name(stamped.child_frame_id)
         if link == (frames.global_frame_id, frames.odom_frame_id):
             mark = round(stamp_of(stamped), 4), stamped.transform.translation.x
-            if mark not in self._sent.copy():
+            if mark not in reversed(self._sent.copy()):
                 self._rival_s = time.monotonic()
 
     def warnings(self) -> list[str]:

@@ -56,20 +56,29 @@ class Session:
         self.site: Site | None = None
         self.settings = self._given = LocalizerSettings()  # with, and without, the mounting from TF
         self.localizer: Localizer | None = None
-        self.tracer: RayTracer | None = None
+        self._tracer: RayTracer | None = None
         self.start: Start | None = None
         self.last: PoseEstimate | None = None
         self._was_told = False
+        self._mounting: Transform | None = None
+
+    @property
+    def tracer(self) -> RayTracer | None:
+        """For drawing, and made only then."""
+        if self._tracer is None and self.site is not None:
+            self._tracer = RayTracer(self.site)
+        return self._tracer
 
     def configure(self, settings: LocalizerSettings) -> None:
         """Use these settings from the next measurement on."""
         self._retire()
         self.settings = self._given = settings
+        self._mounting = None
 
     def set_site(self, site: Site | None) -> None:
         """Use this site from the next measurement on."""
         self._retire()
-        self.site = site
+        self.site, self._tracer = site, None
 
     def set_pose(self, start: Start | None) -> None:
         """Go on from ``start``; with none, search the site."""
@@ -101,19 +110,23 @@ class Session:
         if self.site is None:
             self.follow(measurement)
             return None
-        antenna = mounted(self._given.antenna, mounting) if mounting else self.settings.antenna
-        if _differs(antenna, self.settings.antenna):
-            self._retire()
-            self.settings = dataclasses.replace(self._given, antenna=antenna)
+        if mounting and mounting != self._mounting:
+            self._mount(mounting)
         if self.localizer is None:
             self.localizer = create_localizer(self.site, self.settings)
-            self.tracer = RayTracer(self.site)
         if start := self.start:
             self.start = None
             self.localizer.set_pose(start.pose, start.covariance)
         estimate = self.localizer.update(measurement)
         self.last = estimate or self.last
         return estimate
+
+    def _mount(self, mounting: Transform) -> None:
+        antenna = mounted(self._given.antenna, mounting)
+        self._mounting = mounting
+        if _differs(antenna, self.settings.antenna):
+            self._retire()
+            self.settings = dataclasses.replace(self._given, antenna=antenna)
 
     def _retire(self) -> None:
         self.pause()
