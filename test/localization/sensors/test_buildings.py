@@ -13,6 +13,7 @@ from benchmarks.poses.localizer_runs import Case, scenario
 from mpc_localization.geometry import Anchor, RayTracer, Site, Trajectory, WallMaterial, segments
 from mpc_localization.localization import Integrity, LocalizerSettings
 from mpc_localization.localization.calibration import calibrate
+from mpc_localization.localization.sensors.paths.channel.detection import DetectionProbability
 from mpc_localization.localization.sensors.paths.channel.furniture import Furniture
 from mpc_localization.localization.sensors.paths.channel.walls import Sightings, Walls
 from mpc_localization.radio import Paths, Range
@@ -39,13 +40,10 @@ def test_calibrate_finds_what_a_wall_passes(flat):
 @pytest.mark.parametrize(("loss_db", "is_open"), [(3.0, True), (14.0, True), (99.0, False)])
 def test_a_walls_loss_is_learnt_from_gains_and_from_misses(loss_db, is_open):
     passing, met = Walls(ROOM, np.arange(6)).passing, np.array([[2]])
-
-    def detection(margin_db):
-        return 0.9 / (1 + np.exp((5 - margin_db) / 3))
-
+    detection = DetectionProbability()
     for _ in range(40):
         now = passing.of(met)
-        due, found = detection(30 - now.loss_db) * now.open_share, np.array([float(is_open)])
+        due, found = detection.typical(30 - now.loss_db) * now.open_share, np.ones(1) * is_open
         ray = Sightings(30 - now.loss_db, due, found, now.loss_db - loss_db, np.ones(1))
         passing.learn(met, ray, detection, 4.0)
     now = passing.of(met)

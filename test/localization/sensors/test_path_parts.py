@@ -110,7 +110,7 @@ def test_association_agrees_with_summing_over_every_assignment():
         np.full((1, 3, 4), 1 / clutter),
     )
     found, total = associate(pairings, np.array([[[0.05**2]]])), posterior.sum()
-    change, covariance = found.correction(np.ones((1, 3)))
+    change, covariance = found.correction(np.array([[[0.05**2]]]), np.ones((1, 3)))
     mean = posterior @ grid / total
     assert found.probability[0] == pytest.approx(marginals[:, :4] / total, abs=0.05)
     assert found.evidence[0] == pytest.approx(np.log(total), abs=0.2)

@@ -8,6 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mpc_localization.kernels import compiled
+from mpc_localization.localization.sensors.paths.association import Association, Pairings
+from mpc_localization.localization.sensors.paths.ray_table import RayRows
 from mpc_localization.arraytypes import FloatArray
 
 
@@ -51,18 +54,23 @@ class Control:
         return min(max(share, 0.0), 1.0)
 
     def learn(
-        self,
-        error_m: FloatArray,
-        variance: FloatArray,
-        fitness: FloatArray,
-        due: FloatArray,
-        weight: float,
+        self, rays: RayRows, pairings: Pairings, association: Association, weight: float
     ) -> None:
-        """From (K, M) pairings of single bounces, each ray ``due`` with some probability."""
-        squared = (error_m - _SHIFTS_M[:, None, None]) ** 2 / variance
-        density = fitness * np.exp(-squared / 2) / np.sqrt(2 * math.pi * variance)
-        scores = np.log(1 - due + due * density.sum(axis=2)).sum(axis=1)
-        rays = weight * float(due.sum())
-        kept = math.exp(-rays / MODEL.memory_rays)
-        self._lead = kept * self._lead + weight * float(scores[0] - scores[1:].mean())
-        self._rays = kept * self._rays + rays
+        """From the best hypothesis's single bounces."""
+        lead, due = _lead(_SHIFTS_M, rays, pairings, association).tolist()
+        kept = math.exp(-weight * due / MODEL.memory_rays)
+        self._lead = kept * self._lead + weight * lead
+        self._rays = kept * self._rays + weight * due
+
+
+@compiled
+def _lead(
+    shifts_m: FloatArray, rays: RayRows, pairings: Pairings, association: Association
+) -> FloatArray:
+    """The log likelihood without a shift, less the mean of the others; and the rays due."""
+    once = (rays.wall_bounces[0] == 1) & (rays.level_bounces[0] == 0)
+    variance, due = association.error_variance[0, 0, once], pairings.detection[0, once]
+    squared = (association.error[0, 0, once] - shifts_m[:, None, None]) ** 2 / variance
+    density = pairings.fitness[0, once] * np.exp(-squared / 2) / np.sqrt(2 * math.pi * variance)
+    scores = np.log(1 - due + due * density.sum(axis=2)).sum(axis=1)
+    return np.array([scores[0] - scores[1:].mean(), due.sum()])

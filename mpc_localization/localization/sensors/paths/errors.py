@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from mpc_localization.arraytypes import IntArray
 from mpc_localization.geometry import RayTracer
 from mpc_localization.geometry.segments import segment_lengths
 from mpc_localization.localization.filter.hypotheses import Hypotheses
@@ -74,6 +75,16 @@ class PathErrors:
             body = tracer.bodies[0][row]
             delays_m[body], sigmas_m[body] = excess_m, _DELAY_M + _STATED_DELAY_SHARE * excess_m
         self.delays = parameters.declare(group, sigmas_m, delays_m)
+
+    def of_link(self, anchor_id: int, is_ranged: bool, has_departures: bool) -> IntArray:
+        """The scales of all lengths, then their offsets, and last the anchor's yaw if it counts.
+
+        A chip times its paths from its two-way range, so the range's errors shift them all.
+        """
+        offset, scale = self.ranging.tolist()
+        of_range = [scale, offset, self.bias[anchor_id]] if is_ranged else []
+        last = self.yaw[anchor_id] if has_departures else self.jitter
+        return np.array([self.scale, *of_range, self.jitter, self.offset[anchor_id], last])
 
     def carry_bias(
         self, hypotheses: Hypotheses, anchor_id: int, gone_m: float, is_clear: bool

@@ -1,10 +1,12 @@
 """The lengths and angles that each hypothesis expects, with their Jacobians."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from mpc_localization.arraytypes import FloatArray
+from mpc_localization.kernels import compiled
+from mpc_localization.arraytypes import FloatArray, IntArray
 from mpc_localization.geometry import Anchor
 from mpc_localization.localization.filter.hypotheses import Hypotheses
 from mpc_localization.localization.filter.state import YAW
@@ -21,8 +23,7 @@ from mpc_localization.localization.sensors.paths.ray_table import RayRows
 _NEAREST_M = 0.05  # directions are meaningless any closer to an anchor
 
 
-@dataclass(frozen=True, eq=False)
-class Expected:
+class Expected(NamedTuple):
     """For B hypotheses, D quantities and K rays.
 
     Attributes:
@@ -42,6 +43,15 @@ class Expected:
     direct_jacobian: FloatArray
 
 
+class _Slots(NamedTuple):
+    """Where the errors lie in the state: the rays', those of all lengths, and the anchor's yaw."""
+
+    rays: IntArray
+    scales: IntArray
+    offsets: IntArray
+    yaw: int
+
+
 def expect(
     hypotheses: Hypotheses,
     errors: PathErrors,
@@ -52,20 +62,33 @@ def expect(
 ) -> Expected:
     """Predict what is measured from each virtual anchor, as the estimated walls place it."""
     parameters, quantities = errors.parameters, sounding.quantities
-    ranging = np.array([*errors.ranging[::-1], errors.bias[anchor.id]])
-    chip_slots = parameters.slots(hypotheses, ranging).tolist() if sounding.is_ranged else []
-    slots = parameters.slots(hypotheses, rays.parameters)
-    own = [errors.offset[anchor.id], errors.yaw[anchor.id]]
-    wanted = [errors.jitter, errors.scale, *(own if AOD_AZ in quantities else own[:1])]
-    jitter, scale, offset, *anchor_yaw = parameters.slots(hypotheses, np.array(wanted)).tolist()
-    mean = hypotheses.mean
-    plan_errors = mean[np.arange(len(mean))[:, None, None], slots]
+    numbers = errors.of_link(anchor.id, sounding.is_ranged, AOD_AZ in quantities)
+    own, scales = parameters.slots(hypotheses, numbers), 1 + sounding.is_ranged
+    slots = _Slots(
+        parameters.slots(hypotheses, rays.parameters), own[:scales], own[scales:-1], own[-1]
+    )
+    return Expected(
+        *_expect(hypotheses.mean, rays, slots, anchor, mounting, quantities, _NEAREST_M)
+    )
+
+
+@compiled
+def _expect(
+    mean: FloatArray,
+    rays: RayRows,
+    slots: _Slots,
+    anchor: Anchor,
+    mounting: Mounting,
+    quantities: tuple[int, ...],
+    nearest_m: float,
+) -> tuple[FloatArray, ...]:
+    plan_errors = mean[np.arange(len(mean))[:, None, None], slots.rays]
     image = rays.image + (rays.sensitivity @ plan_errors[..., None])[..., 0]
     toward = image[..., :3]
     toward[..., :2] -= mean[:, None, :2]
     toward[..., 2] -= mounting.height_m
     x, y, z = toward[..., 0], toward[..., 1], toward[..., 2]
-    level = np.maximum(np.hypot(x, y), _NEAREST_M)
+    level = np.maximum(np.hypot(x, y), nearest_m)
     distance, azimuth = np.hypot(level, z), np.arctan2(y, x)
     bearing = azimuth - (mean[:, YAW, None] + mounting.yaw_rad)
 
@@ -74,10 +97,9 @@ def expect(
     gradient = np.zeros((*value.shape, 5))
     away = mean[:, :2] - anchor.position[:2]
     range_m = np.hypot(
-        np.hypot(*away.T), max(abs(mounting.height_m - anchor.position[2]), _NEAREST_M)
+        np.hypot(*away.T), max(abs(mounting.height_m - anchor.position[2]), nearest_m)
     )
-    # A chip times its paths from its two-way range, so the range's errors shift them all.
-    offsets, scales = [offset, jitter, *chip_slots[1:]], [scale, *chip_slots[:1]]
+    offsets, scales = slots.offsets, slots.scales
     direct_jacobian = np.zeros(mean.shape)
     direct_jacobian[:, offsets], direct_jacobian[:, scales] = 1.0, range_m[:, None]
     shift_m = anchor.length_offset_m + np.einsum("bn,bn->b", direct_jacobian, mean)
@@ -99,14 +121,14 @@ def expect(
             value[:, row] = bearing
             turns.append((row, YAW))
         elif quantity == AOD_AZ:
-            facing = anchor.yaw_rad + mean[:, anchor_yaw[0], None]
+            facing = anchor.yaw_rad + mean[:, slots.yaw, None]
             value[:, row] = image[..., 3] + sign * azimuth - facing
             gradient[:, row, :, 3] = 1.0
-            turns.append((row, anchor_yaw[0]))
+            turns.append((row, slots.yaw))
 
     size = mean.shape[1]
     by_parameter = (gradient[..., None, :] @ rays.sensitivity[:, None])[..., 0, :]
-    places = np.arange(0, value.size * size, size).reshape(*value.shape, 1) + slots[:, None]
+    places = np.arange(0, value.size * size, size).reshape(*value.shape, 1) + slots.rays[:, None]
     summed = np.bincount(places.ravel(), by_parameter.ravel(), value.size * size)
     jacobian = np.asarray(summed, float).reshape(*value.shape, size)
     jacobian[..., :2] = -gradient[..., :2]
@@ -114,4 +136,4 @@ def expect(
     direct_jacobian[:, :2] += away / range_m[:, None]
     for row, slot in turns:
         jacobian[:, row, :, slot] = -1.0
-    return Expected(value, jacobian, length_m, bearing, range_m + shift_m, direct_jacobian)
+    return value, jacobian, length_m, bearing, range_m + shift_m, direct_jacobian

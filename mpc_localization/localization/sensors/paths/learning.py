@@ -36,7 +36,7 @@ class Learner:
             return
         channel, sounding, rays = self._channel, detections.sounding, prediction.rays
         unassociated = np.maximum(1 - association.probability[0].sum(axis=0), 0.0)
-        channel.clutter.learn(sounding, unassociated, weight)
+        channel.clutter.learn(unassociated, weight)
         probability = weight * association.probability[0]
         trials = weight * prediction.blend.share[0] * (rays.presence[0] == 1)
         trials *= prediction.met.open_share[0]
@@ -58,8 +58,8 @@ class Learner:
 
     def follow_furniture(self, detections: Detections, prediction: Prediction) -> None:
         """Under a pose that the snapshot bears out."""
-        due_m = prediction.blend.length_m[0, prediction.due[0] > _WORTH_EXPECTING]
-        self._channel.follow_furniture(detections, due_m)
+        is_due = prediction.due[0] > _WORTH_EXPECTING
+        self._channel.follow_furniture(detections, prediction.blend.length_m[0], is_due)
 
     def learn_walls(
         self,
@@ -72,19 +72,15 @@ class Learner:
         """What each wall passes and reflects, under a confirmed pose whose rays were (K,) due."""
         channel, rays, gain_db = self._channel, prediction.rays, detections.sounding.gain_db
         probability, blended = association.probability[0], prediction.blend
-        found = probability.sum(axis=1)
-        surprise_db, scatter_db = np.zeros(len(found)), None
+        found = association.found[0]
+        surprise_db, scatter_db = np.zeros(len(found)), 0.0
         if gain_db is not None:
             surprise_db = probability @ gain_db / (found + 1e-9) - blended.gain_db[0]
             scatter_db = channel.levels.scatter_db
         weights = weight * blended.share[0] * (rays.presence[0] == 1)
         sightings = Sightings(prediction.margin_db[0], due, found, surprise_db, weights)
-        channel.walls.passing.learn(
-            rays.passed[0], sightings, channel.detection.typical, scatter_db
-        )
-        channel.walls.reflecting.learn(
-            rays.bounced[0], sightings, channel.detection.typical, scatter_db
-        )
+        channel.walls.passing.learn(rays.passed[0], sightings, channel.detection, scatter_db)
+        channel.walls.reflecting.learn(rays.bounced[0], sightings, channel.detection, scatter_db)
 
     def learn_jitter(self, hypotheses: Hypotheses, slot: int) -> None:
         """A scoring step: the estimate's square should be the variance that it removed."""

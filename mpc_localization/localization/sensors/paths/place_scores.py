@@ -131,18 +131,18 @@ class PathScores:
         lengths = np.arange(0.0, longest_m, bin_m) + self.anchor.length_offset_m
         squared = (sounding.length_m[:, None] - lengths) ** 2 / variance[:, None]
         kernel = np.exp(-0.5 * np.minimum(squared, 50.0)) / np.sqrt(2 * math.pi * variance)[:, None]
-        shadows = shadows_db[:, None, None]
+        shadows = shadows_db[:, None, None] + channel.levels.power_db(sounding.anchor)
         resolved = 1 / (1 + _CROWDING_PER_M * detections.resolution_m * _ORDERS[:, None] ** 2)
 
         def detection(at_m: FloatArray) -> tuple[FloatArray, FloatArray]:
-            gain = (
-                channel.levels.open_gain_db(sounding.anchor, at_m, _ORDERS[:, None], 0.0) + shadows
-            )
-            margin = channel.margin_db(sounding, at_m, gain)
+            gain = channel.levels.open_gain_db(at_m, _ORDERS[:, None], 0.0) + shadows
+            margin = detections.margin_db(at_m, gain)
             return channel.detection.typical(margin) * resolved, gain
 
         due, gain = detection(sounding.length_m)
-        fitness = np.einsum("somm->som", channel.fitness(detections, gain)) / detections.angle_span
+        rays = gain.reshape(-1, gain.shape[-1])
+        fitness = np.einsum("kmm->km", channel.fitness(detections, rays, np.zeros(rays.shape)))
+        fitness = fitness.reshape(gain.shape) / detections.angle_span
         found = (due * fitness).mean(axis=0) @ kernel
         return np.log(1 - detection(lengths)[0].mean(axis=0) + found), bin_m
 

@@ -1,11 +1,15 @@
 """What each hypothesis expects of a snapshot, and how each ray would pair with each path."""
 
+import functools
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from mpc_localization.arraytypes import FloatArray
+from mpc_localization.kernels import compiled
+from mpc_localization.localization.sensors.paths.channel.detection import DetectionProbability
+from mpc_localization.arraytypes import BoolArray, FloatArray
 from mpc_localization.geometry import wrap_angle
 from mpc_localization.localization.filter.hypotheses import Hypotheses
 from mpc_localization.localization.filter.state import KNOWN_YAW_VARIANCE, YAW
@@ -26,8 +30,7 @@ _REFLECTOR_VARIANCE = 0.03**2  # of a length by way of furniture, which is no po
 _UNHIDDEN_SHARE = 0.6
 
 
-@dataclass(frozen=True, eq=False)
-class Prediction:
+class Prediction(NamedTuple):
     """For B hypotheses and K rays.
 
     Attributes:
@@ -58,51 +61,94 @@ class Predictor:
 
     def predict(self, hypotheses: Hypotheses, detections: Detections) -> Prediction:
         """Lengths, angles, gains and chances of detection."""
-        sounding, levels = detections.sounding, self._channel.levels
+        sounding, channel = detections.sounding, self._channel
         rays = self._table.near(sounding.anchor, hypotheses.mean[:, :2])
         anchor = self._anchors[sounding.anchor]
         expected = expect(hypotheses, self._errors, rays, anchor, self._mounting, sounding)
-        gain_db = levels.open_gain_db(
-            anchor.id, expected.distance_m, rays.wall_bounces, rays.level_bounces
+        is_oriented = hypotheses.covariance[:, YAW, YAW] < KNOWN_YAW_VARIANCE
+        power_db = channel.levels.power_db(anchor.id)
+        gain_db, direct_db, *losses = _gains(
+            channel, rays, expected, is_oriented, power_db, sounding.is_ranged
         )
-        met = self._channel.walls.of(rays.passed, rays.bounced)
-        gain_db -= met.loss_db
-        if sounding.is_ranged:  # the loudest ray sets the chip's gain
-            loudest = np.where(rays.presence * met.open_share > 0.5, gain_db, -np.inf).argmax(
-                axis=1
-            )
-            gain_db += np.take_along_axis(met.loss_db, loudest[:, None], axis=1)
-        oriented = hypotheses.covariance[:, YAW, YAW, None] < KNOWN_YAW_VARIANCE
-        shadow_db = oriented * levels.shadow_db(expected.bearing_rad)
-        gain_db += shadow_db
-        direct_db = np.take_along_axis(shadow_db, expected.distance_m.argmin(axis=1)[:, None], 1)
+        met = Met(*losses)
         blended = blend(expected, gain_db, met.open_share, detections.resolution_m)
-        margin_db = self._channel.margin_db(sounding, blended.length_m, blended.gain_db)
-        due = self._channel.detection.typical(margin_db) * blended.share * rays.presence
-        due *= met.open_share
+        margin_db, due = _dues(
+            channel.detection, detections, blended, rays.presence, met.open_share
+        )
         # A chip merges many rays, of which some or other will arrive.
-        if not (sounding.is_ranged or self._channel.detection.is_taught):
+        if not (sounding.is_ranged or channel.detection.is_taught):
             due[~hypotheses.confirmed] *= _UNHIDDEN_SHARE
-        return Prediction(rays, expected, blended, met, margin_db, due, direct_db[:, 0])
+        return Prediction(rays, expected, blended, met, margin_db, due, direct_db)
 
     def pair(self, detections: Detections, prediction: Prediction) -> Pairings:
-        """All that association needs."""
-        sounding, rays, blended = detections.sounding, prediction.rays, prediction.blend
-        value, jacobian = prediction.expected.value, prediction.expected.jacobian
-        value[:, 0], jacobian[:, 0] = blended.length_m, blended.length_jacobian
-        residual = sounding.value[:, None, :] - value[..., None]
-        ray_variance = np.zeros(value.shape)
-        ray_variance[:, 0] = blended.variance + _REFLECTOR_VARIANCE * (1 - rays.known_course)
-        variance = detections.variance[:, None, :] + ray_variance[..., None]
-        for row, quantity in enumerate(sounding.quantities[1:], start=1):
-            if quantity in (AOA_AZ, AOD_AZ):
-                residual[:, row] = wrap_angle(residual[:, row])
-            unknown = sounding.missing[row] | (
-                (rays.known_course[..., None] == 0) & (quantity in (AOD_AZ, AOD_EL))
-            )
-            if unknown.any():  # such an angle fits a ray just as well as it fits clutter
-                residual[:, row][unknown] = 0.0
-                variance[:, row][unknown] = angle_span(quantity) ** 2 / (2 * math.pi)
-        detection = self._channel.detection.of_rays(rays.rows, prediction.due, self._table.capacity)
-        fitness = self._channel.fitness(detections, blended.gain_db, prediction.met.variance)
-        return Pairings(jacobian, residual, variance, detection, fitness)
+        """All that association needs. From here on, the expected lengths are the blended ones."""
+        channel, quantities = self._channel, detections.sounding.quantities
+        of_clutter = _clutter_variances(quantities)
+        residual, variance = _residuals(detections, prediction, _REFLECTOR_VARIANCE, of_clutter)
+        rows, capacity = prediction.rays.rows, self._table.capacity
+        detection = channel.detection.of_rays(rows, prediction.due, capacity)
+        fitness = channel.fitness(detections, prediction.blend.gain_db, prediction.met.variance)
+        return Pairings(prediction.expected.jacobian, residual, variance, detection, fitness)
+
+
+@compiled
+def _gains(
+    channel: Channel,
+    rays: RayRows,
+    expected: Expected,
+    is_oriented: BoolArray,
+    power_db: float,
+    is_ranged: bool,
+) -> tuple[FloatArray, ...]:
+    """Each ray's gain, the body's shadow on the direct one, and the fields of ``Met``."""
+    levels, met = channel.levels, channel.walls.of(rays.passed, rays.bounced)
+    gain_db = levels.open_gain_db(expected.distance_m, rays.wall_bounces, rays.level_bounces)
+    gain_db += power_db - met.loss_db
+    if is_ranged:  # the loudest ray sets the chip's gain
+        loudest = np.where(rays.presence * met.open_share > 0.5, gain_db, -np.inf).argmax(axis=1)
+        gain_db += np.take_along_axis(met.loss_db, loudest[:, None], axis=1)
+    shadow_db = is_oriented[:, None] * levels.shadow_db(expected.bearing_rad)
+    direct_db = np.take_along_axis(shadow_db, expected.distance_m.argmin(axis=1)[:, None], 1)
+    return gain_db + shadow_db, direct_db[:, 0], *met
+
+
+@compiled
+def _dues(
+    detection: DetectionProbability,
+    detections: Detections,
+    blended: Blend,
+    presence: FloatArray,
+    open_share: FloatArray,
+) -> tuple[FloatArray, FloatArray]:
+    margin_db = detections.margin_db(blended.length_m, blended.gain_db)
+    return margin_db, detection.typical(margin_db) * blended.share * presence * open_share
+
+
+@functools.cache
+def _clutter_variances(quantities: tuple[int, ...]) -> FloatArray:
+    """At which an angle fits a ray just as well as it fits clutter."""
+    return np.square([angle_span(quantity) for quantity in quantities]) / (2 * math.pi)
+
+
+@compiled
+def _residuals(
+    detections: Detections,
+    prediction: Prediction,
+    reflector_variance: float,
+    clutter_variance: FloatArray,
+) -> tuple[FloatArray, FloatArray]:
+    sounding, rays, blended = detections.sounding, prediction.rays, prediction.blend
+    value, jacobian = prediction.expected.value, prediction.expected.jacobian
+    value[:, 0], jacobian[:, 0] = blended.length_m, blended.length_jacobian
+    residual = sounding.value[:, None, :] - value[..., None]
+    ray_variance = np.zeros(value.shape)
+    ray_variance[:, 0] = blended.variance + reflector_variance * (1 - rays.known_course)
+    variance = detections.variance[:, None, :] + ray_variance[..., None]
+    for row, quantity in enumerate(sounding.quantities[1:], start=1):
+        if quantity in (AOA_AZ, AOD_AZ):
+            residual[:, row] = wrap_angle(residual[:, row])
+        unknown = sounding.missing[row] | (
+            (rays.known_course[..., None] == 0) & (quantity in (AOD_AZ, AOD_EL))
+        )
+        residual[:, row][unknown], variance[:, row][unknown] = 0.0, clutter_variance[row]
+    return residual, variance

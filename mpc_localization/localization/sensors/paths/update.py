@@ -33,8 +33,7 @@ _AGE_TO_EXCUSE = 10  # updates; else any junk would fit a new hypothesis behind 
 _CROWDED_M = 0.17  # at this resolution, unmapped neighbours halve what a second bounce is worth
 
 
-@dataclass(frozen=True, eq=False)
-class PathOutcome:
+class PathOutcome(NamedTuple):
     """What a snapshot did to B hypotheses.
 
     Attributes:
@@ -115,10 +114,10 @@ class PathUpdate:
             self.control = Control()
         elif not has_angles:
             weight = float(trust[0] * echo_trust[0] * (by_echoes[0] + by_first[0]))
-            self._control_walls(rays, pairings, association, weight)
+            self.control.learn(rays, pairings, association, weight)
             ray_trust[rays.wall_bounces > 0] *= self.control.trust
         before = hypotheses.mean
-        change, hypotheses.covariance = association.correction(ray_trust)
+        change, hypotheses.covariance = association.correction(hypotheses.covariance, ray_trust)
         hypotheses.mean = before + change
         self._fallback.correct(hypotheses, first, expected, change, trust * by_first)
         self._fallback.learn(float(by_echoes[0]), float(by_first[0]), float(trust[0]))
@@ -128,7 +127,7 @@ class PathUpdate:
 
         if evidence[0] < 0:  # under a wrong pose, the walls' echoes would pass for furniture
             self._channel.furniture.clear()
-        found = association.probability.sum(axis=2) * by_echoes[:, None]
+        found = association.found * by_echoes[:, None]
         if learn and by_echoes[0] + by_first[0] * is_confirmed > 0.5:
             self._learner.learn_channel(detections, prediction, association, learn)
             self._learner.learn_jitter(hypotheses, jitter)
@@ -177,10 +176,3 @@ class PathUpdate:
         evidence = np.logaddexp(np.logaddexp(by_echoes, by_first), by_nothing)
         shares = np.exp(by_echoes - evidence), np.exp(by_first - evidence)
         return _Explanations(evidence, *shares, is_excused)
-
-    def _control_walls(
-        self, rays: RayRows, pairings: Pairings, association: Association, weight: float
-    ) -> None:
-        once = (rays.wall_bounces[0] == 1) & (rays.level_bounces[0] == 0)
-        errors = association.error[0, 0, once], association.error_variance[0, 0, once]
-        self.control.learn(*errors, pairings.fitness[0, once], pairings.detection[0, once], weight)

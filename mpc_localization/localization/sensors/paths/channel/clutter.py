@@ -1,27 +1,41 @@
 """How many paths come from nothing that the plan holds, where, and how strong they are."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
+from mpc_localization.kernels import compiled
 from mpc_localization.arraytypes import FloatArray, IntArray
 from mpc_localization.localization.sensors.paths.channel.sounding import AOA_AZ, AOD_AZ, Sounding
 
-# Bins of length past the first path, which has a bin of its own.
-_EXCESS_EDGES_M = np.array([1e-9, 0.5, 1, 2, 3, 4.5, 6, 8, 11, 15, 20, 30, 45, 70])
-_EXCESS_WIDTHS_M = np.diff(_EXCESS_EDGES_M, prepend=-1.0, append=150.0)
-# Coarser zones, each with strengths of its own: the first path, a body's scatter, and so on.
-_ZONE_OF_BIN = np.array([0, 1, 1, 2, 2, 2, 2, 3, 3, 3, 4, 4, 4, 4, 4])
-_STRENGTH_EDGES_DB = np.array([4.0, 6, 8, 10, 12, 15, 18, 22, 27, 33])
-_STRENGTH_WIDTHS_DB = np.diff(_STRENGTH_EDGES_DB, prepend=0.0, append=50.0)
-_CELLS = _ZONE_OF_BIN[-1] + 1, len(_STRENGTH_WIDTHS_DB)
-_PRIOR_PATHS = 0.5  # in each bin
+
+class _Bins:
+    """Of length past the first path, which has a bin of its own; and of strength."""
+
+    excess_edges_m = np.array([1e-9, 0.5, 1, 2, 3, 4.5, 6, 8, 11, 15, 20, 30, 45, 70])
+    excess_widths_m = np.diff(excess_edges_m, prepend=-1.0, append=150.0)
+    # Coarser zones, each with strengths of its own: the first path, a body's scatter, and so on.
+    zones = np.array([0, 1, 1, 2, 2, 2, 2, 3, 3, 3, 4, 4, 4, 4, 4])
+    strength_edges_db = np.array([4.0, 6, 8, 10, 12, 15, 18, 22, 27, 33])
+    strength_widths_db = np.diff(strength_edges_db, prepend=0.0, append=50.0)
+
+
+@dataclass(frozen=True)
+class ClutterModel:
+    """Of the counts of all paths."""
+
+    prior_paths: float = 0.5  # in each bin
+    memory: float = 200.0  # snapshots
+    bare_strength_db: float = 9.0  # given to paths that have no gain
+
+
+MODEL, _BINS = ClutterModel(), _Bins()
+_CELLS = _BINS.zones[-1] + 1, len(_BINS.strength_widths_db)
 _PRIOR_SHARE = np.linspace(0.8, 0.3, _CELLS[1])  # of clutter, from weak paths to strong ones
 _PRIOR_TRIALS = 4.0  # paths that this prior is worth
 _LEAST_SHARE = 0.05  # however clean the past, a stray path must not be fatal
 _LEAST_FIRST_SHARE = 0.2  # the direct path may be blocked at any moment
-_BARE_STRENGTH_DB = 9.0  # given to paths that have no gain
-_MEMORY = 200.0  # snapshots
 _SECTORS, _SECTOR_MEMORY, _PRIOR_IN_SECTOR = 18, 4.0, 1.0  # of azimuth; snapshots; paths
 _AZIMUTH_SPAN_RAD, _ELEVATION_SPAN_RAD = 2 * math.pi, 1.0
 
@@ -34,44 +48,31 @@ class Clutter:
     """
 
     def __init__(self) -> None:
-        self._snapshots, self.per_metre = 0.0, np.zeros(0)
-        self._by_excess = np.zeros(len(_EXCESS_WIDTHS_M))
+        self.snapshots, self.per_metre = 0.0, np.zeros(0)
+        self.by_excess, self._cells = np.zeros(len(_BINS.zones)), np.zeros(0, np.int64)
         self._by_sector: dict[tuple[int, int], FloatArray] = {}
-        self._by_cell, self._tried, self._unassociated = np.zeros((3, *_CELLS))
-        self._share = np.tile(_PRIOR_SHARE, (_CELLS[0], 1))
+        self.by_cell, self._tried, self._unassociated = np.zeros((3, *_CELLS))
+        self.share = np.tile(_PRIOR_SHARE, (_CELLS[0], 1))
 
     @property
     def rate(self) -> float:
         """Mean number of clutter paths in a snapshot."""
-        return float(np.vdot(self._by_cell, self._share) / max(self._snapshots, 1.0))
+        return float(np.vdot(self.by_cell, self.share) / max(self.snapshots, 1.0))
 
     def hear(self, sounding: Sounding) -> tuple[FloatArray, FloatArray, float]:
         """Count the paths. Returns the clutter's intensity and share, and the number of others.
 
         The intensity is (M,): per metre, per radian of each angle, and per dB if there are gains.
         """
-        bins, cells = _bins(sounding)
-        kept = 1 - 1 / _MEMORY
-        self._snapshots = kept * self._snapshots + 1
-        self._by_excess = kept * self._by_excess + np.bincount(bins, None, len(self._by_excess))
-        self._by_cell = kept * self._by_cell + _count(cells, None)
-        intensity = ((self._by_excess + _PRIOR_PATHS) / _EXCESS_WIDTHS_M)[bins] / self._snapshots
-        self.per_metre = intensity.copy()
-        if sounding.strength_db is not None:
-            counts = self._by_cell + _PRIOR_PATHS
-            intensity *= (counts / counts.sum(axis=1, keepdims=True) / _STRENGTH_WIDTHS_DB).take(
-                cells
-            )
-        for row, quantity in enumerate(sounding.quantities):
+        self.snapshots = (1 - 1 / MODEL.memory) * self.snapshots + 1
+        explained, intensity, self.per_metre, share, self._cells = _count_paths(
+            MODEL, _BINS, self, sounding
+        )
+        for row, quantity in enumerate(sounding.quantities[1:], start=1):
+            intensity /= angle_span(quantity)
             if quantity in (AOA_AZ, AOD_AZ):
                 intensity *= self._by_azimuth(sounding, row)
-        share = self._share.take(cells)
-        # Anchors near and far give different numbers of paths, so the count sets the scale.
-        usual = self._by_cell.sum() / self._snapshots
-        scale = (len(bins) + 1) / (usual + 1)
-        explained = scale * (usual - self.rate)
-        spans = math.prod(map(angle_span, sounding.quantities[1:]))
-        return intensity * share * (scale / spans), share, float(explained)
+        return intensity, share, explained
 
     def _by_azimuth(self, sounding: Sounding, row: int) -> FloatArray:
         """(M,) over an even spread: paths crowd along a corridor, and toward a hall's pillars."""
@@ -84,14 +85,14 @@ class Clutter:
         counts = seen + _PRIOR_IN_SECTOR
         return np.where(known, (counts / counts.mean())[sectors], 1.0)
 
-    def learn(self, sounding: Sounding, unassociated: FloatArray, weight: float) -> None:
-        """From each path's (M,) probability of being clutter."""
-        cells, kept = _bins(sounding)[1], 1 - weight / _MEMORY
+    def learn(self, unassociated: FloatArray, weight: float) -> None:
+        """From the (M,) probability that each of the paths last heard is clutter."""
+        cells, kept = self._cells, 1 - weight / MODEL.memory
         self._tried = kept * self._tried + weight * _count(cells, None)
         self._unassociated = kept * self._unassociated + weight * _count(cells, unassociated)
         share = (self._unassociated + _PRIOR_TRIALS * _PRIOR_SHARE) / (self._tried + _PRIOR_TRIALS)
-        self._share = np.maximum(share, _LEAST_SHARE)
-        self._share[0] = np.maximum(share[0], _LEAST_FIRST_SHARE)
+        self.share = np.maximum(share, _LEAST_SHARE)
+        self.share[0] = np.maximum(share[0], _LEAST_FIRST_SHARE)
 
 
 def angle_span(quantity: int) -> float:
@@ -99,11 +100,29 @@ def angle_span(quantity: int) -> float:
     return _AZIMUTH_SPAN_RAD if quantity in (AOA_AZ, AOD_AZ) else _ELEVATION_SPAN_RAD
 
 
-def _bins(sounding: Sounding) -> tuple[IntArray, IntArray]:
-    """Each path's bin of excess length, and its flat index in the table of zones and strengths."""
-    bins = _EXCESS_EDGES_M.searchsorted(sounding.length_m - sounding.length_m[0])
-    strength_db = _BARE_STRENGTH_DB if sounding.strength_db is None else sounding.strength_db
-    return bins, _ZONE_OF_BIN[bins] * _CELLS[1] + _STRENGTH_EDGES_DB.searchsorted(strength_db)
+@compiled
+def _count_paths(
+    model: ClutterModel, bins: _Bins, clutter: Clutter, sounding: Sounding
+) -> tuple[float, FloatArray, FloatArray, FloatArray, IntArray]:
+    """Also returns each path's flat index in the table of zones and strengths."""
+    excess = bins.excess_edges_m.searchsorted(sounding.length_m - sounding.length_m[0])
+    strength_db = model.bare_strength_db if sounding.strength_db is None else sounding.strength_db
+    cells = bins.zones[excess] * _CELLS[1] + bins.strength_edges_db.searchsorted(strength_db)
+    kept = 1 - 1 / model.memory
+    clutter.by_excess = kept * clutter.by_excess + np.bincount(excess, None, len(bins.zones))
+    clutter.by_cell = kept * clutter.by_cell + _count(cells, None)
+    per_metre = ((clutter.by_excess + model.prior_paths) / bins.excess_widths_m)[excess]
+    per_metre /= clutter.snapshots
+    # Anchors near and far give different numbers of paths, so the count sets the scale.
+    usual = clutter.by_cell.sum() / clutter.snapshots
+    scale, share = (len(cells) + 1) / (usual + 1), clutter.share.take(cells)
+    intensity = per_metre * share * scale
+    if sounding.strength_db is not None:
+        counts = clutter.by_cell + model.prior_paths
+        intensity *= (counts / counts.sum(axis=1, keepdims=True) / bins.strength_widths_db).take(
+            cells
+        )
+    return float(scale * (usual - clutter.rate)), intensity, per_metre, share, cells
 
 
 def _count(cells: IntArray, weights: FloatArray | None) -> FloatArray:

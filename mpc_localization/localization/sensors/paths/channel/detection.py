@@ -1,15 +1,29 @@
 """The probability that a ray shows up among the paths."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
+from mpc_localization.kernels import compiled
 from mpc_localization.arraytypes import FloatArray, IntArray
 
 _MARGINS_DB = np.arange(-12.0, 25.0, 4.0)  # the knots of the curve
 _PRIOR = 0.01 + 0.89 / (1 + np.exp((5.0 - _MARGINS_DB) / 3.0))  # one in two at 6 dB
 _PRIOR_TRIALS = 30.0  # rays that it is worth, at each knot
 _MEMORY = 300.0  # snapshots
-_RAY_PRIOR_HITS, _RAY_MEMORY = 3.0, 25.0  # in detections and snapshots
-_LEAST, _MOST = 1e-7, 0.95  # no ray is ruled out, and none is certain
+
+
+@dataclass(frozen=True)
+class DetectionModel:
+    """Of each ray's record. No ray is ruled out, and none is certain."""
+
+    ray_prior_hits: float = 3.0
+    ray_memory: float = 25.0  # snapshots
+    least: float = 1e-7
+    most: float = 0.95
+
+
+MODEL = DetectionModel()
 
 
 class DetectionProbability:
@@ -20,25 +34,22 @@ class DetectionProbability:
     confirmed pose has ever added to a record.
     """
 
+    margins_db = _MARGINS_DB
+
     def __init__(self) -> None:
         self._hits, self._trials = np.zeros((2, len(_MARGINS_DB)))
-        self._curve, self.is_taught = _PRIOR, False
-        self._ray_hits, self._ray_due = np.zeros((2, 0))
+        self.curve, self.is_taught = _PRIOR, False
+        self._records = np.zeros((2, 0))  # how often each ray was found, and was due
 
     def typical(self, margin_db: FloatArray) -> FloatArray:
         """For rays that are expected this far above the noise and dense multipath."""
-        return np.interp(margin_db, _MARGINS_DB, self._curve)
+        return np.interp(margin_db, _MARGINS_DB, self.curve)
 
     def of_rays(self, rows: IntArray, typical: FloatArray, capacity: int) -> FloatArray:
         """``typical`` corrected by the record of these rays, numbered under ``capacity``."""
-        if len(self._ray_hits) < capacity:
-            more = 0, capacity - len(self._ray_hits)
-            self._ray_hits, self._ray_due = (
-                np.pad(self._ray_hits, more),
-                np.pad(self._ray_due, more),
-            )
-        record = (self._ray_hits[rows] + _RAY_PRIOR_HITS) / (self._ray_due[rows] + _RAY_PRIOR_HITS)
-        return np.minimum(typical * record, _MOST) + _LEAST
+        if (more := capacity - self._records.shape[1]) > 0:
+            self._records = np.pad(self._records, ((0, 0), (0, more)))
+        return _with_records(MODEL, self._records, rows, typical)
 
     def learn_curve(self, margin_db: FloatArray, trials: FloatArray, hits: FloatArray) -> None:
         """From K rays, each tried with some weight and found with some probability."""
@@ -48,14 +59,34 @@ class DetectionProbability:
         self._trials = kept * self._trials + np.bincount(bins, trials, len(_PRIOR))
         curve = (self._hits + _PRIOR_TRIALS * _PRIOR) / (self._trials + _PRIOR_TRIALS)
         # A wrong pose must not be able to teach that nothing is ever detected.
-        self._curve = np.minimum(np.maximum(curve, _PRIOR / 2), _MOST)
+        self.curve = np.minimum(np.maximum(curve, _PRIOR / 2), MODEL.most)
 
     def learn_rays(self, rows: IntArray, typical: FloatArray, hits: FloatArray) -> None:
         """Add to the records of K rays."""
-        kept, self.is_taught = 1 - 1 / _RAY_MEMORY, True
-        self._ray_hits[rows] = kept * self._ray_hits[rows] + hits
-        self._ray_due[rows] = kept * self._ray_due[rows] + typical
+        self.is_taught = True
+        _add_to_records(MODEL, self._records, rows, typical, hits)
 
     def forget_rays(self) -> None:
         """Drop the records, which mean nothing if the pose was wrong."""
-        self._ray_hits[:] = self._ray_due[:] = 0.0
+        self._records[:] = 0.0
+
+
+@compiled
+def _with_records(
+    model: DetectionModel, records: FloatArray, rows: IntArray, typical: FloatArray
+) -> FloatArray:
+    hits, due = records[:, rows] + model.ray_prior_hits
+    return np.minimum(typical * hits / due, model.most) + model.least
+
+
+@compiled
+def _add_to_records(
+    model: DetectionModel,
+    records: FloatArray,
+    rows: IntArray,
+    typical: FloatArray,
+    hits: FloatArray,
+) -> None:
+    is_ray = rows > 0
+    kept = (1 - 1 / model.ray_memory) * records[:, rows[is_ray]]
+    records[:, rows[is_ray]] = kept + np.array([hits, typical])[:, is_ray]

@@ -5,7 +5,11 @@ import math
 import numpy as np
 
 from mpc_localization.arraytypes import FloatArray
-from mpc_localization.localization.sensors.paths.channel.sounding import Sounding, spreading_db
+from mpc_localization.localization.sensors.paths.channel.sounding import (
+    NEAREST_M,
+    Sounding,
+    spreading_db,
+)
 
 _KNOTS_RAD = np.radians(np.arange(0.0, 181.0, 20.0))  # of the antenna's pattern
 BOUNCE_DB, _BOUNCE_SIGMA_DB = -6.0, 3.0  # plaster or concrete, at a usual angle
@@ -26,6 +30,8 @@ class Levels:
     Each anchor has its own power on top, so gains may have any offset.
     """
 
+    knots_rad, nearest_m = _KNOTS_RAD, NEAREST_M
+
     def __init__(self, field_of_view_rad: float) -> None:
         shadow = 1 / (1 + np.exp((field_of_view_rad / 2 - _KNOTS_RAD) / _SHADOW_EDGE_RAD))
         is_worn = field_of_view_rad < 2 * math.pi
@@ -33,9 +39,9 @@ class Levels:
         closeness = np.exp(-np.abs(_KNOTS_RAD - _KNOTS_RAD[:, None]) / _PATTERN_WIDTH_RAD)
         prior = np.diag([_COMMON_SIGMA_DB, _BOUNCE_SIGMA_DB, _BOUNCE_SIGMA_DB, *sigmas]) ** 2
         prior[_PATTERN, _PATTERN] = sigmas * closeness * sigmas[:, None]
-        self._terms = np.array([0.0, BOUNCE_DB, BOUNCE_DB, *(is_worn * _SHADOW_DB * shadow)])
+        self.terms = np.array([0.0, BOUNCE_DB, BOUNCE_DB, *(is_worn * _SHADOW_DB * shadow)])
         self._prior_information = np.linalg.inv(prior)
-        self._prior_pull = self._prior_information @ self._terms
+        self._prior_pull = self._prior_information @ self.terms
         self._information, self._pull = np.zeros_like(prior), np.zeros(len(prior))
         self._power_db: dict[int, float] = {}
         self._snapshots: dict[int, float] = {}
@@ -50,25 +56,28 @@ class Levels:
     @property
     def wall_loss_db(self) -> float:
         """Mean loss of one bounce on a wall."""
-        return -float(self._terms[_WALL])
+        return -float(self.terms[_WALL])
 
     def meet(self, sounding: Sounding) -> None:
         """Until something is learnt of an anchor, take its loudest path for the direct one."""
         if sounding.gain_db is not None and sounding.anchor not in self._snapshots:
             levels = sounding.gain_db + spreading_db(sounding.length_m)
-            self._power_db[sounding.anchor] = float(levels.max() - self._terms[_COMMON])
+            self._power_db[sounding.anchor] = float(levels.max() - self.terms[_COMMON])
 
     def shadow_db(self, bearing_rad: FloatArray) -> FloatArray:
         """The pattern at azimuths in the antenna's frame."""
-        return np.interp(np.arccos(np.cos(bearing_rad)), _KNOTS_RAD, self._terms[_PATTERN])
+        return np.interp(np.arccos(np.cos(bearing_rad)), _KNOTS_RAD, self.terms[_PATTERN])
+
+    def power_db(self, anchor_id: int) -> float:
+        """What this anchor adds to every gain."""
+        return self._power_db.get(anchor_id, 0.0)
 
     def open_gain_db(
-        self, anchor_id: int, distance_m: FloatArray, walls: FloatArray, levels: FloatArray | float
+        self, distance_m: FloatArray, walls: FloatArray, levels: FloatArray | float
     ) -> FloatArray:
-        """The expected gain of rays with these numbers of bounces, without the pattern."""
-        constant = self._terms[_COMMON] + self._power_db.get(anchor_id, 0.0)
-        bounces = self._terms[_WALL] * walls + self._terms[_LEVEL] * levels
-        return constant + bounces - spreading_db(distance_m)
+        """The expected gain of rays with these numbers of bounces, without power and pattern."""
+        bounces = self.terms[_WALL] * walls + self.terms[_LEVEL] * levels
+        return self.terms[_COMMON] + bounces - spreading_db(distance_m)
 
     def learn(
         self,
@@ -82,7 +91,7 @@ class Levels:
         weights, weighted = probability.sum(axis=1), probability * surprise_db
         surprises, total = weighted.sum(axis=1), float(weights.sum())
         off_axis = np.arccos(np.cos(bearing_rad))
-        features = np.ones((len(weights), len(self._terms)))
+        features = np.ones((len(weights), len(self.terms)))
         features[:, _WALL], features[:, _LEVEL] = bounces
         nearness = 1 - np.abs(off_axis[:, None] - _KNOTS_RAD) / _KNOTS_RAD[1]
         features[:, _PATTERN] = np.maximum(nearness, 0)
@@ -91,9 +100,7 @@ class Levels:
         precision = 0.3 / self.scatter_db**2
         information = precision * (features.T * weights) @ features
         self._information = kept * self._information + information
-        self._pull = (
-            kept * self._pull + information @ self._terms + precision * surprises @ features
-        )
+        self._pull = kept * self._pull + information @ self.terms + precision * surprises @ features
         self._squares = kept * self._squares + float(np.vdot(weighted, surprise_db))
         self._count = kept * self._count + total
 
@@ -102,4 +109,4 @@ class Levels:
         self._steps += 1
         if self._steps % _SOLVE_EVERY == 0:
             information = self._prior_information + self._information
-            self._terms = np.linalg.solve(information, self._prior_pull + self._pull)
+            self.terms = np.linalg.solve(information, self._prior_pull + self._pull)

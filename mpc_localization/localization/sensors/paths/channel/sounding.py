@@ -9,6 +9,7 @@ from mpc_localization.arraytypes import BoolArray, FloatArray
 from mpc_localization.radio import SPEED_OF_LIGHT, Paths
 
 LENGTH, AOA_AZ, AOA_EL, AOD_AZ, AOD_EL = range(5)
+NEAREST_M = 0.3  # within which a gain no longer rises
 MAX_PATHS = 100  # bounds the cost of association
 _ANGLES = {AOA_AZ: "aoa_az", AOA_EL: "aoa_el", AOD_AZ: "aod_az", AOD_EL: "aod_el"}
 _CHIP_BANDWIDTHS_HZ = 499.2e6, 900e6  # of IEEE 802.15.4's channels, and a DW1000's most
@@ -94,7 +95,7 @@ class Sounding:
 
 def spreading_db(length_m: FloatArray) -> FloatArray:
     """The loss in free space, against that of one metre."""
-    return 20 * np.log10(np.maximum(length_m, 0.3))
+    return 20 * np.log10(np.maximum(length_m, NEAREST_M))
 
 
 def _complete(column: FloatArray | None) -> FloatArray | None:

@@ -1,11 +1,12 @@
 """How much each wall passes and reflects, learnt on the way."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from mpc_localization.kernels import compiled
+from mpc_localization.localization.sensors.paths.channel.detection import DetectionProbability
 from mpc_localization.arraytypes import FloatArray, IntArray
 from mpc_localization.geometry import Site
 from mpc_localization.localization.sensors.paths.channel.levels import BOUNCE_DB
@@ -25,6 +26,8 @@ class WallModel:
     evidence_share: float = 0.5  # of a ray's likelihood: its fading and its furniture last
     memory_snapshots: float = 300.0  # in which the wall is met; doors open and close
     least_open: float = 0.03  # so that a wall that seemed opaque can prove otherwise
+    most_exponent: float = 8.0  # of the ratio that one gain gives
+    least_log_share: float = -50.0
 
 
 MODEL = WallModel()
@@ -60,73 +63,79 @@ class WallLosses:
     """A discrete posterior of one kind of loss, for each wall.
 
     A missing ray says as much as a weak one, and only a discrete posterior can take that in.
-    Arrays have one more row than there are walls, so that -1 stands for none.
+    ``summary`` holds the fields of ``Met`` for each wall, and last for -1, which stands for none.
     """
 
     def __init__(self, count: int, losses_db: tuple[float, ...], prior: tuple[float, ...]) -> None:
-        self._losses_db = np.array(losses_db, float)
-        self._log_prior = np.tile(np.log(prior), (count, 1))
-        self._log_likelihood = np.zeros(self._log_prior.shape)
-        self._loss_db, self._variance, self._open = np.zeros((3, count + 1))
-        self._open[-1] = 1.0
-        self._summarise(np.arange(count))
+        self.losses_db = np.array(losses_db, float)
+        self.log_prior = np.tile(np.log(prior), (count, 1))
+        self.log_likelihood = np.zeros(self.log_prior.shape)
+        self.summary = np.tile([[0.0], [0.0], [1.0]], count + 1)
+        _summarise(self, np.arange(count))
 
     def state(self, wall: int, loss_db: float) -> None:
         """Start one wall from a known loss; one beyond all values here stands for no ray."""
-        values_db = np.append(self._losses_db, self._losses_db[-1] + 10)
+        values_db = np.append(self.losses_db, self.losses_db[-1] + 10)
         misfit = (values_db - np.clip(loss_db, *values_db[[0, -1]])) / MODEL.stated_sigma_db
-        self._log_prior[wall] -= 3 * np.log1p(misfit**2 / 3)
-        self._summarise(np.array([wall]))
+        self.log_prior[wall] -= 3 * np.log1p(misfit**2 / 3)
+        _summarise(self, np.array([wall]))
 
     def of(self, walls: IntArray) -> Met:
         """For (..., n) walls that each ray meets."""
-        return Met(
-            self._loss_db[walls].sum(axis=-1),
-            self._variance[walls].sum(axis=-1),
-            self._open[walls].prod(axis=-1),
-        )
+        loss_db, variance, open_share = self.summary.take(walls, axis=1)
+        return Met(loss_db.sum(axis=-1), variance.sum(axis=-1), open_share.prod(axis=-1))
 
     def learn(
-        self,
-        walls: IntArray,
-        rays: Sightings,
-        detection: Callable[[FloatArray], FloatArray],
-        scatter_db: float | None,
+        self, walls: IntArray, rays: Sightings, detection: DetectionProbability, scatter_db: float
     ) -> None:
         """Weigh each value for each of (K, n) walls, with the other walls as now believed.
 
-        ``detection`` gives a probability for a margin. Without gains, there is no ``scatter_db``.
+        Without gains, ``scatter_db`` is zero.
         """
-        ray, column = np.nonzero((walls >= 0) & (rays.weight[:, None] > 0))
-        if not len(ray):
-            return
-        wall = walls[ray, column]
-        margin_db, due, found, surprise_db, weight = (part[ray, None] for part in rays)
-        more_db = self._losses_db - self._loss_db[wall, None]
-        odds = detection(margin_db - more_db) / (detection(margin_db) * self._open[wall, None])
-        if_found = odds
-        if scatter_db is not None:
-            now = scatter_db**2 + self._variance[wall, None]
-            exponent = surprise_db**2 / now - (surprise_db + more_db) ** 2 / scatter_db**2
-            if_found = odds * np.sqrt(now) / scatter_db * np.exp(exponent.clip(-8, 8) / 2)
-        if_missed = np.maximum(1 - odds * due, MODEL.least_open)
-        ratios = found * if_found + (1 - found) * if_missed / (1 - due)
-        ratios = np.column_stack([ratios, MODEL.least_open * found + (1 - found) / (1 - due)])
-        met = np.unique(wall)
-        self._log_likelihood[met] *= 1 - weight.max() / MODEL.memory_snapshots
-        np.add.at(self._log_likelihood, wall, MODEL.evidence_share * weight * np.log(ratios))
-        self._summarise(met)
+        _learn(MODEL, self, walls, rays, detection, scatter_db)
 
-    def _summarise(self, walls: IntArray) -> None:
-        log_posterior = self._log_prior[walls] + self._log_likelihood[walls]
-        shares = np.exp(np.maximum(log_posterior - log_posterior.max(axis=1, keepdims=True), -50))
-        open_shares = shares[:, :-1].sum(axis=1)
-        self._open[walls] = np.maximum(open_shares / shares.sum(axis=1), MODEL.least_open)
-        shares = shares[:, :-1] / open_shares[:, None]
-        self._loss_db[walls] = shares @ self._losses_db
-        self._variance[walls] = np.maximum(
-            shares @ self._losses_db**2 - self._loss_db[walls] ** 2, 0.0
-        )
+
+@compiled
+def _learn(
+    model: WallModel,
+    losses: WallLosses,
+    walls: IntArray,
+    rays: Sightings,
+    detection: DetectionProbability,
+    scatter_db: float,
+) -> None:
+    ray, column = np.nonzero((walls >= 0) & (rays.weight[:, None] > 0))
+    if not len(ray):
+        return
+    wall = walls[ray, column]
+    margin_db, due, found, surprise_db, weight = (part[ray, None] for part in rays)
+    loss_db, variance, open_share = losses.summary[:, wall, None]
+    more_db = losses.losses_db - loss_db
+    odds = detection.typical(margin_db - more_db) / (detection.typical(margin_db) * open_share)
+    if_found = odds
+    if scatter_db:
+        now = scatter_db**2 + variance
+        exponent = surprise_db**2 / now - (surprise_db + more_db) ** 2 / scatter_db**2
+        exponent = exponent.clip(-model.most_exponent, model.most_exponent)
+        if_found = odds * np.sqrt(now) / scatter_db * np.exp(exponent / 2)
+    if_missed = np.maximum(1 - odds * due, model.least_open)
+    ratios = found * if_found + (1 - found) * if_missed / (1 - due)
+    ratios = np.column_stack([ratios, model.least_open * found + (1 - found) / (1 - due)])
+    met = np.unique(wall)
+    losses.log_likelihood[met] *= 1 - weight.max() / model.memory_snapshots
+    np.add.at(losses.log_likelihood, wall, model.evidence_share * weight * np.log(ratios))
+    _summarise(losses, met)
+
+
+def _summarise(losses: WallLosses, walls: IntArray) -> None:
+    log_posterior = losses.log_prior[walls] + losses.log_likelihood[walls]
+    log_posterior -= log_posterior.max(axis=1, keepdims=True)
+    shares = np.exp(np.maximum(log_posterior, MODEL.least_log_share))
+    open_shares = shares[:, :-1].sum(axis=1)
+    loss_db = shares[:, :-1] @ losses.losses_db / open_shares
+    variance = np.maximum(shares[:, :-1] @ losses.losses_db**2 / open_shares - loss_db**2, 0.0)
+    open_share = np.maximum(open_shares / shares.sum(axis=1), MODEL.least_open)
+    losses.summary[:, walls] = loss_db, variance, open_share
 
 
 class Walls:
