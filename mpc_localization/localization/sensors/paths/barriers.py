@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from mpc_localization.arraytypes import FloatArray
+from mpc_localization.arraytypes import BoolArray, FloatArray, IntArray
 from mpc_localization.geometry import Site, segments
+from mpc_localization.kernels import compiled
 from mpc_localization.localization.filter.hypotheses import Hypotheses
 from mpc_localization.localization.filter.parameters import Parameters
 from mpc_localization.localization.search import walled_box
@@ -26,13 +27,13 @@ class Barriers:
 
     def weigh(self, hypotheses: Hypotheses) -> FloatArray:
         """The (B,) log likelihood of the way gone since the last call."""
-        now, last = hypotheses.mean[:, :2], hypotheses.memory[:, self.columns]
-        rows = np.flatnonzero(~(np.hypot(*(now - last).T) < _STRIDE_M))
-        log_likelihood = np.zeros(len(now))
-        if len(rows):
-            last = np.where(np.isnan(last), now, last)
-            log_likelihood[rows] = self.of_strides(last[rows], now[rows])
-            hypotheses.memory[np.ix_(rows, self.columns)] = now[rows]
+        is_any, has_strode = _have_strode(hypotheses, self.columns, _STRIDE_M)
+        log_likelihood = np.zeros(len(has_strode))
+        if is_any:
+            marks = has_strode.nonzero()[0][:, None], self.columns
+            now, last = hypotheses.mean[has_strode, :2], hypotheses.memory[marks]
+            log_likelihood[has_strode] = self.of_strides(np.where(np.isnan(last), now, last), now)
+            hypotheses.memory[marks] = now
         return log_likelihood
 
     def of_strides(self, starts: FloatArray, ends: FloatArray) -> FloatArray:
@@ -44,3 +45,13 @@ class Barriers:
         for low, high in self._box:
             is_outside = ((ends < low) | (ends > high)).any(axis=1)
         return -CROSSING_LOG_ODDS * crossed - _OUTSIDE_LOG_ODDS * is_outside
+
+
+@compiled
+def _have_strode(
+    hypotheses: Hypotheses, columns: IntArray, stride_m: float
+) -> tuple[bool, BoolArray]:
+    """Whether any, and which, are a stride from the place in these columns of their memory."""
+    moves = hypotheses.mean[:, :2] - hypotheses.memory[:, columns]
+    has_strode = ~(np.square(moves).sum(axis=1) < stride_m**2)
+    return bool(has_strode.any()), has_strode

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mpc_localization.arraytypes import FloatArray
 from mpc_localization.kernels import compiled
 from mpc_localization.localization.sensors.paths.association import Association, Pairings
 from mpc_localization.localization.sensors.paths.ray_table import RayRows
-from mpc_localization.arraytypes import FloatArray
 
 
 @dataclass(frozen=True)

@@ -1,13 +1,12 @@
 """The lengths and angles that each hypothesis expects, with their Jacobians."""
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from mpc_localization.kernels import compiled
 from mpc_localization.arraytypes import FloatArray, IntArray
 from mpc_localization.geometry import Anchor
+from mpc_localization.kernels import compiled
 from mpc_localization.localization.filter.hypotheses import Hypotheses
 from mpc_localization.localization.filter.state import YAW
 from mpc_localization.localization.motion.mounting import Mounting

@@ -1,12 +1,12 @@
 """Where echoes say nothing of the pose, the first path is still a range."""
 
-import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from mpc_localization.arraytypes import BoolArray, FloatArray
+from mpc_localization.kernels import compiled
 from mpc_localization.localization.distributions import student_peak
 from mpc_localization.localization.filter.hypotheses import Hypotheses
 from mpc_localization.localization.sensors.paths.channel.model import Detections
@@ -21,6 +21,8 @@ class FallbackModel:
     least_share: float = 0.01
     most_share: float = 0.97
     memory_snapshots: float = 15.0
+    freedom: float = 5.0  # of Student's t
+    peak: float = student_peak(5)
     bias_m: float = 0.03  # of a first path, beyond what the estimator states
     bias_resolutions: float = 0.1  # the same from the neighbours that it is merged with
     chance_span_m: float = 1.0  # over which clutter spreads a first path
@@ -29,8 +31,6 @@ class FallbackModel:
 
 
 MODEL = FallbackModel()
-_FREEDOM = 5.0  # of Student's t
-_PEAK = student_peak(_FREEDOM)
 
 
 class FirstPath(NamedTuple):
@@ -70,20 +70,11 @@ class Fallback:
         self, hypotheses: Hypotheses, detections: Detections, expected: Expected
     ) -> FirstPath:
         """Before the update."""
-        rows, length_m = expected.direct_jacobian, float(detections.sounding.length_m[0])
+        length_m = float(detections.sounding.length_m[0])
         variance = float(detections.variance[0, 0]) + MODEL.bias_m**2
         variance += (MODEL.bias_resolutions * detections.resolution_m) ** 2
-        spread = variance + np.einsum("bi,bij,bj->b", rows, hypotheses.covariance, rows)
-        squared = (length_m - expected.direct_m) ** 2 / spread
-        log_density = np.log(_PEAK / np.sqrt(spread)) - (_FREEDOM + 1) / 2 * np.log1p(
-            squared / _FREEDOM
-        )
-        return FirstPath(
-            log_density + math.log(MODEL.chance_span_m),
-            length_m > expected.direct_m,
-            length_m,
-            variance,
-        )
+        log_ratio, is_late = _weigh(MODEL, hypotheses.covariance, expected, length_m, variance)
+        return FirstPath(log_ratio, is_late, length_m, variance)
 
     def correct(
         self,
@@ -94,10 +85,10 @@ class Fallback:
         trust: FloatArray,
     ) -> None:
         """Update by the (B,) share ``trust``; the means have moved by ``change`` since."""
-        if trust.max() > MODEL.least_share:
+        if max(trust.tolist()) > MODEL.least_share:
             rows = expected.direct_jacobian
             innovation = first.length_m - expected.direct_m - (rows * change).sum(axis=1)
-            variance = (_FREEDOM * first.variance + innovation**2) / (_FREEDOM + 1)
+            variance = (MODEL.freedom * first.variance + innovation**2) / (MODEL.freedom + 1)
             hypotheses.correct(rows, innovation, variance / np.maximum(trust, 1e-9))
 
     def learn(self, by_echoes: float, by_first_path: float, weight: float) -> None:
@@ -105,3 +96,19 @@ class Fallback:
         surplus = by_first_path - self._learnt * (by_echoes + by_first_path)
         share = self._learnt + weight * surplus / MODEL.memory_snapshots
         self._learnt = min(max(share, MODEL.least_share), MODEL.most_share)
+
+
+@compiled
+def _weigh(
+    model: FallbackModel,
+    covariance: FloatArray,
+    expected: Expected,
+    length_m: float,
+    variance: float,
+) -> tuple[FloatArray, BoolArray]:
+    rows = expected.direct_jacobian
+    spread = variance + np.einsum("bi,bij,bj->b", rows, covariance, rows)
+    squared = (length_m - expected.direct_m) ** 2 / spread
+    log_ratio = np.log(model.chance_span_m * model.peak / np.sqrt(spread))
+    log_ratio -= (model.freedom + 1) / 2 * np.log1p(squared / model.freedom)
+    return log_ratio, length_m > expected.direct_m

@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from mpc_localization.arraytypes import FloatArray
+from mpc_localization.kernels import compiled
 from mpc_localization.localization.filter.hypotheses import Hypotheses
-from mpc_localization.localization.sensors.paths.association import Association
+from mpc_localization.localization.sensors.paths.association import Association, Pairings
 from mpc_localization.localization.sensors.paths.channel.model import Channel, Detections
 from mpc_localization.localization.sensors.paths.channel.walls import Sightings
 from mpc_localization.localization.sensors.paths.prediction import Prediction
@@ -41,7 +42,7 @@ class Learner:
         trials = weight * prediction.blend.share[0] * (rays.presence[0] == 1)
         trials *= prediction.met.open_share[0]
         channel.detection.learn_curve(
-            prediction.margin_db[0], trials, probability.sum(axis=1) * (trials > 0)
+            prediction.margin_db[0], trials, weight * association.found[0] * (trials > 0)
         )
         channel.noise.learn(
             sounding, association.error[0], association.error_variance[0], probability
@@ -66,25 +67,36 @@ class Learner:
         detections: Detections,
         prediction: Prediction,
         association: Association,
-        due: FloatArray,
+        pairings: Pairings,
         weight: float,
     ) -> None:
-        """What each wall passes and reflects, under a confirmed pose whose rays were (K,) due."""
+        """What each wall passes and reflects, under a confirmed pose."""
         channel, rays, gain_db = self._channel, prediction.rays, detections.sounding.gain_db
-        probability, blended = association.probability[0], prediction.blend
-        found = association.found[0]
-        surprise_db, scatter_db = np.zeros(len(found)), 0.0
-        if gain_db is not None:
-            surprise_db = probability @ gain_db / (found + 1e-9) - blended.gain_db[0]
-            scatter_db = channel.levels.scatter_db
-        weights = weight * blended.share[0] * (rays.presence[0] == 1)
-        sightings = Sightings(prediction.margin_db[0], due, found, surprise_db, weights)
-        channel.walls.passing.learn(rays.passed[0], sightings, channel.detection, scatter_db)
-        channel.walls.reflecting.learn(rays.bounced[0], sightings, channel.detection, scatter_db)
+        scatter_db = 0.0 if gain_db is None else channel.levels.scatter_db
+        seen = Sightings(
+            prediction.margin_db[0],
+            pairings.detection[0],
+            association.found[0],
+            *_sightings(prediction, association, gain_db, weight),
+        )
+        channel.walls.passing.learn(rays.passed[0], seen, channel.detection, scatter_db)
+        channel.walls.reflecting.learn(rays.bounced[0], seen, channel.detection, scatter_db)
 
     def learn_jitter(self, hypotheses: Hypotheses, slot: int) -> None:
         """A scoring step: the estimate's square should be the variance that it removed."""
-        removed = self.jitter_variance - hypotheses.covariance[0, slot, slot]
-        surplus = (hypotheses.mean[0, slot] ** 2 - removed) / self.jitter_variance
+        removed = self.jitter_variance - hypotheses.covariance.item(0, slot, slot)
+        surplus = (hypotheses.mean.item(0, slot) ** 2 - removed) / self.jitter_variance
         variance = self.jitter_variance * math.exp(_JITTER_RATE * min(surplus, 4.0))
         self.jitter_variance = min(max(variance, _LEAST_JITTER_M**2), _MOST_JITTER_M**2)
+
+
+@compiled
+def _sightings(
+    prediction: Prediction, association: Association, measured_db: FloatArray | None, weight: float
+) -> tuple[FloatArray, FloatArray]:
+    """The surprise of each of the best hypothesis's rays in its path's gain, and its weight."""
+    blended, surprise_db = prediction.blend, np.zeros(association.found.shape[1])
+    if measured_db is not None:
+        surprise_db = association.probability[0] @ measured_db / (association.found[0] + 1e-9)
+        surprise_db -= blended.gain_db[0]
+    return surprise_db, weight * blended.share[0] * (prediction.rays.presence[0] == 1)

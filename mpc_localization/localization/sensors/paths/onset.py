@@ -3,6 +3,7 @@
 import numpy as np
 
 from mpc_localization.arraytypes import FloatArray
+from mpc_localization.kernels import compiled
 from mpc_localization.localization.filter.hypotheses import Hypotheses
 from mpc_localization.localization.filter.kalman import correct_by_bound
 from mpc_localization.localization.sensors.paths.channel.model import Detections
@@ -28,21 +29,27 @@ class Onset:
         hypotheses: Hypotheses,
         detections: Detections,
         expected: Expected,
-        change: FloatArray,
+        before: FloatArray,
         trust: FloatArray,
-    ) -> FloatArray | float:
-        """Update by moment matching, and return the (B,) log likelihood.
+        evidence: FloatArray,
+    ) -> None:
+        """Update by moment matching, and add the log likelihood to the (B,) ``evidence``.
 
-        The means have moved by (B, N) ``change`` since ``expected`` was worked out.
+        ``expected`` was worked out at the (B, N) means ``before``.
         """
-        rows = expected.direct_jacobian
         slack_m = _SLACK_M + _SLACK_RESOLUTIONS * detections.resolution_m
-        direct_m = expected.direct_m + np.einsum("bn,bn->b", rows, change)
-        room_m = detections.sounding.length_m[0] + slack_m - direct_m
-        edge_m = _EDGE_SHARE * slack_m
-        is_early = bool(room_m[0] < 0 and hypotheses.confirmed[0])
+        bound_m, edge_m = float(detections.sounding.value[0, 0]) + slack_m, _EDGE_SHARE * slack_m
+        least_m, room_m = _room(expected, hypotheses.mean - before, bound_m)
+        is_early = bool(least_m < 0 and room_m[0] < 0 and hypotheses.confirmed[0])
         self._early_share += (is_early - self._early_share) / _MEMORY
-        if room_m.min() > _CLEAR * edge_m:
-            return 0.0
-        early = min(max(self._early_share, _LEAST_EARLY_SHARE), _MOST_EARLY_SHARE)
-        return correct_by_bound(hypotheses, rows, room_m, edge_m, early, trust)
+        if least_m <= _CLEAR * edge_m:
+            early = min(max(self._early_share, _LEAST_EARLY_SHARE), _MOST_EARLY_SHARE)
+            rows = expected.direct_jacobian
+            evidence += correct_by_bound(hypotheses, rows, room_m, edge_m, early, trust)
+
+
+@compiled
+def _room(expected: Expected, change: FloatArray, bound_m: float) -> tuple[float, FloatArray]:
+    """How far the direct path lies under the bound: the least, and for each hypothesis."""
+    room_m = bound_m - expected.direct_m - np.einsum("bn,bn->b", expected.direct_jacobian, change)
+    return float(room_m.min()), room_m

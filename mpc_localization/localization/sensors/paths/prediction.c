@@ -1,17 +1,7 @@
-#include "numerics.h"
+#include "channel/walls.h"
 
 enum { LENGTH, AOA_AZ, AOA_EL, AOD_AZ, AOD_EL };
 enum { COMMON, WALL, LEVEL, PATTERN }; /* the terms of the levels */
-enum { LOSS, VARIANCE, OPEN };         /* the summary of a wall */
-
-static inline void meet(extent n, extent W, const integer walls[n], const double summary[3][W],
-                        double met[3]) {
-  for (extent i = 0; i < n; i++) {
-    extent wall = place(walls[i], W);
-    met[LOSS] += summary[LOSS][wall], met[VARIANCE] += summary[VARIANCE][wall];
-    met[OPEN] *= summary[OPEN][wall];
-  }
-}
 
 KERNEL void _gains(
     extent B, extent K, extent P, extent R, extent W, extent A,
@@ -30,8 +20,8 @@ KERNEL void _gains(
     double loudest_db = -INFINITY;
     for (extent k = 0; k < K; k++) {
       double met[3] = {[OPEN] = 1};
-      meet(P, W, passed[b][k], passing, met);
-      meet(R, W, bounced[b][k], reflecting, met);
+      for (extent p = 0; p < P; p++) meet(W, passed[b][k][p], passing, met);
+      for (extent r = 0; r < R; r++) meet(W, bounced[b][k][r], reflecting, met);
       loss_db[b][k] = met[LOSS], variance[b][k] = met[VARIANCE], open_share[b][k] = met[OPEN];
       gain_db[b][k] = terms[COMMON] + power_db + terms[WALL] * wall_bounces[b][k] +
                       terms[LEVEL] * level_bounces[b][k] -

@@ -2,20 +2,19 @@
 
 import functools
 import math
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from mpc_localization.kernels import compiled
-from mpc_localization.localization.sensors.paths.channel.detection import DetectionProbability
 from mpc_localization.arraytypes import BoolArray, FloatArray
 from mpc_localization.geometry import wrap_angle
+from mpc_localization.kernels import compiled
 from mpc_localization.localization.filter.hypotheses import Hypotheses
 from mpc_localization.localization.filter.state import KNOWN_YAW_VARIANCE, YAW
 from mpc_localization.localization.motion.mounting import Mounting
 from mpc_localization.localization.sensors.paths.association import Pairings
 from mpc_localization.localization.sensors.paths.channel.clutter import angle_span
+from mpc_localization.localization.sensors.paths.channel.detection import DetectionProbability
 from mpc_localization.localization.sensors.paths.channel.model import Channel, Detections
 from mpc_localization.localization.sensors.paths.channel.sounding import AOA_AZ, AOD_AZ, AOD_EL
 from mpc_localization.localization.sensors.paths.channel.walls import Met

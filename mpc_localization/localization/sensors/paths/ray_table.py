@@ -2,28 +2,26 @@
 
 import cmath
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from mpc_localization.arraytypes import BoolArray, FloatArray, IntArray
 from mpc_localization.geometry import Rays, RayTracer
 from mpc_localization.geometry.beams import NO_WALL
+from mpc_localization.kernels import compiled
 from mpc_localization.localization.sensors.paths.channel.walls import Walls
 from mpc_localization.localization.sensors.paths.errors import PathErrors
+from mpc_localization.localization.sensors.paths.strongest import MODEL as CHOICE
+from mpc_localization.localization.sensors.paths.strongest import strongest_rays
 
-MAX_RAYS = 28  # for each anchor; weaker ones are seldom detected
-_CELL_M = 0.15  # visibility is looked up again after a move of about this much
-_AROUND_M = 0.25 * np.array([[0, 0], [1, 0], [0, 1], [-1, 0], [0, -1]])
+_SQUARE_M = 0.15  # visibility is looked up again after a move of about this much
 _FIRST_CAPACITY = 256
-_WEAKEST_THROUGH = 12.0  # times weaker than the best ray, beyond which one through walls is lost
-_EDGE_PRESENCE = 0.6  # of a ray that goes through other walls a step away
 # Radio passes thin walls, and a map's walls may be knee high: a blocked direct path may be there.
 _BLOCKED_PRESENCE, _BLOCKED_BOUNCES = 0.15, 1.0
 
 
-@dataclass(frozen=True, eq=False)
-class RayRows:
+class RayRows(NamedTuple):
     """Facts about rays, each starting with the shape of ``rows``.
 
     Attributes:
@@ -36,6 +34,8 @@ class RayRows:
         wall_bounces, level_bounces: how often it meets a wall, and the floor or ceiling.
         known_course: 1, or 0 for a reflector, whose departure is unknown.
         presence: 1 for a ray that is seen all around, less near a shadow's edge, 0 for padding.
+        is_direct: whether it meets no wall at all.
+        is_direct_clear: (B,) whether no wall stands in the direct way, or near it.
     """
 
     rows: IntArray
@@ -48,12 +48,18 @@ class RayRows:
     level_bounces: FloatArray
     known_course: FloatArray
     presence: FloatArray
+    is_direct: BoolArray
+    is_direct_clear: BoolArray
 
-    @property
-    def is_direct_clear(self) -> BoolArray:
-        """(B,) whether no wall stands in the way, or near it."""
-        is_straight = (self.wall_bounces + self.level_bounces == 0) & (self.presence == 1)
-        return (is_straight & (self.passed < 0).all(axis=-1)).any(axis=-1)
+
+class _Described(NamedTuple):
+    """What ``RayRows`` says, for all rays so far; ``facts`` is its image and the next three."""
+
+    facts: FloatArray
+    sensitivity: FloatArray
+    numbers: IntArray
+    bounced: IntArray
+    passed: IntArray
 
 
 class RayTable:
@@ -63,112 +69,100 @@ class RayTable:
         self, tracer: RayTracer, errors: PathErrors, walls: Walls, height_m: float
     ) -> None:
         self._walls, self._bodies = walls, np.append(tracer.bodies[0], NO_WALL)
-        self._met = np.full((_FIRST_CAPACITY, tracer.max_order + tracer.max_passes), NO_WALL)
         self.tracer, self._errors, self._height_m = tracer, errors, height_m
-        self._width = max(2 * tracer.max_order, tracer.max_order + tracer.max_passes) + 3
+        self._described = self._blank(_FIRST_CAPACITY)
+        self._described.facts[0, 2] = height_m + 1e3  # the padding lies far from any path
         self._rows: dict[tuple[int, ...], int] = {}
-        self._facts = np.zeros((_FIRST_CAPACITY, 8))
-        self._facts[0, 2] = height_m + 1e3  # the padding lies far from any path
-        self._sensitivity = np.zeros((_FIRST_CAPACITY, 5, self._width))
-        self._numbers = np.full((_FIRST_CAPACITY, self._width), errors.height)
-        self._cells: dict[int, dict[tuple[int, int], FloatArray]] = {}
+        self._rows_by_cell: dict[tuple[int, int, int], int] = {}
+        self._squares: dict[int, dict[tuple[int, int], tuple[int, FloatArray]]] = {}
         self._last: dict[int, tuple[list[tuple[int, int]], RayRows]] = {}
 
     @property
     def capacity(self) -> int:
         """A bound on the numbers in ``RayRows.rows``."""
-        return len(self._facts)
+        return len(self._described.facts)
 
     def near(self, anchor_id: int, points: FloatArray) -> RayRows:
         """The (B, K) strongest rays that reach each of (B, 2) points."""
-        cells = [(x, y) for x, y in np.floor(points / _CELL_M).astype(int).tolist()]
-        if anchor_id in self._last and self._last[anchor_id][0] == cells:
+        squares = [
+            (math.floor(x / _SQUARE_M), math.floor(y / _SQUARE_M)) for x, y in points.tolist()
+        ]
+        if anchor_id in self._last and self._last[anchor_id][0] == squares:
             return self._last[anchor_id][1]
-        known, lists = self._cells.get(anchor_id, {}), {}
-        for cell, point in zip(cells, points, strict=True):
-            if cell not in lists:
-                lists[cell] = known[cell] if cell in known else self._trace(anchor_id, point)
-        self._cells[anchor_id] = lists
-        packed = np.zeros((2, len(cells), max(found.shape[1] for found in lists.values())))
-        for index, cell in enumerate(cells):
-            packed[:, index, : lists[cell].shape[1]] = lists[cell]
-        rows, presence = packed[0].astype(np.int64), packed[1]
-        facts = self._facts[rows]
-        found = RayRows(
-            rows,
-            image=facts[..., :5],
-            sensitivity=self._sensitivity[rows],
-            parameters=self._numbers[rows],
-            bounced=self._met[rows, : self.tracer.max_order],
-            passed=self._met[rows, self.tracer.max_order :],
-            wall_bounces=facts[..., 5],
-            level_bounces=facts[..., 6],
-            known_course=facts[..., 7],
-            presence=presence,
-        )
-        self._last[anchor_id] = cells, found
+        known, lists = self._squares.get(anchor_id, {}), {}
+        for row, square in enumerate(squares):
+            if square not in lists:
+                lists[square] = known.get(square) or self._trace(anchor_id, points[row])
+        self._squares[anchor_id] = lists
+        counts, packed = zip(*map(lists.__getitem__, squares), strict=True)
+        found = RayRows(*_gather(self._described, np.array(packed), max(counts)))
+        self._last[anchor_id] = squares, found
         return found
 
     def rows_of(self, rays: Rays) -> list[int]:
         """The rays' numbers; -1 for those never described."""
-        return [self._rows.get(key, -1) for key in _keys(rays)]
+        return [self._rows.get(_key(rays, k), -1) for k in range(len(rays))]
 
-    def _trace(self, anchor_id: int, point: FloatArray) -> FloatArray:
-        """(2, K): the numbers of the rays at a point, and their presence."""
-        images = self.tracer.virtual_anchors(anchor_id)
-        cells = images.cells_at(point + _AROUND_M)
-        # Next to a wall, a small error may have put the point behind it.
-        reached = (cells >= 0).any(axis=1)
-        x, y = point + _AROUND_M[reached.argmax()]
-        rays = self.tracer.trace(anchor_id, (x, y, self._height_m))
-        passes = images.cell_passes[cells]
-        is_alike = (passes == passes[reached.argmax()]).all(axis=2)
-        around = ((cells >= 0) * np.where(is_alike, 1.0, _EDGE_PRESENCE)).sum(axis=0)
-        around /= max(int(reached.sum()), 1)
-        met = self._walls.of(rays.passes, self._bodies[rays.walls])
-        weakness = rays.length_m * 2.0**rays.order * 10 ** (met.loss_db / 20) / met.open_share
-        keys = _keys(rays)
-        is_worth = met.open_share * weakness < _WEAKEST_THROUGH * weakness.min(initial=np.inf)
-        is_worth |= (rays.passes < 0).all(axis=1)
-        by_strength = np.argsort(weakness, kind="stable")
-        strongest = by_strength[is_worth[by_strength]][:MAX_RAYS].tolist()
-        rows = [self._rows.get(keys[k]) or self._describe(keys[k], rays, k) for k in strongest]
-        presence = around[rays.ids[strongest]].tolist()
-        if not len(rays) or rays.order[0] > 0 or 0 not in strongest:
-            rows.append(self._rows.get((anchor_id,)) or self._describe_blocked(anchor_id))
-            presence.append(max(around[0], _BLOCKED_PRESENCE))
-        return np.array([rows, presence], float)
+    def _trace(self, anchor_id: int, point: FloatArray) -> tuple[int, FloatArray]:
+        """How many rays a point has; and their numbers and presence, as two padded rows."""
+        best = strongest_rays(self.tracer, self._walls, anchor_id, point, self._height_m)
+        keys = [(anchor_id, *pair) for pair in zip(best.ids, best.cells, strict=True)]
+        if new := [key for key in keys if key not in self._rows_by_cell]:
+            rays = self.tracer.trace(anchor_id, best.point)
+            for key in new:
+                self._rows_by_cell[key] = self._row_of(rays, int(rays.ids.searchsorted(key[1])))
+        count, packed = len(keys), np.zeros((2, CHOICE.most_rays + 1))
+        packed[0, :count] = [self._rows_by_cell[key] for key in keys]
+        packed[1, :count] = best.presence.take(best.ids)
+        if 0 in best.ids:
+            return count, packed
+        blocked = self._rows.get((anchor_id,)) or self._describe_blocked(anchor_id)
+        packed[:, count] = blocked, max(best.presence[0], _BLOCKED_PRESENCE)
+        return count + 1, packed
+
+    def _row_of(self, rays: Rays, k: int) -> int:
+        key = _key(rays, k)
+        return self._rows.get(key) or self._describe(key, rays, k)
+
+    def _blank(self, count: int) -> _Described:
+        order, passes = self.tracer.max_order, self.tracer.max_passes
+        width = max(2 * order, order + passes) + 3
+        return _Described(
+            np.zeros((count, 8)),
+            np.zeros((count, 5, width)),
+            np.full((count, width), self._errors.height),
+            np.full((count, order), NO_WALL),
+            np.full((count, passes), NO_WALL),
+        )
 
     def _new_row(self, key: tuple[int, ...]) -> int:
         row = self._rows[key] = len(self._rows) + 1
         if row == self.capacity:
-            self._facts, self._sensitivity, self._numbers = (
-                np.concatenate([array, np.zeros_like(array)])
-                for array in (self._facts, self._sensitivity, self._numbers)
-            )
-            self._met = np.concatenate([self._met, np.full_like(self._met, NO_WALL)])
+            halves = zip(self._described, self._blank(row), strict=True)
+            self._described = _Described(*map(np.concatenate, halves))
         return row
 
     def _describe_blocked(self, anchor_id: int) -> int:
         row, position = self._new_row((anchor_id,)), self.tracer.site.anchor(anchor_id).position
         self._fill_heights(row, 0)
-        self._facts[row] = *position, 0.0, 0.0, _BLOCKED_BOUNCES, 0.0, 0.0
+        self._described.facts[row] = *position, 0.0, 0.0, _BLOCKED_BOUNCES, 0.0, 0.0
         return row
 
     def _describe(self, key: tuple[int, ...], rays: Rays, k: int) -> int:
         row = self._new_row(key)
         walls, passes = (met[met >= 0].tolist() for met in (rays.walls[k], rays.passes[k]))
         vertical = int(rays.vertical[k])
-        self._met[row] = *self._bodies[rays.walls[k]], *rays.passes[k]
+        self._described.bounced[row] = self._bodies[rays.walls[k]]
+        self._described.passed[row] = rays.passes[k]
         columns = 2 * len(walls) + np.arange(len(passes))
-        self._sensitivity[row, 4, columns] = 1.0
-        self._numbers[row, columns] = self._errors.delays[passes]
+        self._described.sensitivity[row, 4, columns] = 1.0
+        self._described.numbers[row, columns] = self._errors.delays[passes]
         known_course = bool(np.isfinite(rays.departure[k, 0]))
         extra_m = self.tracer.virtual_anchors(rays.anchor).extra_length_m[rays.ids[k]]
         departure = self._fill_walls(row, rays.anchor, walls)
         self._fill_heights(row, vertical)
         bounces = len(walls) if known_course else 1, abs(vertical)
-        self._facts[row] = *rays.images[k], departure, extra_m, *bounces, known_course
+        self._described.facts[row] = *rays.images[k], departure, extra_m, *bounces, known_course
         return row
 
     def _fill_walls(self, row: int, anchor_id: int, walls: list[int]) -> float:
@@ -188,9 +182,9 @@ class RayTable:
             moves = [along**2 * move.conjugate() for move in moves]
             moves += [2j * along, 2j * (image - middle)]
             departure += (-1) ** bounce * 2 * cmath.phase(along)
-            self._sensitivity[row, 3, 2 * bounce + 1] = (-1) ** bounce * 2
-            self._numbers[row, 2 * bounce : 2 * bounce + 2] = self._errors.walls[wall]
-        self._sensitivity[row, :2, : len(moves)] = np.real(moves), np.imag(moves)
+            self._described.sensitivity[row, 3, 2 * bounce + 1] = (-1) ** bounce * 2
+            self._described.numbers[row, 2 * bounce : 2 * bounce + 2] = self._errors.walls[wall]
+        self._described.sensitivity[row, :2, : len(moves)] = np.real(moves), np.imag(moves)
         return departure + math.pi
 
     def _fill_heights(self, row: int, vertical: int) -> None:
@@ -199,10 +193,25 @@ class RayTable:
             planes = -planes
             planes[(bounce + (vertical > 0)) % 2] += 2
         # Raising the antenna is lowering every image.
-        self._sensitivity[row, 2, -3:] = *planes, -1.0
-        self._numbers[row, -3:] = self._errors.floor, self._errors.ceiling, self._errors.height
+        self._described.sensitivity[row, 2, -3:] = *planes, -1.0
+        self._described.numbers[row, -3:] = (
+            self._errors.floor,
+            self._errors.ceiling,
+            self._errors.height,
+        )
 
 
-def _keys(rays: Rays) -> list[tuple[int, ...]]:
-    pairs = zip(rays.ids.tolist(), np.hstack([rays.walls, rays.passes]).tolist(), strict=True)
-    return [(rays.anchor, image, *walls) for image, walls in pairs]
+def _key(rays: Rays, k: int) -> tuple[int, ...]:
+    return rays.anchor, int(rays.ids[k]), *rays.walls[k].tolist(), *rays.passes[k].tolist()
+
+
+@compiled
+def _gather(described: _Described, lists: FloatArray, count: int) -> tuple:
+    """The fields of ``RayRows``, from the first ``count`` of (B, 2, L) numbers and presences."""
+    rows, presence = lists[:, 0, :count].astype(np.int64), lists[:, 1, :count]
+    facts, sensitivity, numbers, bounced, passed = (column[rows] for column in described)
+    walls, levels, known_course = facts[..., 5], facts[..., 6], facts[..., 7]
+    is_direct = (walls + levels == 0) & (passed < 0).all(axis=2)
+    is_clear = (is_direct & (presence == 1)).any(axis=1)
+    shapes = rows, facts[..., :5], sensitivity, numbers, bounced, passed
+    return *shapes, walls, levels, known_course, presence, is_direct, is_clear

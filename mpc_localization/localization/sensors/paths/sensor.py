@@ -1,12 +1,15 @@
 """Paths as a sensor of the filter."""
 
+import functools
 import math
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from mpc_localization.arraytypes import FloatArray, IntArray
+from mpc_localization.arraytypes import BoolArray, FloatArray
 from mpc_localization.geometry import Site, wrap_angle
+from mpc_localization.kernels import compiled
 from mpc_localization.localization.filter.hypotheses import Hypotheses
 from mpc_localization.localization.filter.population import NEWBORN_UPDATES
 from mpc_localization.localization.filter.resolution import Resolution
@@ -23,12 +26,20 @@ from mpc_localization.localization.sensors.paths.errors import PathErrors
 from mpc_localization.localization.sensors.paths.place_scores import PathPlaces, PathScores
 from mpc_localization.localization.sensors.paths.ray_table import RayTable
 from mpc_localization.localization.sensors.paths.route_search import RouteSearch
-from mpc_localization.localization.sensors.paths.update import PathUpdate
+from mpc_localization.localization.sensors.paths.update import PathOutcome, PathUpdate
 from mpc_localization.radio import Paths
 
-_TEMPERING = 0.5  # of the likelihood: unmapped echoes persist, so snapshots are not independent
-_LUCKY_LEAD = 2.0  # by which some rival beats a right pose in a furnished room
-_LEAST_NOVELTY = 0.3  # for the weights: a parked robot must still find itself
+
+@dataclass(frozen=True)
+class WeightModel:
+    """How a snapshot's evidence weighs the hypotheses."""
+
+    tempering: float = 0.5  # unmapped echoes persist, so snapshots are not independent
+    lucky_lead: float = 2.0  # by which some rival beats a right pose in a furnished room
+    least_novelty: float = 0.3  # a parked robot must still find itself
+
+
+MODEL = WeightModel()
 _UNTRUSTED_LEARNING = 0.3  # the weight of what a doubtful pose teaches of the channel
 _LEAST_DUE = 0.5  # detections; an anchor that should not be heard says nothing of the pose
 _LINEAR_M = 0.13  # the deviation up to which one Gaussian can pair rays and paths by length
@@ -51,16 +62,16 @@ class _Observation(NamedTuple):
 
 
 class _LastAssociation(NamedTuple):
-    """Where the antenna was at an anchor's last update, and the rays that were found there.
-
-    ``support`` counts those, and a clear direct one twice, as clutter does not come first.
-    """
+    """Where the antenna was at an anchor's last update, and the rays that were found."""
 
     time_s: float
     pose: FloatArray
-    rows: IntArray
-    found: FloatArray
-    support: float
+    outcome: PathOutcome
+
+    @property
+    def support(self) -> float:
+        """Counts those rays, and a clear direct one twice, as clutter does not come first."""
+        return float(self.outcome.found @ (1 + self.outcome.rays.is_direct[0]))
 
 
 class PathSensor(Sensor):
@@ -99,10 +110,8 @@ class PathSensor(Sensor):
         self._delays.hear(hypotheses, measurement.anchor, detections.resolution_m)
         self.heard_s, self._first_s = measurement.time_s, min(self._first_s, measurement.time_s)
         self._keep_for_the_route(detections, hypotheses)
-        self.resolution = Resolution()
-        if len(detections.sounding.quantities) == 1:
-            linear_m = max(_LINEAR_M, _LINEAR_RESOLUTIONS * detections.resolution_m)
-            self.resolution = Resolution(linear_m=linear_m)
+        has_angles = len(detections.sounding.quantities) > 1
+        self.resolution = _resolution(has_angles, detections.resolution_m)
         return _Observation(detections, novelty, gone_m)
 
     def update(self, hypotheses: Hypotheses, observation: _Observation, is_trusted: bool) -> Fit:
@@ -110,32 +119,25 @@ class PathSensor(Sensor):
         if sounding.is_ranged:
             is_clear = self._table.near(sounding.anchor, hypotheses.mean[:, :2]).is_direct_clear[0]
             self._errors.carry_bias(hypotheses, sounding.anchor, observation.gone_m, is_clear)
-        is_newborn = hypotheses.age < NEWBORN_UPDATES
-        trust = np.where(is_newborn, 1.0, observation.novelty)
-        echo_trust = np.where(
-            is_newborn, 1.0, echo_share(observation.gone_m, detections.resolution_m)
+        share, ages = (
+            echo_share(observation.gone_m, detections.resolution_m),
+            hypotheses.age.tolist(),
         )
-        learning = float(trust[0]) * (hypotheses.age[0] > NEWBORN_UPDATES)
+        trust = np.array([1.0 if age < NEWBORN_UPDATES else observation.novelty for age in ages])
+        echo_trust = np.array([1.0 if age < NEWBORN_UPDATES else share for age in ages])
+        learning = observation.novelty * (ages[0] > NEWBORN_UPDATES)
         learning *= 1.0 if is_trusted else _UNTRUSTED_LEARNING
         outcome = self._update.apply(hypotheses, detections, trust, echo_trust, learning)
-        found, pose = outcome.found[0], hypotheses.mean[0, :3].copy()
-        self._associations[sounding.anchor] = _LastAssociation(
-            sounding.time_s, pose, outcome.rows[0], found, float(found @ (1 + outcome.is_direct[0]))
+        pose = hypotheses.mean[0, :3].copy()
+        self._associations[sounding.anchor] = _LastAssociation(sounding.time_s, pose, outcome)
+        fits = hypotheses.confirmed[0] and (outcome.evidence[0] > 0 or outcome.is_excused[0])
+        holds_back = fits and not self._context.platform.is_contradicted(hypotheses)
+        relevance, log_likelihood = _weigh(
+            MODEL, outcome.evidence, trust, hypotheses.confirmed, holds_back, share
         )
-        log_ratio = outcome.evidence
-        # What fits no hypothesis at all is junk, and must not choose between them.
-        relevance = (1 + math.tanh(log_ratio.max() / 2)) / 2
-        log_likelihood = _TEMPERING * relevance * np.maximum(trust, _LEAST_NOVELTY) * log_ratio
-        fits = hypotheses.confirmed[0] and (log_ratio[0] > 0 or outcome.is_excused[0])
-        if fits and not self._context.platform.is_contradicted(hypotheses):
-            # Furniture's echoes last for metres, and flatter some wrong pose all that way.
-            rivals = ~hypotheses.confirmed
-            lead = log_likelihood[rivals] - log_likelihood[0]
-            share = echo_share(observation.gone_m, detections.resolution_m)
-            log_likelihood[rivals] += np.minimum(share * (lead - _LUCKY_LEAD) - lead, 0.0)
         log_likelihood += self._barriers.weigh(hypotheses)
         best = (hypotheses.log_weight + log_likelihood).argmax()
-        is_due = max(outcome.due[0].sum(), outcome.found[0].sum()) > _LEAST_DUE
+        is_due = outcome.due.sum() > _LEAST_DUE or outcome.found.sum() > _LEAST_DUE
         evidence = float(outcome.evidence[best]) if is_due else None
         source, can_reject = f"anchor {sounding.anchor}", not outcome.is_excused[best]
         return Fit(log_likelihood, Evidence(source, evidence, can_reject), relevance)
@@ -249,8 +251,35 @@ class PathSensor(Sensor):
             if time_s is not None and time_s - last.time_s <= _VIEW_LASTS_S:
                 x, y, yaw = last.pose
                 rays = self._context.tracer.trace(anchor_id, (x, y, mounting.height_m))
-                associated = np.isin(self._table.rows_of(rays), last.rows[last.found > 0.5])
+                found = last.outcome.rays.rows[0, last.outcome.found > 0.5]
+                associated = np.isin(self._table.rows_of(rays), found)
                 azimuth = np.arctan2(rays.arrival[:, 1], rays.arrival[:, 0])
                 in_view = np.abs(wrap_angle(azimuth - yaw - mounting.yaw_rad)) <= half_view_rad
                 views.append(AnchorView(last.time_s, rays, associated, in_view))
         return views
+
+
+@functools.lru_cache(16)
+def _resolution(has_angles: bool, resolution_m: float) -> Resolution:
+    linear_m = max(_LINEAR_M, _LINEAR_RESOLUTIONS * resolution_m)
+    return Resolution() if has_angles else Resolution(linear_m=linear_m)
+
+
+@compiled
+def _weigh(
+    model: WeightModel,
+    log_ratio: FloatArray,
+    trust: FloatArray,
+    confirmed: BoolArray,
+    holds_back: bool,
+    share: float,
+) -> tuple[float, FloatArray]:
+    """The snapshot's relevance, and the log likelihoods. Only a ``share`` of its echoes is new."""
+    # What fits no hypothesis at all is junk, and must not choose between them.
+    relevance = (1 + math.tanh(log_ratio.max() / 2)) / 2
+    weight = model.tempering * relevance * np.maximum(trust, model.least_novelty)
+    log_likelihood = weight * log_ratio
+    if holds_back:  # furniture's echoes last for metres, and flatter some wrong pose all that way
+        lead = log_likelihood[~confirmed] - log_likelihood[0]
+        log_likelihood[~confirmed] += np.minimum(share * (lead - model.lucky_lead) - lead, 0.0)
+    return relevance, log_likelihood

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mpc_localization.kernels import compiled
 from mpc_localization.arraytypes import FloatArray
 from mpc_localization.geometry import wrap_angle
+from mpc_localization.kernels import compiled
 from mpc_localization.localization.sensors.paths.expected import Expected
 
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mpc_localization.kernels import compiled
 from mpc_localization.arraytypes import FloatArray, IntArray
+from mpc_localization.kernels import compiled
 from mpc_localization.localization.sensors.paths.channel.sounding import AOA_AZ, AOD_AZ, Sounding
 
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mpc_localization.kernels import compiled
 from mpc_localization.arraytypes import FloatArray, IntArray
+from mpc_localization.kernels import compiled
 
 _MARGINS_DB = np.arange(-12.0, 25.0, 4.0)  # the knots of the curve
 _PRIOR = 0.01 + 0.89 / (1 + np.exp((5.0 - _MARGINS_DB) / 3.0))  # one in two at 6 dB

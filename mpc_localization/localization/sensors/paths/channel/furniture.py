@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mpc_localization.kernels import compiled
 from mpc_localization.arraytypes import BoolArray, FloatArray
+from mpc_localization.kernels import compiled
 
 
 @dataclass(frozen=True)

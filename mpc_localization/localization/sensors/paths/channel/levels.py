@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from mpc_localization.arraytypes import FloatArray
+from mpc_localization.kernels import compiled
 from mpc_localization.localization.sensors.paths.channel.sounding import (
     NEAREST_M,
     Sounding,
@@ -88,25 +89,38 @@ class Levels:
         probability: FloatArray,
     ) -> None:
         """From K rays' (K, M) gains less the expected ones, each pairing with its probability."""
-        weights, weighted = probability.sum(axis=1), probability * surprise_db
-        surprises, total = weighted.sum(axis=1), float(weights.sum())
-        off_axis = np.arccos(np.cos(bearing_rad))
-        features = np.ones((len(weights), len(self.terms)))
-        features[:, _WALL], features[:, _LEVEL] = bounces
-        nearness = 1 - np.abs(off_axis[:, None] - _KNOTS_RAD) / _KNOTS_RAD[1]
-        features[:, _PATTERN] = np.maximum(nearness, 0)
-        kept = 1 - 1 / _MEMORY
+        information, pull, squares = _normal_equations(
+            _KNOTS_RAD, *bounces, bearing_rad, surprise_db, probability
+        )
+        kept, total = 1 - 1 / _MEMORY, float(information[_COMMON, _COMMON])
         # One ray's surprises are much alike from step to step, so each counts for little.
         precision = 0.3 / self.scatter_db**2
-        information = precision * (features.T * weights) @ features
-        self._information = kept * self._information + information
-        self._pull = kept * self._pull + information @ self.terms + precision * surprises @ features
-        self._squares = kept * self._squares + float(np.vdot(weighted, surprise_db))
+        self._information = kept * self._information + precision * information
+        self._pull = kept * self._pull + precision * (information @ self.terms + pull)
+        self._squares = kept * self._squares + squares.item()
         self._count = kept * self._count + total
 
         seen = self._snapshots[anchor_id] = min(self._snapshots.get(anchor_id, 0) + 1, _MEMORY / 6)
-        self._power_db[anchor_id] += float(surprises.sum()) / (total + 1) / (seen + 1)
+        self._power_db[anchor_id] += float(pull[_COMMON]) / (total + 1) / (seen + 1)
         self._steps += 1
         if self._steps % _SOLVE_EVERY == 0:
             information = self._prior_information + self._information
             self.terms = np.linalg.solve(information, self._prior_pull + self._pull)
+
+
+@compiled
+def _normal_equations(
+    knots_rad: FloatArray,
+    wall_bounces: FloatArray,
+    level_bounces: FloatArray,
+    bearing_rad: FloatArray,
+    surprise_db: FloatArray,
+    probability: FloatArray,
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """The information on the terms, the surprises' pull on them, and the surprises' squares."""
+    nearness = 1 - np.abs(np.arccos(np.cos(bearing_rad))[:, None] - knots_rad) / knots_rad[1]
+    common = np.ones(len(bearing_rad))
+    features = np.column_stack([common, wall_bounces, level_bounces, np.maximum(nearness, 0)])
+    weighted = probability * surprise_db
+    information = (features.T * probability.sum(axis=1)) @ features
+    return information, weighted.sum(axis=1) @ features, np.array([np.vdot(weighted, surprise_db)])

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mpc_localization.kernels import compiled
 from mpc_localization.arraytypes import BoolArray, FloatArray
 from mpc_localization.geometry import RayTracer
+from mpc_localization.kernels import compiled
 from mpc_localization.localization.sensors.paths.channel.clutter import Clutter, angle_span
 from mpc_localization.localization.sensors.paths.channel.detection import DetectionProbability
 from mpc_localization.localization.sensors.paths.channel.furniture import MODEL as FURNITURE

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from mpc_localization.arraytypes import FloatArray
+from mpc_localization.arraytypes import BoolArray, FloatArray
+from mpc_localization.kernels import compiled
 from mpc_localization.localization.sensors.paths.channel.sounding import LENGTH, Sounding
 
 # Deviations by quantity: the length, then four angles.
@@ -13,7 +14,7 @@ _START_REPORTED = np.array([0.02, *[math.radians(1.0)] * 4])
 _LEAST = np.array([0.008, *[math.radians(0.2)] * 4])
 _MOST = np.array([0.3, *[math.radians(10.0)] * 4])
 _PRIOR_PAIRS, _MEMORY_PAIRS = 10.0, 300.0  # of a ray and a path
-_T_MEAN = 7 / 8  # of q / (1 + q / 7) for a squared error q under Student's t with 7 degrees
+_FREEDOM = 7.0  # of Student's t, as in association
 _GAP_STEP, _GAP_SHARE = 0.02, 0.1  # a running tenth percentile of the gaps
 
 
@@ -34,7 +35,7 @@ class Noise:
         """(D, M) of each measured value."""
         if self._extra is None:
             self._extra = (_START_REPORTED if sounding.variance.any() else _START_BARE) ** 2
-        return sounding.variance + self._extra[list(sounding.quantities), None]
+        return sounding.variance + self._extra.take(sounding.quantities)[:, None]
 
     def resolution_m(self, sounding: Sounding) -> float:
         """``c / bandwidth``; without a bandwidth, the spacing that few neighbours come under."""
@@ -55,10 +56,25 @@ class Noise:
         """A scoring step on (D, K, M) errors and variances, with (K, M) probabilities."""
         if self._extra is None:
             return
-        which = list(sounding.quantities)
-        extra, squared = self._extra[which], error * error / variance
-        weights = probability * ~sounding.missing[:, None] * (extra[:, None, None] / variance)
-        excess = (weights * (squared / (1 + squared / 7) - _T_MEAN)).sum(axis=(1, 2))
-        self._pairs = min(self._pairs + float(weights[0].sum()), _MEMORY_PAIRS)
+        which = np.array(sounding.quantities)
+        extra = self._extra[which]
+        pairs, excess = _surplus(extra, sounding.missing, error, variance, probability, _FREEDOM)
+        self._pairs = min(self._pairs + pairs, _MEMORY_PAIRS)
         extra = extra * np.exp(np.minimum(3 * excess / self._pairs, 1.0))
         self._extra[which] = np.minimum(np.maximum(extra, _LEAST[which] ** 2), _MOST[which] ** 2)
+
+
+@compiled
+def _surplus(
+    extra: FloatArray,
+    missing: BoolArray,
+    error: FloatArray,
+    variance: FloatArray,
+    probability: FloatArray,
+    freedom: float,
+) -> tuple[float, FloatArray]:
+    """How many pairs count, and by how much each quantity's tamed squares exceed their mean."""
+    squared = error * error / variance
+    weights = probability * ~missing[:, None] * (extra[:, None, None] / variance)
+    surplus = squared / (1 + squared / freedom) - freedom / (freedom + 1)
+    return float(weights[0].sum()), (weights * surplus).sum(axis=(1, 2))

@@ -1,6 +1,4 @@
-#include "../numerics.h"
-
-enum { LOSS, VARIANCE, OPEN };
+#include "walls.h"
 
 typedef struct {
   double evidence_share, memory_snapshots, least_open, most_exponent, least_log_share;

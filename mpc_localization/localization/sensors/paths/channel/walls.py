@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mpc_localization.kernels import compiled
-from mpc_localization.localization.sensors.paths.channel.detection import DetectionProbability
 from mpc_localization.arraytypes import FloatArray, IntArray
 from mpc_localization.geometry import Site
+from mpc_localization.kernels import compiled
+from mpc_localization.localization.sensors.paths.channel.detection import DetectionProbability
 from mpc_localization.localization.sensors.paths.channel.levels import BOUNCE_DB
 
 
