@@ -24,6 +24,7 @@ def flat():
     return Case.simulated(scenario("several_rooms", 30))
 
 
+@pytest.mark.twins
 def test_one_anchor_serves_several_rooms(flat):
     marks = mark(flat, flat.locate())
     assert not flat.site.wall_materials

@@ -139,7 +139,7 @@ class RayTable:
         row = self._rows[key] = len(self._rows) + 1
         if row == self.capacity:
             halves = zip(self._described, self._blank(row), strict=True)
-            self._described = _Described(*map(np.concatenate, halves))
+            self._described = _Described._make(np.concatenate(pair) for pair in halves)
         return row
 
     def _describe_blocked(self, anchor_id: int) -> int:

@@ -59,7 +59,7 @@ def are_stray(
     length_m: FloatArray, ray_m: FloatArray, is_due: BoolArray, apart_m: float
 ) -> BoolArray:
     """Which of M paths lie further than ``apart_m`` from all of K rays that are due."""
-    return (np.abs(length_m - ray_m[is_due, None]) > apart_m).all(axis=0)
+    return np.abs(length_m - ray_m[is_due, None]).min(axis=0, initial=np.inf) > apart_m
 
 
 @compiled

@@ -82,8 +82,16 @@ class Sounding(NamedTuple):
                 gain = gain - (gain[loudest] + spreading_db(paths.length_m[loudest]))
             gain = gain[order]
             strength = gain - (gain.min() - _WEAKEST_DB) if snr is None else snr[order]
-        levels = gain, strength, resolution_m, is_ranged
-        return cls(paths.time_s, paths.anchor, tuple(quantities), *columns, *levels)
+        return cls(
+            paths.time_s,
+            paths.anchor,
+            tuple(quantities),
+            *columns,
+            gain,
+            strength,
+            resolution_m,
+            is_ranged,
+        )
 
 
 @compiled
