@@ -27,15 +27,19 @@ class MeasurementCheck:
         self._anchors = {anchor.id for anchor in site.anchors}
 
     def __call__(self, measurement: Measurement, last_time_s: float | None) -> None:
-        kind, time_s = type(measurement).__name__, measurement.time_s
+        time_s = measurement.time_s
         if not math.isfinite(time_s):
-            raise InputError(f"{kind}: the stamp is {time_s}")
+            raise InputError(f"{type(measurement).__name__}: the stamp is {time_s}")
         if last_time_s is not None and time_s < last_time_s:
-            raise InputError(f"{kind} at {time_s:.3f} s comes after {last_time_s:.3f} s")
-        if isinstance(measurement, Range | Paths) and measurement.anchor not in self._anchors:
+            raise InputError(f"{_named(measurement)} comes after {last_time_s:.3f} s")
+        if isinstance(measurement, (Range, Paths)) and measurement.anchor not in self._anchors:
             self._site.anchor(measurement.anchor)  # raises, and lists the known ones
         if fault := fault_of(measurement):
-            raise InputError(f"{kind} at {time_s:.3f} s: {fault}")
+            raise InputError(f"{_named(measurement)}: {fault}")
+
+
+def _named(measurement: Measurement) -> str:
+    return f"{type(measurement).__name__} at {measurement.time_s:.3f} s"
 
 
 def fault_of(measurement: Measurement) -> str:
@@ -58,21 +62,24 @@ def fault_of(measurement: Measurement) -> str:
 
 
 def _pose_fault(pose: Pose) -> str:
-    finite = all(abs(value) < MAX_COORDINATE_M for value in pose)
+    (x, y, yaw), most = pose, MAX_COORDINATE_M
+    finite = abs(x) < most and abs(y) < most and abs(yaw) < most
     return "" if finite else f"the pose {tuple(pose)} is not finite or out of range"
 
 
 def _paths_fault(paths: Paths) -> str:
     if not len(paths):
         return ""
-    if not MIN_LENGTH_M < paths.length_m.min() <= paths.length_m.max() < MAX_LENGTH_M:
+    lengths_m = paths.length_m  # argmin is far quicker than min, and finds NaN too
+    shortest_m, longest_m = lengths_m.item(lengths_m.argmin()), lengths_m.item(lengths_m.argmax())
+    if not MIN_LENGTH_M < shortest_m <= longest_m < MAX_LENGTH_M:
         return "a length is not finite or out of range"
     if paths.bandwidth_hz is not None and not 0 < paths.bandwidth_hz < math.inf:
         return f"the bandwidth is {paths.bandwidth_hz} Hz"
     # NaN is allowed in the other columns: it marks a value that one path lacks.
     for name in ("gain_db", "snr_db", "aoa_az_rad", "aoa_el_rad", "aod_az_rad", "aod_el_rad"):
         column = getattr(paths, name)
-        if column is not None and (np.abs(column) > MAX_LEVEL_DB).any():
+        if column is not None and np.count_nonzero(np.abs(column) > MAX_LEVEL_DB):
             return f"{name} is infinite or out of range"
     return ""
 

@@ -25,11 +25,13 @@ class Easing:
 
     def pay(self, span_s: float) -> None:
         """Let time pass."""
-        self._owed *= math.exp(-span_s / _EASING_S)
+        if self._owed:
+            self._owed *= math.exp(-span_s / _EASING_S)
 
     def apply(self, pose: Pose, covariance: FloatArray) -> tuple[Pose, FloatArray]:
         """The pose and the (3, 3) covariance to give out."""
         if not self._owed:
             return pose, covariance
-        owed = np.array([self._owed.real, self._owed.imag, 0.0])
-        return Pose(*(pose + owed).tolist()), covariance + np.outer(owed, owed)
+        x, y = self._owed.real, self._owed.imag
+        widening = np.array([[x * x, x * y, 0.0], [x * y, y * y, 0.0], [0.0, 0.0, 0.0]])
+        return Pose(pose.x + x, pose.y + y, pose.yaw), covariance + widening

@@ -59,10 +59,7 @@ class _SourceTest:
     heard_s: float
     period_s: float = 0.0
     total: float = 0.0
-
-    @property
-    def live_until_s(self) -> float:
-        return self.heard_s + max(MODEL.live_s, MODEL.live_periods * self.period_s)
+    live_until_s: float = -math.inf
 
 
 class Monitor:
@@ -106,8 +103,7 @@ class Monitor:
 
     def warnings(self) -> list[str]:
         """Which sources contradict the pose."""
-        failed = [name for name, test in self._tests.items() if test.total > MODEL.failed_sum]
-        return [f"{name} contradicts the pose" for name in sorted(failed)]
+        return [f"{name} contradicts the pose" for name in sorted(self._rejecting())]
 
     def start(self, time_s: float, is_sharp: bool, lasts_s: float) -> None:
         """A pose has been given, which holds for a while by itself."""
@@ -124,11 +120,13 @@ class Monitor:
         self._updates_since_search += 1
         if evidence is None:
             return
-        test = self._tests.setdefault(evidence.source, _SourceTest(time_s))
+        if (test := self._tests.get(evidence.source)) is None:
+            test = self._tests[evidence.source] = _SourceTest(time_s)
         if time_s > test.heard_s:
             gap_s = time_s - test.heard_s
             test.period_s = min(gap_s, 2 * test.period_s or gap_s)
         test.heard_s = time_s
+        test.live_until_s = time_s + max(MODEL.live_s, MODEL.live_periods * test.period_s)
         if evidence.log_ratio is None:
             del self._tests[evidence.source]
         else:
@@ -138,8 +136,7 @@ class Monitor:
             if evidence.log_ratio > 0:
                 self._aided_until_s = max(self._aided_until_s, test.live_until_s, time_s + lasts_s)
         self._tests = {name: t for name, t in self._tests.items() if time_s <= t.live_until_s}
-        failed = sum(test.total > MODEL.failed_sum for test in self._tests.values())
-        self._failed = 2 * failed > len(self._tests) and not self.fits_well
+        self._failed = not self.fits_well and 2 * len(self._rejecting()) > len(self._tests)
 
     def is_aided(self, time_s: float) -> bool:
         """Whether a radio has borne the pose out of late."""
@@ -164,7 +161,7 @@ class Monitor:
         if self._updates_since_search < _UPDATES_TO_ANSWER:
             return False
         awaits_challenge = self._updates_since_search > best.age - _AGE_TO_CHALLENGE >= 0
-        if awaits_challenge and not best.confirmed and self._is_ripe:
+        if awaits_challenge and self._is_ripe:
             return True
         return time_s - self._searched_s >= self._pause_s
 
@@ -181,7 +178,7 @@ class Monitor:
     ) -> Integrity:
         """Move to the state that holds now. A pose that ``is_doubted`` is degraded at best."""
         was, self._best = self.state, best
-        self._is_ripe = self._stands_alone(best, resolution)
+        self._is_ripe = not best.confirmed and self._stands_alone(best, resolution)
         if not best.confirmed:
             # Growing vague in an outage is not yet being lost.
             drifting = was is not Integrity.LOST and not self.is_aided(time_s)
@@ -197,6 +194,9 @@ class Monitor:
             self._pause_s = MODEL.first_pause_s
             self.times_lost += self.state is Integrity.LOST
         return self.state
+
+    def _rejecting(self) -> list[str]:
+        return [name for name, test in self._tests.items() if test.total > MODEL.failed_sum]
 
     def _stands_alone(self, best: Summary, resolution: Resolution) -> bool:
         if resolution.is_coarse and resolution.sharp_m > Resolution.sharp_m:

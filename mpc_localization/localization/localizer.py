@@ -18,7 +18,7 @@ from mpc_localization.localization.motion.clearance import Clearance
 from mpc_localization.localization.motion.mounting import Mounting
 from mpc_localization.localization.motion.platform import Platform
 from mpc_localization.localization.seeding import Seeder
-from mpc_localization.localization.sensors.catalogue import SENSORS
+from mpc_localization.localization.sensors.catalogue import Sensors
 from mpc_localization.localization.sensors.interface import Context, Sensor
 from mpc_localization.localization.settings import LocalizerSettings
 from mpc_localization.recording import Measurement
@@ -50,18 +50,16 @@ class MixtureLocalizer:
             settings.localizer.motion, settings.field_of_view_deg < 360, mounting
         )
         context = Context(site, settings, self._tracer, mounting, self._parameters, self._platform)
-        self._sensors = {kind.measures: kind(context) for kind in SENSORS if kind.suits(site)}
-        self._radios = [sensor for sensor in self._sensors.values() if sensor.is_radio]
-        self._seeder = Seeder(context, list(self._sensors.values()))
+        self._hypotheses = Hypotheses.none(MOTION_SIZE, self._parameters.first_memory)
+        self._sensors = Sensors(context, self._hypotheses)
+        self._seeder = Seeder(context, self._sensors.made)
         self._population, self._easing = Population(), Easing()
         self._clearance = Clearance(site.walls)
-        self._hypotheses = Hypotheses.none(MOTION_SIZE, self._parameters.first_memory)
         self._start: tuple[Pose, FloatArray] | None = None
         self._summary: Summary | None = None
         self._challenges = 0  # searches that found a rival
         self._time_s: float | None = None
         self._radio_s: float | None = None
-        self._follow_radios(-math.inf)
 
     def set_pose(self, pose: Pose, covariance: FloatArray | None = None) -> None:
         """Start from ``pose`` at the next measurement; a missing or zero covariance is widened."""
@@ -70,26 +68,26 @@ class MixtureLocalizer:
     def update(self, measurement: Measurement) -> PoseEstimate | None:
         """The pose at the measurement's stamp, or ``None`` before the first fix."""
         self._check(measurement, self._time_s)
-        time_s = measurement.time_s
+        time_s, sensors = measurement.time_s, self._sensors
         span_s, self._time_s = (0.0 if self._time_s is None else time_s - self._time_s), time_s
         self._platform.advance(self._hypotheses, measurement, span_s)
         self._easing.pay(span_s)
         if self._start is not None:
             self._start_at(*self._start, time_s)
-        sensor = self._sensors.get(type(measurement))
+        sensor = sensors.of(type(measurement), self._hypotheses)
         observation = None if sensor is None else sensor.observe(measurement, self._hypotheses)
-        self._follow_radios(time_s)
+        sensors.follow(time_s)
         if sensor is not None and observation is not None:
             (self._use_radio if sensor.is_radio else self._use_aid)(sensor, observation, time_s)
-        if not len(self._hypotheses):
+        if not len(self._hypotheses.mean):
             return None
-        self._clearance.correct(self._hypotheses, self._platform, self._resolution.is_coarse)
+        self._clearance.correct(self._hypotheses, self._platform, sensors.resolution.is_coarse)
         return self._conclude(time_s)
 
     def turn_back(self) -> None:
         """Expect the measurements again in reverse, as if the platform retraced its way."""
         self._platform.turn_back(self._hypotheses)
-        for sensor in self._sensors.values():
+        for sensor in self._sensors.made:
             sensor.turn_back(self._hypotheses)
 
     def status(self) -> Status:
@@ -102,12 +100,12 @@ class MixtureLocalizer:
             **self._platform.describe(hypotheses, bool(self._site.anchors)),
         }
         warnings, errors = self._platform.warnings(hypotheses), []
-        for sensor in self._sensors.values():
+        for sensor in self._sensors.made:
             report = sensor.report(hypotheses, time_s)
             values |= report.values
             warnings += report.warnings
             errors += report.errors
-        if time_s is None or monitor.is_aided(time_s) or self._finest.resolution.is_coarse:
+        if time_s is None or monitor.is_aided(time_s) or self._sensors.is_coarse:
             warnings += monitor.warnings()
         else:
             warnings.append("no anchor gives usable paths or ranges")
@@ -117,32 +115,23 @@ class MixtureLocalizer:
 
     def views(self) -> list[AnchorView]:
         """The last association for each anchor that was heard of late."""
-        return [view for sensor in self._radios for view in sensor.views(self._time_s)]
-
-    def _follow_radios(self, time_s: float) -> None:
-        """The finest radio ever heard says what is sharp, and the finest live one the rest."""
-        heard = [radio for radio in self._radios if radio.heard_s > -math.inf] or self._radios
-        live = [radio for radio in heard if time_s <= radio.heard_s + radio.lasts_s] or heard
-        self._finest, self._resolution = heard[0], live[0].resolution
-        if live[0] is not heard[0]:
-            self._resolution = dataclasses.replace(
-                self._resolution, sharp_m=heard[0].resolution.sharp_m
-            )
-        self._platform.is_unchecked = self._resolution.is_coarse
+        return [view for sensor in self._sensors.radios for view in sensor.views(self._time_s)]
 
     def _start_at(self, pose: Pose, covariance: FloatArray, time_s: float) -> None:
         """Take the user's word for the pose; a vague one only guides the search."""
         hypotheses = self._hypotheses = self._seeder.given(self._hypotheses, pose, covariance)
-        is_sharp = bool(major_axes(hypotheses.covariance)[0][0] <= self._resolution.vague_m**2)
+        is_sharp = bool(
+            major_axes(hypotheses.covariance)[0][0] <= self._sensors.resolution.vague_m**2
+        )
         if is_sharp:
             hypotheses.confirmed[:], hypotheses.age[:] = True, math.inf
         self._clearance.start_at(pose)
-        self._monitor.start(time_s, is_sharp, self._finest.lasts_s)
+        self._monitor.start(time_s, is_sharp, self._sensors.lasts_s)
         self._start, self._easing = None, Easing()
 
     def _use_radio(self, sensor: Sensor, observation: object, time_s: float) -> None:
         """Split, search if need be, update and weigh each hypothesis, and thin them out."""
-        hypotheses, monitor, resolution = self._hypotheses, self._monitor, self._resolution
+        hypotheses, monitor, resolution = self._hypotheses, self._monitor, self._sensors.resolution
         span_s, self._radio_s = (0.0 if self._radio_s is None else time_s - self._radio_s), time_s
         is_leading = resolution.is_coarse == sensor.resolution.is_coarse
         eases = is_leading and resolution.is_coarse and self._platform.odometry.is_live(time_s)
@@ -159,7 +148,7 @@ class MixtureLocalizer:
             hypotheses, observation, bool(hypotheses.confirmed[0]) and monitor.fits_well
         )
         hypotheses.log_weight += fit.log_likelihood
-        is_finest = sensor.resolution.is_coarse == self._finest.resolution.is_coarse
+        is_finest = sensor.resolution.is_coarse == self._sensors.is_coarse
         monitor.count(time_s, fit.evidence if is_finest else None, sensor.lasts_s)
         self._population.thin(hypotheses, span_s, fit.relevance, resolution)
         if before is not None:
@@ -173,40 +162,42 @@ class MixtureLocalizer:
             hypotheses.rank()
 
     def _search(self, time_s: float) -> None:
-        hypotheses, monitor = self._hypotheses, self._monitor
-        if models := [m for radio in self._radios if (m := radio.place_model(hypotheses, time_s))]:
-            seeds = self._seeder.search(hypotheses, models, monitor, self._resolution)
-            for radio in self._radios if len(hypotheses) else ():
+        hypotheses, monitor, radios = self._hypotheses, self._monitor, self._sensors.radios
+        if models := [
+            model for radio in radios if (model := radio.place_model(hypotheses, time_s))
+        ]:
+            seeds = self._seeder.search(hypotheses, models, monitor, self._sensors.resolution)
+            newcomers = [seeds] if seeds else []
+            for radio in radios if len(hypotheses) else ():
                 if rivals := radio.rivals(hypotheses, time_s):
                     rivals.log_weight += monitor.log_odds_elsewhere * hypotheses.confirmed[0]
-                    seeds.extend(rivals)
-            self._challenges += bool(len(hypotheses) and len(seeds))
-            self._population.admit(hypotheses, seeds)
+                    newcomers.append(rivals)
+            self._challenges += bool(len(hypotheses) and newcomers)
+            for group in newcomers:
+                self._population.admit(hypotheses, group)
             monitor.note_search(time_s)
 
     def _summarise(self) -> Summary:
-        return summarise(self._hypotheses, self._resolution, self._platform.has_yaw)
+        return summarise(self._hypotheses, self._sensors.resolution, self._platform.has_yaw)
 
     def _conclude(self, time_s: float) -> PoseEstimate:
-        hypotheses, monitor, resolution = self._hypotheses, self._monitor, self._resolution
+        hypotheses, monitor, resolution = self._hypotheses, self._monitor, self._sensors.resolution
         best = self._summary = self._summarise()
         if best.confirmed and monitor.withdraws(best, resolution):
             hypotheses.confirmed[:] = False
-            for sensor in self._sensors.values():
+            for sensor in self._sensors.made:
                 sensor.forget_pose(was_given=False)
         elif not best.confirmed and monitor.confirms(best, resolution):
-            is_conclusive = not self._finest.is_inconclusive(time_s)
+            is_conclusive = not self._sensors.is_inconclusive(time_s)
             hypotheses.confirmed[:] = same_pose(hypotheses, resolution) & is_conclusive
-        is_doubted = any(
-            radio.doubts(time_s)
-            for radio in self._radios
-            if radio.resolution.is_coarse == self._finest.resolution.is_coarse
-        )
-        is_doubted |= self._platform.is_contradicted(hypotheses)
+        is_doubted = self._sensors.doubt(time_s) or self._platform.is_contradicted(hypotheses)
         integrity = monitor.judge(time_s, best, resolution, is_doubted)
-        pose, covariance = self._mounting.to_base(*self._easing.apply(best.pose, best.covariance))
-        alternatives = tuple(
-            (self._mounting.to_base(rival, covariance)[0], share)
-            for rival, share in best.alternatives
-        )
+        pose, covariance = self._easing.apply(best.pose, best.covariance)
+        to_base, alternatives = self._mounting.to_base, best.alternatives
+        if self._mounting.arm_m:
+            pose, covariance = to_base(pose, covariance)
+        if alternatives:
+            alternatives = tuple(
+                (to_base(one, covariance)[0], share) for one, share in alternatives
+            )
         return PoseEstimate(time_s, pose, covariance, integrity, alternatives)

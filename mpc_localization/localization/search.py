@@ -9,6 +9,7 @@ import numpy as np
 
 from mpc_localization.arraytypes import FloatArray, IntArray
 from mpc_localization.geometry import Site
+from mpc_localization.kernels import compiled
 from mpc_localization.localization.filter.hypotheses import Hypotheses
 
 PlaceScore = Callable[[FloatArray, float], FloatArray]
@@ -19,7 +20,7 @@ _FINEST_M = 0.05
 _DEPTH = 12.0  # of the log likelihood under the best place's, beyond which a place is left out
 _PLAUSIBLE = 4.0  # the same, for the ground that the places must cover between them
 _WALL_MARGIN_M = 0.5
-_GOLDEN = np.array([0.7548776662, 0.5698402910])  # shifts each grid into the gaps of the last ones
+_GOLDEN = 0.7548776662, 0.5698402910  # shifts each grid into the gaps of the last ones
 
 
 class PlaceModel(abc.ABC):
@@ -66,29 +67,27 @@ class Places:
 
 def find_places(model: PlaceModel, score: PlaceScore, turn: int, effort: float) -> Places:
     """A grid, refined about its best points. Each ``turn`` uses another grid."""
-
-    def ranked(points: FloatArray) -> tuple[FloatArray, FloatArray]:
-        scores = score(points, cell_m)
-        order = np.argsort(-scores, kind="stable")
-        return points[order], scores[order]
-
-    (low, high), spacing_m = model.box, model.spacing_m
-    cell_m = max(math.sqrt(np.prod(high - low) / (effort * _GRID_POINTS)), _FINEST_M)
-    first = low + cell_m * ((turn * _GOLDEN) % 1 - 0.5)
-    axes = (np.arange(first[axis], high[axis] + cell_m, cell_m) for axis in range(2))
-    points, scores = ranked(_grid(*axes))
+    ((left, bottom), (right, top)), spacing_m = model.box.tolist(), model.spacing_m
+    cell_m = max(math.sqrt((right - left) * (top - bottom) / (effort * _GRID_POINTS)), _FINEST_M)
+    shift_x, shift_y = (cell_m * ((turn * step) % 1 - 0.5) for step in _GOLDEN)
+    points = _grid(
+        np.arange(left + shift_x, right + cell_m, cell_m),
+        np.arange(bottom + shift_y, top + cell_m, cell_m),
+    )
+    scores = score(points, cell_m)
     if model.is_conclusive:
-        plausible = np.count_nonzero(scores > scores[0] - _PLAUSIBLE)
+        plausible = np.count_nonzero(scores > scores[scores.argmax()] - _PLAUSIBLE)
         spacing_m = max(spacing_m, cell_m * math.sqrt(plausible / model.count))
     for _ in range(_MOST_PASSES):
         if cell_m < max(spacing_m / 3, 2 * _FINEST_M):
             break
         cell_m /= _SUBDIVISION
         steps = cell_m * (np.arange(_SUBDIVISION) - (_SUBDIVISION - 1) / 2)
-        finer = points[: int(effort * _REFINED_POINTS), None] + _grid(steps, steps)
-        points, scores = ranked(finer.reshape(-1, 2))
-    peaks = _peaks(points, scores, spacing_m, model.count)
-    return Places(points[peaks], scores[peaks], cell_m, spacing_m)
+        best = _best_rows(scores, int(effort * _REFINED_POINTS))
+        points = (points[best, None] + _grid(steps, steps)).reshape(-1, 2)
+        scores = score(points, cell_m)
+    count, peaks = _peaks(points, scores, _DEPTH, spacing_m, model.count)
+    return Places(points.take(peaks[:count], 0), scores[peaks[:count]], cell_m, spacing_m)
 
 
 def box_in_reach(site: Site, reaches: Iterable[tuple[float, int]]) -> FloatArray:
@@ -96,16 +95,16 @@ def box_in_reach(site: Site, reaches: Iterable[tuple[float, int]]) -> FloatArray
 
     No path is shorter than the distance to its anchor, so the cost does not grow with the site.
     """
-    boxes = [
-        np.add(site.anchor(anchor_id).position[:2], max(reach_m, 0.5) * np.array([[-1], [1]]))
-        for reach_m, anchor_id in sorted(reaches)
-    ]
-    low, high = boxes[0]
-    for box in (*walled_box(site), *boxes[1:]):
-        inner_low, inner_high = np.maximum(low, box[0]), np.minimum(high, box[1])
-        if (inner_high - inner_low).min() > 0.5:  # else one of them is wrong
-            low, high = inner_low, inner_high
-    return np.array([low, high])
+    boxes = []
+    for reach_m, anchor_id in sorted(reaches):
+        (x, y, _), half_m = site.anchor(anchor_id).position, max(reach_m, 0.5)
+        boxes.append([x - half_m, y - half_m, x + half_m, y + half_m])
+    box = boxes[0]
+    for other in (*(walled.ravel().tolist() for walled in walled_box(site)), *boxes[1:]):
+        inner = [*map(max, box[:2], other[:2]), *map(min, box[2:], other[2:])]
+        if min(inner[2] - inner[0], inner[3] - inner[1]) > 0.5:  # else one of them is wrong
+            box = inner
+    return np.array(box, float).reshape(2, 2)
 
 
 def walled_box(site: Site) -> list[FloatArray]:
@@ -118,15 +117,27 @@ def walled_box(site: Site) -> list[FloatArray]:
     return [box] if ((anchors > box[0]) & (anchors < box[1])).all() else []
 
 
+@compiled
 def _grid(xs: FloatArray, ys: FloatArray) -> FloatArray:
     return np.stack(np.meshgrid(xs, ys), axis=-1).reshape(-1, 2)
 
 
-def _peaks(points: FloatArray, scores: FloatArray, spacing_m: float, count: int) -> IntArray:
-    left = np.flatnonzero(scores >= scores[0] - _DEPTH)
-    places = points[:, 0] + 1j * points[:, 1]
-    peaks: list[int] = []
-    while len(left) and len(peaks) < count:
-        peaks.append(left[0])
-        left = left[np.abs(places[left] - places[left[0]]) > spacing_m]
-    return np.array(peaks)
+def _best_rows(scores: FloatArray, count: int) -> IntArray:
+    """The start of a stable sort from the best down, without sorting the rest."""
+    costs, last = -scores, min(count, len(scores)) - 1
+    rows = np.flatnonzero(~(costs > np.partition(costs, last)[last]))
+    return rows[np.argsort(costs[rows], kind="stable")[:count]]
+
+
+@compiled
+def _peaks(
+    points: FloatArray, scores: FloatArray, depth: float, spacing_m: float, most: int
+) -> tuple[int, IntArray]:
+    """How many points are the best within their spacing, and (most,) rows that begin with those."""
+    left = np.flatnonzero(scores >= np.fmax.reduce(scores) - depth)
+    count, peaks = 0, np.zeros(most, np.int64)
+    while len(left) and count < most:
+        peaks[count] = peak = left[scores[left].argmax()]
+        x, y = (points[left] - points[peak]).T
+        count, left = count + 1, left[x**2 + y**2 > spacing_m**2]
+    return count, peaks

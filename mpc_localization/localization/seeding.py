@@ -40,8 +40,8 @@ class Seeder:
         models: Sequence[PlaceModel],
         monitor: Monitor,
         resolution: Resolution,
-    ) -> Hypotheses:
-        """Rivals at the best places of the first model. The others are a prior on the place."""
+    ) -> Hypotheses | None:
+        """Any rivals at the best places of the first model. The others are a prior on the place."""
         lead, *others = models
         log_prior = _PlacePrior(
             hypotheses, others, monitor.log_odds_elsewhere, lead.is_conclusive, resolution
@@ -54,15 +54,18 @@ class Seeder:
         places = find_places(lead, score, monitor.searches + 1, effort)
         priors = log_prior(places.points, places.cell_m)
         fits = places.scores - priors
-        is_rival, own_fit = np.ones(len(fits), bool), fits.max()
         if len(hypotheses):
             cell_m = places.cell_m if lead.is_conclusive else places.spacing_m / 3
             own_fit = lead.score(hypotheses.mean[:1, :2], cell_m)[0]
             margin = lead.margins[2 if monitor.is_calm else int(hypotheses.confirmed[0])]
-            is_rival = (fits > lead.floor) & (fits > own_fit + margin)
-            if monitor.is_calm:
+            is_rival = fits > max(lead.floor, own_fit + margin)
+            if monitor.is_calm and np.count_nonzero(is_rival):
                 apart_m = np.linalg.norm(places.points[:, None] - hypotheses.mean[:, :2], axis=2)
                 is_rival &= apart_m.min(axis=1) > places.spacing_m
+        else:
+            is_rival, own_fit = np.ones(len(fits), bool), fits.max()
+        if not np.count_nonzero(is_rival):
+            return None
 
         variance = (places.spacing_m / 2) ** 2
         poses = np.column_stack([places.points, np.zeros(len(fits))])[is_rival]

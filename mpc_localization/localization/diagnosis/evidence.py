@@ -19,8 +19,8 @@ def covers(fit: Fit, samples: Samples) -> bool:
     """Whether the fit accounts for most ranges, also among those of each anchor that it blames."""
     inlier = np.abs(fit.error_m) < TUNING.inlier_sigmas * fit.sigma_m
     blamed = [k for k, anchor in enumerate(samples.anchors) if anchor in fit.explanation.anchors]
-    shares = [inlier.mean(), *(inlier[samples.link == k].mean() for k in blamed)]
-    return bool(min(shares) >= TUNING.least_inliers)
+    groups = [inlier, *(inlier[samples.link == k] for k in blamed)]
+    return all(np.count_nonzero(group) / len(group) >= TUNING.least_inliers for group in groups)
 
 
 def _competes(fit: Fit) -> bool:
@@ -133,11 +133,10 @@ class Evidence:
             distance_m = np.abs(fit.places[first, None] - (x + 1j * y))
             change_m = np.abs(distance_m[:, None] - distance_m).max(-1)
             apart = change_m > max(TUNING.cell_m, TUNING.place_sigmas * fit.sigma_m)
-        kept: list[int] = []
-        for index, row in enumerate(apart):
-            if row[kept].all():
-                kept.append(index)
-        return len(kept)
+        count, is_new = 0, np.ones(len(apart), bool)
+        while is_new[index := is_new.argmax()]:
+            count, is_new = count + 1, is_new & apart[index]
+        return count
 
     def _congruent(self, first: Explanation, second: Explanation, handed: bool) -> bool:
         """Whether a rotation, or unless ``handed`` a reflection, takes one layout to the other."""

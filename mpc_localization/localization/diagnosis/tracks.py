@@ -8,8 +8,12 @@ from typing import Protocol
 import numpy as np
 
 from mpc_localization.arraytypes import ComplexArray, FloatArray
+from mpc_localization.kernels import compiled
 from mpc_localization.localization.diagnosis.tuning import TUNING
 from mpc_localization.localization.diagnosis.window import Samples
+
+_SEED_TURNS = np.exp(2j * np.pi * np.arange(TUNING.seed_yaws) / TUNING.seed_yaws)
+_EPSILON = float(np.finfo(float).eps)
 
 
 class Track(Protocol):
@@ -33,8 +37,16 @@ class Track(Protocol):
 
 def ramps(along: FloatArray, count: int) -> FloatArray:
     """(N, count) functions that rise from 0 to 1 in turn, over equal parts of ``along``."""
-    share = (along - along.min()) / max(np.ptp(along), np.finfo(float).eps)
-    return np.clip(share[:, None] * count - np.arange(count), 0, 1)
+    low = along.min()
+    share = (along - low) / max(along.max() - low, _EPSILON)
+    return np.minimum(np.maximum(share[:, None] * count - np.arange(count), 0.0), 1.0)
+
+
+def _changes(values: np.ndarray) -> np.ndarray:
+    """From the one before, along the last axis; the first is zero."""
+    changes = np.zeros(values.shape, values.dtype)
+    changes[..., 1:] = values[..., 1:] - values[..., :-1]
+    return changes
 
 
 class OdometryTrack:
@@ -46,9 +58,9 @@ class OdometryTrack:
     absorbed = 3
 
     def __init__(self, place: ComplexArray, yaw_rad: FloatArray) -> None:
-        self._steps = np.diff(place, prepend=place[0])
+        self._steps = _changes(place)
         travel_m = np.cumsum(np.abs(self._steps))
-        turned_rad = np.cumsum(np.abs(np.diff(yaw_rad, prepend=yaw_rad[0])))
+        turned_rad = np.cumsum(np.abs(_changes(yaw_rad)))
         variance = TUNING.yaw_walk_rad_per_root_m**2 * travel_m
         variance += TUNING.yaw_walk_rad_per_root_rad**2 * turned_rad
         walk = ramps(variance, TUNING.yaw_knots) * np.sqrt(variance[-1] / TUNING.yaw_knots)
@@ -64,45 +76,63 @@ class OdometryTrack:
         self._shapes = shapes - shapes.mean(1, keepdims=True)
 
     def places(self, unknowns: FloatArray) -> tuple[ComplexArray, ComplexArray]:
-        steps = self._steps * np.exp(1j * (unknowns[:, 3:] @ self._yaw_basis.T))
-        scale = 1 + unknowns[:, 2:3]
-        slopes = np.empty((*steps.shape, len(self.precision)), complex)
-        slopes[..., 2] = steps
-        slopes[..., 3:] = (1j * scale * steps)[..., None] * self._yaw_basis
-        np.cumsum(slopes[..., 2:], axis=1, out=slopes[..., 2:])
-        slopes[..., 2:] -= slopes[:, steps.shape[1] // 2, None, 2:]
-        slopes[..., :2] = 1, 1j
-        places = scale * slopes[..., 2] + (unknowns[:, :2] @ np.array([1, 1j]))[:, None]
-        return np.asarray(places, complex), slopes
+        return _bend(self._steps, self._yaw_basis, unknowns)
 
     def guess(self, beacons: ComplexArray, flat_m: FloatArray, used: FloatArray) -> ComplexArray:
-        # For each yaw the shift t solves |t|² - 2 t·b = r² - |b|², which is linear about the mean.
-        turns = np.exp(2j * np.pi * np.arange(TUNING.seed_yaws) / TUNING.seed_yaws)
-        shapes = np.vstack([turn * self._shapes for turn in turns])
-        share = (used / used.sum(1, keepdims=True))[:, None]
-        seen = beacons[:, None] - shapes
-        centre = (share * seen).sum(-1, keepdims=True)
-        seen -= centre
-        squared = seen.real**2 + seen.imag**2
-        pull = (share * (squared - flat_m[:, None] ** 2) * seen).sum(-1, keepdims=True)
-        spread = (share * squared).sum(-1, keepdims=True) + TUNING.least_noise_m**2
-        skew = (share * seen**2).sum(-1, keepdims=True)
-        shift = (spread * pull - skew * pull.conj()) / (spread**2 - np.abs(skew) ** 2)
-        misfit = (share * np.abs(np.abs(seen - shift) - flat_m[:, None])).sum(-1)
-        best = misfit.argmin(1)
-        return (centre + shift)[np.arange(len(best)), best] + shapes[best]
+        shapes = (_SEED_TURNS[:, None, None] * self._shapes).reshape(-1, len(self._steps))
+        shares = used / used.sum(1, keepdims=True)
+        return _place_rigidly(shapes, beacons, flat_m, shares, TUNING.least_noise_m)
 
     def through(self, places: ComplexArray) -> FloatArray:
         # Regress the angle from each step of the odometry to the same step of the places.
-        turns = np.diff(places, prepend=places[:, :1]) * self._steps.conj()
+        turns = _changes(places) * self._steps.conj()
         mean_rad = np.angle(turns.sum(1, keepdims=True))
         weighted = self._yaw_basis.T * np.abs(self._steps) / TUNING.yaw_walk_rad_per_root_m**2
-        normal = weighted @ self._yaw_basis + np.diag(self.precision[3:] + np.finfo(float).eps)
+        normal = weighted @ self._yaw_basis + np.diag(self.precision[3:] + _EPSILON)
         bends = np.linalg.solve(normal, weighted @ np.angle(turns * np.exp(-1j * mean_rad)).T)
         middle = places[:, places.shape[1] // 2]
         unknowns = np.column_stack([middle.real, middle.imag, np.zeros(len(places)), bends.T])
         unknowns[:, 3:4] += mean_rad
         return unknowns
+
+
+@compiled
+def _bend(
+    steps: ComplexArray, yaw_basis: FloatArray, unknowns: FloatArray
+) -> tuple[ComplexArray, ComplexArray]:
+    steps = steps * np.exp(1j * (unknowns[:, 3:] @ yaw_basis.T))
+    scale = 1 + unknowns[:, 2:3]
+    slopes = np.empty((*steps.shape, unknowns.shape[1]), complex)
+    slopes[..., 2] = steps
+    slopes[..., 3:] = (1j * scale * steps)[..., None] * yaw_basis
+    np.cumsum(slopes[..., 2:], axis=1, out=slopes[..., 2:])
+    slopes[..., 2:] -= slopes[:, steps.shape[1] // 2, None, 2:]
+    slopes[..., :2] = 1, 1j
+    places = scale * slopes[..., 2] + (unknowns[:, :2] @ np.array([1, 1j]))[:, None]
+    return np.asarray(places, complex), slopes
+
+
+@compiled
+def _place_rigidly(
+    shapes: ComplexArray,
+    beacons: ComplexArray,
+    flat_m: FloatArray,
+    shares: FloatArray,
+    least_m: float,
+) -> ComplexArray:
+    """For each candidate, the one of (S, N) shapes that fits best once it is shifted."""
+    # For each shape the shift t solves |t|² - 2 t·b = r² - |b|², which is linear about the mean.
+    share, seen = shares[:, None], beacons[:, None] - shapes
+    centre = (share * seen).sum(-1, keepdims=True)
+    seen -= centre
+    squared = seen.real**2 + seen.imag**2
+    pull = (share * (squared - flat_m[:, None] ** 2) * seen).sum(-1, keepdims=True)
+    spread = (share * squared).sum(-1, keepdims=True) + least_m**2
+    skew = (share * seen**2).sum(-1, keepdims=True)
+    shift = (spread * pull - skew * pull.conj()) / (spread**2 - np.abs(skew) ** 2)
+    misfit = (share * np.abs(np.abs(seen - shift) - flat_m[:, None])).sum(-1)
+    best = misfit.argmin(1)
+    return (centre + shift)[np.arange(len(best)), best] + shapes[best]
 
 
 class FreeTrack:

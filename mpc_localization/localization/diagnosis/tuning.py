@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from mpc_localization.localization.distributions import student_peak
+
 
 @dataclass(frozen=True)
 class Tuning:
@@ -26,6 +28,7 @@ class Tuning:
     range_scale: float = 0.04  # clocks and air give up to 8%
     least_noise_m: float = 0.02  # no radio repeats better from place to place
     tail_dof: float = 5.0  # Student's t of clear links
+    mad_to_sigma: float = 1.4826  # of a normal variable
     blocked_share: float = 0.15  # prior share of ranges that read long
     blocked_m: float = 5.0  # their typical excess
     wild_share: float = 0.005  # prior share of ranges that read short
@@ -53,6 +56,8 @@ class Tuning:
     rigid_rad: float = 0.8  # where drift may turn a track by more, they are bent both ways too
     seed_bearings: int = 48  # of a fix, seen from the nearest anchor
     iterations: int = 16  # Gauss-Newton steps at most
+    damping: float = 1e-2  # keeps a step finite along directions that the ranges do not see
+    tiny_m: float = 1e-6  # added to a distance, so that it has a direction
     annealing: float = 0.7  # the weights start as wide as the residuals, and narrow by this a step
     converged_sigmas: float = 0.2  # it stops when no residual changes by more
     batch: int = 8  # fits in one call of hear(), which bounds its delay
@@ -108,6 +113,11 @@ class Tuning:
     unit_nats: float = 4.5  # one place must do, and four anchors give feet about 6
     unit_first_bursts: int = 12  # all are tested
     unit_ranges: int = 256  # between later tests, as units seldom change
+
+    @property
+    def tail_peak(self) -> float:
+        """The density of a clear link's normalised error at zero."""
+        return student_peak(self.tail_dof)
 
 
 TUNING = Tuning()

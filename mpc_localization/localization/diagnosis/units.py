@@ -1,7 +1,7 @@
 """Tells the unit of the ranges from single bursts, so that the robot need not move."""
 
 import statistics
-from collections import deque
+from collections import defaultdict, deque
 
 import numpy as np
 
@@ -31,7 +31,9 @@ class UnitTest:
         self.in_doubt = False  # another unit leads, if not yet by enough
         self._height_m, self._bounds = height_m, site.bounds()
         self._names: list[str] = []
-        self._recent: dict[Anchor, deque[tuple[float, float]]] = {}
+        self._recent: dict[Anchor, deque[tuple[float, float]]] = defaultdict(
+            lambda: deque(maxlen=_MEDIAN_OF)
+        )
         self._burst: set[int] = set()
         self._tests = self._since_test = 0
         self._place: dict[Anchor, float] = {}
@@ -45,8 +47,6 @@ class UnitTest:
             if self._tests < TUNING.unit_first_bursts or self._since_test >= TUNING.unit_ranges:
                 self._test()
         self._burst.add(anchor.id)
-        if anchor not in self._recent:
-            self._recent[anchor] = deque(maxlen=_MEDIAN_OF)
         self._recent[anchor].append((time_s, reading))
 
     def _steady_readings(self) -> dict[Anchor, float]:

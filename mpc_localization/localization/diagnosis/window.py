@@ -1,5 +1,6 @@
 """The recent ranges, thinned so that each sample says something new."""
 
+import itertools
 import math
 import statistics
 from collections import Counter, deque
@@ -54,7 +55,7 @@ class Window:
         self._open: dict[int, list[_Sample]] = {}
         self._opened: _Sample | None = None
         self._yaw = 0.0
-        self._parked_cells = 0
+        self._parked_cells = self._counted = 0
 
     def add(self, time_s: float, anchor: int, range_m: float, pose: Pose | None) -> None:
         """Take a range; ``pose`` is given if and only if the window is ``with_odometry``."""
@@ -73,19 +74,26 @@ class Window:
 
     def samples(self) -> Samples | None:
         """The ranges of the most heard anchors; ``None`` if they are too few to test."""
-        counts = Counter(sample.anchor for _, cell in self._cells for sample in cell)
+        cells = [cell for _, cell in self._cells]
+        counts = Counter([sample.anchor for cell in cells for sample in cell])
         common = counts.most_common(TUNING.window_anchors)
-        anchors = sorted(anchor for anchor, count in common if count >= TUNING.least_places)
-        cells = [[s for s in cell if s.anchor in anchors] for _, cell in self._cells]
-        cells = [cell for cell in cells if len(cell) >= (1 if self.with_odometry else FIX_ANCHORS)]
-        rows = [(*sample, index) for index, cell in enumerate(cells) for sample in cell]
-        heard = sorted({sample.anchor for cell in cells for sample in cell})
+        heard = {anchor for anchor, count in common if count >= TUNING.least_places}
+        if len(heard) < len(counts):
+            cells = [[sample for sample in cell if sample.anchor in heard] for cell in cells]
+            cells = [
+                cell for cell in cells if len(cell) >= (1 if self.with_odometry else FIX_ANCHORS)
+            ]
+            heard = {sample.anchor for cell in cells for sample in cell}
+        flat = itertools.chain.from_iterable
+        rows = np.fromiter(flat(flat(cells)), float).reshape(-1, len(_Sample._fields))
         if len(heard) < 3 or len(rows) < TUNING.least_samples:
             return None
-        time_s, _, range_m, x, y, yaw, cell = np.array(rows, float).T
-        link = np.array([heard.index(int(row[1])) for row in rows])
+        time_s, anchor, range_m, x, y, yaw = rows.T.copy()
+        anchors, cell = tuple(sorted(heard)), np.arange(len(cells)).repeat(list(map(len, cells)))
         place = x + 1j * y if self.with_odometry else None
-        return Samples(tuple(heard), link, cell.astype(int), time_s, range_m, place, yaw)
+        return Samples(
+            anchors, np.asarray(np.searchsorted(anchors, anchor)), cell, time_s, range_m, place, yaw
+        )
 
     def _end_cell(self, sample: _Sample) -> None:
         if self._opened is None:
@@ -93,11 +101,12 @@ class Window:
         step_m = math.hypot(sample.x - self._opened.x, sample.y - self._opened.y)
         if step_m < TUNING.cell_m and sample.time_s - self._opened.time_s < TUNING.cell_s:
             return
-        cell = sorted(_average(readings) for readings in self._open.values())
+        cell = sorted(map(_average, self._open.values()))
         self._open = {}
         self._keep(cell, step_m)
         if step_m > TUNING.gap_m:
             self._cells.clear()
+            self._counted = 0
 
     def _end_burst(self, sample: _Sample) -> None:
         if self._opened is None:
@@ -121,19 +130,25 @@ class Window:
         self.travel_m += step_m
         self.added += len(cell)
         if self._parked_cells >= 2 and self._cells:
-            self._cells.pop()  # standing still must not push the drive out of the window
+            # Standing still must not push the drive out of the window.
+            self._counted -= _size(self._cells.pop()[1])
         self._parked_cells = (
             self._parked_cells + 1 if self.travel_m // TUNING.cell_m == before else 0
         )
         self._cells.append((self.travel_m, cell))
+        self._counted += _size(cell)
         while len(self._cells) > 1 and self._overfull():
-            self._cells.popleft()
+            self._counted -= _size(self._cells.popleft()[1])
 
     def _overfull(self) -> bool:
         if not self.with_odometry:
             return len(self._cells) > TUNING.window_bursts
-        count = sum(min(len(cell), TUNING.window_anchors) for _, cell in self._cells)
-        return count > TUNING.window_samples or self.travel_m - self._cells[0][0] > TUNING.window_m
+        length_m = self.travel_m - self._cells[0][0]
+        return self._counted > TUNING.window_samples or length_m > TUNING.window_m
+
+
+def _size(cell: list[_Sample]) -> int:
+    return min(len(cell), TUNING.window_anchors)
 
 
 def _average(readings: list[_Sample]) -> _Sample:

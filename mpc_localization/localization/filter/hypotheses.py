@@ -2,19 +2,16 @@
 
 import dataclasses
 import math
+import operator
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mpc_localization.arraytypes import BoolArray, FloatArray, IntArray
-from mpc_localization.geometry import wrap_angle
 from mpc_localization.kernels import compiled
-from mpc_localization.localization.filter.state import YAW
 
 _BRANCH_TRIAL_S = 1.5  # in which guesses that still overlap are kept apart
-_SAME = 0.8  # squared distance, in summed variances, under which two Gaussians are one
-_CLOSE_GAP = 4.0  # of log weights; each unit beyond adds one to that, as little is lost
 
 
 @compiled
@@ -30,9 +27,38 @@ def tilt_gaussians(
     covariance -= cross[:, :, None] * cross[:, None, :] * curvature[:, None, None]
 
 
+@compiled
+def _fade(
+    mean: FloatArray,
+    covariance: FloatArray,
+    slots: IntArray,
+    kept: FloatArray,
+    variance: FloatArray,
+) -> None:
+    factors = np.ones(mean.shape[1])
+    factors[slots] = kept
+    mean *= factors
+    covariance *= factors[:, None] * factors
+    covariance[:, slots, slots] += (1 - kept**2) * variance
+
+
+@compiled
+def _bound(mean: FloatArray, covariance: FloatArray, slot: int, low: float, high: float) -> None:
+    value = mean[:, slot]
+    if value.min() < low or value.max() > high:
+        step = (value.clip(low, high) - value) / covariance[:, slot, slot]
+        mean += covariance[:, slot] * step[:, None]
+
+
+@compiled
+def _rank(log_weight: FloatArray) -> IntArray:
+    log_weight -= log_weight.max()
+    return np.argsort(-log_weight, kind="stable")
+
+
 @dataclass(eq=False)
 class Hypotheses:
-    """B Gaussians over one state of N entries.
+    """B Gaussians over one state of N entries. All arrays are in C order, as the kernels need.
 
     Attributes:
         mean: (B, N).
@@ -82,18 +108,22 @@ class Hypotheses:
     def take(self, rows: ArrayLike) -> "Hypotheses":
         """Copies of the rows picked by indices or a mask."""
         index = np.asarray(rows)
-        return Hypotheses(*[getattr(self, name)[index] for name in _FIELDS])
+        index = index.nonzero()[0] if index.dtype == bool else index.astype(np.int64, copy=False)
+        return Hypotheses(*[array.take(index, 0) for array in _arrays(self)])
 
     def extend(self, others: "Hypotheses") -> None:
         """Add ``others`` at the end."""
-        for name in _FIELDS:
-            setattr(self, name, np.concatenate([getattr(self, name), getattr(others, name)]))
+        pairs = zip(_arrays(self), _arrays(others), strict=True)
+        vars(self).update(zip(_FIELDS, map(np.concatenate, pairs), strict=True))
 
     def keep(self, rows: ArrayLike) -> None:
         """Drop all but these rows."""
-        index = np.asarray(rows)
-        for name in _FIELDS:
-            setattr(self, name, getattr(self, name)[index])
+        vars(self).update(vars(self.take(rows)))
+
+    def arrange(self, rows: IntArray) -> None:
+        """:meth:`keep`, for rows that are often just as they stand."""
+        if rows.tolist() != list(range(len(self.mean))):
+            self.keep(rows)
 
     def weights(self) -> FloatArray:
         """(B,) probabilities."""
@@ -119,18 +149,13 @@ class Hypotheses:
 
     def fade(self, slots: IntArray, kept: ArrayLike, variance: ArrayLike) -> None:
         """A Gauss-Markov step: keep a share of these entries, and tend to ``N(0, variance)``."""
-        factors = np.ones(self.mean.shape[1])
-        factors[slots] = kept
-        self.mean *= factors
-        self.covariance *= factors[:, None] * factors
-        self.variances()[:, slots] += (1 - factors[slots] ** 2) * np.asarray(variance, float)
+        shares, variances = np.empty(len(slots)), np.empty(len(slots))
+        shares[:], variances[:] = kept, variance
+        _fade(self.mean, self.covariance, slots, shares, variances)
 
     def bound(self, slot: int, low: float, high: float) -> None:
         """Hold an entry's mean within limits; what is correlated with it follows."""
-        value = self.mean[:, slot]
-        if value.min() < low or value.max() > high:
-            step = (value.clip(low, high) - value) / self.covariance[:, slot, slot]
-            self.mean += self.covariance[:, slot] * step[:, None]
+        _bound(self.mean, self.covariance, slot, low, high)
 
     def reverse(self, slots: list[int]) -> None:
         """Change the sign of these entries."""
@@ -166,48 +191,7 @@ class Hypotheses:
 
     def rank(self) -> None:
         """Put the best first, at a log weight of zero."""
-        self.prune(-math.inf, len(self))
-
-    def prune(self, floor: float, limit: int) -> None:
-        """Rank them, and keep at most ``limit`` above ``floor``."""
-        self.log_weight = self.log_weight - self.log_weight.max()
-        order = np.argsort(-self.log_weight, kind="stable")[:limit]
-        order = order[(self.log_weight + self.grace)[order] > floor]
-        if order.tolist() != list(range(len(self))):
-            self.keep(order)
-
-    def merge(self) -> None:
-        """Replace Gaussians that overlap in every entry by one with their mean and covariance."""
-        free = np.flatnonzero(self.trial_s <= 0)
-        if len(free) < 2:
-            return
-        apart = self.mean[free] - self.mean[free, None]
-        apart[..., YAW] = wrap_angle(apart[..., YAW])
-        variances = self.variances()[free]
-        gaps = np.abs(self.log_weight[free] - self.log_weight[free, None])
-        reach = _SAME + np.maximum(gaps - _CLOSE_GAP, 0.0)
-        same = (apart**2 / (variances + variances[:, None])).max(axis=2) < reach
-        same &= self.mode[free] == self.mode[free, None]
-        kept = np.ones(len(self), bool)
-        for row in np.flatnonzero(same.sum(axis=1) > 1):
-            members = same[row] & kept[free]
-            if kept[free[row]] and members.sum() > 1:
-                group = free[members]
-                self._absorb(free[row], group, apart[row, members])
-                kept[group[group != free[row]]] = False
-        if not kept.all():
-            self.keep(kept)
-
-    def _absorb(self, row: int, group: ArrayLike, apart: FloatArray) -> None:
-        members = self.take(group)
-        shares = members.weights()
-        shift = shares @ apart
-        spread = (shares[:, None] * (apart - shift)).T @ (apart - shift)
-        self.mean[row] += shift
-        self.covariance[row] = np.tensordot(shares, members.covariance, 1) + spread
-        self.log_noise[row] = shares @ members.log_noise
-        self.log_weight[row] = np.logaddexp.reduce(members.log_weight)
-        self.age[row], self.confirmed[row] = members.age.max(), members.confirmed.any()
+        self.arrange(_rank(self.log_weight))
 
     def split(self, which: BoolArray, directions: FloatArray) -> None:
         """Replace Gaussians by three each, half as wide along their (B', N) directions.
@@ -238,3 +222,4 @@ class Hypotheses:
 
 
 _FIELDS = tuple(field.name for field in dataclasses.fields(Hypotheses))
+_arrays = operator.attrgetter(*_FIELDS)

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mpc_localization.arraytypes import FloatArray, IntArray
+from mpc_localization.kernels import compiled
 from mpc_localization.localization.filter.hypotheses import Hypotheses
 from mpc_localization.localization.filter.state import MOTION_SIZE
 
@@ -73,13 +74,21 @@ class Parameters:
         self.first_memory = np.append(self.first_memory, values)
         return np.arange(first, first + values.size).reshape(values.shape)
 
+    def extend_memory(self, hypotheses: Hypotheses) -> None:
+        """Give them the columns that were declared since they were born."""
+        added = np.tile(self.first_memory[hypotheses.memory.shape[1] :], (len(hypotheses), 1))
+        hypotheses.memory = np.ascontiguousarray(np.hstack([hypotheses.memory, added]))
+
     def held_slot(self, number: int) -> int | None:
         """Where a parameter lies in the state, if it is there."""
-        return int(self._slot[number]) if self._slot[number] >= 0 else None
+        slot = self._slot.item(number)
+        return slot if slot >= 0 else None
 
     def value(self, hypotheses: Hypotheses, number: int) -> float:
         """The best hypothesis's estimate, in the state or not."""
-        return float(self.values(hypotheses, np.array([number]))[0])
+        slot = self._slot.item(number)
+        is_held = slot >= 0 and len(hypotheses.mean)
+        return hypotheses.mean.item(0, slot) if is_held else self._left_mean.item(number)
 
     def values(self, hypotheses: Hypotheses, numbers: IntArray) -> FloatArray:
         """The best hypothesis's estimates, in the state or not."""
@@ -88,14 +97,17 @@ class Parameters:
 
     def slot(self, hypotheses: Hypotheses, number: int) -> int:
         """Where one parameter lies in the state."""
-        return int(self.slots(hypotheses, np.array([number]))[0])
+        if self._slot.item(number) < 0:
+            self._admit(hypotheses, np.array([number]))
+        self._last_use[number] = self._uses + 1
+        return self._slot.item(number)
 
     def slots(self, hypotheses: Hypotheses, numbers: IntArray) -> IntArray:
         """Where parameters lie in the state; they stay there until the next :meth:`tick`."""
         self._last_use[numbers] = self._uses + 1
         slots = self._slot[numbers]
-        if slots.min() < 0:
-            self._admit(hypotheses, np.unique(numbers[slots < 0]))
+        if slots.item(slots.argmin()) < 0:
+            self._admit(hypotheses, np.array(sorted(set(numbers[slots < 0].tolist()))))
             slots = self._slot[numbers]
         return slots
 
@@ -114,9 +126,7 @@ class Parameters:
     def tick(self, hypotheses: Hypotheses, span_s: float) -> None:
         """Let time pass before a radio update."""
         self._uses += 1
-        variances, prior = hypotheses.variances()[:, MOTION_SIZE:], self.prior_variance[self._held]
-        faded = np.minimum(span_s * self._fading[self._held], 1.0)
-        variances += np.maximum(prior - variances, 0) * faded
+        _forget_slowly(hypotheses.covariance, self._held, self.prior_variance, self._fading, span_s)
         if self._may_be_full:
             self._may_be_full = False
             self._drop_the_unused(hypotheses)
@@ -156,5 +166,18 @@ class Parameters:
         self._held = self._held[is_kept]
         self._slot[self._held] = MOTION_SIZE + np.arange(len(self._held))
         entries = np.flatnonzero(np.concatenate([np.ones(MOTION_SIZE, bool), is_kept]))
-        hypotheses.mean = hypotheses.mean[:, entries]
-        hypotheses.covariance = hypotheses.covariance[:, entries[:, None], entries]
+        hypotheses.mean = hypotheses.mean.take(entries, 1)
+        hypotheses.covariance = hypotheses.covariance.take(entries, 1).take(entries, 2)
+
+
+@compiled
+def _forget_slowly(
+    covariance: FloatArray,
+    held: IntArray,
+    prior_variance: FloatArray,
+    fading: FloatArray,
+    span_s: float,
+) -> None:
+    variances = np.einsum("bii->bi", covariance)[:, MOTION_SIZE:]
+    faded = np.minimum(span_s * fading[held], 1.0)
+    variances += np.maximum(prior_variance[held] - variances, 0) * faded

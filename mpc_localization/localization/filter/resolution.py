@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 
-@dataclass(frozen=True)
+@dataclass
 class Resolution:
     """Deviations of position that mean something for one sensor, here and now.
 

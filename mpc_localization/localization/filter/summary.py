@@ -2,11 +2,13 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from mpc_localization.arraytypes import BoolArray, FloatArray
 from mpc_localization.geometry import Pose, wrap_angle
+from mpc_localization.kernels import compiled
 from mpc_localization.localization.filter.hypotheses import Hypotheses
 from mpc_localization.localization.filter.resolution import Resolution
 from mpc_localization.localization.filter.state import (
@@ -17,15 +19,25 @@ from mpc_localization.localization.filter.state import (
     YAW,
 )
 
-_SAME_PLACE, _SAME_WAY_RAD = 0.625, 0.6  # the first is a share of a vague deviation
-_WORTH_NAMING = 0.01
 _MOST_ALTERNATIVES = 7
-_NEGLIGIBLE = 1e-3
-_COURSE_VARIANCE = 0.5**2  # a platform need not face the way that it goes
 
 
-@dataclass(frozen=True, eq=False)
-class Summary:
+@dataclass(frozen=True)
+class SummaryModel:
+    """When two hypotheses are the same pose, and which rivals count."""
+
+    same_place: float = 0.625  # of a vague deviation
+    same_way_rad: float = 0.6
+    known_yaw_variance: float = KNOWN_YAW_VARIANCE
+    negligible: float = 1e-3  # the probability of a rival that does not widen the covariance
+    worth_naming: float = 0.01
+    course_sigma_rad: float = 0.5  # a platform need not face the way that it goes
+
+
+MODEL = SummaryModel()
+
+
+class Summary(NamedTuple):
     """The antenna's position with the base's yaw; the covariance spans the rivals too.
 
     Attributes:
@@ -58,9 +70,9 @@ class Summary:
 def same_pose(hypotheses: Hypotheses, resolution: Resolution, row: int = 0) -> BoolArray:
     """(B,) which hypotheses describe the same pose as the one in ``row``."""
     apart = hypotheses.mean[:, :3] - hypotheses.mean[row, :3]
-    aimless = hypotheses.covariance[:, YAW, YAW] >= KNOWN_YAW_VARIANCE
-    same_way = aimless | aimless[row] | (np.abs(wrap_angle(apart[:, YAW])) < _SAME_WAY_RAD)
-    return (np.hypot(apart[:, 0], apart[:, 1]) < _SAME_PLACE * resolution.vague_m) & same_way
+    aimless = hypotheses.covariance[:, YAW, YAW] >= MODEL.known_yaw_variance
+    same_way = aimless | aimless[row] | (np.abs(wrap_angle(apart[:, YAW])) < MODEL.same_way_rad)
+    return (np.hypot(apart[:, 0], apart[:, 1]) < MODEL.same_place * resolution.vague_m) & same_way
 
 
 def summarise(hypotheses: Hypotheses, resolution: Resolution, has_yaw: bool) -> Summary:
@@ -68,6 +80,28 @@ def summarise(hypotheses: Hypotheses, resolution: Resolution, has_yaw: bool) -> 
 
     A coarse sensor's hypotheses tile one broad posterior, so there the position is the mean of all.
     """
+    figures, covariance = _average(hypotheses, resolution, MODEL)
+    x, y, yaw, rival_share, sigma_m = figures.tolist()
+    lacks_yaw = covariance.item(YAW, YAW) >= KNOWN_YAW_VARIANCE
+    if lacks_yaw and not has_yaw:
+        yaw = _face_the_course(hypotheses, covariance, yaw)
+    return Summary(
+        Pose(x, y, yaw),
+        covariance,
+        _alternatives(hypotheses, resolution) if rival_share > MODEL.worth_naming else (),
+        rival_share,
+        sigma_m,
+        lacks_yaw and has_yaw,
+        hypotheses.confirmed.item(0),
+        hypotheses.age.item(0),
+    )
+
+
+@compiled
+def _average(
+    hypotheses: Hypotheses, resolution: Resolution, model: SummaryModel
+) -> tuple[FloatArray, FloatArray]:
+    """x, y, yaw, ``rival_share`` and ``sigma_m`` in one array, and the (3, 3) covariance."""
     weights, near = hypotheses.weights(), same_pose(hypotheses, resolution)
     apart = hypotheses.mean[:, :3] - hypotheses.mean[0, :3]
     apart[:, YAW] = wrap_angle(apart[:, YAW])
@@ -76,49 +110,55 @@ def summarise(hypotheses: Hypotheses, resolution: Resolution, has_yaw: bool) -> 
     shift = own @ apart / own_share
     if resolution.is_coarse:
         shift[:2] = weights @ apart[:, :2]
-    counted = weights * (near | (weights > _NEGLIGIBLE))
+    counted = weights * (near | (weights > model.negligible))
     apart -= shift
     covariance = (apart.T * counted) @ apart + hypotheses.covariance[:, :3, :3].T @ counted
     x, y, yaw = (hypotheses.mean[0, :3] + shift).tolist()
-    lacks_yaw = bool(covariance[YAW, YAW] >= KNOWN_YAW_VARIANCE)
-    if lacks_yaw and not has_yaw:
-        yaw = _face_the_course(hypotheses, covariance, yaw)
-    alternatives = _alternatives(hypotheses, resolution, weights - own)
-    if alternatives and resolution.is_coarse:  # their mean is none of them
-        alternatives = _alternatives(hypotheses, resolution, weights)
     (xx, xy), (_, yy) = hypotheses.covariance[0, :2, :2].tolist()
-    return Summary(
-        Pose(x, y, wrap_angle(yaw)),
-        (covariance + covariance.T) / 2,
-        alternatives,
-        1 - own_share,
-        math.sqrt((xx + yy) / 2 + math.hypot((xx - yy) / 2, xy)),
-        lacks_yaw and has_yaw,
-        bool(hypotheses.confirmed[0]),
-        float(hypotheses.age[0]),
-    )
+    sigma_m = math.sqrt((xx + yy) / 2 + math.hypot((xx - yy) / 2, xy))
+    figures = np.array([x, y, wrap_angle(yaw), 1 - own_share, sigma_m])
+    return figures, (covariance + covariance.T) / 2
 
 
 def _face_the_course(hypotheses: Hypotheses, covariance: FloatArray, yaw: float) -> float:
     """The course over ground, as the only clue to the yaw; sets the yaw's variance to suit."""
-    velocity = complex(*hypotheses.mean[0, V1 : V2 + 1])
-    variance = (hypotheses.covariance[0, V1, V1] + hypotheses.covariance[0, V2, V2]) / 2
+    mean, spread = hypotheses.mean, hypotheses.covariance
+    velocity = complex(mean.item(0, V1), mean.item(0, V2))
+    variance = (spread.item(0, V1, V1) + spread.item(0, V2, V2)) / 2
     if abs(velocity) ** 2 < variance:
         return yaw
-    covariance[YAW, :] = covariance[:, YAW] = 0.0
+    covariance[YAW] = covariance[:, YAW] = 0.0
     covariance[YAW, YAW] = min(
-        variance / abs(velocity) ** 2 + _COURSE_VARIANCE, UNKNOWN_YAW_VARIANCE
+        variance / abs(velocity) ** 2 + MODEL.course_sigma_rad**2, UNKNOWN_YAW_VARIANCE
     )
-    return math.atan2(velocity.imag, velocity.real)
+    return wrap_angle(math.atan2(velocity.imag, velocity.real))
 
 
 def _alternatives(
-    hypotheses: Hypotheses, resolution: Resolution, weights: FloatArray
+    hypotheses: Hypotheses, resolution: Resolution, with_best: bool = False
 ) -> tuple[tuple[Pose, float], ...]:
-    found: list[tuple[Pose, float]] = []
-    while weights.sum() > _WORTH_NAMING and len(found) < _MOST_ALTERNATIVES:
+    clusters = _clusters(hypotheses, resolution, with_best, _MOST_ALTERNATIVES, MODEL).tolist()
+    found = [
+        (Pose(x, y, yaw), share) for x, y, yaw, share in clusters if share > MODEL.worth_naming
+    ]
+    if found and resolution.is_coarse and not with_best:  # their mean is none of them
+        return _alternatives(hypotheses, resolution, with_best=True)
+    return tuple(sorted(found, key=lambda item: -item[1]))
+
+
+@compiled
+def _clusters(
+    hypotheses: Hypotheses, resolution: Resolution, with_best: bool, most: int, model: SummaryModel
+) -> FloatArray:
+    """(most, 4): poses with the probability of all that agree with each, and then zeros."""
+    weights, found = hypotheses.weights(), np.zeros((most, 4))
+    if not with_best:
+        weights[same_pose(hypotheses, resolution)] = 0.0
+    for cluster in found:
+        if not weights.sum() > model.worth_naming:
+            break
         row = int(weights.argmax())
         near = same_pose(hypotheses, resolution, row)
-        found.append((Pose(*hypotheses.mean[row, :3].tolist()), float(weights @ near)))
-        weights = np.where(near, 0.0, weights)
-    return tuple(sorted((item for item in found if item[1] > _WORTH_NAMING), key=lambda i: -i[1]))
+        cluster[:] = *hypotheses.mean[row, :3], weights @ near
+        weights[near] = 0.0
+    return found

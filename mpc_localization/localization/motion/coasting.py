@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mpc_localization.arraytypes import FloatArray
+from mpc_localization.kernels import compiled
 from mpc_localization.localization.filter.hypotheses import Hypotheses
 from mpc_localization.localization.filter.state import V1, V2, YAW, YAW_RATE, X, Y
 from mpc_localization.localization.motion.propagation import pairs, propagate, standstill
@@ -34,24 +35,28 @@ MODEL = CoastingModel()
 
 def walk(hypotheses: Hypotheses, span_s: float, yaw_sensed: bool) -> None:
     """A walker goes roughly where they face: V1 is the speed ahead, V2 a passing one sideways."""
+    _walk(hypotheses, min(span_s, _LONGEST_GLIDE_S), yaw_sensed, MODEL)
+
+
+@compiled
+def _walk(hypotheses: Hypotheses, span_s: float, yaw_sensed: bool, model: CoastingModel) -> None:
     mean, factor = hypotheses.mean, np.exp(hypotheses.log_noise)
-    span_s = min(span_s, _LONGEST_GLIDE_S)
-    facing = np.exp(1j * (mean[:, YAW] + mean[:, YAW_RATE] * min(span_s, MODEL.turn_s) / 2))
+    facing = np.exp(1j * (mean[:, YAW] + mean[:, YAW_RATE] * min(span_s, model.turn_s) / 2))
     move = facing * (mean[:, V1] + 1j * mean[:, V2]) * span_s
     jacobian, noise = standstill(len(mean))
     axes = np.stack([pairs(facing), pairs(1j * facing)], axis=2)
     jacobian[:, :2, V1 : V2 + 1] = axes * span_s
     jacobian[:, X, YAW], jacobian[:, Y, YAW] = -move.imag, move.real
     jacobian[:, :2, YAW_RATE] = jacobian[:, :2, YAW] * (span_s / 2)
-    jacobian[:, V2, V2] = kept = math.exp(-span_s / MODEL.sidestep_s)
-    sideways = 2 * MODEL.sidestep_m_s**2 / MODEL.sidestep_s
-    densities = factor[:, None] * (MODEL.acceleration_m_s**2, sideways)
-    densities[:, 0] += (MODEL.braking_m_s * mean[:, YAW_RATE] ** 2) ** 2
+    jacobian[:, V2, V2] = kept = math.exp(-span_s / model.sidestep_s)
+    sideways = 2 * model.sidestep_m_s**2 / model.sidestep_s
+    densities = factor[:, None] * (model.acceleration_m_s**2, sideways)
+    densities[:, 0] += (model.braking_m_s * mean[:, YAW_RATE] ** 2) ** 2
     _accelerate(noise, axes, densities, span_s)
     mean[:, :2] += pairs(move)
     mean[:, V2] *= kept
     turning = (
-        MODEL.sensed_turning_rad_s**2 if yaw_sensed else MODEL.walker_turning_rad_s**2 * factor
+        model.sensed_turning_rad_s**2 if yaw_sensed else model.walker_turning_rad_s**2 * factor
     )
     _turn(mean, jacobian, noise, span_s, turning)
     propagate(hypotheses, jacobian, noise)
@@ -59,14 +64,18 @@ def walk(hypotheses: Hypotheses, span_s: float, yaw_sensed: bool) -> None:
 
 def glide(hypotheses: Hypotheses, span_s: float, yaw_sensed: bool) -> None:
     """A free platform goes any way, however it faces: V1 and V2 are along the map's axes."""
+    _glide(hypotheses, min(span_s, _LONGEST_GLIDE_S), yaw_sensed, MODEL)
+
+
+@compiled
+def _glide(hypotheses: Hypotheses, span_s: float, yaw_sensed: bool, model: CoastingModel) -> None:
     mean, factor = hypotheses.mean, np.exp(hypotheses.log_noise)
-    span_s = min(span_s, _LONGEST_GLIDE_S)
     jacobian, noise = standstill(len(mean))
     jacobian[:, X, V1] = jacobian[:, Y, V2] = span_s
-    densities = factor[:, None] * np.full(2, MODEL.acceleration_m_s**2)
+    densities = factor[:, None] * np.full(2, model.acceleration_m_s**2)
     _accelerate(noise, np.eye(2)[None], densities, span_s)
     mean[:, :2] += span_s * mean[:, V1 : V2 + 1]
-    turning = MODEL.sensed_turning_rad_s**2 if yaw_sensed else MODEL.free_turning_rad_s**2 * factor
+    turning = model.sensed_turning_rad_s**2 if yaw_sensed else model.free_turning_rad_s**2 * factor
     _turn(mean, jacobian, noise, span_s, turning)
     propagate(hypotheses, jacobian, noise)
 

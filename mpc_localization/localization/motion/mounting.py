@@ -20,11 +20,12 @@ class Mounting:
         self.height_m = antenna.z
         self.yaw_rad = math.radians(antenna.yaw_deg)
         self.arm_m = math.hypot(antenna.x, antenna.y)
-        self._arm = Pose(antenna.x, antenna.y)
+        self._arm, self._arm_back = Pose(antenna.x, antenna.y), Pose(-antenna.x, -antenna.y)
 
     def step(self, base_step: Pose) -> Pose:
         """The antenna's step for a step of the base, along the base's axes."""
-        return self._arm.step_to(base_step.compose(self._arm)) if self.arm_m else base_step
+        x, y, yaw = base_step.compose(self._arm)
+        return Pose(x - self._arm.x, y - self._arm.y, yaw) if self.arm_m else base_step
 
     def to_antenna(self, base: Pose, covariance: FloatArray) -> tuple[Pose, FloatArray]:
         """The antenna's position and the base's yaw, with their (3, 3) covariance."""
@@ -34,11 +35,14 @@ class Mounting:
         """The inverse of :meth:`to_antenna`."""
         if not self.arm_m:
             return Pose(antenna.x, antenna.y, wrap_angle(antenna.yaw)), covariance
-        return _shifted(antenna, covariance, self._arm.inverse())
+        return _shifted(antenna, covariance, self._arm_back)
 
 
 def _shifted(pose: Pose, covariance: FloatArray, arm: Pose) -> tuple[Pose, FloatArray]:
     moved = pose.compose(arm)
-    jacobian = np.array([[1, 0, pose.y - moved.y], [0, 1, moved.x - pose.x], [0, 0, 1]])
-    shifted = jacobian @ covariance @ jacobian.T
-    return moved, (shifted + shifted.T) / 2
+    x_by_yaw, y_by_yaw = pose.y - moved.y, moved.x - pose.x
+    (xx, xy, xa), (_, yy, ya), (_, _, aa) = covariance.tolist()
+    new_xa, new_ya = xa + x_by_yaw * aa, ya + y_by_yaw * aa
+    xx, yy = xx + x_by_yaw * (xa + new_xa), yy + y_by_yaw * (ya + new_ya)
+    xy += x_by_yaw * ya + y_by_yaw * new_xa
+    return moved, np.array([xx, xy, new_xa, xy, yy, new_ya, new_xa, new_ya, aa]).reshape(3, 3)

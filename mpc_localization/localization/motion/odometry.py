@@ -2,7 +2,7 @@
 
 import math
 
-from mpc_localization.geometry import Odometry, Pose
+from mpc_localization.geometry import Odometry, Pose, wrap_angle
 
 SILENCE_S = 0.5
 SILENT_PERIODS = 3.0
@@ -11,6 +11,7 @@ _TWIST_BASELINE_S = 0.04  # stamps that come in bursts would make a wild twist
 _JUMP_M, _JUMP_RAD = 0.15, 0.4
 _MAX_ACCELERATION, _MAX_YAW_ACCELERATION = 10.0, 40.0
 _MAX_SPEED, _MAX_YAW_RATE = 10.0, 8.0
+_ORIGIN = Pose()
 
 
 class OdometryFeed:
@@ -29,6 +30,7 @@ class OdometryFeed:
         self._baseline: Odometry | None = None
         self._handed_out = Pose()
         self._period_s: float | None = None
+        self._last_s, self._lasts_s = -math.inf, 0.0
 
     @property
     def heard(self) -> bool:
@@ -37,67 +39,83 @@ class OdometryFeed:
 
     def age_s(self, time_s: float) -> float:
         """How old the last odometry is at ``time_s``."""
-        return math.inf if self._last is None else time_s - self._last.time_s
+        return time_s - self._last_s
 
     def is_live(self, time_s: float) -> bool:
         """Whether the last odometry is recent enough to be carried on to ``time_s``."""
-        period_s = self._period_s or _LONGEST_PERIOD_S
-        return self.age_s(time_s) <= max(SILENCE_S, SILENT_PERIODS * period_s)
+        return time_s - self._last_s <= self._lasts_s
 
     def take(self, odometry: Odometry) -> Pose | None:
         """The step up to this odometry; ``None`` for the first one, also after a silence."""
         last, baseline, live = self._last, self._baseline, self.is_live(odometry.time_s)
         step, self.doubt_m = None, 0.0
         if last is not None and baseline is not None and live:
-            if self._jumped(last, odometry):
+            step = _step(last.pose, odometry.pose)
+            if self._jumped(last, odometry, step):
                 self.resets += 1
                 jump_m = math.dist(last.pose[:2], odometry.pose[:2])
                 is_possible = jump_m < _MAX_SPEED * (odometry.time_s - last.time_s)
-                self.doubt_m = jump_m if is_possible and odometry.pose != Pose() else 0.0
+                self.doubt_m = jump_m if is_possible and odometry.pose != _ORIGIN else 0.0
                 step, self._baseline = self.carry_on(odometry.time_s), odometry
             else:
-                step = self._handed_out.step_to(odometry.pose)
-                self._follow_twist(baseline, odometry)
+                self._follow_twist(baseline, odometry, step if baseline is last else None)
+                if self._handed_out is not last.pose:
+                    step = _step(self._handed_out, odometry.pose)
         else:
             self.twist, self._baseline = Pose(), odometry
             self._period_s = (
                 None if last is None else min(odometry.time_s - last.time_s, _LONGEST_PERIOD_S)
             )
-        self._last, self._handed_out = odometry, odometry.pose
+        self._last, self._last_s, self._handed_out = odometry, odometry.time_s, odometry.pose
+        lasts_s = SILENT_PERIODS * (self._period_s or _LONGEST_PERIOD_S)
+        self._lasts_s = lasts_s if lasts_s > SILENCE_S else SILENCE_S
         return step
 
     def carry_on(self, time_s: float) -> Pose | None:
         """The step up to a stamp without odometry; ``None`` if the odometry is silent."""
         if self._last is None or not self.is_live(time_s):
             return None
-        expected = self._expected(self._last, time_s)
-        step, self._handed_out = self._handed_out.step_to(expected), expected
+        expected = self._last.pose.compose(self._expected_step(time_s - self._last_s))
+        step, self._handed_out = _step(self._handed_out, expected), expected
         return step
 
     def turn_back(self) -> None:
         """Expect the same poses in reverse."""
         self.twist = Pose(*(-rate for rate in self.twist))
 
-    def _expected(self, last: Odometry, time_s: float) -> Pose:
-        span_s = time_s - last.time_s
-        return last.pose.compose(Pose(*(rate * span_s for rate in self.twist)))
+    def _expected_step(self, span_s: float) -> Pose:
+        forward, sideways, turning = self.twist
+        return Pose(forward * span_s, sideways * span_s, turning * span_s)
 
-    def _jumped(self, last: Odometry, odometry: Odometry) -> bool:
-        span_s = odometry.time_s - last.time_s
-        surprise = self._expected(last, odometry.time_s).step_to(odometry.pose)
+    def _jumped(self, last: Odometry, odometry: Odometry, step: Pose) -> bool:
+        span_s, length_m = odometry.time_s - last.time_s, math.hypot(step.x, step.y)
+        missed_rad = abs(wrap_angle(step.yaw - self.twist.yaw * span_s))
+        # Exactly zero is no coincidence.
+        is_zeroed = odometry.pose == _ORIGIN != last.pose
+        # A sharp corner surprises too, but its step is no longer than the last ones.
+        longer_m = length_m - math.hypot(self.twist.x, self.twist.y) * span_s
+        if longer_m <= _JUMP_M and missed_rad <= _JUMP_RAD and not is_zeroed:
+            return False
+        missed_m = math.dist(self._expected_step(span_s)[:2], step[:2])
+        if is_zeroed:
+            return missed_m > _JUMP_M / 10 or missed_rad > _JUMP_RAD / 10
         reach_m, reach_rad = _MAX_SPEED * span_s, _MAX_YAW_RATE * span_s
         if self._period_s is not None:  # the twist is known
             reach_m = min(reach_m, _MAX_ACCELERATION * span_s**2)
             reach_rad = min(reach_rad, _MAX_YAW_ACCELERATION * span_s**2)
-        missed_m, step = math.hypot(surprise.x, surprise.y), last.pose.step_to(odometry.pose)
-        if odometry.pose == Pose() != last.pose:  # exactly zero is no coincidence
-            return missed_m > _JUMP_M / 10 or abs(surprise.yaw) > _JUMP_RAD / 10
-        # A sharp corner surprises too, but its step is no longer than the last ones.
-        missed_m = min(missed_m, math.hypot(step.x, step.y) - math.hypot(*self.twist[:2]) * span_s)
-        return missed_m > _JUMP_M + reach_m or abs(surprise.yaw) > _JUMP_RAD + reach_rad
+        return min(missed_m, longer_m) > _JUMP_M + reach_m or missed_rad > _JUMP_RAD + reach_rad
 
-    def _follow_twist(self, baseline: Odometry, odometry: Odometry) -> None:
+    def _follow_twist(self, baseline: Odometry, odometry: Odometry, step: Pose | None) -> None:
+        """``step`` is the one between the two, where that is at hand."""
         span_s = odometry.time_s - baseline.time_s
         if span_s >= _TWIST_BASELINE_S:
-            self.twist = Pose(*(part / span_s for part in baseline.pose.step_to(odometry.pose)))
+            x, y, yaw = step or _step(baseline.pose, odometry.pose)
+            self.twist = Pose(x / span_s, y / span_s, yaw / span_s)
             self._baseline, self._period_s = odometry, span_s
+
+
+def _step(start: Pose, end: Pose) -> Pose:
+    """``start.step_to(end)`` in one go, and exactly zero for a robot that stands."""
+    (x, y, yaw), (end_x, end_y, end_yaw) = start, end
+    cos, sin, dx, dy = math.cos(yaw), math.sin(yaw), end_x - x, end_y - y
+    return Pose(cos * dx + sin * dy, cos * dy - sin * dx, wrap_angle(end_yaw - yaw))

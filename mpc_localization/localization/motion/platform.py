@@ -38,7 +38,7 @@ class Platform:
 
     def __init__(self, wanted: str, is_worn: bool, mounting: Mounting) -> None:
         self._wanted, self._is_worn, self._mounting = wanted, is_worn, mounting
-        self.odometry = OdometryFeed()
+        self.odometry, self._has_wheels = OdometryFeed(), wanted in ("auto", "wheeled")
         self.model = "free"
         self.trail, self.is_unchecked = Trail(), False
         self._moving_s = self._heading_s = -math.inf
@@ -75,8 +75,9 @@ class Platform:
 
     def is_contradicted(self, hypotheses: Hypotheses) -> bool:
         """Whether the best hypothesis follows the radios only by all but ignoring the odometry."""
-        most = math.log(wheels.MODEL.sound_noise)
-        return self.model == "wheeled" and len(hypotheses) > 0 and hypotheses.log_noise[0] > most
+        if self.model != "wheeled" or not hypotheses.log_noise.size:
+            return False
+        return math.exp(hypotheses.log_noise.item(0)) > wheels.MODEL.sound_noise
 
     def warnings(self, hypotheses: Hypotheses) -> list[str]:
         """What has gone wrong with the odometry."""
@@ -97,30 +98,30 @@ class Platform:
 
     def advance(self, hypotheses: Hypotheses, measurement: Measurement, span_s: float) -> None:
         """Move the hypotheses on by ``span_s``, to the measurement's stamp."""
-        step = self._odometry_step(measurement)
-        if isinstance(measurement, Heading):
-            self._heading_s = measurement.time_s
-        elif isinstance(measurement, Paths) and measurement.aoa_az_rad is not None:
-            self._has_array = True
-        self._is_silent = self.odometry.heard and not self.odometry.is_live(measurement.time_s)
-        step = None if step is None else self._mounting.step(step)
-        self.trail.extend(measurement.time_s, span_s, step)
-        if isinstance(measurement, Odometry) and self.odometry.doubt_m:
-            hypotheses.variances()[:, :2] += self.odometry.doubt_m**2
-        if step is not None:
-            self._drive(hypotheses, step, measurement.time_s, span_s)
-        elif span_s > 0:
-            self._coast(hypotheses, measurement.time_s, span_s)
-
-    def _odometry_step(self, measurement: Measurement) -> Pose | None:
-        if self._wanted not in ("auto", "wheeled"):
-            return None
+        time_s, step = measurement.time_s, None
         if isinstance(measurement, Odometry):
-            return self.odometry.take(measurement)
-        return self.odometry.carry_on(measurement.time_s)
+            step = self.odometry.take(measurement) if self._has_wheels else None
+            self._is_silent = False
+            if self.odometry.doubt_m:
+                hypotheses.variances()[:, :2] += self.odometry.doubt_m**2
+        else:
+            step = self.odometry.carry_on(time_s)
+            self._is_silent = step is None and self.odometry.heard
+            if isinstance(measurement, Heading):
+                self._heading_s = time_s
+            elif isinstance(measurement, Paths) and measurement.aoa_az_rad is not None:
+                self._has_array = True
+        if step is not None and self._mounting.arm_m:
+            step = self._mounting.step(step)
+        self.trail.extend(time_s, span_s, step)
+        if step is not None:
+            self._drive(hypotheses, step, time_s, span_s)
+        elif span_s > 0:
+            self._coast(hypotheses, time_s, span_s)
 
     def _drive(self, hypotheses: Hypotheses, step: Pose, time_s: float, span_s: float) -> None:
-        self._switch(hypotheses, "wheeled")
+        if self.model != "wheeled":
+            self._switch(hypotheses, "wheeled")
         distance_m, age_s = math.hypot(step.x, step.y), self.odometry.age_s(time_s)
         if self._is_extrapolated and not age_s:
             wheels.take_back(hypotheses)
@@ -129,10 +130,9 @@ class Platform:
             self._moving_s = time_s
         elif not span_s and distance_m + abs(step.yaw) < 1e-9:
             return
-        if len(hypotheses):
-            wheels.drive(hypotheses, step, span_s, self.is_unchecked)
-            if age_s:
-                wheels.extrapolate(hypotheses, age_s, span_s)
+        wheels.drive(hypotheses, step, span_s, self.is_unchecked)
+        if age_s:
+            wheels.extrapolate(hypotheses, age_s, span_s)
 
     def _coast(self, hypotheses: Hypotheses, time_s: float, span_s: float) -> None:
         sensed = time_s - self._heading_s < _HEADING_LASTS_S

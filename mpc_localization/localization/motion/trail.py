@@ -28,7 +28,7 @@ class Trail:
 
     def __init__(self) -> None:
         self.pose, self.travel_m, self.is_reversed = Pose(), 0.0, False
-        self._unseen_m, self._time_s = 0.0, -math.inf
+        self._unseen_m, self._time_s, self._noted_s = 0.0, -math.inf, -math.inf
         self._past: deque[tuple[float, ...]] = deque(maxlen=round(_LENGTH_S / _SPACING_S))
 
     def extend(self, time_s: float, span_s: float, step: Pose | None) -> None:
@@ -39,7 +39,8 @@ class Trail:
         if step is not None:
             self.pose = self.pose.compose(step)
             self.travel_m += math.hypot(step.x, step.y)
-        if not self._past or time_s - self._past[-1][0] >= _SPACING_S:
+        if time_s - self._noted_s >= _SPACING_S:
+            self._noted_s = time_s
             self._past.append(self._now())
 
     def places(self, age_s: FloatArray) -> FloatArray:

@@ -8,6 +8,7 @@ import numpy as np
 
 from mpc_localization.arraytypes import FloatArray
 from mpc_localization.geometry import Pose
+from mpc_localization.kernels import compiled
 from mpc_localization.localization.filter.hypotheses import Hypotheses
 from mpc_localization.localization.filter.state import (
     KNOWN_YAW_VARIANCE,
@@ -43,6 +44,7 @@ class WheelModel:
     blind_run_m: float = 0.15  # that a robot of unknown yaw has gone straight before a step
     sound_noise: float = 100.0  # times those variances, beyond which something is wrong
     typical_noise: float = 1.8  # times those variances, where no sensor can tell
+    known_yaw_variance: float = KNOWN_YAW_VARIANCE
 
     def error_sigmas(self) -> FloatArray:
         """Of the odometry's four systematic errors in the state."""
@@ -68,10 +70,17 @@ def drive(hypotheses: Hypotheses, step: Pose, span_s: float, is_unchecked: bool 
     The true step is ``1 + scale`` times as long, and turns by a further
     ``turn scale * turn + drift per metre * distance + drift per second * time``.
     """
+    _drive(hypotheses, step, span_s, is_unchecked, MODEL)
+
+
+@compiled
+def _drive(
+    hypotheses: Hypotheses, step: Pose, span_s: float, is_unchecked: bool, model: WheelModel
+) -> None:
     mean, factor = hypotheses.mean, np.exp(hypotheses.log_noise)
     if is_unchecked:
-        factor = np.maximum(factor, MODEL.typical_noise)
-    distance, turn, creep = math.hypot(step.x, step.y), abs(step.yaw), MODEL.creep**2 * span_s
+        factor = np.maximum(factor, model.typical_noise)
+    distance, turn, creep = math.hypot(step.x, step.y), abs(step.yaw), model.creep**2 * span_s
     if not distance and not turn:
         hypotheses.variances()[:, :3] += (creep * factor)[:, None]
         return
@@ -79,7 +88,7 @@ def drive(hypotheses: Hypotheses, step: Pose, span_s: float, is_unchecked: bool 
     turn_error = mean[:, TURN_SCALE:MOTION_SIZE] @ turn_gradient
     facing = np.exp(1j * (mean[:, YAW] + turn_error / 2))
     # Without a yaw the step has no direction, and only widens the position.
-    oriented = hypotheses.covariance[:, YAW, YAW] < KNOWN_YAW_VARIANCE
+    oriented = hypotheses.covariance[:, YAW, YAW] < model.known_yaw_variance
     nominal = oriented * facing * complex(step.x, step.y)
     move = nominal * (1 + mean[:, ODOMETRY_SCALE])
 
@@ -88,16 +97,16 @@ def drive(hypotheses: Hypotheses, step: Pose, span_s: float, is_unchecked: bool 
     jacobian[:, :2, ODOMETRY_SCALE] = pairs(nominal)
     jacobian[:, YAW, TURN_SCALE:] = turn_gradient
     jacobian[:, :2, TURN_SCALE:] = jacobian[:, :2, YAW, None] * (turn_gradient / 2)
-    slip = MODEL.slip_across_m**2 * distance + MODEL.slip_in_turn_m**2 * turn + creep
-    any_way = slip * factor + ~oriented * distance * (distance + MODEL.blind_run_m)
+    slip = model.slip_across_m**2 * distance + model.slip_in_turn_m**2 * turn + creep
+    any_way = slip * factor + ~oriented * distance * (distance + model.blind_run_m)
     course = pairs(facing * np.exp(1j * math.atan2(step.y, step.x)))
-    along = max(MODEL.slip_along_m**2 - MODEL.slip_across_m**2, 0.0) * distance * factor
+    along = max(model.slip_along_m**2 - model.slip_across_m**2, 0.0) * distance * factor
     noise[:, :2, :2] = along[:, None, None] * course[:, :, None] * course[:, None, :]
     variances = np.einsum("bii->bi", noise)
     variances[:, :2] += any_way[:, None]
-    turning = MODEL.turn_in_travel_rad**2 * distance + MODEL.turn_in_turn_rad**2 * turn
+    turning = model.turn_in_travel_rad**2 * distance + model.turn_in_turn_rad**2 * turn
     variances[:, YAW] = factor * (turning + creep)
-    variances[:, ODOMETRY_SCALE:] = MODEL.error_sigmas() ** 2 * (distance / MODEL.memory_m)
+    variances[:, ODOMETRY_SCALE:] = model.error_sigmas() ** 2 * (distance / model.memory_m)
 
     mean[:, :2] += pairs(move)
     mean[:, YAW] += step.yaw + turn_error
@@ -108,16 +117,25 @@ def extrapolate(hypotheses: Hypotheses, age_s: float, span_s: float) -> None:
     """The last odometry is ``age_s`` old, and the robot may have accelerated since."""
     growth = (age_s**4 - max(age_s - span_s, 0.0) ** 4) / 4
     along, turning = MODEL.acceleration_m_s2**2 * growth, MODEL.acceleration_rad_s2**2 * growth
+    _extrapolate(hypotheses.covariance, along, turning)
+
+
+@compiled
+def _extrapolate(covariance: FloatArray, along: float, turning: float) -> None:
     variances = np.diag([along, along, turning])
     for rows, columns in itertools.product((_POSE, _EXTRAPOLATION), repeat=2):
-        hypotheses.covariance[:, rows, columns] += variances
+        covariance[:, rows, columns] += variances
 
 
 def take_back(hypotheses: Hypotheses) -> None:
     """New odometry holds that acceleration, so it must not stay in the pose as well."""
-    mean, covariance = hypotheses.mean, hypotheses.covariance
+    _take_back(hypotheses.mean, hypotheses.covariance, EXACT)
+
+
+@compiled
+def _take_back(mean: FloatArray, covariance: FloatArray, exact: float) -> None:
     mean[:, _POSE] -= mean[:, _EXTRAPOLATION]
     covariance[:, _POSE] -= covariance[:, _EXTRAPOLATION]
     covariance[:, :, _POSE] -= covariance[:, :, _EXTRAPOLATION]
     mean[:, _EXTRAPOLATION] = covariance[:, _EXTRAPOLATION] = covariance[:, :, _EXTRAPOLATION] = 0.0
-    hypotheses.variances()[:, _EXTRAPOLATION] = EXACT**2
+    covariance[:, _EXTRAPOLATION, _EXTRAPOLATION] = exact**2 * np.eye(3)

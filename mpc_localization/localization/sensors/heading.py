@@ -7,9 +7,10 @@ import numpy as np
 
 from mpc_localization.arraytypes import BoolArray, FloatArray
 from mpc_localization.geometry import Heading, wrap_angle
+from mpc_localization.kernels import compiled
 from mpc_localization.localization.filter.hypotheses import Hypotheses
 from mpc_localization.localization.filter.parameters import Group
-from mpc_localization.localization.filter.population import FACINGS, NEWBORN_UPDATES
+from mpc_localization.localization.filter.population import FACINGS, NEWBORN_UPDATES, widest
 from mpc_localization.localization.filter.state import KNOWN_YAW_VARIANCE, UNKNOWN_YAW_VARIANCE, YAW
 from mpc_localization.localization.sensors.interface import Context, Fit, Report, Sensor
 
@@ -55,12 +56,13 @@ class _TurnCheck:
 
     def __init__(self) -> None:
         self.is_broken, self._misses = False, 0
-        self._from_rad: FloatArray | None = None
+        self._from_rad: tuple[float, float] | None = None
 
     def hear(self, heading_rad: float, odometry_rad: float | None) -> None:
-        now_rad = None if odometry_rad is None else np.array([heading_rad, odometry_rad])
+        now_rad = None if odometry_rad is None else (heading_rad, odometry_rad)
         if now_rad is not None and self._from_rad is not None:
-            less, more = np.sort(np.abs(wrap_angle(now_rad - self._from_rad)))
+            pairs = zip(now_rad, self._from_rad, strict=True)
+            less, more = sorted(abs(wrap_angle(now - then)) for now, then in pairs)
             if more < MODEL.telling_turn_rad:
                 return
             step = 1 if less < MODEL.least_turn_ratio * more else -1
@@ -102,7 +104,7 @@ class HeadingSensor(Sensor):
         offset, drift = self._parameters.slots(hypotheses, self._numbers).tolist()
         span_s = observation.time_s - self.heard_s if self.heard_s > -math.inf else 0.0
         self.heard_s = observation.time_s
-        self._drift(hypotheses, offset, drift, min(span_s, _LONGEST_GAP_S))
+        _drift(hypotheses, offset, drift, min(span_s, _LONGEST_GAP_S), MODEL.wander_rad)
         heading_rad, sigma_rad = wrap_angle(observation.yaw_rad), observation.sigma_rad
         noise = max(sigma_rad, MODEL.least_noise_rad) ** 2 if sigma_rad else self._variance
         is_new = self._guess_conventions(hypotheses, heading_rad, offset, noise)
@@ -110,24 +112,13 @@ class HeadingSensor(Sensor):
             self._take_jump(hypotheses, heading_rad, offset)
             is_new = np.ones(len(hypotheses), bool)
 
-        rows, innovation, spread = _predict(hypotheses, heading_rad, offset)
-        is_used = hypotheses.mode & _AWAITS_YAW == 0
-        squared = innovation**2 / (spread + noise)
-        outlying = (spread + noise) * np.maximum(squared - MODEL.gate_sigmas**2, 0.0)
-        hypotheses.correct(rows * is_used[:, None], innovation, noise + outlying)
-        hypotheses.mean[:, offset] = wrap_angle(hypotheses.mean[:, offset])
-        if is_used[0]:
-            self._learn(float(squared[0]), noise / float(spread[0] + noise))
-            if is_trusted and hypotheses.memory[0, self._stage] == _SETTLED:
-                self._known_mode = int(hypotheses.mode[0])
-                self._known_offset_rad = float(hypotheses.mean[0, offset])
-
-        # Only a hypothesis that has predicted the reading can be weighed by it.
-        log_likelihood, is_weighed = np.zeros(len(hypotheses)), is_used & ~is_new
-        if is_weighed.any():
-            own = -0.5 * (squared + np.log(spread + noise))[is_weighed]
-            log_likelihood[is_weighed] = np.maximum(own - own.max(), -MODEL.most_log_odds)
-            log_likelihood[~is_weighed] = log_likelihood[is_weighed][0]
+        log_likelihood, squared, variance = _correct(
+            hypotheses, is_new, heading_rad, offset, noise, MODEL
+        )
+        if not (mode := hypotheses.mode.item(0)) & _AWAITS_YAW:
+            self._learn(squared.item(0), noise / variance.item(0))
+            if is_trusted and hypotheses.memory.item(0, self._stage) == _SETTLED:
+                self._known_mode, self._known_offset_rad = mode, hypotheses.mean.item(0, offset)
         return Fit(log_likelihood * min(span_s / MODEL.reading_s, 1.0))
 
     def turn_back(self, hypotheses: Hypotheses) -> None:
@@ -151,20 +142,15 @@ class HeadingSensor(Sensor):
             )
         return report
 
-    def _drift(self, hypotheses: Hypotheses, offset: int, drift: int, span_s: float) -> None:
-        hypotheses.mean[:, offset] += span_s * hypotheses.mean[:, drift]
-        hypotheses.covariance[:, offset] += span_s * hypotheses.covariance[:, drift]
-        hypotheses.covariance[:, :, offset] += span_s * hypotheses.covariance[:, :, drift]
-        hypotheses.covariance[:, offset, offset] += MODEL.wander_rad**2 * span_s
-
     def _guess_conventions(
         self, hypotheses: Hypotheses, heading_rad: float, offset: int, noise: float
     ) -> BoolArray:
         """Tie new hypotheses to the sensor; returns which ones this reading has just defined."""
         stage = hypotheses.memory[:, self._stage]
+        have_yaws = widest(hypotheses.covariance, YAW, YAW) < KNOWN_YAW_VARIANCE
+        if have_yaws and min(stage.tolist()) == _SETTLED:
+            return np.zeros(len(stage), bool)
         aimless = hypotheses.covariance[:, YAW, YAW] >= KNOWN_YAW_VARIANCE
-        if not aimless.any() and (stage == _SETTLED).all():
-            return aimless
         awaits = hypotheses.mode & _AWAITS_YAW > 0
         first = (stage == _UNSET) & ~awaits
         hypotheses.mode[first] = self._known_mode
@@ -222,6 +208,42 @@ class HeadingSensor(Sensor):
             2 * (min(squared, gate) - 1) * noise_share / MODEL.noise_readings
         )
         self._variance = min(max(learnt, MODEL.least_noise_rad**2), MODEL.most_noise_rad**2)
+
+
+@compiled
+def _drift(
+    hypotheses: Hypotheses, offset: int, drift: int, span_s: float, wander_rad: float
+) -> None:
+    hypotheses.mean[:, offset] += span_s * hypotheses.mean[:, drift]
+    hypotheses.covariance[:, offset] += span_s * hypotheses.covariance[:, drift]
+    hypotheses.covariance[:, :, offset] += span_s * hypotheses.covariance[:, :, drift]
+    hypotheses.covariance[:, offset, offset] += wander_rad**2 * span_s
+
+
+@compiled
+def _correct(
+    hypotheses: Hypotheses,
+    is_new: BoolArray,
+    heading_rad: float,
+    offset: int,
+    noise: float,
+    model: HeadingModel,
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """Returns the (B,) log likelihoods, squared normalised innovations and their variances."""
+    rows, innovation, spread = _predict(hypotheses, heading_rad, offset)
+    is_used, variance = hypotheses.mode & _AWAITS_YAW == 0, spread + noise
+    squared = innovation**2 / variance
+    outlying = variance * np.maximum(squared - model.gate_sigmas**2, 0.0)
+    hypotheses.correct(rows * is_used[:, None], innovation, noise + outlying)
+    hypotheses.mean[:, offset] = wrap_angle(hypotheses.mean[:, offset])
+
+    # Only a hypothesis that has predicted the reading can be weighed by it.
+    log_likelihood, is_weighed = np.zeros(len(hypotheses)), is_used & ~is_new
+    if is_weighed.any():
+        own = -0.5 * (squared + np.log(variance))[is_weighed]
+        log_likelihood[is_weighed] = np.maximum(own - own.max(), -model.most_log_odds)
+        log_likelihood[~is_weighed] = log_likelihood[is_weighed][0]
+    return log_likelihood, squared, variance
 
 
 def _predict(

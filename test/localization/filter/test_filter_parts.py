@@ -5,6 +5,8 @@ from support.localizer import numerical_jacobian, one
 from mpc_localization.geometry import Pose
 from mpc_localization.localization.filter.kalman import correct_robustly, weigh_position
 from mpc_localization.localization.filter.parameters import Group, Parameters
+from mpc_localization.localization.filter.population import Population
+from mpc_localization.localization.filter.resolution import Resolution
 from mpc_localization.localization.filter.state import MOTION_SIZE
 from mpc_localization.localization.motion import coasting, wheels
 
@@ -31,13 +33,17 @@ def test_the_motion_jacobians(move):
     assert carried == pytest.approx(0.01 * jacobian @ jacobian.T, abs=1e-9)
 
 
+def merge(state):
+    Population().thin(state, 0.0, 1.0, Resolution(is_coarse=True))
+
+
 def test_splitting_and_merging_keep_mean_and_covariance():
     state = one([1.0, 2.0, 3.1])
     state.covariance[0] = covariance = [[0.3, 0.1, 0.02], [0.1, 0.2, 0], [0.02, 0, 0.05]]
     state.split(np.array([True]), np.array([[0.6, 0.8, 0]]))
     assert len(state) == 3
     state.covariance += np.eye(3)  # so that they overlap
-    state.merge()
+    merge(state)
     assert state.mean == pytest.approx(np.array([[1, 2, 3.1]]))
     assert state.covariance[0] - np.eye(3) == pytest.approx(np.array(covariance))
     assert state.log_weight == pytest.approx([0])
@@ -47,7 +53,7 @@ def test_hypotheses_of_different_modes_are_never_merged():
     state = one(MEAN)
     state.extend(one(MEAN))
     state.mode[1] = 1
-    state.merge()
+    merge(state)
     assert len(state) == 2
 
 

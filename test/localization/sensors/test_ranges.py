@@ -25,7 +25,6 @@ def laps():
 
 
 @pytest.mark.parametrize("noise_m", [0.0, 0.5, 4.0])
-@pytest.mark.twins
 def test_noise_of_any_size_is_learnt_and_is_not_being_lost(noise_m):
     corners = [(-30, -30), (40, -30), (40, 40), (-30, 40)]
     site = Site(anchors=[Anchor(n, (x, y, 2)) for n, (x, y) in enumerate(corners)])

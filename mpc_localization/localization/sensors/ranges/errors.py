@@ -1,11 +1,13 @@
 """The errors of ranges that last, as parameters of the filter."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from mpc_localization.arraytypes import FloatArray, IntArray
 from mpc_localization.geometry import Anchor
+from mpc_localization.kernels import compiled
 from mpc_localization.localization.filter.hypotheses import Hypotheses
 from mpc_localization.localization.filter.parameters import Group
 from mpc_localization.localization.sensors.interface import Context
@@ -18,6 +20,22 @@ _CALIBRATION = slice(SCALE, BIAS)
 _ANCHORS_HELD = 16
 _SETTLED_READINGS = 30  # after which the noise may size the offsets
 _MOST_SURPLUS = 8.0  # three deviations of a bias count as no more
+
+
+class Prediction(NamedTuple):
+    """One reading against B hypotheses.
+
+    Attributes:
+        rows, cross: (B, N) Jacobians, and the covariance of the state with the predicted range.
+        innovation, spread: (B,) the reading less that range, and the variance of that range.
+        bending: (B,) the variance that the ring's curve adds.
+    """
+
+    rows: FloatArray
+    cross: FloatArray
+    innovation: FloatArray
+    spread: FloatArray
+    bending: FloatArray
 
 
 class RangeErrors:
@@ -45,6 +63,10 @@ class RangeErrors:
         }
         self.noise, self.bias_m = WhiteNoise(), MODEL.least_bias_m
         self._held_m: dict[int, float] = {}
+        self._origins = {
+            anchor.id: np.subtract(anchor.position, (0.0, 0.0, self._height_m))
+            for anchor in context.site.anchors
+        }
 
     @property
     def scatter_m(self) -> float:
@@ -75,28 +97,33 @@ class RangeErrors:
         self.bias_m = MODEL.least_bias_m
 
     def predict(
-        self, hypotheses: Hypotheses, anchor: Anchor, slots: IntArray
-    ) -> tuple[FloatArray, FloatArray, FloatArray]:
-        """The (B, N) Jacobians, the (B,) ranges, and the variance that the ring's curve adds."""
-        mean, covariance, (height, scale) = hypotheses.mean, hypotheses.covariance, slots[:OFFSET]
-        away = mean[:, :2] - anchor.position[:2]
-        above = mean[:, height] + (self._height_m - anchor.position[2])
-        distance = np.maximum(np.hypot(np.hypot(*away.T), above), MODEL.least_noise_m)
-        rows, stretch = np.zeros(mean.shape), (1 + mean[:, scale]) / distance
-        rows[:, :2], rows[:, height] = away * stretch[:, None], above * stretch
-        rows[:, scale], rows[:, slots[OFFSET:]] = distance + self._lag_m(anchor, distance[0]), 1.0
-        expected_m = distance * (1 + mean[:, scale]) + mean[:, slots[OFFSET:]].sum(axis=1)
-        bending = ((covariance[:, 0, 0] + covariance[:, 1, 1]) / distance) ** 2 / 8
-        return rows, expected_m + anchor.length_offset_m, bending
+        self,
+        hypotheses: Hypotheses,
+        anchor: Anchor,
+        slots: IntArray,
+        range_m: float,
+        bias_m: float,
+        gone_m: float,
+    ) -> Prediction:
+        """First the anchor's bias, of deviation ``bias_m``, fades over the way gone."""
+        kept = math.exp(-gone_m / max(MODEL.bias_distance_m, MODEL.bias_distance_biases * bias_m))
+        origin, range_m = self._origins[anchor.id], range_m - anchor.length_offset_m
+        is_wheeled = self._platform.model == "wheeled"
+        lag_m = 0.0 if is_wheeled else self._lag_m(hypotheses, anchor, slots.item(HEIGHT))
+        least_m = MODEL.least_noise_m
+        return Prediction(
+            *_predict(hypotheses, slots, origin, range_m, lag_m, kept, bias_m, least_m)
+        )
 
-    def _lag_m(self, anchor: Anchor, distance_m: float) -> float:
+    def _lag_m(self, hypotheses: Hypotheses, anchor: Anchor, height: int) -> float:
         """From the best hypothesis's distance to the one by which the scale is judged.
 
         Without odometry that one moves in steps. If it followed the filter's jitter, each overshoot
         would seem a distance that grew while the range did not, and the scale would sink for ever.
         """
-        if self._platform.model == "wheeled":
-            return 0.0
+        mean = hypotheses.mean
+        antenna = mean.item(0, 0), mean.item(0, 1), mean.item(0, height) + self._height_m
+        distance_m = max(math.dist(antenna, anchor.position), MODEL.least_noise_m)
         held_m = self._held_m.get(anchor.id, math.inf)
         if abs(distance_m - held_m) > MODEL.scale_step_scatters * self.scatter_m:
             held_m = self._held_m[anchor.id] = distance_m
@@ -106,10 +133,11 @@ class RangeErrors:
         self, hypotheses: Hypotheses, anchor: Anchor, range_m: float
     ) -> tuple[float, float]:
         """What a range stands for, and its variance with all that is unknown of the calibration."""
-        numbers, parameters = self.numbers[anchor.id][_CALIBRATION], self._parameters
-        scale, offset_m, own_m = parameters.values(hypotheses, numbers).tolist()
+        numbers, parameters = self.numbers[anchor.id][_CALIBRATION].tolist(), self._parameters
+        scale, offset_m, own_m = [parameters.value(hypotheses, number) for number in numbers]
         distance_m = (range_m - anchor.length_offset_m - offset_m - own_m) / (1 + scale)
-        unknown = float(parameters.prior_variance[numbers] @ (distance_m**2, 1.0, 1.0))
+        of_scale, of_offset, of_own = map(parameters.prior_variance.item, numbers)
+        unknown = of_scale * distance_m**2 + of_offset + of_own
         is_learnt = len(hypotheses) and hypotheses.confirmed[0]
         return max(distance_m, 0.0), self.scatter_m**2 + unknown / (4 if is_learnt else 1)
 
@@ -121,15 +149,39 @@ class RangeErrors:
 
     def bound(self, hypotheses: Hypotheses, slots: IntArray) -> None:
         """Hold scale and offsets to what radios really do."""
-        sigma_m = math.sqrt(self._parameters.prior_variance[self._shared[1]])
+        sigma_m = math.sqrt(self._parameters.prior_variance.item(self._shared.item(1)))
         most_m = MODEL.most_offset_sigmas * sigma_m
-        limits = MODEL.most_scale, most_m, MODEL.anchor_offset_share * most_m
-        if (np.abs(hypotheses.mean[:, slots[_CALIBRATION]]) > limits).any():
-            for slot, limit in zip(slots[_CALIBRATION].tolist(), limits, strict=True):
-                hypotheses.bound(slot, -limit, limit)
+        own_m, (_, scale, offset, own, _) = MODEL.anchor_offset_share * most_m, slots.tolist()
+        hypotheses.bound(scale, -MODEL.most_scale, MODEL.most_scale)
+        hypotheses.bound(offset, -most_m, most_m)
+        hypotheses.bound(own, -own_m, own_m)
 
     def learn_bias(self, hypotheses: Hypotheses, slot: int, variance: float, gone_m: float) -> None:
         """A scoring step: the estimate's square should be the variance that it has removed."""
-        square = hypotheses.mean[0, slot] ** 2 + hypotheses.covariance[0, slot, slot]
+        square = hypotheses.mean.item(0, slot) ** 2 + hypotheses.covariance.item(0, slot, slot)
         rate = min(gone_m, MODEL.bias_distance_m) / MODEL.bias_memory_m
         self.bias_m *= math.exp(rate * min(square / variance - 1, _MOST_SURPLUS))
+
+
+@compiled
+def _predict(
+    hypotheses: Hypotheses,
+    slots: IntArray,
+    origin: FloatArray,
+    range_m: float,
+    lag_m: float,
+    bias_kept: float,
+    bias_m: float,
+    least_m: float,
+) -> tuple[FloatArray, ...]:
+    """The fields of a ``Prediction``. ``origin`` is the anchor, lowered by the antenna's height."""
+    hypotheses.fade(slots[BIAS:], bias_kept, bias_m**2)
+    mean, covariance, place = hypotheses.mean, hypotheses.covariance, [0, 1, slots[HEIGHT]]
+    away, gain = mean[:, place] - origin, 1 + mean[:, slots[SCALE]]
+    distance, rows = np.maximum(np.linalg.norm(away, axis=1), least_m), np.zeros(mean.shape)
+    rows[:, place] = away * (gain / distance)[:, None]
+    rows[:, slots[SCALE]], rows[:, slots[OFFSET:]] = distance + lag_m, 1.0
+    innovation = range_m - distance * gain - mean[:, slots[OFFSET:]].sum(axis=1)
+    cross = (covariance @ rows[..., None])[..., 0]
+    bending = ((covariance[:, 0, 0] + covariance[:, 1, 1]) / distance) ** 2 / 8
+    return rows, cross, innovation, (cross * rows).sum(axis=1), bending

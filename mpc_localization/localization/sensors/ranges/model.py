@@ -48,6 +48,7 @@ class RangeModel:
     blocked_share: float = 0.1  # prior, of links that the plan shows as clear
     walled_share: float = 0.4  # prior, of those behind a wall
     link_prior_readings: float = 100.0  # what those two are worth
+    most_blocked_share: float = 0.8  # so that a clear reading always counts
     short_share: float = 0.005  # only a fault makes a range read short for long
     short_discount: float = 0.3  # on each such reading, so that a pose without one gains
     link_distance_m: float = 4.0  # of travel, over which a link's state is drawn anew
@@ -56,6 +57,7 @@ class RangeModel:
     excess_scatters: float = 5.0  # the least of that
     excess_slope: float = 0.5  # its change for each metre of travel
     excess_jump_share: float = 0.2  # of readings, in which another echo takes over
+    no_residual_m: float = 1e9  # nothing lasts from before the first reading
     detour_share: float = 0.05  # prior, of blocked readings that are the plan's shortest echo
     detour_sigma_m: float = 0.1  # of such a reading: weak, and off walls that are a little off
     detour_distance_m: float = 0.5  # over which that error lasts

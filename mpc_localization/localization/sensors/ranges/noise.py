@@ -2,7 +2,7 @@
 
 import math
 import statistics
-from collections import deque
+from collections import defaultdict, deque
 
 from mpc_localization.localization.sensors.ranges.model import MODEL
 from mpc_localization.radio import Range
@@ -26,7 +26,7 @@ class WhiteNoise:
 
     def __init__(self) -> None:
         self.sigma_m, self.count = MODEL.first_noise_m, 0
-        self._readings: dict[int, deque[Range]] = {}
+        self._readings: dict[int, deque[Range]] = defaultdict(lambda: deque(maxlen=3))
         self._residuals_m: dict[int, float] = {}
         self._bends: deque[float] = deque(maxlen=round(MODEL.noise_readings))
         self._changes: deque[float] = deque(maxlen=round(MODEL.noise_readings))
@@ -34,7 +34,7 @@ class WhiteNoise:
 
     def hear(self, reading: Range) -> None:
         """Learn from a reading, with no pose."""
-        readings = self._readings.setdefault(reading.anchor, deque(maxlen=3))
+        readings = self._readings[reading.anchor]
         readings.append(reading)
         if len(readings) < 3 or reading.time_s == readings[0].time_s:
             return

@@ -10,20 +10,20 @@ from collections.abc import Sequence
 import numpy as np
 
 from mpc_localization.arraytypes import FloatArray
+from mpc_localization.kernels import compiled
 from mpc_localization.localization.filter.hypotheses import Hypotheses
 from mpc_localization.localization.filter.state import V1, V2, X, Y
 from mpc_localization.localization.sensors.ranges.model import MODEL
 
-Places = Sequence[tuple[float, float]]
 
-
-def is_one_sided(hypotheses: Hypotheses, places: Places) -> bool:
+def is_one_sided(hypotheses: Hypotheses, places: Sequence[complex]) -> bool:
     """Whether the best hypothesis sees these anchors in about one direction."""
-    here = complex(*hypotheses.mean[0, :2])
-    bearings = sum(cmath.rect(1, cmath.phase(complex(*place) - here)) for place in places)
+    here = complex(hypotheses.mean.item(0, X), hypotheses.mean.item(0, Y))
+    bearings = sum(cmath.rect(1, cmath.phase(place - here)) for place in places)
     return 1 - abs(bearings) / len(places) < MODEL.one_sided
 
 
+@compiled
 def restore(
     hypotheses: Hypotheses, slot: int, cross: FloatArray, slope: FloatArray, curvature: FloatArray
 ) -> None:
@@ -32,12 +32,19 @@ def restore(
     hypotheses.covariance[:, slot, slot] += cross[:, slot] ** 2 * np.maximum(curvature, 0.0)
 
 
+@compiled
 def carry_along(
-    hypotheses: Hypotheses, change: FloatArray, places: Places, scale: int, has_velocity: bool
+    hypotheses: Hypotheses,
+    cross: FloatArray,
+    slope: FloatArray,
+    centre: complex,
+    scale: int,
+    has_velocity: bool,
 ) -> None:
-    """Move the covariance with a (B, N) correction, as an invariant EKF does."""
+    """Move the covariance with a ``tilt``, as an invariant EKF about the anchors' centre does."""
+    change = cross * slope[:, None]
     xs, ys = ([X, V1], [Y, V2]) if has_velocity else ([X], [Y])
-    away = hypotheses.mean[:, :2] - np.mean(places, axis=0)
+    away = hypotheses.mean[:, :2] - (centre.real, centre.imag)
     turned, turn = np.zeros((2, *change.shape))
     turned[:, xs], turned[:, ys] = -change[:, ys], change[:, xs]
     turn[:, :2] = away[:, ::-1] * (-1, 1) / np.maximum((away**2).sum(axis=1, keepdims=True), 1.0)

@@ -5,19 +5,28 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mpc_localization.arraytypes import FloatArray, IntArray
+from mpc_localization.arraytypes import BoolArray, FloatArray, IntArray
 from mpc_localization.geometry import Anchor, RayTracer, Site
 from mpc_localization.localization.filter.hypotheses import Hypotheses
 from mpc_localization.localization.filter.resolution import Resolution
 from mpc_localization.localization.integrity import Evidence
 from mpc_localization.localization.sensors.interface import Context, Fit, Report, Sensor
 from mpc_localization.localization.sensors.ranges.detours import Detours
-from mpc_localization.localization.sensors.ranges.errors import BIAS, OFFSET, SCALE, RangeErrors
+from mpc_localization.localization.sensors.ranges.errors import (
+    BIAS,
+    OFFSET,
+    SCALE,
+    Prediction,
+    RangeErrors,
+)
 from mpc_localization.localization.sensors.ranges.links import (
     BLOCKED,
-    LAST_RESIDUAL,
+    SHORT,
+    Conditions,
+    Explanation,
     Links,
     link_kinds,
+    lomax_density,
 )
 from mpc_localization.localization.sensors.ranges.model import MODEL
 from mpc_localization.localization.sensors.ranges.one_sided import (
@@ -35,26 +44,25 @@ _FRESH_S, _FRESH_PERIODS, _LONGEST_PERIOD_S = 1.0, 1.5, 5.0  # how old a range m
 _ENOUGH_ANCHORS, _MOST_ANCHORS = 4, 8  # for the search
 _GATHER_S = 0.6  # the longest that a first search waits for enough anchors
 _SPEED = 0.5  # m/s; an older range is blurred by the way gone since
-_NO_RESIDUAL_M = 1e9  # nothing lasts from before the first reading
 _NOTABLE_OFFSET_M, _NOTABLE_SCALE = 0.1, 0.03  # worth a warning
 
 
-@dataclass
+@dataclass(eq=False)
 class _Link:
-    """An anchor with its columns of the hypotheses' memory, and its last reading."""
+    """An anchor with its first column of the hypotheses' memory, and its last reading."""
 
     anchor: Anchor
-    columns: IntArray
+    column: int
     last: Range | None = None
-    period_s: float = 0.0
+    heard_s: float = -math.inf
+    lasts_s: float = _FRESH_S
     repeats: int = 0
     used_s: float = -math.inf
     used_at_m: float = -math.inf
     kind: int = 0
 
     def is_fresh(self, time_s: float) -> bool:
-        lasts_s = max(_FRESH_S, _FRESH_PERIODS * min(self.period_s, _LONGEST_PERIOD_S))
-        return self.last is not None and time_s - self.last.time_s <= lasts_s
+        return time_s - self.heard_s <= self.lasts_s
 
 
 class RangeSensor(Sensor):
@@ -66,13 +74,14 @@ class RangeSensor(Sensor):
         super().__init__(context)
         site, parameters = context.site, context.parameters
         self._errors, self._model = RangeErrors(context), Links()
+        columns = parameters.declare_memory(np.full((len(site.anchors), 3), math.nan))
         self._links = {
-            anchor.id: _Link(anchor, parameters.declare_memory([math.nan] * 3))
-            for anchor in site.anchors
+            anchor.id: _Link(anchor, column)
+            for anchor, column in zip(site.anchors, columns[:, 0].tolist(), strict=True)
         }
-        self._sight = RayTracer(site, 0) if len(site.walls) else None
+        self._sight = RayTracer(site, 0)
+        self._has_walls = bool(len(site.walls))
         self._detours = Detours(site, context.mounting.height_m)
-        columns = np.array([link.columns for link in self._links.values()])
         self._setup = SetupCheck(context, self._errors, columns)
         self._first_s = math.inf
         self._fresh: list[_Link] = []
@@ -88,27 +97,28 @@ class RangeSensor(Sensor):
         link, time_s = self._links[measurement.anchor], measurement.time_s
         if link.last is not None:
             link.repeats = link.repeats + 1 if measurement.range_m == link.last.range_m else 0
-            link.period_s = time_s - link.last.time_s
-        link.last = measurement
+            period_s = min(time_s - link.heard_s, _LONGEST_PERIOD_S)
+            link.lasts_s = max(_FRESH_S, _FRESH_PERIODS * period_s)
+        link.last, link.heard_s = measurement, time_s
         if link.repeats >= _FROZEN_REPEATS or not self._setup.hear(measurement, hypotheses):
             self._fresh = [one for one in self._fresh if one is not link]
             return None
         self.heard_s, self._first_s = time_s, min(self._first_s, time_s)
-        self._fresh = [
-            link,
-            *(one for one in self._fresh if one is not link and one.is_fresh(time_s)),
-        ]
+        fresh, nearest_m = [link], measurement.range_m
+        for one in self._fresh:
+            if one is not link and one.last and one.is_fresh(time_s):
+                fresh.append(one)
+                nearest_m = min(nearest_m, one.last.range_m)
+        self._fresh = fresh
         self._errors.hear(measurement, hypotheses)
-        nearest_m = min(one.last.range_m for one in self._fresh if one.last)
+        scatter_m = self._errors.scatter_m
         sharp_m = max(
             Resolution.sharp_m,
-            MODEL.sharp_scatters * self._errors.scatter_m,
+            MODEL.sharp_scatters * scatter_m,
             MODEL.sharp_per_distance * nearest_m,
         )
         # A ring leaves its tangent by about the scatter at this distance along it.
-        linear_m = max(
-            Resolution.linear_m, math.sqrt(2 * self._errors.scatter_m * max(nearest_m, 0.0))
-        )
+        linear_m = max(Resolution.linear_m, math.sqrt(2 * scatter_m * max(nearest_m, 0.0)))
         jolt_m = MODEL.jolt_noises * self._errors.noise.sigma_m
         self.resolution = Resolution(
             sharp_m, MODEL.vague_sharps * sharp_m, linear_m, jolt_m, _TRIAL_READINGS
@@ -119,68 +129,35 @@ class RangeSensor(Sensor):
         link, travel_m = self._links[observation.anchor], self._context.platform.trail.travel_m
         gone_m, since_s = travel_m - link.used_at_m, observation.time_s - link.used_s
         link.used_at_m, link.used_s = travel_m, observation.time_s
-        slots = self._parameters.slots(hypotheses, self._errors.numbers[observation.anchor])
-        kinds = self._kinds(link.anchor, hypotheses.mean[:, :2])
-        grazing_m = (
-            MODEL.grazing_noises * self._errors.noise.sigma_m * self._model.surplus_share(kinds[0])
-        )
-        bias_m = math.hypot(self._errors.bias_m, grazing_m)
-        distance_m = max(MODEL.bias_distance_m, MODEL.bias_distance_biases * bias_m)
-        hypotheses.fade(slots[BIAS:], math.exp(-gone_m / distance_m), bias_m**2)
-        rows, expected_m, bending = self._errors.predict(hypotheses, link.anchor, slots)
-        innovation = observation.range_m - expected_m - grazing_m
-        cross = (hypotheses.covariance @ rows[..., None])[..., 0]
-        spread, noise = (cross * rows).sum(axis=1), self._errors.noise.sigma_m**2
+        anchor, errors, links = link.anchor, self._errors, self._model
+        slots = self._parameters.slots(hypotheses, errors.numbers[anchor.id])
+        is_walled = self._is_walled(anchor, hypotheses.mean) if self._has_walls else None
+        kinds = link_kinds(anchor, hypotheses.mean, is_walled)
+        grazing_m = MODEL.grazing_noises * errors.noise.sigma_m * links.surplus_share(kinds.item(0))
+        bias_m, bias = math.hypot(errors.bias_m, grazing_m), slots.item(BIAS)
+        range_m, now = observation.range_m - grazing_m, self._conditions(gone_m, since_s)
+        prediction = errors.predict(hypotheses, anchor, slots, range_m, bias_m, gone_m)
+        found = links.explain(hypotheses, link.column, prediction, kinds, now)
+        innovation_m = prediction.innovation.item(0)
+        errors.noise.add_residual(anchor.id, innovation_m + hypotheses.mean.item(0, bias))
 
-        memory = hypotheses.memory[:, link.columns]
-        is_new = np.isnan(memory[:, BLOCKED])
-        if is_new.any():
-            memory[is_new] = 0.0, MODEL.short_share, _NO_RESIDUAL_M
-            memory[is_new, BLOCKED] = self._model.blocked_share(kinds[is_new])
-        found = self._model.explain(
-            innovation,
-            spread + bending + noise,
-            memory,
-            kinds,
-            renewed=-math.expm1(-gone_m / MODEL.link_distance_m - since_s / MODEL.link_time_s),
-            scatter_m=self._errors.scatter_m,
-            change_variance=noise + (MODEL.excess_slope * min(gone_m, MODEL.link_distance_m)) ** 2,
-        )
-        self._errors.noise.add_residual(
-            link.anchor.id, float(innovation[0] + hypotheses.mean[0, slots[BIAS]])
-        )
-        hypotheses.tilt(cross, found.slope, found.curvature)
-        if self._sight is not None and found.states[0, BLOCKED] > 0.5 and innovation[0] > 0:
-            excess_m = innovation - spread * found.slope + grazing_m
-            otherwise = self._model.excess_density(np.abs(excess_m), self._errors.scatter_m)
-            trust = found.states[:, BLOCKED] * min(gone_m / MODEL.detour_distance_m, 1.0)
-            self._detours.correct(hypotheses, link.anchor, rows, excess_m, noise, otherwise, trust)
-        places = [link.anchor.position[:2] for link in self._fresh]
-        model = self._context.platform.model
-        if model != "wheeled" and is_one_sided(hypotheses, places):
-            restore(hypotheses, slots[OFFSET], cross, found.slope, found.curvature)
-            carry_along(
-                hypotheses, cross * found.slope[:, None], places, slots[SCALE], model == "free"
+        hypotheses.tilt(prediction.cross, found.slope, found.curvature)
+        if self._has_walls and innovation_m > 0 and found.blocked[0] > 0.5:
+            excess_m = prediction.innovation - prediction.spread * found.slope + grazing_m
+            otherwise = lomax_density(np.abs(excess_m), now.excess_m)
+            trust = found.blocked * min(gone_m / MODEL.detour_distance_m, 1.0)
+            self._detours.correct(
+                hypotheses, anchor, prediction.rows, excess_m, now.noise, otherwise, trust
             )
-        elif self._setup.has_found_height:  # else the two would trade against each other for ever
-            restore(hypotheses, slots[OFFSET], cross, found.slope, found.curvature)
-        memory[:, :LAST_RESIDUAL], memory[:, LAST_RESIDUAL] = (
-            found.states,
-            innovation - spread * found.slope,
-        )
-        hypotheses.memory[:, link.columns] = memory
-        self._errors.bound(hypotheses, slots)
+        self._withhold_what_cannot_show(hypotheses, slots, prediction, found)
+        errors.bound(hypotheses, slots)
 
-        log_likelihood = MODEL.tempering * np.log(found.likelihood)
-        # The search has counted a newcomer's first readings already.
-        is_counted = is_new & ~hypotheses.confirmed
-        log_likelihood[is_counted] = log_likelihood[0]
-        best = int((hypotheses.log_weight + log_likelihood).argmax())
-        link.kind = int(kinds[best])
+        best = int((hypotheses.log_weight + found.log_likelihood).argmax())
+        link.kind = kinds.item(best)
         if is_trusted:
-            self._model.learn(found.causes[0], int(kinds[0]), float(innovation[0]))
-            self._errors.learn_bias(hypotheses, slots[BIAS], bias_m**2, gone_m)
-        return Fit(log_likelihood, self._evidence(hypotheses.memory[best], link, since_s))
+            links.learn(found, kinds.item(0), innovation_m)
+            errors.learn_bias(hypotheses, bias, bias_m**2, gone_m)
+        return Fit(found.log_likelihood, self._evidence(hypotheses.memory[best], link, since_s))
 
     def place_model(self, hypotheses: Hypotheses, time_s: float) -> RangePlaces | None:
         """From the nearest anchors among those heard of late."""
@@ -197,7 +174,8 @@ class RangeSensor(Sensor):
             if self._context.platform.model == "wheeled"
             else MODEL.coasting_margin
         )
-        return RangePlaces(self._context.site, rings, self._model, self._kinds, height_m, margin)
+        is_walled = self._is_walled if self._has_walls else None
+        return RangePlaces(self._context.site, rings, self._model, is_walled, height_m, margin)
 
     def doubts(self, time_s: float) -> bool:
         is_checked = (
@@ -227,7 +205,7 @@ class RangeSensor(Sensor):
         if not len(hypotheses) or not used:
             return report
         scale, offset_m = self._errors.calibration(hypotheses, used)
-        blocked = [hypotheses.memory[0, link.columns[BLOCKED]] > 0.5 for link in self._fresh]
+        blocked = [hypotheses.memory[0, link.column + BLOCKED] > 0.5 for link in self._fresh]
         report.values.update(
             range_offset_m=offset_m,
             range_scale=1 + scale,
@@ -247,13 +225,29 @@ class RangeSensor(Sensor):
             )
         return report
 
-    def _kinds(self, anchor: Anchor, points: FloatArray) -> IntArray:
-        distances_m = np.hypot(*(points - anchor.position[:2]).T)
-        if self._sight is None:
-            return link_kinds(distances_m, False)
-        return link_kinds(
-            distances_m, ~self._sight.virtual_anchors(anchor.id).visible(points, [0])[:, 0]
-        )
+    def _is_walled(self, anchor: Anchor, points: FloatArray) -> BoolArray:
+        return ~self._sight.virtual_anchors(anchor.id).visible(points, [0])[:, 0]
+
+    def _conditions(self, gone_m: float, since_s: float) -> Conditions:
+        noise, scatter_m = self._errors.noise.sigma_m**2, self._errors.scatter_m
+        renewed = -math.expm1(-gone_m / MODEL.link_distance_m - since_s / MODEL.link_time_s)
+        change_m = MODEL.excess_slope * min(gone_m, MODEL.link_distance_m)
+        excess_m = self._model.excess_m(scatter_m)
+        return Conditions(noise, scatter_m, excess_m, renewed, noise + change_m**2)
+
+    def _withhold_what_cannot_show(
+        self, hypotheses: Hypotheses, slots: IntArray, prediction: Prediction, found: Explanation
+    ) -> None:
+        model, cross = self._context.platform.model, prediction.cross
+        if model != "wheeled":
+            places = [complex(*link.anchor.position[:2]) for link in self._fresh]
+            if is_one_sided(hypotheses, places):
+                centre, scale = sum(places) / len(places), slots.item(SCALE)
+                restore(hypotheses, slots.item(OFFSET), cross, found.slope, found.curvature)
+                carry_along(hypotheses, cross, found.slope, centre, scale, model == "free")
+                return
+        if self._setup.has_found_height:  # else the two would trade against each other for ever
+            restore(hypotheses, slots.item(OFFSET), cross, found.slope, found.curvature)
 
     def _evidence(self, memory: FloatArray, link: _Link, since_s: float) -> Evidence:
         """The states of all fresh links, against what an unrelated pose would make of them.
@@ -263,9 +257,9 @@ class RangeSensor(Sensor):
         log_ratio = shortness = self._sure_links = 0.0
         chance_off = (1 - MODEL.chance_clear_share) / 2
         for one in self._fresh:
-            blocked, short = memory[one.columns[:LAST_RESIDUAL]].tolist()
+            blocked, short = memory.item(one.column + BLOCKED), memory.item(one.column + SHORT)
             if not math.isnan(blocked):
-                share = float(self._model.blocked_share(one.kind))
+                share = self._model.blocked_shares.item(one.kind)
                 log_ratio += (1 - blocked - short) * math.log(
                     (1 - share) / MODEL.chance_clear_share
                 )
@@ -275,7 +269,7 @@ class RangeSensor(Sensor):
                 shortness += short
                 self._sure_links += (1 - blocked - short) * (1 - share**2)
         log_ratio *= min(since_s / MODEL.evidence_s, 1.0)
-        return Evidence(f"anchor {link.anchor.id}", log_ratio, can_reject=shortness > 0.5)
+        return Evidence(f"anchor {link.anchor.id}", log_ratio, shortness > 0.5)
 
     def _ring(self, hypotheses: Hypotheses, reading: Range, time_s: float) -> Ring:
         anchor = self._links[reading.anchor].anchor

@@ -21,6 +21,9 @@ class SetupCheck:
     """A wrong height is allowed for, and a moved anchor left out. The rest only the user can fix.
 
     ``errors`` will have taken up part of either, and so will the ``columns`` of the links' memory.
+
+    Attributes:
+        is_in_doubt: whether a mistake leaves no pose to be trusted, or may soon prove to.
     """
 
     def __init__(self, context: Context, errors: RangeErrors, columns: IntArray) -> None:
@@ -28,13 +31,7 @@ class SetupCheck:
         self._diagnosis = Diagnosis(context.site, context.mounting.height_m)
         self._rise_m: float | None = None
         self._moved: set[int] = set()
-        self._heard_s = 0.0
-
-    @property
-    def is_in_doubt(self) -> bool:
-        """Whether a mistake leaves no pose to be trusted, or may soon prove to."""
-        is_fatal = any(finding.cause in _FATAL for finding in self._diagnosis.findings)
-        return is_fatal or self._diagnosis.is_suspicious
+        self._heard_s, self.is_in_doubt = 0.0, False
 
     @property
     def has_found_height(self) -> bool:
@@ -47,6 +44,10 @@ class SetupCheck:
         self._diagnosis.hear(reading, context.platform.dead_reckoned(reading.time_s))
         span_s, self._heard_s = reading.time_s - self._heard_s, reading.time_s
         findings, before_m = self._diagnosis.findings, self._rise_m
+        self.is_in_doubt = self._diagnosis.is_suspicious
+        if not findings and before_m is None and not self._moved:
+            return True
+        self.is_in_doubt |= any(finding.cause in _FATAL for finding in findings)
         height_m = next((one.height_m for one in findings if one.cause is Cause.HEIGHT), None)
         self._rise_m = None if height_m is None else height_m - context.mounting.height_m
         if self._rise_m is not None:
