@@ -18,7 +18,8 @@ from mpc_localization.radio import (
     Paths,
     TransferFunction,
 )
-from mpc_localization.radio.accumulator import LEAD_SHARE, AccumulatorSpectrum
+from mpc_localization.radio.accumulator import LEAD_SHARE, AccumulatorSpectrum, TapWindow
+from mpc_localization.radio.paths import replace_unchecked
 from mpc_localization.radio.pulse import Pulse
 from mpc_localization.radio.pulse_learning import FEWEST_LOOKS, MOST_LOOKS, PulseLearner
 
@@ -54,20 +55,21 @@ class Window:
         """
         tolerance_m = _EDGE_TOLERANCE * SPEED_OF_LIGHT / self.source.bandwidth_hz
         off_edge_m = np.abs(paths.length_m - self.edge_m)
-        if off_edge_m.min(initial=np.inf) < tolerance_m:
-            ranged_m = paths.length_m[off_edge_m.argmin()]
-            paths = paths.select(paths.length_m >= ranged_m)
+        if len(paths) and off_edge_m[nearest := off_edge_m.argmin()] < tolerance_m:
+            ranged_m = float(paths.length_m[nearest])
+            if nearest:  # they come shortest first
+                paths = paths.select(paths.length_m >= ranged_m)
         else:
             ranged_m = self.edge_m
             paths = self._with_edge_path(paths.select(paths.length_m > ranged_m), tolerance_m)
         shift_m = self.source.first_path_length_m - ranged_m
         phase, sigma = paths.phase_rad, paths.length_sigma_m
         turn = 2 * math.pi * self.source.carrier_hz * shift_m / SPEED_OF_LIGHT
-        return dataclasses.replace(
+        return replace_unchecked(
             paths,
             bandwidth_hz=self.source.bandwidth_hz,  # by which the localizer knows a chip
             length_m=np.maximum(paths.length_m + shift_m, 0),
-            phase_rad=None if phase is None else np.angle(np.exp(1j * (phase + turn))),
+            phase_rad=None if phase is None else (phase + (turn + math.pi)) % math.tau - math.pi,
             length_sigma_m=None if sigma is None else np.hypot(sigma, _RANGING_SIGMA_M),
         )
 
@@ -96,25 +98,25 @@ class Window:
         return dataclasses.replace(paths, **columns)
 
 
-def cut_window(snapshot: ImpulseResponse, pulse: Pulse | None = None) -> Window:
-    """Divide out ``pulse``, or the nominal one."""
-    spectrum = AccumulatorSpectrum.of(snapshot)
-    band = spectrum.in_band
-    offsets = tuple(spectrum.offset_hz[band].tolist())
-    aperture, equaliser, edge_m = _equaliser(
-        offsets, snapshot.carrier_hz, snapshot.bandwidth_hz, pulse
-    )
-    response = (spectrum.values[band] * equaliser)[None, None]
+def cut_window(
+    snapshot: ImpulseResponse,
+    pulse: Pulse | None = None,
+    spectrum: AccumulatorSpectrum | None = None,
+) -> Window:
+    """Divide out ``pulse``, or the nominal one; ``spectrum`` is the snapshot's, if at hand."""
+    taps, values = spectrum or AccumulatorSpectrum.of(snapshot)
+    aperture, equaliser, edge_m = _equaliser(taps, snapshot.carrier_hz, pulse)
+    response = (values[taps.in_band] * equaliser)[None, None]
     transfer = TransferFunction(snapshot.time_s, snapshot.anchor, response, aperture)
     return Window(snapshot, transfer, edge_m)
 
 
 @functools.lru_cache(maxsize=16)
 def _equaliser(
-    offsets: tuple[float, ...], carrier_hz: float, bandwidth_hz: float, pulse: Pulse | None
+    taps: TapWindow, carrier_hz: float, pulse: Pulse | None
 ) -> tuple[Aperture, ComplexArray, float]:
     """The tones, the factor for each, and the length to which that moves the leading edge."""
-    offset_hz = np.array(offsets)
+    offset_hz, bandwidth_hz = taps.offset_hz[taps.in_band], taps.bandwidth_hz
     spectrum = (pulse or Pulse.nominal(bandwidth_hz)).at(offset_hz)
     if np.count_nonzero(spectrum) < _COVERED_SHARE * len(spectrum):
         raise InputError(f"the pulse does not cover this radio's {bandwidth_hz / 1e6:.0f} MHz")
@@ -140,9 +142,9 @@ class OnlinePulse:
         self._next_fit = FEWEST_LOOKS
         self._pulse: Pulse | None = None
 
-    def update(self, snapshot: ImpulseResponse) -> Pulse | None:
+    def update(self, snapshot: ImpulseResponse, spectrum: AccumulatorSpectrum) -> Pulse | None:
         """Learn from a snapshot, and return the pulse to use on it."""
-        if self._learner.add(snapshot) and self._learner.looks >= self._next_fit:
+        if self._learner.add(snapshot, spectrum) and self._learner.looks >= self._next_fit:
             self._pulse = self._learner.pulse()
             self._next_fit = min(self._next_fit * 3 // 2, MOST_LOOKS)
         return self._pulse

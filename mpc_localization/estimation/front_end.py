@@ -12,6 +12,7 @@ from mpc_localization.estimation.methods import METHODS
 from mpc_localization.estimation.screen import Screen
 from mpc_localization.estimation.settings import EstimatorSettings
 from mpc_localization.radio import ImpulseResponse, Paths, Snapshot, TransferFunction
+from mpc_localization.radio.accumulator import AccumulatorSpectrum
 from mpc_localization.radio.pulse import Pulse
 from mpc_localization.radio.pulse_file import read_pulse
 
@@ -83,7 +84,9 @@ class FrontEnd:
         method = choose_method(snapshot, self._settings)
         if isinstance(snapshot, TransferFunction):
             return Task(snapshot, method)
-        return Task(snapshot, method, cut_window(snapshot, self._pulse_for(snapshot)))
+        spectrum = AccumulatorSpectrum.of(snapshot)
+        pulse = self._pulse_for(snapshot, spectrum)
+        return Task(snapshot, method, cut_window(snapshot, pulse, spectrum))
 
     def reset(self) -> None:
         """Forget all earlier snapshots."""
@@ -91,7 +94,7 @@ class FrontEnd:
         self._solver = Solver(self._settings)
         self._online_pulses: dict[tuple[float, float], OnlinePulse] = {}
 
-    def _pulse_for(self, snapshot: ImpulseResponse) -> Pulse | None:
+    def _pulse_for(self, snapshot: ImpulseResponse, spectrum: AccumulatorSpectrum) -> Pulse | None:
         if self._given_pulse or not self._settings.learn_pulse:
             return self._given_pulse
         channel = snapshot.carrier_hz, snapshot.bandwidth_hz
@@ -99,7 +102,7 @@ class FrontEnd:
             if len(self._online_pulses) >= _MOST_CHANNELS:
                 return None
             self._online_pulses[channel] = OnlinePulse()
-        return self._online_pulses[channel].update(snapshot)
+        return self._online_pulses[channel].update(snapshot, spectrum)
 
     def _warn_once(self, snapshot: Snapshot) -> None:
         if not self._warned:

@@ -5,6 +5,7 @@ import zlib
 
 import numpy as np
 
+from mpc_localization.arraytypes import ComplexArray
 from mpc_localization.errors import InputError
 from mpc_localization.radio import ImpulseResponse, Snapshot
 from mpc_localization.radio.snapshots import check_impulse_response, signal_of
@@ -27,9 +28,15 @@ class Screen:
             snapshot.aperture.check_shape(signal.shape)
         checksum = zlib.crc32(np.ascontiguousarray(signal).data)
         frozen = self._last_checksums.get(snapshot.anchor) == checksum
-        finite = np.isfinite(signal)
-        # An array can do without a dead port.
-        if not (finite.all() or (signal.ndim == 3 and finite.all(axis=-1).any())):
-            raise InputError("the signal holds a value that is not finite")
+        # An ordinary energy settles both questions in one pass.
+        holds_signal = 0 < np.vdot(signal, signal).real < math.inf or _holds_signal(signal)
         self._last_checksums[snapshot.anchor] = checksum
-        return bool(signal.any()) and not frozen
+        return bool(holds_signal) and not frozen
+
+
+def _holds_signal(signal: ComplexArray) -> bool:
+    finite = np.isfinite(signal)
+    # An array can do without a dead port.
+    if not (finite.all() or (signal.ndim == 3 and finite.all(axis=-1).any())):
+        raise InputError("the signal holds a value that is not finite")
+    return bool(signal.any())

@@ -1,10 +1,11 @@
 """The spectrum of the part of a UWB chip's accumulator that holds the paths."""
 
-from dataclasses import dataclass
+import functools
+from typing import NamedTuple
 
 import numpy as np
 
-from mpc_localization.arraytypes import BoolArray, ComplexArray, FloatArray
+from mpc_localization.arraytypes import ComplexArray, FloatArray
 from mpc_localization.radio.snapshots import ImpulseResponse
 
 # The part that is used, in units of 1 / bandwidth: 48 m of echoes at 500 MHz, and ahead of them
@@ -15,37 +16,56 @@ LEAD_SHARE = _LEAD / _SPAN
 _SIGNAL_OVER_MEDIAN = 30.0
 
 
-@dataclass(frozen=True, eq=False)
-class AccumulatorSpectrum:
-    """Complex ``values`` at rising ``offset_hz``, with time zero at the chip's leading edge."""
+class TapWindow:
+    """What a radio's windows of ``size`` taps have in common.
 
-    offset_hz: FloatArray
+    Attributes:
+        offset_hz: of the spectrum from the carrier, rising.
+        relative: the same in units of the bandwidth.
+        in_band: the offsets within the bandwidth, evenly about the carrier.
+    """
+
+    def __init__(self, size: int, tap_s: float, bandwidth_hz: float) -> None:
+        self._order = np.arange(size) - size // 2
+        cycles = self._order / size
+        self._turn_per_tap = 2j * np.pi * cycles
+        self.bandwidth_hz = bandwidth_hz
+        self.offset_hz: FloatArray = cycles / tap_s
+        self.relative = self.offset_hz / bandwidth_hz
+        edge_hz = min(0.500001 * bandwidth_hz, self.offset_hz[-1])
+        inside = np.flatnonzero(np.abs(self.offset_hz) <= edge_hz)
+        self.in_band = slice(int(inside[0]), int(inside[-1]) + 1)
+
+    def spectrum(self, taps: ComplexArray, zero: float) -> ComplexArray:
+        """The spectrum of these taps, with time zero at the fractional tap ``zero``."""
+        values = np.fft.fft(np.asarray(taps, complex), norm="forward")[self._order]
+        values *= np.exp(self._turn_per_tap * zero)
+        return values
+
+
+_tap_window = functools.lru_cache(maxsize=16)(TapWindow)
+
+
+class AccumulatorSpectrum(NamedTuple):
+    """Complex ``values`` at the window's offsets, with time zero at the chip's leading edge."""
+
+    window: TapWindow
     values: ComplexArray
-    bandwidth_hz: float
 
     @classmethod
     def of(cls, snapshot: ImpulseResponse) -> "AccumulatorSpectrum":
         """Transform the taps around the first path."""
-        taps_per_bin = 1 / (snapshot.tap_s * snapshot.bandwidth_hz)
+        tap_s, bandwidth_hz = float(snapshot.tap_s), float(snapshot.bandwidth_hz)
+        taps_per_bin = 1 / (tap_s * bandwidth_hz)
         size = min(round(_SPAN * taps_per_bin), len(snapshot.cir))
         start = round(snapshot.first_path_index - _LEAD * taps_per_bin)
         start = min(max(start, 0), len(snapshot.cir) - size)
-        cycles = (np.arange(size) - size // 2) / size
-        values = np.fft.fftshift(np.fft.fft(snapshot.cir[start : start + size].astype(complex)))
-        values *= np.exp(2j * np.pi * cycles * (snapshot.first_path_index - start)) / size
-        return cls(cycles / snapshot.tap_s, values, snapshot.bandwidth_hz)
-
-    @property
-    def relative(self) -> FloatArray:
-        """The offsets in units of the bandwidth."""
-        return self.offset_hz / self.bandwidth_hz
-
-    @property
-    def in_band(self) -> BoolArray:
-        """The offsets within the bandwidth, evenly about the carrier."""
-        return np.abs(self.offset_hz) <= min(0.500001 * self.bandwidth_hz, self.offset_hz[-1])
+        window = _tap_window(size, tap_s, bandwidth_hz)
+        taps = snapshot.cir[start : start + size]
+        return cls(window, window.spectrum(taps, snapshot.first_path_index - start))
 
     def has_signal(self) -> bool:
         """Whether some tap stands well clear of the noise."""
-        power = np.abs(np.fft.ifft(self.values)) ** 2
-        return bool(power.max() > _SIGNAL_OVER_MEDIAN * np.median(power))
+        power = np.sort(np.abs(np.fft.ifft(self.values)) ** 2)
+        median = (power[len(power) // 2] + power[(len(power) - 1) // 2]) / 2
+        return bool(power[-1] > _SIGNAL_OVER_MEDIAN * median)

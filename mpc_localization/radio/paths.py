@@ -61,21 +61,20 @@ class Paths:
     bandwidth_hz: float | None = None
 
     def __post_init__(self) -> None:
-        count = np.size(self.length_m)
+        fields = vars(self)
+        shape = (np.size(self.length_m),)
         for name, column in self.columns().items():
-            array = np.asarray(column, np.int64 if name == "track" else float)
-            if array.shape != (count,):
-                raise InputError(f"{name} has shape {array.shape}, but there are {count} paths")
-            object.__setattr__(self, name, array)
+            array = fields[name] = np.asarray(column, np.int64 if name == "track" else float)
+            if array.shape != shape:
+                raise InputError(f"{name} has shape {array.shape}, but there are {shape[0]} paths")
 
     def __len__(self) -> int:
         return len(self.length_m)
 
     def columns(self) -> dict[str, NDArray[Any]]:
         """The per-path columns that are present, in the order of ``PATH_COLUMNS``."""
-        return {
-            name: column for name in PATH_COLUMNS if (column := getattr(self, name)) is not None
-        }
+        fields = vars(self)
+        return {name: fields[name] for name in PATH_COLUMNS if fields[name] is not None}
 
     @property
     def is_vague(self) -> bool:
@@ -89,9 +88,20 @@ class Paths:
 
     def select(self, which: ArrayLike) -> "Paths":
         """The paths picked by a mask or by indices."""
-        index = np.asarray(which) if np.size(which) else np.zeros(0, int)
+        index = np.asarray(which)
+        if not index.size:
+            index = np.zeros(0, int)
         picked: dict[str, Any] = {name: column[index] for name, column in self.columns().items()}
-        return dataclasses.replace(self, **picked)
+        if index.ndim != 1:
+            return dataclasses.replace(self, **picked)
+        return replace_unchecked(self, **picked)
+
+
+def replace_unchecked(paths: Paths, **changes: Any) -> Paths:
+    """A quick ``dataclasses.replace``, for columns that have the right type and length."""
+    changed = object.__new__(type(paths))
+    vars(changed).update(vars(paths), **changes)
+    return changed
 
 
 PATH_COLUMNS = tuple(

@@ -5,7 +5,7 @@ import functools
 import numpy as np
 
 from mpc_localization.arraytypes import ComplexArray, FloatArray
-from mpc_localization.radio.accumulator import AccumulatorSpectrum
+from mpc_localization.radio.accumulator import AccumulatorSpectrum, TapWindow
 from mpc_localization.radio.pulse import RISE, Pulse
 from mpc_localization.radio.snapshots import ImpulseResponse
 
@@ -43,19 +43,24 @@ class PulseLearner:
         """How many different channels have been seen."""
         return len(self._looks)
 
-    def add(self, snapshot: ImpulseResponse) -> bool:
+    def add(self, snapshot: ImpulseResponse, spectrum: AccumulatorSpectrum | None = None) -> bool:
         """Take one snapshot; true if it was a new look. Other radios' are passed over."""
         if self.looks >= MOST_LOOKS:
             return False
-        spectrum, anchor = AccumulatorSpectrum.of(snapshot), snapshot.anchor
-        alike = not self._looks or np.array_equal(spectrum.relative, self._looks[0].relative)
-        if not (alike and spectrum.has_signal()):
+        spectrum, anchor = spectrum or AccumulatorSpectrum.of(snapshot), snapshot.anchor
+        window, band = spectrum.window, spectrum.window.in_band
+        first = self._looks[0].window if self._looks else window
+        if window is not first and not np.array_equal(window.relative, first.relative):
             return False
         magnitude = np.abs(spectrum.values)
-        level = magnitude[spectrum.in_band].mean()
+        level = magnitude[band].sum() / (band.stop - band.start)
+        if not level > 0:
+            return False
         log = np.log(np.maximum(magnitude / level, _FLOOR))
         last = self._last_logs.get(anchor)
-        if last is not None and np.std((log - last)[spectrum.in_band]) < _NEW_LOOK_NEPERS:
+        if last is not None and _variance(log[band] - last[band]) < _NEW_LOOK_NEPERS**2:
+            return False
+        if not spectrum.has_signal():
             return False
         self._last_logs[anchor] = log
         self._looks.append(spectrum)
@@ -64,13 +69,13 @@ class PulseLearner:
 
     def pulse(self) -> Pulse:
         """The best pulse so far; there must be at least one look."""
-        first = self._looks[0]
+        first = self._looks[0].window
         cepstrum = np.fft.ifft(np.fft.ifftshift(np.mean(self._logs, axis=0)))
         kept = min(round(_RINGING * np.ptp(first.relative)), len(cepstrum) // 2)
         cepstrum[1:kept] *= 2
         cepstrum[kept:] = 0
         log = np.fft.fftshift(np.fft.fft(cepstrum))
-        to_peak, to_edge = _transforms(tuple(first.relative.tolist()))
+        to_peak, to_edge = _transforms(first)
         candidates = [
             _peak_after_rise(np.exp(log.real + 1j * share * log.imag), first.relative, to_peak)
             for share in _PHASE_SHARES
@@ -87,10 +92,15 @@ class PulseLearner:
         return Pulse(first.offset_hz, min(candidates, key=spread))
 
 
+def _variance(values: FloatArray) -> float:
+    """As ``np.var``, in a fifth of the time: a parked radio asks at every snapshot."""
+    return float(values @ values) / len(values) - (float(values.sum()) / len(values)) ** 2
+
+
 @functools.lru_cache(maxsize=4)
-def _transforms(relative: tuple[float, ...]) -> tuple[ComplexArray, ComplexArray]:
+def _transforms(window: TapWindow) -> tuple[ComplexArray, ComplexArray]:
     """From a spectrum to the times near its peak, and near its edge; kept, as a refit is live."""
-    turns = 2j * np.pi * np.array(relative)
+    turns = 2j * np.pi * window.relative
     return np.exp(np.outer(turns, _PEAK_TIMES)), np.exp(np.outer(turns, _EDGE_TIMES))
 
 

@@ -1,6 +1,8 @@
 /* Noise plus decaying dense multipath, and the weights that undo them; see background.py. */
 #pragma once
 #include "bins.h"
+#include "ranking.h"
+#include "system.h"
 
 enum { ONSETS = 2 };
 

@@ -46,21 +46,10 @@ static inline void sample_pulse(const Bins *bins, Pulse at, double *pulse, doubl
   }
 }
 
-/* Transforms the first `count` values of the spectrum, with zeros after them. */
-static inline void transform_bins(Bins *bins) {
-  clear(bins->spectrum.re + bins->count, bins->fourier.size - bins->count);
-  clear(bins->spectrum.im + bins->count, bins->fourier.size - bins->count);
-  transform(&bins->fourier, &bins->spectrum, &bins->spare);
-}
-
-/* The signal of that spectrum, filtered for the delays `shift` grid points after each bin. */
+/* The signal of the spectrum, filtered for the delays `shift` grid points after each bin. */
 static inline Signal filter(Bins *bins, const double *filters, extent shift) {
-  extent size = bins->fourier.size;
-  const double *re = filters + 2 * (shift - 1) * size, *im = re + size;
-  Signal x = bins->spectrum, y = bins->filtered;
-#pragma omp simd
-  for (extent n = 0; n < size; n++) put_turned(y, n, x.re[n], x.im[n], re[n], im[n]);
-  transform_back(&bins->fourier, &bins->filtered, &bins->spare);
+  const double *chosen = filters + 2 * (shift - 1) * bins->fourier.size;
+  filter_back(&bins->fourier, bins->spectrum, chosen, &bins->filtered, &bins->spare);
   return bins->filtered;
 }
 
@@ -73,7 +62,7 @@ VECTORISED static void matched_power(Bins *bins, const double *data, extent port
 #pragma omp simd
     for (extent n = 0; n < count; n++)
       put_turned(bins->spectrum, n, re[n], im[n], bins->cos[n], -bins->sin[n]);
-    transform_bins(bins);
+    transform_first(&bins->fourier, count, &bins->spectrum, &bins->spare);
     for (extent shift = 1; shift < step; shift++) {
       Signal y = filter(bins, bins->power_filters, shift);
       for (extent n = 0; n < count; n++)
@@ -86,7 +75,7 @@ VECTORISED static void matched_energy(Bins *bins, const double *weights, double 
   extent count = bins->count, step = bins->oversampling;
   copy(bins->spectrum.re, weights, count);
   clear(bins->spectrum.im, count);
-  transform_bins(bins);
+  transform_first(&bins->fourier, count, &bins->spectrum, &bins->spare);
   for (extent shift = 0; shift < step; shift++) {
     const double *part = shift ? filter(bins, bins->energy_filters, shift).re : weights;
     for (extent n = 0; n < count; n++) energy[step * n + shift] = part[n];

@@ -5,7 +5,7 @@ import functools
 import numpy as np
 
 from mpc_localization.arraytypes import ComplexArray, FloatArray
-from mpc_localization.estimation.delay import constants
+from mpc_localization.estimation.delay import constants, fourier
 
 
 class DelayBins:
@@ -91,24 +91,26 @@ class DelayBins:
         return (sums - sums[:, None]) * _cauchy_kernel(self.count, len(sums))
 
     @functools.cached_property
-    def kernel_tables(self) -> tuple[FloatArray, FloatArray, FloatArray]:
+    def search_tables(self) -> tuple[FloatArray, FloatArray, FloatArray]:
         """For ``bins.h``: the circle with the pulse's signs, a transform's turns, and its filters.
 
-        There the matched power and energy between the bins are circular convolutions. They are
-        padded to a power of two where N has a large prime factor.
+        There the matched power and energy between the bins are convolutions.
         """
-        count = self.count
-        is_smooth = count % 4 == 0 and pow(2 * 3 * 5 * 7, count, count) == 0
-        size = count if is_smooth else 1 << (2 * count - 2).bit_length()
         shifts = np.arange(1, constants.OVERSAMPLING) / constants.OVERSAMPLING
-        pulses = np.fft.ifft(np.exp(np.outer(shifts, self._lags)))
-        lags = np.arange(1 - count, count)
-        responses = np.zeros((2, len(shifts), size), complex)
-        responses[..., lags] = np.array([pulses, np.abs(pulses) ** 2])[..., lags]
-        filters = np.fft.fft(responses) / size
-        angles = -2 * np.pi * np.arange(size) / size
-        turns = np.array([np.cos(angles), np.sin(angles)])
-        return self._circle * self._signs, turns, np.stack([filters.real, filters.imag], axis=2)
+        lags = np.arange(1 - self.count, self.count)
+        pulses = np.fft.ifft(np.exp(np.outer(shifts, self._lags)))[:, lags]
+        filters = fourier.filters(np.array([pulses, np.abs(pulses) ** 2]))
+        return self._circle * self._signs, fourier.turns(self.count), filters
+
+    @functools.cached_property
+    def chirp_tables(self) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """For :meth:`from_tones` in C: the turns, a chirp for each side, and the filter between."""
+        count = self.count
+        lags = np.arange(1 - count, count, dtype=np.int64)
+        chirp = np.exp(1j * np.pi * (lags**2 % (2 * count)) / count)
+        before = chirp[count - 1 :]
+        sides = np.array([before, before * self._centring[:, 0] / count**0.5])
+        return fourier.turns(count), fourier.split(sides), fourier.filters(chirp.conj())
 
 
 @functools.lru_cache(maxsize=8)

@@ -1,6 +1,6 @@
 /* Stockham's fast Fourier transform, for sizes that are 4 times a product of small primes. */
 #pragma once
-#include "rows.h"
+#include "arena.h"
 
 typedef struct {
   double *re, *im;
@@ -81,9 +81,20 @@ VECTORISED static void transform(const Fourier *fourier, Signal *x, Signal *spar
   }
 }
 
-/* The inverse, times the size. */
-static inline void transform_back(const Fourier *fourier, Signal *x, Signal *spare) {
-  *x = swapped(*x);
+/* Transforms the first `count` values of x, with zeros after them. */
+static inline void transform_first(const Fourier *fourier, extent count, Signal *x, Signal *spare) {
+  clear(x->re + count, fourier->size - count), clear(x->im + count, fourier->size - count);
   transform(fourier, x, spare);
-  *x = swapped(*x);
+}
+
+/* y becomes the signal whose spectrum is `spectrum` times one of the filters of fourier.py. */
+static inline void filter_back(const Fourier *fourier, Signal spectrum, const double *filter,
+                               Signal *y, Signal *spare) {
+  extent size = fourier->size;
+  Signal product = swapped(*y); /* with the parts swapped, the transform is its own inverse */
+#pragma omp simd
+  for (extent n = 0; n < size; n++)
+    put_turned(swapped(product), n, spectrum.re[n], spectrum.im[n], filter[n], filter[size + n]);
+  transform(fourier, &product, spare);
+  *y = swapped(product);
 }

@@ -1,6 +1,7 @@
 /* Peaks of the matched filter that are paths, not sidelobes of one another; see peaks.py. */
 #pragma once
 #include "bins.h"
+#include "ranking.h"
 
 typedef struct {
   extent count;

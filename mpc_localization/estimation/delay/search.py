@@ -26,7 +26,7 @@ Found = tuple[FloatArray, FloatArray, FloatArray, FloatArray]
 
 def find_paths(data: FloatArray, decays: Decays, thresholds: Thresholds) -> Found:
     """The paths in (N, 2 ports) ``data``, in no order: delays, amplitudes, SNRs, deviations."""
-    tables = delay_bins(len(data)).kernel_tables
+    tables = delay_bins(len(data)).search_tables
     count, delays, amplitudes, snr, deviations = search_paths(
         data, constants, *thresholds, *decays, *tables
     )
@@ -43,7 +43,7 @@ def search_paths(
     decay_constants: FloatArray,
     variance_table: FloatArray,
     sum_table: FloatArray,
-    *_kernel_tables: FloatArray,
+    *_tables: FloatArray,
 ) -> tuple[int, FloatArray, FloatArray, FloatArray, FloatArray]:
     """The number of paths, then what :func:`find_paths` gives, filled up with zeros."""
     thresholds = Thresholds(dense_margin, second_threshold, noise_thresholds)

@@ -6,10 +6,11 @@ import numpy as np
 
 from mpc_localization.estimation.delay import constants
 from mpc_localization.estimation.delay.background import Decays
+from mpc_localization.estimation.delay.bins import delay_bins
 from mpc_localization.estimation.delay.search import find_paths
 from mpc_localization.estimation.delay.settings import DelaySettings
 from mpc_localization.estimation.delay.threshold import Thresholds
-from mpc_localization.estimation.delay.tones import BinnedSnapshot, ToneGrid
+from mpc_localization.estimation.delay.tones import BinnedSnapshot
 from mpc_localization.radio import Paths, Snapshot
 
 
@@ -26,7 +27,8 @@ class SparseMl:
     def estimate(self, snapshot: Snapshot) -> Paths:
         """The paths in one snapshot, shortest first."""
         binned = BinnedSnapshot(snapshot)
-        decays, thresholds = _model(binned.grid, binned.data.shape[1] // 2, self._settings)
+        count, columns = binned.data.shape
+        decays, thresholds = _model(count, columns // 2, binned.grid.bin_m, self._settings)
         return binned.paths(*find_paths(binned.data, decays, thresholds))
 
     def reset(self) -> None:
@@ -34,8 +36,9 @@ class SparseMl:
 
 
 @functools.lru_cache(maxsize=8)
-def _model(grid: ToneGrid, ports: int, settings: DelaySettings) -> tuple[Decays, Thresholds]:
-    count = grid.bins.count
+def _model(
+    count: int, ports: int, bin_m: float, settings: DelaySettings
+) -> tuple[Decays, Thresholds]:
     limits = constants.SHORTEST_DECAY_BINS, constants.LONGEST_DECAY_SHARE * count
-    decays = Decays.of(grid.bins, np.clip(np.divide(constants.DECAYS_M, grid.bin_m), *limits))
+    decays = Decays.of(delay_bins(count), np.clip(np.divide(constants.DECAYS_M, bin_m), *limits))
     return decays, Thresholds.of(settings, count, ports)

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mpc_localization.arraytypes import FloatArray, IntArray
+from mpc_localization.arraytypes import ComplexArray, FloatArray, IntArray
 from mpc_localization.errors import InputError
 from mpc_localization.estimation.delay.bins import DelayBins, delay_bins
+from mpc_localization.kernels import compiled
 from mpc_localization.radio import SPEED_OF_LIGHT, Aperture, Paths, Snapshot, TransferFunction
 
 FEWEST_TONES, MOST_TONES = 8, 65_536
@@ -55,12 +56,11 @@ class BinnedSnapshot:
         grid = even_grid(snapshot.aperture)
         if grid is None:
             raise InputError("this method needs evenly spaced tones; the method rimax takes any")
-        tones = snapshot.response.reshape(-1, grid.bins.count).T[grid.order].astype(complex)
-        self._scale = float(np.abs(tones).max()) or 1.0
-        if not math.isfinite(self._scale):
+        tones = snapshot.response.reshape(-1, grid.bins.count)
+        scale, self.data = bin_tones(tones, grid.order, *grid.bins.chirp_tables)
+        if not math.isfinite(scale):
             raise InputError("response holds a value that is not finite")
-        self._snapshot, self.grid = snapshot, grid
-        self.data = grid.bins.from_tones(tones / self._scale)
+        self._snapshot, self.grid, self._scale = snapshot, grid, scale or 1.0
 
     def no_paths(self) -> Paths:
         """The answer where nothing stands out."""
@@ -75,23 +75,60 @@ class BinnedSnapshot:
         The gain is the root mean square over the ports, and the phase is the first port's.
         """
         grid = self.grid
-        wrapped = grid.bins.wrap(delays)
-        order = np.argsort(wrapped)
-        length_m = np.maximum(wrapped, 0) * grid.bin_m
-        # The pulse changes sign from one period to the next where the tones are even in number.
-        turns = (
-            grid.carrier_hz * length_m / SPEED_OF_LIGHT
-            + (wrapped - delays) * (1 - 1 / grid.bins.count) / 2
+        carrier_turns = grid.carrier_hz / grid.bandwidth_hz
+        length_m, gain_db, phase_rad, snr_db, sigma_m = path_columns(
+            delays,
+            amplitudes,
+            snr,
+            deviations,
+            grid.bins.count,
+            grid.bin_m,
+            carrier_turns,
+            self._scale,
         )
-        phase = np.angle((amplitudes[:, 0] + 1j * amplitudes[:, 1]) * np.exp(2j * np.pi * turns))
-        power = 2 * np.mean(amplitudes**2, axis=1) / grid.bins.count
         return Paths(
             self._snapshot.time_s,
             self._snapshot.anchor,
-            length_m[order],
-            gain_db=10 * np.log10(power[order]) + 20 * math.log10(self._scale),
-            phase_rad=phase[order],
-            snr_db=10 * np.log10(snr[order]),
-            length_sigma_m=deviations[order] * grid.bin_m,
+            length_m,
+            gain_db=gain_db,
+            phase_rad=phase_rad,
+            snr_db=snr_db,
+            length_sigma_m=sigma_m,
             bandwidth_hz=grid.bandwidth_hz,
         )
+
+
+@compiled
+def bin_tones(
+    tones: ComplexArray, order: IntArray, *_tables: FloatArray
+) -> tuple[float, FloatArray]:
+    """The greatest part of (ports, N) tones, NaN if one is not finite, and their bins over it."""
+    ordered = np.ascontiguousarray(tones.T[order], complex)
+    scale = float(np.abs(ordered.view(float)).max())
+    if not 0 < scale < math.inf:
+        return 0 * scale, np.zeros((len(order), 2 * len(tones)))
+    return scale, delay_bins(len(order)).from_tones((ordered.view(float) / scale).view(complex))
+
+
+@compiled
+def path_columns(
+    delays: FloatArray,
+    amplitudes: FloatArray,
+    snr: FloatArray,
+    deviations: FloatArray,
+    count: int,
+    bin_m: float,
+    carrier_turns: float,
+    scale: float,
+) -> tuple[FloatArray, ...]:
+    """Lengths, gains, phases, SNRs and deviations, shortest first; ``carrier_turns`` is per bin."""
+    wrapped = delay_bins(count).wrap(delays)
+    bins = np.maximum(wrapped, 0)
+    # The pulse changes sign from one period to the next where the tones are even in number.
+    turns = carrier_turns * bins + (wrapped - delays) * (1 - 1 / count) / 2
+    turns += np.arctan2(amplitudes[:, 1], amplitudes[:, 0]) / (2 * np.pi)
+    gain_db = 10 * np.log10(2 * np.mean(amplitudes**2, axis=1) / count) + 20 * math.log10(scale)
+    phase_rad = 2 * np.pi * (turns - np.rint(turns))
+    columns = bins * bin_m, gain_db, phase_rad, 10 * np.log10(snr), deviations * bin_m
+    order = np.argsort(wrapped)
+    return tuple(column[order] for column in columns)
