@@ -94,7 +94,7 @@ static inline double negative_log_likelihood(const double *power, const double *
 }
 
 /* Fits the weights for the onsets that are set; false if white noise does about as well. */
-VECTORISED static bool fit_background(Background *background, const Bins *bins,
+FUSED static bool fit_background(Background *background, const Bins *bins,
                                       const Decays *decays, const Constants *c,
                                       const double *power) {
   extent count = bins->count, shapes = shape_count(decays);
@@ -120,14 +120,14 @@ VECTORISED static bool fit_background(Background *background, const Bins *bins,
   return background->dense = gain > c->DENSE_EVIDENCE;
 }
 
-VECTORISED static void whiten(Whitener *whitener, const Bins *bins, const Background *background) {
+FUSED static void whiten(Whitener *whitener, const Bins *bins, const Background *background) {
   whitener->size = 0;
 #pragma omp simd
   for (extent n = 0; n < bins->count; n++) whitener->precision[n] = 1 / background->level[n];
 }
 
 /* Also undoes the correlation of the bins around the first onset. */
-VECTORISED static void whiten_exactly(Whitener *whitener, const Bins *bins, const Decays *decays,
+FUSED static void whiten_exactly(Whitener *whitener, const Bins *bins, const Decays *decays,
                                       const Constants *c, const Background *background) {
   whiten(whitener, bins, background);
   if (!background->dense) return;

@@ -5,7 +5,7 @@
 
 typedef struct {
   extent count, stride, oversampling;
-  const double *sin, *cos; /* of pi n / count, times (-1)^n */
+  double *sin, *cos; /* of pi n / count, times (-1)^n */
   const double *power_filters, *energy_filters;
   Fourier fourier;
   Signal spectrum, filtered, spare;
@@ -15,6 +15,12 @@ typedef struct {
 typedef struct {
   double height, height_slope, sin, cos;
 } Pulse;
+
+/* The padding repeats bin 0, so that a pulse stays finite there. Its weight is always zero. */
+static void set_circle(Bins *bins, const double *sines, const double *cosines) {
+  for (extent n = bins->count; n < bins->stride; n++) bins->cos[n] = 1;
+  copy(bins->sin, sines, bins->count), copy(bins->cos, cosines, bins->count);
+}
 
 static inline double wrap(const Bins *bins, double delay) {
   return delay - bins->count * floor((delay + 0.5) / bins->count);
@@ -33,17 +39,26 @@ static inline Pulse pulse_at(const Bins *bins, const Constants *c, double delay)
                  cos(turn / count)};
 }
 
-static inline void sample_pulse(const Bins *bins, Pulse at, double *pulse, double *slope) {
+/* Sums over the bins, each times its weight. */
+typedef struct {
+  double cotangents, cosecants_squared, pulse_slope, slopes_squared;
+} PulseSums;
+
+static inline PulseSums sample_pulse(const Bins *bins, Pulse at, const double *weights,
+                                     double *pulse, double *slope) {
   const double *sines = bins->sin, *cosines = bins->cos;
   double steepness = at.height * (M_PI / bins->count);
-  extent count = bins->count;
-#pragma omp simd
-  for (extent n = 0; n < count; n++) {
-    double cosecant = 1 / (at.cos * sines[n] - at.sin * cosines[n]);
-    double cotangent = (at.sin * sines[n] + at.cos * cosines[n]) * cosecant;
-    pulse[n] = at.height * cosecant;
-    slope[n] = (cotangent * steepness + at.height_slope) * cosecant;
+  lanes cotangents = {0}, squares = {0}, mixed = {0}, slopes = {0};
+  for (extent n = 0, count = bins->count; n < count; n += LANES) {
+    lanes cosecant = 1 / (at.cos * AT(sines, n) - at.sin * AT(cosines, n));
+    lanes cotangent = (at.sin * AT(sines, n) + at.cos * AT(cosines, n)) * cosecant;
+    lanes rise = (cotangent * steepness + at.height_slope) * cosecant;
+    lanes weight = AT(weights, n), weighted = weight * cosecant;
+    AT(pulse, n) = at.height * cosecant, AT(slope, n) = rise;
+    cotangents += weight * cotangent, squares += weighted * cosecant;
+    mixed += weighted * rise, slopes += weight * rise * rise;
   }
+  return (PulseSums){TOTAL(cotangents), TOTAL(squares), at.height * TOTAL(mixed), TOTAL(slopes)};
 }
 
 /* The signal of the spectrum, filtered for the delays `shift` grid points after each bin. */
@@ -53,7 +68,7 @@ static inline Signal filter(Bins *bins, const double *filters, extent shift) {
   return bins->filtered;
 }
 
-VECTORISED static void matched_power(Bins *bins, const double *data, extent ports, double *power) {
+FUSED static void matched_power(Bins *bins, const double *data, extent ports, double *power) {
   extent count = bins->count, step = bins->oversampling;
   clear(power, step * count);
   for (extent port = 0; port < ports; port++) {
@@ -71,7 +86,7 @@ VECTORISED static void matched_power(Bins *bins, const double *data, extent port
   }
 }
 
-VECTORISED static void matched_energy(Bins *bins, const double *weights, double *energy) {
+FUSED static void matched_energy(Bins *bins, const double *weights, double *energy) {
   extent count = bins->count, step = bins->oversampling;
   copy(bins->spectrum.re, weights, count);
   clear(bins->spectrum.im, count);

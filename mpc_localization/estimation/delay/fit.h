@@ -120,7 +120,7 @@ static inline void free_of_ridge(const Solver *solver, Fit *fit) {
   }
 }
 
-VECTORISED static void gauss_newton_step(Solver *solver, Fit *fit) {
+FUSED static void gauss_newton_step(Solver *solver, Fit *fit) {
   Gram *gram = &solver->gram;
   extent count = fit->count;
   correlate(gram, solver->bins, solver->c, &solver->whitener, fit->delays, count);

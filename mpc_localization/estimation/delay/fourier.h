@@ -70,7 +70,7 @@ static inline void pass_of_any(const Fourier *fourier, Signal x, Signal y, exten
 }
 
 /* Transforms x. The passes go to and fro, so the two signals may change places. */
-VECTORISED static void transform(const Fourier *fourier, Signal *x, Signal *spare) {
+FUSED static void transform(const Fourier *fourier, Signal *x, Signal *spare) {
   for (extent stride = 1, radix; stride < fourier->size; stride *= radix) {
     extent left = fourier->size / stride;
     for (radix = left % 4 ? 2 : 4; left % radix;) radix++;

@@ -12,7 +12,7 @@ typedef struct {
   extent columns;
   const double *data;
   double *rows;                   /* K pulses, then K slopes, not whitened */
-  double *weighted;               /* times the precision: the circle's two rows, then the data */
+  double *weighted;               /* the data times the precision */
   double *block;                  /* for each bin of the block: the rows and the data, whitened */
   double *h, *dh, *f, *df, *sin, *cos;
   System system; /* 2K rows; its columns are the pulses, the slopes, the data and K spare ones */
@@ -22,7 +22,7 @@ static Gram take_gram(Arena *arena, const Bins *bins, extent most, extent column
   extent width = padded(2 * most + columns);
   return (Gram){.columns = columns,
                 .rows = take(arena, 2 * most * bins->stride),
-                .weighted = take(arena, (2 + columns) * bins->stride),
+                .weighted = take(arena, columns * bins->stride),
                 .block = take(arena, block * width),
                 .h = take(arena, most),
                 .dh = take(arena, most),
@@ -42,15 +42,13 @@ static inline void weigh(double *target, const double *row, const double *precis
   for (extent n = 0; n < count; n++) target[n] = row[n] * precision[n];
 }
 
-VECTORISED static void weigh_data(Gram *gram, const Bins *bins, const double *precision) {
-  weigh(gram->weighted, bins->cos, precision, bins->count);
-  weigh(gram->weighted + bins->stride, bins->sin, precision, bins->count);
+FUSED static void weigh_data(Gram *gram, const Bins *bins, const double *precision) {
   for (extent column = 0; column < gram->columns; column++)
-    weigh(gram->weighted + (2 + column) * bins->stride, gram->data + column * bins->stride,
+    weigh(gram->weighted + column * bins->stride, gram->data + column * bins->stride,
           precision, bins->count);
 }
 
-/* The sums over the bins of path j's pulse and slope, times those of path k, for k from j on. */
+/* The sums over the bins of path j's pulse and slope, times those of path k, for k after j. */
 static inline void sum_pair(Gram *gram, const Bins *bins, const double *precision, extent paths,
                             extent j, extent k) {
   const double *pulse = gram->rows + j * bins->stride, *slope = pulse + paths * bins->stride;
@@ -67,27 +65,29 @@ static inline void sum_pair(Gram *gram, const Bins *bins, const double *precisio
   row_of(&gram->system, paths + j)[paths + k] = TOTAL(slopes);
 }
 
-/* Samples path k, and correlates it with the circle and the data. */
-static inline void sum_path(Gram *gram, const Bins *bins, extent paths, extent k, Pulse at,
-                            double total_precision) {
+/* Samples path k, and correlates it with itself and with the data. */
+static inline void sum_path(Gram *gram, const Bins *bins, const double *precision, extent paths,
+                            extent k, Pulse at) {
   extent stride = bins->stride;
   double *pulse = gram->rows + k * stride, *slope = pulse + paths * stride, products[2][2];
-  sample_pulse(bins, at, pulse, slope);
-  cross_products(pulse, slope, gram->weighted, gram->weighted + stride, bins->count, products);
+  PulseSums sums = sample_pulse(bins, at, precision, pulse, slope);
   gram->h[k] = at.height, gram->dh[k] = at.height_slope;
   gram->sin[k] = at.sin, gram->cos[k] = at.cos;
-  gram->f[k] = at.cos * products[0][0] + at.sin * products[0][1];
-  gram->df[k] = at.cos * products[1][0] + at.sin * products[1][1] +
-                at.height * total_precision * (M_PI / bins->count);
+  gram->f[k] = at.height * sums.cotangents;
+  gram->df[k] = at.height_slope * sums.cotangents +
+                at.height * (M_PI / bins->count) * sums.cosecants_squared;
+  row_of(&gram->system, k)[k] = square(at.height) * sums.cosecants_squared;
+  row_of(&gram->system, k)[paths + k] = sums.pulse_slope;
+  row_of(&gram->system, paths + k)[paths + k] = sums.slopes_squared;
   for (extent column = 0; column < gram->columns; column += 2) {
-    const double *port = gram->weighted + (2 + column) * stride;
+    const double *port = gram->weighted + column * stride;
     cross_products(pulse, slope, port, port + stride, bins->count, products);
     copy(row_of(&gram->system, k) + 2 * paths + column, products[0], 2);
     copy(row_of(&gram->system, paths + k) + 2 * paths + column, products[1], 2);
   }
 }
 
-/* Path j against every path, by the closed form; zero against those within `near`, as a sine. */
+/* Adds path j against every path, by the closed form, but for those within `near`, as a sine. */
 static inline void correlate_apart(Gram *gram, extent paths, extent j, double rate, double near) {
   const double *h = gram->h, *dh = gram->dh, *f = gram->f, *df = gram->df;
   const double *sines = gram->sin, *cosines = gram->cos;
@@ -101,8 +101,8 @@ static inline void correlate_apart(Gram *gram, extent paths, extent j, double ra
     double by_own = (h[k] * df[j] - dh[j] * f[k] - both * turning) * inverse;
     double by_other = (dh[k] * f[j] - h[j] * df[k] + both * turning) * inverse;
     double slopes = dh[k] * df[j] - dh[j] * df[k] + turning * (by_own - by_other);
-    pulse_row[k] = both, pulse_row[paths + k] = by_other;
-    slope_row[paths + k] = slopes * inverse - both * rate * rate;
+    pulse_row[k] += both, pulse_row[paths + k] += by_other;
+    slope_row[paths + k] += slopes * inverse - both * rate * rate;
   }
 }
 
@@ -127,17 +127,16 @@ static inline void correlate_block(Gram *gram, const Bins *bins, const Whitener 
 }
 
 /* Fills the system's upper triangle and its data columns. weigh_data must have come first. */
-VECTORISED static void correlate(Gram *gram, const Bins *bins, const Constants *c,
+FUSED static void correlate(Gram *gram, const Bins *bins, const Constants *c,
                                  const Whitener *whitener, const double *delays, extent paths) {
   double rate = M_PI / bins->count, near = rate * c->SUMMED_WITHIN;
-  double total_precision = sum(whitener->precision, bins->count);
   gram->system.stride = spare_column(gram, paths) + padded(paths);
   clear(gram->system.rows, 2 * paths * gram->system.stride);
   for (extent k = 0; k < paths; k++)
-    sum_path(gram, bins, paths, k, pulse_at(bins, c, delays[k]), total_precision);
+    sum_path(gram, bins, whitener->precision, paths, k, pulse_at(bins, c, delays[k]));
   for (extent j = 0; j < paths; j++) correlate_apart(gram, paths, j, rate, near);
   for (extent j = 0; j < paths; j++)
-    for (extent k = j; k < paths; k++) /* with room for rounding, lest a pair be left out of both */
+    for (extent k = j + 1; k < paths; k++) /* with room, lest rounding leave a pair out of both */
       if (fabs(gram->sin[j] * gram->cos[k] - gram->cos[j] * gram->sin[k]) < near + c->TINY_SHARE)
         sum_pair(gram, bins, whitener->precision, paths, j, k);
   if (whitener->size) correlate_block(gram, bins, whitener, paths);

@@ -57,7 +57,7 @@ static inline bool is_clear(const Peaks *peaks, const Constants *c, extent k, ex
   return higher == 0;
 }
 
-VECTORISED static void find_peaks(Peaks *peaks, const Bins *bins, const Constants *c,
+FUSED static void find_peaks(Peaks *peaks, const Bins *bins, const Constants *c,
                                   const double *statistic, const double *threshold,
                                   const double *power) {
   extent grid = bins->oversampling * bins->count;

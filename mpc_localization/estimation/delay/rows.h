@@ -2,6 +2,14 @@
 #pragma once
 #include "kernel.h"
 
+/* As VECTORISED, but with fused multiply-adds, which ARM has anyway, and with every helper inlined:
+ * one that the compiler left out of line would run at half the speed. */
+#if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__)
+#define FUSED __attribute__((target_clones("fma", "default"), flatten))
+#else
+#define FUSED
+#endif
+
 enum { LANES = 4 };
 typedef double lanes __attribute__((vector_size(8 * LANES), aligned(8), may_alias));
 #define AT(row, place) (*(lanes *)((row) + (place)))

@@ -28,6 +28,7 @@ static void take_rows(Search *s, Arena *arena) {
   Bins *bins = &s->bins;
   extent columns = 2 * s->ports, most = s->most_paths, grid = bins->oversampling * bins->count;
   extent candidates = most + s->c->MOST_PEAKS;
+  bins->sin = take(arena, bins->stride), bins->cos = take(arena, bins->stride);
   bins->spectrum = take_signal(arena, bins->fourier.size);
   bins->filtered = take_signal(arena, bins->fourier.size);
   bins->spare = take_signal(arena, bins->fourier.size);
@@ -79,7 +80,7 @@ static void keep_best(Search *s, extent candidates) {
     s->fit.delays[k] = s->delays[s->order[k]], s->fit.power[k] = s->powers[s->order[k]];
 }
 
-VECTORISED static void strongest_peaks(Search *s) {
+FUSED static void strongest_peaks(Search *s) {
   extent count = s->bins.count, grid = s->bins.oversampling * count;
   double *matched = s->statistic;
   matched_power(&s->bins, s->data, s->ports, matched);
@@ -119,7 +120,7 @@ static inline void hand_back_crests(Search *s, double residual_power) {
   }
 }
 
-VECTORISED static void refit_background(Search *s) {
+FUSED static void refit_background(Search *s) {
   const Fit *fit = &s->fit;
   extent count = s->bins.count, strongest = 0;
   mean_power(s, s->solver.residual);
@@ -176,7 +177,7 @@ static extent list_survivors(Search *s) {
 }
 
 /* Drops and adds paths; true if another look is called for. */
-VECTORISED static bool revise(Search *s) {
+FUSED static bool revise(Search *s) {
   find_new_peaks(s);
   extent count = list_survivors(s);
   bool decisive = false;
@@ -244,7 +245,7 @@ static void polish(Search *s) {
   }
 }
 
-VECTORISED static void run(Search *s) {
+FUSED static void run(Search *s) {
   const Constants *c = s->c;
   extent count = s->bins.count;
   double *change = s->change;
@@ -278,8 +279,12 @@ KERNEL integer search_paths(extent N, extent C, extent K, extent J, extent STEPS
                             OUT double deviations[K]) {
   if (N < 2 || C < 2 || !K || !J || !STEPS || M < N || M % LANES) return 0;
   Search s = {.c = &constants,
-              .bins = {N, padded(N), SHIFTS + 1, circle[0], circle[1], filters[0][0][0],
-                       filters[1][0][0], .fourier = {M, turns[0], turns[1]}},
+              .bins = {.count = N,
+                       .stride = padded(N),
+                       .oversampling = SHIFTS + 1,
+                       .power_filters = filters[0][0][0],
+                       .energy_filters = filters[1][0][0],
+                       .fourier = {M, turns[0], turns[1]}},
               .decays = {J, STEPS, decay_constants, variance_table[0][0], sum_table[0][0]},
               .ports = C / 2,
               .most_paths = K,
@@ -291,6 +296,7 @@ KERNEL integer search_paths(extent N, extent C, extent K, extent J, extent STEPS
   void *memory = allocate(&arena);
   if (!memory) return 0;
   take_rows(&s, &arena);
+  set_circle(&s.bins, circle[0], circle[1]);
   for (extent column = 0; column < 2 * s.ports; column++)
     for (extent n = 0; n < N; n++) s.data[column * s.bins.stride + n] = data[n][column];
 

@@ -35,7 +35,7 @@ static inline void eliminate(const System *system, extent i, extent count, exten
 
 /* Factorises the first `count` rows, leaves L^-1 in the zeros from column `spare` on, and gives the
  * diagonal of the inverse. */
-VECTORISED static void invert(const System *system, extent count, extent spare, double *diagonal) {
+FUSED static void invert(const System *system, extent count, extent spare, double *diagonal) {
   clear(diagonal, padded(count));
   for (extent i = 0; i < count; i++) {
     double *inverse = row_of(system, i) + spare;
@@ -47,7 +47,7 @@ VECTORISED static void invert(const System *system, extent count, extent spare, 
 }
 
 /* Solves for the right-hand side in column `count`. */
-VECTORISED static void solve(const System *system, extent count, double *solution) {
+FUSED static void solve(const System *system, extent count, double *solution) {
   for (extent i = 0; i < count; i++) eliminate(system, i, i, count + 1);
   for (extent i = 0; i < count; i++) solution[i] = row_of(system, i)[count];
   for (extent i = count - 1; i >= 0; i--) {
