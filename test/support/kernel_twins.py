@@ -5,6 +5,7 @@ Any tests run under it: `PYTHONPATH=test pytest -p support.kernel_twins FILE`.
 
 import copy
 import functools
+import inspect
 from collections import Counter
 
 import numpy as np
@@ -53,7 +54,8 @@ def compared(twin):
         CALLS[name] += 1
         if CALLS[name] > _ALL_OF_THE_FIRST and CALLS[name] % _THEN_EVERY:
             return kernel(*arguments)
-        copies = copy.deepcopy(arguments)
+        modules = {id(x): x for x in arguments if inspect.ismodule(x)}
+        copies = copy.deepcopy(arguments, modules)
         expected, result = twin(*copies), kernel(*arguments)
         assert_equal(result, expected, f"{name}: result")
         for place, (ours, twins) in enumerate(zip(arguments, copies, strict=True)):

@@ -24,6 +24,11 @@ class DelayBins:
         self._signs = (-1.0) ** index
         self._lags = 2j * np.pi * index / count
         self._lag_weights = 1 - index / count
+        # For the compiled kernels.
+        self.signed_circle = self._circle * self._signs
+        self.turns = fourier.turns(count)
+        self.matched_filters = self._matched_filters()
+        self.chirps, self.chirp_filter = self._chirps()
 
     def from_tones(self, tones: ComplexArray) -> FloatArray:
         """(N, ports) complex to (N, 2 ports) real."""
@@ -90,27 +95,21 @@ class DelayBins:
         """
         return (sums - sums[:, None]) * _cauchy_kernel(self.count, len(sums))
 
-    @functools.cached_property
-    def search_tables(self) -> tuple[FloatArray, FloatArray, FloatArray]:
-        """For ``bins.h``: the circle with the pulse's signs, a transform's turns, and its filters.
-
-        There the matched power and energy between the bins are convolutions.
-        """
+    def _matched_filters(self) -> FloatArray:
+        """Between the bins, the matched power and the matched energy are each a convolution."""
         shifts = np.arange(1, constants.OVERSAMPLING) / constants.OVERSAMPLING
         lags = np.arange(1 - self.count, self.count)
         pulses = np.fft.ifft(np.exp(np.outer(shifts, self._lags)))[:, lags]
-        filters = fourier.filters(np.array([pulses, np.abs(pulses) ** 2]))
-        return self._circle * self._signs, fourier.turns(self.count), filters
+        return fourier.filters(np.array([pulses, np.abs(pulses) ** 2]))
 
-    @functools.cached_property
-    def chirp_tables(self) -> tuple[FloatArray, FloatArray, FloatArray]:
-        """For :meth:`from_tones` in C: the turns, a chirp for each side, and the filter between."""
+    def _chirps(self) -> tuple[FloatArray, FloatArray]:
+        """:meth:`from_tones` as a chirp on each side of a convolution, and that one's filter."""
         count = self.count
         lags = np.arange(1 - count, count, dtype=np.int64)
         chirp = np.exp(1j * np.pi * (lags**2 % (2 * count)) / count)
         before = chirp[count - 1 :]
         sides = np.array([before, before * self._centring[:, 0] / count**0.5])
-        return fourier.turns(count), fourier.split(sides), fourier.filters(chirp.conj())
+        return fourier.split(sides), fourier.filters(chirp.conj())
 
 
 @functools.lru_cache(maxsize=8)

@@ -52,20 +52,33 @@ static inline void pass_of_four(const Fourier *fourier, Signal x, Signal y, exte
   }
 }
 
+static inline void put_turned_lanes(const Fourier *fourier, Signal y, extent place, const lanes *re,
+                                    const lanes *im, extent turn) {
+  AT(y.re, place) = *re * fourier->cos[turn] - *im * fourier->sin[turn];
+  AT(y.im, place) = *re * fourier->sin[turn] + *im * fourier->cos[turn];
+}
+
+/* The outputs k and radix - k share their sums of cosines and of sines. */
 static inline void pass_of_any(const Fourier *fourier, Signal x, Signal y, extent stride,
                                extent radix) {
   extent size = fourier->size, part = size / radix;
   for (extent p = 0; p < part; p += stride)
-    for (extent k = 0; k < radix; k++)
+    for (extent k = 0; 2 * k <= radix; k++)
       for (extent q = 0; q < stride; q += LANES) {
-        lanes re = {0}, im = {0};
-        for (extent from = p + q, turn = k * p; from < size; from += part) {
+        lanes even_re = AT(x.re, p + q), even_im = AT(x.im, p + q), odd_re = {0}, odd_im = {0};
+        for (extent j = 1, turn = k * part; j < radix; j++) {
           double c = fourier->cos[turn], s = fourier->sin[turn];
-          re += AT(x.re, from) * c - AT(x.im, from) * s;
-          im += AT(x.re, from) * s + AT(x.im, from) * c;
+          extent from = p + q + j * part;
+          even_re += AT(x.re, from) * c, even_im += AT(x.im, from) * c;
+          odd_re -= AT(x.im, from) * s, odd_im += AT(x.re, from) * s;
           turn += k * part, turn -= turn < size ? 0 : size;
         }
-        AT(y.re, radix * p + k * stride + q) = re, AT(y.im, radix * p + k * stride + q) = im;
+        lanes re = even_re + odd_re, im = even_im + odd_im;
+        put_turned_lanes(fourier, y, radix * p + k * stride + q, &re, &im, k * p);
+        if (k == 0 || 2 * k == radix) continue;
+        re = even_re - odd_re, im = even_im - odd_im;
+        extent mirrored = radix - k;
+        put_turned_lanes(fourier, y, radix * p + mirrored * stride + q, &re, &im, mirrored * p);
       }
 }
 
@@ -75,6 +88,7 @@ FUSED static void transform(const Fourier *fourier, Signal *x, Signal *spare) {
     extent left = fourier->size / stride;
     for (radix = left % 4 ? 2 : 4; left % radix;) radix++;
     if (radix == 4) pass_of_four(fourier, *x, *spare, stride);
+    else if (radix == 5) pass_of_any(fourier, *x, *spare, stride, 5); /* common, so unrolled */
     else pass_of_any(fourier, *x, *spare, stride, radix);
     Signal done = *spare;
     *spare = *x, *x = done;

@@ -1,9 +1,10 @@
-/* The whitened correlations among pulses, their slopes and the data: `gram` and `matched` in fit.py.
+/* The whitened correlations of pulses, slopes and data: `gram` and `matched` in fit.py.
  *
  * Summing them would take K^2 N operations. But with a = pi (n - t) / N and b = pi (n - u) / N,
- * 1 / (sin a sin b) = (cot a - cot b) / sin(b - a). So the pulses at t and u, of heights h, have the
- * correlation (h(u) f(t) - h(t) f(u)) / sin(pi (t - u) / N), where f(t) = h(t) sum(precision cot a)
- * is one sum for each path. Derivatives by t and u give the slopes' correlations. That is exact.
+ * 1 / (sin a sin b) = (cot a - cot b) / sin(b - a). So the pulses at t and u, of heights h, have
+ * the correlation (h(u) f(t) - h(t) f(u)) / sin(pi (t - u) / N), with one sum for each path:
+ * f(t) = h(t) sum(precision cot a). Derivatives by t and u give the slopes' correlations.
+ * Only a narrow band of close pairs is summed, and nothing is neglected.
  */
 #pragma once
 #include "background.h"

@@ -7,15 +7,15 @@ typedef struct {
   Bins bins;
   Decays decays;
   extent ports, most_paths;
-  double dense_margin, second_threshold, floor;
+  double dense_margin, second_test, floor;
   const double *noise_thresholds;
   Background background;
   Solver solver;
   Fit fit, pair;
   Peaks peaks;
-  double *data, *power, *change;        /* for each bin */
+  double *data, *power, *change;                       /* for each bin */
   double *statistic, *energy, *threshold, *peak_power; /* on the oversampled grid */
-  double *needed, *merits, *delays, *powers;   /* for each path, old or new */
+  double *needed, *merits, *delays, *powers;           /* for each path, old or new */
   integer *failed, *order;
 } Search;
 
@@ -89,7 +89,7 @@ FUSED static void strongest_peaks(Search *s) {
   double lowest = rest * s->noise_thresholds[0];
   if (lowest > least_taken) {
     double level = lower_quartile_level(s->power, count, s->background.spare);
-    lowest = lesser(lowest, level * s->second_threshold);
+    lowest = lesser(lowest, level * s->second_test);
   }
   for (extent i = 0; i < grid; i++) s->threshold[i] = greater(lowest, least_taken);
   find_peaks(&s->peaks, &s->bins, s->c, matched, s->threshold, matched);
@@ -270,11 +270,15 @@ FUSED static void run(Search *s) {
 
 KERNEL integer search_paths(extent N, extent C, extent K, extent J, extent STEPS, extent SHIFTS,
                             extent M, const double data[N][C], Constants constants,
-                            double dense_margin, double second_threshold,
-                            const double noise_thresholds[K], const double decay_constants[J],
-                            const double variance_table[STEPS][J][N],
-                            const double sum_table[STEPS][J][N], const double circle[2][N],
-                            const double turns[2][M], const double filters[2][SHIFTS][2][M],
+                            RENAMED(decays.constants) const double decay_constants[J],
+                            FROM(decays) const double variance_table[STEPS][J][N],
+                            FROM(decays) const double sum_table[STEPS][J][N],
+                            FROM(thresholds) double dense_margin,
+                            FROM(thresholds) double second_test,
+                            RENAMED(thresholds.noise) const double noise_thresholds[K],
+                            FROM(bins) const double signed_circle[2][N],
+                            FROM(bins) const double turns[2][M],
+                            FROM(bins) const double matched_filters[2][SHIFTS][2][M],
                             OUT double delays[K], OUT double amplitudes[K][C], OUT double snr[K],
                             OUT double deviations[K]) {
   if (N < 2 || C < 2 || !K || !J || !STEPS || M < N || M % LANES) return 0;
@@ -282,21 +286,21 @@ KERNEL integer search_paths(extent N, extent C, extent K, extent J, extent STEPS
               .bins = {.count = N,
                        .stride = padded(N),
                        .oversampling = SHIFTS + 1,
-                       .power_filters = filters[0][0][0],
-                       .energy_filters = filters[1][0][0],
+                       .power_filters = matched_filters[0][0][0],
+                       .energy_filters = matched_filters[1][0][0],
                        .fourier = {M, turns[0], turns[1]}},
               .decays = {J, STEPS, decay_constants, variance_table[0][0], sum_table[0][0]},
               .ports = C / 2,
               .most_paths = K,
               .dense_margin = dense_margin,
-              .second_threshold = second_threshold,
+              .second_test = second_test,
               .noise_thresholds = noise_thresholds};
   Arena arena = {0};
   take_rows(&s, &arena);
   void *memory = allocate(&arena);
   if (!memory) return 0;
   take_rows(&s, &arena);
-  set_circle(&s.bins, circle[0], circle[1]);
+  set_circle(&s.bins, signed_circle[0], signed_circle[1]);
   for (extent column = 0; column < 2 * s.ports; column++)
     for (extent n = 0; n < N; n++) s.data[column * s.bins.stride + n] = data[n][column];
 

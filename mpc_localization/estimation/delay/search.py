@@ -14,7 +14,7 @@ from mpc_localization.estimation.delay.background import (
     fit_background,
     lower_quartile_level,
 )
-from mpc_localization.estimation.delay.bins import delay_bins
+from mpc_localization.estimation.delay.bins import DelayBins, delay_bins
 from mpc_localization.estimation.delay.fit import Fit, refine
 from mpc_localization.estimation.delay.peaks import find_peaks
 from mpc_localization.estimation.delay.pruning import survivors
@@ -26,9 +26,8 @@ Found = tuple[FloatArray, FloatArray, FloatArray, FloatArray]
 
 def find_paths(data: FloatArray, decays: Decays, thresholds: Thresholds) -> Found:
     """The paths in (N, 2 ports) ``data``, in no order: delays, amplitudes, SNRs, deviations."""
-    tables = delay_bins(len(data)).search_tables
     count, delays, amplitudes, snr, deviations = search_paths(
-        data, constants, *thresholds, *decays, *tables
+        data, constants, decays, thresholds, delay_bins(len(data))
     )
     return delays[:count], amplitudes[:count], snr[:count], deviations[:count]
 
@@ -37,18 +36,13 @@ def find_paths(data: FloatArray, decays: Decays, thresholds: Thresholds) -> Foun
 def search_paths(
     data: FloatArray,
     _constants: ModuleType,
-    dense_margin: float,
-    second_threshold: float,
-    noise_thresholds: FloatArray,
-    decay_constants: FloatArray,
-    variance_table: FloatArray,
-    sum_table: FloatArray,
-    *_tables: FloatArray,
+    decays: Decays,
+    thresholds: Thresholds,
+    bins: DelayBins,
 ) -> tuple[int, FloatArray, FloatArray, FloatArray, FloatArray]:
     """The number of paths, then what :func:`find_paths` gives, filled up with zeros."""
-    thresholds = Thresholds(dense_margin, second_threshold, noise_thresholds)
-    search = PathSearch(data, Decays(decay_constants, variance_table, sum_table), thresholds)
-    delays, snr, deviations = np.zeros((3, len(noise_thresholds)))
+    search = PathSearch(data, decays, thresholds)
+    delays, snr, deviations = np.zeros((3, len(thresholds.noise)))
     amplitudes = np.zeros((len(delays), data.shape[1]))
     fit = search.run() if data.any() else None
     if fit is None:
@@ -58,7 +52,7 @@ def search_paths(
     snr[:count], deviations[:count] = fit.power * fit.energy, fit.deviations()
     if search.background.onsets:
         deviations *= constants.DENSE_WIDENING
-        deviations[delay_bins(len(data)).wrap(fit.delays).argmin()] *= constants.FIRST_PATH_WIDENING
+        deviations[bins.wrap(fit.delays).argmin()] *= constants.FIRST_PATH_WIDENING
     return count, delays, amplitudes, snr, deviations
 
 

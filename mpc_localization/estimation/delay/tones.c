@@ -12,8 +12,10 @@ static inline double peak_part(const double *parts, extent count) {
 
 /* Bluestein's transform, which takes any N: a convolution between two chirps. */
 KERNEL double bin_tones(extent P, extent N, extent M, const complex128 tones[P][N],
-                        const integer order[N], const double turns[2][M],
-                        const double chirps[2][2][N], const double chirp_filter[2][M],
+                        FROM(grid) const integer order[N],
+                        FROM(grid.bins) const double turns[2][M],
+                        FROM(grid.bins) const double chirps[2][2][N],
+                        FROM(grid.bins) const double chirp_filter[2][M],
                         OUT double data[N][2 * P], SCRATCH double room[4][M]) {
   double scale = peak_part((const double *)tones, 2 * P * N);
   if (!(scale > 0) || M < N || M % LANES) return scale;
@@ -35,8 +37,9 @@ KERNEL double bin_tones(extent P, extent N, extent M, const complex128 tones[P][
 }
 
 KERNEL void path_columns(extent K, extent C, const double delays[K], const double amplitudes[K][C],
-                         const double snr[K], const double deviations[K], integer count,
-                         double bin_m, double carrier_turns, double scale,
+                         const double snr[K], const double deviations[K],
+                         FROM(grid.bins) integer count, FROM(grid) double bin_m,
+                         FROM(grid) double carrier_hz, FROM(grid) double bandwidth_hz, double scale,
                          OUT double length_m[K], OUT double gain_db[K], OUT double phase_rad[K],
                          OUT double snr_db[K], OUT double sigma_m[K], SCRATCH double earliness[K],
                          SCRATCH integer order[K]) {
@@ -44,7 +47,7 @@ KERNEL void path_columns(extent K, extent C, const double delays[K], const doubl
   for (extent k = 0; k < K; k++)
     earliness[k] = count * floor((delays[k] + 0.5) / count) - delays[k];
   rank(earliness, K, K, order);
-  double scale_db = 20 * log10(scale);
+  double scale_db = 20 * log10(scale), carrier_turns = carrier_hz / bandwidth_hz;
   for (extent i = 0; i < K; i++) {
     extent k = order[i];
     double wrapped = -earliness[k], bins = greater(wrapped, 0);

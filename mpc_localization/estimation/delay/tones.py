@@ -57,7 +57,7 @@ class BinnedSnapshot:
         if grid is None:
             raise InputError("this method needs evenly spaced tones; the method rimax takes any")
         tones = snapshot.response.reshape(-1, grid.bins.count)
-        scale, self.data = bin_tones(tones, grid.order, *grid.bins.chirp_tables)
+        scale, self.data = bin_tones(tones, grid)
         if not math.isfinite(scale):
             raise InputError("response holds a value that is not finite")
         self._snapshot, self.grid, self._scale = snapshot, grid, scale or 1.0
@@ -74,17 +74,8 @@ class BinnedSnapshot:
 
         The gain is the root mean square over the ports, and the phase is the first port's.
         """
-        grid = self.grid
-        carrier_turns = grid.carrier_hz / grid.bandwidth_hz
         length_m, gain_db, phase_rad, snr_db, sigma_m = path_columns(
-            delays,
-            amplitudes,
-            snr,
-            deviations,
-            grid.bins.count,
-            grid.bin_m,
-            carrier_turns,
-            self._scale,
+            delays, amplitudes, snr, deviations, self.grid, self._scale
         )
         return Paths(
             self._snapshot.time_s,
@@ -94,20 +85,18 @@ class BinnedSnapshot:
             phase_rad=phase_rad,
             snr_db=snr_db,
             length_sigma_m=sigma_m,
-            bandwidth_hz=grid.bandwidth_hz,
+            bandwidth_hz=self.grid.bandwidth_hz,
         )
 
 
 @compiled
-def bin_tones(
-    tones: ComplexArray, order: IntArray, *_tables: FloatArray
-) -> tuple[float, FloatArray]:
+def bin_tones(tones: ComplexArray, grid: ToneGrid) -> tuple[float, FloatArray]:
     """The greatest part of (ports, N) tones, NaN if one is not finite, and their bins over it."""
-    ordered = np.ascontiguousarray(tones.T[order], complex)
+    ordered = np.ascontiguousarray(tones.T[grid.order], complex)
     scale = float(np.abs(ordered.view(float)).max())
     if not 0 < scale < math.inf:
-        return 0 * scale, np.zeros((len(order), 2 * len(tones)))
-    return scale, delay_bins(len(order)).from_tones((ordered.view(float) / scale).view(complex))
+        return 0 * scale, np.zeros((grid.bins.count, 2 * len(tones)))
+    return scale, grid.bins.from_tones((ordered.view(float) / scale).view(complex))
 
 
 @compiled
@@ -116,16 +105,14 @@ def path_columns(
     amplitudes: FloatArray,
     snr: FloatArray,
     deviations: FloatArray,
-    count: int,
-    bin_m: float,
-    carrier_turns: float,
+    grid: ToneGrid,
     scale: float,
 ) -> tuple[FloatArray, ...]:
-    """Lengths, gains, phases, SNRs and deviations, shortest first; ``carrier_turns`` is per bin."""
-    wrapped = delay_bins(count).wrap(delays)
+    """Lengths, gains, phases, SNRs and deviations, shortest first."""
+    count, bin_m, wrapped = grid.bins.count, grid.bin_m, grid.bins.wrap(delays)
     bins = np.maximum(wrapped, 0)
     # The pulse changes sign from one period to the next where the tones are even in number.
-    turns = carrier_turns * bins + (wrapped - delays) * (1 - 1 / count) / 2
+    turns = grid.carrier_hz / grid.bandwidth_hz * bins + (wrapped - delays) * (1 - 1 / count) / 2
     turns += np.arctan2(amplitudes[:, 1], amplitudes[:, 0]) / (2 * np.pi)
     gain_db = 10 * np.log10(2 * np.mean(amplitudes**2, axis=1) / count) + 20 * math.log10(scale)
     phase_rad = 2 * np.pi * (turns - np.rint(turns))
