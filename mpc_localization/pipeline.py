@@ -40,14 +40,13 @@ def with_paths(
 
     So are vague paths, such as a radio's angles whose sign nobody has checked.
     """
-    estimator = estimator or create_estimator()
     refusals = _Refusals("snapshots")
     for item in items:
-        if isinstance(item, Paths) and item.is_vague:
-            continue
         if not isinstance(item, Snapshot):
-            yield item
+            if not (isinstance(item, Paths) and item.is_vague):
+                yield item
             continue
+        estimator = estimator or create_estimator()
         try:
             paths = estimator.estimate(item)
         except InputError as error:

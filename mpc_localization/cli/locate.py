@@ -1,8 +1,8 @@
 """``locate``: a recording to poses."""
 
 import argparse
+import itertools
 import logging
-from array import array
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
@@ -42,7 +42,8 @@ def run(arguments: argparse.Namespace) -> None:
     start = options.start_pose(arguments, values)
     recording, site = options.open_recording(arguments, values)
     settings = localization.LocalizerSettings.from_values(values, strict=False)
-    estimator = create_estimator(EstimatorSettings.from_values(values, strict=False))
+    estimator_settings = EstimatorSettings.from_values(values, strict=False)
+    estimator = create_estimator(estimator_settings) if len(recording.snapshots) else None
     site = pipeline.site_in_use(recording, site)
 
     items = options.progress(recording, "locate")
@@ -57,27 +58,27 @@ def run(arguments: argparse.Namespace) -> None:
         if start is not None:
             localizer.set_pose(start)
         estimates, status = pipeline.locate(items, localizer, estimator), localizer.status
-    tally = _Tally(keep_poses=bool(recording.truth or arguments.plot))
-    count = write_poses(
-        tally.watch(_checked(estimates, status, arguments.recording)), arguments.output
-    )
+    tally = _Tally(recording.truth, keep_poses=bool(arguments.plot))
+    blocks = _checked_blocks(estimates, status, arguments.recording)
+    count = write_poses(itertools.chain.from_iterable(map(tally.add, blocks)), arguments.output)
 
     print(f"wrote {count} poses to {arguments.output}")
-    print(tally.summary(recording.truth))
+    print(tally.summary())
     for warning in status().warnings:
         log.warning("%s", warning)
     if arguments.plot:
         _plot(arguments, site, tally.trajectory(), recording.truth, localizer)
 
 
-def _checked(
+def _checked_blocks(
     estimates: Iterable["PoseEstimate"], status: Callable[[], "Status"], recording: Path
-) -> Iterator["PoseEstimate"]:
+) -> Iterator[list["PoseEstimate"]]:
     """Raises while the poses are being written, so that no useless output appears."""
-    count = 0
-    for count, estimate in enumerate(estimates, start=1):
-        yield estimate
-        if count % _POSES_PER_CHECK == 0 and status().errors:
+    count, remaining = 0, iter(estimates)
+    while block := list(itertools.islice(remaining, _POSES_PER_CHECK)):
+        yield block
+        count += len(block)
+        if status().errors:
             break
     if errors := status().errors:
         raise InputError(f"{recording}: {'; '.join(errors)}")
@@ -89,37 +90,40 @@ def _checked(
 class _Tally:
     """What the summary needs of the poses that stream past."""
 
-    _ROW = 8  # time, pose, and the position's covariance
+    def __init__(self, truth: "Trajectory | None", keep_poses: bool) -> None:
+        from mpc_localization.scoring import Scorer
 
-    def __init__(self, keep_poses: bool) -> None:
+        self._scorer = Scorer(truth) if truth else None
         self._keep_poses = keep_poses
-        self._rows = array("d")
+        self._parts: list[Trajectory] = []
         self._states: Counter[str] = Counter()
         self._last: PoseEstimate | None = None
 
-    def watch(self, estimates: Iterable["PoseEstimate"]) -> Iterator["PoseEstimate"]:
-        for estimate in estimates:
-            self._last = estimate
-            self._states[estimate.integrity.value] += 1
-            if self._keep_poses:
-                self._rows.extend(
-                    [estimate.time_s, *estimate.pose, *estimate.covariance[:2, :2].flat]
-                )
-            yield estimate
+    def add(self, block: list["PoseEstimate"]) -> list["PoseEstimate"]:
+        import numpy as np
+
+        from mpc_localization.geometry import Trajectory
+
+        self._last = block[-1]
+        for state, run in itertools.groupby([one.integrity for one in block]):
+            self._states[state.value] += len(list(run))
+        poses = np.fromiter(itertools.chain.from_iterable([one.pose for one in block]), float)
+        part = Trajectory(np.array([one.time_s for one in block], float), poses.reshape(-1, 3))
+        if self._scorer is not None:
+            self._scorer.add(part, np.array([one.covariance for one in block]))
+        if self._keep_poses:
+            self._parts.append(part)
+        return block
 
     def trajectory(self) -> "Trajectory":
         import numpy as np
 
         from mpc_localization.geometry import Trajectory
 
-        rows = np.reshape(self._rows, (-1, self._ROW))
-        return Trajectory(rows[:, 0], rows[:, 1:4])
+        times, poses = [part.time_s for part in self._parts], [part.poses for part in self._parts]
+        return Trajectory(np.concatenate(times), np.concatenate(poses))
 
-    def summary(self, truth: "Trajectory | None") -> str:
-        import numpy as np
-
-        from mpc_localization.scoring import score
-
+    def summary(self) -> str:
         assert self._last is not None
         total = self._states.total()
         shares = ", ".join(f"{name} {n / total:.1%}" for name, n in self._states.most_common())
@@ -128,9 +132,8 @@ class _Tally:
             f"ambiguous: x {pose.x:.2f} m, y {pose.y:.2f} m also fits the end ({share:.0%})"
             for pose, share in self._last.alternatives
         ]
-        if truth:
-            covariances = np.reshape(self._rows, (-1, self._ROW))[:, 4:].reshape(-1, 2, 2)
-            result = score(self.trajectory(), truth, covariances)
+        if self._scorer is not None:
+            result = self._scorer.result()
             lines.append(
                 result.summary() if result else "the truth covers none of the poses' times"
             )

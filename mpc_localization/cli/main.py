@@ -1,6 +1,8 @@
 """The ``mpc-localization`` command: picks a subcommand and turns errors into messages."""
 
 import argparse
+import atexit
+import gc
 import importlib
 import logging
 import re
@@ -29,6 +31,7 @@ COMMANDS = {
     "convert": "turn a bag into a folder recording, or back",
     "play": "publish a recording to the live nodes",
 }
+_OBJECTS_A_COLLECTION = 50_000  # Python's 700 would search the modules again and again as they load
 _NEGATIVE_EXPONENT_FORM = re.compile(r"-(\d+\.?\d*|\.\d+)[eE][-+]?\d+")
 
 
@@ -55,6 +58,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     given = sys.argv[1:] if argv is None else argv
     words = [f" {word}" if _NEGATIVE_EXPONENT_FORM.fullmatch(word) else word for word in given]
     use_one_blas_thread()
+    if argv is None:  # the process is ours
+        gc.set_threshold(_OBJECTS_A_COLLECTION)
+        atexit.register(gc.freeze)
     logging.basicConfig(format="warning: %(message)s", level=logging.WARNING)
     # Stopping by signal must unwind too, so that no scratch file stays behind.
     earlier = signal.signal(signal.SIGTERM, signal.default_int_handler)

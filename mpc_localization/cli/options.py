@@ -63,11 +63,13 @@ def setting_values(arguments: argparse.Namespace, *used: type[Settings]) -> dict
     nothing declares is an error after ``-p``, and a warning in a file, which may serve other nodes.
     """
     from mpc_localization.cli.catalogue import all_declarations
-    from mpc_localization.io.parameter_file import read_parameters
 
     own = {entry.name: entry for group in used for entry in group.declarations()}
-    namespace = getattr(arguments, "namespace", None)
-    values = dict(read_parameters(arguments.params, namespace)) if arguments.params else {}
+    values: dict[str, object] = {}
+    if arguments.params:
+        from mpc_localization.io.parameter_file import read_parameters
+
+        values.update(read_parameters(arguments.params, getattr(arguments, "namespace", None)))
     unknown = []
     for name, value in values.items():
         if name in own:

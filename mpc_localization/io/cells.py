@@ -1,8 +1,10 @@
 """Lines and numbers of text tables, in the spellings that spreadsheets give them."""
 
+import io
+import itertools
 import math
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import TextIO
 
 import numpy as np
@@ -22,8 +24,23 @@ _THOUSANDS_OR_DECIMAL = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 
 def bounded_lines(file: TextIO, source: object) -> Iterator[str]:
     """The file's lines, with plain spaces and signs."""
-    lines = iter(lambda: file.readline(MAX_LINE_CHARACTERS + 1), "")
-    for number, line in enumerate(lines, 1):
+    return itertools.chain.from_iterable(_blocks_of_lines(file, source))
+
+
+def _blocks_of_lines(file: TextIO, source: object) -> Iterator[Iterable[str]]:
+    """A short block holds no line that is too long, so most need no look at each line."""
+    first = 1
+    while text := file.read(MAX_LINE_CHARACTERS // 2):
+        text += file.readline(MAX_LINE_CHARACTERS + 1)
+        if len(text) <= MAX_LINE_CHARACTERS and "\0" not in text:
+            yield io.StringIO(plain(text))
+        else:
+            yield _checked(enumerate(io.StringIO(text), first), source)
+        first += text.count("\n")
+
+
+def _checked(lines: Iterable[tuple[int, str]], source: object) -> Iterator[str]:
+    for number, line in lines:
         if len(line) > MAX_LINE_CHARACTERS:
             raise InputError.at(source, number, f"longer than {MAX_LINE_CHARACTERS:,} characters")
         if "\0" in line:
@@ -52,7 +69,8 @@ class NumberColumn:
         joined = "".join(cells)
         if "," not in joined and "_" not in joined and "," not in self._marks:
             try:
-                numbers = np.array([float(cell) if cell else math.nan for cell in cells])
+                filled = cells if all(cells) else [cell or "nan" for cell in cells]
+                numbers = np.fromiter(map(float, filled), float, len(cells))
             except ValueError:
                 pass
             else:

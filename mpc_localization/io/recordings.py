@@ -11,7 +11,6 @@ from mpc_localization.io.anchor_labels import spelt_as_in
 from mpc_localization.io.atomic import atomic_path
 from mpc_localization.io.bag_names import is_bag, is_bag_name
 from mpc_localization.io.folder.csv_reader import read_csv
-from mpc_localization.io.folder.csv_writer import write_path_rows
 from mpc_localization.io.folder.directory import (
     SITE_FILE,
     TRUTH_FILE,
@@ -19,7 +18,6 @@ from mpc_localization.io.folder.directory import (
     read_folder,
     write_folder,
 )
-from mpc_localization.io.folder.npz_reader import read_npz
 from mpc_localization.io.site_file import read_site
 from mpc_localization.io.text import PathLike
 from mpc_localization.io.tum import read_tum, write_tum
@@ -65,6 +63,8 @@ def read_recording(
             "truth": _truth(files[TRUTH_FILE]) if TRUTH_FILE in files else None,
         }
     elif place.suffix.lower() in (".npz", ".npy"):
+        from mpc_localization.io.folder.npz_reader import read_npz
+
         fields = {"snapshots": spelt_as_in(site, read_npz(place))}
     else:
         fields = _log_or_table(place, site, radio, columns)
@@ -118,6 +118,8 @@ def write_paths(stream: Iterable[Paths], path: PathLike, *, columns: Sequence[st
     """
     if is_bag_name(Path(path)):
         return _write_topic(stream, path, "tracks" if "track" in columns else None)
+    from mpc_localization.io.folder.csv_writer import write_path_rows
+
     with atomic_path(path) as scratch:
         return write_path_rows(stream, scratch, columns)
 

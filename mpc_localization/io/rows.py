@@ -13,7 +13,7 @@ import numpy as np
 from mpc_localization.arraytypes import FloatArray
 
 BLOCK_ROWS = 4096
-_MEMORY_BYTES = 2**20
+_MEMORY_BYTES = 2**18
 _MERGE_ROWS = 32  # read ahead in each sorted run
 _MERGE_RUNS = 256  # merged at a time
 
@@ -54,7 +54,10 @@ class RowStore:
 
     def whole(self) -> FloatArray:
         """All rows in memory."""
-        return np.vstack([np.zeros((0, self.width)), *self.blocks()])
+        rows = np.empty((self._count, self.width))
+        for number, block in enumerate(self.blocks()):
+            rows[number * BLOCK_ROWS :][: len(block)] = block
+        return rows
 
     def sorted(self, keys: int) -> "RowStore":
         """The rows in the order of their first ``keys`` columns; ties keep their order."""

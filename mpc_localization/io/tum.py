@@ -2,6 +2,7 @@
 
 import itertools
 import logging
+import math
 import re
 from collections.abc import Iterable, Iterator
 
@@ -11,7 +12,7 @@ from mpc_localization.errors import InputError
 from mpc_localization.geometry import Pose, Trajectory
 from mpc_localization.io.atomic import atomic_path
 from mpc_localization.io.cells import NumberColumn, bounded_lines
-from mpc_localization.io.rows import BLOCK_ROWS, RowStore
+from mpc_localization.io.rows import RowStore
 from mpc_localization.io.text import PathLike, open_text
 from mpc_localization.io.units import whole_nanoseconds
 
@@ -19,6 +20,8 @@ log = logging.getLogger(__name__)
 
 _NAMES = ("t", "x", "y", "z", "qx", "qy", "qz", "qw")
 _TITLE_LINES = 5
+_BLOCK_LINES = 1024
+_LINE = "%r %.9f %.9f 0 0 0 %.9f %.9f\n"
 
 
 def read_tum(path: PathLike) -> Trajectory:
@@ -28,7 +31,7 @@ def read_tum(path: PathLike) -> Trajectory:
     skipped = 0
     with open_text(path) as file:
         rows = _rows(bounded_lines(file, path), path)
-        while block := list(itertools.islice(rows, BLOCK_ROWS)):
+        while block := list(itertools.islice(rows, _BLOCK_LINES)):
             lines, cells = zip(*block, strict=True)
             by_column = zip(columns, zip(*cells, strict=True), strict=True)
             values = np.array([read(texts, lines) for read, texts in by_column])
@@ -42,7 +45,8 @@ def read_tum(path: PathLike) -> Trajectory:
     if skipped:
         log.warning("%s: %d pose(s) that are not finite are left out", path, skipped)
     poses = store.sorted(1).whole()
-    poses = poses[np.diff(poses[:, 0], append=np.inf) > 0]
+    if not (is_last := np.diff(poses[:, 0], append=np.inf) > 0).all():
+        poses = poses[is_last]
     return Trajectory(poses[:, 0], poses[:, 1:])
 
 
@@ -73,8 +77,7 @@ def write_tum(poses: Iterable[tuple[float, Pose]], path: PathLike) -> int:
     count = 0
     with atomic_path(path) as scratch, scratch.open("w", encoding="ascii") as file:
         for time_s, (x, y, yaw) in poses:
-            *_, qz, qw = Pose(x, y, yaw).quaternion()
-            file.write(f"{float(time_s)!r} {x:.9f} {y:.9f} 0 0 0 {qz:.9f} {qw:.9f}\n")
+            file.write(_LINE % (float(time_s), x, y, math.sin(yaw / 2), math.cos(yaw / 2)))
             count += 1
     return count
 

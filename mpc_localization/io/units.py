@@ -19,6 +19,12 @@ _FINER_THAN_NANOSECONDS_S = 2.0**23  # from here on, floats lie over 1 ns apart
 _LATEST_STAMP_S = 1e11  # Unix time in milliseconds passed this in 1973
 
 
+def middle(values: FloatArray) -> float:
+    """The median of finite values. NumPy's loads its masked arrays, which slows each start."""
+    ranked = np.sort(values)
+    return float(ranked[len(ranked) // 2] + ranked[(len(ranked) - 1) // 2]) / 2
+
+
 def sign_of_small_units(site: Site) -> str:
     """What makes the site look as if drawn in millimetres or centimetres; empty if nothing does."""
     positions = [anchor.position for anchor in site.anchors]
@@ -28,7 +34,7 @@ def sign_of_small_units(site: Site) -> str:
         if site.ceiling - lowest > _TALLEST_ROOM_M:
             return f"the ceiling is {site.ceiling:g} m high"
     if len(site.walls):
-        usual = np.median(np.hypot(*(site.walls[:, 2:] - site.walls[:, :2]).T))
+        usual = middle(np.hypot(*(site.walls[:, 2:] - site.walls[:, :2]).T))
         width, depth = np.ptp(site.walls.reshape(-1, 2), axis=0)
         if usual > _LONGEST_USUAL_WALL_M and min(width, depth) > _WIDEST_ROOM_M:
             return f"the walls span {width:g} by {depth:g} m"

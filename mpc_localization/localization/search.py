@@ -2,7 +2,7 @@
 
 import abc
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -51,6 +51,10 @@ class PlaceModel(abc.ABC):
     def score(self, points: FloatArray, cell_m: float) -> FloatArray:
         """(P,) for (P, 2) points that each stand for a square cell."""
 
+    def most_lead(self, point: Sequence[float], cell_m: float) -> float:
+        """A bound on how far any place outscores this one, in cells up to this size."""
+        return math.inf
+
     def prepare(self, seeds: Hypotheses) -> None:  # noqa: B027
         """Set what the score assumed of each new hypothesis, besides its place."""
 
@@ -65,10 +69,16 @@ class Places:
     spacing_m: float
 
 
+def first_cell_m(model: PlaceModel, effort: float) -> float:
+    """Of the grid before it is refined."""
+    (left, bottom), (right, top) = model.box.tolist()
+    return max(math.sqrt((right - left) * (top - bottom) / (effort * _GRID_POINTS)), _FINEST_M)
+
+
 def find_places(model: PlaceModel, score: PlaceScore, turn: int, effort: float) -> Places:
     """A grid, refined about its best points. Each ``turn`` uses another grid."""
     ((left, bottom), (right, top)), spacing_m = model.box.tolist(), model.spacing_m
-    cell_m = max(math.sqrt((right - left) * (top - bottom) / (effort * _GRID_POINTS)), _FINEST_M)
+    cell_m = first_cell_m(model, effort)
     shift_x, shift_y = (cell_m * ((turn * step) % 1 - 0.5) for step in _GOLDEN)
     points = _grid(
         np.arange(left + shift_x, right + cell_m, cell_m),

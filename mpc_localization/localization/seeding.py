@@ -12,7 +12,7 @@ from mpc_localization.localization.filter.resolution import Resolution
 from mpc_localization.localization.filter.state import MOTION_SIZE, UNKNOWN_YAW_VARIANCE
 from mpc_localization.localization.filter.summary import summarise
 from mpc_localization.localization.integrity import Monitor
-from mpc_localization.localization.search import PlaceModel, find_places
+from mpc_localization.localization.search import PlaceModel, find_places, first_cell_m
 from mpc_localization.localization.sensors.interface import Context, Sensor
 
 _ROUTINE_EFFORT = 0.4  # a mere check must not hold up the next pose
@@ -42,7 +42,13 @@ class Seeder:
         resolution: Resolution,
     ) -> Hypotheses | None:
         """Any rivals at the best places of the first model. The others are a prior on the place."""
-        lead, *others = models
+        (lead, *others), is_calm = models, monitor.is_calm
+        effort = _ROUTINE_EFFORT if is_calm else 1.0
+        if len(hypotheses):
+            margin = lead.margins[2 if is_calm else hypotheses.confirmed.item(0)]
+            point = hypotheses.mean[0, :2].tolist()
+            if lead.is_conclusive and lead.most_lead(point, first_cell_m(lead, effort)) < margin:
+                return None
         log_prior = _PlacePrior(
             hypotheses, others, monitor.log_odds_elsewhere, lead.is_conclusive, resolution
         )
@@ -50,16 +56,14 @@ class Seeder:
         def score(points: FloatArray, cell_m: float) -> FloatArray:
             return lead.score(points, cell_m) + log_prior(points, cell_m)
 
-        effort = _ROUTINE_EFFORT if monitor.is_calm else 1.0
         places = find_places(lead, score, monitor.searches + 1, effort)
         priors = log_prior(places.points, places.cell_m)
         fits = places.scores - priors
         if len(hypotheses):
             cell_m = places.cell_m if lead.is_conclusive else places.spacing_m / 3
             own_fit = lead.score(hypotheses.mean[:1, :2], cell_m)[0]
-            margin = lead.margins[2 if monitor.is_calm else int(hypotheses.confirmed[0])]
             is_rival = fits > max(lead.floor, own_fit + margin)
-            if monitor.is_calm and np.count_nonzero(is_rival):
+            if is_calm and np.count_nonzero(is_rival):
                 apart_m = np.linalg.norm(places.points[:, None] - hypotheses.mean[:, :2], axis=2)
                 is_rival &= apart_m.min(axis=1) > places.spacing_m
         else:

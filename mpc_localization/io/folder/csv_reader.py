@@ -17,6 +17,7 @@ from mpc_localization.io.folder.csv_table import Table, read_table
 from mpc_localization.io.limits import MAX_PATHS_PER_SNAPSHOT
 from mpc_localization.io.units import (
     angles_look_like_degrees,
+    middle,
     sign_of_small_time_unit,
     yaw_looks_like_degrees,
 )
@@ -138,7 +139,7 @@ def _wrong_angle_unit(table: Table, columns: dict[str, FloatArray], is_start: bo
 
 
 def _wrong_scale(columns: dict[str, FloatArray]) -> str:
-    if "range_m" in columns and (usual := np.median(columns["range_m"])) > _LONGEST_USUAL_RANGE_M:
+    if "range_m" in columns and (usual := middle(columns["range_m"])) > _LONGEST_USUAL_RANGE_M:
         return (
             f"range_m is typically {usual:.0f}, which looks like millimetres; give metres, or name "
             "the column range_mm"

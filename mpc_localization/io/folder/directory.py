@@ -15,9 +15,6 @@ from mpc_localization.geometry import Site
 from mpc_localization.io.anchor_labels import spelt_as_in
 from mpc_localization.io.bag_names import is_bag
 from mpc_localization.io.folder.csv_reader import LAYOUTS, read_csv
-from mpc_localization.io.folder.csv_writer import write_csv
-from mpc_localization.io.folder.npz_reader import read_npz
-from mpc_localization.io.folder.npz_writer import write_npz
 from mpc_localization.io.site_file import write_site
 from mpc_localization.io.tum import stamped_poses, write_tum
 from mpc_localization.radio import Snapshot
@@ -58,10 +55,10 @@ def read_folder(
     for hint in hints:
         log.warning("%s: %s", folder, hint)
     streams = dict(read_csv(files[name], site, columns) for name in _CSV_FILES if name in files)
-    if sounders := [
-        read_npz(file) for name, file in files.items() if _SNAPSHOT_FILES.fullmatch(name)
-    ]:
-        streams["snapshots"] = spelt_as_in(site, _merged(sounders))
+    if archives := [file for name, file in files.items() if _SNAPSHOT_FILES.fullmatch(name)]:
+        from mpc_localization.io.folder.npz_reader import read_npz
+
+        streams["snapshots"] = spelt_as_in(site, _merged([read_npz(file) for file in archives]))
     return streams
 
 
@@ -97,6 +94,9 @@ def write_folder(recording: Recording, folder: Path) -> None:
 
 
 def _write_files(recording: Recording, folder: Path) -> None:
+    from mpc_localization.io.folder.csv_writer import write_csv
+    from mpc_localization.io.folder.npz_writer import write_npz
+
     write_npz(recording.snapshots, folder / SNAPSHOT_FILE)
     for kind, layout in LAYOUTS.items():
         if len(stream := getattr(recording, kind)):

@@ -25,12 +25,17 @@ class OdometryFeed:
 
     def __init__(self) -> None:
         self.resets, self.doubt_m = 0, 0.0
-        self.twist = Pose()
+        self._twist = 0.0, 0.0, 0.0
         self._last: Odometry | None = None
         self._baseline: Odometry | None = None
         self._handed_out = Pose()
         self._period_s: float | None = None
         self._last_s, self._lasts_s = -math.inf, 0.0
+
+    @property
+    def twist(self) -> Pose:
+        """The last step for each second."""
+        return Pose(*self._twist)
 
     @property
     def heard(self) -> bool:
@@ -62,7 +67,7 @@ class OdometryFeed:
                 if self._handed_out is not last.pose:
                     step = _step(self._handed_out, odometry.pose)
         else:
-            self.twist, self._baseline = Pose(), odometry
+            self._twist, self._baseline = _ORIGIN, odometry
             self._period_s = (
                 None if last is None else min(odometry.time_s - last.time_s, _LONGEST_PERIOD_S)
             )
@@ -75,28 +80,28 @@ class OdometryFeed:
         """The step up to a stamp without odometry; ``None`` if the odometry is silent."""
         if self._last is None or not self.is_live(time_s):
             return None
-        expected = self._last.pose.compose(self._expected_step(time_s - self._last_s))
+        (forward, sideways, turning), span_s = self._twist, time_s - self._last_s
+        expected = self._last.pose.compose(
+            Pose(forward * span_s, sideways * span_s, turning * span_s)
+        )
         step, self._handed_out = _step(self._handed_out, expected), expected
         return step
 
     def turn_back(self) -> None:
         """Expect the same poses in reverse."""
-        self.twist = Pose(*(-rate for rate in self.twist))
-
-    def _expected_step(self, span_s: float) -> Pose:
-        forward, sideways, turning = self.twist
-        return Pose(forward * span_s, sideways * span_s, turning * span_s)
+        self._twist = Pose(*(-rate for rate in self._twist))
 
     def _jumped(self, last: Odometry, odometry: Odometry, step: Pose) -> bool:
-        span_s, length_m = odometry.time_s - last.time_s, math.hypot(step.x, step.y)
-        missed_rad = abs(wrap_angle(step.yaw - self.twist.yaw * span_s))
+        (x, y, turn), (forward, sideways, turning) = step, self._twist
+        span_s = odometry.time_s - last.time_s
+        missed_rad = abs(math.remainder(turn - turning * span_s, math.tau))
         # Exactly zero is no coincidence.
         is_zeroed = odometry.pose == _ORIGIN != last.pose
         # A sharp corner surprises too, but its step is no longer than the last ones.
-        longer_m = length_m - math.hypot(self.twist.x, self.twist.y) * span_s
+        longer_m = math.hypot(x, y) - math.hypot(forward, sideways) * span_s
         if longer_m <= _JUMP_M and missed_rad <= _JUMP_RAD and not is_zeroed:
             return False
-        missed_m = math.dist(self._expected_step(span_s)[:2], step[:2])
+        missed_m = math.hypot(x - forward * span_s, y - sideways * span_s)
         if is_zeroed:
             return missed_m > _JUMP_M / 10 or missed_rad > _JUMP_RAD / 10
         reach_m, reach_rad = _MAX_SPEED * span_s, _MAX_YAW_RATE * span_s
@@ -110,7 +115,7 @@ class OdometryFeed:
         span_s = odometry.time_s - baseline.time_s
         if span_s >= _TWIST_BASELINE_S:
             x, y, yaw = step or _step(baseline.pose, odometry.pose)
-            self.twist = Pose(x / span_s, y / span_s, yaw / span_s)
+            self._twist = x / span_s, y / span_s, yaw / span_s
             self._baseline, self._period_s = odometry, span_s
 
 

@@ -6,7 +6,7 @@ from collections import deque
 import numpy as np
 
 from mpc_localization.arraytypes import FloatArray
-from mpc_localization.geometry import Pose
+from mpc_localization.geometry import Pose, wrap_angle
 
 _SPACING_S, _LENGTH_S = 0.1, 30.0
 _M_PER_RAD = 0.1  # turning on the spot changes the channel too
@@ -21,24 +21,32 @@ class Trail:
     two places thus says how far the channel can have changed.
 
     Attributes:
-        pose: the antenna's position and the base's yaw, in that frame.
         travel_m: the length of the way through those places.
         is_reversed: whether time runs backwards.
     """
 
     def __init__(self) -> None:
-        self.pose, self.travel_m, self.is_reversed = Pose(), 0.0, False
+        self.travel_m, self.is_reversed = 0.0, False
+        self._x = self._y = self._yaw = 0.0
         self._unseen_m, self._time_s, self._noted_s = 0.0, -math.inf, -math.inf
         self._past: deque[tuple[float, ...]] = deque(maxlen=round(_LENGTH_S / _SPACING_S))
 
+    @property
+    def pose(self) -> Pose:
+        """The antenna's position and the base's yaw, in that frame."""
+        return Pose(self._x, self._y, wrap_angle(self._yaw))
+
     def extend(self, time_s: float, span_s: float, step: Pose | None) -> None:
         """Go on to ``time_s`` by the antenna's step, or by an unknown one."""
-        unseen_m = _UNSEEN_SPEED * span_s if step is None else _M_PER_RAD * abs(step.yaw)
+        if step is None:
+            unseen_m, seen_m = _UNSEEN_SPEED * span_s, 0.0
+        else:
+            (x, y, turn), cos, sin = step, math.cos(self._yaw), math.sin(self._yaw)
+            self._x, self._y = self._x + cos * x - sin * y, self._y + sin * x + cos * y
+            self._yaw += turn
+            unseen_m, seen_m = _M_PER_RAD * abs(turn), math.hypot(x, y)
         self._unseen_m, self._time_s = self._unseen_m + unseen_m, time_s
-        self.travel_m += unseen_m
-        if step is not None:
-            self.pose = self.pose.compose(step)
-            self.travel_m += math.hypot(step.x, step.y)
+        self.travel_m = self.travel_m + unseen_m + seen_m
         if time_s - self._noted_s >= _SPACING_S:
             self._noted_s = time_s
             self._past.append(self._now())
@@ -54,8 +62,8 @@ class Trail:
 
     def arms(self, places: FloatArray) -> FloatArray:
         """(m, 2): the places as seen from the antenna now, along the base's axes."""
-        cos, sin = math.cos(self.pose.yaw), math.sin(self.pose.yaw)
-        return (places[:, :2] - self.pose[:2]) @ np.array([[cos, -sin], [sin, cos]])
+        cos, sin = math.cos(self._yaw), math.sin(self._yaw)
+        return (places[:, :2] - (self._x, self._y)) @ np.array([[cos, -sin], [sin, cos]])
 
     def _now(self) -> tuple[float, ...]:
-        return self._time_s, self.pose.x, self.pose.y, self._unseen_m
+        return self._time_s, self._x, self._y, self._unseen_m

@@ -1,7 +1,7 @@
 """A quick log likelihood of the latest ranges at thousands of places."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -59,6 +59,15 @@ class RangePlaces(PlaceModel):
         self.box, self.count = box_in_reach(site, reaches), _PLACES
         self.spacing_m = max(_SPACING_M, _SPACING_PER_RANGE * min(r.distance_m for r in rings))
         self.margins = -_SAME_SCORE, margin, margin
+
+    def most_lead(self, point: Sequence[float], cell_m: float) -> float:
+        """For each ring: the peaks of all its causes, over a clear link's density at this point."""
+        lead = -len(self._rings) * math.log(1 - max(self._blocked_shares.tolist()))
+        for x, y, above_m, distance_m, variance, median_m in self._rings.tolist():
+            excess_m = distance_m - math.hypot(point[0] - x, point[1] - y, above_m)
+            width_m = math.sqrt(2 * math.pi * (variance + cell_m**2 / 9))
+            lead += excess_m**2 / (2 * variance) + math.log1p(width_m / median_m)
+        return lead
 
     def score(self, points: FloatArray, cell_m: float) -> FloatArray:
         is_walled = None
