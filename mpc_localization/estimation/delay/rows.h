@@ -6,14 +6,15 @@
  * one that the compiler left out of line would run at half the speed. */
 #if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__)
 #define FUSED __attribute__((target_clones("fma", "default"), flatten))
+enum { LANES = 4 };
 #else
 #define FUSED
+enum { LANES = 2 }; /* one register of NEON or SSE2 */
 #endif
 
-enum { LANES = 4 };
 typedef double lanes __attribute__((vector_size(8 * LANES), aligned(8), may_alias));
 #define AT(row, place) (*(lanes *)((row) + (place)))
-#define TOTAL(x) (((x)[0] + (x)[2]) + ((x)[1] + (x)[3]))
+#define TOTAL(x) ((x)[0] + (x)[1] + (LANES > 2 ? (x)[LANES - 2] + (x)[LANES - 1] : 0))
 
 static inline extent padded(extent count) { return (count + LANES - 1) & -LANES; }
 

@@ -281,7 +281,7 @@ KERNEL integer search_paths(extent N, extent C, extent K, extent J, extent STEPS
                             FROM(bins) const double matched_filters[2][SHIFTS][2][M],
                             OUT double delays[K], OUT double amplitudes[K][C], OUT double snr[K],
                             OUT double deviations[K]) {
-  if (N < 2 || C < 2 || !K || !J || !STEPS || M < N || M % LANES) return 0;
+  if (N < 2 || C < 2 || !K || !J || !STEPS || M < N || M % 4) return 0;
   Search s = {.c = &constants,
               .bins = {.count = N,
                        .stride = padded(N),

@@ -18,7 +18,7 @@ KERNEL double bin_tones(extent P, extent N, extent M, const complex128 tones[P][
                         FROM(grid.bins) const double chirp_filter[2][M],
                         OUT double data[N][2 * P], SCRATCH double room[4][M]) {
   double scale = peak_part((const double *)tones, 2 * P * N);
-  if (!(scale > 0) || M < N || M % LANES) return scale;
+  if (!(scale > 0) || M < N || M % 4) return scale;
   Fourier fourier = {M, turns[0], turns[1]};
   Signal x = {room[0], room[1]}, spare = {room[2], room[3]};
   for (extent port = 0; port < P; port++) {
