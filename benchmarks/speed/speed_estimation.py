@@ -1,6 +1,8 @@
 """Processor time for one snapshot, on one core, with the methods taking turns so that they meet the
 same load. The baseline is a plain greedy NumPy search (`benchmarks/paths/greedy_search.py`), which
 does no joint refinement and knows nothing of dense multipath.
+Two columns come from processes of their own: `sparse_ml` without its compiled kernels, and as the
+first release had it. A chip's figures include learning its pulse.
 
 The second table runs `mpc-localization estimate` as a whole process on sim-body-500mhz, repeated
 end to end. Memory is the peak of the largest process.
@@ -8,11 +10,14 @@ end to end. Memory is the peak of the largest process.
 
 import dataclasses
 import itertools
+import os
+import subprocess
+import sys
 import tempfile
 import time
 from pathlib import Path
 
-from benchmarks.harness import data_folder, run_command, table
+from benchmarks.harness import ROOT, data_folder, first_release, run_command, table
 from benchmarks.paths.greedy_search import GreedySearch
 from mpc_localization.estimation import EstimatorSettings, create_estimator
 from mpc_localization.io import read_recording, write_recording
@@ -20,31 +25,65 @@ from mpc_localization.radio import TransferFunction
 from mpc_localization.recording import Recording
 
 TITLE = "Speed of delay estimation"
+RECORDINGS = (
+    "sim-body-2ghz",
+    "sim-body-500mhz",
+    "traced-office-three-anchors/chip",
+    "dw1000-apartment",
+)
+_COUNT, _TURN = 300, 20  # snapshots in all, and before the next method has its turn
+_ALONE = f"""
+import itertools, sys, time
+from mpc_localization.estimation import create_estimator
+from mpc_localization.io import read_recording
+for folder in sys.argv[1:]:
+    first, *rest = itertools.islice(read_recording(folder).snapshots, {_COUNT + 1})
+    estimator = create_estimator()
+    estimator.estimate(first)
+    start = time.process_time()
+    for snapshot in rest:
+        estimator.estimate(snapshot)
+    print(1e3 * (time.process_time() - start) / len(rest))
+"""
 
 
 def run() -> str:
-    names = ("sim-body-2ghz", "sim-body-500mhz", "dw1000-apartment")
-    header = ["recording", "`sparse_ml` (ms)", "plain greedy (ms)", "`wilding` (ms)"]
-    each = table(header, [[name, *_milliseconds(name)] for name in names])
+    with first_release() as checkout:
+        others = _alone(ROOT, MPC_LOCALIZATION_KERNELS="numpy"), _alone(checkout)
+    rows = [
+        [name, *_milliseconds(name), *alone]
+        for name, *alone in zip(RECORDINGS, *others, strict=True)
+    ]
+    methods = "`sparse_ml`", "plain greedy", "`wilding`", "NumPy alone", "first release"
+    each = table(["recording", *(f"{method} (ms)" for method in methods)], rows)
     whole = table(["snapshots", "jobs", "wall time (s)", "memory (MB)", "same file"], _processes())
     return f"{each}\n\n{whole}"
 
 
 def _milliseconds(name: str) -> list[object]:
-    snapshots = list(itertools.islice(read_recording(data_folder() / name).snapshots, 0, None, 3))
-    methods = [
-        (create_estimator(), 1),
-        (GreedySearch() if isinstance(snapshots[0], TransferFunction) else None, 1),
-        (create_estimator(EstimatorSettings(method="wilding")), 15),
-    ]
-    times: list[list[float]] = [[] for _ in methods]
-    for number, snapshot in enumerate(snapshots):
-        for (estimator, every), spent in zip(methods, times, strict=True):
-            if estimator and number % every == 0:
-                start = time.process_time()
+    first, *rest = itertools.islice(read_recording(data_folder() / name).snapshots, _COUNT + 1)
+    greedy = GreedySearch() if isinstance(first, TransferFunction) else None
+    wilding = create_estimator(EstimatorSettings(method="wilding"))
+    methods = [(create_estimator(), 1), (greedy, 1), (wilding, _TURN)]  # and every how many
+    spent_s, counts = [0.0] * len(methods), [0] * len(methods)
+    for estimator, _ in methods:
+        if estimator:
+            estimator.estimate(first)
+    for start in range(0, len(rest), _TURN):
+        for place, (estimator, every) in enumerate(methods):
+            turn = rest[start : start + _TURN : every] if estimator else []
+            before_s = time.process_time()
+            for snapshot in turn:
                 estimator.estimate(snapshot)
-                spent.append(time.process_time() - start)
-    return [1e3 * sum(spent[1:]) / len(spent[1:]) if spent else "" for spent in times]
+            spent_s[place] += time.process_time() - before_s
+            counts[place] += len(turn)
+    return [1e3 * s / count if count else "" for s, count in zip(spent_s, counts, strict=True)]
+
+
+def _alone(checkout: Path, **environment: str) -> list[float]:
+    command = [sys.executable, "-c", _ALONE, *(data_folder() / name for name in RECORDINGS)]
+    printed = subprocess.check_output(command, cwd=checkout, env={**os.environ, **environment})
+    return [float(word) for word in printed.split()]
 
 
 def _processes() -> list[list[object]]:

@@ -20,8 +20,6 @@ if TYPE_CHECKING:
     from mpc_localization.recording import Recording, Stream
 
 TRUE_PATHS_FILE = "true_paths.csv"
-# Starting a process takes as long as a few hundred snapshots do.
-_SNAPSHOTS_PER_JOB = 1000
 _MOST_JOBS = 256
 
 
@@ -94,7 +92,8 @@ def _estimating(
     jobs = arguments.jobs
     if jobs is None:
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else 1
-        paying = 1 if METHODS[method].remembers else len(snapshots) // _SNAPSHOTS_PER_JOB
+        chosen = METHODS[method]
+        paying = 1 if chosen.remembers else len(snapshots) // chosen.snapshots_per_job
         jobs = max(min(cores, paying), 1)
     elif not 1 <= jobs <= _MOST_JOBS:
         raise InputError(f"--jobs must be 1 to {_MOST_JOBS}, not {jobs}")

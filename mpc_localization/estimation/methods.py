@@ -12,12 +12,14 @@ class Method:
     """Where a method's class is, and which group of ``EstimatorSettings`` it is built from.
 
     One that ``remembers`` needs each anchor's snapshots in order, so they cannot be shared out.
+    ``snapshots_per_job`` take several times as long as starting a process for them does.
     """
 
     module: str
     name: str
     group: str
     remembers: bool = False
+    snapshots_per_job: int = 1000
 
     def build(self, settings: Settings) -> Estimator:
         """A new instance, which takes transfer functions."""
@@ -26,7 +28,7 @@ class Method:
 
 
 METHODS = {
-    "sparse_ml": Method("delay.sparse_ml", "SparseMl", "delay"),
+    "sparse_ml": Method("delay.sparse_ml", "SparseMl", "delay", snapshots_per_job=10_000),
     "wilding": Method("delay.wilding", "Wilding", "wilding"),
     "search_subtract": Method("search_subtract", "SearchSubtract", "search_subtract"),
     "sage": Method("array.sage", "Sage", "array"),

@@ -35,11 +35,17 @@ def extension_name(module: str) -> str:
 
 def headers(source: Path) -> list[Path]:
     """The project's headers that ``source`` includes, directly or through others."""
-    found = []
-    for name in re.findall(r'^#include "(.+)"', source.read_text(), re.M):
-        header = source.parent / name if (source.parent / name).exists() else HEADERS / name
-        found += [*headers(header), header]
-    return list(dict.fromkeys(found))
+    found: list[Path] = []
+
+    def visit(file: Path) -> None:
+        for name in re.findall(r'^#include "(.+)"', file.read_text(), re.M):
+            header = file.parent / name if (file.parent / name).exists() else HEADERS / name
+            if header not in found:
+                visit(header)
+                found.append(header)
+
+    visit(source)
+    return found
 
 
 def digest(source: Path) -> int:

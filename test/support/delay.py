@@ -46,9 +46,16 @@ def accumulator(rng, length_m, gain, *, ringing=0.0, noise=2e-3, time_s=0.0, anc
     first_m = min(length_m, default=3.0)
     peak = rng.uniform(742, 750)
     shifted_m = np.asarray(length_m) - first_m + peak * TAP_S * SPEED_OF_LIGHT
-    cir = 2 * np.fft.ifft(pulse * tones_of(offset_hz, shifted_m, gain))
+    cir = 2 * np.fft.ifft(pulse * _accumulator_tones(shifted_m, gain))
     cir = 1e4 * (cir + noise * complex_noise(rng, len(cir)))
     return ImpulseResponse(time_s, anchor, cir, TAP_S, 3993.6e6, 499.2e6, peak - 1.3, first_m)
+
+
+def _accumulator_tones(length_m, gain):
+    """`tones_of` on the transform's 1016 = 127 x 8 frequencies, from 135 exponentials a path."""
+    turn = -2j * np.pi * length_m / (1016 * TAP_S * SPEED_OF_LIGHT)
+    coarse, fine = (np.exp(np.outer(steps, turn)) for steps in (range(-508, 508, 8), range(8)))
+    return np.fft.ifftshift(((coarse * gain) @ fine.T).ravel())
 
 
 def random_room(rng, **options):

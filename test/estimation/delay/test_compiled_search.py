@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 from support.delay import band, dense_paths, errors_to, transfer
 
-from mpc_localization.estimation import create_estimator
+from mpc_localization import InputError
+from mpc_localization.estimation import EstimatorSettings, create_estimator
+from mpc_localization.estimation.delay.sparse_ml import SparseMl
 from mpc_localization.radio import SPEED_OF_LIGHT
 
 pytestmark = pytest.mark.twins
@@ -30,6 +32,18 @@ def test_a_close_pair_in_phase_is_not_left_as_three():
     ]
     assert sum(len(paths) == 2 for paths in found) >= 5
     assert all(np.abs(errors_to(paths, length_m)).max() < 0.05 for paths in found)
+
+
+def test_the_method_checks_its_signal_without_the_front_end():
+    method = SparseMl(EstimatorSettings().delay)
+    snapshot = transfer(np.random.default_rng(2), band(), [], [], 0)
+    assert not len(method.estimate(snapshot))
+    snapshot.response[:] = 0
+    assert not len(method.estimate(snapshot))
+    for bad in (np.nan, complex(0, -np.inf)):
+        snapshot.response[0, 0, -1] = bad
+        with pytest.raises(InputError, match="not finite"):
+            method.estimate(snapshot)
 
 
 def test_more_peaks_than_are_looked_at():

@@ -143,10 +143,10 @@ def test_wilding_stops_at_its_threshold():
 def test_the_direct_path_of_an_outside_recording_at_500_mhz(shared_data):
     recording = read_recording(shared_data / "sim-one-anchor-500mhz")
     anchor, truth = recording.site.anchors[0], recording.truth.poses
-    errors = []
+    errors, tracer = [], RayTracer(recording.site, 0)
     for snapshot, pose in itertools.islice(
         zip(recording.snapshots, truth, strict=True), 0, None, 4
     ):
-        rays = RayTracer(recording.site, 0).trace(anchor.id, np.array([*pose[:2], 1.3]))
+        rays = tracer.trace(anchor.id, np.array([*pose[:2], 1.3]))
         errors.extend(errors_to(estimate(snapshot), rays.length_m))
     assert np.quantile(np.abs(errors), 0.9) < 0.06
