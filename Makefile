@@ -6,21 +6,38 @@ EXTRAS ?= bags
 CONSTRAINTS ?=
 SCENARIO ?=
 PYTEST_ARGS ?=
-WORKERS ?= auto
+# The tests of the nodes mostly wait, so each core gets two workers.
+WORKERS ?= $(shell expr 2 \* $$(nproc))
 OLDEST_PYTHON ?= python3.10
+PIP_ARGS ?=
 
 # Ubuntu 22.04's libraries, and so Humble's, with Jazzy's rclpy.
-OLDEST := VENV=.venv-oldest PYTHON=$(OLDEST_PYTHON) CONSTRAINTS=.ci/oldest.txt
-KERNELS := $(shell find mpc_localization -name '*.[ch]')
+OLDEST := VENV=.venv-oldest PYTHON=$(OLDEST_PYTHON) CONSTRAINTS=.ci/oldest.txt PIP_ARGS=--no-compile
+KERNELS := $(shell find mpc_localization -name '*.[ch]') mpc_localization/kernels/binding.py
+COMMA := ,
 BIN := $(VENV)/bin
-PIP := PYTHONWARNINGS=ignore $(BIN)/python -m pip install --quiet $(if $(CONSTRAINTS),--constraint $(CONSTRAINTS))
+PIP := PYTHONWARNINGS=ignore $(BIN)/python -m pip install --quiet $(PIP_ARGS) $(if $(CONSTRAINTS),--constraint $(CONSTRAINTS))
+# The tests start hundreds of processes.
+unexport PYTHONDONTWRITEBYTECODE
+
+# Installs the package with these extras in one run of pip, which also compiles the kernels.
+# Ubuntu 22.04's pip is too old for that.
+define install
+	test -x $(BIN)/pip || $(PYTHON) -m venv $(if $(ROS_DISTRO),--system-site-packages) $(VENV)
+	@$(BIN)/python -c 'import pip, sys; sys.exit(int(pip.__version__.split(".")[0]) < 23)' || $(PIP) --upgrade pip
+	$(PIP) setuptools --editable ".[$(EXTRAS)$(if $(1),$(COMMA)$(1))]"
+	$(BIN)/python tools/install_ros.py
+	$(BIN)/python -m compileall -q mpc_localization
+	touch $(VENV)/.ready $(addprefix $(VENV)/.ready-,$(subst $(COMMA), ,$(1))) $(VENV)/.kernels $@
+endef
 
 .PHONY: demo test lint pytest setup-test test-oldest bench docs clean
 
-demo: $(VENV)/.ready
+demo: $(VENV)/.ready $(VENV)/.kernels
 	$(BIN)/mpc-localization demo $(SCENARIO)
 
-test: lint pytest
+test: setup-test
+	@$(MAKE) --no-print-directory --jobs 2 --keep-going lint pytest
 
 lint: $(VENV)/.ready-lint
 	$(BIN)/ruff check .
@@ -29,15 +46,15 @@ lint: $(VENV)/.ready-lint
 	else echo "mypy is left out: it needs the type hints of NumPy 2.3, and so Python 3.11"; fi
 	$(BIN)/lint-imports
 
-pytest: $(VENV)/.ready-test
-	$(BIN)/python -m pytest -n $(WORKERS) --maxprocesses 4 --dist loadfile $(PYTEST_ARGS)
+pytest: $(VENV)/.ready-test $(VENV)/.kernels
+	$(BIN)/python -m pytest -n $(WORKERS) --maxprocesses 8 --dist loadfile --no-loadscope-reorder $(PYTEST_ARGS)
 
-setup-test: $(VENV)/.ready-lint $(VENV)/.ready-test
+setup-test: $(VENV)/.ready-checks
 
 test-oldest:
 	$(MAKE) pytest $(OLDEST)
 
-bench: $(VENV)/.ready-bench
+bench: $(VENV)/.ready-bench $(VENV)/.kernels
 	$(BIN)/python -m benchmarks $(ONLY)
 
 docs: $(VENV)/.ready
@@ -47,13 +64,15 @@ clean:
 	rm -rf .venv .venv-oldest build dist *.egg-info .mypy_cache .ruff_cache .pytest_cache
 	find mpc_localization -name '*.so' -delete
 
-$(VENV)/.ready: setup.py tools/install_ros.py $(KERNELS)
-	$(PYTHON) -m venv $(if $(ROS_DISTRO),--system-site-packages) $(VENV)
-	$(PIP) --upgrade pip
-	$(PIP) --editable ".[$(EXTRAS)]"
-	$(BIN)/python tools/install_ros.py
-	touch $@
+$(VENV)/.ready: setup.py tools/install_ros.py
+	$(call install)
 
-$(VENV)/.ready-%: $(VENV)/.ready
-	$(PIP) --editable ".[$*]"
+$(VENV)/.ready-checks: setup.py tools/install_ros.py
+	$(call install,lint$(COMMA)test)
+
+$(VENV)/.ready-%: setup.py tools/install_ros.py
+	$(call install,$*)
+
+$(VENV)/.kernels: $(KERNELS) | $(VENV)/.ready
+	PYTHONWARNINGS=ignore $(BIN)/python setup.py --quiet build_ext --inplace
 	touch $@

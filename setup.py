@@ -22,10 +22,11 @@ NODES = (
 # ROS comes from tools/install_ros.py: an extra could lay its wheels over a real installation.
 FEATURES = {"bags": ["rosbags>=0.11"], "dxf": ["ezdxf"], "dask": ["dask[distributed]"]}
 ALL_FEATURES = [requirement for group in FEATURES.values() for requirement in group]
-TEST_TOOLS = ["pytest<9", "pytest-timeout", "pytest-xdist", "hypothesis", "psutil"]
+TEST_TOOLS = ["pytest<9", "pytest-timeout", "pytest-xdist>=3.8", "hypothesis", "psutil"]
 BINDING = runpy.run_path(f"{NAME}/kernels/binding.py")
 # Nothing here changes a result, or ties the build to this processor.
 C_FLAGS = ["-std=gnu11", "-O3", "-g0", "-fno-math-errno", "-fno-trapping-math", "-fopenmp-simd"]
+C_FLAGS += ["-ffp-contract=off"]  # or ARM would fuse products and sums, and round unlike x86-64
 
 
 def kernels() -> list[Extension]:
@@ -45,6 +46,7 @@ def kernels() -> list[Extension]:
 class BuildKernels(build_ext):
     def finalize_options(self) -> None:
         super().finalize_options()
+        self._built: list[Extension] = []
         self.parallel = self.parallel or True
         if getattr(self, "editable_mode", False):  # so that a second install compiles nothing anew
             self.build_lib = self.build_temp = "build/editable"
@@ -60,6 +62,13 @@ class BuildKernels(build_ext):
         bound.sources, bound.include_dirs = [str(module)], [str(BINDING["HEADERS"])]
         bound.depends = [str(BINDING["HEADERS"] / "binding.h")]
         super().build_extension(bound)
+        self._built.append(extension)
+
+    def copy_extensions_to_source(self) -> None:
+        """Ubuntu 22.04's setuptools would fail over an optional extension that was not built."""
+        wanted, self.extensions = self.extensions, self._built
+        super().copy_extensions_to_source()
+        self.extensions = wanted
 
 
 def shared_files(*folders: str) -> list[tuple[str, list[str]]]:

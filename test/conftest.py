@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -16,6 +17,14 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+
+
+def pytest_collection_modifyitems(items):
+    """The files that take longest go first, so that no worker is left with one at the end."""
+    long = {item.path for item in items if any(map(item.get_closest_marker, ("ros", "accuracy")))}
+    long |= {item.path for item in items if item.path.parent == Path(__file__).parent}
+    items.sort(key=lambda item: item.path not in long)
+    gc.freeze()  # what was imported need not be searched for garbage again and again
 
 
 @pytest.fixture(scope="session")

@@ -18,6 +18,7 @@ import subprocess
 import sys
 import sysconfig
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 PREFIX = Path(sys.prefix)
@@ -109,7 +110,7 @@ def mend_include_folders() -> None:
 
 def generate(package: str) -> None:
     """Build one interface package into the virtual environment."""
-    print(f"generating {package}", flush=True)
+    print(f"generating {package}\n", end="", flush=True)  # in one piece, beside other threads
     with tempfile.TemporaryDirectory() as scratch:
         source, build = Path(scratch, package), Path(scratch, "build")
         shutil.copytree(INTERFACES / package, source)
@@ -159,17 +160,16 @@ def main() -> None:
     def wheels(names: str) -> list[str]:
         return [f"ros-{distro}-{name}" for name in names.split()]
 
-    install(wheels(RUN_WHEELS))
     missing = [path.name for path in sorted(INTERFACES.iterdir()) if not is_generated(path.name)]
+    can_generate = shutil.which("cmake") and shutil.which("c++")
+    tools = ["catkin_pkg", *wheels(f"{BUILD_WHEELS} {DISTRO_BUILD_WHEELS[distro]}")]
+    install([*wheels(RUN_WHEELS), *(tools if missing and can_generate else [])])
     if missing:
-        if not (shutil.which("cmake") and shutil.which("c++")):
+        if not can_generate:
             sys.exit(f"error: generating {', '.join(missing)} takes CMake and a C++ compiler")
-        install(
-            ["catkin_pkg", *wheels(f"{RUN_WHEELS} {BUILD_WHEELS} {DISTRO_BUILD_WHEELS[distro]}")]
-        )
         mend_include_folders()
-        for package in missing:
-            generate(package)
+        with ThreadPoolExecutor(os.cpu_count()) as pool:
+            list(pool.map(generate, missing))
     print(f"ROS 2 {distro} is ready in {PREFIX}")
 
 
