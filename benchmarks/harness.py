@@ -18,7 +18,8 @@ FIRST_RELEASE = "1fb64a3"
 _MEASURE = (
     "import resource, subprocess, sys, time; start = time.perf_counter();"
     "subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL);"
-    "print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+    "used = resource.getrusage(resource.RUSAGE_CHILDREN);"
+    "print(time.perf_counter() - start, used.ru_maxrss / 1024, used.ru_utime + used.ru_stime)"
 )
 
 
@@ -60,6 +61,7 @@ def median_ms(work: Callable[[], object], repeats: int = 9) -> float:
 class Cost(NamedTuple):
     wall_s: float
     peak_mb: float
+    processor_s: float
 
 
 @contextlib.contextmanager
@@ -76,8 +78,7 @@ def first_release() -> Iterator[Path]:
 def run_python(*words: object, checkout: Path = ROOT) -> Cost:
     """What a whole Python process costs; memory is the peak of its largest process."""
     command = [sys.executable, "-c", _MEASURE, sys.executable, *map(str, words)]
-    wall_s, peak_kb = subprocess.check_output(command, cwd=checkout).split()
-    return Cost(float(wall_s), int(peak_kb) / 1024)
+    return Cost(*map(float, subprocess.check_output(command, cwd=checkout).split()))
 
 
 def run_command(*words: object, checkout: Path = ROOT) -> Cost:

@@ -1,5 +1,6 @@
 """Estimated poses against the truth."""
 
+import bisect
 import math
 from array import array
 from dataclasses import dataclass
@@ -35,24 +36,11 @@ class Score:
     @property
     def rms_m(self) -> float:
         """Root mean square of the position errors."""
-        return float(np.sqrt(self.error_m @ self.error_m / len(self.error_m)))
+        return _rms(self.error_m)
 
     def summary(self) -> str:
         """A few lines for a terminal."""
-        lines = [
-            f"position error over {len(self.error_m)} poses: median {self.percentile(50):.3f} m, "
-            f"90% {self.percentile(90):.3f} m, worst {self.percentile(100):.3f} m, "
-            f"RMS {self.rms_m:.3f} m"
-        ]
-        if self.yaw_error_rad is not None:
-            sizes_rad = np.abs(self.yaw_error_rad)
-            median, most = (math.degrees(_percentile(sizes_rad, share)) for share in (50, 90))
-            lines.append(f"heading error: median {median:.1f} deg, 90% {most:.1f} deg")
-        if self.inside_ellipse is not None:
-            lines.append(
-                f"the truth is inside the 95% ellipse for {self.inside_ellipse:.0%} of poses"
-            )
-        return "\n".join(lines)
+        return _summary(self.error_m, self.yaw_error_rad, self.inside_ellipse)
 
 
 def score(
@@ -62,44 +50,66 @@ def score(
 
     ``covariances`` is (N, 2, 2) or (N, 3, 3), one for each estimated pose.
     """
-    scorer = Scorer(truth)
-    scorer.add(estimated, covariances)
-    return scorer.result()
+    return _score(estimated, truth, covariances, has_yaw=bool(truth.poses[:, 2].any()))
 
 
-class Scorer:
-    """:func:`score` for poses that come in parts. It keeps three numbers of each."""
+class RunningScore:
+    """The summary of a :func:`score` for poses that come in parts, in eight bytes a pose."""
 
     def __init__(self, truth: Trajectory) -> None:
-        self._truth = truth
-        self._columns = array("d"), array("d"), array("d")
-        self._inside: int | None = None
+        self._truth, self._has_yaw = truth, bool(truth.poses[:, 2].any())
+        self._error_m, self._yaw_error_rad, self._inside = array("f"), array("f"), 0.0
 
-    def add(self, estimated: Trajectory, covariances: FloatArray | None = None) -> None:
-        """Take some more poses."""
-        if not len(times := estimated.time_s):
-            return
-        first, last = self._truth.time_s.searchsorted([times.min(), times.max()])
-        near = slice(max(first - 1, 0), last + 1)
-        truth = Trajectory(self._truth.time_s[near], self._truth.poses[near])
-        if not (known := truth.covers(times)).any():
-            return
-        x, y, yaw = (estimated.poses[known] - truth.at(times[known])).T
-        for column, values in zip(
-            self._columns, (times[known], np.hypot(x, y), wrap_angle(yaw)), strict=True
-        ):
-            column.frombytes(np.asarray(values, float).tobytes())
-        if covariances is not None:
-            is_inside = _squared_distances(x, y, covariances[known, :2, :2]) <= ELLIPSE_95
-            self._inside = (self._inside or 0) + int(np.count_nonzero(is_inside))
+    def add(self, estimated: Trajectory, covariances: FloatArray) -> None:
+        """Take one or more poses, in time order."""
+        times = self._truth.time_s
+        first, last = (bisect.bisect(times, time_s) for time_s in estimated.time_s[[0, -1]])
+        rows = slice(max(first - 1, 0), last + 1)
+        near = Trajectory(times[rows], self._truth.poses[rows])
+        if part := _score(estimated, near, covariances, self._has_yaw):
+            self._error_m.frombytes(part.error_m.astype("f").tobytes())
+            if part.yaw_error_rad is not None:
+                self._yaw_error_rad.frombytes(part.yaw_error_rad.astype("f").tobytes())
+            self._inside += (part.inside_ellipse or 0.0) * len(part.error_m)
 
-    def result(self) -> Score | None:
-        """Once all have been added."""
-        if not self._columns[0]:
-            return None
-        time_s, error_m, yaw_error = (np.frombuffer(column) for column in self._columns)
-        inside = None if self._inside is None else self._inside / len(time_s)
-        return Score(time_s, error_m, yaw_error if self._truth.poses[:, 2].any() else None, inside)
+    def summary(self) -> str:
+        """A few lines for a terminal."""
+        if not self._error_m:
+            return "the truth covers none of the poses' times"
+        yaw_error_rad = np.asarray(self._yaw_error_rad) if self._has_yaw else None
+        return _summary(np.asarray(self._error_m), yaw_error_rad, self._inside / len(self._error_m))
+
+
+def _score(
+    estimated: Trajectory, truth: Trajectory, covariances: FloatArray | None, has_yaw: bool
+) -> Score | None:
+    times = estimated.time_s
+    known = truth.covers(times)
+    if not known.any():
+        return None
+    x, y, yaw = (estimated.poses[known] - truth.at(times[known])).T
+    inside = None
+    if covariances is not None:
+        inside = float(np.mean(_squared_distances(x, y, covariances[known, :2, :2]) <= ELLIPSE_95))
+    return Score(times[known], np.hypot(x, y), wrap_angle(yaw) if has_yaw else None, inside)
+
+
+def _summary(error_m: FloatArray, yaw_error_rad: FloatArray | None, inside: float | None) -> str:
+    median, most, worst = (_percentile(error_m, percent) for percent in (50, 90, 100))
+    lines = [
+        f"position error over {len(error_m)} poses: median {median:.3f} m, "
+        f"90% {most:.3f} m, worst {worst:.3f} m, RMS {_rms(error_m):.3f} m"
+    ]
+    if yaw_error_rad is not None:
+        median, most = (math.degrees(_percentile(np.abs(yaw_error_rad), part)) for part in (50, 90))
+        lines.append(f"heading error: median {median:.1f} deg, 90% {most:.1f} deg")
+    if inside is not None:
+        lines.append(f"the truth is inside the 95% ellipse for {inside:.0%} of poses")
+    return "\n".join(lines)
+
+
+def _rms(values: FloatArray) -> float:
+    return float(np.sqrt(np.mean(values**2)))
 
 
 def _squared_distances(x: FloatArray, y: FloatArray, covariances: FloatArray) -> FloatArray:

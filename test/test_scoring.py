@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from mpc_localization.geometry import Trajectory
-from mpc_localization.scoring import score
+from mpc_localization.scoring import RunningScore, score
 
 
 def line(times, y=0.0, yaw=0.0):
@@ -23,3 +23,28 @@ def test_heading_errors_wrap_and_the_ellipse_counts():
     result = score(line([0, 1], y=0.3, yaw=3.1), line([0, 1], yaw=-3.1), covariances)
     assert result.yaw_error_rad == pytest.approx(6.2 - 2 * np.pi)
     assert result.inside_ellipse == 0.5
+
+
+def test_a_singular_covariance_counts_only_along_its_line():
+    covariances = np.array([np.diag([0.0, 1.0]), np.diag([0.0, 1e-4])])
+    assert score(line([0, 1], y=0.3), line([0, 1]), covariances).inside_ellipse == 0.5
+
+
+@pytest.mark.parametrize("size", [1, 7, 100])
+def test_poses_scored_in_parts_get_the_summary_of_the_whole(size):
+    rng = np.random.default_rng(0)
+    truth = Trajectory(np.r_[0:20, 30:50].astype(float), rng.normal(size=(40, 3)))
+    times, poses = np.arange(-5, 55, 0.75), rng.normal(size=(80, 3))
+    roots = rng.normal(size=(80, 3, 3))
+    covariances, running = roots @ roots.swapaxes(1, 2), RunningScore(truth)
+    assert "covers none" in running.summary()
+    for first in range(0, len(times), size):
+        rows = slice(first, first + size)
+        running.add(Trajectory(times[rows], poses[rows]), covariances[rows])
+    whole = score(Trajectory(times, poses), truth, covariances)
+    assert running.summary() == whole.summary()
+    for percent in (0, 37, 90, 100):
+        assert whole.percentile(percent) == pytest.approx(np.percentile(whole.error_m, percent))
+    offsets = (poses - truth.at(times))[:, :2, None]
+    squared = (offsets * np.linalg.solve(covariances[:, :2, :2], offsets)).sum(axis=(1, 2))
+    assert whole.inside_ellipse == np.mean(squared[truth.covers(times)] <= 5.991)

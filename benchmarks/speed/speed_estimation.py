@@ -101,5 +101,5 @@ def _processes() -> list[list[object]]:
             cost = run_command("estimate", folder, "-o", output, f"-j{jobs}")
             same = outputs.setdefault(repeats, output.read_bytes()) == output.read_bytes()
             verdict = "" if jobs == 1 else "yes" if same else "NO"
-            rows.append([len(longer), jobs, *cost, verdict])
+            rows.append([len(longer), jobs, cost.wall_s, cost.peak_mb, verdict])
     return rows

@@ -5,6 +5,8 @@ A step is the mean over a run of 20 s, with its odometry, searches and start. Th
 the single room is that room alone. The peers do one part of a step each, on 25 rays and 25 paths:
 Stone Soup's `PDAHypothesiser` weighs the pairings of each ray by itself, and filterpy's `update`
 takes 25 lengths into 30 states. Ours does both, for all rays jointly.
+
+The last table is from `plaza1`, whose ranges also pay for the searches and the diagnosis.
 """
 
 import dataclasses
@@ -17,11 +19,11 @@ from benchmarks.harness import Unavailable, median_ms, table
 from benchmarks.poses.localizer_runs import Case, scenario
 from benchmarks.speed.building import office_building
 from mpc_localization import sim
-from mpc_localization.geometry import Pose, Site
+from mpc_localization.geometry import Odometry, Pose, Site
 from mpc_localization.geometry.segments import ring_walls
 from mpc_localization.localization import LocalizerSettings, create_localizer
 from mpc_localization.localization.sensors.paths.association import Pairings, associate
-from mpc_localization.radio import Paths
+from mpc_localization.radio import Paths, Range
 
 TITLE = "Speed of the localizer"
 _RAYS, _STATES, _SIGMA_M, _DETECTION, _CLUTTER = 25, 30, 0.03, 0.8, 0.5
@@ -44,6 +46,22 @@ def _step_ms(case: Case, method: str = "mixture") -> tuple[float, float, float]:
         figures.append((np.mean(steps), np.percentile(steps, 99), first))
     mean, rare, first = np.min(figures, axis=0).tolist()
     return mean, rare, first
+
+
+def _ranges_and_odometry() -> str:
+    case = Case.recorded("plaza1")
+    localizer = create_localizer(case.site, LocalizerSettings.from_values(case.values))
+    localizer.set_pose(Pose(*case.truth.poses[0].tolist()))
+    times_us: dict[type, list[float]] = {Odometry: [], Range: []}
+    for measurement in case.measurements:
+        start_s = time.thread_time()
+        localizer.update(measurement)
+        times_us[type(measurement)].append(1e6 * (time.thread_time() - start_s))
+    rows = [
+        [kind.__name__.lower(), np.median(each), np.mean(each), np.percentile(each, 99)]
+        for kind, each in times_us.items()
+    ]
+    return table(["update with its pose", "median (µs)", "mean (µs)", "99% (µs)"], rows)
 
 
 def _room_and_building() -> tuple[Case, Case]:
@@ -129,4 +147,4 @@ def run() -> str:
         ["building", "mixture", *_step_ms(building)],
     ]
     header = ["run", "method", "step (ms)", "99% (ms)", "to the first pose (ms)"]
-    return table(header, rows) + "\n\n" + parts
+    return "\n\n".join([table(header, rows), parts, _ranges_and_odometry()])

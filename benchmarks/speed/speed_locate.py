@@ -1,17 +1,35 @@
-"""Wall time and peak memory of whole `mpc-localization` processes, start-up included, in plain
-NumPy. The first table is the median of three runs on sim-body-2ghz (55 s, 1,100 snapshots), beside
-Wilding's filter behind the same estimator, and a process that only runs the greedy NumPy search.
-The second is our simulated `two_anchors_2ghz` at two lengths, scored against its truth.
+"""Processor time and peak memory of whole `mpc-localization` processes, start-up included.
+
+`locate` starts at the true pose, and scores its poses against the truth. It takes turns with its
+baseline, and each figure is the median of three runs. The baseline is the first release, or a
+process that only runs a plain greedy search for paths in NumPy and gives no pose. The second table
+is for a recording of ten times the length: our simulated `two_anchors_2ghz` for 30 and 300 s, and
+`plaza1` driven back and forth.
 """
 
+import compileall
+import dataclasses
 import statistics
 import tempfile
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
-from benchmarks.harness import Cost, data_folder, run_command, run_python, table
+import numpy as np
+
+from benchmarks.harness import (
+    ROOT,
+    Cost,
+    data_folder,
+    first_release,
+    run_command,
+    run_python,
+    table,
+)
+from mpc_localization import io
 from mpc_localization.cli.main import COMMANDS
-from mpc_localization.io import read_tum
+from mpc_localization.geometry import Trajectory
+from mpc_localization.recording import Recording
 
 TITLE = "Speed of the whole chain"
 _GREEDY = (
@@ -19,52 +37,101 @@ _GREEDY = (
     "from mpc_localization.io import read_recording; search = GreedySearch();"
     "[search.estimate(snapshot) for snapshot in read_recording(sys.argv[1]).snapshots]"
 )
+_SETTINGS = {
+    "sim-body-2ghz": ["antenna.z:=1.3", "field_of_view_deg:=270"],
+    "traced-office-three-anchors/chip": ["antenna.z:=1.1"],
+    "plaza1": ["antenna.z:=0"],
+}
+_RUNS, _LONGER = 3, 10
 
 
-def _median(work: Callable[[], Cost]) -> Cost:
-    return Cost(*map(statistics.median, zip(*(work() for _ in range(3)), strict=True)))
+def _medians(*works: Callable[[], Cost]) -> list[Cost]:
+    rounds = [[work() for work in works] for _ in range(_RUNS)]
+    return [Cost(*np.median(costs, axis=0).tolist()) for costs in zip(*rounds, strict=True)]
 
 
-def _outside(poses: Path) -> str:
-    folder = data_folder() / "sim-body-2ghz"
-    truth = read_tum(folder / "truth.tum")
-    words = ["locate", folder, "-o", poses, "-p", "antenna.z:=1.3", "-p", "field_of_view_deg:=270"]
-    start = ["--initial-pose", *(f"{value:f}" for value in truth.poses[0])]
-    costs = {
-        "`locate`": _median(lambda: run_command(*words, *start)),
-        "`locate`, no start pose": _median(lambda: run_command(*words)),
-        "`locate --method wilding`": _median(
-            lambda: run_command(*words, *start, "--method", "wilding")
-        ),
-        "greedy search alone, no pose": _median(lambda: run_python("-c", _GREEDY, folder)),
-    }
-    rows = [[name, *cost, truth.time_s[-1] / cost.wall_s] for name, cost in costs.items()]
-    return table(["process", "time (s)", "memory (MB)", "times real time"], rows)
+def _locate(folder: Path, settings: list[str], scratch: Path) -> partial[Cost]:
+    start = [f"{value:f}" for value in io.read_tum(folder / "truth.tum").poses[0]]
+    words = ["locate", folder, "-o", scratch / "poses.tum", "--initial-pose", *start]
+    return partial(run_command, *words, *(word for one in settings for word in ("-p", one)))
+
+
+def _against_baselines(scratch: Path, release: Path) -> str:
+    rows = []
+    for name, settings in _SETTINGS.items():
+        folder = data_folder().resolve() / name
+        locate = _locate(folder, settings, scratch)
+        peer, baseline = "the first release", partial(locate, checkout=release)
+        if name == "sim-body-2ghz":
+            peer, baseline = "greedy search alone", partial(run_python, "-c", _GREEDY, folder)
+        ours, theirs = _medians(locate, baseline)
+        lasts_s = float(np.ptp(io.read_tum(folder / "truth.tum").time_s))
+        share = ours.processor_s / theirs.processor_s
+        figures = [ours.processor_s, ours.peak_mb, lasts_s / ours.processor_s]
+        rows.append([f"`{name}`", *figures, peer, theirs.processor_s, share, 1 / share])
+    header = ["recording", "time (s)", "memory (MB)", "times real time", "baseline"]
+    return table([*header, "its time (s)", "share of that", "times as fast"], rows)
+
+
+def _back_and_forth(recording: Recording) -> Recording:
+    truth = recording.truth
+    assert truth is not None
+    first_s, lap_s = truth.time_s[0] - 1, np.ptp(truth.time_s) + 2
+
+    def stamp(time_s: float, lap: int) -> float:
+        return float(first_s + lap * lap_s + abs(time_s - first_s - lap % 2 * lap_s))
+
+    def repeated(stream: list) -> list:
+        laps = [(item, lap) for lap in range(_LONGER) for item in stream[:: (-1) ** lap]]
+        return [dataclasses.replace(item, time_s=stamp(item.time_s, lap)) for item, lap in laps]
+
+    rows = [(row, lap) for lap in range(_LONGER) for row in range(len(truth))[:: (-1) ** lap]]
+    times = np.array([stamp(truth.time_s[row], lap) for row, lap in rows])
+    return Recording(
+        ranges=repeated(list(recording.ranges)),
+        odometry=repeated(list(recording.odometry)),
+        truth=Trajectory(times, truth.poses[[row for row, _ in rows]]),
+        site=recording.site,
+    )
 
 
 def _lengths(scratch: Path) -> str:
-    costs = []
-    for duration_s in (30, 300):
+    simulated = []
+    for duration_s in (30, 30 * _LONGER):
         folder = scratch / str(duration_s)
         run_command("simulate", "two_anchors_2ghz", "--duration", duration_s, "-o", folder)
         words = "locate", folder, "--params", folder / "params.yaml", "-o", scratch / "poses.tum"
-        costs.append(run_command(*words))
-    short, long = costs
-    rows = [["30 s", *short], ["300 s", *long], ["ratio", long[0] / short[0], long[1] / short[1]]]
-    return table(["recording", "time (s)", "memory (MB)"], rows)
+        simulated.append(run_command(*words))
+    plaza = data_folder().resolve() / "plaza1"
+    io.write_recording(_back_and_forth(io.read_recording(plaza)), scratch / "plaza")
+    measured = [_locate(folder, [], scratch)() for folder in (plaza, scratch / "plaza")]
+    rows = []
+    for name, (short, long) in {"two_anchors_2ghz": simulated, "plaza1": measured}.items():
+        times = short.processor_s, long.processor_s, long.processor_s / short.processor_s
+        rows.append(
+            [f"`{name}`", *times, short.peak_mb, long.peak_mb, long.peak_mb / short.peak_mb]
+        )
+    longer = ["ten times as long", "ratio"]
+    return table(["recording", "time (s)", *longer, "memory (MB)", *longer], rows)
 
 
 def _help() -> str:
-    each = {name: _median(lambda name=name: run_command(name, "--help")) for name in COMMANDS}
-    slowest = max(each, key=lambda name: each[name].wall_s)
+    def time_s(work: Callable[..., Cost], *words: str) -> float:
+        return statistics.median(work(*words).processor_s for _ in range(_RUNS))
+
+    each = {name: time_s(run_command, name, "--help") for name in COMMANDS}
+    slowest = max(each, key=each.__getitem__)
     rows = [
-        ["`--help`", _median(lambda: run_command("--help")).wall_s],
-        [f"`{slowest} --help`, the slowest", each[slowest].wall_s],
-        ["Python doing nothing", _median(lambda: run_python("-c", "")).wall_s],
+        ["`--help`", time_s(run_command, "--help")],
+        [f"`{slowest} --help`, the slowest", each[slowest]],
+        ["Python doing nothing", time_s(run_python, "-c", "")],
     ]
     return table(["process", "time (s)"], rows)
 
 
 def run() -> str:
-    with tempfile.TemporaryDirectory() as scratch:
-        return "\n\n".join([_outside(Path(scratch, "poses.tum")), _lengths(Path(scratch)), _help()])
+    with tempfile.TemporaryDirectory() as name, first_release() as release:
+        for checkout in (ROOT, release):  # as an installation does
+            compileall.compile_dir(checkout / "mpc_localization", quiet=1)
+        scratch = Path(name)
+        return "\n\n".join([_against_baselines(scratch, release), _lengths(scratch), _help()])

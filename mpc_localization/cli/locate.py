@@ -91,9 +91,9 @@ class _Tally:
     """What the summary needs of the poses that stream past."""
 
     def __init__(self, truth: "Trajectory | None", keep_poses: bool) -> None:
-        from mpc_localization.scoring import Scorer
+        from mpc_localization.scoring import RunningScore
 
-        self._scorer = Scorer(truth) if truth else None
+        self._score = RunningScore(truth) if truth else None
         self._keep_poses = keep_poses
         self._parts: list[Trajectory] = []
         self._states: Counter[str] = Counter()
@@ -109,8 +109,8 @@ class _Tally:
             self._states[state.value] += len(list(run))
         poses = np.fromiter(itertools.chain.from_iterable([one.pose for one in block]), float)
         part = Trajectory(np.array([one.time_s for one in block], float), poses.reshape(-1, 3))
-        if self._scorer is not None:
-            self._scorer.add(part, np.array([one.covariance for one in block]))
+        if self._score is not None:
+            self._score.add(part, np.array([one.covariance for one in block]))
         if self._keep_poses:
             self._parts.append(part)
         return block
@@ -132,11 +132,8 @@ class _Tally:
             f"ambiguous: x {pose.x:.2f} m, y {pose.y:.2f} m also fits the end ({share:.0%})"
             for pose, share in self._last.alternatives
         ]
-        if self._scorer is not None:
-            result = self._scorer.result()
-            lines.append(
-                result.summary() if result else "the truth covers none of the poses' times"
-            )
+        if self._score is not None:
+            lines.append(self._score.summary())
         return "\n".join(lines)
 
 

@@ -3,6 +3,7 @@
 ``setup.py`` runs this file by its path, so it imports nothing from the package.
 """
 
+import functools
 import re
 import zlib
 from pathlib import Path
@@ -38,8 +39,7 @@ def headers(source: Path) -> list[Path]:
     found: list[Path] = []
 
     def visit(file: Path) -> None:
-        for name in re.findall(r'^#include "(.+)"', file.read_text(), re.M):
-            header = file.parent / name if (file.parent / name).exists() else HEADERS / name
+        for header in _included(file):
             if header not in found:
                 visit(header)
                 found.append(header)
@@ -50,7 +50,18 @@ def headers(source: Path) -> list[Path]:
 
 def digest(source: Path) -> int:
     """Tells an extension that was built from other sources than today's."""
-    return zlib.crc32(b"".join(path.read_bytes() for path in [*headers(source), source]))
+    return zlib.crc32(b"".join(map(_contents, [*headers(source), source])))
+
+
+@functools.cache
+def _contents(file: Path) -> bytes:
+    return file.read_bytes()
+
+
+@functools.cache
+def _included(file: Path) -> list[Path]:
+    names = [name.decode() for name in re.findall(rb'#include "(.+)"', _contents(file))]
+    return [beside if (beside := file.parent / name).exists() else HEADERS / name for name in names]
 
 
 def module_source(source: Path, module: str) -> str:

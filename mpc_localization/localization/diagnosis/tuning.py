@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from mpc_localization.localization.distributions import student_peak
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Tuning:
     """What sound equipment does, and how much it takes to blame the set-up."""
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class RangeModel:
     """In names, noises are multiples of the learnt noise, and scatters of noise and bias."""
 
