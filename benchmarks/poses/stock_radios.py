@@ -8,11 +8,10 @@ site file.
 pose, save the textbook filter's, which is also tuned to the recording.
 """
 
-import contextlib
 import os
 import re
 import time
-from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -21,9 +20,9 @@ import numpy as np
 from benchmarks.harness import data_folder, table
 from benchmarks.poses.localizer_runs import Case
 from benchmarks.poses.textbook import tuned_error_m
-from benchmarks.speed.live import need_ros
+from benchmarks.speed.live import Graph, need_ros, private_graph
 from mpc_localization import io
-from mpc_localization.geometry import Trajectory
+from mpc_localization.geometry import Pose, Trajectory
 from mpc_localization.io import messages
 from mpc_localization.io.bags import BagOptions
 from mpc_localization.io.bags.library import deserialized
@@ -42,51 +41,15 @@ _ROUND_S = 0.25  # of the drive behind the logs
 _START_S, _RUN_OUT_S = 2.0, 1.5
 
 
-class _Graph:
-    """Nodes in a private domain, and the poses that they give."""
+def _collect_poses(graph: Graph) -> list[tuple[float, Pose]]:
+    """A list that grows with each pose."""
+    poses: list[tuple[float, Pose]] = []
 
-    def __init__(self, node: Any, spin: Callable[[float], None]) -> None:
-        self.node, self._spin = node, spin
-        self.poses: list[tuple[float, Any]] = []
-        node.create_subscription(ros_type(topics.TYPES[topics.POSE]), topics.POSE, self._take, 1000)
+    def take(message: Any) -> None:
+        poses.append(messages.unpack_pose(message)[:2])
 
-    def _take(self, message: Any) -> None:
-        self.poses.append(messages.unpack_pose(message)[:2])
-
-    def wait(self, seconds: float) -> None:
-        end = time.monotonic() + seconds
-        while (left := end - time.monotonic()) > 0:
-            self._spin(left)
-
-    def wait_for(self, condition: Callable[[], object]) -> None:
-        for _ in range(1200):
-            if condition():
-                return self.wait(_START_S)
-            self.wait(0.1)
-        raise TimeoutError("the nodes did not come up")
-
-
-@contextlib.contextmanager
-def _running(nodes: dict[str, dict[str, object]]) -> Iterator[_Graph]:
-    import rclpy
-    from rclpy.executors import SingleThreadedExecutor
-
-    local.keep_on_loopback()
-    with local.private_domain() as domain, open(os.devnull, "wb") as silence:
-        (context := rclpy.Context()).init(args=[], domain_id=domain)
-        node, executor = (
-            rclpy.create_node("bench", context=context),
-            SingleThreadedExecutor(context=context),
-        )
-        executor.add_node(node)
-        commands = [[*local.node_command(k), *local.ros_arguments(v)] for k, v in nodes.items()]
-        processes = [local.start(command, domain, silence) for command in commands]
-        try:
-            yield _Graph(node, executor.spin_once)
-        finally:
-            local.stop(processes)
-            node.destroy_node()
-            context.shutdown()
+    graph.node.create_subscription(ros_type(topics.TYPES[topics.POSE]), topics.POSE, take, 1000)
+    return poses
 
 
 def _log_row(log: Path, truth: Trajectory) -> list[object]:
@@ -94,10 +57,12 @@ def _log_row(log: Path, truth: Trajectory) -> list[object]:
     lines = [line for line in log.read_bytes().splitlines(True) if not line.startswith(b"dwm>")]
     printed = len(_PRINTED_RANGE.findall(log.read_bytes()))
     rng, (master, slave), sent_s = np.random.default_rng(0), os.openpty(), []
-    nodes = {"radio_bridge": {"radio.port": os.ttyname(slave)}, "mpc_localizer": {"antenna.z": 0.3}}
-    nodes["mpc_localizer"].update({"site": site} if site else {})
-    with _running(nodes) as graph:
+    with private_graph() as graph:
+        graph.start(local.node_command("radio_bridge"), {"radio.port": os.ttyname(slave)})
+        graph.start(local.node_command("mpc_localizer"), {"antenna.z": 0.3, "site": site})
+        poses = _collect_poses(graph)
         graph.wait_for(lambda: graph.node.count_subscribers(topics.RANGES))
+        graph.wait(_START_S)
         os.write(master, lines[0][len(lines[0]) // 2 :])
         for line in lines:
             sent_s.append(time.time())
@@ -110,7 +75,7 @@ def _log_row(log: Path, truth: Trajectory) -> list[object]:
         graph.wait(_RUN_OUT_S)
     os.close(master)
     os.close(slave)
-    rounds = {int(np.searchsorted(sent_s, time_s)) - 1: pose for time_s, pose in graph.poses}
+    rounds = {int(np.searchsorted(sent_s, time_s)) - 1: pose for time_s, pose in poses}
     track = Trajectory.from_stamped(
         (_ROUND_S * n + 0.02, pose) for n, pose in rounds.items() if n >= 0
     )
@@ -126,10 +91,13 @@ def _played(bag: Path, site: Path) -> Trajectory:
     source, kind = Bag(bag), ros_type(topics.TYPES[topics.RANGES])
     wanted = anchor_topics(_PATTERN, source.types)
     values = {"site": str(site), "range_topics": _PATTERN, "antenna.z": 1.05, "use_sim_time": True}
-    with _running({"mpc_localizer": values}) as graph:
+    with private_graph() as graph:
+        graph.start(local.node_command("mpc_localizer"), values)
+        poses = _collect_poses(graph)
         outputs = {topic: graph.node.create_publisher(kind, topic, 100) for topic in wanted}
         clock = graph.node.create_publisher(ros_type("rosgraph_msgs/msg/Clock"), "/clock", 10)
         graph.wait_for(lambda: all(each.get_subscription_count() for each in outputs.values()))
+        graph.wait(_START_S)
         shift_s, clock_s = None, 0.0
         for topic, arrival_s, data in source.messages(wanted):
             shift_s = time.monotonic() - arrival_s if shift_s is None else shift_s
@@ -141,7 +109,7 @@ def _played(bag: Path, site: Path) -> Trajectory:
                 kind(header=pack_header(stamp_of(stored), ""), range=stored.range)
             )
         graph.wait(_RUN_OUT_S)
-    return Trajectory.from_stamped(graph.poses)
+    return Trajectory.from_stamped(poses)
 
 
 def tiers_line(bags: Path) -> Case:
@@ -152,9 +120,9 @@ def tiers_line(bags: Path) -> Case:
     return Case(recording.site, truth, list(recording), {"antenna.z": 1.05})
 
 
-def _bag_rows(bags: Path) -> list[list[object]]:
-    case, site = tiers_line(bags), bags / "tiers-line.site.yaml"
-    replayed, live = case.locate(from_start=False), _played(bags / "tiers-line", site)
+def _bag_rows(bags: Path, live: Trajectory) -> list[list[object]]:
+    case = tiers_line(bags)
+    replayed = case.locate(from_start=False)
     return [
         ["`locate`", len(replayed.estimates), float(np.percentile(replayed.score.error_m, 90))],
         ["the node", len(live), _error_m(live, case.truth)],
@@ -170,10 +138,14 @@ def run() -> str:
     need_ros()
     data = data_folder()
     truth = io.read_tum(data / "mistakes" / "hex-ids" / "truth.tum")
-    logs = [_log_row(log, truth) for log in sorted((data / "serial-logs").glob("*.log"))]
+    bags = data / "bags"
+    with ThreadPoolExecutor(5) as pool:  # all run in real time, and mostly wait
+        played = pool.submit(_played, bags / "tiers-line", bags / "tiers-line.site.yaml")
+        files = sorted((data / "serial-logs").glob("*.log"))
+        logs = list(pool.map(lambda log: _log_row(log, truth), files))
     return "\n\n".join(
         [
             table(["log", "ranges read", "rounds with a live pose", "90% (m)"], logs),
-            table(["`tiers-line`", "poses", "90% (m)"], _bag_rows(data / "bags")),
+            table(["`tiers-line`", "poses", "90% (m)"], _bag_rows(bags, played.result())),
         ]
     )

@@ -75,7 +75,8 @@ def private_graph() -> Iterator[Graph]:
     local.keep_on_loopback()
     with local.private_domain() as domain, open(os.devnull, "wb") as silence:
         (context := rclpy.Context()).init(args=[], domain_id=domain)
-        node = rclpy.create_node("bench", context=context, start_parameter_services=False)
+        bare = {"start_parameter_services": False, "enable_rosout": False}
+        node = rclpy.create_node("bench", context=context, **bare)
         (executor := SingleThreadedExecutor(context=context)).add_node(node)
         graph = Graph(node, executor, domain, silence)
         try:

@@ -13,7 +13,8 @@ from benchmarks.speed import live
 TITLE = "The live nodes: latency and memory with UWB"
 
 SCENARIOS = ("one_anchor_2ghz", "uwb_chip")
-DURATION_S = 62.5  # 600 stamps, so that the 99th percentile is more than the two slowest
+DURATION_S = 32.5  # 300 stamps, so that the 99th percentile is more than the two slowest
+OFFLINE_S = 20.0
 
 
 def run() -> str:
@@ -21,7 +22,7 @@ def run() -> str:
     rows = [
         [
             f"`{name}`",
-            live.offline_ms(name, DURATION_S),
+            live.offline_ms(name, OFFLINE_S),
             *live.time_the_demo(name, DURATION_S).cells(),
         ]
         for name in SCENARIOS

@@ -11,7 +11,7 @@ from benchmarks.speed import live
 TITLE = "The live nodes at 60 GHz, and BLAS threads"
 
 SCENARIO = "lecture_room_60ghz"
-DURATION_S = 12.5
+DURATION_S = 8.5
 
 
 def run() -> str:

@@ -24,7 +24,7 @@ from mpc_localization.scoring import score
 
 TITLE = "The estimator on another host, through a link cut"
 
-CUT_S, RESTORED_S, END_S = 8.0, 13.0, 24.0
+CUT_S, RESTORED_S, END_S = 5.0, 10.0, 15.0
 HOSTS = {"robot": "192.0.2.1/24", "server": "192.0.2.2/24"}
 
 
