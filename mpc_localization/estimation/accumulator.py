@@ -54,9 +54,11 @@ class Window:
         arrive before it. If it was too weak to be told from what follows, it is read off the edge.
         """
         tolerance_m = _EDGE_TOLERANCE * SPEED_OF_LIGHT / self.source.bandwidth_hz
-        off_edge_m = np.abs(paths.length_m - self.edge_m)
-        if len(paths) and off_edge_m[nearest := off_edge_m.argmin()] < tolerance_m:
-            ranged_m = float(paths.length_m[nearest])
+        length_m = paths.length_m.tolist()  # for so few, Python is quicker than NumPy
+        off_edge_m = [abs(length - self.edge_m) for length in length_m]
+        if (least_m := min(off_edge_m, default=math.inf)) < tolerance_m:
+            nearest = off_edge_m.index(least_m)
+            ranged_m = length_m[nearest]
             if nearest:  # they come shortest first
                 paths = paths.select(paths.length_m >= ranged_m)
         else:

@@ -5,7 +5,8 @@ import functools
 import numpy as np
 
 from mpc_localization.arraytypes import ComplexArray, FloatArray
-from mpc_localization.estimation.delay import constants, fourier
+from mpc_localization.estimation.delay import constants
+from mpc_localization.kernels import fourier
 
 
 class DelayBins:
@@ -26,9 +27,10 @@ class DelayBins:
         self._lag_weights = 1 - index / count
         # For the compiled kernels.
         self.signed_circle = self._circle * self._signs
-        self.turns = fourier.turns(count)
         self.matched_filters = self._matched_filters()
-        self.chirps, self.chirp_filter = self._chirps()
+        self.transform = fourier.Transform.of(
+            1, np.ones(count, complex), self._centring[:, 0] / count**0.5
+        )
 
     def from_tones(self, tones: ComplexArray) -> FloatArray:
         """(N, ports) complex to (N, 2 ports) real."""
@@ -101,15 +103,6 @@ class DelayBins:
         lags = np.arange(1 - self.count, self.count)
         pulses = np.fft.ifft(np.exp(np.outer(shifts, self._lags)))[:, lags]
         return fourier.filters(np.array([pulses, np.abs(pulses) ** 2]))
-
-    def _chirps(self) -> tuple[FloatArray, FloatArray]:
-        """:meth:`from_tones` as a chirp on each side of a convolution, and that one's filter."""
-        count = self.count
-        lags = np.arange(1 - count, count, dtype=np.int64)
-        chirp = np.exp(1j * np.pi * (lags**2 % (2 * count)) / count)
-        before = chirp[count - 1 :]
-        sides = np.array([before, before * self._centring[:, 0] / count**0.5])
-        return fourier.split(sides), fourier.filters(chirp.conj())
 
 
 @functools.lru_cache(maxsize=8)

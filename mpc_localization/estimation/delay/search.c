@@ -277,7 +277,7 @@ KERNEL integer search_paths(extent N, extent C, extent K, extent J, extent STEPS
                             FROM(thresholds) double second_test,
                             RENAMED(thresholds.noise) const double noise_thresholds[K],
                             FROM(bins) const double signed_circle[2][N],
-                            FROM(bins) const double turns[2][M],
+                            FROM(bins.transform) const double turns[2][M],
                             FROM(bins) const double matched_filters[2][SHIFTS][2][M],
                             OUT double delays[K], OUT double amplitudes[K][C], OUT double snr[K],
                             OUT double deviations[K]) {

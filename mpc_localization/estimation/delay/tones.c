@@ -10,12 +10,11 @@ static inline double peak_part(const double *parts, extent count) {
   return peak + poison;
 }
 
-/* Bluestein's transform, which takes any N: a convolution between two chirps. */
 KERNEL double bin_tones(extent P, extent N, extent M, const complex128 tones[P][N],
                         FROM(grid) const integer order[N],
-                        FROM(grid.bins) const double turns[2][M],
-                        FROM(grid.bins) const double chirps[2][2][N],
-                        FROM(grid.bins) const double chirp_filter[2][M],
+                        FROM(grid.bins.transform) const double turns[2][M],
+                        FROM(grid.bins.transform) const double chirps[2][2][N],
+                        FROM(grid.bins.transform) const double chirp_filter[2][M],
                         OUT double data[N][2 * P], SCRATCH double room[4][M]) {
   double scale = peak_part((const double *)tones, 2 * P * N);
   if (!(scale > 0) || M < N || M % 4) return scale;
@@ -24,14 +23,10 @@ KERNEL double bin_tones(extent P, extent N, extent M, const complex128 tones[P][
   for (extent port = 0; port < P; port++) {
     for (extent n = 0; n < N; n++) {
       complex128 tone = tones[port][order[n] >= 0 && order[n] < N ? order[n] : 0] / scale;
-      put_turned(x, n, creal(tone), cimag(tone), chirps[0][0][n], chirps[0][1][n]);
+      x.re[n] = creal(tone), x.im[n] = cimag(tone);
     }
-    transform_first(&fourier, N, &x, &spare);
-    filter_back(&fourier, x, chirp_filter[0], &x, &spare);
-    for (extent n = 0; n < N; n++) {
-      Signal bin = {&data[n][2 * port], &data[n][2 * port + 1]};
-      put_turned(bin, 0, x.re[n], x.im[n], chirps[1][0][n], chirps[1][1][n]);
-    }
+    transform_any(&fourier, N, chirps[0][0], chirp_filter[0], &x, &spare);
+    for (extent n = 0; n < N; n++) data[n][2 * port] = x.re[n], data[n][2 * port + 1] = x.im[n];
   }
   return scale;
 }

@@ -112,3 +112,16 @@ static inline void filter_back(const Fourier *fourier, Signal spectrum, const do
   transform(fourier, &product, spare);
   *y = swapped(product);
 }
+
+/* A Transform of fourier.py, of the first `count` values of x. By Bluestein's method it is a
+ * convolution between two chirps, and so takes any count. */
+static inline void transform_any(const Fourier *fourier, extent count, const double *chirps,
+                                const double *filter, Signal *x, Signal *spare) {
+  const double *before = chirps, *after = chirps + 2 * count;
+  for (extent n = 0; n < count; n++)
+    put_turned(*x, n, x->re[n], x->im[n], before[n], before[count + n]);
+  transform_first(fourier, count, x, spare);
+  filter_back(fourier, *x, filter, x, spare);
+  for (extent n = 0; n < count; n++)
+    put_turned(*x, n, x->re[n], x->im[n], after[n], after[count + n]);
+}
