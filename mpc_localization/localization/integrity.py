@@ -207,5 +207,7 @@ class Monitor:
 
 
 def _accumulate(total: float, log_ratio: float) -> float:
-    most = max(MODEL.failed_sum, MODEL.suspect_sum) + MODEL.headroom
-    return min(max(total - min(log_ratio, MODEL.most_credit), 0.0), most)
+    total -= min(log_ratio, MODEL.most_credit)
+    if total <= 0:
+        return 0.0
+    return min(total, max(MODEL.failed_sum, MODEL.suspect_sum) + MODEL.headroom)

@@ -9,10 +9,11 @@ import numpy as np
 
 from mpc_localization.arraytypes import ComplexArray, FloatArray
 from mpc_localization.kernels import compiled
-from mpc_localization.localization.diagnosis.tuning import TUNING
+from mpc_localization.localization.diagnosis.tuning import TUNING, Tuning
 from mpc_localization.localization.diagnosis.window import Samples
 
 _SEED_TURNS = np.exp(2j * np.pi * np.arange(TUNING.seed_yaws) / TUNING.seed_yaws)
+_ODOMETRY_PRECISION = np.array([0, 0, TUNING.odometry_scale**-2, 0] + [1] * (2 + TUNING.yaw_knots))
 _EPSILON = float(np.finfo(float).eps)
 
 
@@ -42,13 +43,6 @@ def ramps(along: FloatArray, count: int) -> FloatArray:
     return np.minimum(np.maximum(share[:, None] * count - np.arange(count), 0.0), 1.0)
 
 
-def _changes(values: np.ndarray) -> np.ndarray:
-    """From the one before, along the last axis; the first is zero."""
-    changes = np.zeros(values.shape, values.dtype)
-    changes[..., 1:] = values[..., 1:] - values[..., :-1]
-    return changes
-
-
 class OdometryTrack:
     """The dead-reckoned track, placed rigidly and then bent within odometry's errors.
 
@@ -58,42 +52,68 @@ class OdometryTrack:
     absorbed = 3
 
     def __init__(self, place: ComplexArray, yaw_rad: FloatArray) -> None:
-        self._steps = _changes(place)
-        travel_m = np.cumsum(np.abs(self._steps))
-        turned_rad = np.cumsum(np.abs(_changes(yaw_rad)))
-        variance = TUNING.yaw_walk_rad_per_root_m**2 * travel_m
-        variance += TUNING.yaw_walk_rad_per_root_rad**2 * turned_rad
-        walk = ramps(variance, TUNING.yaw_knots) * np.sqrt(variance[-1] / TUNING.yaw_knots)
-        errors = np.column_stack(
-            [TUNING.drift_rad_per_m * travel_m, TUNING.turn_scale * yaw_rad, walk]
-        )
-        self._yaw_basis = np.column_stack([np.ones(len(place)), errors - errors.mean(0)])
-        self.precision = np.array([0, 0, TUNING.odometry_scale**-2, 0] + [1] * errors.shape[1])
+        travel_m, self._steps, self._yaw_basis = _yaw_basis(place, yaw_rad, TUNING)
+        self.precision = _ODOMETRY_PRECISION
         # On a long track drift alone takes a rigid first guess too far.
-        long = TUNING.drift_rad_per_m * travel_m[-1] > TUNING.rigid_rad
-        drifts = np.outer([-1, 0, 1] if long else [0], self._yaw_basis[:, 1])
-        shapes = np.cumsum(self._steps * np.exp(1j * drifts), axis=1)
-        self._shapes = shapes - shapes.mean(1, keepdims=True)
+        is_long = TUNING.drift_rad_per_m * travel_m > TUNING.rigid_rad
+        self._drifts = np.array([-1.0, 0.0, 1.0] if is_long else [0.0])
 
     def places(self, unknowns: FloatArray) -> tuple[ComplexArray, ComplexArray]:
         return _bend(self._steps, self._yaw_basis, unknowns)
 
     def guess(self, beacons: ComplexArray, flat_m: FloatArray, used: FloatArray) -> ComplexArray:
-        shapes = (_SEED_TURNS[:, None, None] * self._shapes).reshape(-1, len(self._steps))
+        shapes = _shapes(self._steps, self._yaw_basis, self._drifts, _SEED_TURNS)
         shares = used / used.sum(1, keepdims=True)
         return _place_rigidly(shapes, beacons, flat_m, shares, TUNING.least_noise_m)
 
     def through(self, places: ComplexArray) -> FloatArray:
-        # Regress the angle from each step of the odometry to the same step of the places.
-        turns = _changes(places) * self._steps.conj()
-        mean_rad = np.angle(turns.sum(1, keepdims=True))
-        weighted = self._yaw_basis.T * np.abs(self._steps) / TUNING.yaw_walk_rad_per_root_m**2
-        normal = weighted @ self._yaw_basis + np.diag(self.precision[3:] + _EPSILON)
-        bends = np.linalg.solve(normal, weighted @ np.angle(turns * np.exp(-1j * mean_rad)).T)
-        middle = places[:, places.shape[1] // 2]
-        unknowns = np.column_stack([middle.real, middle.imag, np.zeros(len(places)), bends.T])
-        unknowns[:, 3:4] += mean_rad
-        return unknowns
+        walk = TUNING.yaw_walk_rad_per_root_m**2
+        return _regress(self._steps, self._yaw_basis, self.precision[3:] + _EPSILON, walk, places)
+
+
+@compiled
+def _yaw_basis(
+    place: ComplexArray, yaw_rad: FloatArray, tuning: Tuning
+) -> tuple[float, ComplexArray, FloatArray]:
+    """The track's length, its (N,) steps, and what each unknown of the yaw adds to those."""
+    steps = np.diff(place, prepend=place[0])
+    travel_m = np.cumsum(np.abs(steps))
+    turned_rad = np.cumsum(np.abs(np.diff(yaw_rad, prepend=yaw_rad[0])))
+    variance = tuning.yaw_walk_rad_per_root_m**2 * travel_m
+    variance += tuning.yaw_walk_rad_per_root_rad**2 * turned_rad
+    walk = ramps(variance, tuning.yaw_knots) * np.sqrt(variance[-1] / tuning.yaw_knots)
+    errors = np.column_stack([tuning.drift_rad_per_m * travel_m, tuning.turn_scale * yaw_rad, walk])
+    return travel_m[-1], steps, np.column_stack([np.ones(len(place)), errors - errors.mean(0)])
+
+
+@compiled
+def _shapes(
+    steps: ComplexArray, yaw_basis: FloatArray, drifts: FloatArray, turns: ComplexArray
+) -> ComplexArray:
+    """The track about its centre, for each turn with each drift."""
+    shapes = np.cumsum(steps * np.exp(1j * np.outer(drifts, yaw_basis[:, 1])), axis=1)
+    shapes -= shapes.mean(1, keepdims=True)
+    return (turns[:, None, None] * shapes).reshape(-1, len(steps))
+
+
+@compiled
+def _regress(
+    steps: ComplexArray,
+    yaw_basis: FloatArray,
+    precision: FloatArray,
+    walk: float,
+    places: ComplexArray,
+) -> FloatArray:
+    """Fit the angle from each step of the odometry to the same step of the places."""
+    turns = np.diff(places, prepend=places[:, :1]) * steps.conj()
+    mean_rad = np.angle(turns.sum(1, keepdims=True))
+    weighted = yaw_basis.T * np.abs(steps) / walk
+    normal = weighted @ yaw_basis + np.diag(precision)
+    bends = np.linalg.solve(normal, weighted @ np.angle(turns * np.exp(-1j * mean_rad)).T)
+    middle = places[:, places.shape[1] // 2]
+    unknowns = np.column_stack([middle.real, middle.imag, np.zeros(len(places)), bends.T])
+    unknowns[:, 3:4] += mean_rad
+    return unknowns
 
 
 @compiled

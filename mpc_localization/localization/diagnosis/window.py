@@ -1,10 +1,11 @@
 """The recent ranges, thinned so that each sample says something new."""
 
-import itertools
 import math
 import statistics
+import struct
 from collections import Counter, deque
 from dataclasses import dataclass
+from itertools import starmap
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,17 @@ class _Sample(NamedTuple):
     x: float = 0.0
     y: float = 0.0
     yaw: float = 0.0  # not wrapped
+
+
+_ROW = struct.Struct(f"{len(_Sample._fields)}d")
+
+
+class _Cell(NamedTuple):
+    """Its samples are kept as packed rows, so that the whole window is an array at once."""
+
+    travel_m: float
+    rows: bytes
+    size: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +63,8 @@ class Window:
         self.with_odometry = with_odometry
         self.added = 0
         self.travel_m = 0.0
-        self._cells: deque[tuple[float, list[_Sample]]] = deque()
+        self._cells: deque[_Cell] = deque()
+        self._ids: dict[float, int] = {}  # as the site spells them
         self._open: dict[int, list[_Sample]] = {}
         self._opened: _Sample | None = None
         self._yaw = 0.0
@@ -66,6 +79,7 @@ class Window:
             self._yaw += wrap_angle(pose.yaw - self._yaw)
             sample = _Sample(time_s, anchor, range_m, pose.x, pose.y, self._yaw)
             self._end_cell(sample)
+        self._ids[anchor] = anchor
         if not self._open:
             self._opened = sample
         readings = self._open.setdefault(anchor, [])
@@ -74,26 +88,24 @@ class Window:
 
     def samples(self) -> Samples | None:
         """The ranges of the most heard anchors; ``None`` if they are too few to test."""
-        cells = [cell for _, cell in self._cells]
-        counts = Counter([sample.anchor for cell in cells for sample in cell])
+        packed = [cell.rows for cell in self._cells]
+        rows = np.frombuffer(b"".join(packed)).reshape(-1, len(_Sample._fields))
+        cell = np.arange(len(packed)).repeat([len(one) // _ROW.size for one in packed])
+        counts = Counter(rows[:, 1].tolist())
         common = counts.most_common(TUNING.window_anchors)
-        heard = {anchor for anchor, count in common if count >= TUNING.least_places}
+        heard = sorted(anchor for anchor, count in common if count >= TUNING.least_places)
         if len(heard) < len(counts):
-            cells = [[sample for sample in cell if sample.anchor in heard] for cell in cells]
-            cells = [
-                cell for cell in cells if len(cell) >= (1 if self.with_odometry else FIX_ANCHORS)
-            ]
-            heard = {sample.anchor for cell in cells for sample in cell}
-        flat = itertools.chain.from_iterable
-        rows = np.fromiter(flat(flat(cells)), float).reshape(-1, len(_Sample._fields))
+            is_kept = (rows[:, 1, None] == heard).any(axis=1)
+            is_full = np.bincount(cell, is_kept) >= (1 if self.with_odometry else FIX_ANCHORS)
+            is_kept &= is_full[cell]
+            rows, cell = rows[is_kept], (is_full.cumsum() - 1)[cell[is_kept]]
+            heard = sorted(set(rows[:, 1].tolist()))
         if len(heard) < 3 or len(rows) < TUNING.least_samples:
             return None
         time_s, anchor, range_m, x, y, yaw = rows.T.copy()
-        anchors, cell = tuple(sorted(heard)), np.arange(len(cells)).repeat(list(map(len, cells)))
+        anchors, link = tuple(self._ids[one] for one in heard), np.searchsorted(heard, anchor)
         place = x + 1j * y if self.with_odometry else None
-        return Samples(
-            anchors, np.asarray(np.searchsorted(anchors, anchor)), cell, time_s, range_m, place, yaw
-        )
+        return Samples(anchors, np.asarray(link), cell, time_s, range_m, place, yaw)
 
     def _end_cell(self, sample: _Sample) -> None:
         if self._opened is None:
@@ -117,10 +129,9 @@ class Window:
         self._open = {}
         if len(burst) < FIX_ANCHORS:
             return
-        last = {old.anchor: old for old in self._cells[-1][1]} if self._cells else {}
-        changes = [
-            abs(new.range_m - last[new.anchor].range_m) for new in burst if new.anchor in last
-        ]
+        before = _ROW.iter_unpack(self._cells[-1].rows if self._cells else b"")
+        last_m = {anchor: range_m for _, anchor, range_m, *_ in before}
+        changes = [abs(new.range_m - last_m[new.anchor]) for new in burst if new.anchor in last_m]
         step_m = statistics.median(changes) if changes else TUNING.cell_m
         if step_m >= TUNING.cell_m:
             self._keep(burst, step_m)
@@ -131,24 +142,21 @@ class Window:
         self.added += len(cell)
         if self._parked_cells >= 2 and self._cells:
             # Standing still must not push the drive out of the window.
-            self._counted -= _size(self._cells.pop()[1])
+            self._counted -= self._cells.pop().size
         self._parked_cells = (
             self._parked_cells + 1 if self.travel_m // TUNING.cell_m == before else 0
         )
-        self._cells.append((self.travel_m, cell))
-        self._counted += _size(cell)
+        rows, size = b"".join(starmap(_ROW.pack, cell)), min(len(cell), TUNING.window_anchors)
+        self._cells.append(_Cell(self.travel_m, rows, size))
+        self._counted += size
         while len(self._cells) > 1 and self._overfull():
-            self._counted -= _size(self._cells.popleft()[1])
+            self._counted -= self._cells.popleft().size
 
     def _overfull(self) -> bool:
         if not self.with_odometry:
             return len(self._cells) > TUNING.window_bursts
-        length_m = self.travel_m - self._cells[0][0]
+        length_m = self.travel_m - self._cells[0].travel_m
         return self._counted > TUNING.window_samples or length_m > TUNING.window_m
-
-
-def _size(cell: list[_Sample]) -> int:
-    return min(len(cell), TUNING.window_anchors)
 
 
 def _average(readings: list[_Sample]) -> _Sample:

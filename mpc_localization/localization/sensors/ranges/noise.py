@@ -1,8 +1,9 @@
 """The white noise of ranges, learnt so that a wrong pose cannot inflate it."""
 
 import math
-import statistics
 from collections import defaultdict, deque
+
+import numpy as np
 
 from mpc_localization.localization.sensors.ranges.model import MODEL
 from mpc_localization.radio import Range
@@ -10,6 +11,25 @@ from mpc_localization.radio import Range
 _MEDIAN_SIGMAS = 0.6745  # the median size of a normal variable
 _FEWEST, _REFRESH_SHARE = 4, 0.05
 _SMALL_SAMPLE = 3.0  # the median of n sizes may well be 3 / n too small
+
+
+class _Sizes:
+    """The latest absolute values of a normal variable."""
+
+    def __init__(self, most: int) -> None:
+        self._ring, self._added = np.zeros(most), 0
+
+    def __len__(self) -> int:
+        return min(self._added, len(self._ring))
+
+    def append(self, size: float) -> None:
+        self._ring[self._added % len(self._ring)] = size
+        self._added += 1
+
+    def sigma(self) -> float:
+        ranked = np.sort(self._ring[: (count := len(self))])
+        median = (ranked.item((count - 1) // 2) + ranked.item(count // 2)) / 2
+        return median / _MEDIAN_SIGMAS * (1 + _SMALL_SAMPLE / count)
 
 
 class WhiteNoise:
@@ -28,8 +48,8 @@ class WhiteNoise:
         self.sigma_m, self.count = MODEL.first_noise_m, 0
         self._readings: dict[int, deque[Range]] = defaultdict(lambda: deque(maxlen=3))
         self._residuals_m: dict[int, float] = {}
-        self._bends: deque[float] = deque(maxlen=round(MODEL.noise_readings))
-        self._changes: deque[float] = deque(maxlen=round(MODEL.noise_readings))
+        self._bends = _Sizes(round(MODEL.noise_readings))
+        self._changes = _Sizes(round(MODEL.noise_readings))
         self._until_refresh = _FEWEST
 
     def hear(self, reading: Range) -> None:
@@ -46,7 +66,7 @@ class WhiteNoise:
         if self._until_refresh <= 0:
             self._until_refresh = int(_REFRESH_SHARE * len(self._bends))
             sigmas = [
-                _sigma(sizes) for sizes in (self._bends, self._changes) if len(sizes) >= _FEWEST
+                sizes.sigma() for sizes in (self._bends, self._changes) if len(sizes) >= _FEWEST
             ]
             self.sigma_m = max(min(sigmas), MODEL.least_noise_m)
 
@@ -55,7 +75,3 @@ class WhiteNoise:
         if anchor_id in self._residuals_m:
             self._changes.append(abs(residual_m - self._residuals_m[anchor_id]) / math.sqrt(2))
         self._residuals_m[anchor_id] = residual_m
-
-
-def _sigma(sizes: deque[float]) -> float:
-    return statistics.median(sizes) / _MEDIAN_SIGMAS * (1 + _SMALL_SAMPLE / len(sizes))
