@@ -1,3 +1,4 @@
+import compileall
 import copy
 import runpy
 import sys
@@ -69,6 +70,7 @@ class BuildKernels(build_ext):
         wanted, self.extensions = self.extensions, self._built
         super().copy_extensions_to_source()
         self.extensions = wanted
+        compileall.compile_dir(NAME, quiet=2)  # as pip does for a package that it copies
 
 
 def shared_files(*folders: str) -> list[tuple[str, list[str]]]:
