@@ -2,7 +2,6 @@
 
 import itertools
 import math
-from collections.abc import Iterator
 
 import numpy as np
 
@@ -17,30 +16,37 @@ _HUBER_SIGMAS = 2.0
 _OFFSET, _SCALE = 4, 5
 
 
-class _Ekf:
-    """x, y, yaw and the odometry's turn for each metre; then the ranges' offset and scale."""
+class _Ekfs:
+    """One for each tuning: x, y, yaw, the odometry's turn for each metre, offset and scale."""
 
-    def __init__(self, case: Case, offset_sigma_m: float = 0.0) -> None:
-        self.mean = np.array([*case.truth.poses[0], 0.0, 0.0, 1.0])
-        self.covariance = np.diag([0.25, 0.25, 0.05, 1e-4, offset_sigma_m**2, 0.05**2])
+    def __init__(self, case: Case, offset_sigmas_m: np.ndarray) -> None:
+        self.mean = np.tile([*case.truth.poses[0], 0.0, 0.0, 1.0], (len(offset_sigmas_m), 1))
+        self.covariance = np.array(
+            [np.diag([0.25, 0.25, 0.05, 1e-4, sigma_m**2, 0.05**2]) for sigma_m in offset_sigmas_m]
+        )
+        self._variances = np.einsum("tii->ti", self.covariance)
+        self._jacobian = np.tile(np.eye(_SCALE + 1), (len(self.mean), 1, 1))
 
     def drive(self, step: complex, turn: float) -> None:
-        move, distance = step * np.exp(1j * self.mean[2]), abs(step)
-        jacobian = np.eye(len(self.mean))
-        jacobian[0, 2], jacobian[1, 2], jacobian[2, 3] = -move.imag, move.real, distance
-        self.mean[:3] += move.real, move.imag, turn + distance * self.mean[3]
-        self.covariance = jacobian @ self.covariance @ jacobian.T
-        self.wander(_SLIP_M2_M * distance)
-        self.covariance[2, 2] += _TURN_RAD2_M * (distance + abs(turn))
+        mean, jacobian, distance = self.mean, self._jacobian, abs(step)
+        move = step * np.exp(1j * mean[:, 2])
+        jacobian[:, 0, 2], jacobian[:, 1, 2], jacobian[:, 2, 3] = -move.imag, move.real, distance
+        mean[:, :2] += move[:, None].view(float)
+        mean[:, 2] += turn + distance * mean[:, 3]
+        self.covariance[:] = jacobian @ self.covariance @ jacobian.swapaxes(1, 2)
+        slip = _SLIP_M2_M * distance
+        self._variances[:, :3] += slip, slip, _TURN_RAD2_M * (distance + abs(turn))
 
-    def wander(self, variance: float) -> None:
-        self.covariance[:2, :2] += variance * np.eye(2)
+    def wander(self, variances: np.ndarray) -> None:
+        self._variances[:, :2] += variances[:, None]
 
-    def update(self, row: np.ndarray, innovation: float, noise: float, huber: float) -> None:
-        cross = self.covariance @ row
-        variance = max(row @ cross + noise, (innovation / huber) ** 2)
-        self.mean += cross * (innovation / variance)
-        self.covariance -= np.outer(cross, cross) / variance
+    def update(
+        self, rows: np.ndarray, innovation: np.ndarray, noise: np.ndarray, huber: float
+    ) -> None:
+        cross = self.covariance @ rows[..., None]
+        variance = np.maximum((rows[:, None] @ cross)[:, 0, 0] + noise, (innovation / huber) ** 2)
+        self.mean += cross[..., 0] * (innovation / variance)[:, None]
+        self.covariance -= cross * cross.swapaxes(1, 2) / variance[:, None, None]
 
 
 def _steps(case: Case, times: np.ndarray) -> list[tuple[complex, float]]:
@@ -53,49 +59,49 @@ def _steps(case: Case, times: np.ndarray) -> list[tuple[complex, float]]:
     return list(zip(steps.tolist(), np.diff(np.unwrap(yaw)).tolist(), strict=True))
 
 
-def _by_ranges(case: Case, ranges: list[Range], sigma_m: float, wander: float) -> Iterator[list]:
-    times = np.array([reading.time_s for reading in ranges])
-    ekf, steps, height_m = _Ekf(case, sigma_m), _steps(case, times), case.values.get("antenna.z", 0)
-    for index, (reading, span_s) in enumerate(
-        zip(ranges, np.diff(times, prepend=times[0]), strict=True)
-    ):
+def _by_ranges(case: Case, ranges: list[Range], times: np.ndarray) -> np.ndarray:
+    """(stamps, tunings, 2) positions."""
+    sigmas_m, wanders = np.array(list(itertools.product(_RANGE_SIGMAS_M, _WANDERS_M2_S))).T
+    ekfs, steps, track = _Ekfs(case, sigmas_m), _steps(case, times), []
+    mean, rows, noise = ekfs.mean, np.zeros(ekfs.mean.shape), sigmas_m**2
+    rows[:, _OFFSET], height_m = 1.0, case.values.get("antenna.z", 0)
+    wandered = np.outer(np.diff(times, prepend=times[0]), wanders / (100 if steps else 1))
+    for index, reading in enumerate(ranges):
         if steps:
-            ekf.drive(*steps[index])
-        ekf.wander(wander * span_s / (100 if steps else 1))
-        away = np.subtract((*ekf.mean[:2], height_m), case.site.anchor(reading.anchor).position)
-        distance, scale = math.hypot(*away), ekf.mean[_SCALE]
-        row = np.array([*(scale / distance * away[:2]), 0, 0, 1, distance])
-        innovation = reading.range_m - scale * distance - ekf.mean[_OFFSET]
-        ekf.update(row, innovation, sigma_m**2, _HUBER_SIGMAS)
-        yield [reading.time_s, *ekf.mean[:2]]
+            ekfs.drive(*steps[index])
+        ekfs.wander(wandered[index])
+        x, y, z = case.site.anchor(reading.anchor).position
+        away, scale = mean[:, :2] - (x, y), mean[:, _SCALE]
+        distance = np.hypot(np.hypot(away[:, 0], away[:, 1]), height_m - z)
+        rows[:, :2], rows[:, _SCALE] = (scale / distance)[:, None] * away, distance
+        innovation = reading.range_m - scale * distance - mean[:, _OFFSET]
+        ekfs.update(rows, innovation, noise, _HUBER_SIGMAS)
+        track.append(mean[:, :2].copy())
+    return np.array(track)
 
 
-def _by_levels(
-    case: Case, scans: list[RssiScan], sigma_m: float, weighting_db: float
-) -> Iterator[list]:
+def _by_levels(case: Case, scans: list[RssiScan], times: np.ndarray) -> np.ndarray:
+    """(stamps, tunings, 2) positions."""
+    sigmas_m, weightings_db = np.array(list(itertools.product(_FIX_SIGMAS_M, _WEIGHTING_DB))).T
     places = {point.bssid: point.position[:2] for point in case.site.access_points}
-    ekf, axes = _Ekf(case), np.eye(2, _SCALE + 1)
-    for scan, step in zip(scans, _steps(case, np.array([s.time_s for s in scans])), strict=True):
-        ekf.drive(*step)
-        heard = [places[bssid] for bssid in scan.bssids]
-        centroid = np.average(heard, axis=0, weights=10 ** (scan.rssi_dbm / weighting_db))
-        for axis, row in enumerate(axes):
-            ekf.update(row, centroid[axis] - ekf.mean[axis], sigma_m**2, math.inf)
-        yield [scan.time_s, *ekf.mean[:2]]
+    ekfs, track = _Ekfs(case, 0 * sigmas_m), []
+    axes = np.eye(2, _SCALE + 1)[:, None].repeat(len(sigmas_m), axis=1)
+    for scan, step in zip(scans, _steps(case, times), strict=True):
+        ekfs.drive(*step)
+        weights = 10 ** (scan.rssi_dbm / weightings_db[:, None])
+        centroids = weights @ [places[bssid] for bssid in scan.bssids] / weights.sum(1)[:, None]
+        for axis, rows in enumerate(axes):
+            ekfs.update(rows, centroids[:, axis] - ekfs.mean[:, axis], sigmas_m**2, math.inf)
+        track.append(ekfs.mean[:, :2].copy())
+    return np.array(track)
 
 
 def tuned_error_m(case: Case, from_s: float = -math.inf) -> float:
     """The 90% error of the tuning that suits this very case best, from the true start pose."""
-    if ranges := [m for m in case.measurements if isinstance(m, Range)]:
-        tunings = itertools.product(_RANGE_SIGMAS_M, _WANDERS_M2_S)
-        tracks = [_by_ranges(case, ranges, *tuning) for tuning in tunings]
-    else:
-        scans = [m for m in case.measurements if isinstance(m, RssiScan)]
-        tunings = itertools.product(_FIX_SIGMAS_M, _WEIGHTING_DB)
-        tracks = [_by_levels(case, scans, *tuning) for tuning in tunings]
-    errors = []
-    for track in (np.array(list(rows)) for rows in tracks):
-        scored = track[case.truth.covers(track[:, 0]) & (track[:, 0] >= from_s)]
-        apart = scored[:, 1:] - case.truth.at(scored[:, 0])[:, :2]
-        errors.append(np.percentile(np.hypot(*apart.T), 90))
-    return float(min(errors))
+    ranges = [m for m in case.measurements if isinstance(m, Range)]
+    readings = ranges or [m for m in case.measurements if isinstance(m, RssiScan)]
+    times = np.array([reading.time_s for reading in readings])
+    tracks = (_by_ranges if ranges else _by_levels)(case, readings, times)
+    is_scored = case.truth.covers(times) & (times >= from_s)
+    apart = tracks[is_scored] - case.truth.at(times[is_scored])[:, None, :2]
+    return float(np.percentile(np.linalg.norm(apart, axis=2), 90, axis=0).min())

@@ -133,3 +133,34 @@ KERNEL void _place_rigidly(extent K, extent N, extent S, const complex128 shapes
     }
   }
 }
+
+static complex128 fix_on_circle(extent N, const complex128 beacons[N], const double flat_m[N],
+                                const double used[N], extent T, const complex128 bearings[T]) {
+  extent nearest = 0;
+  for (extent n = 1; n < N; n++)
+    if (used[n] > 0 && (!(used[nearest] > 0) || flat_m[n] < flat_m[nearest])) nearest = n;
+  complex128 best = 0;
+  double least = INFINITY;
+  for (extent t = 0; t < T; t++) {
+    complex128 place = beacons[nearest] + flat_m[nearest] * bearings[t];
+    double misfit = 0;
+    for (extent n = 0; n < N && misfit < least; n++)
+      misfit += used[n] * sqrt(fabs(flat_m[n] - sqrt(norm(place - beacons[n]))));
+    if (t == 0 || misfit < least) least = misfit, best = place;
+  }
+  return best;
+}
+
+KERNEL void _fix_on_circles(extent K, extent N, extent T, const integer cell[N],
+                            const complex128 beacons[K][N], const double flat_m[K][N],
+                            const double used[K][N], const complex128 bearings[T],
+                            OUT complex128 places[K][N]) {
+  for (extent first = 0, end = 0; first < N; first = end) {
+    while (end < N && cell[end] == cell[first]) end++;
+    for (extent k = 0; k < K; k++) {
+      complex128 fix = fix_on_circle(end - first, beacons[k] + first, flat_m[k] + first,
+                                     used[k] + first, T, bearings);
+      for (extent n = first; n < end; n++) places[k][n] = fix;
+    }
+  }
+}

@@ -7,12 +7,13 @@ from typing import Protocol
 
 import numpy as np
 
-from mpc_localization.arraytypes import ComplexArray, FloatArray
+from mpc_localization.arraytypes import ComplexArray, FloatArray, IntArray
 from mpc_localization.kernels import compiled
 from mpc_localization.localization.diagnosis.tuning import TUNING, Tuning
 from mpc_localization.localization.diagnosis.window import Samples
 
 _SEED_TURNS = np.exp(2j * np.pi * np.arange(TUNING.seed_yaws) / TUNING.seed_yaws)
+_SEED_BEARINGS = np.exp(2j * np.pi * np.arange(TUNING.seed_bearings) / TUNING.seed_bearings)
 _ODOMETRY_PRECISION = np.array([0, 0, TUNING.odometry_scale**-2, 0] + [1] * (2 + TUNING.yaw_knots))
 _EPSILON = float(np.finfo(float).eps)
 
@@ -169,20 +170,30 @@ class FreeTrack:
         return np.asarray(unknowns @ self._slopes.T, complex), self._slopes[None]
 
     def guess(self, beacons: ComplexArray, flat_m: FloatArray, used: FloatArray) -> ComplexArray:
-        # The shortest range is the least likely to be blocked, so search on its circle.
-        turns = np.exp(2j * np.pi * np.arange(TUNING.seed_bearings) / TUNING.seed_bearings)
-        allowed = used[..., None] * self._member > 0
-        nearest = np.where(allowed, flat_m[..., None], np.inf).argmin(1)
-        rows = np.arange(len(beacons))[:, None]
-        circles = beacons[rows, nearest, None] + flat_m[rows, nearest, None] * turns
-        error_m = flat_m[..., None] - np.abs(circles[:, self._cell] - beacons[..., None])
-        misfit = self._member.T @ (used[..., None] * np.sqrt(np.abs(error_m)))
-        best = np.take_along_axis(circles, misfit.argmin(-1)[..., None], -1)
-        return best[:, self._cell, 0]
+        return _fix_on_circles(self._cell, beacons, flat_m, used, _SEED_BEARINGS)
 
     def through(self, places: ComplexArray) -> FloatArray:
         fixes = places @ self._member / self._member.sum(0)
         return np.hstack([fixes.real, fixes.imag])
+
+
+@compiled
+def _fix_on_circles(
+    cell: IntArray,
+    beacons: ComplexArray,
+    flat_m: FloatArray,
+    used: FloatArray,
+    bearings: ComplexArray,
+) -> ComplexArray:
+    """The shortest range of a burst is the least likely to be blocked, so search on its circle."""
+    member = np.eye(cell[-1] + 1)[cell]
+    nearest = np.where(used[..., None] * member > 0, flat_m[..., None], np.inf).argmin(1)
+    rows = np.arange(len(beacons))[:, None]
+    circles = beacons[rows, nearest, None] + flat_m[rows, nearest, None] * bearings
+    error_m = flat_m[..., None] - np.abs(circles[:, cell] - beacons[..., None])
+    misfit = member.T @ (used[..., None] * np.sqrt(np.abs(error_m)))
+    best = np.take_along_axis(circles, misfit.argmin(-1)[..., None], -1)
+    return best[:, cell, 0]
 
 
 def track_of(samples: Samples) -> Track:

@@ -79,11 +79,11 @@ class Clearance:
         """Beyond a wall, the bound would push the pose further off."""
         if self._place is None:
             return
-        stride, self._place = (
-            np.r_[self._place, hypotheses.mean[0, :2]],
-            hypotheses.mean[0, :2].copy(),
-        )
+        start, self._place = self._place, hypotheses.mean[0, :2].copy()
+        if not is_coarse:
+            return
+        stride = np.concatenate([start, self._place])
         is_long = self._lengths_m >= MODEL.least_length_sigmas * MODEL.radius_m
-        if is_coarse and segments.count_crossings(stride[None], self._walls[is_long])[0]:
+        if segments.count_crossings(stride[None], self._walls[is_long])[0]:
             self._place = None
             hypotheses.covariance[:, :3, :3] *= MODEL.crossed_widening

@@ -53,6 +53,7 @@ class _Link:
 
     anchor: Anchor
     column: int
+    place: complex
     last: Range | None = None
     heard_s: float = -math.inf
     lasts_s: float = _FRESH_S
@@ -76,7 +77,7 @@ class RangeSensor(Sensor):
         self._errors, self._model = RangeErrors(context), Links()
         columns = parameters.declare_memory(np.full((len(site.anchors), 3), math.nan))
         self._links = {
-            anchor.id: _Link(anchor, column)
+            anchor.id: _Link(anchor, column, complex(*anchor.position[:2]))
             for anchor, column in zip(site.anchors, columns[:, 0].tolist(), strict=True)
         }
         self._sight = RayTracer(site, 0)
@@ -240,7 +241,7 @@ class RangeSensor(Sensor):
     ) -> None:
         model, cross = self._context.platform.model, prediction.cross
         if model != "wheeled":
-            places = [complex(*link.anchor.position[:2]) for link in self._fresh]
+            places = [link.place for link in self._fresh]
             if is_one_sided(hypotheses, places):
                 centre, scale = sum(places) / len(places), slots.item(SCALE)
                 restore(hypotheses, slots.item(OFFSET), cross, found.slope, found.curvature)
@@ -255,19 +256,16 @@ class RangeSensor(Sensor):
         Blocked links fail to bear a pose out. Only a short one rules it out.
         """
         log_ratio = shortness = self._sure_links = 0.0
-        chance_off = (1 - MODEL.chance_clear_share) / 2
+        chance_off, shares = (1 - MODEL.chance_clear_share) / 2, self._model.blocked_shares.tolist()
+        short_ratio = math.log(MODEL.short_share / chance_off)
         for one in self._fresh:
             blocked, short = memory.item(one.column + BLOCKED), memory.item(one.column + SHORT)
             if not math.isnan(blocked):
-                share = self._model.blocked_shares.item(one.kind)
-                log_ratio += (1 - blocked - short) * math.log(
-                    (1 - share) / MODEL.chance_clear_share
-                )
-                log_ratio += blocked * math.log(share / chance_off) + short * math.log(
-                    MODEL.short_share / chance_off
-                )
+                clear, share = 1 - blocked - short, shares[one.kind]
+                log_ratio += clear * math.log((1 - share) / MODEL.chance_clear_share)
+                log_ratio += blocked * math.log(share / chance_off) + short * short_ratio
                 shortness += short
-                self._sure_links += (1 - blocked - short) * (1 - share**2)
+                self._sure_links += clear * (1 - share * share)
         log_ratio *= min(since_s / MODEL.evidence_s, 1.0)
         return Evidence(f"anchor {link.anchor.id}", log_ratio, shortness > 0.5)
 
