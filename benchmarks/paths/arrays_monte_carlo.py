@@ -25,7 +25,7 @@ from benchmarks.paths.array_scenes import (
 from mpc_localization.estimation.array.bound import cramer_rao_bound
 from mpc_localization.estimation.array.ekf import PathEkf
 from mpc_localization.estimation.array.model import Model
-from mpc_localization.estimation.array.rimax import Rimax, as_paths, solve
+from mpc_localization.estimation.array.rimax import Rimax, as_paths, normalised, solve
 from mpc_localization.estimation.array.sage import cycle
 from mpc_localization.estimation.array.settings import ArraySettings
 from mpc_localization.estimation.array.solver import refine
@@ -53,7 +53,7 @@ def against_bound() -> str:
         for _ in range(trials):
             truth = random_paths(aperture, rng, 12, polarised=aperture is salmi)
             snapshot = sound(truth, aperture, background, rng)
-            solution = solve(model, snapshot.response, refiner)
+            solution = solve(model, normalised(snapshot.response, 1.0), refiner)
             found = as_paths(snapshot, model, solution.columns(1.0))
             tally.add(found, cramer_rao_bound(truth, aperture, background))
             deviations.append(np.sqrt(solution.fit.cost / snapshot.response.size))

@@ -61,7 +61,8 @@ class Background:
 def tone_correlation(lag_hz: FloatArray, onset_m: float, decay_m: float) -> ComplexArray:
     """The Fourier transform of the exponential profile, 1 at a lag of zero."""
     wavenumber = 2j * np.pi / SPEED_OF_LIGHT * lag_hz
-    return np.exp(-wavenumber * onset_m) / (1 + wavenumber * decay_m)
+    delay = np.exp(-wavenumber * onset_m) if np.any(onset_m) else 1.0
+    return delay / (1 + wavenumber * decay_m)
 
 
 def port_correlation(

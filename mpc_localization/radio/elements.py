@@ -85,13 +85,18 @@ class Beams:
     def gains(self, azimuth: FloatArray, elevation: FloatArray) -> FloatArray:
         """Amplitudes (directions, 2, ports) for a vertical and a horizontal wave."""
         boresights, exponent, floor, polarised = self._shapes
-        cosine = unit_vectors(azimuth, elevation) @ boresights
+        cosine = unit_vectors(azimuth, elevation) @ boresights.T
         lobe = np.exp(exponent * np.log(np.maximum((1 + cosine) / 2, np.finfo(float).eps)))
         return (floor + (1 - floor) * lobe)[:, None, :] * polarised
 
     @functools.cached_property
     def _shapes(self) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
-        facing, tilt, slant, beamwidth, gain_dbi, floor_db = self.table.T
-        exponent = math.log(0.5) / (4 * np.log(np.cos(beamwidth / 4)))
-        polarised = 10 ** (gain_dbi / 20) * np.array([np.cos(slant), np.sin(slant)])
-        return unit_vectors(facing, tilt).T, exponent, 10 ** (floor_db / 20), polarised
+        return beam_shapes(self)
+
+
+def beam_shapes(beams: Beams) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
+    """Each port's boresight (ports, 3), exponent and floor, and its peak amplitudes (2, ports)."""
+    facing, tilt, slant, beamwidth, gain_dbi, floor_db = beams.table.T
+    exponent = math.log(0.5) / (4 * np.log(np.cos(beamwidth / 4)))
+    polarised = 10 ** (gain_dbi / 20) * np.array([np.cos(slant), np.sin(slant)])
+    return unit_vectors(facing, tilt), exponent, 10 ** (floor_db / 20), polarised

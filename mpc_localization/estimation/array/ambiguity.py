@@ -9,6 +9,7 @@ from mpc_localization.estimation.array.coverage import Coverage, likeness, refle
 from mpc_localization.estimation.array.lobes import climb, peaks, steps_apart
 from mpc_localization.estimation.array.manifold import Manifold, vectors_of
 from mpc_localization.geometry import wrap_angle
+from mpc_localization.kernels import compiled
 
 _HIGH_LOBE = 0.7  # likeness on the grid from which a side lobe is a rival
 _GRATING_LOBE = 0.99
@@ -16,6 +17,7 @@ _CALIBRATION_LIMIT = 0.999  # no real array is known well enough to use a smalle
 _DEAFER = 0.25  # a direction with under this share of the gain is no serious rival
 _MAIN_LOBE_STEPS = 1.5
 _LEVELS = 4
+_SURPRISE = (4.0, 0.1)  # a ridge loses this factor, and this margin, less than its curvature says
 _UNSEEN_ELEVATION_RAD = math.radians(20)  # typical indoors
 
 
@@ -24,7 +26,8 @@ class Ambiguity:
 
     def __init__(self, manifold: Manifold, coverage: Coverage) -> None:
         self._manifold, self._coverage = manifold, coverage
-        self._subspaces = manifold.subspaces(coverage.grid).conj().astype(np.complex64)
+        beams = manifold.subspaces(coverage.grid).conj().astype(np.complex64)
+        self._beams = beams.transpose(1, 0, 2).reshape(-1, manifold.ports).T
         self._has_high_lobes = self.has_grating_lobes = False
         if any(coverage.reported):
             probes = coverage.grid[:: len(coverage.grid) // 100 + 1]
@@ -64,7 +67,11 @@ class Ambiguity:
                 variance, rows, chance[:, None] * wrap_angle(rivals - directions[rows]) ** 2
             )
         if on_grid is not None and has_ridges:
-            variance = np.maximum(variance, self._ridge_variance(directions, snr, 1 - on_grid))
+            curvature = self._manifold.curvature(directions)
+            ridges = _ridge_variance(
+                coverage.grid, directions, curvature, snr, on_grid, _HIGH_LOBE, *_SURPRISE
+            )
+            variance = np.maximum(variance, ridges)
         if coverage.fitted == (True, False):
             variance[:, 0] += self._tilt_error(directions) ** 2
         return variance
@@ -72,8 +79,9 @@ class Ambiguity:
     def _on_grid(self, directions: FloatArray) -> FloatArray:
         """(N, G) likeness to each direction of the grid."""
         steering = self._manifold.steering(directions).astype(np.complex64)
-        overlap = np.tensordot(steering, self._subspaces, (2, 2))
-        return (overlap.real**2 + overlap.imag**2).sum(axis=(1, 3))
+        overlap = steering.reshape(-1, steering.shape[2]) @ self._beams
+        overlap = overlap.reshape(len(directions), -1, len(self._coverage.grid))
+        return (overlap.real**2 + overlap.imag**2).sum(axis=1)
 
     def _rivalry(self, directions: FloatArray, rivals: FloatArray) -> FloatArray:
         manifold = self._manifold
@@ -92,29 +100,8 @@ class Ambiguity:
         rows, tops = rows[apart], tops[apart]
         if not len(rows):
             return rows, tops
-
-        def score(trials: FloatArray) -> FloatArray:
-            own = np.repeat(directions[rows], trials.shape[1], axis=0)
-            return likeness(manifold, own, trials.reshape(-1, 2)).reshape(len(rows), -1)
-
-        return rows, climb(coverage, tops, score, _LEVELS)[0]
-
-    def _ridge_variance(
-        self, directions: FloatArray, snr: FloatArray, loss: FloatArray
-    ) -> FloatArray:
-        """Where one narrow beam hears nearly all of a path, far directions fit almost as well.
-
-        These are the grid's directions that lose much less than the local curvature predicts.
-        """
-        path, point = np.nonzero(loss < 1 - _HIGH_LOBE)
-        offsets, loss = wrap_angle(self._coverage.grid[point] - directions[path]), loss[path, point]
-        curvature = self._manifold.curvature(directions)[path]
-        surprising = np.einsum("ni,nij,nj->n", offsets, curvature, offsets) > 4 * loss + 0.1
-        odds = np.exp(-snr[path] * np.maximum(loss, 0) / 2) / 2
-        spread, total = np.zeros_like(directions), np.ones(len(directions))
-        np.add.at(spread, path, (odds * surprising)[:, None] * offsets**2)
-        np.add.at(total, path, odds)
-        return spread / total[:, None]
+        own, unit = manifold.steering(directions[rows]), np.ones((len(rows), 1, 1))
+        return rows, climb(coverage, tops, manifold.subspaces, own, unit, _LEVELS)[0]
 
     def _tilt_error(self, directions: FloatArray) -> FloatArray:
         """A level line sees ``sin(az) cos(el)``, so a path that is not level reads too central."""
@@ -122,3 +109,32 @@ class Ambiguity:
         axis = positions[np.linalg.norm(positions, axis=1).argmax()]
         sine = np.minimum(np.abs(vectors_of(directions) @ axis) / (np.linalg.norm(axis) or 1.0), 1)
         return np.arcsin(np.minimum(sine / math.cos(_UNSEEN_ELEVATION_RAD), 1)) - np.arcsin(sine)
+
+
+@compiled
+def _ridge_variance(
+    grid: FloatArray,
+    directions: FloatArray,
+    curvature: FloatArray,
+    snr: FloatArray,
+    on_grid: FloatArray,
+    high_lobe: float,
+    surprise_factor: float,
+    surprise_margin: float,
+) -> FloatArray:
+    """Where one narrow beam hears nearly all of a path, far directions fit almost as well.
+
+    These are the grid's directions that lose much less than the local curvature predicts.
+    """
+    path, point = np.nonzero(on_grid > high_lobe)
+    offsets, loss = (
+        wrap_angle(grid[point] - directions[path]),
+        1 - on_grid[path, point].astype(float),
+    )
+    predicted = np.einsum("ni,nij,nj->n", offsets, curvature[path], offsets)
+    surprising = predicted > surprise_factor * loss + surprise_margin
+    odds = np.exp(-snr[path] * np.maximum(loss, 0) / 2) / 2
+    spread, total = np.zeros_like(directions), np.ones(len(directions))
+    np.add.at(spread, path, (odds * surprising)[:, None] * offsets**2)
+    np.add.at(total, path, odds)
+    return spread / total[:, None]

@@ -12,10 +12,12 @@ from mpc_localization.arraytypes import ComplexArray, FloatArray, IntArray
 from mpc_localization.estimation.array.lobes import climb, peaks
 from mpc_localization.estimation.array.model import End
 from mpc_localization.estimation.array.whitening import PortBasis, Whitener
+from mpc_localization.kernels import compiled
 from mpc_localization.radio.signal_model import phasors
 
 _RIVAL = 0.7  # a peak with this share of the highest may be the higher one between grid points
 _LEVELS = 3
+_TINY = float(np.finfo(np.float32).tiny)
 
 
 class Found(NamedTuple):
@@ -32,18 +34,22 @@ class Scanner:
 
     def __init__(self, end: End, basis: PortBasis, doppler_hz: float) -> None:
         self._end, self._basis = end, basis
-        self._turn = phasors(doppler_hz * end.times_s)
-        self.beams = basis.turn(end.beams * self._turn) if doppler_hz else basis.beams
+        self._turn = phasors(doppler_hz * end.times_s) if doppler_hz else None
+        self.beams = basis.beams if self._turn is None else basis.turn(end.beams * self._turn)
 
     def scan(self, signals: ComplexArray, variance: FloatArray) -> FloatArray:
         """(delays, G) the evidence in each beam."""
         delays, count, ports = signals.shape
+        if variance.shape[2] == 1 and ports <= min(2 * count, delays):
+            # A beam's power over many looks is a quadratic form, whose matrix all beams share.
+            seen = _port_products(signals, 1 / (variance[:, :, 0] + _TINY))
+            beams = _port_products(self.beams, np.ones((len(self.beams), 1), np.float32))
+            return seen.reshape(delays, -1) @ beams.reshape(len(beams), -1).T
         flat = self.beams.transpose(1, 0, 2).reshape(-1, ports)
-        outputs = power(signals.reshape(-1, ports) @ flat.conj().T).reshape(delays, count, -1)
+        outputs = signals.reshape(-1, ports) @ flat.conj().T
         if variance.shape[2] > 1:
             variance = (variance.reshape(-1, ports) @ power(flat).T).reshape(delays, -1, len(flat))
-        outputs /= variance + np.finfo(np.float32).tiny
-        return outputs.reshape(delays, -1, len(self.beams)).sum(axis=1)
+        return _summed_power(outputs.reshape(delays, count, -1, len(self.beams)), variance, _TINY)
 
     def steer(
         self, rows: IntArray, signals: ComplexArray, variance: FloatArray
@@ -62,23 +68,14 @@ class Scanner:
         rows, tops = peaks(coverage, scores, _RIVAL * evidence)
         if not (len(rows) and any(coverage.fitted)):
             return directions, evidence
-
-        def score(trials: FloatArray) -> FloatArray:
-            beams = self._basis.turn(
-                self._end.manifold.subspaces(trials.reshape(-1, 2)) * self._turn
-            )
-            beams = beams.reshape(len(rows), -1, beams.shape[2])
-            spread = variance[rows].swapaxes(1, 2)
-            outputs = power(beams.conj() @ signals[rows].swapaxes(1, 2))
-            outputs /= (
-                spread if spread.shape[1] == 1 else power(beams) @ spread + np.finfo(float).tiny
-            )
-            return outputs.reshape(*trials.shape[:2], -1).sum(axis=2)
-
-        tops, heights = climb(coverage, tops, score, _LEVELS)
+        tops, heights = climb(coverage, tops, self._toward, signals[rows], variance[rows], _LEVELS)
         for top in np.argsort(heights):
             directions[rows[top]], evidence[rows[top]] = tops[top], heights[top]
         return directions, evidence
+
+    def _toward(self, directions: FloatArray) -> ComplexArray:
+        beams = self._end.manifold.subspaces(directions)
+        return self._basis.turn(beams if self._turn is None else beams * self._turn)
 
 
 class Beamformer:
@@ -117,6 +114,31 @@ class Beamformer:
         return np.hstack([arrival, departure]), rx_top * tx_top / np.maximum(
             self.found.evidence[delays], 1
         )
+
+
+@compiled
+def _summed_power(outputs: ComplexArray, variance: FloatArray, tiny: float) -> FloatArray:
+    """(N, G) from (N, K, polarisations, G), over variances (N, K or 1, polarisations G or 1)."""
+    powers = power(outputs).reshape(*outputs.shape[:2], -1)
+    powers /= variance + np.float32(tiny)
+    return powers.reshape(outputs.shape).sum(axis=(1, 2))
+
+
+@compiled
+def _port_products(signals: ComplexArray, scales: FloatArray) -> FloatArray:
+    """(N, ports, ports): the sum of ``scale x x^H`` over the looks, real plus imaginary part.
+
+    One part is symmetric and the other antisymmetric, so adding them keeps inner products.
+    """
+    products = (signals * scales[:, :, None]).swapaxes(1, 2) @ signals.conj()
+    return products.real + products.imag
+
+
+@compiled
+def total_power(values: ComplexArray) -> FloatArray:
+    """(N,) of (N, R, T), in single precision."""
+    parts = values.reshape(len(values), values.shape[1] * values.shape[2]).view(np.float32)
+    return np.einsum("ij,ij->i", parts, parts)
 
 
 def power(values: ComplexArray) -> FloatArray:

@@ -3,36 +3,68 @@
 import numpy as np
 
 from mpc_localization.arraytypes import FloatArray
+from mpc_localization.kernels import compiled
 
 # Shares by which the diagonal is raised, in turn: the Fisher matrix is summed in single precision.
 _JITTERS = (1e-6, 1e-4, 1e-2, 1.0)
+_TINY = float(np.finfo(np.float32).tiny)
+_SPARE_COLUMNS = 8  # of zeros after a factor's own, for the tiles that blocks.c works in
 
 
 class Factorised:
     """The Cholesky factor of ``matrix`` with ``blocks`` (P, n, n) added along its diagonal."""
 
-    def __init__(self, matrix: FloatArray, blocks: FloatArray | float = 0.0) -> None:
-        from scipy.linalg import lapack
-
-        self._lapack, self._shape = lapack, matrix.shape[:2]
+    def __init__(self, matrix: FloatArray, blocks: FloatArray | None = None) -> None:
+        self._shape = matrix.shape[:2]
         for jitter in _JITTERS:
-            total = np.array(matrix, order="C")
-            diagonal_blocks(total)[:] += blocks
-            flat = total.reshape(self._shape[0] * self._shape[1], -1)
-            np.fill_diagonal(flat, flat.diagonal() * (1 + jitter) + np.finfo(np.float32).tiny)
-            self._factor, failed = lapack.dpotrf(flat.T, lower=True, overwrite_a=True)
-            if not failed:
+            is_positive, self._factor = _factorise(matrix, blocks, jitter, _TINY)
+            if is_positive:
                 return
         raise np.linalg.LinAlgError("the Fisher matrix is not positive")
 
     def solve(self, vector: FloatArray) -> FloatArray:
         """``matrix^-1 vector``, for (P, n)."""
-        return self._lapack.dpotrs(self._factor, vector.ravel(), lower=True)[0].reshape(self._shape)
+        return _solve(self._factor, vector)
 
     def marginals(self) -> FloatArray:
         """(P, n, n): the blocks on the inverse's diagonal."""
-        rows = self._lapack.dtrtri(self._factor, lower=True)[0].T.reshape(*self._shape, -1)
-        return rows @ rows.swapaxes(1, 2)
+        return _marginals(self._shape[0], self._shape[1], self._factor)
+
+
+@compiled
+def _factorise(
+    matrix: FloatArray, blocks: FloatArray | None, jitter: float, tiny: float
+) -> tuple[bool, FloatArray]:
+    """Whether there is an upper factor, and that or else zeros."""
+    from scipy.linalg import lapack
+
+    total, size = np.array(matrix, float, order="C"), matrix.shape[0] * matrix.shape[1]
+    if blocks is not None:
+        diagonal_blocks(total)[:] += blocks
+    flat = total.reshape(size, size)
+    np.fill_diagonal(flat, flat.diagonal() * (1 + jitter) + tiny)
+    lower, failed = lapack.dpotrf(flat.T, lower=True, overwrite_a=True)
+    is_positive = not failed and not np.isnan(lower.diagonal()).any()
+    factor = np.zeros((size, size + _SPARE_COLUMNS))
+    if is_positive:
+        factor[:, :size] = lower.T
+    return is_positive, factor
+
+
+@compiled
+def _solve(factor: FloatArray, vector: FloatArray) -> FloatArray:
+    from scipy.linalg import lapack
+
+    lower = factor[:, : len(factor)].T
+    return lapack.dpotrs(lower, vector.ravel(), lower=True)[0].reshape(vector.shape)
+
+
+@compiled
+def _marginals(paths: int, size: int, factor: FloatArray) -> FloatArray:
+    from scipy.linalg import lapack
+
+    rows = lapack.dtrtri(factor[:, : len(factor)].T, lower=True)[0].T.reshape(paths, size, -1)
+    return rows @ rows.swapaxes(1, 2)
 
 
 def diagonal_blocks(matrix: FloatArray) -> FloatArray:
@@ -45,6 +77,13 @@ def times(blocks: FloatArray, vectors: FloatArray) -> FloatArray:
     return (blocks @ vectors[:, :, None])[:, :, 0]
 
 
+@compiled
 def mahalanobis(vectors: FloatArray, covariance: FloatArray) -> FloatArray:
     """(P,) squared lengths of (P, n) under covariances (P, n, n)."""
     return (vectors * np.linalg.solve(covariance, vectors[:, :, None])[:, :, 0]).sum(axis=1)
+
+
+@compiled
+def inverses(covariance: FloatArray) -> FloatArray:
+    """Of (P, n, n) covariances."""
+    return np.linalg.inv(covariance)  # type: ignore[return-value]

@@ -1,6 +1,7 @@
 """The Cramer-Rao bound of a sounder, for planning a campaign and for judging an estimator."""
 
 import dataclasses
+import functools
 
 import numpy as np
 
@@ -21,7 +22,7 @@ def cramer_rao_bound(paths: Paths, aperture: Aperture, background: Background) -
     As in the estimators, the Doppler shift has the prior of the default ``estimator.speed``,
     and the deviations of an ambiguous array span its ambiguity.
     """
-    model = Model(aperture, ArraySettings(fisher_error=1e-3))
+    model = _model_of(aperture)
     total = background.noise_power + background.dense_power
     scaled = dataclasses.replace(
         background,
@@ -36,3 +37,9 @@ def cramer_rao_bound(paths: Paths, aperture: Aperture, background: Background) -
     columns = Solution(fit, assess(fit, Prior.vague(model, fit.paths))).columns(total**0.5)
     bounds = {name: value for name, value in columns.items() if "sigma" in name or name == "snr_db"}
     return dataclasses.replace(paths, **bounds)
+
+
+@functools.lru_cache(maxsize=1)
+def _model_of(aperture: Aperture) -> Model:
+    """A campaign asks about one sounder many times."""
+    return Model(aperture, ArraySettings(fisher_error=1e-3))

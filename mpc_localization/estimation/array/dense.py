@@ -5,6 +5,7 @@ import dataclasses
 import numpy as np
 
 from mpc_localization.arraytypes import ComplexArray, FloatArray
+from mpc_localization.estimation.array.beamformer import total_power
 from mpc_localization.estimation.array.dense_profile import ProfileFit
 from mpc_localization.estimation.array.model import LENGTH, Model, PathSet
 from mpc_localization.estimation.array.solver import residual
@@ -22,10 +23,11 @@ def estimate_background(
 ) -> Background:
     """Fit the delay profile, then each end's correlation; ``last`` is a start and a fall-back."""
     tones = model.tones
-    left = residual(response, model.factors(paths.geometry), paths.weights)
-    cells = tones.to_cells.T @ left.reshape(model.pairs, -1).T
-    parts = cells.view(np.float32)
-    power = np.einsum("ij,ij->i", parts, parts).astype(float) / model.pairs
+    steering = tones.steering(paths.geometry[:, LENGTH])[:, None]
+    cells = tones.in_cells(
+        residual(response, model.factors(paths.geometry, steering), paths.weights)
+    )
+    power = total_power(cells).astype(float) / model.pairs
     # A fitted path takes some of the background in its cell with it.
     apart = tones.separation(tones.grid_m[::OVERSAMPLING], paths.geometry[:, LENGTH])
     taken = model.size / 2 * (np.sinc(apart) ** 2).sum(axis=1)
@@ -40,7 +42,7 @@ def estimate_background(
     else:
         dense = expected - background.noise_power
         used = dense > 0.3 * min(background.noise_power, dense.max())
-        chosen = cells[used].reshape(-1, *model.shape[:2])
+        chosen = cells[used]
         level = np.maximum(power, expected)[used]
         rx, tx = (
             _correlation(side, dense[used], level, background.noise_power)

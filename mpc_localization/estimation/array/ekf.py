@@ -127,7 +127,7 @@ def _is_related(power_kept: FloatArray, snr: FloatArray) -> bool:
     # One dominant path can carry the second vote, so it must match closely to rule out chance.
     unchanged = (kept > 0.5) & (kept < 2)
     return bool(
-        max((kept > _STILL_THERE).mean(), np.average(unchanged, weights=snr[witnesses])) >= 0.5
+        max((kept > _STILL_THERE).mean(), unchanged @ snr[witnesses] / snr[witnesses].sum()) >= 0.5
     )
 
 

@@ -4,9 +4,12 @@ Each column of the Jacobian is a sum of a few *terms* ``rx (x) tx (x) tones``. T
 of two terms is the product of three short ones, so no column is ever formed.
 """
 
+import functools
+from typing import NamedTuple
+
 import numpy as np
 
-from mpc_localization.arraytypes import ComplexArray, FloatArray
+from mpc_localization.arraytypes import ComplexArray, FloatArray, IntArray
 from mpc_localization.estimation.array.model import (
     AOA_AZ,
     AOA_EL,
@@ -16,18 +19,50 @@ from mpc_localization.estimation.array.model import (
     LENGTH,
     Factors,
 )
-from mpc_localization.estimation.array.whitening import Whitener
+from mpc_localization.estimation.array.tones import along_tones
+from mpc_localization.estimation.array.whitening import Branches, Whitener
+from mpc_localization.kernels import compiled
 
-_STRIP_TERMS = 96  # rows of the Gram matrix that are made at once, so that they stay in cache
-# For each column of the geometry, which entry of Factors.rx and Factors.tx its terms take.
+_STRIP_TERMS = 96  # rows of the Gram matrix that NumPy makes at once, so that they stay in cache
+# For each column of the geometry, which entry of Factors.rx, .tx and .tones its terms take.
 _SLOPES = {
-    LENGTH: [(0, 0)],
-    AOA_AZ: [(1, 0)],
-    AOA_EL: [(2, 0)],
-    AOD_AZ: [(0, 1)],
-    AOD_EL: [(0, 2)],
-    DOPPLER: [(3, 0), (0, 3)],
+    LENGTH: [(0, 0, 1)],
+    AOA_AZ: [(1, 0, 0)],
+    AOA_EL: [(2, 0, 0)],
+    AOD_AZ: [(0, 1, 0)],
+    AOD_EL: [(0, 2, 0)],
+    DOPPLER: [(3, 0, 0), (0, 3, 0)],
 }
+
+
+class _Terms(NamedTuple):
+    """How a path's terms are made, and add up to the columns for its geometry and its weights.
+
+    Attributes:
+        table: (terms, 4) each one's row among the rx, the tx and the tone vectors, and its column.
+        geometric: how many columns belong to the geometry.
+        linear: how many belong to weights. Each of these serves a real and an imaginary part.
+        sums: (terms, parameters) the same as a matrix.
+    """
+
+    table: IntArray
+    geometric: int
+    linear: int
+    sums: np.ndarray
+
+
+@functools.cache
+def _terms(free: tuple[int, ...], received: int, sent: int) -> _Terms:
+    table = [
+        (received + rx * sent + wave, tx * sent + wave, tones, column)
+        for column, quantity in enumerate(free)
+        for rx, tx, tones in _SLOPES[quantity]
+        for wave in range(sent)
+    ]
+    table += [(rx, tx, 0, len(free) + rx * sent + tx) for rx, tx in np.ndindex(received, sent)]
+    sums = np.eye(len(free) + received * sent, dtype=np.complex64)[[row[3] for row in table]]
+    sums = np.hstack([sums, 1j * sums[:, len(free) :]])
+    return _Terms(np.array(table), len(free), received * sent, sums)
 
 
 class Jacobian:
@@ -37,77 +72,70 @@ class Jacobian:
         self, whitener: Whitener, factors: Factors, weights: ComplexArray | None = None
     ) -> None:
         self._branches = whitener.branches
-        received, sent = whitener.model.polarisations
-        free = [] if weights is None else whitener.model.free.tolist()
-        rx, tx, columns = [], [], []
-        if weights is not None:
-            weighted = weigh(factors.rx, weights[:, None])
-            for column, quantity in enumerate(free):
-                for rx_entry, tx_entry in _SLOPES[quantity]:
-                    rx.append(weighted[:, rx_entry])
-                    tx.append(factors.tx[:, tx_entry])
-                    columns += [column] * sent
-        rx.append(np.repeat(factors.rx[:, 0], sent, axis=1))
-        tx.append(np.tile(factors.tx[:, 0], (1, received, 1)))
-        self._rx, self._tx = np.concatenate(rx, axis=1), np.concatenate(tx, axis=1)
-        self._tones = factors.tones[:, : 2 if free else 1]
-        self._length_terms = sent if free else 0
-        # (terms, parameters): how the terms add up to the Jacobian's columns.
-        count = received * sent
-        self._sums = np.zeros((len(columns) + count, len(free) + 2 * count), np.complex64)
-        self._sums[np.arange(len(columns)), columns] = 1
-        self._sums[len(columns) :, len(free) :] = np.hstack([np.eye(count), 1j * np.eye(count)])
+        free = () if weights is None else tuple(whitener.model.free.tolist())
+        self._terms = _terms(free, *whitener.model.polarisations)
+        if weights is None:
+            self._rx, self._tx = factors.rx[:, 0], factors.tx[:, 0]
+            self._tones = factors.tones[:, :1]
+        else:
+            entries = 4 if DOPPLER in free else 3
+            self._rx, self._tones = _weighted_rows(factors.rx, weights, entries), factors.tones
+            self._tx = factors.tx[:, :entries].reshape(len(weights), -1, factors.tx.shape[3])
 
     def score(self, weighted_residual: ComplexArray) -> FloatArray:
-        """``2 Re(D^H R^-1 residual)`` as (P, parameters), given ``R^-1 residual`` (R, T, F)."""
-        paths, kinds, tones = self._tones.shape
-        pairs = self._tones.reshape(-1, tones).conj() @ weighted_residual.reshape(-1, tones).T
-        pairs = pairs.reshape(paths, kinds, *weighted_residual.shape[:2])
-        rx, split = self._rx.conj(), self._length_terms
-        beams = np.concatenate([rx[:, :split] @ pairs[:, -1], rx[:, split:] @ pairs[:, 0]], axis=1)
-        terms = (beams * self._tx.conj()).sum(axis=2)
-        return 2 * (terms @ self._sums.conj()).real.astype(float)
+        """``2 Re(D^H R^-1 residual)`` as (P, parameters), given ``R^-1 residual`` (F, R, T)."""
+        tones = self._tones.reshape(-1, len(weighted_residual))
+        pairs = along_tones(tones.conj(), weighted_residual)
+        pairs = pairs.reshape(*self._tones.shape[:2], *pairs.shape[1:])
+        return _score(self._rx, self._tx, self._terms, pairs)
 
     def fisher(self) -> FloatArray:
-        """``2 Re(D^H R^-1 D)`` as (P, parameters, P, parameters)."""
-        paths, terms, _ = self._rx.shape
-        size = self._sums.shape[1]
-        fisher = np.empty((paths, size, paths, size))
-        height = max(_STRIP_TERMS // terms, 1)
-        for start in range(0, paths, height):
-            strip = self._strip(start, min(height, paths - start))
-            fisher[start:, :, start : start + height] = strip.transpose(2, 3, 0, 1)
-            fisher[start : start + height, :, start:] = strip
-        return fisher
-
-    def _strip(self, start: int, height: int) -> FloatArray:
-        """The rows of ``height`` paths, from the diagonal on; symmetry gives the rest."""
-        rx, tx, tones = (
-            f[start:].reshape(-1, f.shape[2]) for f in (self._rx, self._tx, self._tones)
-        )
-        terms, kinds = self._rx.shape[1], self._tones.shape[1]
-        width, rows = len(rx) // terms, height * terms
-        tone_of = (
-            kinds * np.arange(width)[:, None] + (np.arange(terms) < self._length_terms)
-        ).ravel()
-        gram = np.zeros((rows, len(rx)), np.complex64)
-        for branch in self._branches:
-            spatial = _gram(rx, rows, branch.rx[0]) * _gram(tx, rows, branch.tx[0])
-            for rx_weights, tx_weights in zip(branch.rx[1:], branch.tx[1:], strict=True):
-                spatial += _gram(rx, rows, rx_weights) * _gram(tx, rows, tx_weights)
-            spatial *= _gram(tones, height * kinds, branch.tones).take(tone_of, axis=1)[
-                tone_of[:rows]
-            ]
-            gram += spatial
-        half = (gram.reshape(-1, terms) @ self._sums).reshape(height, terms, -1)
-        size = self._sums.shape[1]
-        return 2 * (self._sums.conj().T @ half).real.reshape(height, size, width, size)
+        """``2 Re(D^H R^-1 D)`` as (P, parameters, P, parameters), in single precision."""
+        tones = self._tones.reshape(-1, self._tones.shape[2])
+        grams = (tones.conj() * self._branches.tones[:, None]) @ tones.T
+        grams = grams.reshape(-1, *2 * self._tones.shape[:2])
+        return _fisher(self._rx, self._tx, self._terms, grams, self._branches)
 
 
-def weigh(rx: ComplexArray, weights: ComplexArray) -> ComplexArray:
-    """(..., sent, R): what the ports receive of each transmitted polarisation."""
-    return weights.swapaxes(-1, -2).astype(np.complex64) @ rx
+@compiled
+def _weighted_rows(rx: ComplexArray, weights: ComplexArray, entries: int) -> ComplexArray:
+    """(P, rows, R): the steering vectors, then what each entry gives of each wave that is sent."""
+    weighted = weights.swapaxes(1, 2).astype(np.complex64)[:, None] @ rx[:, :entries]
+    return np.concatenate([rx[:, 0], weighted.reshape(len(rx), -1, rx.shape[3])], axis=1)
 
 
-def _gram(vectors: ComplexArray, rows: int, weights: FloatArray) -> ComplexArray:
-    return (vectors[:rows].conj() * weights) @ vectors.T
+@compiled
+def _score(rx: ComplexArray, tx: ComplexArray, terms: _Terms, pairs: ComplexArray) -> FloatArray:
+    """From the residual as each tone vector hears it, (P, tone vectors, R, T)."""
+    rx_rows, tx_rows, tone_rows, _ = terms.table.T
+    beams = (rx.conj().astype(complex)[:, None] @ pairs)[:, tone_rows, rx_rows]
+    return 2 * ((beams * tx[:, tx_rows].conj()).sum(axis=2) @ terms.sums.conj()).real
+
+
+@compiled
+def _fisher(
+    rx: ComplexArray, tx: ComplexArray, terms: _Terms, tone_grams: np.ndarray, branches: Branches
+) -> FloatArray:
+    """Strip by strip, from the diagonal on; ``tone_grams`` holds one for each of the branches."""
+    paths, (count, size), kinds = len(rx), terms.sums.shape, tone_grams.shape[2]
+    rx, tx = (
+        end[:, terms.table[:, i]].reshape(paths * count, -1) for i, end in enumerate((rx, tx))
+    )
+    tone_grams = tone_grams.reshape(-1, paths * kinds, paths * kinds)
+    tone_of = (kinds * np.arange(paths)[:, None] + terms.table[:, 2]).ravel()
+    fisher, height = np.empty((paths, size, paths, size), np.float32), max(_STRIP_TERMS // count, 1)
+    for start in range(0, paths, height):
+        rows, columns = slice(start * count, (start + height) * count), slice(start * count, None)
+        gram = np.zeros((len(rx[rows]), len(rx[columns])), np.complex64)
+        for branch, tone_gram in enumerate(tone_grams):
+            spatial = sum(
+                ((rx[rows].conj() * branches.rx[leaf]) @ rx[columns].T)
+                * ((tx[rows].conj() * branches.tx[leaf]) @ tx[columns].T)
+                for leaf in np.flatnonzero(branches.branch_of == branch)
+            )
+            gram += spatial * tone_gram[tone_of[rows]].take(tone_of[columns], axis=1)
+        half = (gram.reshape(-1, count) @ terms.sums).reshape(len(gram) // count, count, -1)
+        strip = 2 * (terms.sums.conj().T @ half).real.reshape(len(half), size, -1, size)
+        fisher[start:, :, start : start + height] = strip.transpose(2, 3, 0, 1)
+        fisher[start : start + height, :, start:] = strip
+    return fisher  # type: ignore[return-value]

@@ -1,10 +1,15 @@
 """One array's response as a function of direction, in the form that the estimators use."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from mpc_localization.arraytypes import ComplexArray, FloatArray
 from mpc_localization.geometry.rays import azimuth_elevation, unit_vectors
+from mpc_localization.kernels import compiled
 from mpc_localization.radio import SPEED_OF_LIGHT, AntennaArray
+from mpc_localization.radio.eadf import Eadf
+from mpc_localization.radio.elements import ISOTROPIC, Beams, beam_shapes
 
 _SLOPE_STEP_RAD = 1e-6
 _SAMPLES = 600
@@ -12,6 +17,23 @@ _VISIBLE_DB = -25.0  # directions in which the whole array is deafer than this a
 _HEARD_WELL_DB, _DEAFNESS_DB = -10.0, 3.5
 _SECOND_POLARISATION = 0.1  # the least power of a second polarisation for it to be estimated
 _PURE = 0.99
+_FAINTEST = 1e-20  # of the most power; keeps a null from dividing by zero
+_TINY = float(np.finfo(np.float32).eps)
+
+
+class _Ports(NamedTuple):
+    """Elements given by a formula, as :func:`beam_shapes` has them.
+
+    ``wave_phases`` (R, 3) is the positions times the wavenumber, and ``polarised`` has a row for
+    each polarisation that is estimated.
+    """
+
+    wave_phases: FloatArray
+    boresights: FloatArray
+    exponent: FloatArray
+    floor: FloatArray
+    polarised: ComplexArray
+    least_closeness: float = float(np.finfo(float).eps)
 
 
 class Manifold:
@@ -36,17 +58,36 @@ class Manifold:
         self._most_power = float(power.max())
         self._least_power = self._most_power * 10 ** (_VISIBLE_DB / 10)
         self._mixture, self.polarisations = _polarisations(waves[power >= self._least_power])
+        self._formula = None
+        if not isinstance(array.pattern, Eadf):
+            beams = array.pattern or Beams.of(ISOTROPIC, np.zeros(len(array)))
+            boresights, exponent, floor, polarised = beam_shapes(beams)
+            phases = 2 * np.pi * carrier_hz / SPEED_OF_LIGHT * self.array.positions_m
+            self._formula = _Ports(
+                phases, boresights, exponent, floor, self._mixed(polarised[None].astype(complex))[0]
+            )
         self.samples = sphere[self.visible(sphere)]
 
-    def _response(self, directions: FloatArray) -> ComplexArray:
-        waves = self.array.response(directions[:, 0], directions[:, 1], self._carrier_hz)
+    def _mixed(self, waves: ComplexArray) -> ComplexArray:
         if self._mixture is None:
             return waves
         return self._mixture[0] * waves[:, :1] + self._mixture[1] * waves[:, 1:]
 
+    def _waves(self, directions: FloatArray, sloped: bool = False) -> ComplexArray:
+        """(N, 1 or 3, polarisations, ports): the response, and if ``sloped`` its two slopes."""
+        if self._formula is not None:
+            return _formula_waves(self._formula, directions, sloped)
+        nudges = _SLOPE_STEP_RAD * np.array([[0, 0], [1, 0], [0, 1]])[: 1 + 2 * sloped]
+        azimuth, elevation = (directions[:, None] + nudges).reshape(-1, 2).T
+        waves = self._mixed(self.array.response(azimuth, elevation, self._carrier_hz))
+        waves = np.ascontiguousarray(waves).reshape(len(directions), len(nudges), *waves.shape[1:])
+        waves[:, 1:] = (waves[:, 1:] - waves[:, :1]) / _SLOPE_STEP_RAD
+        return waves
+
     def power(self, directions: FloatArray) -> FloatArray:
         """(N,) power gain of all ports together, for (N, 2) azimuths and elevations."""
-        return (np.abs(self._response(directions)) ** 2).sum(axis=(1, 2))
+        parts = self._waves(directions).view(float)
+        return np.einsum("newp,newp->n", parts, parts)
 
     def visible(self, directions: FloatArray) -> np.ndarray:
         """(N,) whether the array hears enough from there."""
@@ -54,7 +95,7 @@ class Manifold:
 
     def steering(self, directions: FloatArray) -> ComplexArray:
         """(N, polarisations, ports), each of unit Frobenius norm."""
-        return self._normalised(directions)[0]
+        return self._normalised(self._waves(directions))[0][:, 0]
 
     def with_slopes(self, directions: FloatArray) -> tuple[ComplexArray, FloatArray]:
         """The steering vector (N, 3, polarisations, ports) and the deafness (N, 3).
@@ -63,37 +104,11 @@ class Manifold:
         deviations, how unlikely a path is for lying where the array hardly hears: without it, a
         weak path in a beam could be fitted as an absurdly strong one outside.
         """
-        if self.array.pattern is None:
-            return self._isotropic_slopes(directions), np.zeros((len(directions), 3))
-        nudged = directions[:, None] + _SLOPE_STEP_RAD * np.array([[0, 0], [1, 0], [0, 1]])
-        vectors, power = self._normalised(nudged.reshape(-1, 2))
-        vectors = vectors.reshape(len(directions), 3, *vectors.shape[1:])
-        gain_db = 10 * np.log10(power / self._most_power).reshape(-1, 3)
-        deafness = np.maximum(_HEARD_WELL_DB - gain_db, 0) / _DEAFNESS_DB
-        for values in (vectors, deafness):
-            values[:, 1:] = (values[:, 1:] - values[:, :1]) / _SLOPE_STEP_RAD
-        return vectors, deafness
+        return self._normalised(self._waves(directions, sloped=True))
 
-    def _isotropic_slopes(self, directions: FloatArray) -> ComplexArray:
-        """In closed form, which is quicker."""
-        (cos_az, cos_el), (sin_az, sin_el) = np.cos(directions.T), np.sin(directions.T)
-        unit_and_slopes = np.array(
-            [
-                [cos_el * cos_az, cos_el * sin_az, sin_el],
-                [-cos_el * sin_az, cos_el * cos_az, 0 * sin_el],
-                [-sin_el * cos_az, -sin_el * sin_az, cos_el],
-            ]
-        ).transpose(2, 0, 1)
-        wavenumber = 2 * np.pi * self._carrier_hz / SPEED_OF_LIGHT
-        vectors = 1j * (unit_and_slopes @ (wavenumber * self.array.positions_m.T))
-        vectors[:, 0] = np.exp(vectors[:, 0]) / np.sqrt(self.ports)
-        vectors[:, 1:] *= vectors[:, :1]
-        return vectors[:, :, None]
-
-    def _normalised(self, directions: FloatArray) -> tuple[ComplexArray, FloatArray]:
-        waves = self._response(directions)
-        power = np.einsum("nwp,nwp->n", waves, waves.conj()).real + 1e-20 * self._most_power
-        return waves / np.sqrt(power)[:, None, None], power
+    def _normalised(self, waves: ComplexArray) -> tuple[ComplexArray, FloatArray]:
+        heard_well = self._most_power * 10 ** (_HEARD_WELL_DB / 10)
+        return waves, _normalise(waves, _FAINTEST * self._most_power, heard_well, _DEAFNESS_DB)
 
     def scale(self, directions: FloatArray) -> ComplexArray:
         """(N,) the array's true response over its steering vector."""
@@ -103,12 +118,7 @@ class Manifold:
     def subspaces(self, directions: FloatArray) -> ComplexArray:
         """As :meth:`steering`, with the polarisations made orthonormal."""
         vectors = self.steering(directions)
-        tiny = np.finfo(np.float32).eps
-        first = vectors[:, :1]
-        first /= np.linalg.norm(first, axis=2, keepdims=True) + tiny
-        rest = vectors[:, 1:]
-        rest -= (rest * first.conj()).sum(axis=2, keepdims=True) * first
-        rest /= np.linalg.norm(rest, axis=2, keepdims=True) + tiny
+        _orthonormalise(vectors, _TINY)
         return vectors
 
     def curvature(self, directions: FloatArray) -> FloatArray:
@@ -116,6 +126,47 @@ class Manifold:
         slopes, basis = self.with_slopes(directions)[0][:, 1:], self.subspaces(directions)[:, None]
         slopes = slopes - slopes @ basis.conj().swapaxes(2, 3) @ basis
         return np.einsum("niwp,njwp->nij", slopes.conj(), slopes).real
+
+
+@compiled
+def _formula_waves(ports: _Ports, directions: FloatArray, sloped: bool) -> ComplexArray:
+    (cos_az, cos_el), (sin_az, sin_el) = np.cos(directions.T), np.sin(directions.T)
+    unit_and_slopes = [
+        [cos_el * cos_az, cos_el * sin_az, sin_el],
+        [-cos_el * sin_az, cos_el * cos_az, 0 * sin_el],
+        [-sin_el * cos_az, -sin_el * sin_az, cos_el],
+    ]
+    units = np.array(unit_and_slopes[: 1 + 2 * sloped]).transpose(2, 0, 1)
+    facing, phases = units @ ports.boresights.T, units @ ports.wave_phases.T
+    closeness = np.maximum((1 + facing[:, :1]) / 2, ports.least_closeness)
+    lobe = (1 - ports.floor) * np.exp(ports.exponent * np.log(closeness))
+    gain, steepness = ports.floor + lobe, lobe * ports.exponent / (2 * closeness)
+    waves = steepness * facing + 1j * gain * phases
+    waves[:, :1] = gain
+    waves *= np.exp(1j * phases[:, :1])
+    return np.ascontiguousarray(waves[:, :, None] * ports.polarised)
+
+
+@compiled
+def _normalise(
+    waves: ComplexArray, faintest: float, heard_well: float, deafness_db: float
+) -> FloatArray:
+    """Brings values to unit norm, with their slopes, in place. Returns the deafness."""
+    overlap = np.einsum("nwp,newp->ne", waves[:, 0].conj(), waves).real
+    heard = overlap[:, :1] + faintest
+    growth = overlap[:, 1:] / heard
+    waves /= np.sqrt(heard)[..., None, None]
+    waves[:, 1:] -= growth[..., None, None] * waves[:, :1]
+    per_log = (heard < heard_well) * 10 / np.log(10) / deafness_db
+    return per_log * np.hstack([np.log(heard_well / heard), -2 * growth])
+
+
+@compiled
+def _orthonormalise(vectors: ComplexArray, tiny: float) -> None:
+    first, rest = vectors[:, :1], vectors[:, 1:]
+    first /= np.linalg.norm(first, axis=2, keepdims=True) + tiny
+    rest -= (rest * first.conj()).sum(axis=2, keepdims=True) * first
+    rest /= np.linalg.norm(rest, axis=2, keepdims=True) + tiny
 
 
 def angles_of(vectors: FloatArray) -> FloatArray:

@@ -1,18 +1,20 @@
 """The signal model of one sounder, and the paths that are fitted with it."""
 
+import functools
 import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from mpc_localization.arraytypes import ComplexArray, FloatArray
+from mpc_localization.arraytypes import ComplexArray, FloatArray, IntArray
 from mpc_localization.estimation.array.ambiguity import Ambiguity
 from mpc_localization.estimation.array.coverage import Coverage
 from mpc_localization.estimation.array.manifold import Manifold
 from mpc_localization.estimation.array.settings import ArraySettings
 from mpc_localization.estimation.array.tones import Tones
 from mpc_localization.geometry import wrap_angle
+from mpc_localization.kernels import compiled
 from mpc_localization.radio import SPEED_OF_LIGHT, AntennaArray, Aperture
 from mpc_localization.radio.signal_model import phasors
 
@@ -41,7 +43,7 @@ class PathSet:
             np.concatenate([self.weights, other.weights]),
         )
 
-    @property
+    @functools.cached_property
     def power(self) -> FloatArray:
         """(P,) summed over the polarisations."""
         return (np.abs(self.weights) ** 2).sum(axis=(1, 2))
@@ -53,13 +55,13 @@ class Factors(NamedTuple):
     Attributes:
         rx: (P, 4, received, R), with slopes in azimuth, elevation and Doppler shift.
         tx: (P, 4, sent, T), likewise.
-        tones: (P, 2, F), with the slope in length.
+        tones: (P, 2, F), with the slope in length; real in some bases.
         deafness: (P, 2, 3), of the rx and the tx array, with slopes in azimuth and elevation.
     """
 
     rx: ComplexArray
     tx: ComplexArray
-    tones: ComplexArray
+    tones: np.ndarray
     deafness: FloatArray
 
     def select(self, which: slice | np.ndarray) -> "Factors":
@@ -83,9 +85,24 @@ class End:
     ) -> tuple[ComplexArray, FloatArray]:
         """(P, 4, polarisations, ports) and the deafness (P, 3), as in :class:`Factors`."""
         vectors, deafness = self.manifold.with_slopes(directions)
-        vectors = np.concatenate([vectors, 2j * np.pi * self.times_s * vectors[:, :1]], axis=1)
-        turned = phasors(np.outer(doppler_hz, self.times_s))
-        return vectors.astype(np.complex64) * turned[:, None, None], deafness
+        return _swept(vectors, self.times_s, doppler_hz), deafness
+
+
+@compiled
+def _swept(vectors: ComplexArray, times_s: FloatArray, doppler_hz: FloatArray) -> ComplexArray:
+    """Each port as it is at its own time, and the slope in Doppler shift as a fourth entry."""
+    vectors = np.concatenate([vectors, 2j * np.pi * times_s * vectors[:, :1]], axis=1)
+    return vectors.astype(np.complex64) * phasors(np.outer(doppler_hz, times_s))[:, None, None]
+
+
+@compiled
+def over_pairs(factors: Factors, weights: ComplexArray) -> ComplexArray:
+    """(P, R, T): what each pair of ports receives of each path."""
+    received = factors.rx[:, 0].swapaxes(1, 2) @ weights.astype(np.complex64)
+    pairs = received[:, :, :1] * factors.tx[:, 0, :1]
+    for wave in range(1, weights.shape[2]):
+        pairs += received[:, :, wave, None] * factors.tx[:, 0, wave, None]
+    return pairs
 
 
 class Model:
@@ -121,36 +138,46 @@ class Model:
         """An empty set."""
         return PathSet(np.zeros((0, 6)), np.zeros((0, *self.polarisations), complex))
 
-    def factors(self, geometry: FloatArray) -> Factors:
-        """The factors of paths with this geometry."""
-        tones = self.tones.steering(geometry[:, LENGTH])
-        rx, rx_deafness = self.rx.factors(geometry[:, AOA], geometry[:, DOPPLER])
-        tx, tx_deafness = self.tx.factors(geometry[:, AOD], geometry[:, DOPPLER])
-        tones = np.stack([tones, tones * self.tones.slope], axis=1)
-        return Factors(rx, tx, tones, np.stack([rx_deafness, tx_deafness], axis=1))
+    def factors(self, geometry: FloatArray, tones: np.ndarray) -> Factors:
+        """The factors of paths with this geometry, given those over the tones."""
+        deafness = np.empty((len(geometry), 2, 3))
+        rx, deafness[:, 0] = self.rx.factors(geometry[:, AOA], geometry[:, DOPPLER])
+        tx, deafness[:, 1] = self.tx.factors(geometry[:, AOD], geometry[:, DOPPLER])
+        return Factors(rx, tx, tones, deafness)
 
     def parameters(self, paths: PathSet) -> FloatArray:
         """(P, size)."""
-        weights = paths.weights.reshape(len(paths), self.weight_count)
-        return np.hstack([paths.geometry[:, self.free], weights.real, weights.imag])
+        return _parameters(self.free, paths)
 
     def moved(self, paths: PathSet, step: FloatArray) -> PathSet:
         """The paths after a step (P, size) in their parameters."""
-        geometry = paths.geometry.copy()
-        geometry[:, self.free] += step[:, : len(self.free)]
-        elevations = [AOA_EL, AOD_EL]
-        geometry[:, elevations] = np.clip(geometry[:, elevations], -_STEEPEST_RAD, _STEEPEST_RAD)
-        return PathSet(geometry, paths.weights + self.weights_of(step))
+        return PathSet(*_moved(self.free, paths, step, _STEEPEST_RAD))
 
     def weights_of(self, parameters: FloatArray) -> ComplexArray:
         """The weights that the last columns of the parameters stand for."""
-        count = self.weight_count
-        weights = parameters[:, -2 * count : -count] + 1j * parameters[:, -count:]
-        return weights.reshape(-1, *self.polarisations)
+        return _weights_of(parameters, self.polarisations)
 
-    def reach(self, step: FloatArray) -> FloatArray:
-        """(P,) how many cells a step moves each path."""
-        return np.abs(step[:, : len(self.free)] / self.cells[self.free]).max(axis=1, initial=0.0)
+
+@compiled
+def _parameters(free: IntArray, paths: PathSet) -> FloatArray:
+    weights = paths.weights.reshape(len(paths), math.prod(paths.weights.shape[1:]))
+    return np.hstack([paths.geometry[:, free], weights.real, weights.imag])
+
+
+@compiled
+def _moved(
+    free: IntArray, paths: PathSet, step: FloatArray, steepest_rad: float
+) -> tuple[FloatArray, ComplexArray]:
+    geometry, elevations = paths.geometry.copy(), [AOA_EL, AOD_EL]
+    geometry[:, free] += step[:, : len(free)]
+    geometry[:, elevations] = np.clip(geometry[:, elevations], -steepest_rad, steepest_rad)
+    return geometry, paths.weights + _weights_of(step, paths.weights.shape[1:])
+
+
+def _weights_of(parameters: FloatArray, polarisations: tuple[int, ...]) -> ComplexArray:
+    count = math.prod(polarisations)
+    weights = parameters[:, -2 * count : -count] + 1j * parameters[:, -count:]
+    return weights.reshape(-1, *polarisations)
 
 
 def wrapped(geometry: FloatArray) -> FloatArray:

@@ -48,9 +48,9 @@ def assess(fit: Fit, prior: Prior) -> Assessment:
             np.zeros((0, model.size, model.size)), none, none, none, np.zeros((0, 0), bool)
         )
     part = slice(len(model.free), None)
-    weights, linear = model.parameters(fit.paths)[:, part], fit.fisher[:, part, :, part]
+    weights, linear = model.parameters(fit.paths)[:, part], fit.fisher[:, part, :, part].copy()
     covariance = Factorised(fit.fisher, prior.information).marginals()
-    overlap = (linear**2).sum(axis=(1, 3))
+    overlap = np.square(linear, dtype=float).sum(axis=1) @ np.ones(linear.shape[1])
     return Assessment(
         covariance,
         (weights * times(diagonal_blocks(linear), weights)).sum(axis=1) / 2,

@@ -100,13 +100,15 @@ def _settle(fit: Fit, refiner: Refiner, threshold: float, iterations: int) -> So
 
 def scale_of(response: ComplexArray) -> float:
     """A divisor that brings a response well inside the range of single precision."""
-    largest = max(np.abs(part).max() for part in (response.real, response.imag))
+    parts = np.ascontiguousarray(response).view(response.real.dtype)
+    largest = max(parts.max(), -parts.min())
     return float(max(largest, np.finfo(response.real.dtype).tiny)) if largest else 1.0
 
 
 def normalised(response: ComplexArray, scale: float) -> ComplexArray:
-    """In the form that the solver takes."""
-    return np.ascontiguousarray(response * (1 / scale), np.complex64)  # type: ignore[return-value]
+    """(R, T, F) in the form that the solver takes: (F, R, T), in single precision."""
+    scaled = response * (1 / scale)
+    return np.ascontiguousarray(scaled.transpose(2, 0, 1), np.complex64)  # type: ignore[return-value]
 
 
 def as_paths(snapshot: Snapshot, model: Model, columns: dict[str, Any]) -> Paths:

@@ -14,14 +14,14 @@ def cycle(fit: Fit, prior: Prior, cycles: int) -> Fit:
     The maximisation step fits that path to them, off the grid.
     """
     for _ in range(cycles if len(fit.paths) else 0):
-        left, paths = fit.residual, fit.paths[:0]
+        left, paths = fit.residual(), fit.paths[:0]
         for index in range(len(fit.paths)):
             row = slice(index, index + 1)
             path = fit.paths[row]
             factors = fit.factors.select(row)
             hidden = residual(left, factors, -path.weights)
             alone = refine(Fit(fit.whitener, hidden, path, factors), prior[row], _STEPS_FOR_A_PATH)
-            left, paths = alone.residual, paths + alone.paths
+            left, paths = alone.residual(), paths + alone.paths
         before, fit = fit, fit.of(paths)
         if before.cost - fit.cost < _SETTLED * len(paths):
             break

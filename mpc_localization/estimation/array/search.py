@@ -5,10 +5,11 @@ import math
 import numpy as np
 
 from mpc_localization.arraytypes import ComplexArray, FloatArray, IntArray
-from mpc_localization.estimation.array.beamformer import Beamformer, power
+from mpc_localization.estimation.array.beamformer import Beamformer, power, total_power
 from mpc_localization.estimation.array.model import ANGLES, DOPPLER, LENGTH, Model, PathSet
 from mpc_localization.estimation.array.reliability import masking_power
 from mpc_localization.estimation.array.solver import Fit
+from mpc_localization.estimation.array.tones import along_tones
 from mpc_localization.estimation.array.whitening import Whitener
 
 QUICK, THOROUGH = 60_000, 1_500_000  # beam outputs to be computed in one search
@@ -31,9 +32,12 @@ def search(
     from the grid of lengths.
     """
     whitener, model = fit.whitener, fit.whitener.model
-    pairs = whitener.basis.matched[part] @ fit.weighted.reshape(model.pairs, -1).T
-    pairs, variance = pairs.reshape(-1, *model.shape[:2]), _pair_variances(whitener, part)
-    energy = (power(pairs) / variance).sum(axis=(1, 2))
+    pairs = along_tones(whitener.basis.matched[part], fit.weighted)
+    variance = _pair_variances(whitener, part)
+    if whitener.is_white:
+        energy = total_power(pairs) / variance[:, 0, 0]
+    else:
+        energy = (power(pairs) / variance).sum(axis=(1, 2))
     shifts_hz = _doppler_grid(model, 3 if effort >= THOROUGH else 2)
     rx, tx = model.rx.beams, model.tx.beams
     cost = min(rx[..., 0].size * model.shape[1], tx[..., 0].size * model.shape[0]) * len(shifts_hz)
@@ -42,7 +46,8 @@ def search(
     if not len(delays):
         return model.no_paths()
 
-    formers = [Beamformer(whitener, pairs[delays], variance[delays], shift) for shift in shifts_hz]
+    pairs, variance = pairs[delays], variance[delays]
+    formers = [Beamformer(whitener, pairs, variance, shift) for shift in shifts_hz]
     unlikely = (shifts_hz[:, None] / model.doppler_sigma_hz) ** 2 / 2
     best = np.argmax([former.found.evidence for former in formers] - unlikely, axis=0)
     evidence, strength, rx_rows, tx_rows = (
@@ -72,11 +77,10 @@ def search(
 
 def _pair_variances(whitener: Whitener, part: slice) -> FloatArray:
     """(delays, R or 1, T or 1): of the weighted background, at each delay."""
-    weights, gains = whitener.weights, whitener.basis.gains[:, part]
-    if weights.shape[:2] == (1, 1):
-        return (weights[0, 0] @ gains)[:, None, None]
-    tones = np.array([branch.tones for branch in whitener.branches]) @ gains
-    return np.tensordot(tones.T, [branch.rx.T @ branch.tx for branch in whitener.branches], 1)
+    tones = (whitener.branches.tones @ whitener.basis.gains)[:, part].T
+    if whitener.is_white:
+        return tones[:, :, None]
+    return (tones @ whitener.branch_pairs).reshape(-1, *whitener.model.shape[:2])
 
 
 def _doppler_grid(model: Model, sigmas: float) -> FloatArray:
@@ -87,7 +91,10 @@ def _doppler_grid(model: Model, sigmas: float) -> FloatArray:
 
 
 def _likeness(beams: ComplexArray) -> FloatArray:
-    return power(np.tensordot(beams.conj(), beams, (2, 2))).sum(axis=(1, 3)) / beams.shape[1]
+    flat = beams.reshape(-1, beams.shape[2])
+    return (
+        power(flat.conj() @ flat.T).reshape(2 * beams.shape[:2]).sum(axis=(1, 3)) / beams.shape[1]
+    )
 
 
 def _distinct(

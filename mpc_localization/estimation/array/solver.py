@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mpc_localization.arraytypes import BoolArray, ComplexArray, FloatArray
+from mpc_localization.arraytypes import BoolArray, ComplexArray, FloatArray, IntArray
 from mpc_localization.estimation.array.blocks import Factorised, times
-from mpc_localization.estimation.array.jacobian import Jacobian, weigh
+from mpc_localization.estimation.array.jacobian import Jacobian
 from mpc_localization.estimation.array.model import (
     AOA,
     AOD,
@@ -18,9 +18,11 @@ from mpc_localization.estimation.array.model import (
     Factors,
     Model,
     PathSet,
+    over_pairs,
 )
+from mpc_localization.estimation.array.tones import along_tones
 from mpc_localization.estimation.array.whitening import Whitener
-from mpc_localization.radio.signal_model import superpose
+from mpc_localization.kernels import compiled
 
 _LONGEST_STEP_CELLS = 0.5
 _STALE_CELLS, _STALE_WEIGHT = 0.15, 0.25  # moves after which the Fisher matrix is made anew
@@ -40,11 +42,10 @@ class Prior:
     @classmethod
     def vague(cls, model: Model, paths: PathSet) -> "Prior":
         """Keeps an angle that the data leave open where it is, and the Doppler shift plausible."""
-        information = np.zeros(model.size)
-        information[: len(model.free)] = cls.vague_sigmas(model)[model.free] ** -2.0
+        information = _on_geometry(model, cls.vague_sigmas(model) ** -2.0)
         mean = model.parameters(paths)
-        mean[:, np.flatnonzero(model.free == DOPPLER)] = 0.0
-        return cls(mean, np.tile(np.diag(information), (len(paths), 1, 1)))
+        mean[:, (model.free == DOPPLER).nonzero()[0]] = 0.0
+        return cls(mean, information[None].repeat(len(paths), axis=0))
 
     @staticmethod
     def vague_sigmas(model: Model) -> FloatArray:
@@ -58,15 +59,13 @@ class Prior:
 
 
 class Fit:
-    """Paths set against ``data`` (R, T, F), which is in the whitener's basis."""
+    """Paths set against ``data`` (F, R, T), which is in the whitener's basis."""
 
     def __init__(
         self, whitener: Whitener, data: ComplexArray, paths: PathSet, factors: Factors | None = None
     ) -> None:
         self.whitener, self.data, self.paths = whitener, data, paths
         self.factors = factors or whitener.factors(paths.geometry)
-        self.residual = residual(data, self.factors, paths.weights)
-        self.weighted = self.residual * whitener.weights
 
     @classmethod
     def of_geometry(cls, whitener: Whitener, data: ComplexArray, geometry: FloatArray) -> "Fit":
@@ -91,22 +90,30 @@ class Fit:
 
     def snr(self) -> FloatArray:
         """(P,) ``signal^H R^-1 signal`` of each path, much more cheaply than the Fisher matrix."""
-        rx, tx = weigh(self.factors.rx[:, 0], self.paths.weights), self.factors.tx[:, 0]
-        pairs = np.abs(rx.swapaxes(1, 2) @ tx) ** 2
-        tones = np.abs(self.factors.tones[:, 0]) ** 2
-        snr = np.zeros(len(self.paths))
-        for branch in self.whitener.branches:
-            snr += np.tensordot(pairs, branch.rx.T @ branch.tx) * (tones @ branch.tones)
-        return snr
+        whitener, pairs = self.whitener, over_pairs(self.factors, self.paths.weights)
+        spatial = np.abs(pairs.reshape(-1, whitener.model.pairs)) ** 2 @ whitener.branch_pairs.T
+        tones = np.abs(self.factors.tones[:, 0]) ** 2 @ whitener.branches.tones.T
+        return (spatial * tones).sum(axis=1, dtype=float)
 
-    @functools.cached_property
+    def residual(self) -> ComplexArray:
+        """(F, R, T)."""
+        return residual(self.data, self.factors, self.paths.weights)
+
+    @property
+    def weighted(self) -> ComplexArray:
+        """``R^-1 residual``."""
+        return self._misfit[0]
+
+    @property
     def cost(self) -> float:
         """``residual^H R^-1 residual``: the negative log-likelihood, but for a constant."""
-        rows = (
-            part.view(np.float32).reshape(self.whitener.model.pairs, -1)
-            for part in (self.residual, self.weighted)
-        )
-        return float(np.einsum("ij,ij->i", *rows).sum(dtype=float))
+        return self._misfit[1]
+
+    @functools.cached_property
+    def _misfit(self) -> tuple[ComplexArray, float]:
+        signal, flat = _signal(self.factors, self.paths.weights), (len(self.data), -1)
+        weights = self.whitener.flat_weights
+        return signal, _weigh_residual(self.data.reshape(flat), signal.reshape(flat), weights)
 
     @functools.cached_property
     def jacobian(self) -> Jacobian:
@@ -121,8 +128,21 @@ class Fit:
 
 def residual(data: ComplexArray, factors: Factors, weights: ComplexArray) -> ComplexArray:
     """The data less the paths."""
-    signal = superpose(weigh(factors.rx[:, 0], weights), factors.tx[:, 0], factors.tones[:, 0])
+    signal = _signal(factors, weights)
     return np.subtract(data, signal, out=signal)
+
+
+def _signal(factors: Factors, weights: ComplexArray) -> ComplexArray:
+    return along_tones(factors.tones[:, 0].T, over_pairs(factors, weights))
+
+
+@compiled
+def _weigh_residual(data: ComplexArray, signal: ComplexArray, weights: FloatArray) -> float:
+    """Turns the (F, pairs) signal into the weighted residual, and returns the cost."""
+    left = data - signal
+    np.multiply(left, weights, out=signal)
+    rows = left.view(np.float32), signal.view(np.float32)
+    return float(np.einsum("ij,ij->i", *rows).sum(dtype=float))
 
 
 def refine(fit: Fit, prior: Prior, iterations: int, impatience: float = 1.0) -> Fit:
@@ -134,7 +154,7 @@ def refine(fit: Fit, prior: Prior, iterations: int, impatience: float = 1.0) -> 
         return fit
     model = fit.whitener.model
     # Damping measured in cells holds back the poorly known paths and lets the others converge.
-    ridge = np.diag(np.append(model.cells[model.free] ** -2.0, np.zeros(2 * model.weight_count)))
+    ridge = _on_geometry(model, model.cells**-2.0)
     damping, linearised, system, score = _LEAST_DAMPING, fit, None, None
     penalty = _Penalty.of(fit, prior)
     for iteration in range(iterations):
@@ -143,9 +163,9 @@ def refine(fit: Fit, prior: Prior, iterations: int, impatience: float = 1.0) -> 
         if system is None:
             system = Factorised(linearised.fisher, penalty.curvature + damping * ridge)
         step = system.solve(score)
-        if (step * score).sum() / 2 < _TOLERANCE * impatience**iteration * (len(score) + 1):
+        if np.vdot(step, score) / 2 < _TOLERANCE * impatience**iteration * (len(score) + 1):
             break
-        step /= np.maximum(model.reach(step) / _LONGEST_STEP_CELLS, 1)[:, None]
+        _shorten(model, step, _LONGEST_STEP_CELLS)
         trial = fit.of(model.moved(fit.paths, step))
         trial_penalty = _Penalty.of(trial, prior)
         if trial.cost + trial_penalty.value >= fit.cost + penalty.value:
@@ -168,25 +188,56 @@ class _Penalty(NamedTuple):
 
     @classmethod
     def of(cls, fit: Fit, prior: Prior) -> "_Penalty":
-        model, deafness = fit.whitener.model, fit.factors.deafness
-        offset = model.parameters(fit.paths) - prior.mean
-        gradient = times(prior.information, offset)
-        value = float((gradient * offset).sum()) / 2
-        if not deafness.any():
-            return cls(value, gradient, prior.information)
-        by_column = np.zeros((len(offset), 6, 2))
-        by_column[:, AOA, 0], by_column[:, AOD, 1] = deafness[:, 0, 1:], deafness[:, 1, 1:]
-        slopes = np.zeros((*offset.shape, 2))
-        slopes[:, : len(model.free)] = by_column[:, model.free]
-        return cls(
-            value + float((deafness[..., 0] ** 2).sum()) / 2,
-            gradient + times(slopes, deafness[..., 0]),
-            prior.information + slopes @ slopes.swapaxes(1, 2),
-        )
+        model = fit.whitener.model
+        return cls(*_penalty(model.free, model.parameters(fit.paths), fit.factors.deafness, prior))
+
+
+@compiled
+def _penalty(
+    free: IntArray, parameters: FloatArray, deafness: FloatArray, prior: Prior
+) -> tuple[float, FloatArray, FloatArray]:
+    offset = parameters - prior.mean
+    gradient = times(prior.information, offset)
+    value = float((gradient * offset).sum()) / 2
+    if not deafness.any():
+        return value, gradient, prior.information
+    by_column = np.zeros((len(offset), 6, 2))
+    by_column[:, AOA, 0], by_column[:, AOD, 1] = deafness[:, 0, 1:], deafness[:, 1, 1:]
+    slopes = np.zeros((*offset.shape, 2))
+    slopes[:, : len(free)] = by_column[:, free]
+    return (
+        value + float((deafness[..., 0] ** 2).sum()) / 2,
+        gradient + times(slopes, deafness[..., 0]),
+        prior.information + slopes @ slopes.swapaxes(1, 2),
+    )
+
+
+def _on_geometry(model: Model, values: FloatArray) -> FloatArray:
+    """(size, size), with (6,) values on the diagonal where the geometry is free."""
+    matrix, places = np.zeros((model.size, model.size)), np.arange(len(model.free))
+    matrix[places, places] = values[model.free]
+    return matrix
+
+
+def _reach(model: Model, step: FloatArray) -> FloatArray:
+    """(P,) how many cells a step moves each path."""
+    return np.abs(step[:, : len(model.free)] / model.cells[model.free]).max(axis=1, initial=0.0)
+
+
+@compiled
+def _shorten(model: Model, step: FloatArray, longest_cells: float) -> None:
+    step /= np.maximum(_reach(model, step) / longest_cells, 1)[:, None]
 
 
 def _has_moved(model: Model, before: PathSet, after: PathSet) -> bool:
-    step = model.parameters(after) - model.parameters(before)
-    change = (step[:, len(model.free) :] ** 2).sum(axis=1)
-    moved = (model.reach(step) > _STALE_CELLS) | (change > _STALE_WEIGHT**2 * before.power)
-    return bool(moved.any())
+    both = model.parameters(before), model.parameters(after)
+    return _differ(model, *both, _STALE_CELLS, _STALE_WEIGHT)
+
+
+@compiled
+def _differ(
+    model: Model, before: FloatArray, after: FloatArray, stale_cells: float, stale_weight: float
+) -> bool:
+    step = after - before
+    change, strength = ((x[:, len(model.free) :] ** 2).sum(axis=1) for x in (step, before))
+    return bool(((_reach(model, step) > stale_cells) | (change > stale_weight**2 * strength)).any())

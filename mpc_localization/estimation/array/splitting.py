@@ -24,7 +24,7 @@ def split_twins(fit: Fit, threshold: float) -> Fit:
     suspects = [path for path in np.argsort(-fit.paths.power) if satellites[path].any()]
     for strong in suspects[:_MOST_SPLITS]:
         group = satellites[strong] | (np.arange(len(fit.paths)) == strong)
-        hidden, trials = fit.of(fit.paths[~group]).residual, []
+        hidden, trials = fit.of(fit.paths[~group]).residual(), []
         for offset in offsets:
             geometry = fit.paths.geometry[strong] + np.outer([-1, 1], offset)
             twins = Fit.of_geometry(fit.whitener, hidden, geometry)

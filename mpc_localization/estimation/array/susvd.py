@@ -54,8 +54,7 @@ def _decompose(tensor: NDArray[Any], allowance: float) -> tuple[Paratree, float]
     if tensor.ndim == 1:
         return Paratree(tensor.shape, tensor[None]), 0.0
     unfolded = tensor.reshape(len(tensor), -1)
-    # Left singular vectors from the Gram matrix: far quicker where the unfolding is wide.
-    vectors = np.linalg.eigh(unfolded @ unfolded.conj().T)[1].T[::-1]
+    vectors = _left_singular(unfolded).T
     rows = vectors.conj() @ unfolded
     energy = (np.abs(rows) ** 2).sum(axis=1)
     beyond = np.append(np.cumsum(energy[::-1])[::-1], 0.0)
@@ -67,3 +66,11 @@ def _decompose(tensor: NDArray[Any], allowance: float) -> tuple[Paratree, float]
         branches.append(branch)
         lost += branch_lost
     return Paratree(tensor.shape, vectors[:kept], tuple(branches)), lost
+
+
+def _left_singular(matrix: NDArray[Any]) -> NDArray[Any]:
+    """As columns, the strongest first. The Gram matrix gives them far sooner than an SVD."""
+    if len(matrix) > 1.5 * matrix.shape[1]:
+        span, square = np.linalg.qr(matrix)
+        return span @ _left_singular(square)
+    return np.linalg.eigh(matrix @ matrix.conj().T)[1][:, ::-1]

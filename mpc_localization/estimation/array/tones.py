@@ -1,4 +1,8 @@
-"""The frequency axis: steering in delay, and the eigenvectors of dense multipath."""
+"""The frequency axis: steering in delay, and the eigenvectors of dense multipath.
+
+On exactly even tones, a steering vector reversed is its own conjugate. The eigenvectors can then
+be chosen so that steering vectors are real in their basis, which halves the work of each product.
+"""
 
 import functools
 import math
@@ -8,6 +12,7 @@ import numpy as np
 
 from mpc_localization.arraytypes import ComplexArray, FloatArray
 from mpc_localization.errors import InputError
+from mpc_localization.kernels import compiled
 from mpc_localization.radio import SPEED_OF_LIGHT
 from mpc_localization.radio.background import tone_correlation
 from mpc_localization.radio.signal_model import phasors
@@ -16,18 +21,41 @@ MIN_TONES, MAX_TONES = 8, 2048
 OVERSAMPLING = 2
 _UNEVEN_STEPS = 4  # bases for each octave of decay; even tones need one
 _LAG_CLASSES = 8  # for each tone spacing, where tones are uneven
+_EVEN, _EXACTLY_EVEN = 5e-3, 1e-7  # how far a tone may be off an even grid, in spacings
+
+
+class _Interpolation(NamedTuple):
+    """A windowed sinc between the rows of a table over the grid, as good as single precision.
+
+    The window is ``exp(steepness (sqrt(1 - (x / reach)^2) - 1))`` at x rows off.
+    ``wrap_sign`` is what a steering vector is multiplied by when its length laps the grid.
+    """
+
+    step_m: float
+    wrap_sign: float
+    reach: int = 10
+    steepness: float = 15.5
 
 
 class ToneBasis(NamedTuple):
-    """Eigenvectors (F, F), as columns, for dense multipath that starts at zero length.
+    """For dense multipath that starts at zero length.
 
-    ``matched`` (grid, F) filters for each length of the search grid in that basis, and ``gains``
-    (F, grid) is its squared modulus.
+    Attributes:
+        turn: (F, F) into the eigenvectors. Where it is real, it takes folded tones.
+        matched: (grid, F) filters for each length of the search grid, in that basis.
+        gains: (F, grid) their squared modulus.
     """
 
-    vectors: ComplexArray
-    matched: ComplexArray
+    turn: np.ndarray
+    matched: np.ndarray
     gains: FloatArray
+
+
+def along_tones(matrix: np.ndarray, values: ComplexArray) -> ComplexArray:
+    """A real or complex (N, M) matrix times (M, R, T) values."""
+    flat = values.reshape(len(values), math.prod(values.shape[1:]))
+    product = (matrix @ flat.view(matrix.dtype)).view(np.complex64)
+    return product.reshape(len(matrix), *values.shape[1:])
 
 
 class Tones:
@@ -37,7 +65,6 @@ class Tones:
         cell_m: the resolution in length.
         window_m: lengths repeat, or for uneven tones blur, beyond this.
         cells: how many cells the window holds.
-        to_cells: (F, cells) turns a response into delay cells and keeps the noise's power.
     """
 
     def __init__(self, frequency_hz: FloatArray, carrier_hz: float) -> None:
@@ -50,7 +77,8 @@ class Tones:
         gaps_hz = np.diff(np.sort(frequency_hz))
         spacing_hz = float(np.median(gaps_hz))
         line_hz = np.linspace(frequency_hz[0], frequency_hz[-1], self.count)
-        self.even = bool(np.abs(frequency_hz - line_hz).max() < 0.005 * spacing_hz)
+        off_grid = float(np.abs(frequency_hz - line_hz).max()) / spacing_hz
+        self.even, self._is_exact = off_grid < _EVEN, off_grid < _EXACTLY_EVEN
         if self.even:
             spacing_hz = float(gaps_hz.mean())
         self.cells = round(float(gaps_hz.sum()) / spacing_hz) + 1
@@ -60,9 +88,9 @@ class Tones:
             )
         self.window_m = SPEED_OF_LIGHT / spacing_hz
         self.cell_m = self.window_m / self.cells
-        self.slope = (-2j * np.pi / SPEED_OF_LIGHT * self._offsets_hz).astype(np.complex64)
+        self._slope = (-2j * np.pi / SPEED_OF_LIGHT * self._offsets_hz).astype(np.complex64)
         self.grid_m = np.arange(OVERSAMPLING * self.cells) * self.cell_m / OVERSAMPLING
-        self.to_cells = self.steering(self.grid_m[::OVERSAMPLING]).conj().T / math.sqrt(self.count)
+        self._interpolation = _Interpolation(self.cell_m / OVERSAMPLING, (-1.0) ** (self.count - 1))
         self._lags_hz, self._lags_to_cells = self._lag_classes(spacing_hz)
         self._envelope = self._side_lobe_envelope()
         self._basis = functools.lru_cache(8 if self.count <= 512 else 2)(self._diagonalise)
@@ -71,10 +99,36 @@ class Tones:
         """(N, F), with the carrier's phase left out."""
         return phasors(np.outer(length_m, -self._offsets_hz / SPEED_OF_LIGHT))
 
+    def turned_steering(self, basis: ToneBasis, length_m: FloatArray) -> np.ndarray:
+        """(N, 2, F) in the basis, each with its slope, for lengths from the basis's onset."""
+        if self._is_exact:
+            return _between_rows(self._interpolation, basis.matched, length_m)
+        steering = self.steering(length_m)
+        both = np.stack([steering, steering * self._slope], axis=1)
+        return (both.reshape(-1, self.count) @ basis.turn.T).reshape(both.shape)
+
+    def turned(self, basis: ToneBasis, onset_m: float, response: ComplexArray) -> ComplexArray:
+        """(F, R, T) into the basis."""
+        advance = self.steering(np.array([-onset_m]))[0]
+        if not self._is_exact:
+            return along_tones(basis.turn, response * advance[:, None, None])
+        folded = _folded(response.reshape(self.count, -1), advance)
+        return along_tones(basis.turn, folded.reshape(response.shape))
+
+    def in_cells(self, response: ComplexArray) -> ComplexArray:
+        """(F, R, T) as (cells, R, T), but for a phase in each cell; noise keeps its power."""
+        if not self._is_exact:
+            return along_tones(self._to_cells, response)
+        transform = np.fft.ifft if self._offsets_hz[0] < 0 else np.fft.fft
+        return np.ascontiguousarray(transform(response, axis=0, norm="ortho"), np.complex64)
+
+    @functools.cached_property
+    def _to_cells(self) -> ComplexArray:
+        return self.steering(self.grid_m[::OVERSAMPLING]).conj() / math.sqrt(self.count)
+
     def separation(self, length_m: FloatArray, others_m: FloatArray) -> FloatArray:
         """(N, M) distances in cells, the short way round the window."""
-        apart = np.abs(np.subtract.outer(length_m, others_m)) % self.window_m
-        return np.minimum(apart, self.window_m - apart) / self.cell_m
+        return _separation(length_m, others_m, self.window_m, self.cell_m)
 
     def leakage(self, length_m: FloatArray, others_m: FloatArray) -> FloatArray:
         """(N, M) the most of its power that a path can show at another length."""
@@ -82,10 +136,10 @@ class Tones:
 
     def profile(self, onset_m: FloatArray, decay_m: FloatArray) -> FloatArray:
         """(N, cells) the mean power in each cell under dense multipath of unit power a tone."""
-        correlation = tone_correlation(self._lags_hz, onset_m[:, None], decay_m[:, None])  # type: ignore[arg-type]
         if self._lags_to_cells is None:
-            shares = 2 - 2 * np.arange(self.count) / self.count
-            return np.fft.ifft(correlation * shares, norm="forward").real - 1
+            terms = _even_correlations(self.count, 2 * math.pi / self.window_m, onset_m, decay_m)
+            return np.fft.ifft(terms, norm="forward").real - 1
+        correlation = tone_correlation(self._lags_hz, onset_m[:, None], decay_m[:, None])  # type: ignore[arg-type]
         return (correlation @ self._lags_to_cells).real
 
     def basis(self, decay_m: float) -> ToneBasis:
@@ -99,33 +153,34 @@ class Tones:
         if self.even:
             profile = np.fft.irfft(tone_correlation(self._lags_hz, 0.0, decay_m), len(self.grid_m))
             return np.maximum(basis.gains @ profile.astype(np.float32), 0)
-        turned = self._covariance(decay_m).astype(np.complex64) @ basis.vectors
-        return np.maximum((basis.vectors.conj() * turned).real.sum(axis=0), 0)
+        turned = basis.turn @ self._covariance(decay_m).astype(np.complex64)
+        return np.maximum((turned * basis.turn.conj()).real.sum(axis=1), 0)
 
     def filters(self, decay_m: float, onset_m: float) -> tuple[FloatArray, ToneBasis]:
         """The search grid's lengths, and the basis with its filters, for this onset."""
         length_m, basis = (self.grid_m + onset_m) % self.window_m, self.basis(decay_m)
         if self.even:  # lengths repeat, so the same filters serve for any onset
             return length_m, basis
-        matched = self.steering(length_m - onset_m).conj() @ basis.vectors
-        return length_m, ToneBasis(basis.vectors, matched, np.abs(matched.T) ** 2)
+        return length_m, _with_filters(basis.turn, self.steering(length_m - onset_m))
 
     def _covariance(self, decay_m: float) -> ComplexArray:
         return tone_correlation(np.subtract.outer(self._offsets_hz, self._offsets_hz), 0.0, decay_m)
 
     def _diagonalise(self, octave: float) -> ToneBasis:
         covariance = self._covariance(self.cell_m * 2.0**octave)
+        steering = self.steering(self.grid_m)
         if self.even:
             # A decay far shorter than the window would leave most eigenvalues equal, and their
             # vectors spread over all delays; a faint slow tail keeps each near one delay.
             covariance += 1e-3 * self._covariance(self.window_m)
             # A Hermitian Toeplitz matrix is similar to a real one, which is three times quicker.
             real = np.linalg.eigh(covariance.real - covariance.imag[:, ::-1])[1]
-            vectors = ((real + 1j * real[::-1]) / math.sqrt(2)).astype(np.complex64)
+            if self._is_exact:
+                return _with_filters(real.T.astype(np.float32), steering.real - steering.imag)
+            vectors = (real + 1j * real[::-1]) / math.sqrt(2)
         else:
-            vectors = np.linalg.eigh(covariance)[1].astype(np.complex64)
-        matched = self.steering(self.grid_m).conj() @ vectors
-        return ToneBasis(np.asarray(vectors), matched, np.abs(matched.T) ** 2)
+            vectors = np.linalg.eigh(covariance)[1]
+        return _with_filters(vectors.conj().T.astype(np.complex64), steering)
 
     def _lag_classes(self, spacing_hz: float) -> tuple[FloatArray, ComplexArray | None]:
         """The distinct lags between tones, and for uneven tones what each adds to each cell."""
@@ -143,3 +198,51 @@ class Tones:
     def _side_lobe_envelope(self) -> FloatArray:
         lobes = np.abs(self.steering(self.grid_m[: self.cells + 2]).mean(axis=1)) ** 2
         return np.maximum.accumulate(lobes[::-1])[::-1].astype(float)
+
+
+def _with_filters(turn: np.ndarray, steering: np.ndarray) -> ToneBasis:
+    matched = (steering @ turn.T).conj()
+    return ToneBasis(np.ascontiguousarray(turn), matched, np.abs(matched.T) ** 2)
+
+
+@compiled
+def _separation(
+    length_m: FloatArray, others_m: FloatArray, window_m: float, cell_m: float
+) -> FloatArray:
+    apart = np.abs(np.subtract.outer(length_m, others_m)) % window_m
+    return np.minimum(apart, window_m - apart) / cell_m
+
+
+@compiled
+def _folded(response: ComplexArray, turn: ComplexArray) -> ComplexArray:
+    """Tones (F, pairs) times ``turn``, under the unitary map that makes steering vectors real."""
+    own, mirrored = turn * (0.5 + 0.5j), turn * (0.5 - 0.5j)
+    return response * own[:, None] + (response * mirrored[:, None])[::-1]
+
+
+@compiled
+def _between_rows(
+    interpolation: _Interpolation, table: FloatArray, length_m: FloatArray
+) -> FloatArray:
+    """(N, 2, F): the table's rows at these lengths, and their slopes."""
+    step_m, wrap_sign, reach, steepness = interpolation
+    place = length_m / step_m % (2 * len(table))
+    rows = np.nan_to_num(place).astype(int)[:, None] + np.arange(1 - reach, reach + 1)
+    offset = place[:, None] - rows
+    root = np.sqrt(np.maximum(1 - (offset / reach) ** 2, 0))
+    window = np.exp(steepness * (root - 1)) * np.where(rows // len(table) % 2, wrap_sign, 1.0)
+    sinc = np.sinc(offset)
+    sinc_slope = (np.cos(np.pi * offset) - sinc) / np.where(offset, offset, 1.0)
+    fall = steepness * offset / reach**2 / np.maximum(root, 1 / reach)
+    weights = np.stack([sinc * window, (sinc_slope - sinc * fall) * window / step_m], axis=1)
+    return weights.astype(np.float32) @ table[rows % len(table)]
+
+
+@compiled
+def _even_correlations(
+    lags: int, wavenumber: float, onset_m: FloatArray, decay_m: FloatArray
+) -> ComplexArray:
+    """(N, lags): each lag's correlation, times its share of all pairs of tones."""
+    lag = np.arange(lags)
+    turn = 1j * wavenumber * lag
+    return np.exp(-turn * onset_m[:, None]) / (1 + turn * decay_m[:, None]) * (2 - 2 * lag / lags)

@@ -8,10 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from mpc_localization.arraytypes import BoolArray, ComplexArray, FloatArray, IntArray
-from mpc_localization.estimation.array.blocks import mahalanobis, times
+from mpc_localization.estimation.array.blocks import inverses, mahalanobis, times
 from mpc_localization.estimation.array.model import ANGLES, DOPPLER, LENGTH, Model, PathSet
 from mpc_localization.estimation.array.solver import Prior
 from mpc_localization.geometry import wrap_angle
+from mpc_localization.kernels import compiled
 from mpc_localization.radio import NO_TRACK
 
 _ANGLE_RATES = slice(6, 10)
@@ -23,6 +24,7 @@ _WEAK_SHARE = 0.05  # a weak polarisation fades as if it had this share of the p
 _LOST_PHASE_RAD = 10.0  # a deviation beyond this says no more, and only harms the conditioning
 _UNKNOWN_WEIGHT = 100.0
 _SURPRISE_SIGMAS = 4.0
+_LEAST_SHARE, _LEAST_WEIGHT = 1e-5, 1e-30  # in amplitude; zero has no logarithm
 
 
 @dataclass(frozen=True)
@@ -82,7 +84,7 @@ class Tracks:
 
     @functools.cached_property
     def _measured(self) -> IntArray:
-        return np.append(self.model.free, np.arange(_WEIGHTS, self.mean.shape[1]))
+        return np.concatenate([self.model.free, np.arange(_WEIGHTS, self.mean.shape[1])])
 
     def predicted(self, step_s: float) -> "Tracks":
         """Constant rates under white acceleration: (3.32) and (3.33)."""
@@ -115,12 +117,8 @@ class Tracks:
         A path's phase turns by many cycles between snapshots, which no linearisation about
         the prediction itself would survive.
         """
-        turn = self._common_turn(paths)
-        about = self._weights * np.exp(1j * turn)
-        mean = about * (1 - 1j * turn)
-        to_state = self._to_logarithms(about)
-        information = to_state.swapaxes(1, 2) @ self._information @ to_state
-        return Prior(np.hstack([self.mean[:, self.model.free], mean.real, mean.imag]), information)
+        geometry, fitted = self.mean.take(self.model.free, axis=1), _flat_weights(self.model, paths)
+        return Prior(*_linearised(geometry, self._weights, fitted, self._information))
 
     def loosened(self, paths: PathSet, step_s: float) -> "Tracks | None":
         """With room made for paths that jumped further than predicted; ``None`` if none did."""
@@ -143,7 +141,7 @@ class Tracks:
 
     def updated(self, paths: PathSet, covariance: FloatArray) -> "Tracks":
         """Take the solver's posterior; the rates follow through their correlation with it."""
-        to_state = self._to_logarithms(_flat_weights(self.model, paths))
+        to_state = _to_logarithms(self.model.size, _flat_weights(self.model, paths))
         posterior = to_state @ covariance @ to_state.swapaxes(1, 2)
         gain = self.covariance[:, :, self._measured] @ self._information
         mean = self.mean + times(gain, self._shift(paths))
@@ -159,37 +157,62 @@ class Tracks:
     @functools.cached_property
     def _information(self) -> np.ndarray:
         """``P^-1`` of the measured states."""
-        return np.linalg.inv(self._measured_covariance())
+        return inverses(self._measured_covariance())
 
     def _measured_covariance(self) -> FloatArray:
-        return self.covariance[:, self._measured][:, :, self._measured]
-
-    def _common_turn(self, paths: PathSet) -> FloatArray:
-        overlap = _flat_weights(self.model, paths) * self._weights.conj()
-        return np.angle(overlap.sum(axis=1, keepdims=True))
+        return self.covariance.take(self._measured, axis=1).take(self._measured, axis=2)
 
     def _shift(self, paths: PathSet) -> FloatArray:
         """(P, size) from the mean to these paths, in the measured states."""
-        turn = self._common_turn(paths)
-        change = np.log(_flat_weights(self.model, paths) / self._weights * np.exp(-1j * turn))
-        moved = (paths.geometry - self.mean[:, :6])[:, self.model.free]
-        return np.hstack([moved, change.real, change.imag + turn])
+        moved = (paths.geometry - self.mean[:, :6]).take(self.model.free, axis=1)
+        changes = _log_changes(self._weights, _flat_weights(self.model, paths))
+        return np.concatenate([moved, changes], axis=1)
 
-    def _to_logarithms(self, weights: ComplexArray) -> FloatArray:
-        """(P, size, size): the slopes of the measured states in the solver's parameters."""
-        slopes = np.tile(np.eye(self.model.size), (len(self), 1, 1))
-        first, second = np.arange(len(self.model.free), self.model.size).reshape(2, -1)
-        inverse = 1 / weights
-        slopes[:, first, first] = slopes[:, second, second] = inverse.real
-        slopes[:, second, first], slopes[:, first, second] = inverse.imag, -inverse.imag
-        return slopes
+
+@compiled
+def _linearised(
+    geometry: FloatArray, predicted: ComplexArray, fitted: ComplexArray, of_states: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """The mean and information of :meth:`Tracks.prior`, from those of the measured states."""
+    turn = _common_turn(predicted, fitted)
+    about = predicted * np.exp(1j * turn)
+    mean, to_state = about * (1 - 1j * turn), _to_logarithms(of_states.shape[1], about)
+    information = to_state.swapaxes(1, 2) @ of_states @ to_state
+    return np.hstack([geometry, mean.real, mean.imag]), information
+
+
+@compiled
+def _log_changes(predicted: ComplexArray, fitted: ComplexArray) -> FloatArray:
+    """Of the log-amplitudes and then the phases, which are unwrapped about their common turn."""
+    turn = _common_turn(predicted, fitted)
+    change = np.log(fitted / predicted * np.exp(-1j * turn))
+    return np.hstack([change.real, change.imag + turn])
+
+
+def _common_turn(predicted: ComplexArray, fitted: ComplexArray) -> FloatArray:
+    return np.angle((fitted * predicted.conj()).sum(axis=1, keepdims=True))
+
+
+def _to_logarithms(size: int, weights: ComplexArray) -> FloatArray:
+    """(P, size, size): the slopes of the measured states in the solver's parameters."""
+    slopes = np.eye(size)[None].repeat(len(weights), axis=0)
+    first, second = np.arange(size - 2 * weights.shape[1], size).reshape(2, -1)
+    inverse = 1 / weights
+    slopes[:, first, first] = slopes[:, second, second] = inverse.real
+    slopes[:, second, first], slopes[:, first, second] = inverse.imag, -inverse.imag
+    return slopes
 
 
 def _flat_weights(model: Model, paths: PathSet) -> ComplexArray:
-    """(P, weights), kept off zero, which has no logarithm."""
+    """(P, weights), kept off zero."""
     weights = paths.weights.reshape(len(paths), model.weight_count)
-    least = 1e-5 * np.sqrt(paths.power)[:, None] + 1e-30
-    return np.where(np.abs(weights) < least, least, weights)
+    return _off_zero(weights, _LEAST_SHARE, _LEAST_WEIGHT)
+
+
+@compiled
+def _off_zero(weights: ComplexArray, share: float, least: float) -> ComplexArray:
+    lowest = share * np.linalg.norm(weights, axis=1, keepdims=True) + least
+    return np.where(np.abs(weights) < lowest, lowest, weights)
 
 
 def _shares(weights: ComplexArray) -> FloatArray:

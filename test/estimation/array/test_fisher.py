@@ -2,15 +2,18 @@
 
 import numpy as np
 import pytest
-from support.arrays import CARRIER_HZ, RINGS, TONES_HZ
+from support.arrays import CARRIER_HZ, RINGS, TONES_HZ, patches
 
+from mpc_localization.estimation.array.blocks import Factorised, diagonal_blocks
 from mpc_localization.estimation.array.manifold import Manifold
 from mpc_localization.estimation.array.model import Model, PathSet
+from mpc_localization.estimation.array.rimax import normalised
 from mpc_localization.estimation.array.settings import ArraySettings
 from mpc_localization.estimation.array.solver import Fit
 from mpc_localization.estimation.array.susvd import susvd
+from mpc_localization.estimation.array.tones import Tones
 from mpc_localization.estimation.array.whitening import Whitener
-from mpc_localization.radio import AntennaArray, Aperture, Background, Element
+from mpc_localization.radio import SPEED_OF_LIGHT, AntennaArray, Aperture, Background, Element
 from mpc_localization.radio.background import port_correlation
 from mpc_localization.radio.signal_model import specular_response
 
@@ -29,6 +32,7 @@ def signal(model, paths):
     ).astype(complex)
 
 
+@pytest.mark.twins
 @pytest.mark.parametrize(
     ("coloured", "error", "tolerance"),
     [(False, 0.05, 0.01), (True, 1e-5, 0.01), (True, 0.05, 0.06)],
@@ -56,7 +60,7 @@ def test_score_and_fisher_match_a_numerical_jacobian(coloured, error, tolerance)
     fisher, left = 2 * (weighted @ jacobian).real, background.draw(aperture, rng)
 
     whitener = Whitener(model, background)
-    data = whitener.turn_data((signal(model, paths) + left).astype(np.complex64))
+    data = whitener.turn_data(normalised(signal(model, paths) + left, 1.0))
     fit = Fit(whitener, data, paths)
     unit = np.sqrt(fisher.diagonal())
     assert np.abs((fit.fisher.reshape(28, 28) - fisher) / np.outer(unit, unit)).max() < tolerance
@@ -69,7 +73,7 @@ def test_score_and_fisher_match_a_numerical_jacobian(coloured, error, tolerance)
     )
 
 
-@pytest.mark.parametrize("shape", [(9, 5, 4), (6, 3, 4, 2), (5, 7)])
+@pytest.mark.parametrize("shape", [(9, 5, 4), (6, 3, 4, 2), (5, 7), (30, 3, 2)])
 def test_susvd_keeps_to_its_error_with_ever_fewer_terms(shape):
     rng = np.random.default_rng(0)
     tensor = np.cumsum(rng.normal(1, 1, shape) + 1j * rng.normal(size=shape), axis=0)
@@ -85,11 +89,57 @@ def test_susvd_finds_a_tensor_of_rank_one():
     assert susvd(np.einsum("i,j,k", [1.0, 2, 3], [1, -1], [2, 5, 1]), 1e-6).rank == 1
 
 
-def test_the_closed_form_slopes_of_isotropic_ports_match_differences():
-    manifold = Manifold(RINGS.rx, CARRIER_HZ)
+@pytest.mark.parametrize("array", [RINGS.rx, patches(), patches(3).dual_polarised()])
+def test_the_closed_form_slopes_match_differences(array):
+    manifold = Manifold(array, CARRIER_HZ)
     directions = np.array([[0.3, -0.4], [-3.0, 1.2]])
     vectors = manifold.with_slopes(directions)[0]
     np.testing.assert_allclose(vectors[:, 0], manifold.steering(directions), atol=1e-9)
     for slope, step in enumerate(1e-5 * np.eye(2), 1):
         change = manifold.steering(directions + step) - manifold.steering(directions - step)
         np.testing.assert_allclose(vectors[:, slope], change / 2e-5, atol=1e-6)
+
+
+def test_deafness_and_its_slopes_behind_a_panel():
+    manifold = Manifold(AntennaArray.planar(2, 2, 0.025, Element.patch()), CARRIER_HZ)
+    directions = np.array([[0.1, 0.2], [1.7, 0.3], [-2.0, -0.5]])
+    deafness = manifold.with_slopes(directions)[1]
+    assert not deafness[0].any() and (deafness[1:, 0] > 0.5).all()
+    for slope, step in enumerate(1e-5 * np.eye(2), 1):
+        ahead, behind = (manifold.with_slopes(directions + s)[1][:, 0] for s in (step, -step))
+        np.testing.assert_allclose(deafness[:, slope], (ahead - behind) / 2e-5, atol=1e-6)
+
+
+@pytest.mark.twins
+@pytest.mark.parametrize(
+    "frequency_hz",
+    [TONES_HZ, TONES_HZ[:45], TONES_HZ[::-1], TONES_HZ[:8], TONES_HZ + 1e4 * np.cos(TONES_HZ)],
+)
+def test_steering_in_the_basis_is_that_of_the_tones_turned_into_it(frequency_hz):
+    """Exactly even tones are interpolated from a table; the last are only nearly even."""
+    carrier_hz, onset_m = frequency_hz.mean(), 3.1
+    tones = Tones(frequency_hz, carrier_hz)
+    laps = np.array([-1.3, -0.001, 0.0, 1e-9, 0.25, 0.4321, 0.999, 1.0, 2.7])
+    length_m, basis = laps * tones.window_m, tones.basis(2.0)
+    slope = -2j * np.pi * (frequency_hz - carrier_hz) / SPEED_OF_LIGHT
+    steering = np.exp(np.outer(slope, length_m + onset_m))
+    both = np.stack([steering, steering * slope[:, None]], axis=2).astype(np.complex64)
+    expected = tones.turned(basis, onset_m, both).transpose(1, 2, 0)
+    error = np.linalg.norm(tones.turned_steering(basis, length_m) - expected, axis=2)
+    assert (error < 3e-6 * np.linalg.norm(expected, axis=2)).all()  # 110 dB down
+    np.testing.assert_allclose(np.linalg.norm(expected[:, 0], axis=1) ** 2, tones.count, rtol=1e-5)
+
+
+@pytest.mark.twins
+@pytest.mark.parametrize(("paths", "size"), [(1, 1), (1, 7), (3, 2), (5, 14), (9, 8)])
+def test_a_factor_of_any_size_solves_and_gives_marginals(paths, size):
+    rng, count = np.random.default_rng(0), paths * size
+    rows, vector = rng.normal(size=(count, 3 * count)), rng.normal(size=(paths, size))
+    matrix = (rows @ rows.T).astype(np.float32).reshape(paths, size, paths, size)
+    factor = Factorised(matrix, np.tile(np.eye(size), (paths, 1, 1)))
+    inverse = np.linalg.inv(matrix.reshape(count, count) + np.eye(count))
+    np.testing.assert_allclose(factor.solve(vector).ravel(), inverse @ vector.ravel(), atol=1e-5)
+    marginals = diagonal_blocks(inverse.reshape(matrix.shape))
+    np.testing.assert_allclose(factor.marginals(), marginals, atol=1e-6)
+    with pytest.raises(np.linalg.LinAlgError):
+        Factorised(-matrix)
