@@ -81,6 +81,7 @@ KERNEL void _bend(extent K, extent N, extent J, const complex128 steps[N],
                   SCRATCH complex128 sums[YAWS + J]) {
   for (extent k = 0; k < K && N > 0; k++) {
     double scale = 1 + unknowns[k][SCALE];
+    complex128 shift = CMPLX(unknowns[k][SHIFT_X], unknowns[k][SHIFT_Y]);
     memset(sums, 0, (YAWS + J) * sizeof *sums);
     for (extent n = 0; n < N; n++) {
       complex128 step = steps[n] * turn_by(dot(J, unknowns[k] + YAWS, yaw_basis[n]));
@@ -93,7 +94,7 @@ KERNEL void _bend(extent K, extent N, extent J, const complex128 steps[N],
     for (extent n = 0; n < N; n++) {
       for (extent j = SCALE; j < YAWS + J; j++) slopes[k][n][j] -= sums[j];
       slopes[k][n][SHIFT_X] = 1, slopes[k][n][SHIFT_Y] = I;
-      places[k][n] = scale * slopes[k][n][SCALE] + CMPLX(unknowns[k][SHIFT_X], unknowns[k][SHIFT_Y]);
+      places[k][n] = scale * slopes[k][n][SCALE] + shift;
     }
   }
 }

@@ -31,7 +31,7 @@ KERNEL integer _thin(extent B, extent N, FROM(hypotheses) double mean[B][N],
     if (age[b] < model.unproven_updates) log_weight[b] -= 1 - relevance;
     grace[b] = greater(grace[b] - model.grace_step, 0);
   }
-  Mixture set = {N, mean[0], covariance[0][0], log_weight, log_noise, trial_s, age, confirmed, mode};
+  Mixture set = {N, *mean, **covariance, log_weight, log_noise, trial_s, age, confirmed, mode};
   extent count = prune(B, rows, log_weight, grace, model);
   count = merge(set, count, rows, model.same, model.close_gap, group, work[0]);
   if (count && !confirmed[rows[0]]) {

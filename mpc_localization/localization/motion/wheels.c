@@ -61,7 +61,8 @@ KERNEL void _drive(extent B, extent N, FROM(hypotheses) double mean[B][N],
     }
     bool oriented = P[YAW][YAW] < model.known_yaw_variance;
     complex128 course = move_by(N, mean[b], P, step, span_s, oriented) * direction;
-    double any_way = (slip + creep) * factor + !oriented * distance * (distance + model.blind_run_m);
+    double any_way = (slip + creep) * factor;
+    if (!oriented) any_way += distance * (distance + model.blind_run_m);
     P[X][X] += along * factor * square(creal(course)) + any_way;
     P[Y][Y] += along * factor * square(cimag(course)) + any_way;
     add_noise(N, P, X, Y, along * factor * creal(course) * cimag(course));

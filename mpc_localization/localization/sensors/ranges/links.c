@@ -30,7 +30,8 @@ static void weigh_causes(double innovation, double variance, const double link[3
                          double causes[CAUSES]) {
   double late_m = model.late_scatters * now.scatter_m, clear = 1;
   double fresh = lomax_density(fabs(innovation), now.excess_m);
-  double as_before = normal_density(innovation - link[LAST_RESIDUAL], variance + now.change_variance);
+  double change = innovation - link[LAST_RESIDUAL];
+  double as_before = normal_density(change, variance + now.change_variance);
   causes[DIRECT] = normal_density(innovation, variance);
   causes[LATE] = normal_density(innovation - late_m, variance + square(late_m));
   for (extent state = BLOCKED; state <= SHORT; state++) {
@@ -61,8 +62,10 @@ KERNEL void _explain(extent B, extent M, extent K, FROM(hypotheses) double memor
     double *link = memory[b] + column, variance = spread[b] + bending[b] + now.noise;
     double share = blocked_shares[kinds[b]], likelihood = 0;
     bool is_new = isnan(link[BLOCKED]);
-    if (is_new)
-      link[BLOCKED] = share, link[SHORT] = model.short_share, link[LAST_RESIDUAL] = model.no_residual_m;
+    if (is_new) {
+      link[BLOCKED] = share, link[SHORT] = model.short_share;
+      link[LAST_RESIDUAL] = model.no_residual_m;
+    }
     weigh_causes(innovation[b], variance, link, share, clear_causes, now, logistic_slope, model,
                  causes[b]);
     for (extent cause = 0; cause < CAUSES; cause++) likelihood += causes[b][cause];
