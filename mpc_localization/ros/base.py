@@ -89,7 +89,7 @@ class BaseNode(Node):
 
     def now_s(self) -> float:
         """ROS time."""
-        return self.get_clock().now().nanoseconds / 1e9
+        return self.get_clock().handle.get_now().nanoseconds / 1e9  # a Time is dear to make
 
     def health(self) -> Health:
         """Asked for each status on /diagnostics."""

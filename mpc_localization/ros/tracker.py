@@ -47,7 +47,8 @@ class TrackerNode(BaseNode):
         paths = unpack_paths(message)
         self._check_time(paths)
         for tracked in self._tracker.update(paths):
-            self._tracks.publish(pack_paths(tracked, message.header.frame_id))
+            if self._tracks.get_subscription_count():
+                self._tracks.publish(pack_paths(tracked, message.header.frame_id))
             self._shown[tracked.anchor] = tracked
         self._snapshots += 1
         self._shown = {

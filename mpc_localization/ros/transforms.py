@@ -10,6 +10,7 @@ from mpc_localization.io.messages.common import Message, ros_type
 from mpc_localization.io.messages.transforms import Transform, pack_tf, pack_transform
 from mpc_localization.ros import qos
 from mpc_localization.ros.base import BaseNode
+from mpc_localization.ros.refill import refill_transform
 
 # Absolute, as in tf2_ros; the launch files remap them into the robot's namespace.
 TF, TF_STATIC = f"/{topics.TF}", f"/{topics.TF_STATIC}"
@@ -47,10 +48,13 @@ class Broadcaster:
         topic, profile = (TF_STATIC, qos.latched()) if static else (TF, qos.DEPTH)
         kind = _message_type(node)
         self._publisher: Any = node.create_publisher(kind, topic, profile) if kind else None
+        self._single: Message = kind and pack_tf([pack_transform(0.0, "", "", Transform())])
 
     def send(self, time_s: float, parent: str, child: str, transform: Transform) -> None:
         """Raises ``InputError`` rather than publish what is not finite."""
-        self.send_all(time_s, parent, {child: transform})
+        if self._publisher:
+            refill_transform(self._single.transforms[0], time_s, parent, child, transform)
+            self._publisher.publish(self._single)
 
     def send_all(self, time_s: float, parent: str, children: Mapping[str, Transform]) -> None:
         """Several frames under one parent, in one message."""

@@ -9,7 +9,7 @@ from nav_msgs.msg import Odometry as OdometryMessage
 
 from mpc_localization.arraytypes import FloatArray
 from mpc_localization.geometry import Pose
-from mpc_localization.io.messages import pack_pose, topics
+from mpc_localization.io.messages import topics
 from mpc_localization.io.messages.common import Message, frame_name, stamp_of
 from mpc_localization.io.messages.transforms import Transform
 from mpc_localization.localization import PoseEstimate
@@ -17,6 +17,7 @@ from mpc_localization.recording import order_key
 from mpc_localization.ros import qos
 from mpc_localization.ros.base import BaseNode
 from mpc_localization.ros.localizer.inputs import Step
+from mpc_localization.ros.refill import refill_pose
 from mpc_localization.ros.settings import LocalizerNodeSettings
 from mpc_localization.ros.transforms import Broadcaster
 
@@ -52,6 +53,7 @@ class Outputs:
         self._node, self._gives_way = node, gives_way
         self._pose = node.create_publisher(PoseWithCovarianceStamped, topics.POSE, qos.latched())
         self._odometry = node.create_publisher(OdometryMessage, topics.RADIO_ODOMETRY, qos.DEPTH)
+        self._message = PoseWithCovarianceStamped()
         self._tf = Broadcaster(node)
         self._sent: collections.deque[tuple[float, float]] = collections.deque(maxlen=1000)
         self._rival_s = -math.inf
@@ -136,8 +138,10 @@ class Outputs:
         self, time_s: float, pose: Pose, covariance: FloatArray, stamp: Message = None
     ) -> PoseWithCovarianceStamped:
         self._pose_s, self.wants_pose = time_s, False
-        message = pack_pose(time_s, pose, covariance, self.settings.frames.global_frame_id)
-        message.header.stamp = stamp or message.header.stamp
+        message = self._message
+        refill_pose(message, time_s, self.settings.frames.global_frame_id, pose, covariance)
+        if stamp:
+            message.header.stamp.sec, message.header.stamp.nanosec = stamp.sec, stamp.nanosec
         self._pose.publish(message)
         return message
 

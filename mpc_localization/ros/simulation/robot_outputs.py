@@ -46,14 +46,15 @@ class RobotOutputs:
     def publish(self, stamp_s: float, drive: Drive) -> None:
         """The present step, under ``stamp_s``."""
         frames, platform = self._frames, drive.platform
+        names = frames.odom_frame_id, frames.base_frame_id
         if odometry := drive.odometry():
-            names = frames.odom_frame_id, frames.base_frame_id
             self._tf.send(stamp_s, *names, Transform.from_pose(odometry.pose))
+        if odometry and self._odometry.get_subscription_count():
             message = pack_odometry(dataclasses.replace(odometry, time_s=stamp_s), *names)
             twist = message.twist.twist
             twist.linear.x, twist.angular.z, twist.linear.y = map(float, platform.velocity)
             self._odometry.publish(message)
-        if heading := drive.heading():
+        if (heading := drive.heading()) and self._heading.get_subscription_count():
             heading = dataclasses.replace(heading, time_s=stamp_s)
             self._heading.publish(pack_heading(heading, frames.base_frame_id))
         self._truth.publish(pack_truth(stamp_s, platform.pose, frames.global_frame_id))
