@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from mpc_localization.cli.main import build_parser
+from mpc_localization.cli.main import build_parser, main
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -36,26 +36,33 @@ def pages(language, mark=""):
     return pytest.mark.parametrize("page", found, ids=[page.name for page in found])
 
 
-def run_python(words, folder):
+def run_in_a_process(words):
     paths = os.pathsep.join([str(ROOT), *os.environ.get("PYTHONPATH", "").split(os.pathsep)])
-    environment = {**os.environ, "PYTHONPATH": paths.rstrip(os.pathsep), "MPLBACKEND": "Agg"}
-    done = subprocess.run(
-        [sys.executable, *words], cwd=folder, env=environment, capture_output=True, text=True
-    )
-    assert done.returncode == 0, f"{words}\n{done.stderr}"
+    environment = {**os.environ, "PYTHONPATH": paths.rstrip(os.pathsep)}
+    command = [sys.executable, "-m", "mpc_localization", *words]
+    return subprocess.run(command, env=environment).returncode
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("MPLBACKEND", "Agg")
+    return tmp_path
 
 
 @pages("python")
-def test_python_examples_run(page, tmp_path):
-    (tmp_path / "example.py").write_text("\n".join(blocks(page, "python")))
-    run_python(["example.py"], tmp_path)
+def test_python_examples_run(page, folder):
+    (folder / "example.py").write_text("\n".join(blocks(page, "python")))
+    runpy.run_path("example.py", run_name="__main__")
 
 
 @pages("(?:sh|bash)", RUN_MARK)
-def test_marked_commands_run(page, tmp_path):
+def test_marked_commands_run(page, folder):
+    """The README's run as a user's do. The others share this process, and so its imports."""
+    run = run_in_a_process if page.name == "README.md" else main
     for block in blocks(page, "(?:sh|bash)", RUN_MARK):
         for words in commands(block):
-            run_python(["-m", "mpc_localization", *words], tmp_path)
+            assert run(words) == 0, words
 
 
 @pages("(?:sh|bash)")

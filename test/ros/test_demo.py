@@ -31,22 +31,26 @@ def start_demo(folder, *words):
     )
 
 
-def run_demo(folder, *words):
-    """The output, and the 90% error in it."""
-    demo = start_demo(folder, *words)
-    output = demo.communicate(timeout=400)[0]
-    assert demo.returncode == 0 and "Traceback" not in output, output
+@pytest.fixture
+def run_demo(tmp_path, monkeypatch, capfd):
+    """Gives the 90% error. The nodes are processes; the command shares this one's imports."""
+    monkeypatch.chdir(tmp_path)
+    return lambda *words: error_in(main(["demo", *words]), "".join(capfd.readouterr()))
+
+
+def error_in(status, output):
+    assert status == 0 and "Traceback" not in output, output
     assert "measurements left out: none" in output and "no longer waiting" not in output, output
-    return output, float(re.search(r"90% ([\d.]+) m", output)[1])
+    return float(re.search(r"90% ([\d.]+) m", output)[1])
 
 
 @pytest.mark.parametrize(
     ("scenario", "duration_s", "bound_m"),
     [("two_anchors_2ghz", 6, 0.06), ("body_2ghz", 3, 0.1), ("office", 30, 1.0)],
 )
-def test_the_demos_bag_replays_to_the_same_poses(tmp_path, scenario, duration_s, bound_m):
+def test_the_demos_bag_replays_to_the_same_poses(run_demo, tmp_path, scenario, duration_s, bound_m):
     pytest.importorskip("rosbags")
-    _, error_m = run_demo(tmp_path, scenario, "--duration", str(duration_s), "--record", "bag")
+    error_m = run_demo(scenario, "--duration", str(duration_s), "--record", "bag")
     assert error_m < bound_m
     assert (tmp_path / "out" / "demo.png").stat().st_size > 10_000
 
@@ -58,8 +62,8 @@ def test_the_demos_bag_replays_to_the_same_poses(tmp_path, scenario, duration_s,
     assert np.abs(replayed.at(live.time_s) - live.poses).max() < 1e-3
 
 
-def test_the_60_ghz_scenario(tmp_path):
-    assert run_demo(tmp_path, "lecture_room_60ghz", "--duration", "1.5")[1] < 0.1
+def test_the_60_ghz_scenario(run_demo):
+    assert run_demo("lecture_room_60ghz", "--duration", "1.5") < 0.1
 
 
 @pytest.mark.parametrize("moment", ["starting", "running"])

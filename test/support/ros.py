@@ -74,7 +74,7 @@ class RosGraph:
 
     def start(self, executable, parameters=None, *, name="", namespace="", extra=()):
         """Start a node by its executable's name, or by a whole command; ``extra`` is ROS's."""
-        parameters = {"diagnostic_updater.period": 0.1, **(parameters or {})}  # less waiting
+        parameters = {"diagnostic_updater.period": 0.4, **(parameters or {})}  # less waiting
         command = local.node_command(executable) if isinstance(executable, str) else executable
         words = [*command, *local.ros_arguments(parameters, name, namespace), *extra]
         return self.run(words)

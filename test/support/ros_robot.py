@@ -30,6 +30,7 @@ ANTENNA = AntennaSettings(z=1.2)
 STEP_S = 0.1
 PARAMETERS = {
     "use_sim_time": True,
+    "diagnostic_updater.period": 0.1,  # these tests wait for many statuses
     "set_initial_pose": True,
     **{f"initial_pose.{name}": value for name, value in START._asdict().items()},
 }
