@@ -39,7 +39,7 @@ class Background:
         lag_hz = np.subtract.outer(aperture.frequency_hz, aperture.frequency_hz)
         return self.dense_power * tone_correlation(lag_hz, self.onset_m, self.decay_m)
 
-    def draw(self, aperture: Aperture, rng: np.random.Generator) -> ComplexArray:
+    def draw(self, aperture: Aperture, rng: "np.random.Generator") -> ComplexArray:
         """One realisation, (rx, tx, F), in single precision."""
         shape = len(aperture.rx), len(aperture.tx), len(aperture.frequency_hz)
         drawn = np.zeros(shape, np.complex64)
@@ -77,7 +77,9 @@ def port_correlation(
     return correlation / correlation.diagonal().real.mean()
 
 
-def complex_normal(rng: np.random.Generator, shape: tuple[int, ...], power: float) -> ComplexArray:
+def complex_normal(
+    rng: "np.random.Generator", shape: tuple[int, ...], power: float
+) -> ComplexArray:
     """Circular white noise in single precision."""
     parts = rng.standard_normal((*shape, 2), dtype=np.float32)
     return parts.view(np.complex64)[..., 0] * math.sqrt(power / 2)  # type: ignore[return-value]
