@@ -1,6 +1,8 @@
 """The ways to install that the manual gives hold on a system that guards its Python (PEP 668)."""
 
+import os
 import re
+import subprocess
 import sys
 import sysconfig
 from pathlib import Path
@@ -24,6 +26,14 @@ def test_rosdep_is_sent_to_apt_alone():
 def test_an_old_pip_is_made_to_build_a_wheel_and_so_puts_the_command_on_the_path():
     assert "install_scripts" in (ROOT / "setup.cfg").read_text()
     assert "build-backend" in (ROOT / "pyproject.toml").read_text()
+
+
+def test_the_build_succeeds_with_no_compiler(tmp_path):
+    pytest.importorskip("setuptools")
+    words = ["setup.py", "build_ext", "--build-lib", tmp_path, "--build-temp", tmp_path]
+    environment = {**os.environ, "CC": str(tmp_path / "absent")}
+    done = subprocess.run([sys.executable, *words], cwd=ROOT, env=environment, capture_output=True)
+    assert done.returncode == 0 and b"absent" in done.stderr and not list(tmp_path.rglob("*.so"))
 
 
 def test_the_manual_never_sends_plain_pip_to_the_systems_python():
