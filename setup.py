@@ -27,7 +27,6 @@ TEST_TOOLS = ["pytest<9", "pytest-timeout", "pytest-xdist>=3.8", "hypothesis", "
 BINDING = runpy.run_path(f"{NAME}/kernels/binding.py")
 # Nothing here changes a result, or ties the build to this processor.
 C_FLAGS = ["-std=gnu11", "-O3", "-g0", "-fno-math-errno", "-fno-trapping-math", "-fopenmp-simd"]
-C_FLAGS += ["-ffp-contract=off"]  # or ARM would fuse products and sums, and round unlike x86-64
 
 
 def kernels() -> list[Extension]:
