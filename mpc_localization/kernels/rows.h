@@ -5,6 +5,7 @@
 /* As VECTORISED, but with fused multiply-adds, which ARM has anyway, and with every helper inlined:
  * one that the compiler left out of line would run at half the speed. */
 #if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__)
+/* It takes -ffp-contract=fast, the default of -std=gnu11. */
 #define FUSED __attribute__((target_clones("fma", "default"), flatten))
 enum { LANES = 4 };
 #else

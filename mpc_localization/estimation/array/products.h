@@ -4,6 +4,7 @@
 
 /* As VECTORISED, but with fused multiply-adds, for the loops that consist of them. */
 #if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__)
+/* It takes -ffp-contract=fast, the default of -std=gnu11. */
 #define MULTIPLYING __attribute__((target_clones("fma", "default")))
 #else
 #define MULTIPLYING
