@@ -1,7 +1,7 @@
 """An hour of simulated time goes through the demo's nodes, as fast as they can take it, with the
-markers being drawn. To keep the run short, the robot of `one_anchor_500mhz` sends odometry and
-snapshots at 2 Hz. The baseline for each node's resident memory is its own after the first ten
-minutes.
+markers being drawn. To keep the run to a few minutes, the robot of `one_anchor_500mhz` sends
+odometry at 4 Hz and snapshots at 2 Hz, a fifth of the usual rates. The baseline for each node's
+resident memory is its own after the first ten minutes.
 """
 
 import tempfile
@@ -24,7 +24,7 @@ MINUTES = (10, 20, 40, 60)
 
 def slow_scenario(folder: Path) -> str:
     scenario = yaml.safe_load(find_file("one_anchor_500mhz").read_text())
-    scenario.setdefault("platform", {})["rate_hz"] = 2
+    scenario.setdefault("platform", {})["rate_hz"] = 4
     scenario.setdefault("sounder", {})["rate_hz"] = 2
     (folder / "hour.yaml").write_text(yaml.safe_dump(scenario))
     return str(folder / "hour.yaml")

@@ -7,7 +7,6 @@ from typing import Any, TypeVar
 from diagnostic_msgs.msg import DiagnosticArray, KeyValue
 from rclpy.node import Node
 from rclpy.publisher import Publisher
-from rclpy.subscription import Subscription
 
 from mpc_localization.errors import InputError
 from mpc_localization.ros import parameters, qos
@@ -47,11 +46,6 @@ class BaseNode(Node):
     def create_publisher(self, *arguments: Any, **options: Any) -> Publisher:
         """As rclpy's, without its default event handlers."""
         return super().create_publisher(*arguments, **{"event_callbacks": qos.NO_EVENTS, **options})
-
-    def create_subscription(self, *arguments: Any, **options: Any) -> Subscription:
-        """As rclpy's, without its default event handlers."""
-        quiet = {"event_callbacks": qos.NO_SUBSCRIPTION_EVENTS}
-        return super().create_subscription(*arguments, **{**quiet, **options})
 
     def listen(
         self,

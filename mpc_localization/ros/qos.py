@@ -17,9 +17,8 @@ except ImportError:  # Humble
 DEPTH = 100
 REVIEW_EVERY_S = 0.1
 _DESERTED_S = 2.0  # without publisher or message; the next publisher may be of another kind
-# rclpy gives each endpoint two handlers that only log, and its executor polls them at each message.
+# rclpy gives each endpoint two handlers that only log, and an executor polls them at each message.
 NO_EVENTS = PublisherEventCallbacks(use_default_callbacks=False)
-NO_SUBSCRIPTION_EVENTS = SubscriptionEventCallbacks(use_default_callbacks=False)
 
 
 def latched(depth: int = 1) -> QoSProfile:

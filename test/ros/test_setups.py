@@ -69,7 +69,7 @@ def drawn_map(walls, resolution=0.05):
 
 def test_walls_come_live_from_the_map_topic(ros, tmp_path):
     write_site(dataclasses.replace(SITE, walls=[]), tmp_path / "anchors: only.yaml")
-    ros.start("mpc_localizer", {**PARAMETERS, "site": tmp_path / "anchors: only.yaml"})
+    process = ros.start("mpc_localizer", {**PARAMETERS, "site": tmp_path / "anchors: only.yaml"})
     robot = Robot(ros)
     assert robot.count("walls") == 0
     robot.output("map", latched()).publish(drawn_map(SITE.walls))
@@ -87,6 +87,9 @@ def test_walls_come_live_from_the_map_topic(ros, tmp_path):
     robot.output("map").publish(broken)
     robot.wait_for_words("map: ")
     assert robot.count("walls") == len(SITE.walls)
+
+    ros.node.create_publisher(OccupancyGrid, "map", 1)  # not latched, and so never heard
+    ros.wait_until(lambda: "incompatible QoS" in ros.log(process), "a warning")
 
 
 WITHOUT_EXTRAS = """
