@@ -13,7 +13,7 @@ from mpc_localization.localization.settings import LocalizerSettings
 from mpc_localization.localization.survey.adjustment.ranges import Readings
 from mpc_localization.localization.survey.adjustment.route import Route
 from mpc_localization.localization.survey.adjustment.solver import Adjustment
-from mpc_localization.localization.survey.anchors.fit import fit_distances
+from mpc_localization.localization.survey.anchors.fit import allow_for_patterns, fit_distances
 from mpc_localization.localization.survey.anchors.start import first_states, unknowns_for
 from mpc_localization.localization.survey.anchors.twins import find_twins
 from mpc_localization.localization.survey.drive import Drive
@@ -105,6 +105,7 @@ def _from_anchors(task: Task, drive: Drive) -> Survey:
     soundings = drive.soundings(starts[-1][1])
     stamps = np.unique([sounding.time_s for sounding in soundings])
     adjustment, twins = find_twins(fit_distances(task, starts, readings, stamps))
+    allow_for_patterns(adjustment)
     span = drive.odometry if len(drive.odometry) and task.poses is None else starts[0][1]
     if soundings and not twins:
         with_echoes = fit_echoes(task, drive, adjustment, starts[0][0], soundings)

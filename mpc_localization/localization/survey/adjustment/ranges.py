@@ -9,9 +9,10 @@ from scipy import sparse
 from scipy.ndimage import uniform_filter1d
 from scipy.special import expit
 
-from mpc_localization.arraytypes import BoolArray, FloatArray, IntArray
+from mpc_localization.arraytypes import BoolArray, ComplexArray, FloatArray, IntArray
 from mpc_localization.geometry.antenna import AntennaSettings
-from mpc_localization.localization.survey.adjustment.equations import Equations
+from mpc_localization.localization.survey.adjustment.equations import Equations, Term
+from mpc_localization.localization.survey.adjustment.motion import places
 from mpc_localization.localization.survey.adjustment.route import Route
 from mpc_localization.localization.survey.adjustment.state import State
 from mpc_localization.localization.survey.adjustment.unknowns import OFFSET, Z
@@ -27,6 +28,10 @@ class RangeModel:
     spot_m: float = 0.7  # a square of floor whose readings repeat their bias, and count as few
     patch_m: float = 3.0  # one over which the deviations allow for a common bias
     absorbed_bias: float = 1.5  # a bias over what the residuals keep of it
+    # An anchor's delay varies with the bearing by some centimetres. Left out, that passes for an
+    # anchor further off with a lesser offset. The first harmonic is the anchor's place itself.
+    pattern_harmonics: tuple[int, ...] = (2, 3, 4)
+    pattern_sigma_m: float = 0.02  # of each one's cosine and sine
     blocked_share: float = 0.15  # prior
     blocked_limits: tuple[float, float] = (0.03, 0.9)  # of the share among a reading's neighbours
     neighbours: int = 9
@@ -127,6 +132,7 @@ class Ranges:
         noise_m, bias_m: the deviations of white noise, and of errors that last.
         clear: (M,) the probability that each link was clear.
         residual_m: (M,) at the last step.
+        has_patterns: whether steps allow for the anchors' patterns, which no cost does.
     """
 
     def __init__(
@@ -139,7 +145,7 @@ class Ranges:
         self.ids, self._anchor_row = np.unique(readings.anchor, return_inverse=True)
         spot = self._squares(route, MODEL.spot_m)
         self.repeats = np.bincount(spot)[spot]
-        self._rows = np.zeros(0, np.int64)
+        self.has_patterns, self._rows = False, np.zeros(0, np.int64)
 
     @property
     def scatter_m(self) -> float:
@@ -191,6 +197,7 @@ class Ranges:
             *((start + axis, by_anchor[:, axis]) for axis in range(3)),
             *((start + OFFSET, 1.0), (unknowns.scale, distance_m)),
             *state.route.terms(self.stations, -by_anchor[:, :2]),
+            *(self._pattern_terms(equations, places(apart)) if self.has_patterns else ()),
         )
         # Level with the antenna, a height has no slope. Newton's curvature keeps it from swinging.
         curvature = -np.bincount(self._anchor_row, weight * self.residual_m / distance_m)
@@ -214,6 +221,13 @@ class Ranges:
         members = sparse.csr_matrix((np.ones(len(patch)), (patch, np.arange(len(patch)))))
         influence = (members @ equations.pulls(self._rows)) @ covariance
         return (MODEL.absorbed_bias * self.bias_m) ** 2 * influence.T @ influence
+
+    def _pattern_terms(self, equations: Equations, bearings: ComplexArray) -> list[Term]:
+        waves = np.exp(1j * np.outer(MODEL.pattern_harmonics, np.angle(bearings)))
+        return [
+            (equations.declare(len(self.ids), MODEL.pattern_sigma_m)[self._anchor_row], wave)
+            for wave in (*waves.real, *waves.imag)
+        ]
 
     def _squares(self, route: Route, side_m: float) -> IntArray:
         """(M,) a number for each anchor and square of the floor."""

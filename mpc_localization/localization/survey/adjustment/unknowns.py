@@ -32,7 +32,7 @@ class SitePriors:
     new_wall_m: float = 0.5  # found by a vote, and so no further off; floor and ceiling too
     square_rad: float = math.radians(0.5)  # how true builders' right angles are
     anchor_rise_m: float = 1.0  # mean and deviation of its height over the antenna, if not given
-    common_offset_m: float = 0.3  # the robot's own antenna delay, which all anchors share
+    common_offset_m: float = 0.2  # the robot's own antenna delay, which all anchors share
     # A solid wall adds about its thickness to a length, and a hollow one next to nothing.
     excess_per_thickness: float = 0.5
     least_excess_m: float = 0.015

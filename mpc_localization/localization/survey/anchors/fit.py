@@ -56,6 +56,13 @@ def fit_distances(
     return adjustment
 
 
+def allow_for_patterns(adjustment: Adjustment) -> None:
+    """Take the last steps, once no more fits are to be compared by their cost."""
+    assert adjustment.ranges is not None
+    adjustment.ranges.has_patterns = True
+    adjustment.settle(most_steps=4)
+
+
 def _drop_raised(adjustment: Adjustment) -> None:
     ranges = adjustment.ranges
     assert ranges is not None

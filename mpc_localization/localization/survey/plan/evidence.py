@@ -2,11 +2,14 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from mpc_localization.arraytypes import BoolArray, ComplexArray, FloatArray, IntArray
+from mpc_localization.kernels import compiled
 from mpc_localization.localization.survey.adjustment.echoes import Echoes
 from mpc_localization.localization.survey.adjustment.matching import Measured
 from mpc_localization.localization.survey.adjustment.motion import places
@@ -21,6 +24,7 @@ class EvidenceModel:
     width_m: float = 0.05  # of a match, on a route that is not yet settled
     width_cells: float = 0.17  # the same in resolution cells, where echoes merge
     near_widths: float = 2.0  # within which a path counts as explained
+    reach_widths: float = 4.0  # beyond which it has no odds to speak of
     alike_widths: float = 1.5  # within which two images are one
     compared_soundings: int = 16
     hidden_cells: float = 0.8  # an echo so near to an explained path cannot be missed
@@ -33,6 +37,20 @@ class EvidenceModel:
 
 
 MODEL = EvidenceModel()
+
+
+class Match(NamedTuple):
+    """For each of S soundings, what its paths say of one echo.
+
+    Attributes:
+        log_ratio: for the echo being there, times what the sounding counts.
+        share: the probability that it was detected.
+        pull_m: that, times how much longer than expected it then is.
+    """
+
+    log_ratio: FloatArray
+    share: FloatArray
+    pull_m: FloatArray
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,8 +85,7 @@ class Link:
 
     def odds(self, residual_m: FloatArray) -> FloatArray:
         """(..., M): of each path being the echo, over its being clutter."""
-        peak = MODEL.detection / (math.sqrt(2 * math.pi) * self.width_m * self.clutter)
-        return peak * np.exp(-0.5 * (residual_m / self.width_m) ** 2)
+        return self._peak * np.exp(-0.5 * (residual_m / self.width_m) ** 2)
 
     def near(self, expected_m: FloatArray, run: slice) -> BoolArray:
         """(M,) which paths match an echo of (S,) lengths, in a run of the soundings."""
@@ -90,27 +107,68 @@ class Link:
         odds *= (self.sounding >= run.start) & (self.sounding < run.stop)
         return odds / (1 - MODEL.detection + np.bincount(self.sounding, odds))[self.sounding]
 
-    def log_ratios(self, expected_m: FloatArray, is_taken: BoolArray) -> FloatArray:
-        """(S,) for an echo of these lengths; ``is_taken`` marks the explained among all paths."""
-        residual_m, taken, count = self.residuals(expected_m), is_taken[self.path], len(self.weight)
-        odds = np.bincount(self.sounding, self.odds(residual_m) * ~taken, count)
-        hidden = np.bincount(self.sounding, taken & (np.abs(residual_m) < self.hidden_m), count)
-        return self.weight * np.log(np.where(hidden, 1.0, 1 - MODEL.detection) + odds)
+    def match(self, expected_m: FloatArray, is_taken: BoolArray) -> Match:
+        """For an echo of (S,) lengths; ``is_taken`` marks the explained among all paths."""
+        odds, pull_m, is_hidden = sum_odds(
+            *(self.length_m, self._peak, self.sounding, self.path, is_taken, expected_m),
+            *(self.width_m, self._reach_m, self.hidden_m),
+        )
+        total = odds + (1 - MODEL.detection)
+        log_ratio = self.weight * np.log(total + MODEL.detection * is_hidden)
+        return Match(log_ratio, odds / total, pull_m / total)
 
-    def table(self, bins_m: FloatArray, is_taken: BoolArray) -> FloatArray:
-        """(S, B): :meth:`log_ratios` for each of some evenly spaced lengths."""
-        odds, missed = np.zeros((2, len(self.weight), len(bins_m)))
-        missed += 1 - MODEL.detection
-        step_m, taken = bins_m[1] - bins_m[0], is_taken[self.path]
-        reach = math.ceil(max(3 * self.width_m, self.hidden_m) / step_m)
-        nearest = np.rint((self.length_m - bins_m[0]) / step_m).astype(int)
-        for shift in range(-reach, reach + 1):
-            column = (nearest + shift).clip(0, len(bins_m) - 1)
-            residual_m = self.length_m - bins_m[column]
-            np.add.at(odds, (self.sounding, column), self.odds(residual_m) * ~taken)
-            hides = taken & (np.abs(residual_m) < self.hidden_m)
-            missed[self.sounding[hides], column[hides]] = 1.0
-        return self.weight[:, None] * np.log(missed + odds)
+    def table(self, is_taken: BoolArray) -> FloatArray:
+        """(S, B) log ratios, for lengths of 0 to B - 1 times ``bin_m``; the last finds no path."""
+        reach = math.ceil(self._reach_m / self.bin_m)
+        shape = len(self.weight), max(int(self.length_m.max() / self.bin_m), 0) + reach + 3
+        column = np.rint(self.length_m / self.bin_m).astype(int).clip(reach)
+        column = column + np.arange(-reach, reach + 1)[:, None]
+        residual_m, taken = self.length_m - self.bin_m * column, is_taken[self.path]
+        cell = self.sounding * shape[1] + column
+        odds = np.bincount(cell.ravel(), (self.odds(residual_m) * ~taken).ravel(), math.prod(shape))
+        missed = np.full(len(odds), 1 - MODEL.detection)
+        missed[cell[taken & (np.abs(residual_m) < self.hidden_m)]] = 1.0
+        return self.weight[:, None] * np.log(missed + odds).reshape(shape)
+
+    def look_up(self, table: FloatArray, length_m: FloatArray) -> FloatArray:
+        """The log ratios of (..., S) lengths."""
+        column = np.minimum((length_m / self.bin_m + 0.5).astype(int), table.shape[1] - 1)
+        return table[np.arange(len(table)), column]
+
+    @property
+    def bin_m(self) -> float:
+        """Of a table."""
+        return self.width_m / 2
+
+    @property
+    def _reach_m(self) -> float:
+        return max(MODEL.reach_widths * self.width_m, self.hidden_m)
+
+    @cached_property
+    def _peak(self) -> FloatArray:
+        return MODEL.detection / (math.sqrt(2 * math.pi) * self.width_m * self.clutter)
+
+
+@compiled
+def sum_odds(
+    length_m: FloatArray,
+    peak: FloatArray,
+    sounding: IntArray,
+    path: IntArray,
+    is_taken: BoolArray,
+    expected_m: FloatArray,
+    width_m: float,
+    reach_m: float,
+    hidden_m: float,
+) -> tuple[FloatArray, FloatArray, BoolArray]:
+    """By sounding: its free paths' odds, those times their residuals, and whether one hides it."""
+    residual_m, count = length_m - expected_m[sounding], len(expected_m)
+    near = np.flatnonzero(np.abs(residual_m) < reach_m)
+    residual_m, own, taken = residual_m[near], sounding[near], is_taken[path[near]]
+    odds = peak[near] * np.exp(-0.5 * (residual_m / width_m) ** 2) * ~taken
+    hiding = np.bincount(own, taken & (np.abs(residual_m) < hidden_m), count)
+    sums = (np.bincount(own, values, count).astype(float) for values in (odds, odds * residual_m))
+    return next(sums), next(sums), hiding > 0
 
 
 def links_of(state: State, echoes: Echoes) -> dict[int, Link]:
@@ -154,9 +212,17 @@ def _clutter(measured: Measured, path: IntArray, sounding: IntArray, count: int)
     return per_m[row, column] / (count * MODEL.excess_bin_m) + MODEL.least_clutter_per_m
 
 
+@compiled
+def run_sums(values: FloatArray) -> tuple[FloatArray, IntArray, IntArray]:
+    """For each row of (K, S) values: the largest sum of neighbours, its start and its end."""
+    sums = np.cumsum(np.insert(values, 0, 0.0, axis=1), axis=1)
+    gains = sums - np.minimum.accumulate(sums, axis=1)
+    end = gains.argmax(axis=1)
+    start = np.where(np.arange(sums.shape[1]) <= end[:, None], sums, np.inf).argmin(axis=1)
+    return gains.max(axis=1), start, end
+
+
 def best_run(values: FloatArray) -> tuple[float, slice]:
-    """The largest sum of values in a row, and where they are."""
-    sums = np.append(0.0, np.cumsum(values))
-    end = int((sums - np.minimum.accumulate(sums)).argmax())
-    start = int(sums[: end + 1].argmin())
-    return float(sums[end] - sums[start]), slice(start, end)
+    """The same for one row."""
+    best, start, end = run_sums(values[None])
+    return float(best[0]), slice(int(start[0]), int(end[0]))

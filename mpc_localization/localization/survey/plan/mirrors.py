@@ -13,7 +13,7 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d
 
 from mpc_localization.arraytypes import BoolArray, ComplexArray, FloatArray
-from mpc_localization.localization.survey.plan.evidence import Link, best_run
+from mpc_localization.localization.survey.plan.evidence import Link, Match, best_run, run_sums
 from mpc_localization.localization.survey.plan.images import LEAST_NATS, Image
 
 
@@ -187,17 +187,18 @@ class MirrorSearch:
 
     def _heard(
         self, mirror: Mirror, is_taken: BoolArray
-    ) -> Iterable[tuple[Link, FloatArray, FloatArray, slice]]:
-        """For each link that hears its echo: the lengths, their log ratios, and the best run."""
+    ) -> Iterable[tuple[Link, FloatArray, Match, slice]]:
+        """For each link that hears its echo: the lengths, their match, and the best run."""
         for link in self._links.values():
             depth_m = mirror.local(link.source).real
             if MODEL.nearest_m < abs(depth_m) < 2 * MODEL.scan_m:
                 expected_m = link.lengths(mirror.image(link.source))
                 is_facing = mirror.local(link.antenna).real * depth_m > 0
-                ratios = np.where(is_facing, link.log_ratios(expected_m, is_taken), 0.0)
-                nats, run = best_run(ratios)
+                match = link.match(expected_m, is_taken)
+                match.log_ratio[~is_facing] = 0.0
+                nats, run = best_run(match.log_ratio)
                 if nats > MODEL.heard_nats:
-                    yield link, expected_m, ratios, run
+                    yield link, expected_m, match, run
 
     def _fitted(self, mirror: Mirror, is_taken: BoolArray) -> Surface | None:
         """The surface near a mirror, at right angles unless the echoes clearly say otherwise."""
@@ -219,15 +220,13 @@ class MirrorSearch:
                 return None
             stiffness = is_square / MODEL.square_sigma_rad**2 + 1.0
             normal, right = np.diag([1.0, stiffness]), np.array([0.0, -stiffness * turned])
-            for link, expected_m, _, run in heard:
-                residual_m = link.residuals(expected_m)
-                share = link.shares(expected_m, run, is_taken) * link.weight[link.sounding]
+            for link, expected_m, match, run in heard:
                 across = mirror.local(link.antenna).real + mirror.local(link.source).real
                 by_shift = -2 * across / expected_m
-                along = _bounces(mirror, link).imag
-                gradient = np.stack([by_shift, -by_shift * along])[:, link.sounding]
-                normal += (gradient * share) @ gradient.T / link.width_m**2
-                right += (gradient * share) @ residual_m / link.width_m**2
+                gradient = np.stack([by_shift, -by_shift * _bounces(mirror, link).imag])[:, run]
+                weighted = gradient * link.weight[run] / link.width_m**2
+                normal += (weighted * match.share[run]) @ gradient.T
+                right += weighted @ match.pull_m[run]
             shift_m, turn = np.linalg.solve(normal, right)
             turned += turn
             mirror = Mirror(
@@ -237,7 +236,7 @@ class MirrorSearch:
 
     def _surface(self, mirror: Mirror, is_taken: BoolArray, is_square: bool) -> Surface | None:
         echoes, bounces, sides = [], [], []
-        heard = list(self._heard(mirror, is_taken))
+        heard = [(link, m, match.log_ratio, run) for link, m, match, run in self._heard(mirror, is_taken)]
         best_nats = max((ratios[run].sum() for _, _, ratios, run in heard), default=0.0)
         for link, expected_m, ratios, run in heard:
             if ratios[run].sum() < MODEL.chance_share * best_nats:
@@ -255,15 +254,12 @@ class MirrorSearch:
         """Along the building's axes few places are tried, so a weaker echo will do. Best first."""
         trials = []
         for link in self._links.values():
-            bins_m = np.arange(0, link.length_m.max() + 1, link.width_m / 2)
-            table, rows = link.table(bins_m, is_taken), np.arange(len(link.antenna))
+            table = link.table(is_taken)
             depths_m = np.arange(MODEL.nearest_m, MODEL.scan_m, link.width_m / 2)
             for normal in self._main * 1j ** np.arange(4):
                 lengths_m = link.lengths(link.source + 2 * depths_m * normal)
-                columns = np.rint(lengths_m / bins_m[1]).astype(int).clip(0, len(bins_m) - 1)
                 is_facing = ((link.antenna - link.source) / normal).real < depths_m[:, None]
-                sums = np.cumsum(table[rows, columns] * is_facing, axis=1)
-                nats = (sums - np.minimum.accumulate(np.minimum(sums, 0), axis=1)).max(axis=1)
+                nats = run_sums(link.look_up(table, lengths_m) * is_facing)[0]
                 is_peak = (nats > MODEL.square_nats) & (nats == maximum_filter1d(nats, 5))
                 trials += [
                     (peak, Mirror(link.source + depth_m * normal, normal))

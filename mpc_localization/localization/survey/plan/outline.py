@@ -87,7 +87,7 @@ def _corner_nats(surface: Surface, walls: Sequence[Surface]) -> float:
     link = surface.echoes[0].link
     image, none_taken = surface.mirror.image(link.source), np.zeros(link.path.max() + 1, bool)
     return sum(
-        max(link.log_ratios(link.lengths(wall.mirror.image(image)), none_taken).sum(), 0.0)
+        max(link.match(link.lengths(wall.mirror.image(image)), none_taken).log_ratio.sum(), 0.0)
         for wall in walls
         if abs((_facing(wall) / _facing(surface)).real) < MODEL.same_side
     )

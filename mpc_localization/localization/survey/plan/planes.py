@@ -92,8 +92,6 @@ def _profile(link: Link, images: list[Image], is_taken: BoolArray) -> tuple[Floa
             expected_m := link.lengths(image.place), image.run, upright, heights_m
         ):
             is_taken[link.path[link.near(expected_m, image.run)]] = True
-    bins_m = np.arange(0, link.length_m.max() + 1, link.width_m / 2)
     lengths_m = np.hypot(np.abs(link.source - link.antenna), heights_m[:, None])
-    columns = np.rint(lengths_m / bins_m[1]).astype(int).clip(0, len(bins_m) - 1)
-    nats = link.table(bins_m, is_taken)[np.arange(len(link.antenna)), columns].sum(axis=1)
+    nats = link.look_up(link.table(is_taken), lengths_m).sum(axis=1)
     return heights_m, np.maximum(nats - _CHANCE_NATS, 0.0)

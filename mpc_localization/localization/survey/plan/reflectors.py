@@ -1,16 +1,16 @@
 """Strong reflectors that the plan lacks, found among the paths that it does not explain."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from scipy.ndimage import maximum_filter
-from scipy.optimize import least_squares
 
 from mpc_localization.arraytypes import BoolArray, FloatArray, IntArray
 from mpc_localization.geometry import Anchor, Reflector, Site
 from mpc_localization.localization.survey.adjustment.echoes import Echoes
 from mpc_localization.localization.survey.adjustment.matching import match, turn_between
 from mpc_localization.localization.survey.adjustment.state import State
+from mpc_localization.localization.survey.plan.grid import peaks_of, vote
 
 _MOST_FOR_AN_ANCHOR = 8
 _GRID_M = 0.1
@@ -27,6 +27,7 @@ _LEAST_APART_M = 0.5  # closer to a known image, it is that echo's sidelobe or b
 _RINGING_CELLS = 2.0  # behind the direct path, a chip's pulse rings
 _LEAST_BREADTH_M = 0.15  # seen from one straight line, a reflector has a twin on the other side
 _HEIGHT_SIGMA_M = 0.7
+_STEPS, _LONGEST_STEP_M = 4, 0.5  # of a fit, at each width
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,17 @@ class _Leftovers:
     tolerance_m: float
     cell_m: float
 
+    @cached_property
+    def nearness(self) -> tuple[IntArray, FloatArray]:
+        """Some of the soundings, and for those how near to each bin of length a path comes."""
+        rows = np.unique(np.linspace(0, len(self.points) - 1, _GRID_SOUNDINGS).astype(int))
+        bins_m = np.arange(0, self.length_m.max() + 1, _BIN_M)
+        apart_m = np.full((len(rows), len(bins_m)), np.inf)
+        for row, sounding in enumerate(rows):
+            heard_m = self.length_m[self.sounding == sounding, None]
+            apart_m[row] = np.abs(bins_m - heard_m).min(axis=0, initial=np.inf)
+        return rows, np.exp(-0.5 * (apart_m / _VOTE_WIDTH_M) ** 2)
+
     def lengths(self, places: FloatArray, is_point: bool, points: FloatArray) -> FloatArray:
         """(..., N) lengths by way of (..., 3) mirror images, or of point scatterers."""
         distance = np.sqrt(sum((places[..., [n]] - points[:, n]) ** 2 for n in range(3)))
@@ -59,10 +71,31 @@ class _Leftovers:
 
     def residuals(self, place: FloatArray, is_point: bool) -> FloatArray:
         """(P,), and infinite where a path's angle points elsewhere."""
-        east, north = (place[:2] - self.points[self.sounding, :2]).T
-        astray = np.abs(turn_between(self.azimuth_rad, np.arctan2(north, east))) > _ANGLE_GATE_RAD
+        east, north = (place[:2] - self.points[:, :2]).T
         residual = self.length_m - self.lengths(place, is_point, self.points)[self.sounding]
-        return np.where(astray, np.inf, residual)
+        if np.isnan(self.azimuth_rad).all():
+            return residual
+        turn = turn_between(self.azimuth_rad, np.arctan2(north, east)[self.sounding])
+        return np.where(np.abs(turn) > _ANGLE_GATE_RAD, np.inf, residual)
+
+    def fitted(
+        self, place: FloatArray, is_point: bool, near: BoolArray, height_m: float
+    ) -> tuple[FloatArray, FloatArray]:
+        """A place after some steps towards the ``near`` paths, and its (3, 3) information."""
+        points, length_m = self.points[self.sounding[near]], self.length_m[near]
+        prior = np.diag([0.0, 0.0, _HEIGHT_SIGMA_M**-2])
+        for _ in range(_STEPS):
+            residual_m = length_m - self.lengths(place, is_point, points)
+            gradient = _unit(place - points) + is_point * _unit(place - self.anchor.position)
+            weighted = gradient.T / ((self.tolerance_m / 2) ** 2 + residual_m**2)
+            information = weighted @ gradient + prior
+            pull = weighted @ residual_m + prior[2] * (height_m - place[2])
+            place = place + np.linalg.solve(information + np.eye(3) / _LONGEST_STEP_M**2, pull)
+        return place, information
+
+
+def _unit(vectors: FloatArray) -> FloatArray:
+    return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-9)
 
 
 def find_reflectors(state: State, echoes: Echoes) -> list[Discovery]:
@@ -117,22 +150,14 @@ def _grid_peaks(site: Site, leftovers: _Leftovers, is_point: bool) -> FloatArray
     centre = points[:, :2].mean(axis=0)
     low = np.maximum(low - margin, centre - _GRID_REACH_M)
     high = np.maximum(np.minimum(high + margin, centre + _GRID_REACH_M), low + _GRID_M)
-    x, y = np.meshgrid(*(np.arange(a, b, _GRID_M) for a, b in zip(low, high, strict=True)))
-    height = leftovers.anchor.position[2]
-    grid = np.dstack([x, y, np.full(x.shape, (height + points[0, 2]) / 2 if is_point else height)])
-
-    bins_m = np.arange(0, leftovers.length_m.max() + 1, _BIN_M)
-    votes = np.zeros(x.shape)
-    first_leg_m = is_point * np.linalg.norm(grid - leftovers.anchor.position, axis=-1)
-    for sounding in np.unique(np.linspace(0, len(points) - 1, _GRID_SOUNDINGS).astype(int)):
-        heard = leftovers.length_m[leftovers.sounding == sounding]
-        nearness = np.exp(-0.5 * ((bins_m[:, None] - heard) / _VOTE_WIDTH_M) ** 2).max(1, initial=0)
-        east, north, up = points[sounding]
-        across = (y[:, :1] - north) ** 2 + (grid[0, 0, 2] - up) ** 2
-        lengths = first_leg_m + np.sqrt(across + (x[0] - east) ** 2)
-        votes += nearness[np.minimum((lengths / _BIN_M + 0.5).astype(int), len(bins_m) - 1)]
-    peaks = votes == maximum_filter(votes, size=5)
-    return grid[peaks][np.argsort(-votes[peaks])[:_PEAKS]]
+    x, y = (np.arange(a, b, _GRID_M) for a, b in zip(low, high, strict=True))
+    east, north, up = leftovers.anchor.position
+    height = (up + points[0, 2]) / 2 if is_point else up
+    first_leg_m = is_point * np.sqrt((x - east) ** 2 + (y[:, None] - north) ** 2 + (height - up) ** 2)
+    rows, nearness = leftovers.nearness
+    votes = vote(nearness, _BIN_M, points[rows, :2], (x, y), height - points[0, 2], first_leg_m)
+    row, column = peaks_of(votes, _PEAKS)
+    return np.column_stack([x[column], y[row], np.full(len(row), height)])
 
 
 def _refine(
@@ -140,18 +165,11 @@ def _refine(
 ) -> tuple[Discovery, BoolArray] | None:
     """Fit one place to the paths near it; ``None`` unless they stand well above chance."""
     tolerance, height = leftovers.tolerance_m, place[2]
-
-    def misfit(trial: FloatArray, near: BoolArray) -> FloatArray:
-        points = leftovers.points[leftovers.sounding[near]]
-        residual = leftovers.length_m[near] - leftovers.lengths(trial, is_point, points)
-        return np.append(residual / (tolerance / 2), (trial[2] - height) / _HEIGHT_SIGMA_M)
-
     for width in (2 * _VOTE_WIDTH_M, _VOTE_WIDTH_M, 0.0):
         near = np.abs(leftovers.residuals(place, is_point)) < tolerance + width
         if near.sum() < _LEAST_PATHS:
             return None
-        result = least_squares(misfit, place, loss="cauchy", max_nfev=20, args=(near,))
-        place = result.x
+        place, information = leftovers.fitted(place, is_point, near, height)
 
     off = np.abs(leftovers.residuals(place, is_point))
     near = off < tolerance
@@ -167,7 +185,7 @@ def _refine(
     )
     if np.median(beyond_direct_m) < max(_LEAST_APART_M, _RINGING_CELLS * leftovers.cell_m):
         return None
-    sigma_m = float(np.sqrt(np.trace(np.linalg.pinv(result.jac.T @ result.jac)[:2, :2])))
+    sigma_m = float(np.sqrt(np.trace(np.linalg.pinv(information)[:2, :2])))
     extra_m = float(np.linalg.norm(place - leftovers.anchor.position)) if is_point else 0.0
     reflector = Reflector(leftovers.anchor.id, tuple(place.tolist()), extra_m)
     return Discovery(reflector, share, sigma_m), near
