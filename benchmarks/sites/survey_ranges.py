@@ -22,7 +22,7 @@ from benchmarks.sites.survey_drives import (
     random_hall,
     surveyed,
 )
-from mpc_localization.geometry import Trajectory
+from mpc_localization.geometry import Site, Trajectory
 from mpc_localization.localization.survey import Survey
 from mpc_localization.localization.survey.adjustment.motion import Motion, places, steps_between
 from mpc_localization.localization.survey.drive import Drive
@@ -72,13 +72,13 @@ def _measured_row(name: str, noise_m: float) -> list[object]:
     return [name, ours.max(), ours.mean(), ours_s, theirs.max(), theirs.mean(), theirs_s]
 
 
-def errors_and_sigmas(case: Case, result: Survey) -> np.ndarray:
+def errors_and_sigmas(true_site: Site, result: Survey) -> np.ndarray:
     """(2, A, 4): the errors of each anchor's x, y, z and offset, and their stated deviations."""
-    pairs = [(result.site.anchor(true.id), true) for true in case.site.anchors]
+    pairs = [(result.site.anchor(true.id), true) for true in true_site.anchors]
     errors = [
         np.subtract(*((*one.position, one.length_offset_m) for one in pair)) for pair in pairs
     ]
-    return np.array([errors, [result.anchors[true.id].sigmas_m for true in case.site.anchors]])
+    return np.array([errors, [result.anchors[true.id].sigmas_m for true in true_site.anchors]])
 
 
 def _simulated_row(label: str, has_poses: bool) -> list[object]:
@@ -86,7 +86,7 @@ def _simulated_row(label: str, has_poses: bool) -> list[object]:
     for seed in range(_HALLS):
         case = random_hall(seed)
         poses: Trajectory | None = as_from_slam(case.truth, seed) if has_poses else None
-        found.append(errors_and_sigmas(case, surveyed(case, poses=poses)))
+        found.append(errors_and_sigmas(case.site, surveyed(case, poses=poses)))
     errors, sigmas = np.abs(np.concatenate(found, axis=1))
     within = f"{np.mean(errors < 2 * sigmas):.0%}"
     return [label, errors.size, float(np.median(errors)), float(np.median(sigmas)), within]

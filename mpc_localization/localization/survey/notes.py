@@ -23,18 +23,31 @@ _POOR_FIT = 0.5  # share of an anchor's ranges that are clear
 _FRAME_POSES = 20  # of the route, that stand for its frame
 # Echoes that merge shift all of a new anchor's images alike; in resolution cells, for its parts.
 _MERGING_CELLS = np.array([0.1, 0.1, 0.25, 0.12])
+_MERGING_WALL_CELLS, _MERGING_TURN_PER_M = 0.12, 0.04  # the same for a new wall's middle and turn
+_LONE_PLANE_M = 0.15  # of a height, if one echo may be the floor's or the ceiling's
+_LEAST_WALLS = 2  # that echo clearly, for echoes to tell more of an anchor than its distances do
+_DOUBTFUL_M = 0.15
 _PARTS = np.array([X, Y, Z, OFFSET])
 
 
 class Findings:
     """The values of a finished adjustment, with their deviations.
 
+    ``by_distances`` is how sure the new anchors were before their echoes were used.
+
     Attributes:
         anchors: by id, those that were heard.
         wall_sigmas_m: by row, across the ends of the walls that echoed.
+        plane_sigmas_m: by name, of a floor and a ceiling that echoed and were free to move.
     """
 
-    def __init__(self, adjustment: Adjustment, twins: Mapping[int, complex]) -> None:
+    def __init__(
+        self,
+        adjustment: Adjustment,
+        twins: Mapping[int, complex],
+        by_distances: Mapping[int, Placement] | None = None,
+    ) -> None:
+        self._by_distances = by_distances or {}
         self._state, self._ranges, self._echoes = state, ranges, echoes = (
             adjustment.state,
             adjustment.ranges,
@@ -47,8 +60,7 @@ class Findings:
         if echoes is not None:
             predicted, pairs = echoes.fit
             heard.update(predicted.anchor[pairs.ray].tolist())
-            walls = predicted.walls[pairs.ray]
-            self._bounces = np.bincount(walls[walls >= 0], minlength=len(self._bounces))
+            self._bounces = echoes.fit.bounces(len(self._bounces))
         echoing = np.flatnonzero(self._bounces)
         others = np.arange(unknowns.floor, unknowns.first_excess)
         self._track_rows = np.unique(
@@ -58,7 +70,10 @@ class Findings:
         others = np.append(others, self._track_columns)
         self._columns: IntArray = np.union1d(unknowns.wall_columns[echoing], others)
         self._covariance = adjustment.covariance(self._columns)
-        self.wall_sigmas_m = {wall: self._across(wall, self._block) for wall in echoing.tolist()}
+        first_found = len(self._site.walls) - unknowns.found.walls
+        self._doubts_m = dict(enumerate(unknowns.found.wall_doubts_m, first_found))
+        self.wall_sigmas_m = {wall: self._wall_sigmas_m(wall) for wall in echoing.tolist()}
+        self.plane_sigmas_m = self._plane_sigmas_m()
         self.anchors = {
             anchor.id: self._placement(anchor, twins.get(anchor.id))
             for anchor in self._site.anchors
@@ -103,6 +118,11 @@ class Findings:
                 if key in ranges.ids
                 and ranges.clear[ranges.readings.anchor == key].mean() < _POOR_FIT
             ]
+        if doubtful := [str(row + 1) for row, m in self._doubts_m.items() if m > _DOUBTFUL_M]:
+            lines.append(
+                f"wall(s) {', '.join(doubtful)} may be furniture or another echo, which their "
+                "deviations allow for: drive along them, or give the map's walls with --site"
+            )
         scale = abs(state.route.wheel_errors[SCALE])
         if not len(state.route.motion.poses) and scale > _ODD_SCALE:
             lines.append(
@@ -114,6 +134,28 @@ class Findings:
     def _block(self, columns: IntArray) -> FloatArray:
         rows = np.searchsorted(self._columns, columns)
         return self._covariance[np.ix_(rows, rows)]
+
+    def _wall_sigmas_m(self, wall: int) -> tuple[float, float]:
+        first, second = self._across(wall, self._block)
+        if wall not in self._doubts_m:
+            return first, second
+        assert self._echoes is not None
+        reach_m = segments.segment_lengths(self._site.walls[[wall]])[0] / 2
+        cells = math.hypot(_MERGING_WALL_CELLS, _MERGING_TURN_PER_M * reach_m)
+        more_m = math.hypot(self._doubts_m[wall], cells * self._echoes.measured.resolution_m.max())
+        return math.hypot(first, more_m), math.hypot(second, more_m)
+
+    def _plane_sigmas_m(self) -> dict[str, float]:
+        if (echoes := self._echoes) is None:
+            return {}
+        unknowns, sigmas_m = self._state.unknowns, {}
+        touches = echoes.fit.predicted.by_site[echoes.fit.pairs.ray].tocsc()
+        merging_m = _MERGING_CELLS[Z] * echoes.measured.resolution_m.max()
+        for name, column in (("floor", unknowns.floor), ("ceiling", unknowns.ceiling)):
+            if touches[:, column].count_nonzero() and unknowns.is_free(column):
+                variance = self._block(np.array([column]))[0, 0]
+                sigmas_m[name] = math.sqrt(variance + getattr(unknowns.found, name) * merging_m**2)
+        return sigmas_m
 
     def _across(
         self, wall: int, covariance: Callable[[IntArray], FloatArray]
@@ -127,6 +169,14 @@ class Findings:
         covariance = self._block(columns)
         if self._echoes is not None and anchor.id in self._state.unknowns.found.anchors:
             covariance += np.diag((_MERGING_CELLS * self._echoes.measured.resolution_m.max()) ** 2)
+            has_both = self._site.floor is not None and self._site.ceiling is not None
+            if anchor.id in self._state.unknowns.found.heights and not has_both:
+                covariance[Z, Z] += _LONE_PLANE_M**2
+            if (
+                anchor.id in self._by_distances
+                and self._echoes.sure_walls(anchor.id) < _LEAST_WALLS
+            ):
+                covariance += self._by_distances[anchor.id].covariance
         if twin is not None:  # it is there in half of such drives
             apart = np.array([twin.real, twin.imag]) - anchor.position[:2]
             covariance[:2, :2] += np.outer(apart, apart) / 2
@@ -183,15 +233,10 @@ class Findings:
                 )
         if unheard := len(self._site.walls) - len(lines):
             lines.append(f"{unheard} wall(s) gave no echo, and moved only with their neighbours")
-        touches = echoes.fit.predicted.by_site[echoes.fit.pairs.ray].tocsc()
-        for name, column, is_found in (
-            ("floor", unknowns.floor, unknowns.found.floor),
-            ("ceiling", unknowns.ceiling, unknowns.found.ceiling),
-        ):
-            if touches[:, column].count_nonzero() and unknowns.is_free(column):
-                lines.append(
-                    f"{name}: {'at' if is_found else 'moved'} {self._text(column, is_found)} m"
-                )
+        for name, sigma_m in self.plane_sigmas_m.items():
+            column, is_found = getattr(unknowns, name), getattr(unknowns.found, name)
+            verb, values = ("at", self._state.values) if is_found else ("moved", self._moved)
+            lines.append(f"{name}: {verb} {values[column]:+.3f} +- {sigma_m:.3f} m")
         return lines
 
     def _wall_text(self, wall: int) -> str:

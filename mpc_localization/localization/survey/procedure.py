@@ -18,6 +18,7 @@ from mpc_localization.localization.survey.anchors.start import first_states, unk
 from mpc_localization.localization.survey.anchors.twins import find_twins
 from mpc_localization.localization.survey.drive import Drive
 from mpc_localization.localization.survey.levels import calibrate_wifi
+from mpc_localization.localization.survey.levels.route import straightened
 from mpc_localization.localization.survey.notes import Findings, discovery_line
 from mpc_localization.localization.survey.plan.fit import fit_echoes
 from mpc_localization.localization.survey.plan.materials import find_materials
@@ -28,9 +29,9 @@ from mpc_localization.recording import Measurement
 
 _LEAST_READINGS = 10  # to place an anchor by
 _MOST_ANCHORS = 500
-_DEAD_RECKONING = (
-    "the route is dead reckoning, which levels do not correct, so the deviations leave out its "
-    "drift: give --poses, or map while recording"
+_ROUGH_ROUTE = (
+    "the route rests on odometry and levels alone, so it may be bent by metres, which the "
+    "deviations leave out: give --poses, or map while recording"
 )
 _CHANCE = (
     "the plan fits no better than chance, so {} left as it was: "
@@ -75,8 +76,9 @@ def carry_out(task: Task, drive: Drive) -> Survey:
         result = _from_anchors(task, drive)
     else:
         state, span = first_states(task, drive, unknowns_for(task, []), drive.ranges)[0]
-        warnings = (_DEAD_RECKONING,) * (span is drive.odometry)
-        result = Survey(task.site, task.poses or _whole(state.route, span), (), warnings)
+        is_slam = span is drive.odometry
+        route = straightened(task, drive, state) if is_slam else state.route
+        result = Survey(task.site, task.poses or _whole(route, span), (), (_ROUGH_ROUTE,) * is_slam)
     if not drive.scans:
         return result
     task.on_progress("levels", 0.0)
@@ -105,9 +107,12 @@ def _from_anchors(task: Task, drive: Drive) -> Survey:
     soundings = drive.soundings(starts[-1][1])
     stamps = np.unique([sounding.time_s for sounding in soundings])
     adjustment, twins = find_twins(fit_distances(task, starts, readings, stamps))
-    allow_for_patterns(adjustment)
+    if not soundings:
+        allow_for_patterns(adjustment)
     span = drive.odometry if len(drive.odometry) and task.poses is None else starts[0][1]
+    by_distances = {}
     if soundings and not twins:
+        by_distances = Findings(adjustment, twins).anchors if new_ids else {}
         with_echoes = fit_echoes(task, drive, adjustment, starts[0][0], soundings)
         if with_echoes is None and task.only_refines:
             route = _whole(starts[0][0].route, span)
@@ -117,7 +122,7 @@ def _from_anchors(task: Task, drive: Drive) -> Survey:
         adjustment = with_echoes or adjustment
     elif soundings:
         left_out.append("echoes are not used while an anchor's side is open")
-    findings = Findings(adjustment, twins)
+    findings = Findings(adjustment, twins, by_distances)
     site, notes = _furnished(task, adjustment, findings)
     return Survey(
         site,
@@ -126,6 +131,7 @@ def _from_anchors(task: Task, drive: Drive) -> Survey:
         (*findings.warnings(), *left_out),
         findings.anchors,
         findings.wall_sigmas_m,
+        findings.plane_sigmas_m.get("ceiling"),
     )
 
 
@@ -167,10 +173,10 @@ def _furnished(task: Task, adjustment: Adjustment, findings: Findings) -> tuple[
         wall_materials=(*given.wall_materials, *find_materials(state, echoes)),
     )
     notes = [discovery_line(discovery) for discovery in discoveries]
-    if echoes.measured.is_coarse:
+    if echoes.measured.is_coarse and len(given.walls):
         notes.append(
             f"caution: echoes within {echoes.measured.resolution_m.max():.1f} m of each other "
-            "merge at this bandwidth, so a wall may be further off than its deviation says"
+            "merge at this bandwidth, so a drawn wall may have moved to the furniture before it"
         )
     return site, notes
 

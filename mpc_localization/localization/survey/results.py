@@ -38,6 +38,7 @@ class Survey:
         warnings: what the drive cannot tell, and where to drive next.
         anchors: by id, for each one that was heard.
         wall_sigmas_m: by row of ``site.walls``, across the two ends of each one that echoed.
+        ceiling_sigma_m: of ``site.ceiling``, if that echoed.
     """
 
     site: Site
@@ -46,3 +47,4 @@ class Survey:
     warnings: tuple[str, ...] = ()
     anchors: Mapping[int, Placement] = field(default_factory=dict)
     wall_sigmas_m: Mapping[int, tuple[float, float]] = field(default_factory=dict)
+    ceiling_sigma_m: float | None = None

@@ -48,7 +48,7 @@ def test_the_solver_agrees_with_dense_least_squares():
 @pytest.mark.parametrize("has_poses", [False, True])
 def test_anchors_heights_and_offsets_lie_within_their_deviations(has_poses):
     result = surveyed(LOOP, poses=as_from_slam(LOOP.truth, 0) if has_poses else None)
-    errors, sigmas = np.abs(errors_and_sigmas(LOOP, result))
+    errors, sigmas = np.abs(errors_and_sigmas(LOOP.site, result))
     assert errors[:, :2].max() < 0.35 and sigmas.max() < 0.35
     assert (errors < 2 * sigmas).mean() >= 0.85
     assert np.abs(result.route.poses - LOOP.truth.poses)[:, :2].max() < 0.35
@@ -59,7 +59,7 @@ def test_anchors_heights_and_offsets_lie_within_their_deviations(has_poses):
 def test_a_straight_drive_leaves_each_side_open_and_says_where_to_go(has_poses):
     case = range_drive(HALL, route_through([1 + 3j, 9 + 3j]), 0)
     result = surveyed(case, poses=case.truth if has_poses else None, anchor_height_m=2.2)
-    errors, sigmas = np.abs(errors_and_sigmas(case, result))
+    errors, sigmas = np.abs(errors_and_sigmas(case.site, result))
     assert (errors[:, 1] < 2 * sigmas[:, 1]).all()
     for anchor_id, placement in result.anchors.items():
         assert placement.twin is not None and abs(placement.next_place[1] - 3) > 1.5
@@ -112,7 +112,7 @@ class TestOnOutsideRecordings:
     def test_measured_ranges_and_odometry_give_the_anchors(self):
         case = Case.recorded("labyrinth-uwb")
         assert (
-            aligned_errors_m(anchor_places(surveyed(case).site, case.site), case.site).max() < 0.25
+            aligned_errors_m(anchor_places(surveyed(case).site, case.site), case.site).max() < 0.16
         )
 
     def test_calibrate_finds_anchors_that_are_metres_off(self):

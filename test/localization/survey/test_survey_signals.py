@@ -5,10 +5,44 @@ import pytest
 
 from benchmarks.poses.honesty import mark
 from benchmarks.poses.localizer_runs import Case, scenario
-from benchmarks.sites.survey_drives import alternate, surveyed
+from benchmarks.sites.survey_drives import alignment, alternate, route_through, surveyed
+from benchmarks.sites.survey_echoes import plan_errors_and_sigmas
+from benchmarks.sites.survey_ranges import errors_and_sigmas
 from benchmarks.sites.survey_signals import in_frame_of, wall_errors_m
-from mpc_localization.geometry import LevelMap
+from mpc_localization.geometry import Anchor, LevelMap, RayTracer, Site, segments
 from mpc_localization.localization.sensors.levels.level_map import MappedLevels
+from mpc_localization.localization.survey.adjustment.motion import places
+from mpc_localization.plots.survey import survey_figure
+from mpc_localization.radio import Paths
+
+ROOM = Site(
+    segments.ring_walls(np.array([[0.0, 0], [7, 0], [7, 5], [0, 5]])),
+    anchors=[Anchor(1, (1.5, 2.0, 2.0))],
+)
+
+
+def drive_past_cupboards(bandwidth_hz):
+    """The south wall's own echo is never heard, but that of a row of cupboards before it is."""
+    truth = route_through([2 + 1.5j, 6 + 1.5j, 6 + 4j, 2 + 4j, 2 + 2j], 0.6, 4)
+    rng, tracer, items = np.random.default_rng(0), RayTracer(ROOM, 2), []
+    for time_s, (x, y, _) in zip(truth.time_s, truth.poses, strict=True):
+        rays = tracer.trace(1, (x, y, 1.0))
+        is_south = (rays.order == 1) & (rays.walls[:, 0] == 0)
+        face_m = np.linalg.norm(np.subtract((1.5, -1.0, 2.0), (x, y, 1.0)))
+        length_m = np.where(is_south, face_m, rays.length_m) + rng.normal(0, 0.02, len(rays))
+        items.append(Paths(time_s, 1, np.sort(length_m), bandwidth_hz=bandwidth_hz))
+    return Case(ROOM, truth, items, {"antenna.z": 1.0})
+
+
+@pytest.mark.twins
+def test_corners_tell_a_wall_from_the_cupboards_before_it_and_the_doubt_is_stated():
+    case = drive_past_cupboards(5e8)
+    result = surveyed(case, poses=case.truth)
+    assert len(result.site.walls) == 4
+    assert wall_errors_m(result.site, ROOM.walls).max() < 0.15
+    errors_m, sigmas_m = np.abs(plan_errors_and_sigmas(ROOM, result))
+    assert (errors_m < 2 * sigmas_m).all() and sigmas_m.max() < 0.35
+    assert len(survey_figure(result).axes[0].patches) >= 5
 
 
 def test_a_level_map_follows_its_samples_and_fades_away_from_them():
@@ -21,11 +55,14 @@ def test_a_level_map_follows_its_samples_and_fades_away_from_them():
 
 
 def test_an_l_shaped_room_gets_its_floor_its_ceiling_and_its_skewed_walls():
-    drive = scenario("two_anchors_2ghz", 30, room=1, sounder__rate_hz=2.5)
+    drive = scenario("two_anchors_2ghz", 30, room=1, sounder__rate_hz=2)
     case, true = Case.simulated(drive), drive.world.site
-    site = surveyed(case, poses=case.truth).site
-    assert (site.floor, site.ceiling) == pytest.approx((0, true.ceiling), abs=0.05)
-    assert np.count_nonzero(wall_errors_m(site, true.walls) < 0.1) >= 4
+    result = surveyed(case, poses=case.truth)
+    assert (result.site.floor, result.site.ceiling) == pytest.approx((0, true.ceiling), abs=0.05)
+    assert np.count_nonzero(wall_errors_m(result.site, true.walls) < 0.1) >= 4
+    values = errors_and_sigmas(true, result).reshape(2, -1), plan_errors_and_sigmas(true, result)
+    errors_m, sigmas_m = np.abs(np.hstack(values))
+    assert np.mean(errors_m < 2 * sigmas_m) >= 0.9
 
 
 @pytest.mark.usefixtures("shared_data")
@@ -44,3 +81,10 @@ class TestOnOutsideRecordings:
         ours = dataclasses.replace(second, site=surveyed(first, poses=first.truth).site)
         assert ours.site.level_map is not None
         assert mark(ours, ours.locate()).error_m < 0.7 * mark(second, second.locate()).error_m
+
+    def test_levels_take_the_drift_out_of_dead_reckoning(self):
+        case = Case.recorded("wifi-three-floors")
+        result = surveyed(case)
+        ours, true = places(result.route.poses), places(case.truth.at(result.route.time_s))
+        assert np.std(alignment(ours, true)(ours) - true) < 0.9  # the odometry's is 1.6 m
+        assert "may be bent" in result.warnings[0]

@@ -1,16 +1,21 @@
 """Paths as equations of the adjustment, matched anew with the site's rays at each step."""
 
+import dataclasses
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from mpc_localization.arraytypes import FloatArray
+from mpc_localization.arraytypes import FloatArray, IntArray
 from mpc_localization.errors import InputError
 from mpc_localization.geometry import RayTracer
 from mpc_localization.localization.settings import LocalizerSettings
-from mpc_localization.localization.survey.adjustment.equations import Equations, cauchy_weights
+from mpc_localization.localization.survey.adjustment.equations import (
+    Equations,
+    Term,
+    cauchy_weights,
+)
 from mpc_localization.localization.survey.adjustment.matching import (
     Measured,
     Pairs,
@@ -29,8 +34,10 @@ from mpc_localization.radio import Paths
 LEAST_MATCHES = 20
 _HIGHEST_ORDER = 3
 _MOST_PASSES = 2  # weaker rays add more false matches than true ones
-_PERSISTENT_ERROR = 0.05  # of one image's lengths, in resolution cells: overlaps do not average out
-_LEAST_PERSISTENT_ERROR_M = 1e-4
+_BIAS_CELLS, _LEAST_BIAS_M = 0.05, 1e-4  # of one image's lengths
+_SURE_SHARE = 0.6  # of an image's matches, that chance does not account for
+_MOST_BIASES = 300
+_LEAST_BIAS_SHARE = 0.3  # its variance, over that which noise leaves of the image's mean length
 _ANGLE_SIGMA_RAD = math.radians(2)
 _LEAST_SCALE = 0.02
 _MOST_CORRELATION = 0.95
@@ -43,14 +50,21 @@ class Fit(NamedTuple):
     predicted: Predictions
     pairs: Pairs
 
+    def bounces(self, wall_count: int) -> IntArray:
+        """How many of the matches each wall has."""
+        walls = self.predicted.walls[self.pairs.ray]
+        return np.bincount(walls[walls >= 0], minlength=wall_count)
+
 
 class Echoes:
     """The paths of some soundings on a route.
 
     Attributes:
         scale: of the stated deviations, as the residuals show it.
-        muted_walls: whose echoes are not to be matched.
         max_order: by default one beyond the localizer's, lest those echoes pass for others.
+        muted_walls: whose echoes are not to be matched.
+        mutes_planes: whether the same holds for floor and ceiling.
+        further_weight: of the echoes that bounce more than once.
         fit: that of the last step.
     """
 
@@ -64,6 +78,7 @@ class Echoes:
         stamps = np.array([sounding.time_s for sounding in soundings])
         self.stations = route.stations(stamps, settings.antenna)
         self.scale, self.settings = 1.0, settings
+        self.further_weight, self.mutes_planes = 1.0, False
         self.muted_walls: list[int] = []
         self.max_order = min(settings.localizer.max_order + 1, _HIGHEST_ORDER)
 
@@ -76,7 +91,10 @@ class Echoes:
         limits = self.settings.localizer
         order = self.max_order if max_order is None else max_order
         passes = min(limits.max_passes, _MOST_PASSES)
-        return RayTracer(state.site(), order, limits.max_length_m, passes)
+        site = state.site()
+        if self.mutes_planes:
+            site = dataclasses.replace(site, floor=None, ceiling=None)
+        return RayTracer(site, order, limits.max_length_m, passes)
 
     def predict(self, state: State, max_order: int | None = None) -> Predictions:
         """The rays of the site and the route as they stand."""
@@ -95,6 +113,13 @@ class Echoes:
         predicted = self.predict(state, self.settings.localizer.max_order)
         pairs = match(predicted, self.measured, 1.0, 0.0)
         return log_likelihood(pairs) + state.unknowns.log_prior(state.values)
+
+    def sure_walls(self, anchor_id: int) -> int:
+        """How many walls gave this anchor an echo well above chance, at the last step."""
+        predicted = self.fit.predicted
+        is_sure = reliability(predicted, self.measured, self.scale)[predicted.image] > _SURE_SHARE
+        is_sure &= (predicted.anchor == anchor_id) & (predicted.order == 1)
+        return len(np.setdiff1d(predicted.walls[is_sure], -1))
 
     def constrain(self, equations: Equations, state: State, slack_m: float) -> None:
         """Match, and add the lengths and angles; see ``match`` for ``slack_m``."""
@@ -118,18 +143,33 @@ class Echoes:
         weight = cauchy_weights(pairs.residual_m, sigma) * _independent_share(predicted, pairs)
         if not slack_m:
             weight *= reliability(predicted, self.measured, self.scale)[predicted.image[pairs.ray]]
+        weight *= np.where(predicted.order[pairs.ray] > 1, self.further_weight, 1.0)
         pairs, weight = pairs.select(weight > 0), weight[weight > 0]
-        image = labels(predicted.image[pairs.ray])
-        bias_m = _PERSISTENT_ERROR * self.measured.resolution_m.max() + _LEAST_PERSISTENT_ERROR_M
-        biases = equations.declare(image.max(initial=-1) + 1, bias_m)
         by_place = -predicted.arrival[pairs.ray, :2]
+        weight, lasting = self._lasting_errors(equations, pairs.ray, weight)
         equations.add(
             pairs.residual_m,
             weight,
-            (biases[image], 1.0),
+            lasting,
             *state.route.terms(self.stations.select(predicted.sounding[pairs.ray]), by_place),
             gradient=predicted.by_site[pairs.ray],
         )
+
+    def _lasting_errors(
+        self, equations: Equations, ray: IntArray, weight: FloatArray
+    ) -> tuple[FloatArray, Term]:
+        """Overlaps do not average out, so each image has a bias.
+
+        For the many faint images that is no unknown, but a limit to what their paths weigh.
+        """
+        bias_m = _BIAS_CELLS * self.measured.resolution_m.max() + _LEAST_BIAS_M
+        image = labels(self.fit.predicted.image[ray])
+        total = np.bincount(image, weight)
+        is_told = np.argsort(np.argsort(-total)) < _MOST_BIASES
+        is_told = (is_told & (total * bias_m**2 > _LEAST_BIAS_SHARE))[image]
+        own = labels(np.where(is_told, image, -1))
+        weight = np.where(is_told, weight, weight / (1 + total[image] * bias_m**2))
+        return weight, (equations.declare(own.max(initial=-1) + 1, bias_m)[own], 1.0 * is_told)
 
     def _add_angles(self, equations: Equations, state: State, slack_m: float) -> None:
         """Lengths fix the geometry far better than angles do, so these only turn the two ends."""

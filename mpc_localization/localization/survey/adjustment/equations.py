@@ -53,13 +53,11 @@ class Equations:
         count = len(residual)
         rows = self._count + np.arange(count)
         for columns, values in terms:
-            self._entries.append(
-                (rows, np.broadcast_to(columns, count), np.broadcast_to(values, count))
-            )
+            self._entries.append((rows, np.full(count, columns), np.full(count, values)))
         if gradient is not None:
             given = gradient.tocoo()
             self._entries.append((self._count + given.row, given.col, given.data))
-        self._roots.append(np.sqrt(np.broadcast_to(weight, count)))
+        self._roots.append(np.full(count, np.sqrt(weight)))
         self._residuals.append(residual)
         self._count += count
         return rows
@@ -69,11 +67,13 @@ class Equations:
         self.cost += float(np.sum((residual / np.asarray(sigma)) ** 2)) / 2
         return self.add(residual, np.asarray(sigma, float) ** -2, *terms)
 
-    def add_robust(self, residual: FloatArray, sigma: ArrayLike, *terms: Term) -> IntArray:
-        """:meth:`add` under Cauchy's loss, with its cost."""
+    def add_robust(
+        self, residual: FloatArray, sigma: ArrayLike, *terms: Term, share: FloatArray | float = 1.0
+    ) -> IntArray:
+        """:meth:`add` under Cauchy's loss, with its cost; each row counts by its ``share``."""
         widths = residual / (_CAUCHY_WIDTH * np.asarray(sigma))
-        self.cost += _CAUCHY_WIDTH**2 / 2 * float(np.log1p(widths**2).sum())
-        return self.add(residual, cauchy_weights(residual, sigma), *terms)
+        self.cost += _CAUCHY_WIDTH**2 / 2 * float(np.sum(share * np.log1p(widths**2)))
+        return self.add(residual, share * cauchy_weights(residual, sigma), *terms)
 
     def solve(self) -> FloatArray:
         """The best step. No rows can be added after this."""
@@ -104,7 +104,10 @@ class Equations:
     def _design(self) -> sparse.csr_matrix:
         rows, columns, values = (np.concatenate(part) for part in zip(*self._entries, strict=True))
         whitened = values * np.concatenate(self._roots)[rows]
-        return sparse.csr_matrix((whitened, (rows, columns)), (self._count, self.size))
+        kept = np.flatnonzero(whitened)
+        return sparse.csr_matrix(
+            (whitened[kept], (rows[kept], columns[kept])), (self._count, self.size)
+        )
 
     @cached_property
     def _whitened(self) -> FloatArray:
@@ -112,7 +115,7 @@ class Equations:
 
     @cached_property
     def _factors(self) -> "_Factors":
-        return _Factors((self._design.T @ self._design).tocsr(), self._route)
+        return _Factors((self._design.T @ self._design).tocoo(), self._route)
 
     @cached_property
     def _step(self) -> FloatArray:
@@ -122,23 +125,33 @@ class Equations:
 class _Factors:
     """Of the route's band, and of its Schur complement."""
 
-    def __init__(self, normal: sparse.csr_matrix, route: slice) -> None:
+    def __init__(self, normal: sparse.coo_matrix, route: slice) -> None:
+        size, row, column = normal.shape[0], normal.row, normal.col
         # Weights span twenty orders of magnitude, so the system is scaled to a unit diagonal.
-        self._scale = normal.diagonal() ** -0.5
-        normal = (sparse.diags(self._scale) @ normal @ sparse.diags(self._scale)).tocsr()
-        is_tied = normal.getnnz(axis=1) > 1  # most walls of a large site are not
+        self._scale = np.bincount(row, normal.data * (row == column), size) ** -0.5
+        values = normal.data * self._scale[row] * self._scale[column]
+        is_tied = np.bincount(row, minlength=size) > 1  # most walls of a large site are not
         is_tied[route] = False
         self._route, self._others = route, np.flatnonzero(is_tied)
-        lower = sparse.tril(normal[route, route]).tocoo()
-        band = np.zeros((int((lower.row - lower.col).max()) + 1, lower.shape[0]))
-        band[lower.row - lower.col, lower.col] = lower.data
+        other, poses = np.cumsum(is_tied) - 1, route.stop - route.start
+        on_route = (column >= route.start) & (column < route.stop)
+
+        own = on_route & (row >= column) & (row < route.stop)
+        below = row[own] - column[own]
+        band = np.zeros((below.max() + 1, poses))
+        band[below, column[own] - route.start] = values[own]
         band[0] += _RIDGE
-        self._band = linalg.cholesky_banded(band, lower=True), True
-        self._ties = normal[self._others][:, route]
-        complement = normal[self._others][:, self._others].toarray()
-        for start in range(0, len(complement), _COLUMNS_AT_A_TIME):
+        self._band = linalg.cholesky_banded(band, lower=True, check_finite=False), True
+
+        own, count = on_route & is_tied[row], len(self._others)
+        entries = values[own], (other[row[own]], column[own] - route.start)
+        self._ties = sparse.csr_matrix(entries, (count, poses))
+        own, complement = is_tied[row] & is_tied[column], np.zeros((count, count))
+        complement[other[row[own]], other[column[own]]] = values[own]
+        for start in range(0, count, _COLUMNS_AT_A_TIME):
             some = slice(start, start + _COLUMNS_AT_A_TIME)
-            complement[:, some] -= self._ties @ self._along_route(self._ties[some].T.toarray())
+            ties = self._ties if count <= _COLUMNS_AT_A_TIME else self._ties[some]
+            complement[:, some] -= self._ties @ self._along_route(ties.toarray().T)
         complement[np.diag_indices(len(complement))] += _RIDGE
         self._complement = linalg.lu_factor(complement, overwrite_a=True) if is_tied.any() else None
 

@@ -32,6 +32,7 @@ class RangeModel:
     # anchor further off with a lesser offset. The first harmonic is the anchor's place itself.
     pattern_harmonics: tuple[int, ...] = (2, 3, 4)
     pattern_sigma_m: float = 0.02  # of each one's cosine and sine
+    pattern_scatters: float = 0.3  # the most of that which the residuals leave room for
     blocked_share: float = 0.15  # prior
     blocked_limits: tuple[float, float] = (0.03, 0.9)  # of the share among a reading's neighbours
     neighbours: int = 9
@@ -223,9 +224,10 @@ class Ranges:
         return (MODEL.absorbed_bias * self.bias_m) ** 2 * influence.T @ influence
 
     def _pattern_terms(self, equations: Equations, bearings: ComplexArray) -> list[Term]:
+        sigma_m = min(MODEL.pattern_sigma_m, MODEL.pattern_scatters * self.scatter_m)
         waves = np.exp(1j * np.outer(MODEL.pattern_harmonics, np.angle(bearings)))
         return [
-            (equations.declare(len(self.ids), MODEL.pattern_sigma_m)[self._anchor_row], wave)
+            (equations.declare(len(self.ids), sigma_m)[self._anchor_row], wave)
             for wave in (*waves.real, *waves.imag)
         ]
 

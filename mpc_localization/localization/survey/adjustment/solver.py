@@ -10,6 +10,7 @@ from mpc_localization.arraytypes import FloatArray, IntArray
 from mpc_localization.localization.survey.adjustment.echoes import Echoes
 from mpc_localization.localization.survey.adjustment.equations import Equations
 from mpc_localization.localization.survey.adjustment.landmarks import Landmarks
+from mpc_localization.localization.survey.adjustment.levels import Levels
 from mpc_localization.localization.survey.adjustment.ranges import Ranges
 from mpc_localization.localization.survey.adjustment.state import State
 
@@ -20,12 +21,12 @@ _SETTLED = 1e-3  # a step that is shorter ends the iteration
 
 @dataclass(eq=False)
 class Adjustment:
-    """A ``state``, and the measurements that it is fitted to."""
+    """A ``state``, and the measurements that it is fitted to; ``landmarks`` are not in the site."""
 
     state: State
     ranges: Ranges | None = None
     echoes: Echoes | None = None
-    landmarks: Landmarks | None = None
+    landmarks: Landmarks | Levels | None = None
 
     def __post_init__(self) -> None:
         self._equations: Equations | None = None
@@ -38,17 +39,22 @@ class Adjustment:
 
     def cost(self, slack_m: float = 0.0) -> float:
         """The negative log posterior, less a constant, of all but the echoes."""
-        return Adjustment(self.state, copy.copy(self.ranges))._set_up(slack_m).cost
+        return (
+            Adjustment(self.state, copy.copy(self.ranges), None, copy.copy(self.landmarks))
+            ._set_up(slack_m)
+            .cost
+        )
 
-    def step(self, slack_m: float = 0.0, learns: bool = False) -> float:
+    def step(self, slack_m: float = 0.0, learns: bool = False, stride: float = 1.0) -> float:
         """Take one step, and give its largest change of the site.
 
         ``slack_m`` widens all deviations of lengths, for a state that is still off. With
-        ``learns``, those of the ranges and the odometry follow the residuals.
+        ``learns``, those of the ranges and the odometry follow the residuals. A ``stride``
+        over one makes up for the false matches, which hold each step back.
         """
         state = self.state
         self._equations = equations = self._set_up(slack_m)
-        step = equations.solve()
+        step = stride * equations.solve()
         longest = float(np.abs(step[: len(state.values)]).max())
         step = step * min(1.0, _LONGEST_STEP / max(longest, _SETTLED))
         state.values += step[: len(state.values)]
@@ -63,10 +69,10 @@ class Adjustment:
                 self.ranges.learn()
         return longest
 
-    def settle(self, slack_m: float = 0.0, most_steps: int = 10) -> None:
+    def settle(self, slack_m: float = 0.0, most_steps: int = 10, stride: float = 1.0) -> None:
         """Step until little changes."""
         for count in range(most_steps):
-            if self.step(slack_m) < math.hypot(_SETTLED, slack_m / 10) and count:
+            if self.step(slack_m, stride=stride) < math.hypot(_SETTLED, slack_m / 10) and count:
                 break
 
     def covariance(self, columns: IntArray) -> FloatArray:

@@ -49,16 +49,21 @@ class Found:
     Attributes:
         anchors: the ids of those that it has placed.
         heights: the ids of those whose height nobody has given.
-        walls: how many of the last walls.
+        wall_doubts_m: for each of the last walls, how far off it may be for being no wall.
         rough_list: that most listed anchors are far off, so that they give only the frame.
     """
 
     anchors: frozenset[int] = frozenset()
     heights: frozenset[int] = frozenset()
-    walls: int = 0
+    wall_doubts_m: tuple[float, ...] = ()
     floor: bool = False
     ceiling: bool = False
     rough_list: bool = False
+
+    @property
+    def walls(self) -> int:
+        """How many of the last walls."""
+        return len(self.wall_doubts_m)
 
 
 class SiteUnknowns:

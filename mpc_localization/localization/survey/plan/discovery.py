@@ -1,7 +1,7 @@
 """Walls, floor and ceiling that the site lacks, from the paths that it leaves unexplained."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from mpc_localization.localization.survey.adjustment.solver import Adjustment
 from mpc_localization.localization.survey.adjustment.state import State
 from mpc_localization.localization.survey.adjustment.unknowns import SiteUnknowns, Z
 from mpc_localization.localization.survey.plan.blunders import tighten
+from mpc_localization.localization.survey.plan.depths import at_best_depths
 from mpc_localization.localization.survey.plan.evidence import MODEL, Link, links_of
 from mpc_localization.localization.survey.plan.images import Image, find_images
 from mpc_localization.localization.survey.plan.mirrors import Mirror, MirrorSearch
@@ -25,6 +26,10 @@ from mpc_localization.localization.survey.task import Progress
 
 _LANDMARK_ROUNDS, _MATCHINGS, _STEPS = 2, 3, 2
 _HEIGHT_SIGMA_M = 0.05  # of an anchor's, once the landmarks have settled
+_PULLING_STAGES = (0.1, 5), (0.05, 3), (0.02, 2)  # a slack in metres, and the most steps with it
+_STRIDE = 1.5
+_COARSE_FURTHER_WEIGHT = 0.15  # most such matches are then with another echo, or a blend of several
+_LEAST_BOUNCES = 5  # of a wall that was found
 _LANDMARK_WIDTHS = 0.6  # a landmark's deviation, in widths of a match
 
 
@@ -53,13 +58,29 @@ def with_new_surfaces(start: Adjustment, on_progress: Progress) -> Adjustment:
     images = {key: find_images(link, is_taken) for key, link in links_of(state, echoes).items()}
     state = _with_planes(state, echoes, images, is_taken)
     adjustment = start.copy(_with_walls(state, echoes, images, is_taken))
-    on_progress("walls", 0.5)
-    assert adjustment.echoes is not None
-    if echoes.measured.is_coarse and not len(state.unknowns.given.walls):
-        adjustment.echoes.max_order = 1  # further bounces match by chance, and turn the whole room
-    tighten(adjustment)
-    adjustment.echoes.max_order = echoes.max_order
-    return adjustment
+    if adjustment.state.unknowns.found.walls:
+        _pull_in(adjustment, on_progress)
+    else:
+        tighten(adjustment)
+    return _without_silent_walls(adjustment)
+
+
+def _pull_in(adjustment: Adjustment, on_progress: Progress) -> None:
+    """New walls are off by more than their many third bounces lie apart, so those come last."""
+    echoes = adjustment.echoes
+    assert echoes is not None
+    max_order, echoes.max_order = echoes.max_order, min(echoes.max_order, 2)
+    if echoes.measured.is_coarse:  # wide gates and third bounces would match by chance alone
+        echoes.further_weight = _COARSE_FURTHER_WEIGHT
+        tighten(adjustment)
+        return
+    # In a wide gate, the floor's ray would take the echo of a ceiling that was not found.
+    echoes.mutes_planes = adjustment.state.site().ceiling is None
+    for count, (slack_m, most_steps) in enumerate(_PULLING_STAGES, 1):
+        on_progress("walls", count / (len(_PULLING_STAGES) + 1))
+        adjustment.settle(slack_m, most_steps, _STRIDE)
+    echoes.max_order, echoes.mutes_planes = max_order, False
+    adjustment.settle(most_steps=2)
 
 
 def _explained(state: State, echoes: Echoes) -> BoolArray:
@@ -135,16 +156,38 @@ def _with_planes(
 def _with_walls(
     state: State, echoes: Echoes, images: Mapping[int, list[Image]], is_taken: BoolArray
 ) -> State:
-    old, site, links = state.unknowns, state.site(), links_of(state, echoes)
+    site, links = state.site(), links_of(state, echoes)
     planes_m = [z - echoes.stations.height_m for z in (site.floor, site.ceiling) if z is not None]
     surfaces = MirrorSearch(links, is_taken, planes_m).find(images, _mirrors(site.walls, state))
     track, anchors = places(state.route.poses), np.array([link.source for link in links.values()])
-    added = outline(walls_among(surfaces, site.walls, track), track, anchors)
-    given = dataclasses.replace(old.given, walls=np.vstack([old.given.walls, added]))
-    unknowns = SiteUnknowns(given, dataclasses.replace(old.found, walls=len(added)), old.pins_frame)
-    return state.with_unknowns(
-        unknowns, dataclasses.replace(site, walls=np.vstack([site.walls, added]))
+    walls = at_best_depths(
+        walls_among(surfaces, site.walls, track), links.values(), track, is_taken
     )
+    return _with_found_walls(state, *outline(walls, track, anchors))
+
+
+def _with_found_walls(state: State, added: FloatArray, doubts_m: Iterable[float]) -> State:
+    """With these in the place of any that were found before."""
+    old, site = state.unknowns, state.site()
+    drawn = slice(len(site.walls) - old.found.walls)
+    given = dataclasses.replace(old.given, walls=np.vstack([old.given.walls[drawn], added]))
+    found = dataclasses.replace(old.found, wall_doubts_m=tuple(doubts_m))
+    site = dataclasses.replace(site, walls=np.vstack([site.walls[drawn], added]))
+    return state.with_unknowns(SiteUnknowns(given, found, old.pins_frame), site)
+
+
+def _without_silent_walls(adjustment: Adjustment) -> Adjustment:
+    """A surface is false if the finished plan has no ray that bounces on it and is heard."""
+    state, echoes = adjustment.state, adjustment.echoes
+    assert echoes is not None
+    walls, doubts_m = state.site().walls, np.array(state.unknowns.found.wall_doubts_m)
+    found = slice(len(walls) - len(doubts_m), None)
+    is_heard = echoes.fit.bounces(len(walls))[found] >= _LEAST_BOUNCES
+    if is_heard.all():
+        return adjustment
+    fewer = adjustment.copy(_with_found_walls(state, walls[found][is_heard], doubts_m[is_heard]))
+    fewer.step()
+    return fewer
 
 
 def _mirrors(walls: FloatArray, state: State) -> list[Mirror]:

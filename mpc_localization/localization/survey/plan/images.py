@@ -28,7 +28,8 @@ class Image(NamedTuple):
 
 def find_images(link: Link, is_taken: BoolArray) -> list[Image]:
     """Each is the best for the paths that those before it leave."""
-    is_taken, found = is_taken.copy(), []
+    is_taken = is_taken.copy()
+    found: list[Image] = []
     for _ in range(_PASSES):  # strong echoes have many false peaks, which hide weaker ones
         table, count = link.table(is_taken), len(found)
         peaks = _grid_peaks(link, table)

@@ -4,6 +4,7 @@ An image gives a mirror: the line halfway to its anchor. Most images are not the
 a new surface, but a further one off known ones, and are told by their lengths.
 """
 
+import dataclasses
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -13,6 +14,7 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d
 
 from mpc_localization.arraytypes import BoolArray, ComplexArray, FloatArray
+from mpc_localization.localization.survey.adjustment.ranges import labels
 from mpc_localization.localization.survey.plan.evidence import Link, Match, best_run, run_sums
 from mpc_localization.localization.survey.plan.images import LEAST_NATS, Image
 
@@ -25,6 +27,7 @@ class MirrorModel:
     chance_share: float = 0.15  # of the best link's evidence, which another may have by chance
     square_nats: float = 9.0  # over all links, for a surface at right angles to the building
     square_share: float = 0.5  # of its evidence, that a surface must keep to be taken as square
+    askew_share: float = 0.05  # one that loses more counts as square, but keeps its own direction
     square_rad: float = math.radians(8)  # one that is turned less is tried at right angles
     nearest_m: float = 0.12  # to an anchor; a nearer surface's echo merges with the direct path
     scan_m: float = 15.0  # from an anchor, within which square surfaces are looked for
@@ -52,7 +55,18 @@ class Mirror(NamedTuple):
 
     def image(self, source: complex) -> complex:
         """Of a place."""
-        return complex(source - 2 * self.local(source).real * self.normal)
+        return complex(self.images(source))
+
+    def images(
+        self, sources: ComplexArray | complex, moves: ComplexArray | complex = 0j
+    ) -> ComplexArray:
+        """Of some places, in the mirror after some moves; the two broadcast."""
+        return np.asarray(sources - 2 * self.local(sources - moves).real * self.normal)
+
+    def has_on_one_side(self, places: ComplexArray) -> bool:
+        """Whether the line passes none of them."""
+        across = self.local(places).real
+        return bool(across.min() * across.max() > 0)
 
 
 class Echo(NamedTuple):
@@ -76,6 +90,7 @@ class Surface:
         echoes: of each anchor that hears it, the best first.
         bounces: (N,) where they bounce, as ``x + iy``.
         sides: (N,) the sign of the side that each comes from.
+        doubt_m: how far off it may be, for being furniture or another echo.
     """
 
     mirror: Mirror
@@ -83,6 +98,7 @@ class Surface:
     bounces: ComplexArray
     sides: FloatArray
     is_square: bool
+    doubt_m: float = 0.0
 
     @property
     def nats(self) -> float:
@@ -103,6 +119,25 @@ class Surface:
     def is_large(self) -> bool:
         """Whether it is more than a piece of furniture."""
         return bool(np.ptp(self.stretch_m) > MODEL.furniture_m or self.share > MODEL.wall_share)
+
+    @property
+    def facing(self) -> complex:
+        """Its normal, to the side from which it is heard most."""
+        return self.mirror.normal * math.copysign(1.0, self.sides.sum())
+
+    def is_heard_on(self, link: Link) -> bool:
+        """Whether that anchor has an echo of it."""
+        return any(echo.link is link for echo in self.echoes)
+
+    def nearby(self, places: ComplexArray) -> ComplexArray:
+        """Those that lie before or behind the stretch that echoes."""
+        along_m = self.mirror.local(places).imag
+        return places[along_m == along_m.clip(*self.stretch_m)]
+
+    def shifted(self, move: complex) -> "Surface":
+        """The same somewhere else."""
+        mirror = self.mirror._replace(point=self.mirror.point + move)
+        return dataclasses.replace(self, mirror=mirror, bounces=self.bounces + move)
 
 
 class MirrorSearch:
@@ -148,7 +183,7 @@ class MirrorSearch:
         """Whether most of its evidence fits two or three bounces on other surfaces."""
         explained = 0.0
         for link, expected_m, run, nats in surface.echoes:
-            heard = [one for one in nearer if any(echo.link is link for echo in one.echoes)]
+            heard = [one for one in nearer if one.is_heard_on(link)]
             least_nats = MODEL.bounced_share * surface.nats
             walls = [*known, *(s.mirror for s in heard if s.is_large and s.nats > least_nats)]
             # Among parallel surfaces, three bounces or one on furniture fit almost any other wall.
@@ -174,9 +209,12 @@ class MirrorSearch:
             for plane_m in self._planes_m:
                 places.append(place)
                 rises_m.append(2 * plane_m - rise_m)
-            rows = np.column_stack([np.concatenate(places), np.concatenate(rises_m)])
-            rows = rows[np.unique(rows.round(2).view(float), axis=0, return_index=True)[1]]
-            place, rise_m = rows[:, 0], rows[:, 1].real
+            place, rise_m = np.concatenate(places), np.concatenate(rises_m)
+            keys = (
+                np.rint(100 * part).astype(np.int64) for part in (place.real, place.imag, rise_m)
+            )
+            once = np.unique(labels(*keys), return_index=True)[1]
+            place, rise_m = place[once], rise_m[once]
         return place, rise_m
 
     def _turn(self, mirror: Mirror) -> float:
@@ -209,7 +247,10 @@ class MirrorSearch:
             turned = Mirror(surface.bounces.mean(), normal)
             square = self._refined(turned, is_taken, True)
             if square and square.nats > max(MODEL.square_nats, MODEL.square_share * surface.nats):
-                return square
+                is_askew = (
+                    surface.nats - square.nats > MODEL.askew_share * surface.nats + MODEL.heard_nats
+                )
+                return dataclasses.replace(surface, is_square=True) if is_askew else square
         return surface if surface.nats > LEAST_NATS else None
 
     def _refined(self, mirror: Mirror, is_taken: BoolArray, is_square: bool) -> Surface | None:
@@ -236,7 +277,9 @@ class MirrorSearch:
 
     def _surface(self, mirror: Mirror, is_taken: BoolArray, is_square: bool) -> Surface | None:
         echoes, bounces, sides = [], [], []
-        heard = [(link, m, match.log_ratio, run) for link, m, match, run in self._heard(mirror, is_taken)]
+        heard = [
+            (link, m, match.log_ratio, run) for link, m, match, run in self._heard(mirror, is_taken)
+        ]
         best_nats = max((ratios[run].sum() for _, _, ratios, run in heard), default=0.0)
         for link, expected_m, ratios, run in heard:
             if ratios[run].sum() < MODEL.chance_share * best_nats:

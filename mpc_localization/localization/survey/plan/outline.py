@@ -8,6 +8,7 @@ import numpy as np
 
 from mpc_localization.arraytypes import ComplexArray, FloatArray
 from mpc_localization.geometry import segments
+from mpc_localization.localization.survey.plan.images import LEAST_NATS
 from mpc_localization.localization.survey.plan.mirrors import Mirror, Surface
 
 
@@ -42,7 +43,8 @@ def walls_among(
     surfaces: Sequence[Surface], drawn: FloatArray, track: ComplexArray
 ) -> list[Surface]:
     """Those that are too large for furniture, and stand before no wall."""
-    large = [one for one in surfaces if one.is_large and not _is_driven_over(one, track)]
+    large = [one for one in surfaces if one.is_large and one.nats > LEAST_NATS]
+    large = [one for one in large if not _is_driven_over(one, track)]
     usual_nats = np.median(sorted(one.nats for one in large)[-4:] or [0.0])
     large = [
         one
@@ -66,16 +68,16 @@ def _closing(
     surfaces: Sequence[Surface], walls: list[Surface], track: ComplexArray
 ) -> list[Surface]:
     """Rooms are closed, so on a side that has no wall a faint one will do, if its corners echo."""
-    outer = [wall for wall in walls if _is_one_sided(wall.mirror, track)]
+    outer = [wall for wall in walls if wall.mirror.has_on_one_side(track)]
     trials = [
         (one.nats + _corner_nats(one, outer), row)
         for row, one in enumerate(surfaces)
-        if one.is_square and _is_one_sided(one.mirror, track) and one not in walls
+        if one.is_square and one.mirror.has_on_one_side(track) and one not in walls
     ]
     added: list[Surface] = []
     for nats, row in sorted(trials, reverse=True):
-        facing = _facing(surfaces[row])
-        is_open = all((facing / _facing(wall)).real < MODEL.same_side for wall in outer + added)
+        facing = surfaces[row].facing
+        is_open = all((facing / wall.facing).real < MODEL.same_side for wall in outer + added)
         is_near = np.abs(surfaces[row].mirror.local(track).real).min() < MODEL.closing_m
         if is_open and is_near and nats > MODEL.closing_nats:
             added.append(surfaces[row])
@@ -89,16 +91,18 @@ def _corner_nats(surface: Surface, walls: Sequence[Surface]) -> float:
     return sum(
         max(link.match(link.lengths(wall.mirror.image(image)), none_taken).log_ratio.sum(), 0.0)
         for wall in walls
-        if abs((_facing(wall) / _facing(surface)).real) < MODEL.same_side
+        if abs((wall.facing / surface.facing).real) < MODEL.same_side
     )
 
 
-def outline(walls: Sequence[Surface], track: ComplexArray, anchors: ComplexArray) -> FloatArray:
-    """(W, 4) segments, which run on to their corners and leave doors where the ``track`` passes."""
+def outline(
+    walls: Sequence[Surface], track: ComplexArray, anchors: ComplexArray
+) -> tuple[FloatArray, list[float]]:
+    """(W, 4) segments and their doubts. They run on to their corners, and leave doors."""
     stretches = [wall.stretch_m for wall in walls]
-    is_outer = [_is_one_sided(wall.mirror, np.append(track, anchors)) for wall in walls]
+    is_outer = [wall.mirror.has_on_one_side(np.append(track, anchors)) for wall in walls]
     reaches = [MODEL.outer_reach_m if outer else MODEL.inner_reach_m for outer in is_outer]
-    pieces = []
+    pieces, doubts_m = [], []
     for row, wall in enumerate(walls):
         meetings = []
         for other, theirs in enumerate(walls):
@@ -110,8 +114,10 @@ def outline(walls: Sequence[Surface], track: ComplexArray, anchors: ComplexArray
                 meetings.append(float(wall.mirror.local(corner).imag))
         low = -_end(-stretches[row][0], -np.array(meetings), reaches[row])
         high = _end(stretches[row][1], np.array(meetings), reaches[row])
-        pieces += _between_doors(wall, low, high, track)
-    return _rows(np.array(pieces, complex).ravel()).reshape(-1, 4)
+        own = _between_doors(wall, low, high, track)
+        pieces += own
+        doubts_m += [wall.doubt_m] * len(own)
+    return _rows(np.array(pieces, complex).ravel()).reshape(-1, 4), doubts_m
 
 
 def _rows(points: ComplexArray) -> FloatArray:
@@ -130,7 +136,7 @@ def _is_driven_over(surface: Surface, track: ComplexArray) -> bool:
 
 def _stands_before(surface: Surface, other: Surface) -> bool:
     """Whether it is a cupboard before another surface, or a faint copy of that."""
-    if other is surface or (_facing(surface) / _facing(other)).real < MODEL.parallel:
+    if other is surface or (surface.facing / other.facing).real < MODEL.parallel:
         return False
     depth_m = np.median(_depths(surface, other))
     if (
@@ -141,15 +147,11 @@ def _stands_before(surface: Surface, other: Surface) -> bool:
     return bool(abs(depth_m) < MODEL.behind_m and surface.nats < other.nats)
 
 
-def _facing(surface: Surface) -> complex:
-    return surface.mirror.normal * math.copysign(1.0, surface.sides.sum())
-
-
 def _is_behind(surface: Surface, other: Surface, track: ComplexArray) -> bool:
     """An echo that bounces twice seems to come from outside, or from a slanted wall in a corner."""
     if other is surface or other.nats < MODEL.square_evidence * surface.nats:
         return False
-    if _is_one_sided(other.mirror, track):
+    if other.mirror.has_on_one_side(track):
         if not other.is_square and other.nats < surface.nats:
             return False
     elif surface.is_square or not other.is_square:
@@ -162,11 +164,6 @@ def _is_behind(surface: Surface, other: Surface, track: ComplexArray) -> bool:
     ):
         return True  # one bounce is on a cupboard
     return bool(np.quantile(depths_m, 0.8) > MODEL.behind_m)
-
-
-def _is_one_sided(mirror: Mirror, points: ComplexArray) -> bool:
-    across = mirror.local(points).real
-    return bool(across.min() * across.max() > 0)
 
 
 def _corner(first: Mirror, second: Mirror) -> complex | None:

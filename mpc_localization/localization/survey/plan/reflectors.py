@@ -153,7 +153,9 @@ def _grid_peaks(site: Site, leftovers: _Leftovers, is_point: bool) -> FloatArray
     x, y = (np.arange(a, b, _GRID_M) for a, b in zip(low, high, strict=True))
     east, north, up = leftovers.anchor.position
     height = (up + points[0, 2]) / 2 if is_point else up
-    first_leg_m = is_point * np.sqrt((x - east) ** 2 + (y[:, None] - north) ** 2 + (height - up) ** 2)
+    first_leg_m = is_point * np.sqrt(
+        (x - east) ** 2 + (y[:, None] - north) ** 2 + (height - up) ** 2
+    )
     rows, nearness = leftovers.nearness
     votes = vote(nearness, _BIN_M, points[rows, :2], (x, y), height - points[0, 2], first_leg_m)
     row, column = peaks_of(votes, _PEAKS)
