@@ -45,8 +45,8 @@ def read_tum(path: PathLike) -> Trajectory:
     if skipped:
         log.warning("%s: %d pose(s) that are not finite are left out", path, skipped)
     poses = store.sorted(1).whole()
-    if not (is_last := np.diff(poses[:, 0], append=np.inf) > 0).all():
-        poses = poses[is_last]
+    if len(repeated := np.flatnonzero(poses[1:, 0] == poses[:-1, 0])):
+        poses = np.delete(poses, repeated, axis=0)
     return Trajectory(poses[:, 0], poses[:, 1:])
 
 

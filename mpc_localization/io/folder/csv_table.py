@@ -35,7 +35,7 @@ log = logging.getLogger(__name__)
 
 _NUMBER_WITH_MARK = re.compile(r"[-+]?[0-9]*([.,][0-9]*([eE][-+]?[0-9]+)?|[eE][-+][0-9]+)")
 _MAY_BE_EMPTY = "length_m"  # marks a snapshot with no paths
-_BLOCK_CELLS = 16 * BLOCK_ROWS
+_BLOCK_CELLS = BLOCK_ROWS
 
 ColumnReader = Callable[[Sequence[str], Sequence[int]], FloatArray]
 
