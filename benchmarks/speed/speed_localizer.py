@@ -124,7 +124,7 @@ def _parts() -> list[list[object]]:
             np.full((1, _RAYS), _DETECTION),
             np.full(residual.shape[1:], 1 / _CLUTTER),
         )
-        associate(pairings, covariance[None]).correction(np.ones((1, _RAYS)))
+        associate(pairings, covariance[None]).correction(covariance[None], np.ones((1, _RAYS)))
 
     return [
         ["ours: association and update", median_ms(ours, 51)],
