@@ -39,15 +39,15 @@ def run() -> str:
     def detect(method: str) -> list[Paths]:
         return list(map(create_estimator(EstimatorSettings(method=method)).estimate, snapshots))
 
-    def each_ms(work: Callable[[], object]) -> float:
-        return median_ms(work, repeats=3) / len(snapshots)
+    def each_ms(work: Callable[[], object], repeats: int = 3) -> float:
+        return median_ms(work, repeats) / len(snapshots)
 
     def row(method: str) -> list[object]:
         found = detect(method)
         detection_ms = each_ms(lambda: detect(method))
         default_ms = each_ms(lambda: list(track_paths(found)))
         mahler_ms = each_ms(lambda: list(track_paths(found, TrackerSettings(method="mahler"))))
-        peer_ms = each_ms(lambda: gm_phd(found, ACCELERATIONS[0]))
+        peer_ms = each_ms(lambda: gm_phd(found, ACCELERATIONS[0]), repeats=1)
         count = sum(map(len, found)) / len(found)
         return [method, count, detection_ms, default_ms, mahler_ms, peer_ms, default_ms / peer_ms]
 

@@ -103,7 +103,7 @@ class Radio:
 
 
 class Run:
-    """A whole run along the route. The motion is kept; the signals are made as they are read."""
+    """A whole run along the route. Motion and ranges are kept; signals are made when read."""
 
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario

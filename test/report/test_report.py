@@ -31,6 +31,11 @@ class Page(HTMLParser):
         self.texts.append(data)
 
 
+@pytest.fixture(autouse=True)
+def coarse_pictures(monkeypatch):
+    monkeypatch.setattr(markup, "DPI", 30)
+
+
 @pytest.fixture(scope="module")
 def recording():
     paths, _ = traced_paths(ANTENNAS, order=1)

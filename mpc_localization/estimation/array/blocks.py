@@ -8,7 +8,7 @@ from mpc_localization.kernels import compiled
 # Shares by which the diagonal is raised, in turn: the Fisher matrix is summed in single precision.
 _JITTERS = (1e-6, 1e-4, 1e-2, 1.0)
 _TINY = float(np.finfo(np.float32).tiny)
-_SPARE_COLUMNS = 8  # of zeros after a factor's own, for the tiles that blocks.c works in
+_WIDTH = 8  # columns in each panel of a factor, as blocks.c takes it
 
 
 class Factorised:
@@ -35,7 +35,7 @@ class Factorised:
 def _factorise(
     matrix: FloatArray, blocks: FloatArray | None, jitter: float, tiny: float
 ) -> tuple[bool, FloatArray]:
-    """Whether there is an upper factor, and that or else zeros."""
+    """Whether there is an upper factor, and its panels or else zeros."""
     from scipy.linalg import lapack
 
     total, size = np.array(matrix, float, order="C"), matrix.shape[0] * matrix.shape[1]
@@ -45,17 +45,21 @@ def _factorise(
     np.fill_diagonal(flat, flat.diagonal() * (1 + jitter) + tiny)
     lower, failed = lapack.dpotrf(flat.T, lower=True, overwrite_a=True)
     is_positive = not failed and not np.isnan(lower.diagonal()).any()
-    factor = np.zeros((size, size + _SPARE_COLUMNS))
-    if is_positive:
-        factor[:, :size] = lower.T
-    return is_positive, factor
+    factor = np.eye(-(-size // _WIDTH) * _WIDTH)
+    factor[:size, :size] = lower.T
+    panels = factor.reshape(len(factor), -1, _WIDTH).swapaxes(0, 1)
+    return is_positive, panels if is_positive else np.zeros(panels.shape)
+
+
+def _lower(panels: FloatArray, size: int) -> FloatArray:
+    return panels.swapaxes(0, 1).reshape(panels.shape[1], -1)[:size, :size].T
 
 
 @compiled
 def _solve(factor: FloatArray, vector: FloatArray) -> FloatArray:
     from scipy.linalg import lapack
 
-    lower = factor[:, : len(factor)].T
+    lower = _lower(factor, vector.size)
     return lapack.dpotrs(lower, vector.ravel(), lower=True)[0].reshape(vector.shape)
 
 
@@ -63,7 +67,7 @@ def _solve(factor: FloatArray, vector: FloatArray) -> FloatArray:
 def _marginals(paths: int, size: int, factor: FloatArray) -> FloatArray:
     from scipy.linalg import lapack
 
-    rows = lapack.dtrtri(factor[:, : len(factor)].T, lower=True)[0].T.reshape(paths, size, -1)
+    rows = lapack.dtrtri(_lower(factor, paths * size), lower=True)[0].T.reshape(paths, size, -1)
     return rows @ rows.swapaxes(1, 2)
 
 

@@ -15,7 +15,7 @@ KERNEL void _weighted_rows(extent P, extent A, extent B, extent R, const complex
   }
 }
 
-MULTIPLYING
+VECTORISED
 KERNEL void _score(extent P, extent U, extent V, extent N, extent R, extent T, extent K,
                    const complex64 rx[P][U][R], const complex64 tx[P][V][T],
                    FROM(terms) const integer table[K][4], FROM(terms) integer geometric,
@@ -62,7 +62,7 @@ static void gather(extent first, extent P, extent count, const complex64 *values
     }
 }
 
-MULTIPLYING
+VECTORISED
 static void gram(extent U, extent R, const complex64 own[U][R], const float weights[R],
                  const struct Lanes others[U][R], complex64 weighted[R], struct Lanes grams[U][U]) {
   for (extent u = 0; u < U; u++) {
@@ -82,7 +82,7 @@ static void gram(extent U, extent R, const complex64 own[U][R], const float weig
   }
 }
 
-MULTIPLYING
+VECTORISED
 static void add_terms(extent K, const integer table[K][4], extent U, const struct Lanes rx[U][U],
                       extent V, const struct Lanes tx[V][V], extent N,
                       const struct Lanes tones[N][N], extent C, struct Lanes sums[C][C]) {

@@ -2,14 +2,6 @@
 #pragma once
 #include "kernel.h"
 
-/* As VECTORISED, but with fused multiply-adds, for the loops that consist of them. */
-#if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__)
-/* It takes -ffp-contract=fast, the default of -std=gnu11. */
-#define MULTIPLYING __attribute__((target_clones("fma", "default")))
-#else
-#define MULTIPLYING
-#endif
-
 static inline complex128 product(complex128 a, complex128 b) {
   return CMPLX(creal(a) * creal(b) - cimag(a) * cimag(b),
                creal(a) * cimag(b) + cimag(a) * creal(b));

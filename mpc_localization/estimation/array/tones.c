@@ -18,7 +18,7 @@ static void tap(Interpolation interpolation, double offset, complex128 wave, dou
   weights[1] = (sinc_slope - sinc * fall) * window / interpolation.step_m;
 }
 
-MULTIPLYING
+VECTORISED
 KERNEL void _between_rows(extent P, extent G, extent F, Interpolation interpolation,
                           const float table[G][F], const double length_m[P],
                           OUT float turned[P][2][F]) {
