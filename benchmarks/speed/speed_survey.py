@@ -1,8 +1,10 @@
 """The whole `survey` command on a simulated drive of 30 minutes, up and down the aisles of a hall
-of 60 by 40 m. Each of 20 anchors gives ranges at 10 Hz, within 40 m. It has odometry and no poses.
+of 60 by 40 m with 20 anchors. It has odometry and no poses. Ranges come at 10 Hz from each anchor
+within 40 m. Snapshots come from each at 0.5 Hz, which is already more than `survey` estimates.
 The baseline is the time that the drive took. Errors are after a rigid alignment.
 """
 
+import dataclasses
 import resource
 import tempfile
 from pathlib import Path
@@ -10,6 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.harness import run_command, table
+from benchmarks.poses.localizer_runs import scenario
 from benchmarks.sites.survey_drives import (
     ANTENNA_M,
     aligned_errors_m,
@@ -17,28 +20,51 @@ from benchmarks.sites.survey_drives import (
     range_drive,
     route_through,
 )
-from mpc_localization import io
-from mpc_localization.geometry import Anchor, Odometry, Site
+from mpc_localization import io, sim
+from mpc_localization.geometry import Anchor, Odometry, Site, segments
 from mpc_localization.radio import Range
 from mpc_localization.recording import Recording
 
 TITLE = "Speed of a survey"
 _DRIVE_S = 1800
+_SITE = Site(
+    segments.ring_walls(np.array([[-1.0, -1], [61, -1], [61, 41], [-1, 41]])),
+    floor=0.0,
+    ceiling=5.0,
+    anchors=[
+        Anchor(key, (x, y, 3.0))
+        for key, (x, y) in enumerate(np.mgrid[0:60:5j, 0:40:4j].reshape(2, -1).T.tolist(), 1)
+    ],
+)
+_AISLES = [complex(x, 3 + 6.8 * row) for row in range(6) for x in (3, 57)[:: (-1) ** row]]
+_CORNERS = np.array(3 * (_AISLES + _AISLES[-2:0:-1]))
 
 
-def run() -> str:
-    spots = np.mgrid[0:60:5j, 0:40:4j].reshape(2, -1).T.tolist()
-    site = Site(anchors=tuple(Anchor(key, (x, y, 3.0)) for key, (x, y) in enumerate(spots, 1)))
-    aisles = [complex(x, 3 + 6.8 * row) for row in range(6) for x in (3, 57)[:: (-1) ** row]]
-    case = range_drive(site, route_through(3 * (aisles + aisles[-2:0:-1])), 0).cut(0, _DRIVE_S)
-    ranges = [item for item in case.measurements if isinstance(item, Range)]
-    odometry = [item for item in case.measurements if isinstance(item, Odometry)]
+def _ranges() -> Recording:
+    items = range_drive(_SITE, route_through(_CORNERS), 0).cut(0, _DRIVE_S).measurements
+    ranges, odometry = ([one for one in items if type(one) is kind] for kind in (Range, Odometry))
+    return Recording(ranges=ranges, odometry=odometry)
+
+
+def _snapshots(like: str) -> Recording:
+    drive = scenario(like, _DRIVE_S, antenna__x=0, antenna__z=ANTENNA_M, sounder__rate_hz=0.5)
+    route = np.column_stack([_CORNERS.real, _CORNERS.imag])
+    return sim.simulate(dataclasses.replace(drive, world=sim.World(_SITE), route=route))
+
+
+def _row(label: str, recording: Recording) -> list[object]:
     with tempfile.TemporaryDirectory() as folder:
         drive, output = Path(folder) / "drive", Path(folder) / "site.yaml"
-        io.write_recording(Recording(ranges=ranges, odometry=odometry), drive)
+        io.write_recording(recording, drive)
         before_s = resource.getrusage(resource.RUSAGE_CHILDREN).ru_utime
         cost = run_command("survey", drive, "-o", output, "-p", f"antenna.z:={ANTENNA_M}")
         used_s = resource.getrusage(resource.RUSAGE_CHILDREN).ru_utime - before_s
-        errors_m = aligned_errors_m(anchor_places(io.read_site(output), site), site)
-    header = ["ranges", "drive (s)", "processor time (s)", "peak memory (MB)", "worst anchor (m)"]
-    return table(header, [[f"{len(ranges):,}", _DRIVE_S, used_s, cost.peak_mb, errors_m.max()]])
+        site = io.read_site(output)
+    count, errors_m = len(recording.ranges) + len(recording.snapshots), aligned_errors_m(anchor_places(site, _SITE), _SITE)
+    return [f"{count:,} {label}", _DRIVE_S, used_s, cost.peak_mb, errors_m.max(), len(site.walls)]
+
+
+def run() -> str:
+    header = ["radio", "drive (s)", "processor time (s)", "peak memory (MB)", "worst anchor (m)"]
+    rows = [_row("ranges", _ranges()), _row("snapshots of a chip", _snapshots("uwb_chip"))]
+    return table([*header, "walls"], rows)

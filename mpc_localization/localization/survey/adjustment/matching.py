@@ -90,13 +90,15 @@ def strong_pairs(pairs: Pairs, predicted: Predictions, measured: Measured) -> Pa
 
 def candidates(predicted: Predictions, measured: Measured, within_m: float) -> Pairs:
     """Every pair within this length whose angles do not rule it out, by rising ray."""
-    counts = np.diff(measured.starts)[predicted.sounding]
-    ray = np.repeat(np.arange(len(counts)), counts)
-    place = np.arange(len(ray)) - np.repeat(np.cumsum(counts) - counts, counts)
-    path = measured.starts[predicted.sounding[ray]] + place
+    span_m = float(np.abs(measured.length_m).max(initial=0.0) + predicted.length_m.max(initial=0.0))
+    keys, expected = (
+        2 * (span_m + within_m) * some.sounding + some.length_m for some in (measured, predicted)
+    )
+    order = np.argsort(keys, kind="stable")
+    first, last = (np.searchsorted(keys[order], expected + side * within_m) for side in (-1, 1))
+    ray = np.repeat(np.arange(len(first)), last - first)
+    path = order[np.arange(len(ray)) + (last - np.cumsum(last - first))[ray]]
     residual = measured.length_m[path] - predicted.length_m[ray]
-    near = np.abs(residual) < within_m
-    ray, path, residual = ray[near], path[near], residual[near]
     fits = ~(_angle_errors(predicted, measured, ray, path) > _ANGLE_GATE_RAD)
     ray, path, residual = ray[fits], path[fits], residual[fits]
     sigma = np.hypot(measured.sigma_m[path], _merging_sigma(predicted, measured)[ray])
