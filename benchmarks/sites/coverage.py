@@ -1,12 +1,14 @@
 """Simulated: the real localizer, from signals, in random furnished rooms. One route of 30 s is
-driven among the suggested anchors, and among one or two layouts drawn at random on the walls.
-Wi-Fi's rooms and routes are four times as large. The simulator's walls are opaque to UWB, and
-`coverage` is not told so.
+driven among the suggested anchors, and among two layouts drawn at random on the walls. Each is
+driven three times, with new noise, odometry, shadowing and errors of the plan. Wi-Fi's rooms and
+routes are four times as large. The simulator's walls are opaque to UWB, which `coverage` is not
+told.
 
-A place is a square of 1.5 m (Wi-Fi: 6 m) that a drive crossed, with its RMS error. Correlations are
-Spearman's, between that error and the bound: over the places of all drives, and the mean of those
-within each drive. The quarters are of the places, from the lowest bound to the highest. The error
-of a layout is the 90% error of its drive, as a geometric mean over the rooms.
+A place is a square of 1.5 m (Wi-Fi: 6 m) that a route crossed, with its RMS error over the drives.
+Correlations are Spearman's, between that error and the bound: over the places of all layouts, and
+the mean of those within each. "Drive to drive" is that between the errors of two drives, which
+share their turns and furniture too. The quarters are of the places, from the lowest bound to the
+highest. The error of a layout is the geometric mean of its drives' 90% errors.
 
 The second table parks a robot with no start pose for 2 s, at places that are marked as ambiguous
 and at others. It counts those at which the localizer's best pose is over 1 m off.
@@ -24,30 +26,35 @@ from mpc_localization.localization import LocalizerSettings
 from mpc_localization.localization.coverage import Radio, find_floor, map_coverage
 
 TITLE = "Coverage in random rooms"
+_DRIVES = 3
 _PARKED_ROOMS, _PARKED_EACH = 8, 2
 
 
 def _random_rooms(name: str, kind: runs.Kind) -> list[list[object]]:
-    results: dict[str, list[tuple[float, runs.Tiles]]] = {"yes": [], "no": []}
+    results: dict[str, list[list[tuple[float, runs.Tiles]]]] = {"yes": [], "no": []}
     for seed in range(kind.rooms):
         room, rng = runs.empty_room(kind, seed), np.random.default_rng(seed)
         sites = [runs.random_site(kind, room.world.site, rng) for _ in range(kind.layouts)]
         for site in (runs.suggested_site(kind, room), *sites):
-            case = runs.drive(room, site)
-            coverage = runs.coverage_of(case, kind.radio)
-            results["yes"].append(runs.located(case, coverage, kind.scale))
-            results["no"].append(runs.located(runs.without_odometry(case), coverage, kind.scale))
-    rows = []
-    for odometry, drives in results.items():
-        errors_m = np.reshape([error_m for error_m, _ in drives], (kind.rooms, -1))
-        suggested_m, random_m = errors_m[:, :1], errors_m[:, 1:]
-        tiles = [one for _, one in drives]
-        within = np.mean([one.correlation for one in tiles if np.ptp(one.bound_m)])
-        ranks = [f"{runs.pooled(tiles).correlation:.2f}", f"{within:.2f}"]
-        layouts = [statistics.geometric_mean(some.flat) for some in (suggested_m, random_m)]
-        wins = f"{(suggested_m < random_m).sum()} of {random_m.size}"
-        rows.append([name, odometry, *ranks, runs.pooled(tiles).quarters_text, *layouts, wins])
-    return rows
+            cases = runs.drives(room, site, _DRIVES)
+            coverage = runs.coverage_of(cases[0], kind.radio)
+            for odometry, some in (("yes", cases), ("no", map(runs.without_odometry, cases))):
+                results[odometry].append([runs.located(one, coverage, kind.scale) for one in some])
+    return [[name, odometry, *_summary(kind, layouts)] for odometry, layouts in results.items()]
+
+
+def _summary(kind: runs.Kind, layouts: list[list[tuple[float, runs.Tiles]]]) -> list[object]:
+    errors_m = [statistics.geometric_mean(error_m for error_m, _ in one) for one in layouts]
+    suggested_m, random_m = np.hsplit(np.reshape(errors_m, (kind.rooms, -1)), [1])
+    tiles = [runs.averaged([some for _, some in one]) for one in layouts]
+    within = np.mean([one.correlation for one in tiles if np.ptp(one.bound_m)])
+    repeated = runs.pooled([runs.Tiles(one[0][1].error_m, one[1][1].error_m) for one in layouts])
+    return [
+        *(f"{rho:.2f}" for rho in (runs.pooled(tiles).correlation, within, repeated.correlation)),
+        runs.pooled(tiles).quarters_text,
+        *(statistics.geometric_mean(some.flat) for some in (suggested_m, random_m)),
+        f"{(suggested_m < random_m).sum()} of {random_m.size}",
+    ]
 
 
 def _parked(name: str, radio: str, like: str) -> list[object]:
@@ -69,8 +76,8 @@ def _parked(name: str, radio: str, like: str) -> list[object]:
 
 
 def run() -> str:
-    header = ["radio", "odometry", "correlation", "within a drive", "error by quarter (m)"]
-    header += ["suggested (m)", "random (m)", "suggested wins"]
+    header = ["radio", "odometry", "correlation", "within a layout", "drive to drive"]
+    header += ["error by quarter (m)", "suggested (m)", "random (m)", "suggested wins"]
     rows = [row for name, kind in runs.KINDS.items() for row in _random_rooms(name, kind)]
     parked = [
         _parked("ranges, 2 anchors", "ranges", "uwb_chip"),

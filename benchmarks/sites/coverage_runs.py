@@ -30,15 +30,15 @@ class Kind(NamedTuple):
     scenario: str
     count: int
     rooms: int
-    layouts: int = 1
+    layouts: int = 2
     scale: float = 1.0
 
 
 KINDS = {
     "2 GHz, 1 anchor": Kind("wideband", "one_anchor_2ghz", 1, rooms=8),
-    "chip, 2 anchors": Kind("chip", "uwb_chip", 2, rooms=6),
-    "ranges, 3 anchors": Kind("ranges", "uwb_ranges", 3, rooms=12, layouts=2),
-    "Wi-Fi, 5 access points": Kind("wifi", "office", 5, rooms=8, layouts=2, scale=4.0),
+    "chip, 2 anchors": Kind("chip", "uwb_chip", 2, rooms=8),
+    "ranges, 3 anchors": Kind("ranges", "uwb_ranges", 3, rooms=10),
+    "Wi-Fi, 5 access points": Kind("wifi", "office", 5, rooms=6, scale=4.0),
 }
 
 
@@ -68,6 +68,11 @@ class Tiles(NamedTuple):
 def pooled(drives: list[Tiles]) -> Tiles:
     """The squares of several drives together."""
     return Tiles(*map(np.concatenate, zip(*drives, strict=True)))
+
+
+def averaged(repeats: list[Tiles]) -> Tiles:
+    """The squares of one route, with the RMS error over several drives."""
+    return Tiles(repeats[0].bound_m, np.sqrt(np.mean([one.error_m**2 for one in repeats], axis=0)))
 
 
 def empty_room(kind: Kind, seed: int) -> sim.Scenario:
@@ -106,6 +111,13 @@ def drive(room: sim.Scenario, site: Site) -> Case:
     )
 
 
+def drives(room: sim.Scenario, site: Site, count: int) -> list[Case]:
+    """Several, each with its own noise, odometry, shadowing and errors of the plan."""
+    return [
+        drive(room.with_values({"seed": room.settings.seed + 1000 * n}), site) for n in range(count)
+    ]
+
+
 def without_odometry(case: Case) -> Case:
     """So that the pose rests on the radio alone, as the bound does."""
     return case.changed(lambda one: None if isinstance(one, Odometry) else one)
@@ -121,14 +133,14 @@ def coverage_of(case: Case, radio: str) -> Coverage:
 
 def located(case: Case, coverage: Coverage, scale: float = 1.0) -> tuple[float, Tiles]:
     """The localizer's 90% error, and its errors beside the bound; no fix counts as the worst."""
-    score = case.locate().score
-    points = case.truth.at(score.time_s)[:, :2]
+    score, time_s = case.locate().score, case.truth.time_s
+    points, error_m = case.truth.poses[:, :2], np.interp(time_s, score.time_s, score.error_m)
     bound_m = np.minimum(coverage.bound_at(points), 1e3)
-    kept = ~np.isnan(bound_m) & (score.time_s > score.time_s[0] + _SETTLING_S * scale)
+    kept = ~np.isnan(bound_m) & (time_s > time_s[0] + _SETTLING_S * scale)
     squares = np.floor(points[kept] / (_TILE_M * scale))
     tile = np.unique(squares, axis=0, return_inverse=True)[1].ravel()
     log_bound, variance = (
         np.bincount(tile, values[kept]) / np.bincount(tile)
-        for values in (np.log(bound_m), score.error_m**2)
+        for values in (np.log(bound_m), error_m**2)
     )
     return score.percentile(90), Tiles(np.exp(log_bound).round(9), np.sqrt(variance))

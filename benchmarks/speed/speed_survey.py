@@ -60,7 +60,10 @@ def _row(label: str, recording: Recording) -> list[object]:
         cost = run_command("survey", drive, "-o", output, "-p", f"antenna.z:={ANTENNA_M}")
         used_s = resource.getrusage(resource.RUSAGE_CHILDREN).ru_utime - before_s
         site = io.read_site(output)
-    count, errors_m = len(recording.ranges) + len(recording.snapshots), aligned_errors_m(anchor_places(site, _SITE), _SITE)
+    count, errors_m = (
+        len(recording.ranges) + len(recording.snapshots),
+        aligned_errors_m(anchor_places(site, _SITE), _SITE),
+    )
     return [f"{count:,} {label}", _DRIVE_S, used_s, cost.peak_mb, errors_m.max(), len(site.walls)]
 
 

@@ -9,12 +9,12 @@ import numpy as np
 from mpc_localization.arraytypes import ComplexArray, FloatArray, IntArray
 from mpc_localization.localization.coverage.floor import OFF_FLOOR, Floor
 from mpc_localization.localization.coverage.links import (
-    NEAREST_M,
     Link,
     LinkModel,
     Readings,
     information,
 )
+from mpc_localization.localization.sensors.paths.expected import UNDIRECTED_M
 
 
 @dataclass(frozen=True)
@@ -96,7 +96,7 @@ class Signatures:
             baseline = baselines[taken]
             squared = (value[heard] - readings.offset[taken]) ** 2 - readings.rise_m[taken] ** 2
             cosine = np.abs(arm) ** 2 + np.abs(baseline) ** 2 - squared
-            cosine /= np.maximum(2 * np.abs(arm * baseline), NEAREST_M**2)
+            cosine /= np.maximum(2 * np.abs(arm * baseline), UNDIRECTED_M**2)
             turn = np.arccos(cosine.clip(-1, 1))
             turn[transmitter[heard] != transmitter[taken]] = np.nan
             for angle in (np.angle(baseline) + turn, np.angle(baseline) - turn):

@@ -7,9 +7,9 @@ import numpy as np
 
 from mpc_localization.arraytypes import FloatArray, IntArray
 from mpc_localization.geometry import Anchor, Site
+from mpc_localization.localization.sensors.paths.expected import UNDIRECTED_M
 
 ENTRIES = 6  # of a symmetric 3 x 3 matrix
-NEAREST_M = 0.05  # directions are meaningless any closer to a source
 
 
 class Readings(NamedTuple):
@@ -73,7 +73,7 @@ class LinkModel(ABC):
         """The (n, K) values at (n, 2) points, and their (n, K, 2) gradients."""
         away = np.stack([points[:, :1] - readings.x, points[:, 1:] - readings.y], axis=-1)
         squared = away[..., 0] ** 2 + away[..., 1] ** 2 + readings.rise_m**2
-        distance_m = np.maximum(np.sqrt(squared), NEAREST_M)
+        distance_m = np.maximum(np.sqrt(squared), UNDIRECTED_M)
         value, slope = self.reading(distance_m)
         return value + readings.offset, away * (slope / distance_m)[..., None]
 

@@ -11,7 +11,6 @@ from mpc_localization.geometry import Anchor, Site, VirtualAnchors
 from mpc_localization.geometry.beams import NO_WALL, BeamTracer
 from mpc_localization.geometry.faces import wall_bodies
 from mpc_localization.localization.coverage.links import (
-    NEAREST_M,
     Link,
     LinkModel,
     Readings,
@@ -19,14 +18,14 @@ from mpc_localization.localization.coverage.links import (
 )
 from mpc_localization.localization.sensors.paths.channel.detection import DetectionProbability
 from mpc_localization.localization.sensors.paths.channel.levels import BOUNCE_DB
-from mpc_localization.localization.sensors.paths.channel.sounding import spreading_db
+from mpc_localization.localization.sensors.paths.channel.sounding import SIGMA_AT_0_DB, spreading_db
 from mpc_localization.localization.sensors.paths.channel.walls import Walls
 from mpc_localization.localization.sensors.paths.errors import (
     CHIP_OFFSET_SIGMA_M,
     DELAY_SIGMA_M,
     WALL_SIGMA_M,
 )
-from mpc_localization.localization.sensors.paths.expected import Expected
+from mpc_localization.localization.sensors.paths.expected import UNDIRECTED_M, Expected
 from mpc_localization.localization.sensors.paths.unresolved import blend
 from mpc_localization.localization.sensors.ranges.model import MODEL as RANGES
 from mpc_localization.localization.settings import LocalizerSettings
@@ -42,7 +41,6 @@ class RayModel:
     # against a direct path of 1 m, falls exponentially from zero length on.
     diffuse_db: float = -20.0
     diffuse_decay_m: float = 4.5
-    sigma_at_0_db: float = 0.39  # resolutions: the Cramer-Rao bound of a flat spectrum
     least_sigma_m: float = 0.015  # of any length: the antenna's pattern, and rough faces
     bounce_variance: float = 2.0  # of a length, in wall variances: (2 cos(incidence))^2 on average
     wideband_shared_m: float = 0.02  # the error that a snapshot's lengths share: the delay's
@@ -156,14 +154,14 @@ class Echoes(_Traced):
         x, y, z = np.moveaxis(images.positions[rays.image], -1, 0)
         distance_m = rays.length_m - images.extra_length_m[rays.image]
         away = places[rays.rows, None] - np.stack([x, y], axis=-1)
-        gradient = away / np.maximum(distance_m, NEAREST_M)[..., None]
+        gradient = away / np.maximum(distance_m, UNDIRECTED_M)[..., None]
         unused = np.zeros(0)
         expected = Expected(rays.length_m[:, None], gradient[:, None], *[unused] * 4)
         peaks = blend(expected, rays.gain_db, rays.open_share, self._resolution_m)
 
         sinr_db = peaks.gain_db - self._floor_db(rays)
         chance = self._detection.typical(sinr_db) * peaks.share * rays.open_share
-        variance = (MODEL.sigma_at_0_db * self._resolution_m) ** 2 * 10 ** (-sinr_db / 10)
+        variance = (SIGMA_AT_0_DB * self._resolution_m) ** 2 * 10 ** (-sinr_db / 10)
         variance += peaks.variance + MODEL.least_sigma_m**2 + rays.passes * DELAY_SIGMA_M**2
         variance += images.order[rays.image] * self._bounce_variance
         sigma = np.sqrt(variance + self._shared_m**2)

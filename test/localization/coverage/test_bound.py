@@ -8,6 +8,7 @@ from scipy.spatial.distance import pdist
 from mpc_localization.geometry import (
     AccessPoint,
     Anchor,
+    LevelMap,
     PathLoss,
     Reflector,
     Site,
@@ -131,3 +132,25 @@ def test_many_walls_are_screened_and_the_suggestions_still_beat_random_ones():
     others = [with_anchors(site.walls, *rng.choice(spots, 6, replace=False)) for _ in range(4)]
     suggested_m, *random_m = (mapped(one, RANGES).percentile(80) for one in (layout, *others))
     assert suggested_m < min(random_m)
+
+
+def test_a_level_map_lowers_the_bound_along_its_route_and_not_away_from_it():
+    corners = [(-12, -8), (12, -8), (12, 8), (-12, 8)]
+    points = [AccessPoint(f"02:00:00:00:00:0{n}", (x, y, 2)) for n, (x, y) in enumerate(corners)]
+    along = np.arange(-10, 10, 0.5)
+    samples = {
+        point.bssid: np.column_stack([along, 0 * along - 6, 5 * np.sin(along / 2 + n)])
+        for n, point in enumerate(points)
+    }
+    plain = Site(access_points=points, path_loss=PathLoss(-40, 2, math.hypot(2, 5)))
+    surveyed = dataclasses.replace(
+        plain, path_loss=PathLoss(-40, 2, 2), level_map=LevelMap(2.0, 5.0, 1.0, samples)
+    )
+    places = [[0, -6], [0, 6]]
+    floor = find_floor(plain).thinned(500)
+    before, after = (
+        map_coverage(site, Radio("wifi"), floor=floor).bound_at(places)
+        for site in (plain, surveyed)
+    )
+    assert after[0] < 0.7 * before[0]
+    assert after[1] == pytest.approx(before[1], rel=0.03)

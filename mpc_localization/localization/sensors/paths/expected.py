@@ -19,7 +19,7 @@ from mpc_localization.localization.sensors.paths.channel.sounding import (
 from mpc_localization.localization.sensors.paths.errors import PathErrors
 from mpc_localization.localization.sensors.paths.ray_table import RayRows
 
-_NEAREST_M = 0.05  # directions are meaningless any closer to an anchor
+UNDIRECTED_M = 0.05  # directions are meaningless any closer to an anchor
 
 
 class Expected(NamedTuple):
@@ -67,7 +67,7 @@ def expect(
         parameters.slots(hypotheses, rays.parameters), own[:scales], own[scales:-1], own[-1]
     )
     return Expected(
-        *_expect(hypotheses.mean, rays, slots, anchor, mounting, quantities, _NEAREST_M)
+        *_expect(hypotheses.mean, rays, slots, anchor, mounting, quantities, UNDIRECTED_M)
     )
 
 

@@ -20,7 +20,7 @@ _ANGLES = {
 _VAGUEST_RAD, _WIDEST = 1.0, 10.0  # of a stated deviation: for an angle to count, and at all
 _CHIP_BANDWIDTHS_HZ = 499.2e6, 900e6  # of IEEE 802.15.4's channels, and a DW1000's most
 _WEAKEST_DB = 5.0  # the strength given to the weakest path where there is no SNR
-_SIGMA_AT_0_DB = math.sqrt(1.5) / math.pi  # Cramer-Rao bound of a flat spectrum, in c / bandwidth
+SIGMA_AT_0_DB = math.sqrt(1.5) / math.pi  # Cramer-Rao bound of a flat spectrum, in c / bandwidth
 
 
 class Sounding(NamedTuple):
@@ -63,7 +63,7 @@ class Sounding(NamedTuple):
         resolution_m = SPEED_OF_LIGHT / paths.bandwidth_hz if paths.bandwidth_hz else None
         length_sigma = paths.length_sigma_m
         if length_sigma is None and snr is not None and resolution_m:
-            length_sigma = _SIGMA_AT_0_DB * resolution_m * 10 ** (-snr / 20)
+            length_sigma = SIGMA_AT_0_DB * resolution_m * 10 ** (-snr / 20)
         quantities, values, sigmas = [LENGTH], [paths.length_m], [length_sigma]
         for quantity, names in _ANGLES.items():
             angles = getattr(paths, names[0])
