@@ -36,7 +36,7 @@ class Levels(LinkModel):
         self._walls = site.walls if settings.wifi.use_walls else site.walls[:0]
         boxes = np.unique(self._table.boxes).tolist()
         self._offsets_db = {box: float(self._table.offsets_db[box]) for box in boxes}
-        self._mapped = site.level_map and MappedLevels(site.level_map, self._table.bssids)
+        self._mapped = MappedLevels(site.level_map, self._table.bssids) if site.level_map else None
         self._unmapped = np.zeros((0, 2)), np.zeros(0)
 
     def transmitters(self) -> list[Anchor]:

@@ -83,8 +83,8 @@ class TestOnOutsideRecordings:
         assert mark(ours, ours.locate()).error_m < 0.7 * mark(second, second.locate()).error_m
 
     def test_levels_take_the_drift_out_of_dead_reckoning(self):
-        case = Case.recorded("wifi-three-floors")
+        case = Case.recorded("ble-rectangle")
         result = surveyed(case)
         ours, true = places(result.route.poses), places(case.truth.at(result.route.time_s))
-        assert np.std(alignment(ours, true)(ours) - true) < 0.9  # the odometry's is 1.6 m
+        assert np.std(alignment(ours, true)(ours) - true) < 0.6  # the odometry's is 1.07 m
         assert "may be bent" in result.warnings[0]

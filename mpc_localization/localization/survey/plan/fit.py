@@ -18,6 +18,7 @@ from mpc_localization.localization.survey.plan.discovery import (
     settle_on_landmarks,
     with_new_surfaces,
 )
+from mpc_localization.localization.survey.plan.turn import turn_to_suit_the_localizer
 from mpc_localization.localization.survey.plan.votes import REACH_M
 from mpc_localization.localization.survey.task import Task
 from mpc_localization.radio import Paths
@@ -49,7 +50,12 @@ def fit_echoes(
             polish(adjustment)
         if task.only_refines:
             return adjustment
-    return with_new_surfaces(adjustment, task.on_progress)
+    adjustment = with_new_surfaces(adjustment, task.on_progress)
+    site = adjustment.state.site()
+    is_all_new = len(site.walls) and not len(task.site.walls)
+    if is_all_new and len(site.anchors) == 1 and task.poses and echoes.measured.is_coarse:
+        turn_to_suit_the_localizer(adjustment.state, drive, task.settings)
+    return adjustment
 
 
 def _turn_new_anchors(state: State, echoes: Echoes) -> None:
