@@ -11,6 +11,7 @@ import numpy as np
 
 from mpc_localization.arraytypes import FloatArray, IntArray
 from mpc_localization.geometry.segments import supporting_lines
+from mpc_localization.kernels import compiled
 from mpc_localization.radio.constants import SPEED_OF_LIGHT
 
 REFERENCE_M = 1.0
@@ -38,22 +39,29 @@ def distance_m(loss_db: FloatArray, exponent: float) -> FloatArray:
 
 def walls_between(sources: FloatArray, points: FloatArray, walls: FloatArray) -> FloatArray:
     """How many of the (W, 4) walls stand between (..., 2 or 3) positions, which broadcast."""
-    starts, ends = np.broadcast_arrays(sources[..., :2], points[..., :2])
-    counts = np.zeros(starts.size // 2)
-    if len(walls) and len(counts):
-        rays = np.concatenate([starts, ends], axis=-1).reshape(-1, 4)
+    rays = np.empty((*np.broadcast(sources[..., 0], points[..., 0]).shape, 4))
+    rays[..., :2], rays[..., 2:] = sources[..., :2], points[..., :2]
+    counts = _walls_crossed(rays.reshape(-1, 4), np.reshape(walls, (-1, 4)), MOUNTING_M)
+    return np.minimum(counts, MOST_WALLS).reshape(rays.shape[:-1])
+
+
+@compiled
+def _walls_crossed(rays: FloatArray, walls: FloatArray, mounting_m: float) -> FloatArray:
+    counts = np.zeros(len(rays))
+    if len(walls) and len(rays):
         near = _walls_near(rays.reshape(-1, 2), walls)
         rows = max(1, _PAIRS_AT_ONCE // max(len(near), 1))
         for first in range(0, len(rays), rows):
-            counts[first : first + rows] = _count_crossed(rays[first : first + rows], near)
-    return np.minimum(counts, MOST_WALLS).reshape(starts.shape[:-1])
+            some = slice(first, first + rows)
+            counts[some] = _count_crossed(rays[some], near, mounting_m)
+    return counts
 
 
-def _count_crossed(rays: FloatArray, walls: FloatArray) -> IntArray:
+def _count_crossed(rays: FloatArray, walls: FloatArray, mounting_m: float) -> IntArray:
     """Two segments cross where each has its ends on both sides of the other's line."""
     of_source, of_point = _sides(supporting_lines(walls), rays)
     of_start, of_end = _sides(supporting_lines(rays), walls)
-    parted = (of_source * of_point < 0) & (np.abs(of_source) > MOUNTING_M)
+    parted = (of_source * of_point < 0) & (np.abs(of_source) > mounting_m)
     return np.count_nonzero(parted.T & ((of_start < 0) != (of_end < 0)), axis=1)
 
 

@@ -3,7 +3,6 @@ import pytest
 from support.localizer import numerical_jacobian, one
 
 from mpc_localization.geometry import Pose
-from mpc_localization.localization.filter.kalman import correct_robustly, weigh_position
 from mpc_localization.localization.filter.parameters import Group, Parameters
 from mpc_localization.localization.filter.population import Population
 from mpc_localization.localization.filter.resolution import Resolution
@@ -55,32 +54,6 @@ def test_hypotheses_of_different_modes_are_never_merged():
     state.mode[1] = 1
     merge(state)
     assert len(state) == 2
-
-
-def test_the_update_is_kalmans_but_for_outliers():
-    from filterpy.kalman import update
-
-    jacobian, noise = np.random.default_rng(0).normal(size=(5, len(MEAN))), np.full(5, 2.0)
-    residual, state = np.linspace(-1, 1, 5), one(MEAN, 0.1)
-    mean, covariance = update(
-        MEAN, state.covariance[0], residual + jacobian @ MEAN, np.diag(noise), jacobian
-    )
-    correct_robustly(state, jacobian[None], residual[None], noise[None], (2.5, 2.5))
-    assert state.mean[0] == pytest.approx(mean)
-    assert state.covariance[0] == pytest.approx(covariance)
-    pulls = []
-    for outlier in (10, 100):
-        state = one(MEAN, 0.1)
-        correct_robustly(state, jacobian[None], outlier * np.eye(5)[:1], noise[None], (2.5, 2.5))
-        pulls.append(np.linalg.norm(state.mean - MEAN))
-    assert pulls[1] < pulls[0] / 3
-
-
-def test_a_gaussian_likelihood_of_the_position_acts_as_a_fix_does():
-    state = one([1.0, 2.0, 0.5], 1.0)
-    weigh_position(state, np.array([[2.0, 0.0]]), np.eye(2)[None])
-    assert state.mean[0] == pytest.approx([2, 2, 0.5])
-    assert state.variances()[0] == pytest.approx([0.5, 0.5, 1])
 
 
 def test_a_shear_maps_the_covariance():

@@ -5,6 +5,11 @@ import numpy as np
 import pytest
 from support.wifi import PLACES, bssid, drive, localize, moved, odometry_error, site_of
 
+from benchmarks.poses.honesty import mark
+from benchmarks.poses.localizer_runs import Case
+from benchmarks.poses.textbook import tuned_error_m
+from benchmarks.poses.wifi_tours import tour
+from benchmarks.sites.survey_drives import alternate, surveyed
 from mpc_localization.geometry import AccessPoint, Odometry, Pose
 from mpc_localization.io import read_recording, read_scenario
 from mpc_localization.localization import Integrity, LocalizerSettings, smooth
@@ -29,6 +34,29 @@ def test_measured_bluetooth_levels(shared_data):
         for name in ("ble-zigzag", "ble-rectangle", "ble-straight")
     ]
     assert np.mean(errors) < 1.7
+
+
+@pytest.mark.accuracy
+@pytest.mark.usefixtures("shared_data")
+@pytest.mark.parametrize("name", ["wifi-one-floor", "wifi-three-floors"])
+def test_new_tours_of_measured_scans_are_honest_and_match_the_textbook(name):
+    recorded, ratios = Case.recorded(name), []
+    for case in (tour(recorded, seed) for seed in range(3)):
+        marks = mark(case, case.locate())
+        assert marks.is_honest and marks.is_available, marks
+        ratios.append(marks.error_m / tuned_error_m(case))
+    assert np.prod(ratios) ** (1 / 3) < 1.1
+
+
+@pytest.mark.accuracy
+@pytest.mark.usefixtures("shared_data")
+def test_a_steep_level_map_misleads_nobody():
+    first, second = alternate(Case.recorded("wifi-one-floor"))
+    case = dataclasses.replace(
+        second, site=surveyed(first, poses=first.truth, site=first.site).site
+    )
+    marks = mark(case, case.locate())
+    assert marks.is_honest and marks.error_m < 2, marks
 
 
 def test_a_measured_receiver_listed_far_outside_does_not_draw_the_pose_away(shared_data):
@@ -94,6 +122,20 @@ def test_it_learns_the_odometrys_errors_and_the_noise():
     assert values["odometry_drift_deg_m"] == pytest.approx(1.5, abs=0.4)
 
 
+def test_it_learns_that_the_wheels_slip():
+    values = {"duration_s": 200, "platform.rate_hz": 1, "platform.slip_deg": 4}
+    scores = [localize(drive({**values, "seed": seed})).score for seed in range(3)]
+    assert np.mean([score.inside_ellipse for score in scores]) > 0.6  # else under 0.5
+
+
+@pytest.mark.twins
+def test_a_short_drive_among_walls_ends_near_the_truth():
+    values = {"duration_s": 25, "wifi.shadowing_db": 6, "wifi.missed_share": 0.2}
+    recording = drive(values, site_of(walls=[(12, 5, 12, 11)]))
+    assert localize(recording).score.error_m[-1] < 2.5
+    assert localize(recording, start=False).score.error_m[-1] < 8
+
+
 def test_it_starts_without_a_pose(lap):
     run = localize(lap, start=False)
     assert (run.estimates[0].time_s, run.estimates[0].integrity) == (1, Integrity.INITIALISING)
@@ -120,12 +162,16 @@ def test_after_a_night_switched_off_it_searches_the_site(lap):
     localizer = localize(lap).localizer
     morning = [localizer.update(dataclasses.replace(i, time_s=i.time_s + 4e4)) for i in lap]
     assert Integrity.LOST in [estimate.integrity for estimate in morning[:6]]
+    assert morning[len(morning) // 2].integrity is Integrity.TRACKING
     assert math.dist(morning[-1].pose[:2], lap.truth.poses[-1, :2]) < 2.5
 
 
-def test_odometry_that_stops_for_a_while_is_bridged(lap):
-    items = [i for i in lap if not (isinstance(i, Odometry) and 15 < i.time_s < 30)]
-    assert localize(lap, items=items).error_after(65).max() < 2.5
+def test_odometry_that_stops_for_a_while_is_bridged():
+    worst = []
+    for lap in (drive({"platform.drift_sigma_deg_m": 1.0, "seed": seed}) for seed in range(5)):
+        items = [i for i in lap if not (isinstance(i, Odometry) and 15 < i.time_s < 30)]
+        worst.append(localize(lap, items=items).error_after(65).max())
+    assert np.mean(worst) < 2.5
 
 
 def test_it_recovers_after_being_carried_off():

@@ -45,12 +45,15 @@ def test_corners_tell_a_wall_from_the_cupboards_before_it_and_the_doubt_is_state
     assert len(survey_figure(result).axes[0].patches) >= 5
 
 
+@pytest.mark.twins
 def test_a_level_map_follows_its_samples_and_fades_away_from_them():
     samples = {"a": np.array([[0.0, 0, 10], [20.0, 0, -6]])}
     levels = MappedLevels(LevelMap(3.0, 4.0, 2.0, samples), ["unmapped", "a"])
     points = np.array([[0.0, 0], [20, 0], [0, 3], [500, 500]])
-    assert levels.residual_db(np.array([1]), points) == pytest.approx([8, -4.8, 2.9, 0], abs=0.6)
-    assert not levels.residual_db(np.array([0]), points).any()
+    assert levels.at_places(np.array([1]), points)[:, 0] == pytest.approx(
+        [8, -4.8, 2.9, 0], abs=0.6
+    )
+    assert not levels.at_places(np.array([0]), points).any()
     assert [levels.unmapped_variance(points[n]) for n in (0, 3)] == pytest.approx([0, 16])
 
 

@@ -25,8 +25,8 @@ _TRIAL_S = 0.9  # single readings are gathered this long for one fix
 _HEADING_SIGMA_RAD = 0.05  # where the sensor states none
 _LOST_AFTER = 20  # outliers in a row
 # The paper has no covariance. These variances, of x, y and yaw, serve the reported one alone.
-_PER_METRE = np.array([0.1, 0.1, 0.05]) ** 2
-_PER_SECOND = np.array([1.0, 1.0, 0.5]) ** 2
+_PER_METRE = np.diag([0.1, 0.1, 0.05]) ** 2
+_PER_SECOND = np.diag([1.0, 1.0, 0.0]) ** 2
 
 
 class DynamicWeights:
@@ -117,12 +117,12 @@ class MoroLocalizer:
 
     def _move(self, step: Pose | None, span_s: float) -> None:
         if step is None or not self._knows_yaw:
-            self._covariance[:2, :2] += np.diag(_PER_SECOND[:2] * span_s)
+            self._covariance += _PER_SECOND * span_s
         else:
             before, self._pose = self._pose, self._pose.compose(step)
-            jacobian = np.eye(3)
-            jacobian[:2, 2] = before.y - self._pose.y, self._pose.x - before.x
-            noise = np.diag(_PER_METRE * math.hypot(step.x, step.y))
+            by_yaw = before.y - self._pose.y, self._pose.x - before.x
+            jacobian = np.array([[1.0, 0.0, by_yaw[0]], [0.0, 1.0, by_yaw[1]], [0.0, 0.0, 1.0]])
+            noise = _PER_METRE * math.hypot(step.x, step.y)
             self._covariance = jacobian @ self._covariance @ jacobian.T + noise
 
     def _use_heading(self, heading: Heading, sigma_rad: float) -> None:

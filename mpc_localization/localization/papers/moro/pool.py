@@ -31,8 +31,10 @@ class LevelPool:
     @property
     def ready(self) -> bool:
         """Whether waiting for more access points is no longer worth it."""
-        wait_s = _GATHER_S if len(self.pooled()) >= 3 else _PATIENCE_S
-        return self._had_whole_scan or self._last_s - self._first_s >= wait_s
+        waited_s = self._last_s - self._first_s
+        if self._had_whole_scan or waited_s >= _PATIENCE_S:
+            return True
+        return waited_s >= _GATHER_S and len(self.pooled()) >= 3
 
     def pooled(self) -> Readings:
         """Those that were heard of late."""

@@ -18,6 +18,7 @@ from mpc_localization.localization.wifi_settings import MoroSettings
 from mpc_localization.radio.path_loss import distance_m, free_space_loss_db
 
 _CANDIDATES = 8
+_DIFFERENCES = np.diff(np.eye(3), axis=0)
 
 
 def trilaterate(corners: FloatArray, ranges_m: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -26,8 +27,7 @@ def trilaterate(corners: FloatArray, ranges_m: FloatArray) -> tuple[FloatArray, 
     Subtracting the circles about the (3, 2) ``corners`` from each other leaves two lines.
     """
     local = corners - corners[0]  # squares of large coordinates would lose the ranges
-    differences = np.diff(np.eye(3), axis=0)
-    solver = np.linalg.solve(2 * differences @ local, differences)
+    solver = np.linalg.solve(2 * _DIFFERENCES @ local, _DIFFERENCES)
     return corners[0] + solver @ ((local**2).sum(axis=1) - ranges_m**2), -2 * solver * ranges_m
 
 

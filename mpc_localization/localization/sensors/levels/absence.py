@@ -6,15 +6,16 @@ from collections import deque
 import numpy as np
 
 from mpc_localization.arraytypes import FloatArray, IntArray
-from mpc_localization.localization.distributions import LOGISTIC_SLOPE, share_below
+from mpc_localization.localization.distributions import share_below
 from mpc_localization.localization.filter.hypotheses import Hypotheses
-from mpc_localization.localization.filter.kalman import correct_robustly
+from mpc_localization.localization.filter.kalman import correct_by_bound
 from mpc_localization.localization.sensors.levels.model import MODEL
 
 _SCANS_KEPT, _WEAK_PERCENT = 200, 10  # the card's limit is a low percentile of each scan's weakest
 _USUAL_LIMIT_DBM = -90.0
 _PRIOR_HEARD, _PRIOR_DUE, _MEMORY_DUE = 2.0, 3.0, 100.0
 _WORTH_SIGMAS = 2.0  # under the limit, beyond which silence is no news
+_MOST_MISSING = 8  # in one scan; each costs an update of its own
 
 
 class Absence:
@@ -38,7 +39,7 @@ class Absence:
     def missing(
         self, heard: IntArray, expected_dbm: FloatArray, variance: float, most: int
     ) -> IntArray:
-        """Learn from a scan; returns the loudest of those that were due and are not in it."""
+        """Learn from a scan; returns those that were the most likely to be in it, and are not."""
         margins = (expected_dbm - self.limit_dbm) / math.sqrt(
             variance + MODEL.sensitivity_sigma_db**2
         )
@@ -46,9 +47,10 @@ class Absence:
         kept = 1 - due / _MEMORY_DUE
         self._heard, self._due = kept * self._heard, kept * self._due + due
         self._heard[heard] += 1
-        margins[heard] = -math.inf
-        loudest = np.argsort(-margins, kind="stable")[:most]
-        return loudest[margins[loudest] > -_WORTH_SIGMAS]
+        chances = np.where(margins > -_WORTH_SIGMAS, due * self._shares(), 0.0)
+        chances[heard] = 0.0
+        likeliest = np.argsort(-chances, kind="stable")[: min(most, _MOST_MISSING)]
+        return likeliest[chances[likeliest] > 0]
 
     def update(
         self,
@@ -56,18 +58,22 @@ class Absence:
         rows: IntArray,
         jacobian: FloatArray,
         expected_dbm: FloatArray,
+        before: FloatArray,
         noise: float,
     ) -> FloatArray:
-        """Match the moments after each silence, as a reading would; returns the log likelihood."""
-        spread = ((jacobian @ hypotheses.covariance) * jacobian).sum(axis=2)
-        sigma = np.sqrt(spread + noise + MODEL.sensitivity_sigma_db**2)
-        above = share_below((expected_dbm - self.limit_dbm) / sigma)
-        share = (self._heard[rows] + _PRIOR_HEARD) / (self._due[rows] + _PRIOR_DUE)
-        share = np.minimum(share, 1 - MODEL.least_missed_share)
-        likelihood = 1 - share * above
-        slope = -share * above * (1 - above) * LOGISTIC_SLOPE / (sigma * likelihood)
-        curvature = slope * (slope - LOGISTIC_SLOPE / sigma * (1 - 2 * above))
-        curvature = np.maximum(curvature, slope**2 / 2) + 1e-9
-        variance = np.maximum(1 / curvature - spread, noise)
-        correct_robustly(hypotheses, jacobian, slope / curvature, variance, (math.inf, math.inf))
-        return np.log(likelihood).sum(axis=1)
+        """Bound each silent level by the limit; returns the log likelihood.
+
+        The (B, m) levels and their (B, m, N) Jacobians are those at the means ``before``.
+        """
+        edge_db = math.sqrt(noise + MODEL.sensitivity_sigma_db**2)
+        log_likelihood, rooms_db = np.zeros(len(hypotheses)), self.limit_dbm - expected_dbm
+        for link, share in enumerate(self._shares()[rows].tolist()):
+            slopes = jacobian[:, link]
+            room_db = rooms_db[:, link] - np.einsum("bn,bn->b", slopes, hypotheses.mean - before)
+            log_likelihood += correct_by_bound(hypotheses, slopes, room_db, edge_db, 1 - share)
+        return log_likelihood
+
+    def _shares(self) -> FloatArray:
+        """(N,) how often each is heard where it is above the limit."""
+        shares = (self._heard + _PRIOR_HEARD) / (self._due + _PRIOR_DUE)
+        return np.minimum(shares, 1 - MODEL.least_missed_share)

@@ -1,6 +1,7 @@
 """The site's access points as arrays, and which readings of a scan can be used."""
 
 import logging
+import math
 from collections import Counter
 from dataclasses import dataclass
 
@@ -40,8 +41,10 @@ def on_one_line(points: FloatArray) -> bool:
     """Whether (N, 2) points leave a place and its mirror image all but alike."""
     if len(points) < 3:
         return True
-    across, along = np.sqrt(np.abs(np.linalg.eigvalsh(np.cov(points.T))))
-    return bool(across <= max(_LINE_WIDTH_SHARE * along, SAME_PLACE_M / 2))
+    apart = points - points.sum(axis=0) / len(points)
+    (xx, xy), (_, yy) = (apart.T @ apart / (len(points) - 1)).tolist()
+    middle, half = (xx + yy) / 2, math.hypot((xx - yy) / 2, xy)
+    return middle - half <= max(_LINE_WIDTH_SHARE**2 * (middle + half), (SAME_PLACE_M / 2) ** 2)
 
 
 class AccessPoints:

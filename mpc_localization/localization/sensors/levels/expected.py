@@ -1,12 +1,12 @@
 """The levels that each hypothesis expects, made linear over its whole spread."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from mpc_localization.arraytypes import FloatArray, IntArray
+from mpc_localization.kernels import compiled
 from mpc_localization.localization.filter.hypotheses import Hypotheses
 from mpc_localization.localization.filter.state import YAW
 from mpc_localization.localization.sensors.levels.model import MODEL
@@ -16,10 +16,11 @@ from mpc_localization.radio.path_loss import REFERENCE_M, walls_between
 _CORNERS = np.arange(6) * np.pi / 3
 _POINTS = np.vstack([[0.0, 0.0], 2 * np.column_stack([np.cos(_CORNERS), np.sin(_CORNERS)])])
 _WEIGHTS = np.array([1 / 2] + [1 / 12] * 6)
-_BLUR_M = 0.4  # levels change over a Fresnel zone, not at the line of a wall
 LEVEL, EXPONENT, WALL_LOSS, LOSS_PER_M, STEEP_LOSS = range(5)
+LOCAL_EXPONENT, SHIFT_X, SHIFT_Y = range(3)
+OFFSET, FLOOR_LOSS, SHADOWING = range(3)
 NO_WALLS = np.zeros((0, 4))
-OWN_SIGNS = np.array([1.0, -1.0, 1.0])  # of a BSSID's offset, floor loss and shadowing
+_OWN_SIGNS = np.array([1.0, -1.0, 1.0])
 
 
 class Slots(NamedTuple):
@@ -30,8 +31,7 @@ class Slots(NamedTuple):
     own: IntArray
 
 
-@dataclass(frozen=True, eq=False)
-class Expected:
+class Expected(NamedTuple):
     """For B hypotheses and m readings.
 
     Attributes:
@@ -45,21 +45,27 @@ class Expected:
     unexplained: FloatArray
 
 
-def path_loss_terms(sources: FloatArray, points: FloatArray, walls: FloatArray) -> FloatArray:
+def path_loss_terms(
+    sources: FloatArray, points: FloatArray, reference_m: float, stretch: float
+) -> FloatArray:
     """(..., 5): what multiplies the level, the exponent, and the three further losses.
 
-    Those are for each wall, for each metre, and for the antennas' dullness above and below. The
-    last is in the shape of the distance with its height stretched, over the true one.
+    Those are for each wall (here none), for each metre, and for the antennas' dullness above and
+    below. The last is in the shape of the distance with its height stretched, over the true one.
+    The (..., 3) sources have their heights over the antenna's, and the points are (..., 2).
     """
-    apart = points - sources
-    squared = np.maximum(np.einsum("...i,...i->...", apart, apart), REFERENCE_M**2)
-    terms = np.ones((*squared.shape, 5))
+    rises = sources[..., 2] ** 2
+    squared = np.maximum(((points - sources[..., :2]) ** 2).sum(axis=-1) + rises, reference_m**2)
+    terms = np.zeros((*squared.shape, STEEP_LOSS + 1))
+    terms[..., LEVEL] = 1.0
     terms[..., EXPONENT], terms[..., LOSS_PER_M] = -5 * np.log10(squared), -np.sqrt(squared)
-    terms[..., WALL_LOSS] = -walls_between(sources, points, walls) if len(walls) else 0.0
-    terms[..., STEEP_LOSS] = -5 * np.log10(
-        1 + (MODEL.height_stretch**2 - 1) * apart[..., 2] ** 2 / squared
-    )
+    terms[..., STEEP_LOSS] = -5 * np.log10(1 + (stretch**2 - 1) * rises / squared)
     return terms
+
+
+def open_level_dbm(sources: FloatArray, point: FloatArray, path_loss: FloatArray) -> FloatArray:
+    """(m,) at one point, as if the plan showed no wall."""
+    return _open_level_dbm(sources, point, path_loss, REFERENCE_M, MODEL.height_stretch)
 
 
 def expect(
@@ -67,7 +73,6 @@ def expect(
     slots: Slots,
     sources: FloatArray,
     arms: FloatArray,
-    height_m: float,
     walls: FloatArray,
     mapped_db: Callable[[FloatArray], FloatArray] | None = None,
 ) -> Expected:
@@ -75,34 +80,76 @@ def expect(
 
     A tangent would be far off near an access point, and blind to walls. The (m, 3) ``sources``
     were heard at the (m, 2) ``arms`` from where the antenna is now, along the base's axes.
-    ``mapped_db`` gives what a level map adds at (B, m, P, 3) points.
+    ``mapped_db`` gives what a level map adds at (B, m, P, 2) points.
     """
-    mean, count, shift = hypotheses.mean, len(sources), slots.region[1:]
+    mean, covariance = hypotheses.mean, hypotheses.covariance
+    points, roots = _sigma_points(mean, covariance, slots.region, arms, _POINTS, MODEL.blur_m)
+    crossed = walls_between(sources[:, None], points, walls) if len(walls) else None
+    mapped = None if mapped_db is None else mapped_db(points)
+    model = _POINTS, _WEIGHTS, REFERENCE_M, MODEL.height_stretch
+    return Expected(*_regress(mean, slots, sources, points, roots, crossed, mapped, *model))
+
+
+@compiled
+def _open_level_dbm(
+    sources: FloatArray,
+    point: FloatArray,
+    path_loss: FloatArray,
+    reference_m: float,
+    stretch: float,
+) -> FloatArray:
+    return path_loss_terms(sources, point, reference_m, stretch) @ path_loss
+
+
+@compiled
+def _sigma_points(
+    mean: FloatArray,
+    covariance: FloatArray,
+    region: IntArray,
+    arms: FloatArray,
+    unit_points: FloatArray,
+    blur_m: float,
+) -> tuple[FloatArray, FloatArray]:
+    """(B, m, P, 2) points about the displaced positions, and the (B, 2, 2) roots that span them."""
+    shift = region[SHIFT_X:]
+    cross = covariance[:, :2] + covariance[:, shift]
+    spread = cross[:, :, :2] + cross[:, :, shift] + blur_m**2 * np.eye(2)
+    roots: FloatArray = np.linalg.cholesky(spread).astype(float)
+    around = (mean[:, :2] + mean[:, shift])[:, None] + unit_points @ roots.swapaxes(1, 2)
     turned = (arms[:, 0] + 1j * arms[:, 1]) * np.exp(1j * mean[:, YAW, None])
-    cross = hypotheses.covariance[:, :2] + hypotheses.covariance[:, shift]
-    roots = np.linalg.cholesky(cross[:, :, :2] + cross[:, :, shift] + _BLUR_M**2 * np.eye(2))
-    around = (mean[:, :2] + mean[:, shift])[:, None] + _POINTS @ roots.swapaxes(1, 2)
-    points = np.full((len(mean), count, len(_POINTS), 3), height_m)
-    points[..., 0] = around[:, None, :, 0] + turned.real[..., None]
-    points[..., 1] = around[:, None, :, 1] + turned.imag[..., None]
+    return around[:, None] + np.stack([turned.real, turned.imag], axis=-1)[:, :, None], roots
 
-    terms, factors = path_loss_terms(sources[:, None], points, walls), mean[:, slots.path_loss]
-    factors[:, EXPONENT] += mean[:, slots.region[0]]
-    levels = np.einsum("bmpt,bt->bmp", terms, factors)
-    if mapped_db is not None:
-        levels += mapped_db(points)
-    level_dbm = levels @ _WEIGHTS
+
+@compiled
+def _regress(
+    mean: FloatArray,
+    slots: Slots,
+    sources: FloatArray,
+    points: FloatArray,
+    roots: FloatArray,
+    crossed: FloatArray | None,
+    mapped_db: FloatArray | None,
+    unit_points: FloatArray,
+    weights: FloatArray,
+    reference_m: float,
+    stretch: float,
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    terms = path_loss_terms(sources[:, None], points, reference_m, stretch)
+    terms[..., WALL_LOSS] = 0.0 if crossed is None else -crossed
+    factors, shift = mean[:, slots.path_loss], slots.region[SHIFT_X:]
+    factors[:, EXPONENT] += mean[:, slots.region[LOCAL_EXPONENT]]
+    levels = np.einsum("bmpt,bt->bmp", terms, factors) + (0.0 if mapped_db is None else mapped_db)
+    level_dbm = levels @ weights
     levels -= level_dbm[..., None]
-    slopes = (levels * _WEIGHTS) @ _POINTS
+    slopes = (levels * weights) @ unit_points
     gradients = slopes @ np.linalg.inv(roots)
-    unexplained = levels**2 @ _WEIGHTS - (slopes**2).sum(axis=-1)
+    unexplained = np.maximum(levels**2 @ weights - (slopes**2).sum(axis=-1), 0.0)
 
-    jacobian = np.zeros((len(mean), count, mean.shape[1]))
+    arms = points[:, :, 0] - (mean[:, :2] + mean[:, shift])[:, None]
+    jacobian = np.zeros((*level_dbm.shape, mean.shape[1]))
     jacobian[..., :2] = jacobian[..., shift] = gradients
-    jacobian[..., YAW] = gradients[..., 1] * turned.real - gradients[..., 0] * turned.imag
-    jacobian[..., slots.path_loss] = _WEIGHTS @ terms
-    jacobian[..., slots.region[0]] = jacobian[..., slots.path_loss[EXPONENT]]
-    jacobian[:, np.arange(count)[:, None], slots.own] = OWN_SIGNS
-    return Expected(
-        level_dbm + mean[:, slots.own] @ OWN_SIGNS, jacobian, np.maximum(unexplained, 0.0)
-    )
+    jacobian[..., YAW] = gradients[..., 1] * arms[..., 0] - gradients[..., 0] * arms[..., 1]
+    jacobian[..., slots.path_loss] = weights @ terms
+    jacobian[..., slots.region[LOCAL_EXPONENT]] = jacobian[..., slots.path_loss[EXPONENT]]
+    jacobian[:, np.arange(len(sources))[:, None], slots.own] = _OWN_SIGNS
+    return level_dbm + mean[:, slots.own] @ _OWN_SIGNS, jacobian, unexplained

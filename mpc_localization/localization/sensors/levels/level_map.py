@@ -1,13 +1,13 @@
 """What a survey found the path-loss model to miss, at any place: Gaussian process regression."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.spatial import cKDTree
-from scipy.spatial.distance import cdist
 
 from mpc_localization.arraytypes import FloatArray, IntArray
 from mpc_localization.geometry import LevelMap
+from mpc_localization.kernels import compiled
 
 _CELLS_A_DISTANCE = 6  # of the table, in one correlation distance
 _MARGIN_DISTANCES = 4.0  # around the samples; beyond that the map says nothing
@@ -17,7 +17,8 @@ _MOST_CELLS = 60_000
 
 def sample_covariance(level_map: LevelMap, places: FloatArray) -> FloatArray:
     """(M, M) of the residuals at (M, 2) places."""
-    shadowing = level_map.shadowing_db**2 * np.exp(-cdist(places, places) / level_map.distance_m)
+    apart_m = np.hypot(places[:, :1] - places[:, 0], places[:, 1:] - places[:, 1])
+    shadowing = level_map.shadowing_db**2 * np.exp(-apart_m / level_map.distance_m)
     return shadowing + level_map.noise_db**2 * np.eye(len(places))
 
 
@@ -26,8 +27,9 @@ class MappedLevels:
 
     def __init__(self, level_map: LevelMap, bssids: Sequence[str]) -> None:
         self._map, self._samples = level_map, [level_map.samples.get(key) for key in bssids]
+        self.variance = level_map.shadowing_db**2 + level_map.noise_db**2
         places = np.unique(np.vstack(list(level_map.samples.values()))[:, :2], axis=0)
-        self._surveyed = cKDTree(places)
+        self._surveyed = places[:, 0] + 1j * places[:, 1]
         margin_m = _MARGIN_DISTANCES * level_map.distance_m
         self._low, size_m = places.min(axis=0) - margin_m, np.ptp(places, axis=0) + 2 * margin_m
         cells = min(_MOST_CELLS, _MOST_VALUES / max(len(bssids), 1))
@@ -37,23 +39,20 @@ class MappedLevels:
         self._is_ready = np.array([samples is None for samples in self._samples])
 
     def residual_db(self, rows: IntArray, points: FloatArray) -> FloatArray:
-        """(...) for the BSSIDs of some ``rows`` at (..., 2 or 3) points; the two broadcast."""
-        for row in np.unique(rows[~self._is_ready[rows]]).tolist():
+        """(B, m, P) for the BSSIDs of m ``rows``, each at its own of (B, m, P, 2) points."""
+        for row in rows[~self._is_ready[rows]].tolist():
             self._fill(row)
-        place = np.clip((points[..., :2] - self._low) / self._cell_m, 0, self._shape - 1.001)
-        cell = place.astype(int)
-        x, y = cell[..., 0], cell[..., 1]
-        east, north = place[..., 0] - x, place[..., 1] - y
-        west_db, east_db = (
-            (1 - north) * self._table[rows, column, y] + north * self._table[rows, column, y + 1]
-            for column in (x, x + 1)
-        )
-        return (1 - east) * west_db + east * east_db
+        return _look_up(self._table, rows, points, self._low, self._cell_m)
+
+    def at_places(self, rows: IntArray, places: FloatArray) -> FloatArray:
+        """(P, m) for the BSSIDs of m ``rows``, all at the same (P, 2) places."""
+        return self.residual_db(rows, places[:, None, None].repeat(len(rows), axis=1))[..., 0]
 
     def unmapped_variance(self, point: FloatArray) -> float:
         """The shadowing that is still unknown at a (2,) point, for being off the surveyed route."""
-        beyond = max(self._surveyed.query(point)[0] / self._map.distance_m - 0.5, 0.0)
-        return float(self._map.shadowing_db**2 * -np.expm1(-2 * beyond))
+        nearest_m = np.abs(self._surveyed - complex(*point)).min()
+        beyond = max(nearest_m / self._map.distance_m - 0.5, 0.0)
+        return self._map.shadowing_db**2 * -math.expm1(-2 * beyond)
 
     def _fill(self, row: int) -> None:
         samples, level_map = self._samples[row], self._map
@@ -66,3 +65,20 @@ class MappedLevels:
             nearness = np.exp(-np.sqrt(across + (east - places[:, 0]) ** 2) / level_map.distance_m)
             self._table[row, column] = level_map.shadowing_db**2 * nearness @ weights
         self._is_ready[row] = True
+
+
+@compiled
+def _look_up(
+    table: FloatArray, rows: IntArray, points: FloatArray, low: FloatArray, cell_m: float
+) -> FloatArray:
+    """Bilinear, and level beyond the table's edges."""
+    last = np.subtract(table.shape[1:], 1)
+    place = np.clip(np.nan_to_num((points - low) / cell_m), 0, last)
+    cell = np.minimum(place.astype(int), last - 1)
+    x, y, rows = cell[..., 0], cell[..., 1], rows[:, None]
+    east, north = place[..., 0] - x, place[..., 1] - y
+    west_db, east_db = (
+        (1 - north) * table[rows, column, y] + north * table[rows, column, y + 1]
+        for column in (x, x + 1)
+    )
+    return (1 - east) * west_db + east * east_db

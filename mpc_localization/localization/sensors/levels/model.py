@@ -38,10 +38,13 @@ class LevelModel:
     fading_distance_m: float = 0.7  # over which part of the noise lasts: fading, the robot's body
     open_shadowing_db: float = 3.0  # that an open hall has too; the rest comes from walls
     room_m: float = 11.0  # over which that rest lasts
-    local_exponent_per_db: float = 0.11  # a corridor's against a room's, for each dB of that rest
-    displacement_m: float = 1.0  # by which walls make all levels together mimic another place
-    displacement_db: float = 2.5  # it grows with the root of the shadowing beyond this
-    region_distances: float = 2.0  # of shadowing, over which those two last
+    local_exponent_per_db: float = 0.18  # a corridor's against a room's, for each dB of that rest
+    displacement_m_db: float = 0.32  # for each dB of scatter, all levels mimic a place so far off
+    harmless_db: float = 3.0  # of scatter, which fading and furniture give without any such shift
+    region_distances: float = 1.0  # of shadowing, over which that and the local exponent last
+    mapped_region_m: float = 2.0  # the same under a map, which errs anew between any two samples
+    usual_link_medians: float = 0.75  # the length of link that has the learnt shadowing
+    wall_growth: float = 1.5  # the power of the length, by which the walls' part of it grows
     long_link_medians: float = 2.0  # a longer link has more shadowing, so it cannot bend the fit
     revisit_memory_m: float = 80.0  # about as far back as levels still bear on the pose
     low_gate_sigmas: float = 2.2  # fades are deep
@@ -56,14 +59,18 @@ class LevelModel:
     sensitivity_sigma_db: float = 7.0  # how soft the card's limit is, over bands and channels
     least_missed_share: float = 0.05  # of scans, for even the loudest
 
+    # The odometry.
+    straight_odds: float = 0.5  # of wheels that run straight, over those that veer
+    straight_drift_rad_m: float = 0.006  # of those; the wheel model's is of the others
+    slipping_odds: float = 0.1  # of wheels that slip, over those that veer
+    slip_rad: float = 0.05  # after a metre
+
     # The pose.
     region_m: float = 2.0  # of travel, for which being outside the site counts once
-    density_spacings: float = 0.6  # the width of the ground about a box where robots drive
-    density_weight: float = 0.5  # of that prior, for each shadowing distance driven
-    heavy_walls_db: float = 5.0  # of shadowing, beyond which a level is mostly that of the room
-    centroid_db: float = 12.0  # for a tenfold weight in the centroid of the boxes heard
+    blur_m: float = 0.4  # levels change over a Fresnel zone, not at the line of a wall
+    centroid_db: float = 9.0  # for a tenfold weight in the centroid of the boxes heard
     centroid_spacings: float = 0.3  # its least deviation
-    centroid_weight: float = 1.3  # of that fix, for each shadowing distance driven
+    centroid_weight: float = 0.55  # of that fix, for each room driven and metre of walls' shift
     jump_db: float = 8.0  # between the levels at two unrelated places
     jump_weight: float = 2.4  # a jump shows in one scan only, where other misfits add up
     most_against: float = 2.5  # the log ratio of one box, so that a few outliers raise no alarm
@@ -73,6 +80,7 @@ class LevelModel:
     sharp_m: float = 3.5  # a sharp pose is within this, or what one reading gives if that is more
     vague_sharps: float = 3.0
     linear_share: float = 0.5  # of the distance to the nearest box, for one Gaussian
+    linear_shifts: float = 1.0  # or of the displacement, which blurs whatever is finer
     rival_margin: float = 8.0  # of log likelihood: a room's shadow alone can give nearly that
     least_rival_margin: float = 2.5  # the same where the pose is suspect already
     least_exponent: float = 1.15  # under a right pose, even in a corridor

@@ -3,24 +3,24 @@
 import numpy as np
 
 from mpc_localization.arraytypes import FloatArray
+from mpc_localization.kernels import compiled
 from mpc_localization.localization.filter.hypotheses import Hypotheses
 from mpc_localization.localization.search import PlaceModel
 from mpc_localization.localization.sensors.levels.access_points import Readings
-from mpc_localization.localization.sensors.levels.errors import (
-    FLOOR_LOSS,
-    OFFSET,
-    SHADOWING,
-    LevelErrors,
-)
+from mpc_localization.localization.sensors.levels.errors import LevelErrors
 from mpc_localization.localization.sensors.levels.expected import (
     EXPONENT,
+    FLOOR_LOSS,
+    LEVEL,
     LOSS_PER_M,
-    NO_WALLS,
+    OFFSET,
+    SHADOWING,
     WALL_LOSS,
     path_loss_terms,
 )
 from mpc_localization.localization.sensors.levels.model import MODEL
 from mpc_localization.localization.sensors.levels.region import Region
+from mpc_localization.radio.path_loss import REFERENCE_M
 
 _PLACES, _SPACING_M = 8, 2.0
 _REACH_M = 80.0  # from the strongest access point
@@ -60,11 +60,8 @@ class LevelPlaces(PlaceModel):
         loudest = np.argsort(-np.bincount(box_of, scan.level_dbm) / counts, kind="stable")[
             :_MOST_BOXES
         ]
-        self._sources, self._region, self._height_m = (
-            table.positions[boxes[loudest]],
-            region,
-            errors.height_m,
-        )
+        self._sources = errors.sources[boxes[loudest]]
+        self._region = region
         self._level_dbm = (np.bincount(box_of, level_dbm) / counts)[loudest]
         self._errors, self._rows = errors, scan.rows
         self._box_means = (box_of[:, None] == loudest) / counts[loudest]
@@ -85,31 +82,51 @@ class LevelPlaces(PlaceModel):
         self.margins, self.log_odds = (margin,) * 3, log_odds
 
     def score(self, points: FloatArray, cell_m: float) -> FloatArray:
-        places = np.column_stack([points, np.full(len(points), self._height_m)])
-        terms = path_loss_terms(self._sources, places[:, None], NO_WALLS)
-        slopes, misfits = terms[..., EXPONENT], self._level_dbm - terms @ self._path_loss
+        level_dbm = np.tile(self._level_dbm, (len(points), 1))
         if self._errors.map:
-            misfits -= self._errors.map.residual_db(self._rows, places[:, None]) @ self._box_means
-        weights = np.ones(misfits.shape)
-        for _ in range(2):  # a plain fit, then one that discounts what it could not explain
-            level, exponent, determinant = self._fit(slopes, misfits, weights / self._variance)
-            squares = (misfits - level[:, None] - exponent[:, None] * slopes) ** 2 / self._variance
-            weights = (_FREEDOM + 1) / (_FREEDOM + squares)
-        loss = (_FREEDOM + 1) * np.log1p(squares / _FREEDOM).sum(axis=1)
-        loss += level**2 / self._prior_variance[0] + exponent**2 / self._prior_variance[1]
-        return self._region.log_prior(points) - (loss + np.log(determinant)) / 2
+            level_dbm -= self._errors.map.at_places(self._rows, points) @ self._box_means
+        model = self._path_loss, self._variance, self._prior_variance
+        constants = REFERENCE_M, MODEL.height_stretch, _FREEDOM
+        scores = _score(points, self._sources, level_dbm, *model, *constants)
+        return self._region.log_prior(points) + scores
 
-    def _fit(
-        self, slopes: FloatArray, misfits: FloatArray, weights: FloatArray
-    ) -> tuple[FloatArray, FloatArray, FloatArray]:
-        """For each row: the best changes to level and exponent, and their information's size."""
-        weighted_slopes = weights * slopes
-        on_level = weights.sum(axis=1) + 1 / self._prior_variance[0]
-        on_exponent = (weighted_slopes * slopes).sum(axis=1) + 1 / self._prior_variance[1]
-        on_both = weighted_slopes.sum(axis=1)
-        level_pull = (weights * misfits).sum(axis=1)
-        exponent_pull = (weighted_slopes * misfits).sum(axis=1)
-        determinant = on_level * on_exponent - on_both**2
-        level = (on_exponent * level_pull - on_both * exponent_pull) / determinant
-        exponent = (on_level * exponent_pull - on_both * level_pull) / determinant
-        return level, exponent, determinant
+
+@compiled
+def _score(
+    points: FloatArray,
+    sources: FloatArray,
+    level_dbm: FloatArray,
+    path_loss: FloatArray,
+    variance: FloatArray,
+    prior_variance: FloatArray,
+    reference_m: float,
+    stretch: float,
+    freedom: float,
+) -> FloatArray:
+    """(P,) for (P, K) levels, from (K, 3) sources whose heights are over the antenna's."""
+    terms = path_loss_terms(sources, points[:, None], reference_m, stretch)
+    slopes, misfits = terms[..., EXPONENT], level_dbm - terms @ path_loss
+    weights = np.ones(misfits.shape)
+    for _ in range(2):  # a plain fit, then one that discounts what it could not explain
+        level, exponent, determinant = _fit(slopes, misfits, weights / variance, prior_variance)
+        squares = (misfits - level[:, None] - exponent[:, None] * slopes) ** 2 / variance
+        weights = (freedom + 1) / (freedom + squares)
+    loss = (freedom + 1) * np.log1p(squares / freedom).sum(axis=1)
+    loss += level**2 / prior_variance[LEVEL] + exponent**2 / prior_variance[EXPONENT]
+    return -(loss + np.log(determinant)) / 2
+
+
+def _fit(
+    slopes: FloatArray, misfits: FloatArray, weights: FloatArray, prior_variance: FloatArray
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """For each row: the best changes to level and exponent, and their information's size."""
+    weighted_slopes = weights * slopes
+    on_level = weights.sum(axis=1) + 1 / prior_variance[LEVEL]
+    on_exponent = (weighted_slopes * slopes).sum(axis=1) + 1 / prior_variance[EXPONENT]
+    on_both = weighted_slopes.sum(axis=1)
+    level_pull = (weights * misfits).sum(axis=1)
+    exponent_pull = (weighted_slopes * misfits).sum(axis=1)
+    determinant = on_level * on_exponent - on_both**2
+    level = (on_exponent * level_pull - on_both * exponent_pull) / determinant
+    exponent = (on_level * exponent_pull - on_both * level_pull) / determinant
+    return level, exponent, determinant

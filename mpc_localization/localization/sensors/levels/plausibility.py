@@ -1,9 +1,12 @@
 """Notices a robot that was carried off, or a pose that has nothing to do with the levels."""
 
+from statistics import median
+
 import numpy as np
 
 from mpc_localization.arraytypes import FloatArray, IntArray
-from mpc_localization.localization.sensors.levels.model import MODEL
+from mpc_localization.kernels import compiled
+from mpc_localization.localization.sensors.levels.model import MODEL, LevelModel
 
 
 class Plausibility:
@@ -24,10 +27,7 @@ class Plausibility:
 
         The worst box is left out, as one that was moved or turned down is no cause.
         """
-        wider = variance + MODEL.jump_db**2
-        ratios = (innovation**2 * (1 / wider - 1 / variance) + np.log(wider / variance)) / 2
-        ratios = np.maximum(ratios, -MODEL.most_against) / copies
-        log_ratio = MODEL.jump_weight * float(ratios.sum() - min(ratios.min(), 0.0))
+        log_ratio = _log_ratio(innovation, variance, copies, MODEL)
         self.is_unrelated = exponent < MODEL.least_exponent
         if self.is_unrelated:
             log_ratio = min(log_ratio, -MODEL.unrelated_log_odds)
@@ -36,8 +36,18 @@ class Plausibility:
         return log_ratio
 
 
+@compiled
+def _log_ratio(
+    innovation: FloatArray, variance: FloatArray, copies: IntArray, model: LevelModel
+) -> float:
+    wider = variance + model.jump_db**2
+    ratios = (innovation**2 * (1 / wider - 1 / variance) + np.log(wider / variance)) / 2
+    ratios = np.maximum(ratios, -model.most_against) / copies
+    return model.jump_weight * float(ratios.sum() - ratios.min(initial=0.0))
+
+
 def common_step_db(innovation: FloatArray, variance: FloatArray) -> float:
     """By how much all levels have stepped alike, as when a load covers the antenna; mostly 0."""
-    common_db = float(np.median(innovation))
-    is_step = len(innovation) >= 3 and common_db**2 > MODEL.step_sigmas**2 * np.median(variance)
+    common_db, usual = median(innovation.tolist()), median(variance.tolist())
+    is_step = len(innovation) >= 3 and common_db**2 > MODEL.step_sigmas**2 * usual
     return common_db if is_step else 0.0

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mpc_localization.arraytypes import FloatArray
-from mpc_localization.localization.sensors.levels.proximity import box_spacing_m
+from mpc_localization.kernels import compiled
 
 _WALL_MARGIN_M = 0.5
 _OPEN_MARGIN_M, _OPEN_MARGIN_SHARE = 1.5, 0.08  # the larger; the share is of the site's length
@@ -11,6 +11,12 @@ _AMBIGUOUS_MARGIN_M = 8.0  # access points on a line say nothing of the site's w
 _MARGINS_SEARCHED = 3.0
 _LEAST_FOR_SPACING = 5
 _SPACINGS_COVERED = 2.0
+
+
+def box_spacing_m(places: FloatArray) -> float:
+    """The median distance to the second neighbour, since boxes often hang in pairs."""
+    apart_m = np.sort(np.linalg.norm(places[:, None] - places, axis=2), axis=1)
+    return float(np.median(apart_m[:, min(2, len(places) - 1)]))
 
 
 class Region:
@@ -39,19 +45,24 @@ class Region:
 
     def log_prior(self, xy: FloatArray) -> FloatArray:
         """(P,) for (P, 2) positions: 0 inside, with heavy tails."""
-        outside = np.maximum(np.maximum(self._box[0] - xy, xy - self._box[1]), 0.0)
-        squares = (outside**2).sum(axis=1) / (3 * self._margin_m**2)
-        if self._cover_m:
-            # Not the nearest: a lone access point, perhaps listed wrongly, makes no building.
-            second_m = np.partition(self._distances(xy), 1, axis=1)[:, 1]
-            squares += 3 * np.maximum(second_m / self._cover_m - 1, 0) ** 2
-        return -2 * np.log1p(squares)
-
-    def _distances(self, xy: FloatArray) -> FloatArray:
-        return np.hypot(xy[:, :1] - self._radios[:, 0], xy[:, 1:] - self._radios[:, 1])
+        return _log_prior(xy, self._box, self._margin_m, self._radios, self._cover_m)
 
     def _is_walled(self, corners: FloatArray) -> bool:
         if not len(corners):
             return False
         walled = np.array([corners.min(axis=0), corners.max(axis=0)])
         return bool(np.abs(walled - self._box).max() < 1.0 < np.ptp(walled, axis=0).min())
+
+
+@compiled
+def _log_prior(
+    xy: FloatArray, box: FloatArray, margin_m: float, radios: FloatArray, cover_m: float
+) -> FloatArray:
+    outside = np.maximum(np.maximum(box[0] - xy, xy - box[1]), 0.0)
+    squares = (outside**2).sum(axis=1) / (3 * margin_m**2)
+    if cover_m:
+        # Not the nearest: a lone access point, perhaps listed wrongly, makes no building.
+        distances_m = np.hypot(xy[:, :1] - radios[:, 0], xy[:, 1:] - radios[:, 1])
+        second_m = np.partition(distances_m, 1, axis=1)[:, 1]
+        squares += 3 * np.maximum(second_m / cover_m - 1, 0) ** 2
+    return -2 * np.log1p(squares)

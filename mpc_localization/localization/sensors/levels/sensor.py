@@ -1,40 +1,44 @@
 """The levels of access points as a sensor of the filter."""
 
 import math
+from statistics import median
 
 import numpy as np
 
 from mpc_localization.arraytypes import FloatArray, IntArray
 from mpc_localization.geometry import Site
 from mpc_localization.localization.filter.hypotheses import Hypotheses
-from mpc_localization.localization.filter.kalman import correct_robustly
+from mpc_localization.localization.filter.population import major_axes
 from mpc_localization.localization.filter.resolution import Resolution
-from mpc_localization.localization.filter.state import ODOMETRY_SCALE
+from mpc_localization.localization.filter.state import KNOWN_YAW_VARIANCE
 from mpc_localization.localization.integrity import Evidence
 from mpc_localization.localization.sensors.interface import Context, Fit, Report, Sensor
 from mpc_localization.localization.sensors.levels.absence import Absence
 from mpc_localization.localization.sensors.levels.access_points import AccessPoints, Readings
-from mpc_localization.localization.sensors.levels.errors import OFFSET, LevelErrors
+from mpc_localization.localization.sensors.levels.centroid import weigh_by_centroid
+from mpc_localization.localization.sensors.levels.errors import LevelErrors
 from mpc_localization.localization.sensors.levels.expected import (
     EXPONENT,
     LEVEL,
     LOSS_PER_M,
+    OFFSET,
     WALL_LOSS,
     Expected,
     Slots,
 )
+from mpc_localization.localization.sensors.levels.grades import OdometryGrades
 from mpc_localization.localization.sensors.levels.model import MODEL
 from mpc_localization.localization.sensors.levels.place_scores import LevelPlaces
 from mpc_localization.localization.sensors.levels.plausibility import Plausibility, common_step_db
-from mpc_localization.localization.sensors.levels.proximity import (
-    box_spacing_m,
-    weigh_by_centroid,
-    weigh_by_density,
-)
 from mpc_localization.localization.sensors.levels.reception import SILENCE_S, Reception
-from mpc_localization.localization.sensors.levels.region import Region
+from mpc_localization.localization.sensors.levels.region import Region, box_spacing_m
 from mpc_localization.localization.sensors.levels.scans import Gatherer, Scan
 from mpc_localization.localization.sensors.levels.shadowing import Shadowing
+from mpc_localization.localization.sensors.levels.update import (
+    correct_robustly,
+    follow_correction,
+    predicted_variance,
+)
 from mpc_localization.radio import RssiScan
 
 _FRESH_S = 8.0  # how old a scan may be for the search
@@ -59,8 +63,9 @@ class LevelSensor(Sensor):
         self._variogram = self._shadowing.variogram
         self._absence, self._plausibility = Absence(len(table)), Plausibility()
         self._region = Region(site.bounds(), site.walls, table.is_ambiguous, table.places)
-        self._places = table.positions[np.unique(table.boxes[self._errors.floors == 0]), :2]
-        self._spacing_m = self._typical_m = box_spacing_m(self._places)
+        self._grades = None if site.anchors else OdometryGrades(context)  # anchors tell at once
+        places = table.positions[np.unique(table.boxes[self._errors.is_home]), :2]
+        self._spacing_m = self._typical_m = box_spacing_m(places)
         self.resolution = self._resolve(math.inf)
 
     @classmethod
@@ -75,36 +80,36 @@ class LevelSensor(Sensor):
         self.heard_s, nearest_m = measurement.time_s, math.inf
         self._absence.note(scan.readings.level_dbm)
         if len(hypotheses):
-            antenna = *hypotheses.mean[0, :2], self._errors.height_m
-            apart = self._table.positions[scan.readings.rows] - antenna
-            self._typical_m = float(np.median(np.linalg.norm(apart, axis=1)))
-            nearest_m = float(np.linalg.norm(apart * (1, 1, MODEL.height_stretch), axis=1).min())
+            rows = scan.readings.rows
+            self._typical_m = median(self._errors.distances_m(hypotheses, rows).tolist())
+            stretched_m = self._errors.distances_m(hypotheses, rows, MODEL.height_stretch)
+            nearest_m = min(stretched_m.tolist())
         self.resolution = self._resolve(nearest_m)
         return scan
 
     def update(self, hypotheses: Hypotheses, observation: Scan, is_trusted: bool) -> Fit:
         errors, shadowing, readings = self._errors, self._shadowing, observation.readings
         shadowing.arrive(hypotheses)
+        if self._grades:
+            self._grades.advance(hypotheses)
         rows, missing = readings.rows[: errors.most], readings.rows[:0]
         if shadowing.repeats == 1:
             mean_dbm, room = errors.mean_dbm(hypotheses), errors.most - len(rows)
             missing = self._absence.missing(readings.rows, mean_dbm, self._variogram.total, room)
-        age_s = np.pad(readings.age_s[: len(rows)], (0, len(missing)))
-        slots, expected = shadowing.predict(hypotheses, np.concatenate([rows, missing]), age_s)
+        links = np.concatenate([rows, missing])
+        age_s = np.concatenate([readings.age_s[: len(rows)], np.zeros(len(missing))])
+        slots, expected = shadowing.predict(hypotheses, links, age_s)
 
         before = hypotheses.mean.copy()
         log_likelihood, log_ratio = self._use_levels(hypotheses, observation, rows, slots, expected)
         if len(missing):
-            jacobian = expected.jacobian[:, len(rows) :]
-            change_db = (jacobian @ (hypotheses.mean - before)[..., None])[..., 0]
-            level_dbm = expected.level_dbm[:, len(rows) :] + change_db
-            log_likelihood += self._absence.update(
-                hypotheses, missing, jacobian, level_dbm, self._variogram.noise
-            )
-        if not self._table.is_ambiguous and self._spacing_m and shadowing.gone_m < math.inf:
-            log_likelihood += self._use_proximity(hypotheses, readings)
-        share = min(shadowing.gone_m / MODEL.region_m, 1.0) * (shadowing.repeats == 1)
-        log_likelihood += share * self._region.log_prior(hypotheses.mean[:, :2])
+            silent = expected.jacobian[:, len(rows) :], expected.level_dbm[:, len(rows) :]
+            noise = self._variogram.noise
+            log_likelihood += self._absence.update(hypotheses, missing, *silent, before, noise)
+        if shadowing.repeats == 1:
+            log_likelihood += self._use_layout(hypotheses, readings)
+        if self._context.platform.model == "wheeled":
+            follow_correction(hypotheses, before, KNOWN_YAW_VARIANCE)
         hypotheses.bound(slots.path_loss[EXPONENT], *_EXPONENT_LIMITS)
         hypotheses.bound(slots.path_loss[WALL_LOSS], *_WALL_LOSS_LIMITS_DB)
         hypotheses.bound(slots.path_loss[LOSS_PER_M], MODEL.least_loss_db_m, math.inf)
@@ -116,9 +121,12 @@ class LevelSensor(Sensor):
         if (scan := self._gatherer.last) is None or time_s - self.heard_s > _FRESH_S:
             return None
         variance, log_odds = self._variogram.total, self._plausibility.log_odds
-        return LevelPlaces(
+        model = LevelPlaces(
             self._errors, hypotheses, scan.readings, self._region, variance, log_odds
         )
+        if (major_axes(hypotheses.covariance[:1])[0] > self.resolution.vague_m**2).any():
+            model.margins = (-math.inf,) * 3  # the fit at so vague a pose's centre means nothing
+        return model
 
     def doubts(self, time_s: float) -> bool:
         return self._reception.is_too_poor(time_s)
@@ -161,14 +169,15 @@ class LevelSensor(Sensor):
         innovation = level_dbm - expected.level_dbm[:, heard]
         # Readings in quick succession share part of their noise.
         noise = self._variogram.noise / np.sqrt(scan.counts[heard]) + expected.unexplained[:, heard]
-        variance = noise[0] + ((jacobian[0] @ hypotheses.covariance[0]) * jacobian[0]).sum(axis=1)
-        step_db = common_step_db(innovation[0], variance)
-        hypotheses.variances()[:, slots.path_loss[LEVEL]] += step_db**2
+        variance = noise[0] + predicted_variance(hypotheses.covariance[0], jacobian[0])
+        if step_db := common_step_db(innovation[0], variance):
+            hypotheses.variances()[:, slots.path_loss[LEVEL]] += step_db**2
         gates = MODEL.low_gate_sigmas, MODEL.high_gate_sigmas
         noise = noise * self._shadowing.redundancy
-        log_likelihood = correct_robustly(hypotheses, jacobian, innovation, noise, gates)
-        # This makes it a root of the likelihood, so that a parked robot's weights settle.
-        log_likelihood += (1 - self._shadowing.repeats**-2) / 2 * np.log(noise).sum(axis=1)
+        log_likelihood = correct_robustly(hypotheses, jacobian, innovation, noise, *gates)
+        if (repeats := self._shadowing.repeats) > 1:
+            # This makes it a root of the likelihood, so that a parked robot's weights settle.
+            log_likelihood += (1 - repeats**-2) / 2 * np.log(noise).sum(axis=1)
 
         is_fade = innovation[0] < -MODEL.fade_sigmas * np.sqrt(variance)
         self._shadowing.learn(hypotheses, rows, level_dbm, is_fade)
@@ -178,24 +187,22 @@ class LevelSensor(Sensor):
             innovation[0] - step_db, variance, copies, exponent
         )
 
-    def _use_proximity(self, hypotheses: Hypotheses, readings: Readings) -> FloatArray:
-        """Robots drive near boxes, and among heavy walls near the loud ones."""
-        share = min(self._shadowing.gone_m / self._variogram.distance_m, 1.0)
-        scale = hypotheses.mean[:, ODOMETRY_SCALE].copy()
-        log_likelihood = weigh_by_density(hypotheses, self._places, self._spacing_m, share)
-        share *= 1 - MODEL.heavy_walls_db**2 / self._variogram.shadowing
-        is_home = self._errors.floors[readings.rows] == 0
-        if share > 0 and is_home.any():
-            rows = readings.rows[is_home]
-            weights = 10 ** (readings.level_dbm[is_home] / MODEL.centroid_db)
-            log_likelihood += weigh_by_centroid(
-                hypotheses,
-                self._table.positions[rows, :2],
-                weights / self._table.copies[rows],
-                self._spacing_m,
-                share,
-            )
-        hypotheses.mean[:, ODOMETRY_SCALE] = scale  # both pull inwards, which would shrink it
+    def _use_layout(self, hypotheses: Hypotheses, readings: Readings) -> FloatArray:
+        """Robots drive within the site, and near the loud boxes; returns the log likelihood."""
+        table, gone_m = self._table, self._shadowing.gone_m
+        share = min(gone_m / MODEL.region_m, 1.0)
+        log_likelihood = share * self._region.log_prior(hypotheses.mean[:, :2])
+        if table.is_ambiguous or not self._spacing_m or gone_m == math.inf:
+            return log_likelihood
+        rooms = min(gone_m / MODEL.room_m, 1.0) / self._shadowing.room_passes
+        by_walls_m = self._variogram.wall_share * self._errors.shift_m(self._variogram)
+        power, is_home = (
+            MODEL.centroid_weight * rooms * by_walls_m,
+            self._errors.is_home[readings.rows],
+        )
+        if power and len(rows := readings.rows[is_home]):
+            heard = table.positions[rows, :2], readings.level_dbm[is_home], table.copies[rows]
+            log_likelihood += weigh_by_centroid(hypotheses, *heard, self._spacing_m, power)
         return log_likelihood
 
     def _misfits(self, hypotheses: Hypotheses) -> IntArray:
@@ -205,11 +212,12 @@ class LevelSensor(Sensor):
         # Among walls, a box at the end of a corridor misfits as much as one that was moved.
         walls = max(math.sqrt(self._variogram.shadowing) / (1.5 * MODEL.open_shadowing_db), 1.0)
         is_odd |= self._shadowing.misfit[self._table.boxes] > MODEL.misfit_limit * walls
-        return np.flatnonzero(is_odd & (self._errors.floors == 0))
+        return np.flatnonzero(is_odd & self._errors.is_home)
 
     def _resolve(self, nearest_m: float) -> Resolution:
         """One reading tells a distance to a share that the scatter sets."""
         share = math.sqrt(self._variogram.total) * math.log(10) / (10 * MODEL.exponent)
         sharp_m = max(MODEL.sharp_m, share * self._spacing_m / 2)
         linear_m = MODEL.linear_share * max(nearest_m, _NEAREST_M)
+        linear_m = max(linear_m, MODEL.linear_shifts * self._errors.shift_m(self._variogram))
         return Resolution(sharp_m, MODEL.vague_sharps * sharp_m, linear_m, is_coarse=True)

@@ -1,19 +1,18 @@
 """Learns how much of the scatter is shadowing, and how much is new at each reading."""
 
 import math
-from collections import deque
-from typing import NamedTuple
+from statistics import median
 
 import numpy as np
 
-from mpc_localization.arraytypes import FloatArray
+from mpc_localization.arraytypes import BoolArray, FloatArray
+from mpc_localization.kernels import compiled
 from mpc_localization.localization.sensors.levels.model import MODEL
 
 STILL_M = 0.03  # a quarter wavelength: within it even the fading stays as it is
 _NEXT, _NEAR, _FAR = range(3)  # pairs: of scans in a row, just beyond the fading, and far apart
-_PRIOR_PAIRS = np.array([[5.0], [5.0], [3.0]])
-_REMEMBERED_PAIRS = np.array([[1000.0], [1000.0], [150.0]])
-_FAR_LOST = 0.55, 0.97  # of the correlation lost; beyond that, the pose's own error counts too much
+_PRIOR_PAIRS, _REMEMBERED_PAIRS = (5.0, 5.0, 3.0), (1000.0, 1000.0, 150.0)
+_FAR_DISTANCES = 0.8, 3.5  # of shadowing; beyond that, the pose's own error counts too much
 _PRIOR_BOXES, _REMEMBERED_BOXES = 3.0, 3000.0
 _KEPT_SCANS = 40
 _CLIP = 9.0  # three deviations, squared
@@ -21,11 +20,6 @@ _LEAST_VARIANCE = 0.25  # dB^2; rounding to whole decibels alone gives 1 / 12
 _LEAST_SHARE = 0.25  # of near pairs' variance, for either part
 _MOST_BEYOND = 1.1  # times the far pairs' variance, for pairs that lie further still
 _MOST_UNSEEN = 0.9  # share of a far pair's distance that odometry did not show
-
-
-class _Scan(NamedTuple):
-    place: FloatArray
-    residuals_db: FloatArray
 
 
 class Variogram:
@@ -38,18 +32,21 @@ class Variogram:
     no less than what the boxes of one scan differ by.
     """
 
-    def __init__(self, shadowing_db: float, distance_m: float) -> None:
+    def __init__(self, count: int, shadowing_db: float, distance_m: float) -> None:
         self._open_distance_m, self._first_shadowing = distance_m, shadowing_db**2
         self._distances_seen = 0.0
         self.noise, self.shadowing = MODEL.noise_db**2, shadowing_db**2
         # For each kind of pair: their number, and the sums of distance and of semivariance.
-        self._sums = _PRIOR_PAIRS * np.array(
-            [[1, 0, self.noise], [1, 0, self.noise], [1, 3 * distance_m, self.total]]
-        )
-        self._across = np.array([_PRIOR_BOXES, 0.0])  # degrees of freedom, and the sum of squares
+        guesses = (0.0, self.noise), (0.0, self.noise), (3 * distance_m, self.total)
+        self._sums = [(n, n * d, n * v) for n, (d, v) in zip(_PRIOR_PAIRS, guesses, strict=True)]
+        self._freedom, self._squares = _PRIOR_BOXES, 0.0  # of the boxes of one scan
         self._fading_share = 0.5
-        self._last: _Scan | None = None
-        self._earlier: deque[_Scan] = deque(maxlen=_KEPT_SCANS)
+        self._last: tuple[FloatArray, FloatArray] | None = None
+        self._places, self._residuals_db = (
+            np.zeros((_KEPT_SCANS, 3)),
+            np.zeros((_KEPT_SCANS, count)),
+        )
+        self._kept = 0  # earlier scans, which those two hold in a ring
 
     @property
     def total(self) -> float:
@@ -57,16 +54,19 @@ class Variogram:
         return self.noise + self.shadowing
 
     @property
+    def wall_share(self) -> float:
+        """Of the shadowing's variance, beyond what an open hall has."""
+        return max(1 - MODEL.open_shadowing_db**2 / self.shadowing, 0.0)
+
+    @property
     def distance_m(self) -> float:
         """How far shadowing lasts: an open hall's part not long, and that of walls for a room."""
-        open_share = min(MODEL.open_shadowing_db**2 / self.shadowing, 1.0)
-        room_m = max(MODEL.room_m, self._open_distance_m)
-        return room_m + open_share * (self._open_distance_m - room_m)
+        open_m = self._open_distance_m
+        return open_m + self.wall_share * max(MODEL.room_m - open_m, 0.0)
 
     def forget_places(self) -> None:
         """Pair no later scan with an earlier one, since the pose has changed."""
-        self._last = None
-        self._earlier.clear()
+        self._last, self._kept = None, 0
 
     def redundancy(self, gone_m: float) -> float:
         """How many scans this far apart it takes to tell what one with fresh noise does."""
@@ -74,37 +74,44 @@ class Variogram:
         return 1 + self._fading_share * (lasting - 1)
 
     def add(self, place: FloatArray, residuals_db: FloatArray) -> None:
-        """Learn from the (N,) residuals at a place of the trail; NaN stands for not heard."""
-        scan = _Scan(place, residuals_db)
-        if self._last is not None and math.dist(place, self._last.place) < STILL_M:
-            return
+        """Learn from the (N,) residuals at a new place of the trail; NaN stands for not heard."""
+        scan = place, residuals_db
         if self._last is not None:
-            self._add_pairs(_NEXT, scan, [self._last], 1.0)
+            self._add_pairs(_NEXT, scan, self._last[0][None], self._last[1][None], 1.0)
         self._last = scan
-        gone_m = math.dist(place, self._earlier[-1].place) if self._earlier else math.inf
-        if gone_m < 2 * MODEL.fading_distance_m:
-            return
-        if self._earlier:
-            self._add_pairs(_NEAR, scan, [self._earlier[-1]], 1.0)
-        if far := [one for one in self._earlier if self._is_far(one.place - place)]:
-            share = min(gone_m / self.distance_m, 1.0)
-            self._add_pairs(_FAR, scan, far, share / len(far))
-            self._distances_seen += share
-        self._earlier.append(scan)
+        if self._kept:
+            last = (self._kept - 1) % _KEPT_SCANS
+            gone_m = math.dist(place, self._places[last])
+            if gone_m < 2 * MODEL.fading_distance_m:
+                return
+            self._add_pairs(
+                _NEAR, scan, self._places[None, last], self._residuals_db[None, last], 1
+            )
+            far = _far(
+                self._places[: self._kept], place, self.distance_m, *_FAR_DISTANCES, _MOST_UNSEEN
+            )
+            if len(rows := far.nonzero()[0]):
+                share = min(gone_m / self.distance_m, 1.0)
+                others = self._places[rows], self._residuals_db[rows]
+                self._add_pairs(_FAR, scan, *others, share / len(rows))
+                self._distances_seen += share
+        row, self._kept = self._kept % _KEPT_SCANS, self._kept + 1
+        self._places[row], self._residuals_db[row] = scan
         self._fit()
 
     def add_across(self, residuals_db: FloatArray, offset_variance: float) -> None:
         """Learn from one scan's residuals about the path loss alone, which hold the offsets too."""
         # Level and slope were fitted to them, and the worst may be of a box that was moved.
         if (freedom := len(residuals_db) - 3) > 1:
-            squares = np.sort((residuals_db - np.median(residuals_db)) ** 2)
-            variance = (squares[:-1].sum() + squares[-2]) / (freedom + 1) - offset_variance
-            self._across *= math.exp(-freedom / _REMEMBERED_BOXES)
-            self._across += freedom, freedom * variance
-        self.shadowing = max(self.shadowing, self._across[1] / self._across[0] - self.noise)
+            squares = sorted(((residuals_db - median(residuals_db.tolist())) ** 2).tolist())
+            variance = (sum(squares[:-1]) + squares[-2]) / (freedom + 1) - offset_variance
+            kept = math.exp(-freedom / _REMEMBERED_BOXES)
+            self._freedom = kept * self._freedom + freedom
+            self._squares = kept * self._squares + freedom * variance
+        self.shadowing = max(self.shadowing, self._squares / self._freedom - self.noise)
 
     def _fit(self) -> None:
-        apart_m, half = (self._sums[:, 1:] / self._sums[:, :1]).T.tolist()
+        apart_m, half = ([sums[part] / sums[0] for sums in self._sums] for part in (1, 2))
         lost = [-math.expm1(-one / self.distance_m) for one in apart_m]
         slope = (half[_FAR] - half[_NEAR]) / max(lost[_FAR] - lost[_NEAR], 0.2)
         least = max(_LEAST_SHARE * half[_NEAR], _LEAST_VARIANCE)
@@ -116,17 +123,51 @@ class Variogram:
         kept = max(math.exp(-apart_m[_NEXT] / MODEL.fading_distance_m), 0.3)
         self._fading_share = min(max(shared / kept, _LEAST_SHARE), 1.0)
 
-    def _is_far(self, apart: FloatArray) -> bool:
-        apart_m = math.hypot(*apart)
-        is_seen = abs(apart[2]) < _MOST_UNSEEN * apart_m
-        return is_seen and _FAR_LOST[0] < -math.expm1(-apart_m / self.distance_m) < _FAR_LOST[1]
+    def _add_pairs(
+        self,
+        kind: int,
+        scan: tuple[FloatArray, FloatArray],
+        places: FloatArray,
+        residuals_db: FloatArray,
+        weight: float,
+    ) -> None:
+        most = _CLIP * self.noise, _CLIP * self.shadowing
+        added = _sum_pairs(*scan, places, residuals_db, self.distance_m, *most).tolist()
+        kept = math.exp(-weight * added[0] / _REMEMBERED_PAIRS[kind])
+        count, apart_m, halves = (
+            kept * old + weight * new for old, new in zip(self._sums[kind], added, strict=True)
+        )
+        self._sums[kind] = count, apart_m, halves
 
-    def _add_pairs(self, kind: int, scan: _Scan, others: list[_Scan], weight: float) -> None:
-        places, residuals = (np.array(column) for column in zip(*others, strict=True))
-        apart_m = np.minimum(np.linalg.norm(places - scan.place, axis=1), 3 * self.distance_m)
-        lost = -np.expm1(-apart_m / self.distance_m)
-        halves = (residuals - scan.residuals_db) ** 2 / 2
-        halves = np.minimum(halves, _CLIP * (self.noise + self.shadowing * lost[:, None]))
-        counts = weight * np.isfinite(halves).sum(axis=1)
-        self._sums[kind] *= np.exp(-counts.sum() / _REMEMBERED_PAIRS[kind])
-        self._sums[kind] += counts.sum(), counts @ apart_m, weight * np.nansum(halves)
+
+@compiled
+def _far(
+    places: FloatArray,
+    place: FloatArray,
+    distance_m: float,
+    least: float,
+    most: float,
+    most_unseen: float,
+) -> BoolArray:
+    """Which places lie between so many distances away, by what odometry has shown."""
+    apart_m = np.linalg.norm(places - place, axis=1)
+    is_seen = np.abs(places[:, 2] - place[2]) < most_unseen * apart_m
+    return is_seen & (apart_m > least * distance_m) & (apart_m < most * distance_m)
+
+
+@compiled
+def _sum_pairs(
+    place: FloatArray,
+    residual_db: FloatArray,
+    places: FloatArray,
+    residuals_db: FloatArray,
+    distance_m: float,
+    most_noise: float,
+    most_shadowing: float,
+) -> FloatArray:
+    """Between one scan and others: the number of pairs, their distances and semivariances."""
+    apart_m = np.minimum(np.linalg.norm(places - place, axis=1), 3 * distance_m)
+    most = most_noise - most_shadowing * np.expm1(-apart_m / distance_m)
+    halves = np.minimum((residuals_db - residual_db) ** 2 / 2, most[:, None])
+    counts = np.isfinite(halves).sum(axis=1)
+    return np.array([counts.sum(), counts @ apart_m, np.nansum(halves)])
