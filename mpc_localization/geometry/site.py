@@ -1,5 +1,6 @@
 """The site: a floor plan and the radios installed in it."""
 
+import functools
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -24,6 +25,7 @@ class Anchor:
     length_offset_m: float = 0.0
 
 
+@functools.lru_cache(maxsize=4096)  # each scan names the same ones again
 def normal_bssid(text: str) -> str:
     """A hardware address in lower case with colons, from any usual spelling."""
     digits = re.sub(r"[:.\-]", "", text.strip()).lower()
