@@ -5,7 +5,7 @@ typedef struct {
 } WeightModel;
 
 KERNEL double _weigh(extent B, WeightModel model, const double log_ratio[B], const double trust[B],
-                     const bool confirmed[B], bool holds_back, double share,
+                     const bool confirmed[B], bool holds_back, double share, double own_share,
                      OUT double log_likelihood[B]) {
   double most = -INFINITY;
   for (extent b = 0; b < B; b++) most = greater(most, log_ratio[b]);
@@ -14,8 +14,8 @@ KERNEL double _weigh(extent B, WeightModel model, const double log_ratio[B], con
     double weight = model.tempering * relevance * greater(trust[b], model.least_novelty);
     log_likelihood[b] = weight * log_ratio[b];
     double lead = log_likelihood[b] - log_likelihood[0];
-    if (holds_back && !confirmed[b])
-      log_likelihood[b] += lesser(share * (lead - model.lucky_lead) - lead, 0);
+    double of_rivals = lesser(lead, share * (lead - model.lucky_lead));
+    if (holds_back) log_likelihood[b] += (confirmed[b] ? own_share * lead : of_rivals) - lead;
   }
   return relevance;
 }

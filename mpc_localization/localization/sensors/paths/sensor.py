@@ -119,21 +119,19 @@ class PathSensor(Sensor):
         if sounding.is_ranged:
             is_clear = self._table.near(sounding.anchor, hypotheses.mean[:, :2]).is_direct_clear[0]
             self._errors.carry_bias(hypotheses, sounding.anchor, observation.gone_m, is_clear)
-        share, ages = (
-            echo_share(observation.gone_m, detections.resolution_m),
-            hypotheses.age.tolist(),
-        )
-        trust = np.array([1.0 if age < NEWBORN_UPDATES else observation.novelty for age in ages])
-        echo_trust = np.array([1.0 if age < NEWBORN_UPDATES else share for age in ages])
-        learning = observation.novelty * (ages[0] > NEWBORN_UPDATES)
+        gone_m, share = observation.gone_m, echo_share(observation.gone_m, detections.resolution_m)
+        trust = np.maximum(hypotheses.age < NEWBORN_UPDATES, observation.novelty)
+        learning = observation.novelty * float(hypotheses.age[0] > NEWBORN_UPDATES)
         learning *= 1.0 if is_trusted else _UNTRUSTED_LEARNING
-        outcome = self._update.apply(hypotheses, detections, trust, echo_trust, learning)
+        outcome = self._update.apply(hypotheses, detections, gone_m, trust, learning)
         pose = hypotheses.mean[0, :3].copy()
         self._associations[sounding.anchor] = _LastAssociation(sounding.time_s, pose, outcome)
         fits = hypotheses.confirmed[0] and (outcome.evidence[0] > 0 or outcome.is_excused[0])
         holds_back = fits and not self._context.platform.is_contradicted(hypotheses)
+        # Only odometry carries a pose so well that its variants can be judged slowly.
+        own_share = share if self._context.platform.model == "wheeled" else 1.0
         relevance, log_likelihood = _weigh(
-            MODEL, outcome.evidence, trust, hypotheses.confirmed, holds_back, share
+            MODEL, outcome.evidence, trust, hypotheses.confirmed, holds_back, share, own_share
         )
         log_likelihood += self._barriers.weigh(hypotheses)
         best = (hypotheses.log_weight + log_likelihood).argmax()
@@ -273,13 +271,18 @@ def _weigh(
     confirmed: BoolArray,
     holds_back: bool,
     share: float,
+    own_share: float,
 ) -> tuple[float, FloatArray]:
-    """The snapshot's relevance, and the log likelihoods. Only a ``share`` of its echoes is new."""
+    """The snapshot's relevance, and the log likelihoods.
+
+    Only a ``share`` of its echoes is new. Among the confirmed hypotheses, ``own_share`` counts.
+    """
     # What fits no hypothesis at all is junk, and must not choose between them.
     relevance = (1 + math.tanh(log_ratio.max() / 2)) / 2
     weight = model.tempering * relevance * np.maximum(trust, model.least_novelty)
     log_likelihood = weight * log_ratio
     if holds_back:  # furniture's echoes last for metres, and flatter some wrong pose all that way
-        lead = log_likelihood[~confirmed] - log_likelihood[0]
-        log_likelihood[~confirmed] += np.minimum(share * (lead - model.lucky_lead) - lead, 0.0)
+        lead = log_likelihood - log_likelihood[0]
+        of_rivals = np.minimum(lead, share * (lead - model.lucky_lead))
+        log_likelihood += np.where(confirmed, own_share * lead, of_rivals) - lead
     return relevance, log_likelihood

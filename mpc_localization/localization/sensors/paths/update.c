@@ -24,16 +24,24 @@ KERNEL void _explain(extent B, UpdateModel model, FROM(hypotheses) const bool co
   }
 }
 
-KERNEL void _trust_in_rays(extent B, extent K, UpdateModel model,
-                           FROM(rays) const double wall_bounces[B][K],
-                           FROM(rays) const double level_bounces[B][K], const double trust[B],
+KERNEL void _trust_in_rays(extent B, extent D, extent K, UpdateModel model,
+                           FROM(prediction.rays) const double wall_bounces[B][K],
+                           FROM(prediction.rays) const double level_bounces[B][K],
+                           FROM(prediction.rays) const bool is_direct[B][K],
+                           FROM(prediction.met) const double open_share[B][K],
+                           FROM(association) const double found[B][K],
+                           FROM(association) const double precision[B][D][K],
+                           FROM(association) const double joint[B][D * K][D * K],
+                           const double caution[B], const double trust[B],
                            const double echo_trust[B], double wall_trust, double resolution_m,
                            OUT double ray_trust[B][K]) {
   for (extent b = 0; b < B; b++)
     for (extent k = 0; k < K; k++) {
       double order = wall_bounces[b][k] + level_bounces[b][k];
       double crowding = 1 + greater(order - 1, 0) * (resolution_m / model.crowded_m);
-      ray_trust[b][k] = (order ? echo_trust[b] / crowding : 1) * trust[b];
+      double doubt = is_direct[b][k] ? 0 : 1 - found[b][k] * open_share[b][k];
+      crowding += caution[b] * doubt * precision[b][0][k] * joint[b][k][k];
+      ray_trust[b][k] = (order ? echo_trust[b] : 1) * trust[b] / crowding;
       if (wall_bounces[b][k] > 0) ray_trust[b][k] *= wall_trust;
     }
 }

@@ -9,13 +9,16 @@ import numpy as np
 from mpc_localization.arraytypes import BoolArray, FloatArray
 from mpc_localization.kernels import compiled
 from mpc_localization.localization.filter.hypotheses import Hypotheses
+from mpc_localization.localization.filter.population import NEWBORN_UPDATES
 from mpc_localization.localization.filter.state import KNOWN_YAW_VARIANCE, YAW
 from mpc_localization.localization.motion.mounting import Mounting
 from mpc_localization.localization.sensors.paths.association import (
+    Association,
     Pairings,
     associate,
 )
 from mpc_localization.localization.sensors.paths.channel.model import Channel, Detections
+from mpc_localization.localization.sensors.paths.channel.novelty import echo_share, echo_span_m
 from mpc_localization.localization.sensors.paths.channel.sounding import AOA_AZ
 from mpc_localization.localization.sensors.paths.control import Control
 from mpc_localization.localization.sensors.paths.errors import PathErrors
@@ -37,6 +40,10 @@ class UpdateModel:
     age_to_excuse: float = 10.0  # updates; else any junk would fit a new hypothesis behind a wall
     # At this resolution, unmapped neighbours halve what a second bounce is worth.
     crowded_m: float = 0.17
+    partner_m: float = 0.6  # of travel, for which furniture lends a ray the same false partner
+    # Of travel, in which a ray that is surely hidden may halve its own prior variance. It is long,
+    # as a pose that has followed a false partner makes that partner look true.
+    doubt_m: float = 10.0
 
 
 MODEL = UpdateModel()
@@ -84,14 +91,17 @@ class PathUpdate:
         self,
         hypotheses: Hypotheses,
         detections: Detections,
+        gone_m: float,
         trust: FloatArray,
-        echo_trust: FloatArray,
         learn: float,
     ) -> PathOutcome:
-        """Update by the share ``trust`` of the information, and for echoes ``echo_trust`` of that.
+        """Update by the (B,) share ``trust`` of the information, ``gone_m`` after the last time.
 
-        Both are (B,). ``learn`` is the weight with which the channel model learns.
+        ``learn`` is the weight with which the channel model learns.
         """
+        is_newborn = hypotheses.age < NEWBORN_UPDATES
+        echo_trust = np.maximum(is_newborn, echo_share(gone_m, detections.resolution_m))
+        caution = ~is_newborn * _caution(detections, gone_m)
         jitter = self._errors.parameters.slot(hypotheses, self._errors.jitter)
         hypotheses.restart(jitter, 0.0, self._learner.jitter_variance)
         prediction, pairings = self._pair(hypotheses, detections)
@@ -125,7 +135,14 @@ class PathUpdate:
             self.control.learn(rays, pairings, association, weight)
             wall_trust = self.control.trust
         ray_trust = _trust_in_rays(
-            MODEL, rays, trust * by_echoes, echo_trust, wall_trust, detections.resolution_m
+            MODEL,
+            prediction,
+            association,
+            caution,
+            trust * by_echoes,
+            echo_trust,
+            wall_trust,
+            detections.resolution_m,
         )
         before = hypotheses.mean
         change, hypotheses.covariance = association.correction(hypotheses.covariance, ray_trust)
@@ -162,6 +179,14 @@ class PathUpdate:
         return prediction, pairings
 
 
+def _caution(detections: Detections, gone_m: float) -> float:
+    """Angles tell a false partner at once, and a chip's echoes are too blunt to hold on to one."""
+    if len(detections.sounding.quantities) > 1 or detections.sounding.is_ranged:
+        return 0.0
+    looks_per_m = 1 / max(gone_m, echo_span_m(detections.resolution_m))
+    return MODEL.doubt_m * max(looks_per_m - 1 / MODEL.partner_m, 0.0)
+
+
 @compiled
 def _explain(
     model: UpdateModel,
@@ -189,14 +214,24 @@ def _explain(
 @compiled
 def _trust_in_rays(
     model: UpdateModel,
-    rays: RayRows,
+    prediction: Prediction,
+    association: Association,
+    caution: FloatArray,
     trust: FloatArray,
     echo_trust: FloatArray,
     wall_trust: float,
     resolution_m: float,
 ) -> FloatArray:
-    """(B, K): the share of each ray's information that is taken."""
+    """(B, K): the share of each ray's information that is taken.
+
+    A ray that may be hidden has the same doubtful partner in snapshot after snapshot. It may narrow
+    its own prior only slowly, or that partner would soon be the only one that fits.
+    """
+    rays = prediction.rays
     order = rays.wall_bounces + rays.level_bounces
     crowding = 1 + np.maximum(order - 1, 0) * (resolution_m / model.crowded_m)
-    ray_trust = np.where(order, echo_trust[:, None] / crowding, 1.0) * trust[:, None]
+    prior = np.einsum("brr->br", association.joint)[:, : order.shape[1]]
+    doubt = (1 - association.found * prediction.met.open_share) * ~rays.is_direct
+    crowding += caution[:, None] * doubt * association.precision[:, 0] * prior
+    ray_trust = np.where(order, echo_trust[:, None], 1.0) * trust[:, None] / crowding
     return ray_trust * np.where(rays.wall_bounces > 0, wall_trust, 1.0)

@@ -9,13 +9,14 @@ _LEAST = 0.01  # people pass, so even a parked robot hears something new
 _ECHO_SPAN_M, _ECHO_SPAN_RESOLUTIONS, _LEAST_ECHO_SHARE = 0.1, 0.2, 0.15
 
 
-def echo_share(gone_m: float, resolution_m: float) -> float:
-    """The part of an echo's information that is new after this much travel.
+def echo_span_m(resolution_m: float) -> float:
+    """An echo is pulled by neighbours that it cannot be told from, and keeps them for this far."""
+    return _ECHO_SPAN_M + _ECHO_SPAN_RESOLUTIONS * resolution_m
 
-    An echo is pulled by neighbours that it cannot be told from, and keeps them for a while.
-    """
-    span_m = _ECHO_SPAN_M + _ECHO_SPAN_RESOLUTIONS * resolution_m
-    return min(max(gone_m / span_m, _LEAST_ECHO_SHARE), 1.0)
+
+def echo_share(gone_m: float, resolution_m: float) -> float:
+    """The part of an echo's information that is new after this much travel."""
+    return min(max(gone_m / echo_span_m(resolution_m), _LEAST_ECHO_SHARE), 1.0)
 
 
 @dataclass
