@@ -26,7 +26,12 @@ from mpc_localization.localization.sensors.paths.errors import PathErrors
 from mpc_localization.localization.sensors.paths.place_scores import PathPlaces, PathScores
 from mpc_localization.localization.sensors.paths.ray_table import RayTable
 from mpc_localization.localization.sensors.paths.route_search import RouteSearch
-from mpc_localization.localization.sensors.paths.update import PathOutcome, PathUpdate
+from mpc_localization.localization.sensors.paths.turn_twins import TurnTwins
+from mpc_localization.localization.sensors.paths.update import (
+    PathOutcome,
+    PathUpdate,
+    caution_in_echoes,
+)
 from mpc_localization.radio import Paths
 
 
@@ -88,7 +93,7 @@ class PathSensor(Sensor):
         self._update = PathUpdate(self._table, errors, self._channel, context.mounting)
         self._novelty, self._delays = Novelty(), Delays(errors)
         self._barriers = Barriers(context.site, context.parameters)
-        self._route = RouteSearch(self._barriers)
+        self._route, self._turn_twins = RouteSearch(self._barriers), TurnTwins()
         self._latest: dict[int, Detections] = {}
         self._associations: dict[int, _LastAssociation] = {}
         self._first_s = math.inf
@@ -116,6 +121,9 @@ class PathSensor(Sensor):
 
     def update(self, hypotheses: Hypotheses, observation: _Observation, is_trusted: bool) -> Fit:
         detections, sounding = observation.detections, observation.detections.sounding
+        is_wheeled = self._context.platform.model == "wheeled"
+        if is_wheeled and caution_in_echoes(detections, observation.gone_m):
+            self._doubt_the_turn(hypotheses, sounding, observation.gone_m)
         if sounding.is_ranged:
             is_clear = self._table.near(sounding.anchor, hypotheses.mean[:, :2]).is_direct_clear[0]
             self._errors.carry_bias(hypotheses, sounding.anchor, observation.gone_m, is_clear)
@@ -129,7 +137,7 @@ class PathSensor(Sensor):
         fits = hypotheses.confirmed[0] and (outcome.evidence[0] > 0 or outcome.is_excused[0])
         holds_back = fits and not self._context.platform.is_contradicted(hypotheses)
         # Only odometry carries a pose so well that its variants can be judged slowly.
-        own_share = share if self._context.platform.model == "wheeled" else 1.0
+        own_share = share if is_wheeled else 1.0
         relevance, log_likelihood = _weigh(
             MODEL, outcome.evidence, trust, hypotheses.confirmed, holds_back, share, own_share
         )
@@ -185,6 +193,10 @@ class PathSensor(Sensor):
     def _heard_of_late(self, time_s: float) -> list[int]:
         since_s = time_s - self.lasts_s
         return [key for key, one in self._latest.items() if one.sounding.time_s >= since_s]
+
+    def _doubt_the_turn(self, hypotheses: Hypotheses, sounding: Sounding, gone_m: float) -> None:
+        if len(self._heard_of_late(sounding.time_s)) == 1:
+            self._turn_twins.add(hypotheses, self._context.site.anchor(sounding.anchor), gone_m)
 
     def _keep_for_the_route(self, detections: Detections, hypotheses: Hypotheses) -> None:
         context, anchor_id = self._context, detections.sounding.anchor

@@ -101,7 +101,7 @@ class PathUpdate:
         """
         is_newborn = hypotheses.age < NEWBORN_UPDATES
         echo_trust = np.maximum(is_newborn, echo_share(gone_m, detections.resolution_m))
-        caution = ~is_newborn * _caution(detections, gone_m)
+        caution = ~is_newborn * caution_in_echoes(detections, gone_m)
         jitter = self._errors.parameters.slot(hypotheses, self._errors.jitter)
         hypotheses.restart(jitter, 0.0, self._learner.jitter_variance)
         prediction, pairings = self._pair(hypotheses, detections)
@@ -179,8 +179,11 @@ class PathUpdate:
         return prediction, pairings
 
 
-def _caution(detections: Detections, gone_m: float) -> float:
-    """Angles tell a false partner at once, and a chip's echoes are too blunt to hold on to one."""
+def caution_in_echoes(detections: Detections, gone_m: float) -> float:
+    """Against a ray holding on to a false partner; zero where there is no such risk.
+
+    Angles tell one at once, a chip's echoes are too blunt, and far snapshots share none.
+    """
     if len(detections.sounding.quantities) > 1 or detections.sounding.is_ranged:
         return 0.0
     looks_per_m = 1 / max(gone_m, echo_span_m(detections.resolution_m))
