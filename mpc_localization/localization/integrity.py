@@ -73,7 +73,7 @@ class Monitor:
         self.state = Integrity.INITIALISING
         self.times_lost = self.searches = 0
         self._tests: dict[str, _SourceTest] = {}
-        self._total, self._failed = 0.0, False
+        self._total, self._failed, self._is_disputed = 0.0, False, False
         self._aided_until_s = -math.inf
         self._searched_s, self._pause_s = -math.inf, MODEL.first_pause_s
         self._updates_since_search = 0
@@ -108,7 +108,7 @@ class Monitor:
     def start(self, time_s: float, is_sharp: bool, lasts_s: float) -> None:
         """A pose has been given, which holds for a while by itself."""
         self._tests.clear()
-        self._total, self._failed = 0.0, False
+        self._total, self._failed, self._is_disputed = 0.0, False, False
         self._aided_until_s, self._searched_s = time_s + max(MODEL.live_s, lasts_s), time_s
         self._pause_s, self._best = MODEL.troubled_pause_s, None
         self.state = Integrity.TRACKING
@@ -137,6 +137,9 @@ class Monitor:
                 self._aided_until_s = max(self._aided_until_s, test.live_until_s, time_s + lasts_s)
         self._tests = {name: t for name, t in self._tests.items() if time_s <= t.live_until_s}
         self._failed = not self.fits_well and 2 * len(self._rejecting()) > len(self._tests)
+        # Good fits may be luck, so they do not outvote as many sources that begin to object.
+        objecting = [MODEL.suspect_sum < t.total <= MODEL.failed_sum for t in self._tests.values()]
+        self._is_disputed = 0 < len(objecting) <= 2 * sum(objecting)
 
     def is_aided(self, time_s: float) -> bool:
         """Whether a radio has borne the pose out of late."""
@@ -188,7 +191,7 @@ class Monitor:
         elif not (best.lacks_yaw and was in (Integrity.INITIALISING, Integrity.LOST)):
             is_sharp = not best.lacks_yaw and best.sigma_m <= resolution.sharp_m
             is_sure = self.fits_well and self.is_aided(time_s) and not is_doubted
-            is_sure &= best.rival_share <= MODEL.rival_share
+            is_sure &= best.rival_share <= MODEL.rival_share and not self._is_disputed
             self.state = Integrity.TRACKING if is_sharp and is_sure else Integrity.DEGRADED
         if self.state is not was and self.state is not Integrity.TRACKING:
             self._pause_s = MODEL.first_pause_s

@@ -1,7 +1,6 @@
 """Antenna delays that were never calibrated, and so lengthen all of an anchor's paths."""
 
 import math
-import statistics
 
 import numpy as np
 
@@ -72,14 +71,25 @@ class Delays:
         options = [(guess_m, guess_sigma_m, guess_share(step_m)) for guess_m in guesses_m]
         sigma_m = math.sqrt(hypotheses.covariance[0, slot, slot])
         options.append((hypotheses.mean[0, slot], sigma_m, 1.0))
-        usual_m = statistics.median(self._known_m.values() or [0.0])
-        if abs(usual_m) > 3 * sigma_m:
-            options.append((usual_m, guess_sigma_m, 1.0))
         parents = hypotheses.log_weight > _LEAST_PARENT_LOG_WEIGHT
         parents[_MOST_PARENTS:] = False
+        usual_m = self._usual_m(hypotheses)
+        is_off = parents & (np.abs(usual_m) > 3 * sigma_m)
+        alike = hypotheses.take(is_off)
+        alike.restart(slot, usual_m[is_off], guess_sigma_m**2)
         hypotheses.branch(parents, slot, *np.array(options).T)
+        alike.trial_s[:] = hypotheses.trial_s[-1]
+        hypotheses.extend(alike)
         self._doubt_scale(hypotheses, hypotheses.covariance[:, slot, slot] == guess_sigma_m**2)
         hypotheses.rank()
+
+    def _usual_m(self, hypotheses: Hypotheses) -> FloatArray:
+        """(B,) the median offset of the anchors heard so far, as each hypothesis has them."""
+        offsets_m = np.zeros((len(hypotheses), max(len(self._known_m), 1)))
+        for column, (anchor_id, known_m) in enumerate(self._known_m.items()):
+            slot = self._parameters.held_slot(self._errors.offset[anchor_id])
+            offsets_m[:, column] = known_m if slot is None else hypotheses.mean[:, slot]
+        return np.sort(offsets_m, axis=1)[:, offsets_m.shape[1] // 2]
 
     def _doubt_scale(self, hypotheses: Hypotheses, uncalibrated: BoolArray) -> None:
         """A radio whose offset was never calibrated may have the wrong scale as well."""

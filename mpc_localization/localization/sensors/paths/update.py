@@ -101,7 +101,7 @@ class PathUpdate:
         """
         is_newborn = hypotheses.age < NEWBORN_UPDATES
         echo_trust = np.maximum(is_newborn, echo_share(gone_m, detections.resolution_m))
-        caution = ~is_newborn * caution_in_echoes(detections, gone_m)
+        caution = np.where(is_newborn, 0.0, caution_in_echoes(detections, gone_m))
         jitter = self._errors.parameters.slot(hypotheses, self._errors.jitter)
         hypotheses.restart(jitter, 0.0, self._learner.jitter_variance)
         prediction, pairings = self._pair(hypotheses, detections)
