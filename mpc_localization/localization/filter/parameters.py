@@ -144,12 +144,36 @@ class Parameters:
         return mean, covariance
 
     def _admit(self, hypotheses: Hypotheses, numbers: IntArray) -> None:
+        numbers = self._take_over_slots(hypotheses, numbers)
+        if not len(numbers):
+            return
         first = MOTION_SIZE + len(self._held)
         self._held, self._may_be_full = np.concatenate([self._held, numbers]), True
         self._slot[numbers] = first + np.arange(len(numbers))
         hypotheses.grow(len(numbers))
         hypotheses.mean[:, first:] = self._left_mean[numbers]
         hypotheses.variances()[:, first:] = self.prior_variance[numbers]
+
+    def _take_over_slots(self, hypotheses: Hypotheses, numbers: IntArray) -> IntArray:
+        """From those that the next tick would drop. Returns the numbers that still need one."""
+        index = self._group.item(numbers.item(-1))
+        group, members = self._groups[index], np.flatnonzero(self._group[self._held] == index)
+        (own,) = np.nonzero(self._group[numbers] == index)
+        surplus = min(len(members) + len(own) - group.most_held, len(own))
+        if surplus <= 0:
+            return numbers
+        last_use = self._last_use[self._held[members]]
+        oldest = np.argsort(-last_use, kind="stable")[::-1][:surplus]
+        places = members[oldest[last_use[oldest] < self._uses]]
+        slots, new = MOTION_SIZE + places, numbers[own[: len(places)]]
+        if len(hypotheses) and hypotheses.confirmed[0] and not group.is_local:
+            self._left_mean[self._held[places]] = hypotheses.mean[0, slots]
+        self._slot[self._held[places]] = -1
+        self._held[places], self._slot[new] = new, slots
+        hypotheses.covariance[:, slots] = hypotheses.covariance[:, :, slots] = 0.0
+        hypotheses.mean[:, slots] = self._left_mean[new]
+        hypotheses.variances()[:, slots] = self.prior_variance[new]
+        return numbers[self._slot[numbers] < 0]
 
     def _drop_the_unused(self, hypotheses: Hypotheses) -> None:
         by_use = np.argsort(-self._last_use[self._held], kind="stable")

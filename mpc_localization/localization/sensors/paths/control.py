@@ -23,6 +23,7 @@ class ControlModel:
     prior_lead: float = 0.8
     chance_lead: float = 0.35  # what a filter gains by steering toward whatever fits
     sound_lead: float = 0.65  # from which the walls' echoes count in full
+    proof_lead: float = 1.5  # which sharp echoes give a right pose, and luck does not
 
 
 MODEL = ControlModel()
@@ -35,6 +36,7 @@ class Control:
 
     def __init__(self) -> None:
         self._lead = self._rays = 0.0
+        self.is_proven = False
 
     @property
     def lead(self) -> float:
@@ -61,6 +63,7 @@ class Control:
         kept = math.exp(-weight * due / MODEL.memory_rays)
         self._lead = kept * self._lead + weight * lead
         self._rays = kept * self._rays + weight * due
+        self.is_proven |= self.lead > MODEL.proof_lead
 
 
 @compiled

@@ -49,6 +49,7 @@ _UNTRUSTED_LEARNING = 0.3  # the weight of what a doubtful pose teaches of the c
 _LEAST_DUE = 0.5  # detections; an anchor that should not be heard says nothing of the pose
 _LINEAR_M = 0.13  # the deviation up to which one Gaussian can pair rays and paths by length
 _LINEAR_RESOLUTIONS = 0.4  # the same at a low bandwidth
+_SHARP_M = 0.3  # of resolution, under which the walls' echoes prove a right pose
 _FRESH_S = 0.35  # how old a snapshot may be for the search
 _ENOUGH_ANCHORS, _MOST_ANCHORS = 2, 3  # for the search
 _GATHER_S = 0.6  # the longest that a first search waits for enough anchors
@@ -96,7 +97,7 @@ class PathSensor(Sensor):
         self._route, self._turn_twins = RouteSearch(self._barriers), TurnTwins()
         self._latest: dict[int, Detections] = {}
         self._associations: dict[int, _LastAssociation] = {}
-        self._first_s = math.inf
+        self._first_s, self._is_unproven = math.inf, False
 
     @classmethod
     def suits(cls, site: Site) -> bool:
@@ -135,7 +136,12 @@ class PathSensor(Sensor):
         pose = hypotheses.mean[0, :3].copy()
         self._associations[sounding.anchor] = _LastAssociation(sounding.time_s, pose, outcome)
         fits = hypotheses.confirmed[0] and (outcome.evidence[0] > 0 or outcome.is_excused[0])
-        holds_back = fits and not self._context.platform.is_contradicted(hypotheses)
+        self._is_unproven = self._awaits_proof(hypotheses, detections)
+        holds_back = (
+            fits
+            and not self._is_unproven
+            and not self._context.platform.is_contradicted(hypotheses)
+        )
         # Only odometry carries a pose so well that its variants can be judged slowly.
         own_share = share if is_wheeled else 1.0
         relevance, log_likelihood = _weigh(
@@ -188,11 +194,21 @@ class PathSensor(Sensor):
         if has_angles and self._context.platform.model != "wheeled":
             lasts = [self._associations[key] for key in heard if key in self._associations]
             return sum(last.support for last in lasts) < _LEAST_SUPPORT
-        return self._update.are_echoes_idle and 0 < len(heard) < _ANCHORS_FOR_RANGES
+        return self._is_unproven or (
+            self._update.are_echoes_idle and 0 < len(heard) < _ANCHORS_FOR_RANGES
+        )
 
     def _heard_of_late(self, time_s: float) -> list[int]:
         since_s = time_s - self.lasts_s
         return [key for key, one in self._latest.items() if one.sounding.time_s >= since_s]
+
+    def _awaits_proof(self, hypotheses: Hypotheses, detections: Detections) -> bool:
+        """Among furniture, the best of all places around a lone anchor may still be a wrong one."""
+        if self._update.control.is_proven or not hypotheses.confirmed[0]:
+            return False
+        sounding, was_found = detections.sounding, hypotheses.age[0] < math.inf
+        is_sharp = len(sounding.quantities) == 1 and detections.resolution_m < _SHARP_M
+        return was_found and is_sharp and len(self._heard_of_late(sounding.time_s)) == 1
 
     def _doubt_the_turn(self, hypotheses: Hypotheses, sounding: Sounding, gone_m: float) -> None:
         if len(self._heard_of_late(sounding.time_s)) == 1:
@@ -210,7 +226,7 @@ class PathSensor(Sensor):
     def forget_pose(self, was_given: bool) -> None:
         self._channel.detection.forget_rays()
         self._channel.furniture.clear()
-        self._update.control = Control()
+        self._update.control, self._is_unproven = Control(), False
         if was_given:
             self._delays.forget()
             self._route.forget()
