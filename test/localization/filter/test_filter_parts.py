@@ -3,10 +3,13 @@ import pytest
 from support.localizer import numerical_jacobian, one
 
 from mpc_localization.geometry import Pose
+from mpc_localization.localization import Integrity
 from mpc_localization.localization.filter.parameters import Group, Parameters
 from mpc_localization.localization.filter.population import Population
 from mpc_localization.localization.filter.resolution import Resolution
 from mpc_localization.localization.filter.state import MOTION_SIZE
+from mpc_localization.localization.filter.summary import summarise
+from mpc_localization.localization.integrity import Evidence, Monitor
 from mpc_localization.localization.motion import coasting, wheels
 
 MEAN = np.array([3, 4, 0.7, 0.02, 0.01, -0.03, -40, 2.2, 3, 1, -1, 2, 0.5])
@@ -82,7 +85,34 @@ def test_the_longest_unused_parameter_leaves_the_state(is_local, left):
         parameters.tick(state, 0.1)
     assert [parameters.held_slot(number) for number in numbers] == [
         None,
-        MOTION_SIZE,
         MOTION_SIZE + 1,
+        MOTION_SIZE,
     ]
     assert parameters.values(state, numbers).tolist() == [left, 5.0, 5.0]
+
+
+def test_a_new_parameter_takes_the_slot_of_one_that_is_about_to_go():
+    parameters, state = Parameters(), one(np.zeros(MOTION_SIZE))
+    old, recent, new = parameters.declare(Group(2), [1.0, 2.0, 3.0], 1.0).tolist()
+    state.confirmed[:] = True
+    slot = parameters.slot(state, old)
+    state.mean[0, slot], state.covariance[0, slot, 0], state.covariance[0, 0, slot] = 5, 0.05, 0.05
+    for _ in range(2):
+        parameters.slot(state, recent)
+        parameters.tick(state, 0.1)
+    assert parameters.slot(state, new) == slot and state.mean.shape[1] == MOTION_SIZE + 2
+    assert state.mean[0, slot] == 1.0 and parameters.value(state, old) == 5.0
+    assert state.covariance[0, slot].tolist() == (9 * np.eye(MOTION_SIZE + 2)[slot]).tolist()
+
+
+def test_a_source_that_begins_to_object_is_not_outvoted_by_one_other():
+    monitor, disputed = Monitor(), []
+    monitor.start(0.0, True, 1.0)
+    sure = one(np.zeros(MOTION_SIZE), 0.01**2)
+    sure.confirmed[:] = True
+    best = summarise(sure, Resolution(), True)
+    for step in range(6):
+        for evidence in (Evidence("objects", -3.0), Evidence("fits", 3.0)):
+            monitor.count(0.1 * step, evidence, 1.0)
+        disputed.append(monitor.judge(0.1 * step, best, Resolution(), False) is Integrity.DEGRADED)
+    assert disputed == [False, False, True, True, False, False]  # at last it counts as broken

@@ -66,6 +66,11 @@ def test_an_antenna_delay_is_estimated_and_named(offset_m, from_start):
     assert any("lengths are +" in warning for warning in outcome.status.warnings)
 
 
+def test_a_delay_that_both_anchors_share_is_found_at_500_mhz():
+    narrow = scenario("two_anchors_2ghz", 4, 1, sounder__bandwidth_hz=5e8, sounder__tones=80)
+    assert faults.delayed(Case.simulated(narrow), 0.5).locate().worst_m(2) < 0.15
+
+
 @pytest.mark.twins
 def test_a_chip_whose_ranging_is_long_and_jitters():
     rng = np.random.default_rng(0)

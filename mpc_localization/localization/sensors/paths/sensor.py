@@ -137,11 +137,8 @@ class PathSensor(Sensor):
         self._associations[sounding.anchor] = _LastAssociation(sounding.time_s, pose, outcome)
         fits = hypotheses.confirmed[0] and (outcome.evidence[0] > 0 or outcome.is_excused[0])
         self._is_unproven = self._awaits_proof(hypotheses, detections)
-        holds_back = (
-            fits
-            and not self._is_unproven
-            and not self._context.platform.is_contradicted(hypotheses)
-        )
+        is_challenged = self._is_unproven or self._context.platform.is_contradicted(hypotheses)
+        holds_back = fits and not is_challenged
         # Only odometry carries a pose so well that its variants can be judged slowly.
         own_share = share if is_wheeled else 1.0
         relevance, log_likelihood = _weigh(
