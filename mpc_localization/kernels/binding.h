@@ -59,7 +59,8 @@ static Py_buffer *bind_array(Call *call, PyObject *array, const char *name, cons
   if (PyErr_Occurred() || (optional && array == Py_None)) return NULL;
   bool taken = bind_view(call, array, element, in_place);
   if (!taken && !in_place && array != Py_None) {
-    PyObject *copy = PyObject_CallFunctionObjArgs(numpy_ascontiguousarray, array, element->dtype, NULL);
+    PyObject *copy =
+        PyObject_CallFunctionObjArgs(numpy_ascontiguousarray, array, element->dtype, NULL);
     if (!copy) return NULL;
     taken = bind_view(call, copy, element, false);
     Py_DECREF(copy); /* the view keeps it alive */
@@ -116,8 +117,12 @@ static PyObject *bind_end(Call *call) {
   return results;
 }
 
-static inline double bind_to_double(PyObject *x) { return PyErr_Occurred() ? 0 : PyFloat_AsDouble(x); }
-static inline integer bind_to_integer(PyObject *x) { return PyErr_Occurred() ? 0 : PyLong_AsLongLong(x); }
+static inline double bind_to_double(PyObject *x) {
+  return PyErr_Occurred() ? 0 : PyFloat_AsDouble(x);
+}
+static inline integer bind_to_integer(PyObject *x) {
+  return PyErr_Occurred() ? 0 : PyLong_AsLongLong(x);
+}
 static inline bool bind_to_bool(PyObject *x) { return !PyErr_Occurred() && PyObject_IsTrue(x) > 0; }
 static inline complex128 bind_to_complex128(PyObject *x) {
   Py_complex value = PyErr_Occurred() ? (Py_complex){0, 0} : PyComplex_AsCComplex(x);
@@ -126,7 +131,9 @@ static inline complex128 bind_to_complex128(PyObject *x) {
 #define bind_from_double PyFloat_FromDouble
 #define bind_from_integer PyLong_FromLongLong
 #define bind_from_bool PyBool_FromLong
-static inline PyObject *bind_from_complex128(complex128 x) { return PyComplex_FromDoubles(creal(x), cimag(x)); }
+static inline PyObject *bind_from_complex128(complex128 x) {
+  return PyComplex_FromDoubles(creal(x), cimag(x));
+}
 
 /* The call holds the attribute until it ends. */
 static inline PyObject *bind_attribute(Call *call, PyObject *object, PyObject **key,

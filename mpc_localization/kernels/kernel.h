@@ -46,4 +46,6 @@ typedef float complex complex64;
 static inline double square(double x) { return x * x; }
 static inline double lesser(double a, double b) { return b < a ? b : a; }
 static inline double greater(double a, double b) { return b > a ? b : a; }
-static inline double clip(double x, double low, double high) { return lesser(greater(x, low), high); }
+static inline double clip(double x, double low, double high) {
+  return lesser(greater(x, low), high);
+}

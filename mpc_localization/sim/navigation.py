@@ -20,7 +20,7 @@ _LOOK_AHEAD_M = 0.35  # short enough not to cut a door's corner
 _OFF_THE_WAY_M = 0.5  # a pose this far from the way calls for a new one
 _STEERING_PER_S, _BRAKING_PER_S = 2.5, 1.2  # the latter stays within the platform's deceleration
 _SLOWEST_M_S = 0.2  # for scenarios whose platform stands still
-_ARRIVED_M, _STILL_THERE_M, _ARRIVED_RAD = 0.02, 0.05, 0.03
+_ARRIVED_M, _STILL_THERE_M, _ARRIVED_RAD = 0.02, 0.05, 0.01
 _PATIENCE_S = 20.0  # without getting further along the way
 
 

@@ -9,8 +9,8 @@ VECTORISED
 static void project(extent R, extent N, const double rows[R][N], const double covariance[N][N],
                     double cross[R][N], double joint[R][R]) {
   for (extent r = 0; r < R; r++) {
-    add_rows(N, N, N, 1, rows[r], covariance, cross[r]);
-    for (extent s = 0; s <= r; s++) joint[r][s] = joint[s][r] = inner(N, cross[r], rows[s]);
+    add_sparse_rows(N, N, N, 1, rows[r], covariance, cross[r]);
+    for (extent s = 0; s <= r; s++) joint[r][s] = joint[s][r] = dot(N, cross[r], rows[s]);
   }
 }
 
@@ -28,7 +28,7 @@ static double whiten(AssociationModel model, extent R, extent n, const double jo
     for (extent i = 0; i < n; i++) row[R + i] = root[r] * cross[r][i];
     row[r] += 1, row[R + n] = scaled;
     for (extent s = 0; s < r; s++) column[s] = work[s][r];
-    add_rows(r, width, width - r, -1, column, (void *)&work[0][r], row + r);
+    add_sparse_rows(r, width, width - r, -1, column, (void *)&work[0][r], row + r);
     double pivot = sqrt(row[r]), inverse = 1 / pivot;
     for (extent i = r; i < width; i++) row[i] *= inverse;
     log_integral += (square(scaled) - square(row[R + n])) / 2 - log(pivot);
@@ -93,7 +93,7 @@ static double bethe_evidence(extent K, extent M, const double detection[K],
     double by_pairs = 1;
 #pragma omp simd reduction(* : by_pairs)
     for (extent m = 0; m < M; m++) by_pairs *= 1 + claims[k][m] * unclaimed[k][m];
-    evidence += log((1 - detection[k]) * (1 + inner(M, weights[k], unclaimed[k])) / by_pairs);
+    evidence += log((1 - detection[k]) * (1 + dot(M, weights[k], unclaimed[k])) / by_pairs);
   }
   for (extent m = 0; m < M; m++) evidence += log(1 + claimed[m]);
   return evidence;
@@ -171,7 +171,8 @@ KERNEL void _associate(
                         spread[r], &precisions[r], &pushes[r]);
       evidence[b] = whiten(model, R, remaining ? R : 0, joint[b], precisions, pushes, joint[b],
                            rows[2], rows[3], work);
-      if (remaining) find_cavities(model.jitter, R, joint[b], work, precisions, pushes, shift, spread);
+      if (remaining)
+        find_cavities(model.jitter, R, joint[b], work, precisions, pushes, shift, spread);
     }
     evidence[b] += bethe_evidence(K, M, detection[b], weights, unclaimed, claims, claimed);
     evidence[b] -= separate_evidence(R, precisions, pushes, shift, spread);
@@ -197,13 +198,13 @@ KERNEL void _correction(
       }
     whiten(model, R, N, joint[b], rows[0], rows[1], cross[b], rows[2], column, work);
     for (extent r = 0; r < R; r++) column[r] = work[r][R + N];
-    add_rows(R, width, N, 1, column, (void *)&work[0][R], change[b]);
+    add_sparse_rows(R, width, N, 1, column, (void *)&work[0][R], change[b]);
     for (extent i = 0; i < N; i++) {
       double *row = shrunk[b][i];
       extent padded = lesser(N, (i + 4) & ~3); /* whole vectors are quicker than their ends */
       for (extent r = 0; r < R; r++) column[r] = work[r][R + i];
       memcpy(row, covariance[b][i], padded * sizeof *row);
-      add_rows(R, width, padded, -1, column, (void *)&work[0][R], row);
+      add_sparse_rows(R, width, padded, -1, column, (void *)&work[0][R], row);
       row[i] += model.jitter;
       for (extent j = 0; j < i; j++) shrunk[b][j][i] = row[j];
     }

@@ -1,7 +1,8 @@
 #include "numerics.h"
 
 KERNEL void _lead(extent B, extent D, extent K, extent M, extent S, const double shifts_m[S],
-                  FROM(rays) const double wall_bounces[B][K], FROM(rays) const double level_bounces[B][K],
+                  FROM(rays) const double wall_bounces[B][K],
+                  FROM(rays) const double level_bounces[B][K],
                   FROM(pairings) const double detection[B][K],
                   FROM(pairings) const double fitness[B][K][M],
                   FROM(association) const double error[B][D][K][M],
@@ -14,7 +15,8 @@ KERNEL void _lead(extent B, extent D, extent K, extent M, extent S, const double
       for (extent m = 0; m < M; m++) {
         double squared = square(error[0][0][k][m] - shifts_m[s]);
         if (squared < 80 * variance[m]) /* beyond which the density rounds away */
-          density += fitness[0][k][m] * exp(-squared / variance[m] / 2) / sqrt(2 * M_PI * variance[m]);
+          density +=
+              fitness[0][k][m] * exp(-squared / variance[m] / 2) / sqrt(2 * M_PI * variance[m]);
       }
       sums[0] += log(1 - due + due * density) * (s ? -1.0 / (S - 1) : 1);
     }

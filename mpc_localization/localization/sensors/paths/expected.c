@@ -1,6 +1,5 @@
 #include "numerics.h"
 
-enum { X, Y, YAW };
 enum { LENGTH, AOA_AZ, AOA_EL, AOD_AZ, AOD_EL };
 enum { Z = 2, DEPARTURE, EXTRA, IMAGE }; /* after X and Y in a virtual anchor */
 
@@ -40,7 +39,7 @@ KERNEL void _expect(
     for (extent o = 0; o < O; o++) shared[place(offsets[o], N)] = 1;
     for (extent s = 0; s < S; s++)
       shared[place(scales[s], N)] = range_m, scale += state[place(scales[s], N)];
-    shift_m += inner(N, shared, state);
+    shift_m += dot(N, shared, state);
     for (extent axis = X; axis <= Y; axis++) shared[axis] = away[axis] * scale / range_m;
 
     for (extent k = 0; k < K; k++) {

@@ -11,7 +11,7 @@ KERNEL void _weigh(extent B, extent N, FallbackModel model, const double covaria
   for (extent b = 0; b < B; b++) {
     double spread = variance;
     for (extent i = 0; i < N; i++)
-      if (rows[b][i] != 0) spread += rows[b][i] * inner(N, covariance[b][i], rows[b]);
+      if (rows[b][i] != 0) spread += rows[b][i] * dot(N, covariance[b][i], rows[b]);
     double squared = square(length_m - direct_m[b]) / spread;
     log_ratio[b] = log(model.chance_span_m * model.peak / sqrt(spread)) -
                    (model.freedom + 1) / 2 * log1p(squared / model.freedom);

@@ -1,10 +1,7 @@
 /* What the paths' kernels need of NumPy. */
 #pragma once
-#include "kernel.h"
-
-static inline double wrapped(double angle) {
-  return angle - 2 * M_PI * floor((angle + M_PI) / (2 * M_PI));
-}
+#include "../../filter/state.h"
+#include "linear_algebra.h"
 
 static inline double spreading_db(double length_m, double nearest_m) {
   return 20 / M_LN10 * log(greater(length_m, nearest_m));
@@ -18,7 +15,8 @@ static inline extent edges_under(extent n, const double edges[n], double x) {
 }
 
 /* As numpy.interp, for at least one knot. */
-static inline double interpolate(extent n, const double knots[n], const double values[n], double x) {
+static inline double interpolate(extent n, const double knots[n], const double values[n],
+                                 double x) {
   extent next = 0;
   for (extent i = 0; i < n; i++) next += knots[i] <= x;
   if (next == 0 || next == n) return values[next ? n - 1 : 0];
@@ -33,15 +31,8 @@ static inline double total(extent n, const double x[n]) {
   return sum;
 }
 
-static inline double inner(extent n, const double x[n], const double y[n]) {
-  double sum = 0;
-#pragma omp simd reduction(+ : sum)
-  for (extent i = 0; i < n; i++) sum += x[i] * y[i];
-  return sum;
-}
-
 /* target[:n] += factor * weights @ rows[:, :n]. Rows of weight zero cost nothing. */
-static inline void add_rows(extent count, extent width, extent n, double factor,
+static inline void add_sparse_rows(extent count, extent width, extent n, double factor,
                             const double weights[count], const double rows[count][width],
                             double *restrict target) {
   const double *row[4];

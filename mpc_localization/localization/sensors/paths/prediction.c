@@ -43,9 +43,10 @@ KERNEL void _dues(extent B, extent K, extent M, extent C,
                   FROM(detection) const double margins_db[C], FROM(detection) const double curve[C],
                   RENAMED(detections.sounding.length_m) const double measured_m[M],
                   FROM(detections) const double floor_db[M],
-                  FROM(blended) const double length_m[B][K], FROM(blended) const double gain_db[B][K],
-                  FROM(blended) const double share[B][K], const double presence[B][K],
-                  const double open_share[B][K], OUT double margin_db[B][K], OUT double due[B][K]) {
+                  FROM(blended) const double length_m[B][K],
+                  FROM(blended) const double gain_db[B][K], FROM(blended) const double share[B][K],
+                  const double presence[B][K], const double open_share[B][K],
+                  OUT double margin_db[B][K], OUT double due[B][K]) {
   for (extent b = 0; b < B && M; b++)
     for (extent k = 0; k < K; k++) {
       margin_db[b][k] = gain_db[b][k] - interpolate(M, measured_m, floor_db, length_m[b][k]);

@@ -2,20 +2,19 @@
 
 import functools
 import math
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from mpc_localization.arraytypes import BoolArray, FloatArray
+from mpc_localization.arraytypes import FloatArray
 from mpc_localization.geometry import Site, wrap_angle
-from mpc_localization.kernels import compiled
 from mpc_localization.localization.filter.hypotheses import Hypotheses
 from mpc_localization.localization.filter.population import NEWBORN_UPDATES
 from mpc_localization.localization.filter.resolution import Resolution
 from mpc_localization.localization.integrity import Evidence
 from mpc_localization.localization.interface import AnchorView
 from mpc_localization.localization.sensors.interface import Context, Fit, Report, Sensor
+from mpc_localization.localization.sensors.paths import weights
 from mpc_localization.localization.sensors.paths.barriers import Barriers
 from mpc_localization.localization.sensors.paths.channel.model import Channel, Detections
 from mpc_localization.localization.sensors.paths.channel.novelty import Novelty, echo_share
@@ -25,6 +24,7 @@ from mpc_localization.localization.sensors.paths.delays import Delays
 from mpc_localization.localization.sensors.paths.errors import PathErrors
 from mpc_localization.localization.sensors.paths.place_scores import PathPlaces, PathScores
 from mpc_localization.localization.sensors.paths.ray_table import RayTable
+from mpc_localization.localization.sensors.paths.report import report_on
 from mpc_localization.localization.sensors.paths.route_search import RouteSearch
 from mpc_localization.localization.sensors.paths.turn_twins import TurnTwins
 from mpc_localization.localization.sensors.paths.update import (
@@ -34,17 +34,6 @@ from mpc_localization.localization.sensors.paths.update import (
 )
 from mpc_localization.radio import Paths
 
-
-@dataclass(frozen=True)
-class WeightModel:
-    """How a snapshot's evidence weighs the hypotheses."""
-
-    tempering: float = 0.5  # unmapped echoes persist, so snapshots are not independent
-    lucky_lead: float = 2.0  # by which some rival beats a right pose in a furnished room
-    least_novelty: float = 0.3  # a parked robot must still find itself
-
-
-MODEL = WeightModel()
 _UNTRUSTED_LEARNING = 0.3  # the weight of what a doubtful pose teaches of the channel
 _LEAST_DUE = 0.5  # detections; an anchor that should not be heard says nothing of the pose
 _LINEAR_M = 0.13  # the deviation up to which one Gaussian can pair rays and paths by length
@@ -56,7 +45,6 @@ _GATHER_S = 0.6  # the longest that a first search waits for enough anchors
 _ANCHORS_FOR_RANGES = 3
 _LEAST_SUPPORT = 1.5  # rays: more than one
 _VIEW_LASTS_S = 2.0
-_NOTABLE_OFFSET_M, _NOTABLE_SCALE, _NOTABLE_YAW_DEG = 0.1, 0.03, 1.0  # worth a warning
 
 
 class _Observation(NamedTuple):
@@ -141,8 +129,14 @@ class PathSensor(Sensor):
         holds_back = fits and not is_challenged
         # Only odometry carries a pose so well that its variants can be judged slowly.
         own_share = share if is_wheeled else 1.0
-        relevance, log_likelihood = _weigh(
-            MODEL, outcome.evidence, trust, hypotheses.confirmed, holds_back, share, own_share
+        relevance, log_likelihood = weights.weigh(
+            weights.MODEL,
+            outcome.evidence,
+            trust,
+            hypotheses.confirmed,
+            holds_back,
+            share,
+            own_share,
         )
         log_likelihood += self._barriers.weigh(hypotheses)
         best = (hypotheses.log_weight + log_likelihood).argmax()
@@ -229,41 +223,13 @@ class PathSensor(Sensor):
             self._route.forget()
 
     def report(self, hypotheses: Hypotheses, time_s: float | None) -> Report:
-        report, errors, channel = Report(), self._errors, self._channel
-        values, warnings = report.values, report.warnings
-        warnings += [
+        report = report_on(hypotheses, self._errors, self._channel, self._update)
+        ignored = [
             f"anchor {key} repeats itself, and is ignored" for key in sorted(self._novelty.frozen)
         ]
-
         if self._update.are_echoes_idle and len(self._context.site.walls):
-            warnings.append("the plan fits no better than chance, so its echoes are left out")
-
-        def estimate(number: int) -> float | None:
-            is_held = len(hypotheses) and self._parameters.held_slot(number) is not None
-            return self._parameters.value(hypotheses, number) if is_held else None
-
-        if estimate(errors.jitter) is not None:
-            values["lead_over_chance"] = self._update.control.lead
-            values["clutter_paths"] = channel.clutter.rate
-            values["furniture_echoes"] = sum(map(len, channel.furniture.values()))
-            values["length_scatter_m"] = channel.noise.length_sigma_m
-            values["length_jitter_m"] = self._update.jitter_m
-            values["wall_loss_db"] = channel.levels.wall_loss_db
-        shared_m, scale = (estimate(number) or 0.0 for number in errors.ranging)
-        scale += estimate(errors.scale) or 0.0
-        if abs(scale) > _NOTABLE_SCALE:
-            warnings.append(f"the ranging behind the paths is {scale:+.0%} off; allowed for")
-        for key in errors.offset:
-            if (offset_m := estimate(errors.offset[key])) is not None:
-                values[f"anchor_{key}_offset_m"] = offset_m = offset_m + shared_m
-                if abs(offset_m) > _NOTABLE_OFFSET_M:
-                    warnings.append(
-                        f"anchor {key}'s lengths are {offset_m:+.2f} m off; allowed for"
-                    )
-            if (yaw := estimate(errors.yaw[key])) is not None:
-                yaw_deg = values[f"anchor_{key}_yaw_error_deg"] = math.degrees(yaw)
-                if abs(yaw_deg) > _NOTABLE_YAW_DEG:
-                    warnings.append(f"anchor {key} is turned by {yaw_deg:+.1f} deg; allowed for")
+            ignored.append("the plan fits no better than chance, so its echoes are left out")
+        report.warnings[:0] = ignored
         return report
 
     def views(self, time_s: float | None) -> list[AnchorView]:
@@ -286,28 +252,3 @@ class PathSensor(Sensor):
 def _resolution(has_angles: bool, resolution_m: float) -> Resolution:
     linear_m = max(_LINEAR_M, _LINEAR_RESOLUTIONS * resolution_m)
     return Resolution() if has_angles else Resolution(linear_m=linear_m)
-
-
-@compiled
-def _weigh(
-    model: WeightModel,
-    log_ratio: FloatArray,
-    trust: FloatArray,
-    confirmed: BoolArray,
-    holds_back: bool,
-    share: float,
-    own_share: float,
-) -> tuple[float, FloatArray]:
-    """The snapshot's relevance, and the log likelihoods.
-
-    Only a ``share`` of its echoes is new. Among the confirmed hypotheses, ``own_share`` counts.
-    """
-    # What fits no hypothesis at all is junk, and must not choose between them.
-    relevance = (1 + math.tanh(log_ratio.max() / 2)) / 2
-    weight = model.tempering * relevance * np.maximum(trust, model.least_novelty)
-    log_likelihood = weight * log_ratio
-    if holds_back:  # furniture's echoes last for metres, and flatter some wrong pose all that way
-        lead = log_likelihood - log_likelihood[0]
-        of_rivals = np.minimum(lead, share * (lead - model.lucky_lead))
-        log_likelihood += np.where(confirmed, own_share * lead, of_rivals) - lead
-    return relevance, log_likelihood

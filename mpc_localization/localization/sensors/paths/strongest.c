@@ -51,7 +51,8 @@ KERNEL integer _choose(
     const integer *passed = cell_passes[place(cells[j][first], C)];
     const integer *bounced = cell_walls[place(cells[j][first], C)];
     bool is_through = false;
-    for (extent p = 0; p < P; p++) meet(W + 1, passed[p], passing, met), is_through |= passed[p] >= 0;
+    for (extent p = 0; p < P; p++)
+      meet(W + 1, passed[p], passing, met), is_through |= passed[p] >= 0;
     for (extent r = 0; r < R; r++)
       if (bounced[r] >= 0 && bounced[r] < W) meet(W + 1, bodies[bounced[r]], reflecting, met);
     weakness[j] = length_m * exp(order[j] * M_LN2 + met[LOSS] * M_LN10 / 20) / met[OPEN];

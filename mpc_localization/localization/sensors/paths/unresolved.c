@@ -36,7 +36,7 @@ KERNEL void _blend(extent B, extent D, extent K, extent N, BlendModel model,
       length_m[b][k] = length[k] + shift_m / sum;
       variance[b][k] = greater(squared / sum - square(shift_m / sum), 0);
       blended_db[b][k] = 10 / M_LN10 * log(sum), share[b][k] = power[k] / sum;
-      add_rows(K, N, N, 1 / sum, weights[k], jacobian[b][0], length_jacobian[b][k]);
+      add_sparse_rows(K, N, N, 1 / sum, weights[k], jacobian[b][0], length_jacobian[b][k]);
     }
   }
 }

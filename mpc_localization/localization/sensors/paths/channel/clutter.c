@@ -32,5 +32,5 @@ KERNEL double _count_paths(
       intensity[m] *= (by_cell[zone][step] + model.prior_paths) / strength_widths_db[step] /
                       (total(S + 1, by_cell[zone]) + (S + 1) * model.prior_paths);
   }
-  return scale * (usual - inner(Z * (S + 1), counts, shares[0]) / snapshots);
+  return scale * (usual - dot(Z * (S + 1), counts, shares[0]) / snapshots);
 }

@@ -23,7 +23,8 @@ KERNEL integer _advance(extent T, FurnitureModel model, double tracks[T][TRACK],
 }
 
 KERNEL void _intensity(extent T, extent M, FurnitureModel model, const double tracks[T][TRACK],
-                       const double length_m[M], const double variance[M], OUT double intensity[M]) {
+                       const double length_m[M], const double variance[M],
+                       OUT double intensity[M]) {
   for (extent t = 0; t < T; t++)
     for (extent m = 0; m < M && tracks[t][STRENGTH] != 0; m++) {
       double spread = spread_of(model, tracks[t], variance[m]);
@@ -50,7 +51,8 @@ KERNEL integer _follow(extent T, extent M, FurnitureModel model, double tracks[T
   for (extent t = 0; t < count; t++) {
     best[t] = INFINITY;
     for (extent m = 0; m < M; m++)
-      squared[t][m] = square(length_m[m] - tracks[t][LENGTH]) / spread_of(model, tracks[t], variance[m]);
+      squared[t][m] =
+          square(length_m[m] - tracks[t][LENGTH]) / spread_of(model, tracks[t], variance[m]);
     for (extent m = 0; m < M; m++) best[t] = lesser(best[t], squared[t][m]);
     extent at = t;
     for (; at && best[order[at - 1]] > best[t]; at--) order[at] = order[at - 1];

@@ -10,7 +10,7 @@ KERNEL void _normal_equations(extent A, extent K, extent M, const double knots_r
                               OUT double pull[PATTERN + A], OUT double squares[1],
                               SCRATCH double features[PATTERN + A]) {
   for (extent k = 0; k < K && A > 1; k++) {
-    double weight = total(M, probability[k]), surprise = inner(M, probability[k], surprise_db[k]);
+    double weight = total(M, probability[k]), surprise = dot(M, probability[k], surprise_db[k]);
     for (extent m = 0; m < M; m++) squares[0] += probability[k][m] * square(surprise_db[k][m]);
     features[COMMON] = 1, features[WALL] = wall_bounces[k], features[LEVEL] = level_bounces[k];
     double off_axis = fabs(wrapped(bearing_rad[k]));
@@ -19,7 +19,8 @@ KERNEL void _normal_equations(extent A, extent K, extent M, const double knots_r
     for (extent i = 0; i < PATTERN + A; i++) {
       if (features[i] == 0) continue;
       pull[i] += surprise * features[i];
-      for (extent j = 0; j < PATTERN + A; j++) information[i][j] += weight * features[i] * features[j];
+      for (extent j = 0; j < PATTERN + A; j++)
+        information[i][j] += weight * features[i] * features[j];
     }
   }
 }

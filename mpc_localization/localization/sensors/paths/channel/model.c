@@ -15,7 +15,8 @@ KERNEL void _fitness(extent B, extent K, extent M, GainModel model, double scatt
       double peak = (1 - model.odd_share) * sqrt(half_precision / M_PI);
       for (extent m = 0; m < M; m++) {
         double squared = square(measured_db[m] - gain_db[b][k]) * half_precision;
-        fitness[b][k][m] = ((squared < model.farthest ? peak * exp(-squared) : 0) + odd) / clutter[m];
+        fitness[b][k][m] =
+            ((squared < model.farthest ? peak * exp(-squared) : 0) + odd) / clutter[m];
       }
     }
 }

@@ -1,8 +1,9 @@
 #include "../numerics.h"
 
-KERNEL double _surplus(extent D, extent K, extent M, const double extra[D], const bool missing[D][M],
-                       const double error[D][K][M], const double variance[D][K][M],
-                       const double probability[K][M], double freedom, OUT double surplus[D]) {
+KERNEL double _surplus(extent D, extent K, extent M, const double extra[D],
+                       const bool missing[D][M], const double error[D][K][M],
+                       const double variance[D][K][M], const double probability[K][M],
+                       double freedom, OUT double surplus[D]) {
   double pairs = 0, mean = freedom / (freedom + 1);
   for (extent d = 0; d < D; d++)
     for (extent k = 0; k < K; k++)

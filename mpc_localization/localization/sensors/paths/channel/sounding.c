@@ -2,7 +2,8 @@
 
 KERNEL void _sort_columns(extent D, extent M, const integer order[M], const double values[D][M],
                           const double sigmas[D][M], double vaguest_rad, double widest,
-                          OUT double value[D][M], OUT double variance[D][M], OUT bool missing[D][M]) {
+                          OUT double value[D][M], OUT double variance[D][M],
+                          OUT bool missing[D][M]) {
   for (extent d = 0; d < D; d++)
     for (extent m = 0; m < M; m++) {
       double measured = values[d][place(order[m], M)], sigma = sigmas[d][place(order[m], M)];

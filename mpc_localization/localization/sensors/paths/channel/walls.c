@@ -23,12 +23,13 @@ static void summarise(WallModel model, extent V, extent W, extent wall, const do
 KERNEL void _learn(extent V, extent W, extent K, extent n, extent C, WallModel model,
                    FROM(losses) const double losses_db[V],
                    FROM(losses) const double log_prior[W][V + 1],
-                   FROM(losses) double log_likelihood[W][V + 1], FROM(losses) double summary[3][W + 1],
-                   const integer walls[K][n], FROM(rays) const double margin_db[K],
-                   FROM(rays) const double due[K], FROM(rays) const double found[K],
-                   FROM(rays) const double surprise_db[K], FROM(rays) const double weight[K],
-                   FROM(detection) const double margins_db[C], FROM(detection) const double curve[C],
-                   double scatter_db, SCRATCH integer met[K * n]) {
+                   FROM(losses) double log_likelihood[W][V + 1],
+                   FROM(losses) double summary[3][W + 1], const integer walls[K][n],
+                   FROM(rays) const double margin_db[K], FROM(rays) const double due[K],
+                   FROM(rays) const double found[K], FROM(rays) const double surprise_db[K],
+                   FROM(rays) const double weight[K], FROM(detection) const double margins_db[C],
+                   FROM(detection) const double curve[C], double scatter_db,
+                   SCRATCH integer met[K * n]) {
   double heaviest = 0;
   extent count = 0;
   for (extent k = 0; k < K; k++)
@@ -48,14 +49,16 @@ KERNEL void _learn(extent V, extent W, extent K, extent n, extent C, WallModel m
       extent wall = walls[k][i];
       if (wall < 0 || wall >= W || !(weight[k] > 0)) continue;
       double typical = interpolate(C, margins_db, curve, margin_db[k]) * summary[OPEN][wall];
-      double now = square(scatter_db) + summary[VARIANCE][wall], missed = (1 - found[k]) / (1 - due[k]);
+      double now = square(scatter_db) + summary[VARIANCE][wall],
+             missed = (1 - found[k]) / (1 - due[k]);
       double share = model.evidence_share * weight[k];
       for (extent v = 0; v < V; v++) {
         double more_db = losses_db[v] - summary[LOSS][wall];
         double odds = interpolate(C, margins_db, curve, margin_db[k] - more_db) / typical;
         double if_found = odds, if_missed = greater(1 - odds * due[k], model.least_open);
         if (scatter_db) {
-          double exponent = square(surprise_db[k]) / now - square((surprise_db[k] + more_db) / scatter_db);
+          double exponent =
+              square(surprise_db[k]) / now - square((surprise_db[k] + more_db) / scatter_db);
           if_found *= sqrt(now) / scatter_db *
                       exp(clip(exponent, -model.most_exponent, model.most_exponent) / 2);
         }
@@ -64,5 +67,6 @@ KERNEL void _learn(extent V, extent W, extent K, extent n, extent C, WallModel m
       log_likelihood[wall][V] += share * log(model.least_open * found[k] + missed);
     }
   for (extent at = 0; at < count; at++)
-    summarise(model, V, W, met[at], losses_db, log_prior[met[at]], log_likelihood[met[at]], summary);
+    summarise(model, V, W, met[at], losses_db, log_prior[met[at]], log_likelihood[met[at]],
+              summary);
 }

@@ -4,7 +4,7 @@ typedef struct {
   double tempering, lucky_lead, least_novelty;
 } WeightModel;
 
-KERNEL double _weigh(extent B, WeightModel model, const double log_ratio[B], const double trust[B],
+KERNEL double weigh(extent B, WeightModel model, const double log_ratio[B], const double trust[B],
                      const bool confirmed[B], bool holds_back, double share, double own_share,
                      OUT double log_likelihood[B]) {
   double most = -INFINITY;
