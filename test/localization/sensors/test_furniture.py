@@ -35,3 +35,10 @@ def test_a_found_pose_is_tracking_only_once_the_walls_have_proved_it(monkeypatch
 
 def test_rays_that_a_corner_blocks_do_not_follow_a_false_partner(shared_data):
     assert Case.recorded("sim-body-2ghz").cut(10, 22).locate().worst_m(12) < 0.05
+
+
+def test_the_first_look_at_the_echoes_counts_in_full():
+    cases = [quick_case(circle(0.3), LONE, seed=seed) for seed in range(10)]
+    across = (0.05, -0.15, 0.0)  # which the direct path hardly shows
+    errors_m = [dataclasses.replace(one, start_error=across).locate().worst_m(0.2) for one in cases]
+    assert np.median(errors_m) < 0.05

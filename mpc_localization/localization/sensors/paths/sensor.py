@@ -85,6 +85,7 @@ class PathSensor(Sensor):
         self._route, self._turn_twins = RouteSearch(self._barriers), TurnTwins()
         self._latest: dict[int, Detections] = {}
         self._associations: dict[int, _LastAssociation] = {}
+        self._looked_at: set[int] = set()
         self._first_s, self._is_unproven = math.inf, False
 
     @classmethod
@@ -120,6 +121,9 @@ class PathSensor(Sensor):
         trust = np.maximum(hypotheses.age < NEWBORN_UPDATES, observation.novelty)
         learning = observation.novelty * float(hypotheses.age[0] > NEWBORN_UPDATES)
         learning *= 1.0 if is_trusted else _UNTRUSTED_LEARNING
+        if sounding.anchor not in self._looked_at:  # all of a first look is new
+            self._looked_at.add(sounding.anchor)
+            gone_m = math.inf
         outcome = self._update.apply(hypotheses, detections, gone_m, trust, learning)
         pose = hypotheses.mean[0, :3].copy()
         self._associations[sounding.anchor] = _LastAssociation(sounding.time_s, pose, outcome)
@@ -219,6 +223,7 @@ class PathSensor(Sensor):
         self._channel.furniture.clear()
         self._update.control, self._is_unproven = Control(), False
         if was_given:
+            self._looked_at.clear()
             self._delays.forget()
             self._route.forget()
 
