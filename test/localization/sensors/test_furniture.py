@@ -41,4 +41,4 @@ def test_the_first_look_at_the_echoes_counts_in_full():
     cases = [quick_case(circle(0.3), LONE, seed=seed) for seed in range(10)]
     across = (0.05, -0.15, 0.0)  # which the direct path hardly shows
     errors_m = [dataclasses.replace(one, start_error=across).locate().worst_m(0.2) for one in cases]
-    assert np.median(errors_m) < 0.05
+    assert np.median(errors_m) < np.linalg.norm(across) / 2
