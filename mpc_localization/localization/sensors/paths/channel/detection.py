@@ -43,7 +43,7 @@ class DetectionProbability:
 
     def typical(self, margin_db: FloatArray) -> FloatArray:
         """For rays that are expected this far above the noise and dense multipath."""
-        return np.interp(margin_db, _MARGINS_DB, self.curve)
+        return np.interp(margin_db, self.margins_db, self.curve)
 
     def of_rays(self, rows: IntArray, typical: FloatArray, capacity: int) -> FloatArray:
         """``typical`` corrected by the record of these rays, numbered under ``capacity``."""
