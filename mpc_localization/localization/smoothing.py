@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
+from mpc_localization.arraytypes import FloatArray
 from mpc_localization.errors import InputError
 from mpc_localization.geometry import Pose, Site, wrap_angle
 from mpc_localization.localization.factory import create_localizer
@@ -29,18 +30,21 @@ def smooth(
 
     A first run finds the pose and learns the errors of plan, radios and odometry, which the two
     others then start from. So the stamps before the first fix, and those just after a kidnapping,
-    get a good pose too. All measurements are held in memory. One that the localizer refuses
-    raises ``InputError``, unless ``on_refusal`` is given to take it. ``on_status`` is given
-    what the first run has to say.
+    get a good pose too. Where the first run was tracking, and the backward one bears it out, it
+    serves as the forward one: it has used no measurement twice.
+
+    All measurements are held in memory. One that the localizer refuses raises ``InputError``,
+    unless ``on_refusal`` is given to take it. ``on_status`` is given what the first run has to say.
     """
     localizer = create_localizer(site, settings)
     if initial_pose is not None:
         localizer.set_pose(initial_pose)
-    used, last = _first_run(localizer, measurements, on_refusal)
+    used, first = _first_run(localizer, measurements, on_refusal)
     if on_status is not None:
         on_status(localizer.status())
-    if last is None:
+    if not first:
         return []
+    last = first[max(first)]
     start_s, end_s = used[0].time_s, used[-1].time_s
     backward = _run_on(localizer, used, last, lambda time_s: end_s + (end_s - time_s))
     turn_s = end_s + (end_s - start_s)
@@ -48,6 +52,9 @@ def smooth(
         localizer, used, backward[start_s], lambda time_s: turn_s + (time_s - start_s)
     )
     ranks = _ranks(forward), _ranks(backward)
+    for time_s, rank in _ranks(first).items():
+        if rank == _RANK[Integrity.TRACKING] and _agree(first[time_s], backward[time_s]):
+            forward[time_s], ranks[0][time_s] = first[time_s], rank
     return [_fuse(forward[t], backward[t], ranks[0][t], ranks[1][t]) for t in forward]
 
 
@@ -55,18 +62,19 @@ def _first_run(
     localizer: Localizer,
     measurements: Iterable[Measurement],
     on_refusal: Callable[[Exception], None] | None,
-) -> tuple[list[Measurement], PoseEstimate | None]:
-    used, last = [], None
+) -> tuple[list[Measurement], dict[float, PoseEstimate]]:
+    used, estimates = [], {}
     for measurement in measurements:
         try:
-            last = localizer.update(measurement) or last
+            if estimate := localizer.update(measurement):
+                estimates[measurement.time_s] = estimate
         except InputError as error:
             if on_refusal is None:
                 raise
             on_refusal(error)
             continue
         used.append(measurement)
-    return used, last
+    return used, estimates
 
 
 def _run_on(
@@ -100,17 +108,26 @@ def _ranks(estimates: dict[float, PoseEstimate]) -> dict[float, int]:
     return ranks
 
 
+def _apart(one: PoseEstimate, other: PoseEstimate) -> FloatArray:
+    apart = np.subtract(other.pose, one.pose)
+    apart[2] = wrap_angle(apart[2])
+    return apart
+
+
+def _agree(one: PoseEstimate, other: PoseEstimate) -> bool:
+    apart = _apart(one, other)
+    inverse = np.linalg.pinv(one.covariance + other.covariance, hermitian=True)
+    return bool(apart @ inverse @ apart <= _DISAGREEMENT)
+
+
 def _fuse(one: PoseEstimate, other: PoseEstimate, rank: int, other_rank: int) -> PoseEstimate:
     """Covariance intersection, since both runs share the plan's errors."""
     if (other_rank, np.trace(other.covariance)) < (rank, np.trace(one.covariance)):
         one, other, rank, other_rank = other, one, other_rank, rank
-    apart = np.subtract(other.pose, one.pose)
-    apart[2] = wrap_angle(apart[2])
-    inverse = np.linalg.pinv(one.covariance + other.covariance, hermitian=True)
-    if other_rank > max(rank, _RANK[Integrity.DEGRADED]) or apart @ inverse @ apart > _DISAGREEMENT:
+    if other_rank > max(rank, _RANK[Integrity.DEGRADED]) or not _agree(one, other):
         return one
-    gain = one.covariance @ inverse
-    x, y, yaw = (one.pose + gain @ apart).tolist()
+    gain = one.covariance @ np.linalg.pinv(one.covariance + other.covariance, hermitian=True)
+    x, y, yaw = (one.pose + gain @ _apart(one, other)).tolist()
     covariance = gain @ other.covariance
     return dataclasses.replace(
         one, pose=Pose(x, y, wrap_angle(yaw)), covariance=covariance + covariance.T

@@ -1,9 +1,11 @@
 import math
 
+import numpy as np
 import pytest
 from support.localizer import BOTH_METHODS, ROOM, circle, kidnapped, quick_case
 
 from benchmarks.poses.localizer_faults import silenced
+from benchmarks.poses.localizer_runs import Case
 from mpc_localization import InputError
 from mpc_localization.geometry import Odometry, Pose
 from mpc_localization.localization import LocalizerSettings, smooth
@@ -30,3 +32,11 @@ def test_no_fix_gives_no_poses_and_refusals_can_be_taken():
     assert len(refused) == 1
     with pytest.raises(InputError):
         smooth(ROOM, LocalizerSettings(), items)
+
+
+def test_what_a_later_pass_learns_twice_does_not_spoil_the_smoothed_poses(shared_data):
+    case = Case.recorded("sim-one-anchor-500mhz")
+    smoothed, causal = (
+        np.percentile(run.score.error_m, 90) for run in (case.smooth(), case.locate())
+    )
+    assert smoothed < causal
