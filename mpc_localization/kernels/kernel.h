@@ -38,7 +38,7 @@ typedef float complex complex64;
 
 /* A second copy of a function for processors with AVX2, chosen when the module loads. */
 #if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__)
-#define VECTORISED __attribute__((target_clones("avx2", "default")))
+#define VECTORISED __attribute__((target_clones("avx2", "default"), flatten))
 #else
 #define VECTORISED
 #endif

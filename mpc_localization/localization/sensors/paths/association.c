@@ -201,10 +201,9 @@ KERNEL void _correction(
     add_sparse_rows(R, width, N, 1, column, (void *)&work[0][R], change[b]);
     for (extent i = 0; i < N; i++) {
       double *row = shrunk[b][i];
-      extent padded = lesser(N, (i + 4) & ~3); /* whole vectors are quicker than their ends */
       for (extent r = 0; r < R; r++) column[r] = work[r][R + i];
-      memcpy(row, covariance[b][i], padded * sizeof *row);
-      add_sparse_rows(R, width, padded, -1, column, (void *)&work[0][R], row);
+      memcpy(row, covariance[b][i], (i + 1) * sizeof *row);
+      add_sparse_rows(R, width, i + 1, -1, column, (void *)&work[0][R], row);
       row[i] += model.jitter;
       for (extent j = 0; j < i; j++) shrunk[b][j][i] = row[j];
     }
