@@ -1,7 +1,7 @@
 """Processor time and peak memory of whole `mpc-localization` processes, start-up included.
 
 `locate` starts at the true pose, and scores its poses against the truth. It takes turns with its
-baseline, and each figure is the median of three runs. The baseline is the first release, or a
+baseline, and each figure is the least of five runs. The baseline is the first release, or a
 process that only runs a plain greedy search for paths in NumPy and gives no pose. The second table
 is for a recording of ten times the length: our simulated `two_anchors_2ghz` for 30 and 300 s, and
 `plaza1` driven back and forth.
@@ -9,7 +9,6 @@ is for a recording of ten times the length: our simulated `two_anchors_2ghz` for
 
 import compileall
 import dataclasses
-import statistics
 import tempfile
 from collections.abc import Callable
 from functools import partial
@@ -42,12 +41,12 @@ _SETTINGS = {
     "traced-office-three-anchors/chip": ["antenna.z:=1.1"],
     "plaza1": ["antenna.z:=0"],
 }
-_RUNS, _LONGER = 3, 10
+_RUNS, _LONGER = 5, 10
 
 
-def _medians(*works: Callable[[], Cost]) -> list[Cost]:
+def _least(*works: Callable[[], Cost]) -> list[Cost]:
     rounds = [[work() for work in works] for _ in range(_RUNS)]
-    return [Cost(*np.median(costs, axis=0).tolist()) for costs in zip(*rounds, strict=True)]
+    return [Cost(*np.min(costs, axis=0).tolist()) for costs in zip(*rounds, strict=True)]
 
 
 def _locate(folder: Path, settings: list[str], scratch: Path) -> partial[Cost]:
@@ -64,7 +63,7 @@ def _against_baselines(scratch: Path, release: Path) -> str:
         peer, baseline = "the first release", partial(locate, checkout=release)
         if name == "sim-body-2ghz":
             peer, baseline = "greedy search alone", partial(run_python, "-c", _GREEDY, folder)
-        ours, theirs = _medians(locate, baseline)
+        ours, theirs = _least(locate, baseline)
         lasts_s = float(np.ptp(io.read_tum(folder / "truth.tum").time_s))
         share = ours.processor_s / theirs.processor_s
         figures = [ours.processor_s, ours.peak_mb, lasts_s / ours.processor_s]
@@ -117,7 +116,7 @@ def _lengths(scratch: Path) -> str:
 
 def _help() -> str:
     def time_s(work: Callable[..., Cost], *words: str) -> float:
-        return statistics.median(work(*words).processor_s for _ in range(_RUNS))
+        return min(work(*words).processor_s for _ in range(_RUNS))
 
     each = {name: time_s(run_command, name, "--help") for name in COMMANDS}
     slowest = max(each, key=each.__getitem__)

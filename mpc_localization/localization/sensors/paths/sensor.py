@@ -112,8 +112,10 @@ class PathSensor(Sensor):
     def update(self, hypotheses: Hypotheses, observation: _Observation, is_trusted: bool) -> Fit:
         detections, sounding = observation.detections, observation.detections.sounding
         is_wheeled = self._context.platform.model == "wheeled"
-        if is_wheeled and caution_in_echoes(detections, observation.gone_m):
-            self._doubt_the_turn(hypotheses, sounding, observation.gone_m)
+        is_lone = len(self._heard_of_late(sounding.time_s)) == 1
+        if is_lone and is_wheeled and caution_in_echoes(detections, observation.gone_m):
+            anchor = self._context.site.anchor(sounding.anchor)
+            self._turn_twins.add(hypotheses, anchor, observation.gone_m)
         if sounding.is_ranged:
             is_clear = self._table.near(sounding.anchor, hypotheses.mean[:, :2]).is_direct_clear[0]
             self._errors.carry_bias(hypotheses, sounding.anchor, observation.gone_m, is_clear)
@@ -121,14 +123,14 @@ class PathSensor(Sensor):
         trust = np.maximum(hypotheses.age < NEWBORN_UPDATES, observation.novelty)
         learning = observation.novelty * float(hypotheses.age[0] > NEWBORN_UPDATES)
         learning *= 1.0 if is_trusted else _UNTRUSTED_LEARNING
-        if sounding.anchor not in self._looked_at:  # all of a first look is new
+        if not (sounding.is_ranged or sounding.anchor in self._looked_at):  # all of it is new
             self._looked_at.add(sounding.anchor)
             gone_m = math.inf
         outcome = self._update.apply(hypotheses, detections, gone_m, trust, learning)
         pose = hypotheses.mean[0, :3].copy()
         self._associations[sounding.anchor] = _LastAssociation(sounding.time_s, pose, outcome)
         fits = hypotheses.confirmed[0] and (outcome.evidence[0] > 0 or outcome.is_excused[0])
-        self._is_unproven = self._awaits_proof(hypotheses, detections)
+        self._is_unproven = is_lone and self._awaits_proof(hypotheses, detections)
         is_challenged = self._is_unproven or self._context.platform.is_contradicted(hypotheses)
         holds_back = fits and not is_challenged
         # Only odometry carries a pose so well that its variants can be judged slowly.
@@ -137,10 +139,11 @@ class PathSensor(Sensor):
             weights.MODEL,
             outcome.evidence,
             trust,
-            hypotheses.confirmed,
+            hypotheses,
             holds_back,
             share,
             own_share,
+            is_lone,
         )
         log_likelihood += self._barriers.weigh(hypotheses)
         best = (hypotheses.log_weight + log_likelihood).argmax()
@@ -203,11 +206,7 @@ class PathSensor(Sensor):
             return False
         sounding, was_found = detections.sounding, hypotheses.age[0] < math.inf
         is_sharp = len(sounding.quantities) == 1 and detections.resolution_m < _SHARP_M
-        return was_found and is_sharp and len(self._heard_of_late(sounding.time_s)) == 1
-
-    def _doubt_the_turn(self, hypotheses: Hypotheses, sounding: Sounding, gone_m: float) -> None:
-        if len(self._heard_of_late(sounding.time_s)) == 1:
-            self._turn_twins.add(hypotheses, self._context.site.anchor(sounding.anchor), gone_m)
+        return was_found and is_sharp
 
     def _keep_for_the_route(self, detections: Detections, hypotheses: Hypotheses) -> None:
         context, anchor_id = self._context, detections.sounding.anchor

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mpc_localization.arraytypes import BoolArray, FloatArray
+from mpc_localization.arraytypes import FloatArray
 from mpc_localization.kernels import compiled
+from mpc_localization.localization.filter.hypotheses import Hypotheses
 
 
 @dataclass(frozen=True)
@@ -16,6 +17,9 @@ class WeightModel:
     tempering: float = 0.5  # unmapped echoes persist, so snapshots are not independent
     lucky_lead: float = 2.0  # by which some rival beats a right pose in a furnished room
     least_novelty: float = 0.3  # a parked robot must still find itself
+    # The log weight under which a variant of the pose loses at the full rate. Not so with a lone
+    # anchor, whose direct path cannot judge them.
+    outsider: float = -6.0
 
 
 MODEL = WeightModel()
@@ -26,10 +30,11 @@ def weigh(
     model: WeightModel,
     log_ratio: FloatArray,
     trust: FloatArray,
-    confirmed: BoolArray,
+    hypotheses: Hypotheses,
     holds_back: bool,
     share: float,
     own_share: float,
+    is_lone: bool,
 ) -> tuple[float, FloatArray]:
     """The snapshot's relevance, and the log likelihoods.
 
@@ -42,5 +47,7 @@ def weigh(
     if holds_back:  # furniture's echoes last for metres, and flatter some wrong pose all that way
         lead = log_likelihood - log_likelihood[0]
         of_rivals = np.minimum(lead, share * (lead - model.lucky_lead))
-        log_likelihood += np.where(confirmed, own_share * lead, of_rivals) - lead
+        is_spared = is_lone | (lead > 0) | (hypotheses.log_weight > model.outsider)
+        of_variants = np.where(is_spared, own_share * lead, lead)
+        log_likelihood += np.where(hypotheses.confirmed, of_variants, of_rivals) - lead
     return relevance, log_likelihood
