@@ -1,3 +1,4 @@
+#include "../../distributions.h"
 #include "numerics.h"
 
 KERNEL void _lead(extent B, extent D, extent K, extent M, extent S, const double shifts_m[S],
@@ -13,10 +14,9 @@ KERNEL void _lead(extent B, extent D, extent K, extent M, extent S, const double
     for (extent s = 0; s < S; s++) {
       double density = 0;
       for (extent m = 0; m < M; m++) {
-        double squared = square(error[0][0][k][m] - shifts_m[s]);
-        if (squared < 80 * variance[m]) /* beyond which the density rounds away */
-          density +=
-              fitness[0][k][m] * exp(-squared / variance[m] / 2) / sqrt(2 * M_PI * variance[m]);
+        double apart_m = error[0][0][k][m] - shifts_m[s];
+        if (square(apart_m) < 80 * variance[m]) /* beyond which the density rounds away */
+          density += fitness[0][k][m] * normal_density(apart_m, variance[m]);
       }
       sums[0] += log(1 - due + due * density) * (s ? -1.0 / (S - 1) : 1);
     }

@@ -1,6 +1,6 @@
+#include "channel/sounding.h"
 #include "numerics.h"
 
-enum { LENGTH, AOA_AZ, AOA_EL, AOD_AZ, AOD_EL };
 enum { Z = 2, DEPARTURE, EXTRA, IMAGE }; /* after X and Y in a virtual anchor */
 
 /* An angle of the ray to `toward`, and its gradient with respect to the image. */

@@ -1,7 +1,6 @@
+#include "channel/levels.h"
+#include "channel/sounding.h"
 #include "channel/walls.h"
-
-enum { LENGTH, AOA_AZ, AOA_EL, AOD_AZ, AOD_EL };
-enum { COMMON, WALL, LEVEL, PATTERN }; /* the terms of the levels */
 
 KERNEL void _gains(
     extent B, extent K, extent P, extent R, extent W, extent A,

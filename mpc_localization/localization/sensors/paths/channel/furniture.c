@@ -1,3 +1,4 @@
+#include "../../../distributions.h"
 #include "../numerics.h"
 
 enum { LENGTH, SLOPE, SLOPE_VARIANCE, STRENGTH, GAP, TRACK };
@@ -28,9 +29,9 @@ KERNEL void _intensity(extent T, extent M, FurnitureModel model, const double tr
   for (extent t = 0; t < T; t++)
     for (extent m = 0; m < M && tracks[t][STRENGTH] != 0; m++) {
       double spread = spread_of(model, tracks[t], variance[m]);
-      double squared = square(length_m[m] - tracks[t][LENGTH]);
-      if (squared < 80 * spread) /* beyond which the density rounds away */
-        intensity[m] += tracks[t][STRENGTH] * exp(-squared / spread / 2) / sqrt(2 * M_PI * spread);
+      double apart_m = length_m[m] - tracks[t][LENGTH];
+      if (square(apart_m) < 80 * spread) /* beyond which the density rounds away */
+        intensity[m] += tracks[t][STRENGTH] * normal_density(apart_m, spread);
     }
 }
 

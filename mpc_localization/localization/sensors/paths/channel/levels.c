@@ -1,6 +1,5 @@
 #include "../numerics.h"
-
-enum { COMMON, WALL, LEVEL, PATTERN };
+#include "levels.h"
 
 KERNEL void _normal_equations(extent A, extent K, extent M, const double knots_rad[A],
                               const double wall_bounces[K], const double level_bounces[K],

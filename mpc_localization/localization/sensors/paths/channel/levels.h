@@ -1,0 +1,4 @@
+/* The terms of levels.py. */
+#pragma once
+
+enum { COMMON, WALL, LEVEL, PATTERN };
