@@ -2,6 +2,10 @@
 #include "channel/sounding.h"
 #include "channel/walls.h"
 
+typedef struct {
+  double reflector, detour;
+} LengthModel;
+
 KERNEL void _gains(
     extent B, extent K, extent P, extent R, extent W, extent A,
     FROM(channel.levels) const double knots_rad[A],
@@ -55,7 +59,7 @@ KERNEL void _dues(extent B, extent K, extent M, extent C,
 }
 
 KERNEL void _residuals(
-    extent B, extent D, extent K, extent M, extent N,
+    extent B, extent D, extent K, extent M, extent N, extent P, LengthModel model,
     FROM(detections.sounding) const integer quantities[D],
     RENAMED(detections.sounding.value) const double measured[D][M],
     FROM(detections.sounding) const bool missing[D][M],
@@ -65,14 +69,16 @@ KERNEL void _residuals(
     FROM(prediction.blend) const double length_m[B][K],
     FROM(prediction.blend) const double length_jacobian[B][K][N],
     RENAMED(prediction.blend.variance) const double blend_variance[B][K],
-    FROM(prediction.rays) const double known_course[B][K], double reflector_variance,
+    FROM(prediction.rays) const double known_course[B][K],
+    FROM(prediction.rays) const integer passed[B][K][P],
     const double clutter_variance[D], OUT double residual[B][D][K][M],
     OUT double variance[B][D][K][M]) {
   for (extent b = 0; b < B; b++) {
     memmove(value[b][LENGTH], length_m[b], sizeof length_m[b]);
     memmove(jacobian[b][LENGTH], length_jacobian[b], sizeof length_jacobian[b]);
     for (extent k = 0; k < K; k++) {
-      double own = blend_variance[b][k] + reflector_variance * (1 - known_course[b][k]);
+      double own = blend_variance[b][k] + model.reflector * (1 - known_course[b][k]);
+      for (extent p = 1; p < P; p++) own += model.detour * (passed[b][k][p] >= 0);
       for (extent m = 0; m < M; m++) {
         residual[b][LENGTH][k][m] = measured[LENGTH][m] - length_m[b][k];
         variance[b][LENGTH][k][m] = path_variance[LENGTH][m] + own;

@@ -2,6 +2,7 @@
 
 import functools
 import math
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -23,7 +24,18 @@ from mpc_localization.localization.sensors.paths.expected import Expected, expec
 from mpc_localization.localization.sensors.paths.ray_table import RayRows, RayTable
 from mpc_localization.localization.sensors.paths.unresolved import Blend, blend
 
-_REFLECTOR_VARIANCE = 0.03**2  # of a length by way of furniture, which is no point
+
+
+@dataclass(frozen=True)
+class LengthModel:
+    """Variances that a ray's course adds to its length."""
+
+    reflector: float = 0.03**2  # by way of furniture, which is no point
+    # For each wall after the first. The way round a corner is then as strong, and a little longer.
+    detour: float = 0.05**2
+
+
+MODEL = LengthModel()
 # Of a plan's rays, that furniture leaves. Which ones is learnt only under a confirmed pose; until
 # the first, the right pose would lose to any that expects few rays.
 _UNHIDDEN_SHARE = 0.6
@@ -83,7 +95,7 @@ class Predictor:
         """All that association needs. From here on, the expected lengths are the blended ones."""
         channel, quantities = self._channel, detections.sounding.quantities
         of_clutter = _clutter_variances(quantities)
-        residual, variance = _residuals(detections, prediction, _REFLECTOR_VARIANCE, of_clutter)
+        residual, variance = _residuals(MODEL, detections, prediction, of_clutter)
         rows, capacity = prediction.rays.rows, self._table.capacity
         detection = channel.detection.of_rays(rows, prediction.due, capacity)
         fitness = channel.fitness(detections, prediction.blend.gain_db, prediction.met.variance)
@@ -131,9 +143,9 @@ def _clutter_variances(quantities: tuple[int, ...]) -> FloatArray:
 
 @compiled
 def _residuals(
+    model: LengthModel,
     detections: Detections,
     prediction: Prediction,
-    reflector_variance: float,
     clutter_variance: FloatArray,
 ) -> tuple[FloatArray, FloatArray]:
     sounding, rays, blended = detections.sounding, prediction.rays, prediction.blend
@@ -141,7 +153,8 @@ def _residuals(
     value[:, 0], jacobian[:, 0] = blended.length_m, blended.length_jacobian
     residual = sounding.value[:, None, :] - value[..., None]
     ray_variance = np.zeros(value.shape)
-    ray_variance[:, 0] = blended.variance + reflector_variance * (1 - rays.known_course)
+    ray_variance[:, 0] = blended.variance + model.reflector * (1 - rays.known_course)
+    ray_variance[:, 0] += model.detour * (rays.passed[..., 1:] >= 0).sum(axis=2)
     variance = detections.variance[:, None, :] + ray_variance[..., None]
     for row, quantity in enumerate(sounding.quantities[1:], start=1):
         if quantity in (AOA_AZ, AOD_AZ):

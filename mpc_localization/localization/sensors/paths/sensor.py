@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
@@ -85,7 +86,7 @@ class PathSensor(Sensor):
         self._route, self._turn_twins = RouteSearch(self._barriers), TurnTwins()
         self._latest: dict[int, Detections] = {}
         self._associations: dict[int, _LastAssociation] = {}
-        self._looked_at: set[int] = set()
+        self._looks: Counter[int] = Counter()
         self._first_s, self._is_unproven = math.inf, False
 
     @classmethod
@@ -113,20 +114,22 @@ class PathSensor(Sensor):
         detections, sounding = observation.detections, observation.detections.sounding
         is_wheeled = self._context.platform.model == "wheeled"
         is_lone = len(self._heard_of_late(sounding.time_s)) == 1
-        if is_lone and is_wheeled and caution_in_echoes(detections, observation.gone_m):
-            anchor = self._context.site.anchor(sounding.anchor)
-            self._turn_twins.add(hypotheses, anchor, observation.gone_m)
+        gone_m = observation.gone_m
+        share = echo_share(gone_m, detections.resolution_m)
+        caution = caution_in_echoes(detections, gone_m)
+        if is_lone and is_wheeled and caution:
+            self._turn_twins.add(hypotheses, self._context.site.anchor(sounding.anchor), gone_m)
         if sounding.is_ranged:
             is_clear = self._table.near(sounding.anchor, hypotheses.mean[:, :2]).is_direct_clear[0]
-            self._errors.carry_bias(hypotheses, sounding.anchor, observation.gone_m, is_clear)
-        gone_m, share = observation.gone_m, echo_share(observation.gone_m, detections.resolution_m)
+            self._errors.carry_bias(hypotheses, sounding.anchor, gone_m, is_clear)
         trust = np.maximum(hypotheses.age < NEWBORN_UPDATES, observation.novelty)
         learning = observation.novelty * float(hypotheses.age[0] > NEWBORN_UPDATES)
         learning *= 1.0 if is_trusted else _UNTRUSTED_LEARNING
-        if not (sounding.is_ranged or sounding.anchor in self._looked_at):  # all of it is new
-            self._looked_at.add(sounding.anchor)
-            gone_m = math.inf
-        outcome = self._update.apply(hypotheses, detections, gone_m, trust, learning)
+        # A given pose closes in on its place as a found one does, though not on a chip's echoes.
+        looks = self._looks[sounding.anchor] = self._looks[sounding.anchor] + 1
+        taken = 1.0 if looks <= NEWBORN_UPDATES and not sounding.is_ranged else share
+        caution *= looks > 1
+        outcome = self._update.apply(hypotheses, detections, trust, taken, caution, learning)
         pose = hypotheses.mean[0, :3].copy()
         self._associations[sounding.anchor] = _LastAssociation(sounding.time_s, pose, outcome)
         fits = hypotheses.confirmed[0] and (outcome.evidence[0] > 0 or outcome.is_excused[0])
@@ -222,7 +225,7 @@ class PathSensor(Sensor):
         self._channel.furniture.clear()
         self._update.control, self._is_unproven = Control(), False
         if was_given:
-            self._looked_at.clear()
+            self._looks.clear()
             self._delays.forget()
             self._route.forget()
 

@@ -18,7 +18,7 @@ from mpc_localization.localization.sensors.paths.association import (
     associate,
 )
 from mpc_localization.localization.sensors.paths.channel.model import Channel, Detections
-from mpc_localization.localization.sensors.paths.channel.novelty import echo_share, echo_span_m
+from mpc_localization.localization.sensors.paths.channel.novelty import echo_span_m
 from mpc_localization.localization.sensors.paths.channel.sounding import AOA_AZ
 from mpc_localization.localization.sensors.paths.control import Control
 from mpc_localization.localization.sensors.paths.errors import PathErrors
@@ -91,17 +91,17 @@ class PathUpdate:
         self,
         hypotheses: Hypotheses,
         detections: Detections,
-        gone_m: float,
         trust: FloatArray,
+        echo_share: float,
+        caution: float,
         learn: float,
     ) -> PathOutcome:
-        """Update by the (B,) share ``trust`` of the information, ``gone_m`` after the last time.
+        """Take the (B,) share ``trust`` of the information; of an echo's, ``echo_share`` of that.
 
-        ``learn`` is the weight with which the channel model learns.
+        See :func:`caution_in_echoes`. ``learn`` is the weight with which the channel model learns.
         """
         is_newborn = hypotheses.age < NEWBORN_UPDATES
-        echo_trust = np.maximum(is_newborn, echo_share(gone_m, detections.resolution_m))
-        caution = np.where(is_newborn, 0.0, caution_in_echoes(detections, gone_m))
+        echo_trust = np.maximum(is_newborn, echo_share)
         jitter = self._errors.parameters.slot(hypotheses, self._errors.jitter)
         hypotheses.restart(jitter, 0.0, self._learner.jitter_variance)
         prediction, pairings = self._pair(hypotheses, detections)
@@ -138,7 +138,7 @@ class PathUpdate:
             MODEL,
             prediction,
             association,
-            caution,
+            np.where(is_newborn, 0.0, caution),
             trust * by_echoes,
             echo_trust,
             wall_trust,
