@@ -26,7 +26,7 @@ _SCENARIOS = ("several_rooms", "two_anchors_2ghz", "uwb_ranges")
 _SEEDS, _GOALS, _CLEARANCE_M = 5, 3, 0.5
 
 
-def _misses(scenario: Scenario, uses_radio: bool) -> list[float]:
+def misses_m(scenario: Scenario, uses_radio: bool) -> list[float]:
     """Infinite for a goal that was given up."""
     drive, floor, settings = Drive(scenario), draw_floor_map(scenario), scenario.settings
     radio, estimator, platform = Radio(scenario), create_estimator(), drive.platform
@@ -64,7 +64,7 @@ def run() -> str:
     for name in _SCENARIOS:
         scenarios = [io.read_scenario(name).with_values({"seed": n + 1}) for n in range(_SEEDS)]
         for steering, uses_radio in (("radio", True), ("odometry", False)):
-            misses = np.concatenate([_misses(scenario, uses_radio) for scenario in scenarios])
+            misses = np.concatenate([misses_m(scenario, uses_radio) for scenario in scenarios])
             reached = misses[np.isfinite(misses)]
             near = f"{np.sum(misses < 0.1)} of {len(misses)}"
             given_up = len(misses) - len(reached)

@@ -7,6 +7,7 @@ import pytest
 from support.localizer import ROOM, circle, quick_case
 
 from benchmarks.poses.buildings import fits_by_chance, in_another_room
+from benchmarks.poses.goals import misses_m
 from benchmarks.poses.honesty import mark
 from benchmarks.poses.localizer_faults import as_measured, with_new_odometry
 from benchmarks.poses.localizer_runs import Case, scenario
@@ -30,6 +31,11 @@ def test_one_anchor_serves_several_rooms(flat):
     assert not flat.site.wall_materials
     assert marks.error_m < 0.08 and marks.is_honest and marks.is_available
     assert marks.error_m < mark(flat, flat.locate(localizer__max_passes=0)).error_m / 1.5
+
+
+def test_a_pose_behind_two_walls_outlives_its_route_turned_onto_an_outer_wall():
+    """On the way to the third goal, that turned route has the direct ray and its echo as one."""
+    assert max(misses_m(scenario("several_rooms", 40, seed=5), uses_radio=True)) < 0.1
 
 
 def test_calibrate_finds_what_a_wall_passes(flat):

@@ -7,6 +7,7 @@ import numpy as np
 
 from mpc_localization.arraytypes import FloatArray, IntArray
 from mpc_localization.geometry import RayTracer, VirtualAnchors
+from mpc_localization.kernels import compiled
 from mpc_localization.localization.filter.hypotheses import Hypotheses
 from mpc_localization.localization.motion.mounting import Mounting
 from mpc_localization.localization.search import PlaceModel, box_in_reach
@@ -20,6 +21,7 @@ _LOUD_DB = 6.0  # under the loudest path, within which one may be the direct one
 _CROWDING_PER_M = 1.0  # unresolved neighbours of an echo, for each order and metre of resolution
 _ORDERS = np.arange(4.0)
 _ORDER_WEIGHT = np.array([1.0, 0.8, 0.5, 0.3])  # rays here may share a path, high orders most
+_MERGING_RESOLUTIONS = 0.3  # within which two rays give one path
 _PLAN_VARIANCE = 0.03**2  # of a length, from a plan that is 2 cm off
 _DOUBT_EACH = 0.5  # of a further anchor's lengths: if one is uncalibrated, most are
 _SPEED = 0.5  # m/s; an older snapshot is blurred by the way gone since
@@ -67,7 +69,7 @@ class PathScores:
         at = np.column_stack([points, np.full(len(points), self._height_m)])
         lengths, cells = self._images.lengths(at, ids), self._images.cells_at(points, ids)
         orders = np.minimum(self._orders(ids, cells), 3)
-        weights = self._cell_open[cells] * _ORDER_WEIGHT[orders]
+        weights = self._weights(ids, cells)
         # The facing is unknown here, so a ray may come from any side.
         shadows_db = self._channel.levels.shadow_db(np.radians([30.0, 90.0, 150.0]))
         table, bin_m = self._table(blur_m, float(lengths.max()) + 2 * OFFSET_RANGE_M[1], shadows_db)
@@ -98,10 +100,16 @@ class PathScores:
         bearings = np.arctan2(toward[..., 1], toward[..., 0]) - yaws[:, None] - self._mount_rad
         shadow = np.rint(self._channel.levels.shadow_db(bearings) / -_BOUNCE_DB).astype(int)
         orders = self._orders(ids, cells) + shadow.clip(0)
-        weights = self._cell_open[cells] * np.append(_ORDER_WEIGHT, 0.0)[np.minimum(orders, 4)]
+        weights = self._weights(ids, cells) * (orders < len(_ORDERS))
+        width_m = _MERGING_RESOLUTIONS * self._detections.resolution_m + blur_m
+        weights /= np.maximum(_sum_over_neighbours(lengths, weights, width_m), 1.0)
         table, bin_m = self._table(blur_m, float(lengths.max()), shadows_db=np.zeros(1))
         bins = (lengths / bin_m + 0.5).astype(int).clip(0, table.shape[1] - 1)
         return np.einsum("pk,pk->p", table[np.minimum(orders, 3), bins], weights)
+
+    def _weights(self, ids: IntArray, cells: IntArray) -> FloatArray:
+        """(P, K). A wall on the way weakens a ray, but its path counts as much as in the open."""
+        return self._cell_open[cells] * _ORDER_WEIGHT[np.minimum(self._images.order[ids], 3)]
 
     def _orders(self, ids: IntArray, cells: IntArray) -> IntArray:
         """(P, K) bounces, with the walls passed counted as so many more."""
@@ -145,6 +153,13 @@ class PathScores:
         fitness = fitness.reshape(gain.shape) / detections.angle_span
         found = (due * fitness).mean(axis=0) @ kernel
         return np.log(1 - detection(lengths)[0].mean(axis=0) + found), bin_m
+
+
+@compiled
+def _sum_over_neighbours(lengths: FloatArray, weights: FloatArray, width_m: float) -> FloatArray:
+    """(P, K): the weight of all the rays that would claim one path, as they do beside a wall."""
+    is_near = np.abs(lengths[:, :, None] - lengths[:, None]) < width_m
+    return (is_near * weights[:, None]).sum(axis=2)
 
 
 class PathPlaces(PlaceModel):

@@ -43,6 +43,7 @@ class RouteModel:
     facings: int = 3  # ways of facing, as seen from the anchor, that are tried
     facing_rad: float = 0.4  # within which two of them are the same
     depth: float = 8.0  # under the hypothesis's own score, beyond which a turn is left out
+    most_lead: float = 12.0  # over a confirmed pose, which must live to answer with all its rays
 
 
 MODEL = RouteModel()
@@ -113,6 +114,8 @@ class RouteSearch:
                 rival.log_weight = (
                     scores[turn] - own_score + rival.log_prior - hypotheses.log_prior[0]
                 )
+                if hypotheses.confirmed[0]:
+                    rival.log_weight = np.minimum(rival.log_weight, MODEL.most_lead)
                 rival.memory[:, self._barriers.columns] = math.nan
                 rivals.extend(rival)
         return rivals
