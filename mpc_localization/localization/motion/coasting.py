@@ -19,7 +19,7 @@ class CoastingModel:
     """Each is what a second adds to a rate, at the least; a hypothesis raises them as it needs."""
 
     acceleration_m_s: float = 0.08
-    braking_m_s: float = 0.25  # more at 1 rad/s, as people slow down in a sharp turn
+    braking_m_s: float = 0.5  # more at 1 rad/s, as people slow down in a sharp turn
     sidestep_m_s: float = 0.03  # a walker's speed sideways
     sidestep_s: float = 1.0  # and how long that lasts
     free_turning_rad_s: float = 0.05
