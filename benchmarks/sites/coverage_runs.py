@@ -38,7 +38,7 @@ KINDS = {
     "2 GHz, 1 anchor": Kind("wideband", "one_anchor_2ghz", 1, rooms=8),
     "chip, 2 anchors": Kind("chip", "uwb_chip", 2, rooms=12),
     "ranges, 3 anchors": Kind("ranges", "uwb_ranges", 3, rooms=10),
-    "Wi-Fi, 5 access points": Kind("wifi", "office", 5, rooms=6, scale=4.0),
+    "Wi-Fi, 5 access points": Kind("wifi", "office", 5, rooms=12, scale=4.0),
 }
 
 

@@ -98,6 +98,8 @@ class _Layouts:
         progress: Progress = iter,
     ) -> None:
         self._model, self._floor = model, floor
+        # However little is heard, the robot is on the floor. Levels often tell no more than that.
+        self._prior_m = min(model.useless_m, math.sqrt(floor.places.var(axis=0).sum()))
         links = [model.link(one, floor.places) for one in progress(standing + candidates)]
         self._standing, self._links = links[: len(standing)], links[len(standing) :]
         self._positions = np.array([one.position[:2] for one in candidates + standing])
@@ -158,7 +160,7 @@ class _Layouts:
 
     def _ranked(self, chosen: list[int]) -> list[int]:
         """The other candidates, by how much each lowers the mean bound; crowded ones last."""
-        total, most_m = self._total(chosen), self._model.useless_m
+        total, most_m = self._total(chosen), self._prior_m
         change_m = error_bound_m(total[self._rows] + self._information, most_m)
         change_m -= error_bound_m(total, most_m)[self._rows]
         count = len(self._links)
@@ -171,11 +173,11 @@ class _Layouts:
         """The mean bound with the penalty, and the share of the floor that is ambiguous."""
         rivals = bounds_and_rivals(self._model, self._floor, self._layout(chosen))[1]
         share = float(np.isfinite(rivals[:, 0]).mean())
-        penalty_m = MODEL.ambiguous_cost * self._model.useless_m * share
+        penalty_m = MODEL.ambiguous_cost * self._prior_m * share
         return self._mean_bound_m(chosen) + penalty_m, share
 
     def _mean_bound_m(self, chosen: list[int]) -> float:
-        return float(error_bound_m(self._total(chosen), self._model.useless_m).mean())
+        return float(error_bound_m(self._total(chosen), self._prior_m).mean())
 
 
 def _mounting_height(site: Site, radio: Radio, given_m: float | None) -> float:

@@ -43,6 +43,7 @@ class RayModel:
     diffuse_decay_m: float = 4.5
     least_sigma_m: float = 0.015  # of any length: the antenna's pattern, and rough faces
     bounce_variance: float = 2.0  # of a length, in wall variances: (2 cos(incidence))^2 on average
+    pull_resolutions: float = 0.15  # of an echo, for each bounce, by neighbours that no plan shows
     wideband_shared_m: float = 0.02  # the error that a snapshot's lengths share: the delay's
     chip_shared_m: float = 0.05  # the same for a chip, which times them from a two-way range
     unlearnt_share: float = 0.25  # of the deviation of an antenna delay, which a drive leaves
@@ -138,6 +139,7 @@ class Echoes(_Traced):
         self.common_sigma = MODEL.unlearnt_share * CHIP_OFFSET_SIGMA_M * is_chip
         wall_sigma_m = WALL_SIGMA_M if site.wall_sigma_m is None else site.wall_sigma_m
         self._bounce_variance = MODEL.bounce_variance * wall_sigma_m**2
+        self._bounce_variance += (MODEL.pull_resolutions * self._resolution_m) ** 2
 
     def link(self, transmitter: Anchor, places: FloatArray) -> Link:
         images, parts = self._images(transmitter), []
