@@ -6,7 +6,7 @@ import pytest
 from benchmarks.poses.honesty import mark
 from benchmarks.poses.localizer_runs import Case, scenario
 from benchmarks.sites.survey_drives import alignment, alternate, route_through, surveyed
-from benchmarks.sites.survey_echoes import plan_errors_and_sigmas
+from benchmarks.sites.survey_echoes import plan_errors_and_sigmas, random_room
 from benchmarks.sites.survey_ranges import errors_and_sigmas
 from benchmarks.sites.survey_signals import in_frame_of, wall_errors_m
 from mpc_localization.geometry import Anchor, LevelMap, RayTracer, Site, segments
@@ -66,6 +66,13 @@ def test_an_l_shaped_room_gets_its_floor_its_ceiling_and_its_skewed_walls():
     values = errors_and_sigmas(true, result).reshape(2, -1), plan_errors_and_sigmas(true, result)
     errors_m, sigmas_m = np.abs(np.hstack(values))
     assert np.mean(errors_m < 2 * sigmas_m) >= 0.9
+
+
+def test_a_surface_that_fits_as_well_when_displaced_is_no_wall():
+    case, true = random_room("two_anchors_2ghz", 4)
+    result = surveyed(case)
+    assert len(result.site.walls) >= 4
+    assert np.abs(plan_errors_and_sigmas(true, result)[0]).max() < 0.2
 
 
 @pytest.mark.usefixtures("shared_data")

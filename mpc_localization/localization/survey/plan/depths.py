@@ -26,6 +26,7 @@ class DepthModel:
     rival_share: float = 0.35  # under which a peak is chance, and a wall leaves it for any better
     far_rival_share: float = 0.7  # the same beyond the reach, where far more places are tried
     wall_share: float = 0.6  # from which a peak is the wall, and better ones before it furniture
+    heard_past_share: float = 0.5  # of its single bounces alone, for the same
     sharpness: float = 3.0  # a rival's odds are its share to this power
     same_widths: float = 2.0  # of a match, within which the wall stays where it was fitted
     furniture_m: float = 0.3  # the doubt of a surface that is heard too briefly to be more
@@ -78,6 +79,10 @@ def _slid(
     once, twice = nats - np.median(nats, axis=1, keepdims=True)
     best_m, doubt_m = _likeliest(shifts_m, once + twice, same_m)
     best = np.abs(shifts_m - best_m).argmin()
+    # A cupboard beside the anchor takes all second bounces, yet the wall is heard past it.
+    is_heard_past = once[np.abs(shifts_m) < same_m].max() > MODEL.heard_past_share * once[best]
+    if -MODEL.reach_m < best_m < -same_m and wall.is_large and is_heard_past:
+        best_m, doubt_m, best = 0.0, -best_m / 2, np.abs(shifts_m).argmin()
     if not wall.is_large and twice[best] < once[best]:
         doubt_m = max(doubt_m, MODEL.furniture_m)
     if abs(best_m) > same_m and wall.is_square:

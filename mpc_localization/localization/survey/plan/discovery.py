@@ -16,6 +16,8 @@ from mpc_localization.localization.survey.adjustment.solver import Adjustment
 from mpc_localization.localization.survey.adjustment.state import State
 from mpc_localization.localization.survey.adjustment.unknowns import SiteUnknowns, Z
 from mpc_localization.localization.survey.plan.blunders import tighten
+from mpc_localization.localization.survey.plan.chance import control
+from mpc_localization.localization.survey.plan.depths import MODEL as DEPTHS
 from mpc_localization.localization.survey.plan.depths import at_best_depths
 from mpc_localization.localization.survey.plan.evidence import MODEL, Link, links_of
 from mpc_localization.localization.survey.plan.images import Image, find_images
@@ -62,7 +64,7 @@ def with_new_surfaces(start: Adjustment, on_progress: Progress) -> Adjustment:
         _pull_in(adjustment, on_progress)
     else:
         tighten(adjustment)
-    return _without_silent_walls(adjustment)
+    return _without_false_walls(adjustment)
 
 
 def _pull_in(adjustment: Adjustment, on_progress: Progress) -> None:
@@ -176,16 +178,24 @@ def _with_found_walls(state: State, added: FloatArray, doubts_m: Iterable[float]
     return state.with_unknowns(SiteUnknowns(given, found, old.pins_frame), site)
 
 
-def _without_silent_walls(adjustment: Adjustment) -> Adjustment:
-    """A surface is false if the finished plan has no ray that bounces on it and is heard."""
+def _without_false_walls(adjustment: Adjustment) -> Adjustment:
+    """Those on which no ray of the finished plan is heard, or which fit as well when displaced.
+
+    One that beats that control only a little stays, and is doubted.
+    """
     state, echoes = adjustment.state, adjustment.echoes
     assert echoes is not None
     walls, doubts_m = state.site().walls, np.array(state.unknowns.found.wall_doubts_m)
     found = slice(len(walls) - len(doubts_m), None)
-    is_heard = echoes.fit.bounces(len(walls))[found] >= _LEAST_BOUNCES
-    if is_heard.all():
+    if not len(doubts_m):
         return adjustment
-    fewer = adjustment.copy(_with_found_walls(state, walls[found][is_heard], doubts_m[is_heard]))
+    is_heard = echoes.fit.bounces(len(walls))[found] >= _LEAST_BOUNCES
+    verdict = control(echoes.predict(state, 1), echoes.measured, len(walls))
+    is_kept, is_doubted = is_heard & ~verdict.refuted[found], verdict.unsupported[found]
+    if is_kept.all() and not is_doubted.any():
+        return adjustment
+    doubts_m = np.maximum(doubts_m, DEPTHS.furniture_m * is_doubted)
+    fewer = adjustment.copy(_with_found_walls(state, walls[found][is_kept], doubts_m[is_kept]))
     fewer.step()
     return fewer
 
