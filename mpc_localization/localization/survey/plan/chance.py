@@ -42,37 +42,36 @@ class Control:
         return np.nan_to_num(self.walls, nan=np.inf) < _SIGNIFICANT
 
     @property
+    def supported(self) -> BoolArray:
+        """(W,) whether each wall was judged, and is borne out."""
+        return np.nan_to_num(self.walls) >= _SIGNIFICANT
+
+    @property
     def refuted(self) -> BoolArray:
         """(W,) whether each wall fits hardly better than displaced ones."""
         return np.nan_to_num(self.walls, nan=np.inf) < _IDLE
 
 
-def control(predicted: Predictions, measured: Measured, wall_count: int) -> Control:
-    """Judge by the rays that bounce once, on a wall."""
+def control(predicted: Predictions, measured: Measured, wall_count: int, order: int = 1) -> Control:
+    """Judge by the rays that bounce so many times, and on walls alone."""
     cell_m = float(measured.resolution_m.max())
     width_m = max(_WIDTH_RESOLUTIONS * cell_m, _LEAST_WIDTH_M)
     pairs = candidates(predicted, measured, _SHIFTS_M.max() + 3 * width_m)
-    wall = np.where(predicted.order == 1, predicted.walls.max(axis=1, initial=-1), -1)
+    is_judge = (predicted.order == order) & ((predicted.walls >= 0).sum(axis=1) == order)
+    walls = np.sort(predicted.walls, axis=1)[:, -order:]
     # The direct path, and the floor's and the ceiling's, fit any plan and are spoken for.
     is_plain = (predicted.walls.max(axis=1, initial=-1) < 0)[pairs.ray]
     taken = pairs.path[is_plain & (np.abs(pairs.residual_m) < width_m)]
-    pairs = pairs.select((wall[pairs.ray] >= 0) & ~np.isin(pairs.path, taken))
+    pairs = pairs.select(is_judge[pairs.ray] & ~np.isin(pairs.path, taken))
     say = np.exp(-measured.rank[pairs.path] / _STRONG_RANKS)
     sigma_m = np.hypot(width_m, measured.sigma_m[pairs.path])
-    scores = np.array(
-        [
-            np.bincount(
-                wall[pairs.ray],
-                say * np.exp(-0.5 * ((pairs.residual_m - shift_m) / sigma_m) ** 2),
-                wall_count,
-            )
-            for shift_m in _SHIFTS_M
-        ]
-    )
-    is_judged = np.bincount(wall[wall >= 0], minlength=wall_count) >= _LEAST_RAYS
+    fits = (say * np.exp(-0.5 * ((pairs.residual_m - m) / sigma_m) ** 2) for m in _SHIFTS_M)
+    met = walls[pairs.ray].ravel()
+    scores = np.array([np.bincount(met, fit.repeat(order), wall_count) for fit in fits])
+    rays = np.bincount(walls[is_judge].ravel(), minlength=wall_count)
     leads, variances = scores[0] - scores[1:].mean(axis=0), scores[1:].var(axis=0)
     variances = np.maximum(variances, scores[1:].mean(axis=0) / 4 + 0.1)  # that of a count
-    if np.count_nonzero(wall >= 0) < _LEAST_RAYS:
+    if rays.sum() < _LEAST_RAYS:
         return Control(np.nan, np.full(wall_count, np.nan))
-    plan = float(leads.sum() / np.sqrt(variances[np.unique(wall[wall >= 0])].sum()))
-    return Control(plan, np.where(is_judged, leads / np.sqrt(variances), np.nan))
+    plan = float(leads.sum() / np.sqrt(variances[rays > 0].sum()))
+    return Control(plan, np.where(rays >= _LEAST_RAYS, leads / np.sqrt(variances), np.nan))

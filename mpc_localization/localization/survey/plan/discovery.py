@@ -192,6 +192,11 @@ def _without_false_walls(adjustment: Adjustment) -> Adjustment:
     is_heard = echoes.fit.bounces(len(walls))[found] >= _LEAST_BOUNCES
     verdict = control(echoes.predict(state, 1), echoes.measured, len(walls))
     is_kept, is_doubted = is_heard & ~verdict.refuted[found], verdict.unsupported[found]
+    sides = segments.supporting_lines(walls[found]) @ np.insert(state.route.poses.T[:2], 2, 1, 0)
+    may_be_hidden = is_heard & ~is_kept & (sides.min(axis=1) * sides.max(axis=1) > 0)
+    if may_be_hidden.any():  # an outer wall behind cupboards is heard only in the corners
+        corners = control(echoes.predict(state, 2), echoes.measured, len(walls), order=2)
+        is_kept |= may_be_hidden & corners.supported[found]
     if is_kept.all() and not is_doubted.any():
         return adjustment
     doubts_m = np.maximum(doubts_m, DEPTHS.furniture_m * is_doubted)
