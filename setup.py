@@ -60,7 +60,7 @@ class BuildKernels(build_ext):
             module.write_text(code)
         bound = copy.copy(extension)
         bound.sources, bound.include_dirs = [str(module)], [str(BINDING["HEADERS"])]
-        bound.depends = [str(BINDING["HEADERS"] / "binding.h")]
+        bound.depends = [str(BINDING["HEADERS"] / name) for name in ("binding.h", "ndarray.h")]
         super().build_extension(bound)
         self._built.append(extension)
 

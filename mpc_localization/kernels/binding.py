@@ -101,10 +101,13 @@ def _wrapper(returned: str, name: str, prototype: str, structs: dict[str, str]) 
     extents = [parameter.name for parameter in parameters if parameter.type == "extent"]
     lines = [f"extent {extent} = UNKNOWN;" for extent in extents]
     arguments = list(dict.fromkeys(parameter.origin[0] for parameter in passed))
+    values = {argument: f"arguments_[{place}]" for place, argument in enumerate(arguments)}
     for parameter in passed:
-        value = f"arguments_[{arguments.index(parameter.origin[0])}]"
+        value = values[path := parameter.origin[0]]
         for attribute in parameter.origin[1:]:
-            value = f"ATTRIBUTE({value}, {attribute})"
+            if (path := f"{path}__{attribute}") not in values:
+                lines.append(f"PyObject *{path} = ATTRIBUTE({value}, {attribute});")
+            value = values[path] = path
         lines += _taking(parameter, value, extents, structs)
     lines += [f"if ({extent} == UNKNOWN) {extent} = 0;" for extent in extents]
     for parameter in parameters:
@@ -124,7 +127,7 @@ def _wrapper(returned: str, name: str, prototype: str, structs: dict[str, str]) 
             "Call call_;",
             f'if (!bind_begin(&call_, "{name}", count_, {len(arguments)})) return NULL;',
             *lines,
-            f"if (!PyErr_Occurred()) {call};",
+            f"if (!call_.has_failed) {call};",
             "return bind_end(&call_);\n}",
         ]
     )
@@ -137,17 +140,17 @@ def _taking(
     if kind in structs:
         fields = re.findall(r"(\w+)\s+([\w\s,]+);", structs[kind])
         return [f"{kind} {name};"] + [
-            f"{name}.{field} = bind_to_{field_type}(ATTRIBUTE({argument}, {field}));"
+            f"{name}.{field} = bind_to_{field_type}(&call_, ATTRIBUTE({argument}, {field}));"
             for field_type, names in fields
             for field in re.findall(r"\w+", names)
         ]
     if not shape:
-        return [f"{kind} {name} = bind_to_{kind}({argument});"]
+        return [f"{kind} {name} = bind_to_{kind}(&call_, {argument});"]
     access = f"{int('const' not in qualifiers)}, {int('OPTIONAL' in qualifiers)}"
     return [
-        f"Py_buffer *{name}_view = "
+        f"Array *{name}_view = "
         f'bind_array(&call_, {argument}, "{name}", &element_{kind}, {len(shape)}, {access});',
-        f"void *{name} = {name}_view ? {name}_view->buf : NULL;",
+        f"void *{name} = {name}_view ? {name}_view->data : NULL;",
         *(
             f"if ({name}_view && {length} == UNKNOWN) {length} = {name}_view->shape[{axis}];"
             for axis, length in enumerate(shape)
