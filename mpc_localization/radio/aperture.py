@@ -46,7 +46,7 @@ class Aperture:
         tones = real_array("frequency_hz", self.frequency_hz, "tones")
         if tones.min() <= 0:
             raise InputError("frequency_hz must be absolute, not an offset from the carrier")
-        if len(np.unique(tones)) < len(tones):
+        if not np.diff(np.sort(tones)).all():
             raise InputError("frequency_hz holds the same tone twice")
         object.__setattr__(self, "frequency_hz", tones)
         for end in _ENDS:

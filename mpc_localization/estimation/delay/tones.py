@@ -11,10 +11,12 @@ from mpc_localization.errors import InputError
 from mpc_localization.estimation.delay.bins import DelayBins, delay_bins
 from mpc_localization.kernels import compiled
 from mpc_localization.radio import SPEED_OF_LIGHT, Aperture, Paths, Snapshot, TransferFunction
+from mpc_localization.radio.paths import replace_unchecked
 
 FEWEST_TONES, MOST_TONES = 8, 65_536
 # Of the spacing. It admits frequencies that were stored in single precision.
 _EVEN_WITHIN = 2e-3
+_NO_PATHS = Paths(0.0, 0, np.zeros(0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,10 +79,11 @@ class BinnedSnapshot:
         length_m, gain_db, phase_rad, snr_db, sigma_m = path_columns(
             delays, amplitudes, snr, deviations, self.grid, self._scale
         )
-        return Paths(
-            self._snapshot.time_s,
-            self._snapshot.anchor,
-            length_m,
+        return replace_unchecked(
+            _NO_PATHS,
+            time_s=self._snapshot.time_s,
+            anchor=self._snapshot.anchor,
+            length_m=length_m,
             gain_db=gain_db,
             phase_rad=phase_rad,
             snr_db=snr_db,

@@ -13,6 +13,12 @@ KERNEL void _fade(extent B, extent N, extent S, double mean[B][N], double covari
       if (is_slot(slots[s], N)) fade(N, mean[b], covariance[b], slots[s], kept[s], variance[s]);
 }
 
+KERNEL void _fade_one(extent B, extent N, double mean[B][N], double covariance[B][N][N],
+                      integer slot, double kept, double variance) {
+  for (extent b = 0; b < B && is_slot(slot, N); b++)
+    fade(N, mean[b], covariance[b], slot, kept, variance);
+}
+
 KERNEL void _bound(extent B, extent N, double mean[B][N], const double covariance[B][N][N],
                    integer slot, double low, double high) {
   for (extent b = 0; b < B && is_slot(slot, N); b++)

@@ -43,6 +43,16 @@ def _fade(
 
 
 @compiled
+def _fade_one(
+    mean: FloatArray, covariance: FloatArray, slot: int, kept: float, variance: float
+) -> None:
+    mean[:, slot] *= kept
+    covariance[:, slot] *= kept
+    covariance[:, :, slot] *= kept
+    covariance[:, slot, slot] += (1 - kept**2) * variance
+
+
+@compiled
 def _bound(mean: FloatArray, covariance: FloatArray, slot: int, low: float, high: float) -> None:
     value = mean[:, slot]
     if value.min() < low or value.max() > high:
@@ -152,6 +162,10 @@ class Hypotheses:
         shares, variances = np.empty(len(slots)), np.empty(len(slots))
         shares[:], variances[:] = kept, variance
         _fade(self.mean, self.covariance, slots, shares, variances)
+
+    def fade_one(self, slot: int, kept: float, variance: float) -> None:
+        """:meth:`fade`, for one entry."""
+        _fade_one(self.mean, self.covariance, slot, kept, variance)
 
     def bound(self, slot: int, low: float, high: float) -> None:
         """Hold an entry's mean within limits; what is correlated with it follows."""

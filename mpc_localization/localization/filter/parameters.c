@@ -1,5 +1,16 @@
 #include "state.h"
 
+KERNEL bool _use(extent U, extent P, const integer numbers[U], const integer slots[P],
+                 integer last_use[P], integer use, OUT integer found[U]) {
+  bool are_held = true;
+  for (extent u = 0; u < U; u++) {
+    found[u] = -1;
+    if (is_slot(numbers[u], P)) found[u] = slots[numbers[u]], last_use[numbers[u]] = use;
+    are_held &= found[u] >= 0;
+  }
+  return are_held;
+}
+
 KERNEL void _forget_slowly(extent B, extent N, extent H, extent P, double covariance[B][N][N],
                            const integer held[H], const double prior_variance[P],
                            const double fading[P], double span_s) {

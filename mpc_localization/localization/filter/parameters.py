@@ -104,12 +104,12 @@ class Parameters:
 
     def slots(self, hypotheses: Hypotheses, numbers: IntArray) -> IntArray:
         """Where parameters lie in the state; they stay there until the next :meth:`tick`."""
-        self._last_use[numbers] = self._uses + 1
-        slots = self._slot[numbers]
-        if slots.item(slots.argmin()) < 0:
-            self._admit(hypotheses, np.array(sorted(set(numbers[slots < 0].tolist()))))
-            slots = self._slot[numbers]
-        return slots
+        listed = numbers.ravel()
+        are_held, slots = _use(listed, self._slot, self._last_use, self._uses + 1)
+        if are_held:
+            return slots.reshape(numbers.shape)
+        self._admit(hypotheses, np.array(sorted(set(listed[slots < 0].tolist()))))
+        return self._slot[numbers]
 
     def forget(self, hypotheses: Hypotheses, numbers: IntArray) -> None:
         """Put those of these parameters that are in the state back at their prior."""
@@ -192,6 +192,13 @@ class Parameters:
         entries = np.flatnonzero(np.concatenate([np.ones(MOTION_SIZE, bool), is_kept]))
         hypotheses.mean = hypotheses.mean.take(entries, 1)
         hypotheses.covariance = hypotheses.covariance.take(entries, 1).take(entries, 2)
+
+
+@compiled
+def _use(numbers: IntArray, slots: IntArray, last_use: IntArray, use: int) -> tuple[bool, IntArray]:
+    """Note the use of these parameters. Returns whether all have a slot, and the slots."""
+    last_use[numbers] = use
+    return bool((slots[numbers] >= 0).all()), slots[numbers]
 
 
 @compiled

@@ -49,8 +49,8 @@ class Delays:
 
     def hold(self, hypotheses: Hypotheses, anchor_id: int) -> int:
         """Bring the anchor's offset and the scale into the state; returns the offset's slot."""
-        numbers = np.array([self._errors.offset[anchor_id], self._errors.scale])
-        return int(self._parameters.slots(hypotheses, numbers)[0])
+        self._parameters.slot(hypotheses, self._errors.scale)
+        return self._parameters.slot(hypotheses, self._errors.offset[anchor_id])
 
     def seed(self, seeds: Hypotheses, guesses_m: dict[int, FloatArray], sigma_m: float) -> None:
         """Give new hypotheses the known offsets, or each anchor's (B,) guesses where not NaN."""

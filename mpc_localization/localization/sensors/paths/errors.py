@@ -90,6 +90,6 @@ class PathErrors:
         self, hypotheses: Hypotheses, anchor_id: int, gone_m: float, is_clear: bool
     ) -> None:
         """Let a link's bias lose correlation over the way gone since it was last heard."""
-        slots = self.parameters.slots(hypotheses, np.array([self.bias[anchor_id]]))
+        slot = self.parameters.slot(hypotheses, self.bias[anchor_id])
         sigma_m = _BIAS_SIGMA_M if is_clear else _WALLED_BIAS_SIGMA_M
-        hypotheses.fade(slots, math.exp(-gone_m / _BIAS_DISTANCE_M), sigma_m**2)
+        hypotheses.fade_one(slot, math.exp(-gone_m / _BIAS_DISTANCE_M), sigma_m**2)

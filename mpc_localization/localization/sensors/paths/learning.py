@@ -36,14 +36,9 @@ class Learner:
         if self._steps >= _EAGER_STEPS and self._steps % _LATER_EVERY:
             return
         channel, sounding, rays = self._channel, detections.sounding, prediction.rays
-        unassociated = np.maximum(1 - association.probability[0].sum(axis=0), 0.0)
+        unassociated, probability, unbiased, trials, hits = _counts(prediction, association, weight)
         channel.clutter.learn(unassociated, weight)
-        probability = weight * association.probability[0]
-        trials = weight * prediction.blend.share[0] * (rays.presence[0] == 1)
-        trials *= prediction.met.open_share[0]
-        channel.detection.learn_curve(
-            prediction.margin_db[0], trials, weight * association.found[0] * (trials > 0)
-        )
+        channel.detection.learn_curve(prediction.margin_db[0], trials, hits)
         channel.noise.learn(
             sounding, association.error[0], association.error_variance[0], probability
         )
@@ -53,8 +48,7 @@ class Learner:
                 (rays.wall_bounces[0], rays.level_bounces[0]),
                 prediction.expected.bearing_rad[0],
                 sounding.gain_db - prediction.blend.gain_db[0, :, None],
-                # A weak ray is seen only when it happens to be strong, which would bias the fit.
-                probability * np.minimum(2 * prediction.due[0, :, None], 1.0),
+                unbiased,
             )
 
     def follow_furniture(self, detections: Detections, prediction: Prediction) -> None:
@@ -88,6 +82,23 @@ class Learner:
         surplus = (hypotheses.mean.item(0, slot) ** 2 - removed) / self.jitter_variance
         variance = self.jitter_variance * math.exp(_JITTER_RATE * min(surplus, 4.0))
         self.jitter_variance = min(max(variance, _LEAST_JITTER_M**2), _MOST_JITTER_M**2)
+
+
+@compiled
+def _counts(
+    prediction: Prediction, association: Association, weight: float
+) -> tuple[FloatArray, ...]:
+    """Of the best hypothesis: (M,) clutter, (K, M) pairings twice, and (K,) trials and hits.
+
+    A weak ray is seen only when it happens to be strong. So the second pairings, from which the
+    gains are fitted, count it less.
+    """
+    unassociated = np.maximum(1 - association.probability[0].sum(axis=0), 0.0)
+    probability = weight * association.probability[0]
+    unbiased = probability * np.minimum(2 * prediction.due[0, :, None], 1.0)
+    trials = weight * prediction.blend.share[0] * (prediction.rays.presence[0] == 1)
+    trials *= prediction.met.open_share[0]
+    return unassociated, probability, unbiased, trials, weight * association.found[0] * (trials > 0)
 
 
 @compiled

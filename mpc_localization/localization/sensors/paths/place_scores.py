@@ -177,7 +177,7 @@ class PathPlaces(PlaceModel):
         mounting: Mounting,
     ) -> None:
         self._delays = delays
-        self._guesses_m: dict[tuple[float, ...], FloatArray] = {}
+        self._guessed: list[tuple[FloatArray, FloatArray]] = []  # points, and (A, P) offsets
         self._sources = [
             PathScores(
                 detections, channel, tracer.virtual_anchors(detections.sounding.anchor), mounting
@@ -211,15 +211,16 @@ class PathPlaces(PlaceModel):
         gains = np.maximum(if_implied - if_known - _DOUBT_EACH, 0.0)
         gain = np.maximum(gains.sum(axis=0) - self._offset_doubt, 0.0)
         guesses_m = np.where((gains > 0) & (gain > 0), implied_m, np.nan)
-        for row in np.flatnonzero(gain > 0).tolist():
-            self._guesses_m[tuple(points[row].tolist())] = guesses_m[:, row]
+        self._guessed.append((points[gain > 0], guesses_m[:, gain > 0]))
         return if_known.sum(axis=0) + gain
 
     def prepare(self, seeds: Hypotheses) -> None:
         """Give each the offsets under which its place was found."""
-        none = np.full(len(self._sources), np.nan)
-        found = [self._guesses_m.get(tuple(point), none) for point in seeds.mean[:, :2].tolist()]
-        guesses_m = np.reshape(found, (len(seeds), len(none))).T
+        guesses_m = np.full((len(self._sources), len(seeds)), np.nan)
+        x, y = seeds.mean[:, :2].T[..., None]
+        for points, offsets_m in self._guessed:
+            rows, columns = np.nonzero((x == points[:, 0]) & (y == points[:, 1]))
+            guesses_m[:, rows] = offsets_m[:, columns]
         by_anchor = {s.anchor.id: own for s, own in zip(self._sources, guesses_m, strict=True)}
         self._delays.seed(seeds, by_anchor, self.spacing_m / 2)
         seeds.discount(np.where(np.isfinite(guesses_m).any(axis=0), -self._offset_doubt, 0.0))

@@ -25,7 +25,6 @@ from mpc_localization.localization.sensors.paths.ray_table import RayRows, RayTa
 from mpc_localization.localization.sensors.paths.unresolved import Blend, blend
 
 
-
 @dataclass(frozen=True)
 class LengthModel:
     """Variances that a ray's course adds to its length."""

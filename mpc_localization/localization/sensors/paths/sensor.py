@@ -31,6 +31,7 @@ from mpc_localization.localization.sensors.paths.turn_twins import TurnTwins
 from mpc_localization.localization.sensors.paths.update import (
     PathOutcome,
     PathUpdate,
+    Shares,
     caution_in_echoes,
 )
 from mpc_localization.radio import Paths
@@ -122,14 +123,13 @@ class PathSensor(Sensor):
         if sounding.is_ranged:
             is_clear = self._table.near(sounding.anchor, hypotheses.mean[:, :2]).is_direct_clear[0]
             self._errors.carry_bias(hypotheses, sounding.anchor, gone_m, is_clear)
-        trust = np.maximum(hypotheses.age < NEWBORN_UPDATES, observation.novelty)
         learning = observation.novelty * float(hypotheses.age[0] > NEWBORN_UPDATES)
         learning *= 1.0 if is_trusted else _UNTRUSTED_LEARNING
         # A given pose closes in on its place as a found one does, though not on a chip's echoes.
         looks = self._looks[sounding.anchor] = self._looks[sounding.anchor] + 1
         taken = 1.0 if looks <= NEWBORN_UPDATES and not sounding.is_ranged else share
-        caution *= looks > 1
-        outcome = self._update.apply(hypotheses, detections, trust, taken, caution, learning)
+        shares = Shares.of(hypotheses, observation.novelty, taken, caution * (looks > 1))
+        outcome = self._update.apply(hypotheses, detections, shares, learning)
         pose = hypotheses.mean[0, :3].copy()
         self._associations[sounding.anchor] = _LastAssociation(sounding.time_s, pose, outcome)
         fits = hypotheses.confirmed[0] and (outcome.evidence[0] > 0 or outcome.is_excused[0])
@@ -141,7 +141,7 @@ class PathSensor(Sensor):
         relevance, log_likelihood = weights.weigh(
             weights.MODEL,
             outcome.evidence,
-            trust,
+            shares.trust,
             hypotheses,
             holds_back,
             share,
@@ -150,7 +150,7 @@ class PathSensor(Sensor):
         )
         log_likelihood += self._barriers.weigh(hypotheses)
         best = (hypotheses.log_weight + log_likelihood).argmax()
-        is_due = outcome.due.sum() > _LEAST_DUE or outcome.found.sum() > _LEAST_DUE
+        is_due = sum(outcome.due.tolist()) > _LEAST_DUE or outcome.found.sum() > _LEAST_DUE
         evidence = float(outcome.evidence[best]) if is_due else None
         source, can_reject = f"anchor {sounding.anchor}", not outcome.is_excused[best]
         return Fit(log_likelihood, Evidence(source, evidence, can_reject), relevance)

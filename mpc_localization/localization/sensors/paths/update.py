@@ -49,6 +49,25 @@ class UpdateModel:
 MODEL = UpdateModel()
 
 
+class Shares(NamedTuple):
+    """How much of a snapshot each of B hypotheses takes in. A newborn one takes all.
+
+    Attributes:
+        trust: (B,) the share of the information.
+        echo_trust: (B,) the share of that, for an echo.
+        caution: (B,) see :func:`caution_in_echoes`.
+    """
+
+    trust: FloatArray
+    echo_trust: FloatArray
+    caution: FloatArray
+
+    @classmethod
+    def of(cls, hypotheses: Hypotheses, trust: float, echo: float, caution: float) -> "Shares":
+        """From those of a hypothesis that has settled."""
+        return cls(*_shares(hypotheses.age, NEWBORN_UPDATES, trust, echo, caution))
+
+
 class PathOutcome(NamedTuple):
     """What a snapshot did to B hypotheses.
 
@@ -88,22 +107,12 @@ class PathUpdate:
         return self._fallback.is_in_force or self.control.is_chance
 
     def apply(
-        self,
-        hypotheses: Hypotheses,
-        detections: Detections,
-        trust: FloatArray,
-        echo_share: float,
-        caution: float,
-        learn: float,
+        self, hypotheses: Hypotheses, detections: Detections, shares: Shares, learn: float
     ) -> PathOutcome:
-        """Take the (B,) share ``trust`` of the information; of an echo's, ``echo_share`` of that.
-
-        See :func:`caution_in_echoes`. ``learn`` is the weight with which the channel model learns.
-        """
-        is_newborn = hypotheses.age < NEWBORN_UPDATES
-        echo_trust = np.maximum(is_newborn, echo_share)
+        """``learn`` is the weight with which the channel model learns."""
+        trust, echo_trust, _ = shares
         jitter = self._errors.parameters.slot(hypotheses, self._errors.jitter)
-        hypotheses.restart(jitter, 0.0, self._learner.jitter_variance)
+        hypotheses.fade_one(jitter, 0.0, self._learner.jitter_variance)
         prediction, pairings = self._pair(hypotheses, detections)
         rays, expected = prediction.rays, prediction.expected
         has_angles, is_confirmed = (
@@ -135,14 +144,7 @@ class PathUpdate:
             self.control.learn(rays, pairings, association, weight)
             wall_trust = self.control.trust
         ray_trust = _trust_in_rays(
-            MODEL,
-            prediction,
-            association,
-            np.where(is_newborn, 0.0, caution),
-            trust * by_echoes,
-            echo_trust,
-            wall_trust,
-            detections.resolution_m,
+            MODEL, prediction, association, shares, by_echoes, wall_trust, detections.resolution_m
         )
         before = hypotheses.mean
         change, hypotheses.covariance = association.correction(hypotheses.covariance, ray_trust)
@@ -191,6 +193,14 @@ def caution_in_echoes(detections: Detections, gone_m: float) -> float:
 
 
 @compiled
+def _shares(
+    age: FloatArray, newborn: float, trust: float, echo: float, caution: float
+) -> tuple[FloatArray, ...]:
+    is_settled = age >= newborn
+    return np.where(is_settled, trust, 1.0), np.where(is_settled, echo, 1.0), is_settled * caution
+
+
+@compiled
 def _explain(
     model: UpdateModel,
     hypotheses: Hypotheses,
@@ -219,9 +229,8 @@ def _trust_in_rays(
     model: UpdateModel,
     prediction: Prediction,
     association: Association,
-    caution: FloatArray,
-    trust: FloatArray,
-    echo_trust: FloatArray,
+    shares: Shares,
+    by_echoes: FloatArray,
     wall_trust: float,
     resolution_m: float,
 ) -> FloatArray:
@@ -230,11 +239,11 @@ def _trust_in_rays(
     A ray that may be hidden has the same doubtful partner in snapshot after snapshot. It may narrow
     its own prior only slowly, or that partner would soon be the only one that fits.
     """
-    rays = prediction.rays
+    rays, (trust, echo_trust, caution) = prediction.rays, shares
     order = rays.wall_bounces + rays.level_bounces
     crowding = 1 + np.maximum(order - 1, 0) * (resolution_m / model.crowded_m)
     prior = np.einsum("brr->br", association.joint)[:, : order.shape[1]]
     doubt = (1 - association.found * prediction.met.open_share) * ~rays.is_direct
     crowding += caution[:, None] * doubt * association.precision[:, 0] * prior
-    ray_trust = np.where(order, echo_trust[:, None], 1.0) * trust[:, None] / crowding
+    ray_trust = np.where(order, echo_trust[:, None], 1.0) * (trust * by_echoes)[:, None] / crowding
     return ray_trust * np.where(rays.wall_bounces > 0, wall_trust, 1.0)

@@ -1,7 +1,7 @@
 #include "../numerics.h"
 
 typedef struct {
-  double prior_paths, memory, bare_strength_db;
+  double prior_paths, memory, bare_strength_db, prior_trials, least_share, least_first_share;
 } ClutterModel;
 
 KERNEL double _count_paths(
@@ -33,4 +33,25 @@ KERNEL double _count_paths(
                       (total(S + 1, by_cell[zone]) + (S + 1) * model.prior_paths);
   }
   return scale * (usual - dot(Z * (S + 1), counts, shares[0]) / snapshots);
+}
+
+KERNEL void _learn_shares(extent Z, extent S, extent M, ClutterModel model,
+                          const double prior_share[S], FROM(clutter) const integer cells[M],
+                          FROM(clutter) double tried[Z][S],
+                          RENAMED(clutter.unassociated) double stray[Z][S],
+                          FROM(clutter) double share[Z][S], const double unassociated[M],
+                          double weight) {
+  double kept = 1 - weight / model.memory;
+  for (extent z = 0; z < Z; z++)
+    for (extent s = 0; s < S; s++) tried[z][s] *= kept, stray[z][s] *= kept;
+  for (extent m = 0; m < M && Z && S; m++) {
+    extent cell = place(cells[m], Z * S), z = cell / S, s = cell % S;
+    tried[z][s] += weight, stray[z][s] += weight * unassociated[m];
+  }
+  for (extent z = 0; z < Z; z++)
+    for (extent s = 0; s < S; s++) {
+      double learnt =
+          (stray[z][s] + model.prior_trials * prior_share[s]) / (tried[z][s] + model.prior_trials);
+      share[z][s] = greater(learnt, z ? model.least_share : model.least_first_share);
+    }
 }

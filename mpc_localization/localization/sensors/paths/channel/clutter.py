@@ -23,19 +23,19 @@ class _Bins:
 
 @dataclass(frozen=True)
 class ClutterModel:
-    """Of the counts of all paths."""
+    """Of the counts of all paths, and of the share that is clutter."""
 
     prior_paths: float = 0.5  # in each bin
     memory: float = 200.0  # snapshots
     bare_strength_db: float = 9.0  # given to paths that have no gain
+    prior_trials: float = 4.0  # paths that the prior of the clutter's share is worth
+    least_share: float = 0.05  # however clean the past, a stray path must not be fatal
+    least_first_share: float = 0.2  # the direct path may be blocked at any moment
 
 
 MODEL, _BINS = ClutterModel(), _Bins()
 _CELLS = _BINS.zones[-1] + 1, len(_BINS.strength_widths_db)
 _PRIOR_SHARE = np.linspace(0.8, 0.3, _CELLS[1])  # of clutter, from weak paths to strong ones
-_PRIOR_TRIALS = 4.0  # paths that this prior is worth
-_LEAST_SHARE = 0.05  # however clean the past, a stray path must not be fatal
-_LEAST_FIRST_SHARE = 0.2  # the direct path may be blocked at any moment
 _SECTORS, _SECTOR_MEMORY, _PRIOR_IN_SECTOR = 18, 4.0, 1.0  # of azimuth; snapshots; paths
 _AZIMUTH_SPAN_RAD, _ELEVATION_SPAN_RAD = 2 * math.pi, 1.0
 
@@ -49,9 +49,9 @@ class Clutter:
 
     def __init__(self) -> None:
         self.snapshots, self.per_metre = 0.0, np.zeros(0)
-        self.by_excess, self._cells = np.zeros(len(_BINS.zones)), np.zeros(0, np.int64)
+        self.by_excess, self.cells = np.zeros(len(_BINS.zones)), np.zeros(0, np.int64)
         self._by_sector: dict[tuple[int, int], FloatArray] = {}
-        self.by_cell, self._tried, self._unassociated = np.zeros((3, *_CELLS))
+        self.by_cell, self.tried, self.unassociated = np.zeros((3, *_CELLS))
         self.share = np.tile(_PRIOR_SHARE, (_CELLS[0], 1))
 
     @property
@@ -65,7 +65,7 @@ class Clutter:
         The intensity is (M,): per metre, per radian of each angle, and per dB if there are gains.
         """
         self.snapshots = (1 - 1 / MODEL.memory) * self.snapshots + 1
-        explained, intensity, self.per_metre, share, self._cells = _count_paths(
+        explained, intensity, self.per_metre, share, self.cells = _count_paths(
             MODEL, _BINS, self, sounding
         )
         for row, quantity in enumerate(sounding.quantities[1:], start=1):
@@ -87,12 +87,7 @@ class Clutter:
 
     def learn(self, unassociated: FloatArray, weight: float) -> None:
         """From the (M,) probability that each of the paths last heard is clutter."""
-        cells, kept = self._cells, 1 - weight / MODEL.memory
-        self._tried = kept * self._tried + weight * _count(cells, None)
-        self._unassociated = kept * self._unassociated + weight * _count(cells, unassociated)
-        share = (self._unassociated + _PRIOR_TRIALS * _PRIOR_SHARE) / (self._tried + _PRIOR_TRIALS)
-        self.share = np.maximum(share, _LEAST_SHARE)
-        self.share[0] = np.maximum(share[0], _LEAST_FIRST_SHARE)
+        _learn_shares(MODEL, _PRIOR_SHARE, self, unassociated, weight)
 
 
 def angle_span(quantity: int) -> float:
@@ -110,7 +105,7 @@ def _count_paths(
     cells = bins.zones[excess] * _CELLS[1] + bins.strength_edges_db.searchsorted(strength_db)
     kept = 1 - 1 / model.memory
     clutter.by_excess = kept * clutter.by_excess + np.bincount(excess, None, len(bins.zones))
-    clutter.by_cell = kept * clutter.by_cell + _count(cells, None)
+    clutter.by_cell = kept * clutter.by_cell + _count(cells)
     per_metre = ((clutter.by_excess + model.prior_paths) / bins.excess_widths_m)[excess]
     per_metre /= clutter.snapshots
     # Anchors near and far give different numbers of paths, so the count sets the scale.
@@ -125,5 +120,22 @@ def _count_paths(
     return float(scale * (usual - clutter.rate)), intensity, per_metre, share, cells
 
 
-def _count(cells: IntArray, weights: FloatArray | None) -> FloatArray:
+@compiled
+def _learn_shares(
+    model: ClutterModel,
+    prior_share: FloatArray,
+    clutter: Clutter,
+    unassociated: FloatArray,
+    weight: float,
+) -> None:
+    for sums, counts in ((clutter.tried, None), (clutter.unassociated, unassociated)):
+        sums *= 1 - weight / model.memory
+        sums += weight * _count(clutter.cells, counts)
+    share = clutter.unassociated + model.prior_trials * prior_share
+    share /= clutter.tried + model.prior_trials
+    clutter.share[:] = np.maximum(share, model.least_share)
+    clutter.share[0] = np.maximum(share[0], model.least_first_share)
+
+
+def _count(cells: IntArray, weights: FloatArray | None = None) -> FloatArray:
     return np.bincount(cells, weights, _CELLS[0] * _CELLS[1]).reshape(_CELLS)

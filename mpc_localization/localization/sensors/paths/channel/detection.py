@@ -9,14 +9,15 @@ from mpc_localization.kernels import compiled
 
 _MARGINS_DB = np.arange(-12.0, 25.0, 4.0)  # the knots of the curve
 _PRIOR = 0.01 + 0.89 / (1 + np.exp((5.0 - _MARGINS_DB) / 3.0))  # one in two at 6 dB
-_PRIOR_TRIALS = 30.0  # rays that it is worth, at each knot
-_MEMORY = 300.0  # snapshots
+_EDGES_DB = (_MARGINS_DB[1:] + _MARGINS_DB[:-1]) / 2
 
 
 @dataclass(frozen=True)
 class DetectionModel:
-    """Of each ray's record. No ray is ruled out, and none is certain."""
+    """Of the curve, and of each ray's record. No ray is ruled out, and none is certain."""
 
+    prior_trials: float = 30.0  # rays that the prior is worth, at each knot
+    memory: float = 300.0  # snapshots
     ray_prior_hits: float = 3.0
     ray_memory: float = 25.0  # snapshots
     least: float = 1e-7
@@ -37,7 +38,7 @@ class DetectionProbability:
     margins_db = _MARGINS_DB
 
     def __init__(self) -> None:
-        self._hits, self._trials = np.zeros((2, len(_MARGINS_DB)))
+        self._counts = np.zeros((2, len(_MARGINS_DB)))  # hits and trials
         self.curve, self.is_taught = _PRIOR, False
         self._records = np.zeros((2, 0))  # how often each ray was found, and was due
 
@@ -53,13 +54,7 @@ class DetectionProbability:
 
     def learn_curve(self, margin_db: FloatArray, trials: FloatArray, hits: FloatArray) -> None:
         """From K rays, each tried with some weight and found with some probability."""
-        bins = (_MARGINS_DB[1:] - 2.0).searchsorted(margin_db)
-        kept = 1 - 1 / _MEMORY
-        self._hits = kept * self._hits + np.bincount(bins, hits, len(_PRIOR))
-        self._trials = kept * self._trials + np.bincount(bins, trials, len(_PRIOR))
-        curve = (self._hits + _PRIOR_TRIALS * _PRIOR) / (self._trials + _PRIOR_TRIALS)
-        # A wrong pose must not be able to teach that nothing is ever detected.
-        self.curve = np.minimum(np.maximum(curve, _PRIOR / 2), MODEL.most)
+        self.curve = _learn_curve(MODEL, _PRIOR, _EDGES_DB, self._counts, margin_db, trials, hits)
 
     def learn_rays(self, rows: IntArray, typical: FloatArray, hits: FloatArray) -> None:
         """Add to the records of K rays."""
@@ -69,6 +64,24 @@ class DetectionProbability:
     def forget_rays(self) -> None:
         """Drop the records, which mean nothing if the pose was wrong."""
         self._records[:] = 0.0
+
+
+@compiled
+def _learn_curve(
+    model: DetectionModel,
+    prior: FloatArray,
+    edges_db: FloatArray,
+    counts: FloatArray,
+    margin_db: FloatArray,
+    trials: FloatArray,
+    hits: FloatArray,
+) -> FloatArray:
+    bins = edges_db.searchsorted(margin_db)
+    counts *= 1 - 1 / model.memory
+    counts += [np.bincount(bins, added, len(prior)) for added in (hits, trials)]
+    curve = (counts[0] + model.prior_trials * prior) / (counts[1] + model.prior_trials)
+    # A wrong pose must not be able to teach that nothing is ever detected.
+    return np.minimum(np.maximum(curve, prior / 2), model.most)
 
 
 @compiled

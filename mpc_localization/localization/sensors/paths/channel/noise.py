@@ -9,10 +9,10 @@ from mpc_localization.kernels import compiled
 from mpc_localization.localization.sensors.paths.channel.sounding import LENGTH, Sounding
 
 # Deviations by quantity: the length, then four angles.
-_START_BARE = np.array([0.08, *[math.radians(2.0)] * 4])
-_START_REPORTED = np.array([0.02, *[math.radians(1.0)] * 4])
-_LEAST = np.array([0.008, *[math.radians(0.2)] * 4])
-_MOST = np.array([0.3, *[math.radians(10.0)] * 4])
+_START_BARE = 0.08, *[math.radians(2.0)] * 4
+_START_REPORTED = 0.02, *[math.radians(1.0)] * 4
+_LEAST = 0.008, *[math.radians(0.2)] * 4
+_MOST = 0.3, *[math.radians(10.0)] * 4
 _PRIOR_PAIRS, _MEMORY_PAIRS = 10.0, 300.0  # of a ray and a path
 _FREEDOM = 7.0  # of Student's t, as in association
 _GAP_STEP, _GAP_SHARE = 0.02, 0.1  # a running tenth percentile of the gaps
@@ -22,7 +22,7 @@ class Noise:
     """An extra variance for each quantity, moved until the errors are as large as expected."""
 
     def __init__(self) -> None:
-        self._extra: FloatArray | None = None
+        self._extra: list[float] | None = None
         self._pairs = _PRIOR_PAIRS
         self._close_gap_m: float | None = None
 
@@ -34,8 +34,12 @@ class Noise:
     def variance(self, sounding: Sounding) -> FloatArray:
         """(D, M) of each measured value."""
         if self._extra is None:
-            self._extra = (_START_REPORTED if sounding.variance.any() else _START_BARE) ** 2
-        return sounding.variance + self._extra.take(sounding.quantities)[:, None]
+            self._extra = [
+                s**2 for s in (_START_REPORTED if sounding.variance.any() else _START_BARE)
+            ]
+        if len(sounding.quantities) == 1:
+            return sounding.variance + self._extra[LENGTH]
+        return sounding.variance + np.take(self._extra, sounding.quantities)[:, None]
 
     def resolution_m(self, sounding: Sounding) -> float:
         """``c / bandwidth``; without a bandwidth, the spacing that few neighbours come under."""
@@ -56,12 +60,12 @@ class Noise:
         """A scoring step on (D, K, M) errors and variances, with (K, M) probabilities."""
         if self._extra is None:
             return
-        which = np.array(sounding.quantities)
-        extra = self._extra[which]
+        extra = np.array([self._extra[quantity] for quantity in sounding.quantities])
         pairs, excess = _surplus(extra, sounding.missing, error, variance, probability, _FREEDOM)
         self._pairs = min(self._pairs + pairs, _MEMORY_PAIRS)
-        extra = extra * np.exp(np.minimum(3 * excess / self._pairs, 1.0))
-        self._extra[which] = np.minimum(np.maximum(extra, _LEAST[which] ** 2), _MOST[which] ** 2)
+        for quantity, surplus in zip(sounding.quantities, excess.tolist(), strict=True):
+            moved = self._extra[quantity] * math.exp(min(3 * surplus / self._pairs, 1.0))
+            self._extra[quantity] = min(max(moved, _LEAST[quantity] ** 2), _MOST[quantity] ** 2)
 
 
 @compiled
