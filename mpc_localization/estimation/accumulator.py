@@ -82,7 +82,7 @@ class Window:
         tones = self.transfer.response[0, 0] * np.exp(2j * np.pi * turns) * taper / taper.mean()
         gains = np.fft.ifft(tones)
         power = np.abs(gains) ** 2 + np.finfo(float).tiny
-        noise = np.quantile(power, 0.25)
+        noise = np.interp((len(power) - 1) / 4, np.arange(len(power)), np.sort(power))
         if not len(paths) or power[:_EDGE_BINS].mean() < _EDGE_OVER_NOISE * noise:
             return paths
         edge = {

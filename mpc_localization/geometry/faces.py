@@ -64,7 +64,8 @@ def _neighbours(walls: FloatArray) -> tuple[IntArray, IntArray]:
     points = walls[rows, :2] + shares[:, None] * (walls[rows, 2:] - walls[rows, :2])
     one, other = (rows[side] for side in _close_pairs(points, THICKEST_M + _STEP_M / 2))
     pairs = np.minimum(one, other) * len(walls) + np.maximum(one, other)
-    return np.divmod(np.unique(pairs[one != other]), len(walls))
+    pairs = np.sort(pairs[one != other])  # np.unique would load NumPy's masked arrays
+    return np.divmod(pairs[np.diff(pairs, prepend=-1) > 0], len(walls))
 
 
 def _close_pairs(points: FloatArray, radius_m: float) -> tuple[IntArray, IntArray]:
