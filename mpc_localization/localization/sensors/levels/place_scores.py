@@ -22,7 +22,7 @@ from mpc_localization.localization.sensors.levels.model import MODEL
 from mpc_localization.localization.sensors.levels.region import Region
 from mpc_localization.radio.path_loss import REFERENCE_M
 
-_PLACES, _SPACING_M = 16, 2.0  # enough to tile all that one scan leaves open
+_PLACES, _SPACING_M = 8, 2.0  # with more, their facings would crowd a mirror image out
 _REACH_M = 80.0  # from the strongest access point
 _MOST_BOXES = 16
 _WALL_EXPONENT_PER_DB, _WALL_SIGMA_DB = 0.2, 3.0  # walls are taken on average
