@@ -86,6 +86,7 @@ class MixtureLocalizer:
 
     def turn_back(self) -> None:
         """Expect the measurements again in reverse, as if the platform retraced its way."""
+        self._hypotheses.covariance *= 2  # so that none counts in full twice
         self._platform.turn_back(self._hypotheses)
         for sensor in self._sensors.made:
             sensor.turn_back(self._hypotheses)

@@ -229,6 +229,9 @@ class PathSensor(Sensor):
             self._delays.forget()
             self._route.forget()
 
+    def turn_back(self, hypotheses: Hypotheses) -> None:
+        self._channel.furniture.clear()  # the tracks would run on the wrong way
+
     def report(self, hypotheses: Hypotheses, time_s: float | None) -> Report:
         report = report_on(hypotheses, self._errors, self._channel, self._update)
         ignored = [
