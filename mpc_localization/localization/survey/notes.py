@@ -18,6 +18,7 @@ from mpc_localization.localization.survey.results import Placement
 
 _LEAST_WALL_SIGMA_M = 0.004
 _ODD_SCALE = 0.05  # between wheels and ranges
+_ODD_OFFSET_M, _ODD_OFFSET_SCATTERS = 0.5, 4.0  # beyond both, radios of one make seldom differ
 _UNTOLD_HEIGHT = 0.5  # of the prior's deviation
 _POOR_FIT = 0.5  # share of an anchor's ranges that are clear
 _FRAME_POSES = 20  # of the route, that stand for its frame
@@ -74,6 +75,7 @@ class Findings:
         self._doubts_m = dict(enumerate(unknowns.found.wall_doubts_m, first_found))
         self.wall_sigmas_m = {wall: self._wall_sigmas_m(wall) for wall in echoing.tolist()}
         self.plane_sigmas_m = self._plane_sigmas_m()
+        self._excess_m = self._odd_offsets_m()
         self.anchors = {
             anchor.id: self._placement(anchor, twins.get(anchor.id))
             for anchor in self._site.anchors
@@ -118,6 +120,18 @@ class Findings:
                 if key in ranges.ids
                 and ranges.clear[ranges.readings.anchor == key].mean() < _POOR_FIT
             ]
+        lines += [
+            f"anchor {key} reads {excess_m:.2f} m longer than the others: unless its antenna delay "
+            "differs, it was blocked for most of the drive. Drive in clear sight of it"
+            for key, excess_m in self._excess_m.items()
+        ]
+        blunders = state.unknowns.blunders(state.values)
+        right = sorted(self.anchors.keys() - state.unknowns.found.anchors - set(blunders))
+        if blunders and len(right) == 2 and not len(state.route.motion.poses):
+            lines.append(
+                f"only anchors {right[0]} and {right[1]} stand as listed, and the frame rests on "
+                "them: if one of the two is the wrong one, the whole site is turned"
+            )
         if doubtful := [str(row + 1) for row, m in self._doubts_m.items() if m > _DOUBTFUL_M]:
             lines.append(
                 f"wall(s) {', '.join(doubtful)} may be furniture or another echo, which their "
@@ -130,6 +144,16 @@ class Findings:
                 "scale, and the radio was believed: check one distance with a tape"
             )
         return [line for line in lines if line]
+
+    def _odd_offsets_m(self) -> dict[int, float]:
+        """By id. A link that is nearly always blocked passes for a clear one with a long offset."""
+        if self._ranges is None or self._echoes is not None or len(self._ranges.ids) < 3:
+            return {}
+        ids = self._ranges.ids.tolist()
+        moved_m = self._moved[[self._state.unknowns.anchor(key) + OFFSET for key in ids]]
+        least_m = max(_ODD_OFFSET_M, _ODD_OFFSET_SCATTERS * self._ranges.scatter_m)
+        excesses_m = zip(ids, (moved_m - np.median(moved_m)).tolist(), strict=True)
+        return {key: excess_m for key, excess_m in excesses_m if excess_m > least_m}
 
     def _block(self, columns: IntArray) -> FloatArray:
         rows = np.searchsorted(self._columns, columns)
@@ -167,6 +191,7 @@ class Findings:
     def _placement(self, anchor: Anchor, twin: complex | None) -> Placement:
         columns = self._state.unknowns.anchor(anchor.id) + _PARTS
         covariance = self._block(columns)
+        covariance += self._excess_m.get(anchor.id, 0.0) ** 2 * np.diag([0.5, 0.5, 0.0, 1.0])
         if self._echoes is not None and anchor.id in self._state.unknowns.found.anchors:
             covariance += np.diag((_MERGING_CELLS * self._echoes.measured.resolution_m.max()) ** 2)
             has_both = self._site.floor is not None and self._site.ceiling is not None

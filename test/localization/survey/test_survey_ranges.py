@@ -24,7 +24,8 @@ from mpc_localization.radio import Range
 
 SPOTS = (0, 0), (10, 0), (10, 7), (0, 7)
 HALL = Site(anchors=[Anchor(n, (x, y, 2.2), 0, 0.2) for n, (x, y) in enumerate(SPOTS, 1)])
-LOOP = range_drive(HALL, route_through([1 + 1j, 9 + 1j, 9 + 6j, 1 + 6j, 1 + 1.5j], 1.0), 3)
+ROUTE = route_through([1 + 1j, 9 + 1j, 9 + 6j, 1 + 6j, 1 + 1.5j], 1.0)
+LOOP = range_drive(HALL, ROUTE, 3)
 SETTINGS = LocalizerSettings.from_values(LOOP.values)
 
 
@@ -66,10 +67,19 @@ def test_a_straight_drive_leaves_each_side_open_and_says_where_to_go(has_poses):
         assert any(f"anchor {anchor_id} is ambiguous" in line for line in result.warnings)
 
 
-def test_listed_anchors_give_the_frame_and_one_that_is_wrong_is_mended():
-    wrong = dataclasses.replace(HALL.anchors[2], position=(7.0, 9.0, 2.2))
+@pytest.mark.parametrize("place", [(7.0, 9.0), (12.0, 5.0)])
+def test_listed_anchors_give_the_frame_and_one_that_is_wrong_is_mended(place):
+    wrong = dataclasses.replace(HALL.anchors[2], position=(*place, 2.2))
     result = survey(LOOP.measurements, SETTINGS, site=Site(anchors=[*HALL.anchors[:2], wrong]))
     assert np.abs(anchor_places(result.site, HALL) - anchor_places(HALL, HALL)).max() < 0.3
+    assert any("only anchors 1 and 2 stand as listed" in line for line in result.warnings)
+
+
+def test_an_anchor_that_is_nearly_always_blocked_is_doubted():
+    result = surveyed(range_drive(HALL, ROUTE, 5))
+    errors, sigmas = np.abs(errors_and_sigmas(HALL, result))
+    assert (errors[2] < 2 * sigmas[2]).all()
+    assert [line[:14] for line in result.warnings if "longer" in line] == ["anchor 3 reads"]
 
 
 def test_a_reset_of_the_odometry_bad_values_and_a_stray_anchor_do_no_harm():

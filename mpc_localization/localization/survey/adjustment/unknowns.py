@@ -136,13 +136,8 @@ class SiteUnknowns:
         """Add the priors, whose pull falls where the data has taken a number far."""
         residual, tail = self._residuals(values), PRIORS.tail_degrees
         weight = (tail + 1) / (tail * self.sigma**2 + residual**2)
-        for start in self._anchor_start.values():  # a blunder says nothing on either axis
-            off_m = math.hypot(*residual[start : start + 2])
-            if off_m > PRIORS.blunder_m and not self.found.rough_list:
-                residual[start : start + 2], weight[start : start + 2] = (
-                    0.0,
-                    PRIORS.new_anchor[X] ** -2,
-                )
+        for start in map(self.anchor, self.blunders(values)):  # they say nothing on either axis
+            residual[start : start + 2], weight[start : start + 2] = 0.0, PRIORS.new_anchor[X] ** -2
         weight[: self.first_excess] /= np.where(self._is_given, widening**2, 1.0)
         every = np.arange(self.scale)
         is_offset = np.isin(every, self._offsets())
@@ -156,8 +151,21 @@ class SiteUnknowns:
 
     def log_prior(self, values: FloatArray) -> float:
         """The log-density behind :meth:`constrain`, less a constant."""
-        scores, tail = self._residuals(values) / self.sigma, PRIORS.tail_degrees
-        return float(-(tail + 1) / 2 * np.log1p(scores**2 / tail).sum())
+        residual, tail = self._residuals(values), PRIORS.tail_degrees
+        for start in map(self.anchor, self.blunders(values)):  # a large one is as likely as a small
+            residual[start : start + 2] = PRIORS.blunder_m / math.sqrt(2)
+        return float(-(tail + 1) / 2 * np.log1p((residual / self.sigma) ** 2 / tail).sum())
+
+    def blunders(self, values: FloatArray) -> list[int]:
+        """The ids of the listed anchors that are far from where they were listed."""
+        return [
+            key
+            for key, start in self._anchor_start.items()
+            if key not in self.found.anchors
+            and not self.found.rough_list
+            and math.dist(values[start : start + 2], self.drawn[start : start + 2])
+            > PRIORS.blunder_m
+        ]
 
     def _spans(self, values: FloatArray, walls: IntArray) -> ComplexArray:
         return np.diff(places(values[self.wall_columns[walls]]))[:, 0]

@@ -13,6 +13,7 @@ from mpc_localization.localization.survey.adjustment.solver import Adjustment
 from mpc_localization.localization.survey.adjustment.state import State
 from mpc_localization.localization.survey.adjustment.unknowns import OFFSET, SiteUnknowns, Z
 from mpc_localization.localization.survey.anchors.first_places import SLACK_M, place_anchors
+from mpc_localization.localization.survey.anchors.frame import in_listed_frames
 from mpc_localization.localization.survey.anchors.jumps import is_raised
 from mpc_localization.localization.survey.anchors.start import MOST_POSES, SPACING_M
 from mpc_localization.localization.survey.task import Task
@@ -44,6 +45,8 @@ def fit_distances(
     adjustment = min(trials, key=lambda trial: trial[0])[1]
     _drop_raised(adjustment)
     _tighten(task, adjustment)
+    if task.poses is None and adjustment.state.unknowns.blunders(adjustment.state.values):
+        adjustment = _reframed(adjustment)
     if _is_list_rough(adjustment):
         old = adjustment.state.unknowns
         unknowns = SiteUnknowns(old.given, dataclasses.replace(old.found, rough_list=True))
@@ -73,6 +76,16 @@ def _drop_raised(adjustment: Adjustment) -> None:
     if not is_kept.all():
         adjustment.ranges = ranges.select(is_kept)
         _converge(adjustment)
+
+
+def _reframed(adjustment: Adjustment) -> Adjustment:
+    """A fit can come to rest on the one listed anchor that is wrong; no step then leads away."""
+    assert adjustment.ranges is not None
+    states = in_listed_frames(adjustment.state, adjustment.ranges.ids.tolist())
+    rivals = [adjustment.copy(state) for state in states]
+    for rival in rivals:
+        rival.settle()
+    return min([adjustment, *rivals], key=Adjustment.cost)
 
 
 def _suspects(adjustment: Adjustment) -> list[int]:

@@ -1,27 +1,20 @@
 """The state that the adjustment starts from, by whichever way the drive and the site allow."""
 
 import dataclasses
-import itertools
 
 import numpy as np
 
-from mpc_localization.arraytypes import ComplexArray, FloatArray
 from mpc_localization.errors import InputError
 from mpc_localization.geometry import Anchor, Pose, Site, Trajectory
 from mpc_localization.localization.interface import Integrity
 from mpc_localization.localization.smoothing import smooth
-from mpc_localization.localization.survey.adjustment.motion import (
-    MODEL,
-    Motion,
-    composed,
-    places,
-    spaced_stamps,
-)
+from mpc_localization.localization.survey.adjustment.motion import MODEL, Motion, spaced_stamps
 from mpc_localization.localization.survey.adjustment.ranges import Readings
 from mpc_localization.localization.survey.adjustment.route import Route
 from mpc_localization.localization.survey.adjustment.state import State
 from mpc_localization.localization.survey.adjustment.unknowns import PRIORS, Found, SiteUnknowns
 from mpc_localization.localization.survey.anchors.first_places import grow_route
+from mpc_localization.localization.survey.anchors.frame import in_listed_frames
 from mpc_localization.localization.survey.drive import Drive
 from mpc_localization.localization.survey.task import Task
 
@@ -31,7 +24,6 @@ _LEAST_TRAVEL_M = 1.0
 _NOWHERE_M = 1e4  # from the start; where an anchor waits that has no place yet
 _GIVEN_START_SIGMA = 0.1  # in metres and radians, in a frame that the site fixes
 _MOST_LOCATED_RANGES = 6000
-_SAME_ANCHOR_M = 0.3  # in aligning a survey with the site
 
 
 def unknowns_for(task: Task, new_ids: list[int]) -> SiteUnknowns:
@@ -127,27 +119,10 @@ def _by_slam(
         task.settings.antenna,
         lambda share: task.on_progress("route", share),
     )
-    values, route = state.values, state.route
+    state = State(unknowns, state.values, state.route)
     if len(listed) > 1:
-        columns = np.array([unknowns.anchor(key) for key in listed])[:, None] + np.arange(2)
-        frame = _alignment(places(values[columns]), places(unknowns.drawn[columns]))
-        route.poses, route.motion = composed(frame, route.poses), Motion(drive.odometry)
-        for start in map(unknowns.anchor, free.anchors):
-            values[start : start + 2] = composed(frame, values[None, start : start + 3])[0, :2]
-    elif listed or len(task.site.walls):
-        route.motion = dataclasses.replace(motion, start_sigma=_GIVEN_START_SIGMA)
-    return State(unknowns, values, route)
-
-
-def _alignment(surveyed: ComplexArray, drawn: ComplexArray) -> FloatArray:
-    """The pose of the survey's frame in the site's, by the pair of anchors that suits most."""
-    frames = []
-    for first, second in itertools.combinations(range(len(drawn)), 2):
-        turn = np.angle(
-            (drawn[second] - drawn[first]) * np.conj(surveyed[second] - surveyed[first])
-        )
-        shifts = drawn - surveyed * np.exp(1j * turn)
-        shift = (shifts[first] + shifts[second]) / 2
-        misfit = np.log1p(np.abs((shifts - shift) / _SAME_ANCHOR_M) ** 2).sum()
-        frames.append((misfit, shift.real, shift.imag, turn))
-    return np.array(min(frames)[1:])
+        state.route.motion = Motion(drive.odometry)
+        return in_listed_frames(state, np.unique(readings.anchor).tolist())[0]
+    if listed or len(task.site.walls):
+        state.route.motion = dataclasses.replace(motion, start_sigma=_GIVEN_START_SIGMA)
+    return state
