@@ -24,9 +24,6 @@ class LevelModel:
     floor_loss_sigma_db: float = 10.0
     clutter_sigma_db_m: float = 0.15  # the loss for each metre, from walls that no plan shows
     least_loss_db_m: float = -0.01  # a corridor guides the wave, but the exponent shows that
-    height_stretch: float = 2.5  # shapes the loss of antennas that are dull above and below
-    steep_loss: float = 2.0  # its size, as an exponent
-    steep_loss_sigma: float = 1.2
     band_factor: float = 1.4  # on the offsets of a box's BSSIDs, which may be on other bands
     calibrated_share: float = 0.4  # of all these deviations, left for another card or day
 
@@ -80,6 +77,8 @@ class LevelModel:
     sharp_m: float = 3.5  # a sharp pose is within this, or what one reading gives if that is more
     vague_sharps: float = 3.0
     linear_share: float = 0.5  # of the distance to the nearest box, for one Gaussian
+    nearest_m: float = 2.0  # no Gaussian needs to be narrower than for this distance
+    flat_rises: float = 2.3  # of a box over the antenna; so far around, its level hardly peaks
     linear_shifts: float = 1.0  # or of the displacement, which blurs whatever is finer
     rival_margin: float = 8.0  # of log likelihood: a room's shadow alone can give nearly that
     least_rival_margin: float = 2.5  # the same where the pose is suspect already
@@ -104,11 +103,11 @@ class ChannelPrior:
     def of(cls, site: Site, settings: WifiSettings) -> "ChannelPrior":
         """From the site's calibration if it has one, whose model has no further losses."""
         known, share = site.path_loss, 1.0 if site.path_loss is None else MODEL.calibrated_share
-        mean, steep = known or MODEL, 0.0 if known else MODEL.steep_loss
+        mean = known or MODEL
         sigmas = [MODEL.level_sigma_db, MODEL.exponent_sigma, MODEL.wall_loss_sigma_db]
         return cls(
-            np.array([mean.level_dbm, mean.exponent, mean.wall_loss_db, 0.0, steep]),
-            share * np.array([*sigmas, MODEL.clutter_sigma_db_m, MODEL.steep_loss_sigma]),
+            np.array([mean.level_dbm, mean.exponent, mean.wall_loss_db, 0.0]),
+            share * np.array([*sigmas, MODEL.clutter_sigma_db_m]),
             0.0 if known else MODEL.floor_loss_db,  # a calibration puts it into the offsets
             share * MODEL.floor_loss_sigma_db,
             share * settings.offset_sigma_db,

@@ -43,7 +43,6 @@ from mpc_localization.radio import RssiScan
 
 _FRESH_S = 8.0  # how old a scan may be for the search
 _EXPONENT_LIMITS, _WALL_LOSS_LIMITS_DB = (0.8, 6.0), (0.0, 30.0)
-_NEAREST_M = 2.0  # no Gaussian needs to be narrower than for this distance
 _ODD_OFFSET_SIGMAS = 3.5  # worth a warning
 
 
@@ -80,10 +79,10 @@ class LevelSensor(Sensor):
         self.heard_s, nearest_m = measurement.time_s, math.inf
         self._absence.note(scan.readings.level_dbm)
         if len(hypotheses):
-            rows = scan.readings.rows
-            self._typical_m = median(self._errors.distances_m(hypotheses, rows).tolist())
-            stretched_m = self._errors.distances_m(hypotheses, rows, MODEL.height_stretch)
-            nearest_m = min(stretched_m.tolist())
+            distances_m = self._errors.distances_m(hypotheses, rows := scan.readings.rows)
+            self._typical_m = median(distances_m.tolist())
+            rises_m = MODEL.flat_rises * self._errors.sources[rows, 2]
+            nearest_m = min(np.hypot(distances_m, rises_m).tolist())
         self.resolution = self._resolve(nearest_m)
         return scan
 
@@ -218,6 +217,6 @@ class LevelSensor(Sensor):
         """One reading tells a distance to a share that the scatter sets."""
         share = math.sqrt(self._variogram.total) * math.log(10) / (10 * MODEL.exponent)
         sharp_m = max(MODEL.sharp_m, share * self._spacing_m / 2)
-        linear_m = MODEL.linear_share * max(nearest_m, _NEAREST_M)
+        linear_m = MODEL.linear_share * max(nearest_m, MODEL.nearest_m)
         linear_m = max(linear_m, MODEL.linear_shifts * self._errors.shift_m(self._variogram))
         return Resolution(sharp_m, MODEL.vague_sharps * sharp_m, linear_m, is_coarse=True)
