@@ -11,6 +11,7 @@ from benchmarks.poses.goals import misses_m
 from benchmarks.poses.honesty import mark
 from benchmarks.poses.localizer_faults import as_measured, with_new_odometry
 from benchmarks.poses.localizer_runs import Case, scenario
+from benchmarks.sites import coverage_runs
 from mpc_localization.geometry import Anchor, RayTracer, Site, Trajectory, WallMaterial, segments
 from mpc_localization.localization import Integrity, LocalizerSettings
 from mpc_localization.localization.calibration import calibrate
@@ -145,3 +146,11 @@ class TestOnOutsideRecordings:
     def test_sparse_paths_with_angles_mislead_seldom(self):
         cases = [as_measured(Case.recorded("nist-l-room"), n, is_sparse=True) for n in range(10)]
         assert np.mean([mark(case, case.locate()).misled for case in cases]) < 0.01
+
+
+def test_a_tag_that_turns_back_on_the_line_through_two_chips_is_not_mirrored():
+    room = coverage_runs.empty_room(coverage_runs.KINDS["chip, 2 anchors"], 4)
+    anchors = Anchor(1, (4.56, 7.18, 2.0)), Anchor(2, (4.68, 0.21, 2.0))
+    site = dataclasses.replace(room.world.site, anchors=anchors)
+    for case in map(coverage_runs.without_odometry, coverage_runs.drives(room, site, 3)):
+        assert case.locate().worst_m(from_s=20) < 1.0

@@ -23,6 +23,7 @@ from mpc_localization.localization.sensors.paths.channel.sounding import Soundin
 from mpc_localization.localization.sensors.paths.control import Control
 from mpc_localization.localization.sensors.paths.delays import Delays
 from mpc_localization.localization.sensors.paths.errors import PathErrors
+from mpc_localization.localization.sensors.paths.mirror_twins import MirrorTwins
 from mpc_localization.localization.sensors.paths.place_scores import PathPlaces, PathScores
 from mpc_localization.localization.sensors.paths.ray_table import RayTable
 from mpc_localization.localization.sensors.paths.report import report_on
@@ -85,6 +86,7 @@ class PathSensor(Sensor):
         self._novelty, self._delays = Novelty(), Delays(errors)
         self._barriers = Barriers(context.site, context.parameters)
         self._route, self._turn_twins = RouteSearch(self._barriers), TurnTwins()
+        self._mirror_twins = MirrorTwins()
         self._latest: dict[int, Detections] = {}
         self._associations: dict[int, _LastAssociation] = {}
         self._looks: Counter[int] = Counter()
@@ -114,12 +116,16 @@ class PathSensor(Sensor):
     def update(self, hypotheses: Hypotheses, observation: _Observation, is_trusted: bool) -> Fit:
         detections, sounding = observation.detections, observation.detections.sounding
         is_wheeled = self._context.platform.model == "wheeled"
-        is_lone = len(self._heard_of_late(sounding.time_s)) == 1
-        gone_m = observation.gone_m
+        heard, gone_m = self._heard_of_late(sounding.time_s), observation.gone_m
+        is_lone = len(heard) == 1
         share = echo_share(gone_m, detections.resolution_m)
         caution = caution_in_echoes(detections, gone_m)
         if is_lone and is_wheeled and caution:
             self._turn_twins.add(hypotheses, self._context.site.anchor(sounding.anchor), gone_m)
+        if len(heard) == 2 and not is_wheeled and _is_blunt(detections):
+            first, second = map(self._context.site.anchor, heard)
+            is_walker = self._context.platform.model == "walker"
+            self._mirror_twins.add(hypotheses, first, second, is_walker)
         if sounding.is_ranged:
             is_clear = self._table.near(sounding.anchor, hypotheses.mean[:, :2]).is_direct_clear[0]
             self._errors.carry_bias(hypotheses, sounding.anchor, gone_m, is_clear)
@@ -256,6 +262,10 @@ class PathSensor(Sensor):
                 in_view = np.abs(wrap_angle(azimuth - yaw - mounting.yaw_rad)) <= half_view_rad
                 views.append(AnchorView(last.time_s, rays, associated, in_view))
         return views
+
+
+def _is_blunt(detections: Detections) -> bool:
+    return len(detections.sounding.quantities) == 1 and detections.resolution_m >= _SHARP_M
 
 
 @functools.lru_cache(16)
