@@ -7,6 +7,7 @@ from support.localizer import FIELD, circle, quick_case
 
 from benchmarks.poses import setup_harms as harms
 from benchmarks.poses.honesty import mark
+from benchmarks.poses.variations import rounded
 from mpc_localization.geometry import Anchor, Site, Trajectory
 from mpc_localization.localization import Integrity
 from mpc_localization.radio import Range
@@ -86,3 +87,18 @@ def test_a_moved_anchor_is_named_and_left_out(laps):
     outcome = harms.moved(laps, 1, 2.0, -1.5).locate()
     assert "anchor 1 seems to have been moved" in " ".join(outcome.status.warnings)
     assert outcome.worst_m(from_s=30) < 0.2
+
+
+def test_coarse_rounding_is_noise_and_no_frozen_radio():
+    case = rounded(quick_case(circle(90, speed=0.1), FIELD, radio="ranges"), 0.5)
+    outcome = case.locate()
+    assert outcome.status.values["range_scatter_m"] == pytest.approx(0.5 / 12**0.5)
+    assert not any("repeats itself" in warning for warning in outcome.status.warnings)
+    assert mark(case, outcome).inside > 0.85
+
+
+def test_an_anchor_that_freezes_is_ignored(laps):
+    case = with_errors(laps, lambda m: (m.anchor == 1 and m.time_s > 10) * (8.0 - m.range_m))
+    outcome = rounded(case, 0.01).locate()
+    assert "anchor 1 repeats itself, and is ignored" in outcome.status.warnings
+    assert outcome.worst_m(from_s=20) < 0.2

@@ -10,6 +10,7 @@ from mpc_localization.radio import Range
 
 _MEDIAN_SIGMAS = 0.6745  # the median size of a normal variable
 _FEWEST, _REFRESH_SHARE = 4, 0.05
+_COARSEST_M = 1.0  # that any radio rounds to
 _SMALL_SAMPLE = 3.0  # the median of n sizes may well be 3 / n too small
 
 
@@ -26,6 +27,9 @@ class _Sizes:
         self._ring[self._added % len(self._ring)] = size
         self._added += 1
 
+    def has_zeros(self) -> bool:
+        return not self._ring[: len(self)].all()
+
     def sigma(self) -> float:
         ranked = np.sort(self._ring[: (count := len(self))])
         median = (ranked.item((count - 1) // 2) + ranked.item(count // 2)) / 2
@@ -37,11 +41,13 @@ class WhiteNoise:
 
     One is of each range against the line through its anchor's readings before and after, and so
     holds the curvature of the route. The other is of the change in an anchor's residual, and so
-    holds the error of the predicted motion. Jumps and biases move neither.
+    holds the error of the predicted motion. Jumps and biases move neither. Coarse rounding hides
+    the noise from both, so its own error is the least.
 
     Attributes:
         sigma_m: the deviation of one reading.
         count: how many readings that rests on.
+        rounding_m: the least change of a range so far; zero before the first.
     """
 
     def __init__(self) -> None:
@@ -50,7 +56,7 @@ class WhiteNoise:
         self._residuals_m: dict[int, float] = {}
         self._bends = _Sizes(round(MODEL.noise_readings))
         self._changes = _Sizes(round(MODEL.noise_readings))
-        self._until_refresh = _FEWEST
+        self._until_refresh, self.rounding_m = _FEWEST, 0.0
 
     def hear(self, reading: Range) -> None:
         """Learn from a reading, with no pose."""
@@ -60,8 +66,10 @@ class WhiteNoise:
             return
         first, middle, last = readings
         share = (middle.time_s - first.time_s) / (last.time_s - first.time_s)
-        bend_m = middle.range_m - (1 - share) * first.range_m - share * last.range_m
+        bend_m = middle.range_m - first.range_m - share * (last.range_m - first.range_m)
         self._bends.append(abs(bend_m) / math.sqrt(1 + share**2 + (1 - share) ** 2))
+        if step_m := abs(last.range_m - middle.range_m):
+            self.rounding_m = min(self.rounding_m or _COARSEST_M, step_m)
         self.count, self._until_refresh = self.count + 1, self._until_refresh - 1
         if self._until_refresh <= 0:
             self._until_refresh = int(_REFRESH_SHARE * len(self._bends))
@@ -69,6 +77,8 @@ class WhiteNoise:
                 sizes.sigma() for sizes in (self._bends, self._changes) if len(sizes) >= _FEWEST
             ]
             self.sigma_m = max(min(sigmas), MODEL.least_noise_m)
+            if self._bends.has_zeros():
+                self.sigma_m = max(self.sigma_m, self.rounding_m / math.sqrt(12))
 
     def add_residual(self, anchor_id: int, residual_m: float) -> None:
         """Learn from a reading less the distance that was predicted."""

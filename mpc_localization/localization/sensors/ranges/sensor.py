@@ -40,6 +40,7 @@ from mpc_localization.radio import Range
 
 _TRIAL_READINGS = 8  # two from each of four anchors
 _FROZEN_REPEATS = 30  # ranges are rounded, so a few equal ones mean nothing
+_FINE_ROUNDING_M = 0.02  # coarser rounding takes as many times more
 _FRESH_S, _FRESH_PERIODS, _LONGEST_PERIOD_S = 1.0, 1.5, 5.0  # how old a range may be and count
 _ENOUGH_ANCHORS, _MOST_ANCHORS = 4, 8  # for the search
 _GATHER_S = 0.6  # the longest that a first search waits for enough anchors
@@ -101,7 +102,7 @@ class RangeSensor(Sensor):
             period_s = min(time_s - link.heard_s, _LONGEST_PERIOD_S)
             link.lasts_s = max(_FRESH_S, _FRESH_PERIODS * period_s)
         link.last, link.heard_s = measurement, time_s
-        if link.repeats >= _FROZEN_REPEATS or not self._setup.hear(measurement, hypotheses):
+        if self._is_frozen(link) or not self._setup.hear(measurement, hypotheses):
             self._fresh = [one for one in self._fresh if one is not link]
             return None
         self.heard_s, self._first_s = time_s, min(self._first_s, time_s)
@@ -198,7 +199,7 @@ class RangeSensor(Sensor):
     def report(self, hypotheses: Hypotheses, time_s: float | None) -> Report:
         report = self._setup.report()
         is_sound = not (report.warnings or report.errors)
-        frozen = [key for key, link in self._links.items() if link.repeats >= _FROZEN_REPEATS]
+        frozen = [key for key, link in self._links.items() if self._is_frozen(link)]
         report.warnings += [
             f"anchor {key} repeats itself, and is ignored" for key in sorted(frozen)
         ]
@@ -225,6 +226,11 @@ class RangeSensor(Sensor):
                 f"ranges are off by {offset_m:+.2f} m and {scale:+.1%}; allowed for"
             )
         return report
+
+    def _is_frozen(self, link: _Link) -> bool:
+        if link.repeats < _FROZEN_REPEATS:
+            return False
+        return link.repeats >= _FROZEN_REPEATS * self._errors.noise.rounding_m / _FINE_ROUNDING_M
 
     def _is_walled(self, anchor: Anchor, points: FloatArray) -> BoolArray:
         return ~self._sight.virtual_anchors(anchor.id).visible(points, [0])[:, 0]
