@@ -10,6 +10,7 @@ from mpc_localization.localization.filter.state import (
     ODOMETRY_SCALE,
     V1,
     V2,
+    YAW,
     YAW_RATE,
 )
 from mpc_localization.localization.motion import coasting, wheels
@@ -20,6 +21,7 @@ from mpc_localization.radio import Paths
 from mpc_localization.recording import Measurement
 
 _HEADING_LASTS_S = 2.0
+_LONGEST_DROPOUT_S = 30.0  # of odometry, that its next pose may bridge
 _PARKED_M_S = 0.01
 _SPEED_SIGMA, _SIDEWAYS_SIGMA, _YAW_RATE_SIGMA = 0.7, 0.1, 0.5  # m/s and rad/s, when not known
 
@@ -42,6 +44,7 @@ class Platform:
         self.model = "free"
         self.trail, self.is_unchecked = Trail(), False
         self._moving_s = self._heading_s = -math.inf
+        self._strayed_s = 0.0
         self._has_array = self._is_silent = self._is_extrapolated = False
 
     @property
@@ -100,7 +103,8 @@ class Platform:
         """Move the hypotheses on by ``span_s``, to the measurement's stamp."""
         time_s, step = measurement.time_s, None
         if isinstance(measurement, Odometry):
-            step = self.odometry.take(measurement) if self._has_wheels else None
+            if self._has_wheels:
+                step = self.odometry.take(measurement, self._awaits_odometry(time_s))
             self._is_silent = False
             if self.odometry.doubt_m:
                 hypotheses.variances()[:, :2] += self.odometry.doubt_m**2
@@ -116,8 +120,17 @@ class Platform:
         self.trail.extend(time_s, span_s, step)
         if step is not None:
             self._drive(hypotheses, step, time_s, span_s)
-        elif span_s > 0:
+            self._strayed_s = 0.0
+        elif self._is_silent and self._awaits_odometry(time_s):
+            wheels.stray(hypotheses, coasting.MODEL.wander_m**2 * span_s)
+            self._strayed_s, self._is_extrapolated = self._strayed_s + span_s, True
+        elif span_s > 0 or self._strayed_s:
             self._coast(hypotheses, time_s, span_s)
+
+    def _awaits_odometry(self, time_s: float) -> bool:
+        """Coarse radios would need tens of metres to find the yaw again after a dropout."""
+        is_patient = self.is_unchecked and self.model == "wheeled"
+        return is_patient and self.odometry.age_s(time_s) < _LONGEST_DROPOUT_S
 
     def _drive(self, hypotheses: Hypotheses, step: Pose, time_s: float, span_s: float) -> None:
         if self.model != "wheeled":
@@ -132,10 +145,13 @@ class Platform:
             return
         wheels.drive(hypotheses, step, span_s, self.is_unchecked)
         if age_s:
-            wheels.extrapolate(hypotheses, age_s, span_s)
+            wheels.extrapolate(hypotheses, age_s, span_s, self.odometry.twist_variances)
 
     def _coast(self, hypotheses: Hypotheses, time_s: float, span_s: float) -> None:
         sensed = time_s - self._heading_s < _HEADING_LASTS_S
+        if self._strayed_s:
+            hypotheses.variances()[:, YAW] += coasting.MODEL.wander_rad**2 * self._strayed_s
+            self._strayed_s = 0.0
         if self._wanted == "auto":
             faces_ahead = self._is_worn or (self._heading_s > -math.inf and not self._has_array)
             self._switch(hypotheses, "walker" if faces_ahead or self.odometry.heard else "free")

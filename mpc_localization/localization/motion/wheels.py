@@ -41,6 +41,9 @@ class WheelModel:
     creep: float = 0.001  # m and rad after a second, also when parked
     acceleration_m_s2: float = 1.0  # since the last odometry
     acceleration_rad_s2: float = 2.0
+    least_change_m_s: float = 0.1  # between slow odometry's stamps, however steady it has been
+    least_change_rad_s: float = 0.1
+    most_stray_rad: float = 0.45  # the next odometry mends it, so the yaw must not pass for unknown
     blind_run_m: float = 0.15  # that a robot of unknown yaw has gone straight before a step
     sound_noise: float = 100.0  # times those variances, beyond which something is wrong
     typical_noise: float = 1.8  # times those variances, where no sensor can tell
@@ -113,11 +116,29 @@ def _drive(
     propagate(hypotheses, jacobian, noise)
 
 
-def extrapolate(hypotheses: Hypotheses, age_s: float, span_s: float) -> None:
+def extrapolate(
+    hypotheses: Hypotheses, age_s: float, span_s: float, twist_variances: tuple[float, float]
+) -> None:
     """The last odometry is ``age_s`` old, and the robot may have accelerated since."""
-    growth = (age_s**4 - max(age_s - span_s, 0.0) ** 4) / 4
-    along, turning = MODEL.acceleration_m_s2**2 * growth, MODEL.acceleration_rad_s2**2 * growth
+    along, turning = _strayed(age_s, *twist_variances)
+    if age_s > span_s:
+        along_before, turning_before = _strayed(age_s - span_s, *twist_variances)
+        along, turning = along - along_before, turning - turning_before
     _extrapolate(hypotheses.covariance, along, turning)
+
+
+def stray(hypotheses: Hypotheses, variance: float) -> None:
+    """Odometry is silent, and will tell the way when it is back; till then, a random walk."""
+    strayed = hypotheses.covariance[:, YAW_RATE, YAW_RATE].max(initial=0.0)
+    _extrapolate(hypotheses.covariance, variance, max(MODEL.most_stray_rad**2 - strayed, 0.0))
+
+
+def _strayed(age_s: float, moving: float, turning: float) -> tuple[float, float]:
+    """The variances of position and yaw, for a twist that changes no more than it has done."""
+    squared = age_s * age_s
+    moving = min(MODEL.acceleration_m_s2**2 * squared / 4, moving + MODEL.least_change_m_s**2)
+    turning = min(MODEL.acceleration_rad_s2**2 * squared / 4, turning + MODEL.least_change_rad_s**2)
+    return moving * squared, min(turning * squared, MODEL.most_stray_rad**2)
 
 
 @compiled
