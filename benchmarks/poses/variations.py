@@ -50,6 +50,20 @@ def rounded(case: Case, step_m: float) -> Case:
     )
 
 
+def held(case: Case, count: int) -> Case:
+    """As from a driver that sends each range this many times."""
+    sent: dict[int, list[float]] = {}
+
+    def change(item: Measurement) -> Measurement:
+        if not isinstance(item, Range):
+            return item
+        if not sent.get(item.anchor):
+            sent[item.anchor] = [item.range_m] * count
+        return dataclasses.replace(item, range_m=sent[item.anchor].pop())
+
+    return case.changed(change)
+
+
 def _retimed(case: Case, factor: float) -> Case:
     """A negative factor runs it backwards."""
     first_s, last_s = case.truth.time_s[[0, -1]].tolist()
@@ -104,6 +118,7 @@ _CHANGES: dict[str, tuple[type, Callable[[Case], Case]]] = {
     ),
     "ranges at 1 Hz": (Range, lambda case: thinned(case, Range, 1.0)),
     "ranges rounded to 0.3 m": (Range, lambda case: rounded(case, 0.3)),
+    "each range is sent three times": (Range, lambda case: held(case, 3)),
     "an anchor is silent": (Range, _without_an_anchor),
 }
 

@@ -7,7 +7,7 @@ from support.localizer import FIELD, circle, quick_case
 
 from benchmarks.poses import setup_harms as harms
 from benchmarks.poses.honesty import mark
-from benchmarks.poses.variations import rounded
+from benchmarks.poses.variations import held, rounded
 from mpc_localization.geometry import Anchor, Site, Trajectory
 from mpc_localization.localization import Integrity
 from mpc_localization.radio import Range
@@ -95,6 +95,23 @@ def test_coarse_rounding_is_noise_and_no_frozen_radio():
     assert outcome.status.values["range_scatter_m"] == pytest.approx(0.5 / 12**0.5)
     assert not any("repeats itself" in warning for warning in outcome.status.warnings)
     assert mark(case, outcome).inside > 0.85
+
+
+def test_ranges_that_are_sent_again_count_once(laps):
+    case = held(laps, 4)
+    marks = mark(case, case.locate())
+    assert marks.is_honest and marks.error_m < 0.1
+
+
+def test_a_range_of_zero_is_a_failed_exchange(laps):
+    def fails(item):
+        return type(item) is Range and round(5 * item.time_s + item.anchor) % 7 == 0
+
+    zeroed, missing = (
+        laps.changed(lambda m, new=new: new(m) if fails(m) else m).locate()
+        for new in (lambda m: dataclasses.replace(m, range_m=0.0), lambda m: None)
+    )
+    assert zeroed.score.error_m == pytest.approx(missing.score.error_m, abs=1e-6)
 
 
 def test_an_anchor_that_freezes_is_ignored(laps):

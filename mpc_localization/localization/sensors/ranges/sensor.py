@@ -95,10 +95,14 @@ class RangeSensor(Sensor):
         return bool(site.anchors)
 
     def observe(self, measurement: Range, hypotheses: Hypotheses) -> Range | None:
-        """A frozen radio, or an anchor that was moved, changes nothing."""
+        """A failed or stale reading, a frozen radio, or a moved anchor changes nothing."""
         link, time_s = self._links[measurement.anchor], measurement.time_s
+        if not measurement.range_m:  # as drivers report a failed exchange
+            return None
         if link.last is not None:
             link.repeats = link.repeats + 1 if measurement.range_m == link.last.range_m else 0
+            if link.repeats and self._is_stale(link):
+                return None
             period_s = min(time_s - link.heard_s, _LONGEST_PERIOD_S)
             link.lasts_s = max(_FRESH_S, _FRESH_PERIODS * period_s)
         link.last, link.heard_s = measurement, time_s
@@ -226,6 +230,12 @@ class RangeSensor(Sensor):
                 f"ranges are off by {offset_m:+.2f} m and {scale:+.1%}; allowed for"
             )
         return report
+
+    def _is_stale(self, link: _Link) -> bool:
+        """Some drivers send the last range again. Only a parked robot's is still true."""
+        if self._is_frozen(link) or self._errors.noise.rounding_m > _FINE_ROUNDING_M:
+            return False
+        return self._context.platform.trail.travel_m - link.used_at_m > _FINE_ROUNDING_M
 
     def _is_frozen(self, link: _Link) -> bool:
         if link.repeats < _FROZEN_REPEATS:
