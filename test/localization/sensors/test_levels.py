@@ -33,7 +33,7 @@ def test_measured_bluetooth_levels(shared_data):
         localize(read_recording(shared_data / name), {"antenna.z": 1.8}).score.percentile(90)
         for name in ("ble-zigzag", "ble-rectangle", "ble-straight")
     ]
-    assert np.mean(errors) < 1.7
+    assert np.mean(errors) < 1.3
 
 
 @pytest.mark.accuracy
@@ -131,9 +131,9 @@ def test_it_learns_that_the_wheels_slip():
 @pytest.mark.twins
 def test_a_short_drive_among_walls_ends_near_the_truth():
     values = {"duration_s": 25, "wifi.shadowing_db": 6, "wifi.missed_share": 0.2}
-    recording = drive(values, site_of(walls=[(12, 5, 12, 11)]))
-    assert localize(recording).score.error_m[-1] < 2.5
-    assert localize(recording, start=False).score.error_m[-1] < 8
+    drives = [drive({**values, "seed": n}, site_of(walls=[(12, 5, 12, 11)])) for n in range(8)]
+    assert np.mean([localize(one).score.error_m[-1] for one in drives]) < 2
+    assert localize(drives[0], start=False).score.error_m[-1] < 8
 
 
 def test_it_starts_without_a_pose(lap):

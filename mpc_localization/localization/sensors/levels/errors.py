@@ -36,7 +36,7 @@ class LevelErrors:
     Attributes:
         most: how many BSSIDs the state holds.
         sources: (N, 3) the BSSIDs' positions, with their heights over the antenna's.
-        path_loss: (4,) the factors of ``path_loss_terms``.
+        path_loss: (5,) the factors of ``path_loss_terms``.
         region: (3,) the local change of the exponent, and the displacement in x and y.
         own: (N, 3) each BSSID's offset, its floor's loss and its box's shadowing.
         is_home: (N,) which BSSIDs are on the robot's floor.
@@ -82,9 +82,9 @@ class LevelErrors:
         harmful = max(variogram.total - MODEL.harmless_db**2, _LEAST_HARMFUL)
         return MODEL.displacement_m_db * math.sqrt(harmful)
 
-    def distances_m(self, hypotheses: Hypotheses, rows: IntArray) -> FloatArray:
-        """Of these BSSIDs from the best hypothesis."""
-        return _distances(self.sources, rows, hypotheses.mean[0, :2])
+    def distances_m(self, hypotheses: Hypotheses, rows: IntArray, stretch: float = 1) -> FloatArray:
+        """Of these BSSIDs from the best hypothesis, with heights counted so many times."""
+        return _distances(self.sources, rows, hypotheses.mean[0, :2], stretch)
 
     def mean_dbm(self, hypotheses: Hypotheses, rows: IntArray | None = None) -> FloatArray:
         """The levels of some BSSIDs without shadowing; or of all, and then without walls too."""
@@ -119,8 +119,10 @@ class LevelErrors:
 
 
 @compiled
-def _distances(sources: FloatArray, rows: IntArray, point: FloatArray) -> FloatArray:
-    return np.linalg.norm(sources[rows] - (*point, 0.0), axis=1)
+def _distances(
+    sources: FloatArray, rows: IntArray, point: FloatArray, stretch: float
+) -> FloatArray:
+    return np.linalg.norm((sources[rows] - (*point, 0.0)) * (1, 1, stretch), axis=1)
 
 
 def _floors_away(site: Site, heights_m: FloatArray, antenna_m: float) -> tuple[IntArray, IntArray]:

@@ -46,7 +46,7 @@ KERNEL void _regress(extent B, extent N, extent m, extent P, const double mean[B
                      const double points[B][m][P][2], const double roots[B][2][2],
                      OPTIONAL const double crossed[B][m][P],
                      OPTIONAL const double mapped_db[B][m][P], const double unit_points[P][2],
-                     const double weights[P], double reference_m,
+                     const double weights[P], double reference_m, double stretch,
                      OUT double level_dbm[B][m], OUT double jacobian[B][m][N],
                      OUT double unexplained[B][m], SCRATCH double levels[P]) {
   if (!are_within(TERMS, path_loss, N) || !are_within(REGION_SIZE, region, N) ||
@@ -59,7 +59,7 @@ KERNEL void _regress(extent B, extent N, extent m, extent P, const double mean[B
     for (extent k = 0; k < m; k++) {
       double *row = jacobian[b][k], terms[TERMS];
       for (extent p = 0; p < P; p++) {
-        path_loss_terms(sources[k], points[b][k][p], reference_m, terms);
+        path_loss_terms(sources[k], points[b][k][p], reference_m, stretch, terms);
         if (crossed) terms[WALL_LOSS] = -crossed[b][k][p];
         levels[p] = dot(TERMS, terms, factors) + (mapped_db ? mapped_db[b][k][p] : 0);
         for (int t = 0; t < TERMS; t++) row[path_loss[t]] += weights[p] * terms[t];
@@ -84,11 +84,11 @@ KERNEL void _regress(extent B, extent N, extent m, extent P, const double mean[B
 }
 
 KERNEL void _open_level_dbm(extent m, const double sources[m][3], const double point[2],
-                            const double path_loss[TERMS], double reference_m,
+                            const double path_loss[TERMS], double reference_m, double stretch,
                             OUT double level_dbm[m]) {
   for (extent k = 0; k < m; k++) {
     double terms[TERMS];
-    path_loss_terms(sources[k], point, reference_m, terms);
+    path_loss_terms(sources[k], point, reference_m, stretch, terms);
     level_dbm[k] = dot(TERMS, terms, path_loss);
   }
 }

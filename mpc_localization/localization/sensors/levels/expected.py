@@ -16,7 +16,7 @@ from mpc_localization.radio.path_loss import REFERENCE_M, walls_between
 _CORNERS = np.arange(6) * np.pi / 3
 _POINTS = np.vstack([[0.0, 0.0], 2 * np.column_stack([np.cos(_CORNERS), np.sin(_CORNERS)])])
 _WEIGHTS = np.array([1 / 2] + [1 / 12] * 6)
-LEVEL, EXPONENT, WALL_LOSS, LOSS_PER_M = range(4)
+LEVEL, EXPONENT, WALL_LOSS, LOSS_PER_M, STEEP_LOSS = range(5)
 LOCAL_EXPONENT, SHIFT_X, SHIFT_Y = range(3)
 OFFSET, FLOOR_LOSS, SHADOWING = range(3)
 NO_WALLS = np.zeros((0, 4))
@@ -45,22 +45,27 @@ class Expected(NamedTuple):
     unexplained: FloatArray
 
 
-def path_loss_terms(sources: FloatArray, points: FloatArray, reference_m: float) -> FloatArray:
-    """(..., 4): what multiplies level, exponent, the loss of a wall (here none) and of a metre.
+def path_loss_terms(
+    sources: FloatArray, points: FloatArray, reference_m: float, stretch: float
+) -> FloatArray:
+    """(..., 5): what multiplies the level, the exponent, and the three further losses.
 
+    Those are for each wall (here none), for each metre, and for the antennas' dullness above and
+    below. The last is in the shape of the distance with its height stretched, over the true one.
     The (..., 3) sources have their heights over the antenna's, and the points are (..., 2).
     """
     rises = sources[..., 2] ** 2
     squared = np.maximum(((points - sources[..., :2]) ** 2).sum(axis=-1) + rises, reference_m**2)
-    terms = np.zeros((*squared.shape, LOSS_PER_M + 1))
+    terms = np.zeros((*squared.shape, STEEP_LOSS + 1))
     terms[..., LEVEL] = 1.0
     terms[..., EXPONENT], terms[..., LOSS_PER_M] = -5 * np.log10(squared), -np.sqrt(squared)
+    terms[..., STEEP_LOSS] = -5 * np.log10(1 + (stretch**2 - 1) * rises / squared)
     return terms
 
 
 def open_level_dbm(sources: FloatArray, point: FloatArray, path_loss: FloatArray) -> FloatArray:
     """(m,) at one point, as if the plan showed no wall."""
-    return _open_level_dbm(sources, point, path_loss, REFERENCE_M)
+    return _open_level_dbm(sources, point, path_loss, REFERENCE_M, MODEL.height_stretch)
 
 
 def expect(
@@ -81,7 +86,7 @@ def expect(
     points, roots = _sigma_points(mean, covariance, slots.region, arms, _POINTS, MODEL.blur_m)
     crossed = walls_between(sources[:, None], points, walls) if len(walls) else None
     mapped = None if mapped_db is None else mapped_db(points)
-    model = _POINTS, _WEIGHTS, REFERENCE_M
+    model = _POINTS, _WEIGHTS, REFERENCE_M, MODEL.height_stretch
     return Expected(*_regress(mean, slots, sources, points, roots, crossed, mapped, *model))
 
 
@@ -91,8 +96,9 @@ def _open_level_dbm(
     point: FloatArray,
     path_loss: FloatArray,
     reference_m: float,
+    stretch: float,
 ) -> FloatArray:
-    return path_loss_terms(sources, point, reference_m) @ path_loss
+    return path_loss_terms(sources, point, reference_m, stretch) @ path_loss
 
 
 @compiled
@@ -126,8 +132,9 @@ def _regress(
     unit_points: FloatArray,
     weights: FloatArray,
     reference_m: float,
+    stretch: float,
 ) -> tuple[FloatArray, FloatArray, FloatArray]:
-    terms = path_loss_terms(sources[:, None], points, reference_m)
+    terms = path_loss_terms(sources[:, None], points, reference_m, stretch)
     terms[..., WALL_LOSS] = 0.0 if crossed is None else -crossed
     factors, shift = mean[:, slots.path_loss], slots.region[SHIFT_X:]
     factors[:, EXPONENT] += mean[:, slots.region[LOCAL_EXPONENT]]

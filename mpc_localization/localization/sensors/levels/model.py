@@ -24,7 +24,9 @@ class LevelModel:
     floor_loss_sigma_db: float = 10.0
     clutter_sigma_db_m: float = 0.15  # the loss for each metre, from walls that no plan shows
     least_loss_db_m: float = -0.01  # a corridor guides the wave, but the exponent shows that
-    band_factor: float = 1.4  # on the offsets of a box's BSSIDs, which may be on other bands
+    height_stretch: float = 2.5  # shapes what antennas lose or gain above and below
+    steep_loss_sigma: float = 1.2  # of its size, as an exponent; the sign depends on the antenna
+    band_factor: float = 1.3  # on the offsets of a box's BSSIDs, which may be on other bands
     calibrated_share: float = 0.4  # of all these deviations, left for another card or day
 
     # The scatter about it. Shadowing and noise are first guesses, and are learnt.
@@ -43,7 +45,7 @@ class LevelModel:
     usual_link_medians: float = 0.75  # the length of link that has the learnt shadowing
     wall_growth: float = 1.5  # the power of the length, by which the walls' part of it grows
     long_link_medians: float = 2.0  # a longer link has more shadowing, so it cannot bend the fit
-    revisit_memory_m: float = 80.0  # about as far back as levels still bear on the pose
+    revisit_memory_m: float = 200.0  # about as far back as levels still bear on the pose
     low_gate_sigmas: float = 2.2  # fades are deep
     high_gate_sigmas: float = 3.5  # and peaks are not
     fade_sigmas: float = 2.8  # readings further down are left out of what is learnt
@@ -57,7 +59,7 @@ class LevelModel:
     least_missed_share: float = 0.05  # of scans, for even the loudest
 
     # The odometry.
-    straight_odds: float = 0.5  # of wheels that run straight, over those that veer
+    straight_odds: float = 0.25  # of wheels that run straight, over those that veer
     straight_drift_rad_m: float = 0.006  # of those; the wheel model's is of the others
     slipping_odds: float = 0.1  # of wheels that slip, over those that veer
     slip_rad: float = 0.05  # after a metre
@@ -78,7 +80,6 @@ class LevelModel:
     vague_sharps: float = 3.0
     linear_share: float = 0.5  # of the distance to the nearest box, for one Gaussian
     nearest_m: float = 2.0  # no Gaussian needs to be narrower than for this distance
-    flat_rises: float = 2.3  # of a box over the antenna; so far around, its level hardly peaks
     linear_shifts: float = 1.0  # or of the displacement, which blurs whatever is finer
     rival_margin: float = 8.0  # of log likelihood: a room's shadow alone can give nearly that
     least_rival_margin: float = 2.5  # the same where the pose is suspect already
@@ -106,8 +107,8 @@ class ChannelPrior:
         mean = known or MODEL
         sigmas = [MODEL.level_sigma_db, MODEL.exponent_sigma, MODEL.wall_loss_sigma_db]
         return cls(
-            np.array([mean.level_dbm, mean.exponent, mean.wall_loss_db, 0.0]),
-            share * np.array([*sigmas, MODEL.clutter_sigma_db_m]),
+            np.array([mean.level_dbm, mean.exponent, mean.wall_loss_db, 0.0, 0.0]),
+            share * np.array([*sigmas, MODEL.clutter_sigma_db_m, MODEL.steep_loss_sigma]),
             0.0 if known else MODEL.floor_loss_db,  # a calibration puts it into the offsets
             share * MODEL.floor_loss_sigma_db,
             share * settings.offset_sigma_db,

@@ -21,13 +21,13 @@ static double fit(extent K, const double slopes[K], const double misfits[K],
 KERNEL void _score(extent P, extent K, const double points[P][2], const double sources[K][3],
                    const double level_dbm[P][K], const double path_loss[TERMS],
                    const double variance[K], const double prior_variance[2], double reference_m,
-                   double freedom, OUT double scores[P],
+                   double stretch, double freedom, OUT double scores[P],
                    SCRATCH double slopes[K], SCRATCH double misfits[K],
                    SCRATCH double weights[K]) {
   for (extent p = 0; p < P; p++) {
     double terms[TERMS], change[2], determinant, tails;
     for (extent k = 0; k < K; k++) {
-      path_loss_terms(sources[k], points[p], reference_m, terms);
+      path_loss_terms(sources[k], points[p], reference_m, stretch, terms);
       slopes[k] = terms[EXPONENT];
       misfits[k] = level_dbm[p][k] - dot(TERMS, terms, path_loss);
       weights[k] = 1 / variance[k];

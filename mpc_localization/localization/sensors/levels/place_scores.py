@@ -86,7 +86,8 @@ class LevelPlaces(PlaceModel):
         if self._errors.map:
             level_dbm -= self._errors.map.at_places(self._rows, points) @ self._box_means
         model = self._path_loss, self._variance, self._prior_variance
-        scores = _score(points, self._sources, level_dbm, *model, REFERENCE_M, _FREEDOM)
+        constants = REFERENCE_M, MODEL.height_stretch, _FREEDOM
+        scores = _score(points, self._sources, level_dbm, *model, *constants)
         return self._region.log_prior(points) + scores
 
 
@@ -99,10 +100,11 @@ def _score(
     variance: FloatArray,
     prior_variance: FloatArray,
     reference_m: float,
+    stretch: float,
     freedom: float,
 ) -> FloatArray:
     """(P,) for (P, K) levels, from (K, 3) sources whose heights are over the antenna's."""
-    terms = path_loss_terms(sources, points[:, None], reference_m)
+    terms = path_loss_terms(sources, points[:, None], reference_m, stretch)
     slopes, misfits = terms[..., EXPONENT], level_dbm - terms @ path_loss
     weights = np.ones(misfits.shape)
     for _ in range(2):  # a plain fit, then one that discounts what it could not explain

@@ -79,10 +79,10 @@ class LevelSensor(Sensor):
         self.heard_s, nearest_m = measurement.time_s, math.inf
         self._absence.note(scan.readings.level_dbm)
         if len(hypotheses):
-            distances_m = self._errors.distances_m(hypotheses, rows := scan.readings.rows)
-            self._typical_m = median(distances_m.tolist())
-            rises_m = MODEL.flat_rises * self._errors.sources[rows, 2]
-            nearest_m = min(np.hypot(distances_m, rises_m).tolist())
+            rows = scan.readings.rows
+            self._typical_m = median(self._errors.distances_m(hypotheses, rows).tolist())
+            stretched_m = self._errors.distances_m(hypotheses, rows, MODEL.height_stretch)
+            nearest_m = min(stretched_m.tolist())
         self.resolution = self._resolve(nearest_m)
         return scan
 

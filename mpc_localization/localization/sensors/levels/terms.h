@@ -2,7 +2,7 @@
 #pragma once
 #include "../../filter/gaussian.h"
 
-enum { LEVEL, EXPONENT, WALL_LOSS, LOSS_PER_M, TERMS };
+enum { LEVEL, EXPONENT, WALL_LOSS, LOSS_PER_M, STEEP_LOSS, TERMS };
 enum { LOCAL_EXPONENT, SHIFT_X, SHIFT_Y, REGION_SIZE };
 enum { OFFSET, FLOOR_LOSS, SHADOWING, OWN_SIZE };
 
@@ -13,13 +13,14 @@ static inline bool are_within(extent count, const integer indices[count], extent
 }
 
 static inline void path_loss_terms(const double source[3], const double point[2],
-                                   double reference_m, double terms[TERMS]) {
+                                   double reference_m, double stretch, double terms[TERMS]) {
   double squared = square(point[X] - source[X]) + square(point[Y] - source[Y]) + square(source[2]);
   squared = greater(squared, square(reference_m));
   terms[LEVEL] = 1;
   terms[EXPONENT] = -5 / M_LN10 * log(squared);
   terms[WALL_LOSS] = 0;
   terms[LOSS_PER_M] = -sqrt(squared);
+  terms[STEEP_LOSS] = -5 / M_LN10 * log(1 + (square(stretch) - 1) * square(source[2]) / squared);
 }
 
 /* Between two places of the trail. */
