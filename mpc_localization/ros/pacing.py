@@ -98,10 +98,9 @@ class Pace:
         self._held_since_s: float | None = None
         self._subscription = node.create_subscription(Header, PROGRESS, self._take, 10 * qos.DEPTH)
 
-    def reporters(self) -> list[str]:
-        """The nodes that publish progress."""
-        found = self._node.get_publishers_info_by_topic(self._subscription.topic_name)
-        return [publisher.node_name for publisher in found if publisher.node_name != _NAMELESS]
+    def knows_everyone(self) -> bool:
+        """Whether each reporter has its name yet. One without would be outrun until it reports."""
+        return _NAMELESS not in self._reporters()
 
     def follows_anyone(self) -> bool:
         """Whether there is a node to hold the run back."""
@@ -109,7 +108,7 @@ class Pace:
 
     def begin(self, time_s: float) -> None:
         """Follow the nodes that are there now, from the run's first stamp."""
-        self._done = dict.fromkeys(self.reporters(), time_s - 2 * _REPORT_EVERY_S)
+        self._done = dict.fromkeys(self._reporters() - {_NAMELESS}, time_s - 2 * _REPORT_EVERY_S)
         self._in_flight.clear()
 
     def sent(self, topic: str, time_s: float) -> None:
@@ -131,6 +130,10 @@ class Pace:
         elif time.monotonic() - self._held_since_s > _PATIENCE_S:
             self._give_up(behind)
         return not behind
+
+    def _reporters(self) -> set[str]:
+        found = self._node.get_publishers_info_by_topic(self._subscription.topic_name)
+        return {publisher.node_name for publisher in found}
 
     def _give_up(self, names: list[str]) -> None:
         self._node.problems.report("unpaced", f"no longer waiting for {', '.join(names)}")

@@ -89,10 +89,12 @@ class Player(BaseNode):
             while self._roll_call.missing:
                 spinner.spin_once()
             spinner.spin_for(qos.REVIEW_EVERY_S)  # word of their subscriptions may be behind
-            return
-        while not any(self._outputs[topic].get_subscription_count() for topic in radios):
-            spinner.spin_once()
-        spinner.spin_for(_DISCOVERY_S)
+        else:
+            while not any(self._outputs[topic].get_subscription_count() for topic in radios):
+                spinner.spin_once()
+            spinner.spin_for(_DISCOVERY_S)
+        while self._pace and not self._pace.knows_everyone():
+            spinner.spin_for(qos.REVIEW_EVERY_S)
 
     def play(self, spinner: "Spinner[Player]", speed: float) -> Iterator[None]:
         """Play once, and yield after each measurement. A ``speed`` of 0 is no limit."""

@@ -49,6 +49,7 @@ def test_estimation_that_blocks_for_ten_seconds(runs, blocked):
     ros.wait_until(lambda: ros.figure(blocked, "shed") > 30, "shedding")
     assert manager.state().label == "active"
     ros.wait_until(lambda: truth and poses and stamp_of(poses[-1]) > 15, "poses after the stall")
+    ros.wait_until(lambda: stamp_of(poses[-1]) >= stamp_of(truth[0]), "a pose with a truth")
     ros.wait_until(lambda: stamp_of(truth[-1]) - stamp_of(poses[-1]) < 0.3, "fresh poses")
 
     assert manager.longest_silence_s() < 2 and len(manager.beats) > 70
