@@ -101,5 +101,6 @@ def _tone_root(frequency_hz: bytes, decay_m: float) -> ComplexArray:
 
 
 def _root(covariance: ComplexArray) -> ComplexArray:
+    """The Hermitian root. Eigenvectors alone are not unique, and differ between processors."""
     values, vectors = np.linalg.eigh(covariance)
-    return (vectors * np.sqrt(np.maximum(values, 0))).astype(np.complex64)
+    return ((vectors * np.sqrt(np.maximum(values, 0))) @ vectors.conj().T).astype(np.complex64)

@@ -119,3 +119,13 @@ def test_background_has_the_kronecker_covariance():
     draws = np.array([background.draw(aperture, rng).ravel() for _ in range(3000)])
     expected = np.kron(np.kron(rx, tx), background.tone_covariance(aperture)) + 0.5 * np.eye(24)
     np.testing.assert_allclose(draws.T @ draws.conj() / len(draws), expected, atol=0.1)
+
+
+def test_a_seed_draws_the_same_whichever_eigenvectors_the_library_picks(monkeypatch):
+    ring = AntennaArray.circular(3, 0.01)
+    aperture = Aperture.of_arrays(TONES_HZ[:4], ring, ring)
+    colour = port_correlation(ring, CARRIER_HZ, 1.0, 3.0)
+    background, eigh = Background(0.5, 1.0, 4.0, 6.0, colour, colour), np.linalg.eigh
+    drawn = background.draw(aperture, np.random.default_rng(0))
+    monkeypatch.setattr(np.linalg, "eigh", lambda matrix: (eigh(matrix)[0], 1j * eigh(matrix)[1]))
+    np.testing.assert_allclose(background.draw(aperture, np.random.default_rng(0)), drawn, atol=1e-5)

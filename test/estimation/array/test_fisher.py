@@ -57,17 +57,15 @@ def test_score_and_fisher_match_a_numerical_jacobian(coloured, error, tolerance)
     spatial = np.kron(*colours) if coloured else np.eye(36)
     covariance = np.kron(spatial, background.tone_covariance(aperture)) + 0.2 * np.eye(576)
     weighted = np.linalg.solve(covariance, jacobian).conj().T
-    fisher, left = 2 * (weighted @ jacobian).real, background.draw(aperture, rng)
+    fisher = 2 * (weighted @ jacobian).real
 
-    whitener = Whitener(model, background)
-    data = whitener.turn_data(normalised(signal(model, paths) + left, 1.0))
-    fit = Fit(whitener, data, paths)
-    unit = np.sqrt(fisher.diagonal())
+    whitener, unit, misses = Whitener(model, background), np.sqrt(fisher.diagonal()), []
+    for left in (background.draw(aperture, rng) for _ in range(100)):
+        fit = Fit(whitener, whitener.turn_data(normalised(signal(model, paths) + left, 1.0)), paths)
+        score = 2 * (weighted @ left.ravel()).real
+        misses.append((fit.jacobian.score(fit.weighted).ravel() - score) / unit)
     assert np.abs((fit.fisher.reshape(28, 28) - fisher) / np.outer(unit, unit)).max() < tolerance
-    score = 2 * (weighted @ left.ravel()).real
-    np.testing.assert_allclose(
-        fit.jacobian.score(fit.weighted).ravel() / unit, score / unit, atol=0.06
-    )
+    assert np.sqrt(np.mean(np.square(misses), axis=0)).max() < 0.04
     assert fit.cost == pytest.approx(
         np.vdot(left, np.linalg.solve(covariance, left.ravel())).real, rel=0.01
     )
