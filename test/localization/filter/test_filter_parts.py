@@ -68,7 +68,7 @@ def test_a_shear_maps_the_covariance():
 
 def test_late_odometry_takes_back_the_doubt_about_its_extrapolation():
     state = one(np.zeros(MOTION_SIZE), 1e-12)
-    wheels.extrapolate(state, 0.4, 0.4)
+    wheels.extrapolate(state, 0.4, 0.4, (np.inf, np.inf))
     assert state.variances()[0, :3].min() > 1e-3
     wheels.take_back(state)
     assert state.variances()[0, :3] == pytest.approx(0, abs=1e-9)

@@ -197,7 +197,8 @@ def _shares(
     age: FloatArray, newborn: float, trust: float, echo: float, caution: float
 ) -> tuple[FloatArray, ...]:
     is_settled = age >= newborn
-    return np.where(is_settled, trust, 1.0), np.where(is_settled, echo, 1.0), is_settled * caution
+    pairs = (trust, 1.0), (echo, 1.0), (caution, 0.0)
+    return tuple(np.where(is_settled, settled, young) for settled, young in pairs)
 
 
 @compiled
