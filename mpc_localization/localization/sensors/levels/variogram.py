@@ -95,6 +95,8 @@ class Variogram:
                 others = self._places[rows], self._residuals_db[rows]
                 self._add_pairs(_FAR, scan, *others, share / len(rows))
                 self._distances_seen += share
+            elif not self._distances_seen and place[2] - self._places[0, 2] > self.distance_m:
+                self._keep_first_shadowing()
         row, self._kept = self._kept % _KEPT_SCANS, self._kept + 1
         self._places[row], self._residuals_db[row] = scan
         self._fit()
@@ -109,6 +111,11 @@ class Variogram:
             self._freedom = kept * self._freedom + freedom
             self._squares = kept * self._squares + freedom * variance
         self.shadowing = max(self.shadowing, self._squares / self._freedom - self.noise)
+
+    def _keep_first_shadowing(self) -> None:
+        """Without odometry no far pair corrects the guess, so low noise would read as shadowing."""
+        count, apart_m, _ = self._sums[_FAR]
+        self._sums[_FAR] = count, apart_m, count * (self.noise + self._first_shadowing)
 
     def _fit(self) -> None:
         apart_m, half = ([sums[part] / sums[0] for sums in self._sums] for part in (1, 2))
