@@ -128,4 +128,5 @@ def test_a_seed_draws_the_same_whichever_eigenvectors_the_library_picks(monkeypa
     background, eigh = Background(0.5, 1.0, 4.0, 6.0, colour, colour), np.linalg.eigh
     drawn = background.draw(aperture, np.random.default_rng(0))
     monkeypatch.setattr(np.linalg, "eigh", lambda matrix: (eigh(matrix)[0], 1j * eigh(matrix)[1]))
-    np.testing.assert_allclose(background.draw(aperture, np.random.default_rng(0)), drawn, atol=1e-5)
+    again = background.draw(aperture, np.random.default_rng(0))
+    np.testing.assert_allclose(again, drawn, atol=1e-5)
