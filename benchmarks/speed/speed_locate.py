@@ -1,10 +1,10 @@
 """Processor time and peak memory of whole `mpc-localization` processes, start-up included.
 
 `locate` starts at the true pose, and scores its poses against the truth. It takes turns with its
-baseline, and each figure is the least of five runs. The baseline is the first release, or a
-process that only runs a plain greedy search for paths in NumPy and gives no pose. The second table
-is for a recording of ten times the length: our simulated `two_anchors_2ghz` for 30 and 300 s, and
-`plaza1` driven back and forth.
+baseline nine times, and the turn with the median ratio is shown. The baseline is the first
+release, or a process that only runs a plain greedy search for paths in NumPy and gives no pose.
+The second table is for a recording of ten times the length: our simulated `two_anchors_2ghz` for
+30 and 300 s, and `plaza1` driven back and forth.
 """
 
 import compileall
@@ -41,12 +41,13 @@ _SETTINGS = {
     "traced-office-three-anchors/chip": ["antenna.z:=1.1"],
     "plaza1": ["antenna.z:=0"],
 }
-_RUNS, _LONGER = 5, 10
+_RUNS, _LONGER = 9, 10
 
 
-def _least(*works: Callable[[], Cost]) -> list[Cost]:
-    rounds = [[work() for work in works] for _ in range(_RUNS)]
-    return [Cost(*np.min(costs, axis=0).tolist()) for costs in zip(*rounds, strict=True)]
+def _median_turn(ours: Callable[[], Cost], theirs: Callable[[], Cost]) -> tuple[Cost, Cost]:
+    """A machine's speed wanders, so only runs that follow one another can be compared."""
+    turns = [(ours(), theirs()) for _ in range(_RUNS)]
+    return sorted(turns, key=lambda turn: turn[0].processor_s / turn[1].processor_s)[_RUNS // 2]
 
 
 def _locate(folder: Path, settings: list[str], scratch: Path) -> partial[Cost]:
@@ -63,7 +64,7 @@ def _against_baselines(scratch: Path, release: Path) -> str:
         peer, baseline = "the first release", partial(locate, checkout=release)
         if name == "sim-body-2ghz":
             peer, baseline = "greedy search alone", partial(run_python, "-c", _GREEDY, folder)
-        ours, theirs = _least(locate, baseline)
+        ours, theirs = _median_turn(locate, baseline)
         lasts_s = float(np.ptp(io.read_tum(folder / "truth.tum").time_s))
         share = ours.processor_s / theirs.processor_s
         figures = [ours.processor_s, ours.peak_mb, lasts_s / ours.processor_s]
