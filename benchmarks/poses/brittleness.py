@@ -1,7 +1,9 @@
 """The scoreboard's ranges and levels again, with every constant of the range, level and integrity
 models moved at once, each by its own random factor from 0.7 to 1.4. A filter that rests on finely
 tuned constants would fall apart. The error is the geometric mean of the 90% errors.
-Single recordings move more, so the largest rise of any one is given too.
+Single recordings move more, so the largest rise of any one is given too. It is mostly that of
+`ble-straight`, which passes so close by a receiver that either side fits: its shipped figure is
+a lucky one.
 """
 
 import contextlib
