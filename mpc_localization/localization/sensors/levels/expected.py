@@ -50,8 +50,8 @@ def path_loss_terms(
 ) -> FloatArray:
     """(..., 5): what multiplies the level, the exponent, and the three further losses.
 
-    Those are for each wall (here none), for each metre, and for the antennas' dullness above and
-    below. The last is in the shape of the distance with its height stretched, over the true one.
+    Those are for each wall (here none), for each metre, and for steep rays, which may also gain.
+    The last is in the shape of the distance with its height stretched, over the true one.
     The (..., 3) sources have their heights over the antenna's, and the points are (..., 2).
     """
     rises = sources[..., 2] ** 2
