@@ -14,15 +14,16 @@ from mpc_localization import kernels
 
 CALLS = Counter()
 _ALL_OF_THE_FIRST, _THEN_EVERY = 100, 11
-# Rounding grows over this search's many steps: to 1e-7 of its largest result, in one call of 300.
-_ITERATED = "estimation.delay.search.search_paths"
+_ITERATED = "mpc_localization.estimation.delay.search.search_paths"
+_ROUNDING = 1e-11  # on its data, which moves the twin at least as far as the order of sums does
 _compiled = kernels.compiled
 
 
-def assert_equal(ours, twins, where):
+def assert_equal(ours, twins, where, nudged=None):
+    """``nudged`` is the twin's result from other rounding, which no kernel can come closer than."""
     if isinstance(twins, tuple):
         for place, pair in enumerate(zip(ours, twins, strict=True)):
-            assert_equal(*pair, f"{where}, {place}")
+            assert_equal(*pair, f"{where}, {place}", nudged and nudged[place])
         return
     if twins is None:
         assert ours is None, where
@@ -34,8 +35,12 @@ def assert_equal(ours, twins, where):
         return
     tolerance = 1e-6 if np.finfo(twins.dtype).bits == 64 else 1e-3
     scale = np.abs(twins[np.isfinite(twins)]).max(initial=1e-3)
-    floor = scale if _ITERATED in where else 1e-3 * scale
-    np.testing.assert_allclose(ours, twins, tolerance, tolerance * floor, err_msg=where)
+    floor = max(1e-3 * tolerance * scale, 0 if nudged is None else np.abs(nudged - twins).max())
+    np.testing.assert_allclose(ours, twins, tolerance, floor, err_msg=where)
+
+
+def with_other_rounding(twin, data, *others):
+    return twin(data * np.random.default_rng(0).normal(1, _ROUNDING, data.shape), *others)
 
 
 def arrays_in(value, where, depth=3):
@@ -60,7 +65,12 @@ def compared(twin):
         modules = {id(x): x for x in arguments if inspect.ismodule(x)}
         copies = copy.deepcopy(arguments, modules)
         expected, result = twin(*copies), kernel(*arguments)
-        assert_equal(result, expected, f"{name}: result")
+        try:
+            assert_equal(result, expected, f"{name}: result")
+        except AssertionError:
+            if name != _ITERATED:  # over whose many steps rounding can grow a millionfold
+                raise
+            assert_equal(result, expected, f"{name}: result", with_other_rounding(twin, *copies))
         for place, (ours, twins) in enumerate(zip(arguments, copies, strict=True)):
             changed = dict(arrays_in(twins, f"{name}: argument {place}"))
             for where, array in arrays_in(ours, f"{name}: argument {place}"):
