@@ -98,9 +98,9 @@ class Pace:
         self._held_since_s: float | None = None
         self._subscription = node.create_subscription(Header, PROGRESS, self._take, 10 * qos.DEPTH)
 
-    def knows_everyone(self) -> bool:
+    def may_begin(self) -> bool:
         """Whether each reporter has its name yet. One without would be outrun until it reports."""
-        return _NAMELESS not in self._reporters()
+        return not self._is_held_by([_NAMELESS] if _NAMELESS in self._reporters() else [])
 
     def follows_anyone(self) -> bool:
         """Whether there is a node to hold the run back."""
@@ -123,13 +123,16 @@ class Pace:
         behind = [
             name for name, since_s in owed.items() if next_s - since_s > _LEAD_S + _ROUNDING_S
         ]
-        if not behind:
-            self._held_since_s = None
-        elif self._held_since_s is None:
-            self._held_since_s = time.monotonic()
-        elif time.monotonic() - self._held_since_s > _PATIENCE_S:
-            self._give_up(behind)
-        return not behind
+        return not self._is_held_by(behind)
+
+    def _is_held_by(self, names: list[str]) -> bool:
+        if names:
+            self._held_since_s = self._held_since_s or time.monotonic()
+            if time.monotonic() - self._held_since_s <= _PATIENCE_S:
+                return True
+            self._give_up(names)
+        self._held_since_s = None
+        return False
 
     def _reporters(self) -> set[str]:
         found = self._node.get_publishers_info_by_topic(self._subscription.topic_name)

@@ -93,7 +93,7 @@ class Player(BaseNode):
             while not any(self._outputs[topic].get_subscription_count() for topic in radios):
                 spinner.spin_once()
             spinner.spin_for(_DISCOVERY_S)
-        while self._pace and not self._pace.knows_everyone():
+        while self._pace and not self._pace.may_begin():
             spinner.spin_for(qos.REVIEW_EVERY_S)
 
     def play(self, spinner: "Spinner[Player]", speed: float) -> Iterator[None]:

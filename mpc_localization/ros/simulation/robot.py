@@ -91,7 +91,7 @@ class RobotSimulatorNode(BaseNode):
         if self._start_s is not None:
             self._is_due = True
             self._advance()
-        elif self._roll_call.missing or (self._pace and not self._pace.knows_everyone()):
+        elif self._roll_call.missing or (self._pace and not self._pace.may_begin()):
             self._publish_clock(START_S)
         else:
             self._start_s = START_S if self._owns_clock else round(self.now_s(), 3)
