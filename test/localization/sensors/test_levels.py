@@ -13,6 +13,7 @@ from benchmarks.sites.survey_drives import alternate, surveyed
 from mpc_localization.geometry import AccessPoint, Odometry, Pose
 from mpc_localization.io import read_recording, read_scenario
 from mpc_localization.localization import Integrity, LocalizerSettings, smooth
+from mpc_localization.localization.sensors.levels.variogram import Variogram
 from mpc_localization.radio import RssiScan
 from mpc_localization.sim import Kidnap, simulate
 
@@ -106,6 +107,13 @@ def test_it_learns_the_channel():
     assert values["wall_loss_db"] == pytest.approx(8, abs=1.5)
     assert values["shadowing_db"] == pytest.approx(3, abs=0.7)
     assert run.score.rms_m < localize(recording, {"wifi.use_walls": False}).score.rms_m
+
+
+def test_shadowing_lasts_less_far_near_a_box_unless_walls_cause_it():
+    lengths_m = np.array([0.0, 1.0, 2.0, 1000.0])
+    hall, offices = (Variogram(1, db, 2.0).link_distances_m(lengths_m) for db in (3.0, 30.0))
+    assert hall == pytest.approx([6 / 7, 6 / 7, 1.2, 2.0], abs=0.01)
+    assert offices.min() > 10
 
 
 def test_it_learns_the_odometrys_errors_and_the_noise():

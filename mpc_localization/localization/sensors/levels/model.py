@@ -31,12 +31,12 @@ class LevelModel:
 
     # The scatter about it. Shadowing and noise are first guesses, and are learnt.
     shadowing_db: float = 4.0  # of a usual building, for methods that cannot learn it
-    first_shadowing_db: float = 3.0  # less, as it is learnt within metres where it is large
+    open_shadowing_db: float = 3.0  # that an open hall has too, and so the first guess
     first_guess_distances: float = 4.0  # of shadowing, to be driven before it counts as less
+    pattern_rad: float = 1.5  # seen from a box, over which its antenna's pattern and clutter last
     noise_db: float = 3.0
     fading_distance_m: float = 0.7  # over which part of the noise lasts: fading, the robot's body
-    open_shadowing_db: float = 3.0  # that an open hall has too; the rest comes from walls
-    room_m: float = 11.0  # over which that rest lasts
+    room_m: float = 11.0  # over which the rest of the shadowing lasts, which comes from walls
     local_exponent_per_db: float = 0.18  # a corridor's against a room's, for each dB of that rest
     displacement_m_db: float = 0.32  # for each dB of scatter, all levels mimic a place so far off
     harmless_db: float = 3.0  # of scatter, which fading and furniture give without any such shift
@@ -112,5 +112,5 @@ class ChannelPrior:
             0.0 if known else MODEL.floor_loss_db,  # a calibration puts it into the offsets
             share * MODEL.floor_loss_sigma_db,
             share * settings.offset_sigma_db,
-            known.shadowing_db if known else MODEL.first_shadowing_db,
+            known.shadowing_db if known else MODEL.open_shadowing_db,
         )

@@ -20,7 +20,7 @@ KERNEL double _passes(extent K, const double track[K][TRACK_SIZE], const double 
 
 KERNEL void _shares_kept(extent R, extent m, double heard_at[R][3], double apart_m[R],
                          const integer boxes[m], const double places[m][3], double still_m,
-                         double distance_m, OUT double kept[m], SCRATCH bool is_met[R]) {
+                         const double lasting_m[m], OUT double kept[m], SCRATCH bool is_met[R]) {
   for (extent k = 0; k < m; k++) {
     integer box = boxes[k];
     kept[k] = 1;
@@ -29,7 +29,7 @@ KERNEL void _shares_kept(extent R, extent m, double heard_at[R][3], double apart
     is_met[box] = true;
     apart_m[box] = gone_m >= still_m ? gone_m : 0;
     if (gone_m >= still_m) memcpy(heard_at[box], places[k], sizeof *places);
-    kept[k] = exp(-apart_m[box] / distance_m);
+    kept[k] = exp(-apart_m[box] / lasting_m[k]);
   }
 }
 

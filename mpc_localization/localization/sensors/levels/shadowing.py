@@ -75,11 +75,10 @@ class Shadowing:
         """Carry the state to where these BSSIDs were heard, and expect their levels there."""
         errors, variogram, places = self._errors, self.variogram, self._trail.places(age_s)
         slots, boxes = errors.slots(hypotheses, rows, variogram), errors.table.boxes[rows]
-        kept = _shares_kept(
-            self._heard_at, self._apart_m, boxes, places, STILL_M, variogram.distance_m
-        )
-        unmapped = errors.map.unmapped_variance(hypotheses.mean[0, :2]) if errors.map else 0.0
         distances_m = errors.distances_m(hypotheses, rows)
+        lasting_m = variogram.link_distances_m(distances_m)
+        kept = _shares_kept(self._heard_at, self._apart_m, boxes, places, STILL_M, lasting_m)
+        unmapped = errors.map.unmapped_variance(hypotheses.mean[0, :2]) if errors.map else 0.0
         lengths = distances_m / max(median(distances_m.tolist()), 1.0)
         variances = _link_factors(lengths, self.misfit[boxes], variogram.wall_share, MODEL)
         variances *= (variogram.shadowing + unmapped) * self.passes
@@ -143,7 +142,7 @@ def _shares_kept(
     boxes: IntArray,
     places: FloatArray,
     still_m: float,
-    distance_m: float,
+    lasting_m: FloatArray,
 ) -> FloatArray:
     """(m,) of each reading's shadowing since its box was last heard; 1 after the box's first.
 
@@ -153,7 +152,7 @@ def _shares_kept(
     gone_m = np.sqrt(((places[first] - heard_at[boxes]) ** 2).sum(axis=1))
     moved, kept = gone_m >= still_m, np.ones(len(places))
     heard_at[boxes[moved]], apart_m[boxes] = places[first[moved]], gone_m * moved
-    kept[first] = np.exp(-apart_m[boxes] / distance_m)
+    kept[first] = np.exp(-apart_m[boxes] / lasting_m[first])
     return kept
 
 

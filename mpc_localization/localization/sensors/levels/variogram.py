@@ -8,6 +8,7 @@ import numpy as np
 from mpc_localization.arraytypes import BoolArray, FloatArray
 from mpc_localization.kernels import compiled
 from mpc_localization.localization.sensors.levels.model import MODEL
+from mpc_localization.radio.path_loss import REFERENCE_M
 
 STILL_M = 0.03  # a quarter wavelength: within it even the fading stays as it is
 _NEXT, _NEAR, _FAR = range(3)  # pairs: of scans in a row, just beyond the fading, and far apart
@@ -63,6 +64,14 @@ class Variogram:
         """How far shadowing lasts: an open hall's part not long, and that of walls for a room."""
         open_m = self._open_distance_m
         return open_m + self.wall_share * max(MODEL.room_m - open_m, 0.0)
+
+    def link_distances_m(self, lengths_m: FloatArray) -> FloatArray:
+        """How far shadowing lasts on links of these lengths.
+
+        Less far on a short one, which a step swings through the pattern of the box's antenna.
+        """
+        arcs_m = MODEL.pattern_rad * np.maximum(lengths_m, REFERENCE_M)
+        return 1 / (1 / self.distance_m + (1 - self.wall_share) / arcs_m)
 
     def forget_places(self) -> None:
         """Pair no later scan with an earlier one, since the pose has changed."""
