@@ -119,7 +119,7 @@ class PathSensor(Sensor):
         heard, gone_m = self._heard_of_late(sounding.time_s), observation.gone_m
         is_lone = len(heard) == 1
         share = echo_share(gone_m, detections.resolution_m)
-        caution = caution_in_echoes(detections, gone_m)
+        caution = caution_in_echoes(detections, gone_m) / len(heard)  # anchors check one another
         if is_lone and is_wheeled and caution:
             self._turn_twins.add(hypotheses, self._context.site.anchor(sounding.anchor), gone_m)
         if len(heard) == 2 and not is_wheeled and _is_blunt(detections):
