@@ -95,7 +95,7 @@ KERNEL void _learn_shares(extent B, extent K, FROM(links) double clear_causes[CL
                           FROM(links) double blocked_shares[K],
                           FROM(links) double link_counts[K][2],
                           FROM(links) const double prior_blocked[K], const double causes[B][CAUSES],
-                          integer kind, LearningModel model) {
+                          integer kind, double blocked, LearningModel model) {
   if (B == 0 || !is_slot(kind, K)) return;
   double kept = 1 - 1 / model.memory_readings, total = 0, capped_total = 0;
   for (extent cause = 0; cause < CLEAR_CAUSES; cause++) {
@@ -107,7 +107,7 @@ KERNEL void _learn_shares(extent B, extent K, FROM(links) double clear_causes[CL
   for (extent cause = 0; cause < CLEAR_CAUSES; cause++) capped_total += clear_causes[cause];
   for (extent cause = 0; cause < CLEAR_CAUSES; cause++) clear_causes[cause] /= capped_total;
   double *counts = link_counts[kind], prior = model.link_prior_readings;
-  counts[0] = kept * counts[0] + causes[0][STAYS_BLOCKED], counts[1] = kept * counts[1] + 1;
+  counts[0] = greater(kept * counts[0] + blocked, 0), counts[1] = kept * counts[1] + 1;
   double share = (counts[0] + prior * prior_blocked[kind]) / (counts[1] + prior);
   blocked_shares[kind] = lesser(share, model.most_blocked_share);
 }

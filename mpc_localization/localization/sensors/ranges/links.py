@@ -128,11 +128,20 @@ class Links:
             *_explain(hypotheses, column, prediction, kinds, self, now, LOGISTIC_SLOPE, MODEL)
         )
 
-    def learn(self, found: Explanation, kind: int, innovation_m: float) -> None:
-        """From a reading under the best hypothesis, which is trusted."""
-        _learn_shares(self, found.causes, kind, MODEL)
+    def grazing_m(self, kind: int, noise_m: float) -> float:
+        """The mean and the deviation by which clear links read long, where many are blocked."""
+        noises = MODEL.grazing_noises * self.surplus_share(kind)
+        return min(noises, MODEL.most_grazing_noises) * noise_m
+
+    def learn(self, found: Explanation, kind: int, innovation_m: float, side: int) -> None:
+        """From a reading under the best hypothesis, which is trusted.
+
+        ``side`` is 1 if it is plainly long, and -1 if plainly short. The surplus of long ones
+        counts as blocked. Else small excesses would pass for bias, and be followed as they grow.
+        """
+        blocked = found.causes.item(0, _BLOCKED)
+        _learn_shares(self, found.causes, kind, side or blocked, MODEL)
         if innovation_m > 0:
-            blocked = found.causes.item(0, _BLOCKED)
             self._excess_count = min(self._excess_count + blocked, MODEL.memory_readings)
             surprise = math.log(innovation_m) - self._log_excess
             self._log_excess += blocked * surprise / self._excess_count
@@ -189,14 +198,16 @@ def _explain(
 
 
 @compiled
-def _learn_shares(links: Links, causes: FloatArray, kind: int, model: RangeModel) -> None:
+def _learn_shares(
+    links: Links, causes: FloatArray, kind: int, blocked: float, model: RangeModel
+) -> None:
     kept = 1 - 1 / model.memory_readings
     links.cause_counts = kept * links.cause_counts + causes[0, :_BLOCKED]
     counts = links.cause_counts + model.prior_readings * links.prior_causes
     counts[_WILD_LONG:] = np.minimum(counts[_WILD_LONG:], model.most_wild_share * counts.sum())
     links.clear_causes = counts / counts.sum()
-    links.link_counts[kind] = kept * links.link_counts[kind] + (causes[0, _BLOCKED], 1)
+    links.link_counts[kind] = np.maximum(kept * links.link_counts[kind] + (blocked, 1), 0)
     # Readings in a row share their link's state, so the prior weighs more.
-    (blocked, readings), prior = links.link_counts[kind], model.link_prior_readings
-    share = (blocked + prior * links.prior_blocked[kind]) / (readings + prior)
+    (count, readings), prior = links.link_counts[kind], model.link_prior_readings
+    share = (count + prior * links.prior_blocked[kind]) / (readings + prior)
     links.blocked_shares[kind] = min(share, model.most_blocked_share)

@@ -34,6 +34,7 @@ class RangeModel:
     # Where links prove to be blocked often, the clear ones read long too. This, times the surplus
     # share of blocked ones, is the mean and the deviation of that further bias.
     grazing_noises: float = 10.0
+    most_grazing_noises: float = 4.0  # more would be taken back by the offset, and so prove itself
     bias_memory_m: float = 30.0  # of travel, summed over the anchors, over which it is learnt
 
     # A clear link's single outliers; these are priors, worth ``prior_readings``.
@@ -47,7 +48,8 @@ class RangeModel:
     # Links that stay off.
     blocked_share: float = 0.1  # prior, of links that the plan shows as clear
     walled_share: float = 0.4  # prior, of those behind a wall
-    link_prior_readings: float = 100.0  # what those two are worth
+    long_scatters: float = 1.5  # a residual beyond these counts for them, and one as short against
+    link_prior_readings: float = 100.0  # what the two priors are worth
     most_blocked_share: float = 0.8  # so that a clear reading always counts
     short_share: float = 0.005  # only a fault makes a range read short for long
     short_discount: float = 0.3  # on each such reading, so that a pose without one gains

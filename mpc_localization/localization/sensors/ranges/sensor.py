@@ -19,8 +19,10 @@ from mpc_localization.localization.sensors.ranges.errors import (
     Prediction,
     RangeErrors,
 )
+from mpc_localization.localization.sensors.ranges.hull import Hull
 from mpc_localization.localization.sensors.ranges.links import (
     BLOCKED,
+    LAST_RESIDUAL,
     SHORT,
     Conditions,
     Explanation,
@@ -81,7 +83,7 @@ class RangeSensor(Sensor):
             anchor.id: _Link(anchor, column, complex(*anchor.position[:2]))
             for anchor, column in zip(site.anchors, columns[:, 0].tolist(), strict=True)
         }
-        self._sight = RayTracer(site, 0)
+        self._sight, self._hull = RayTracer(site, 0), Hull(site)
         self._has_walls = bool(len(site.walls))
         self._detours = Detours(site, context.mounting.height_m)
         self._setup = SetupCheck(context, self._errors, columns)
@@ -139,7 +141,7 @@ class RangeSensor(Sensor):
         slots = self._parameters.slots(hypotheses, errors.numbers[anchor.id])
         is_walled = self._is_walled(anchor, hypotheses.mean) if self._has_walls else None
         kinds = link_kinds(anchor, hypotheses.mean, is_walled)
-        grazing_m = MODEL.grazing_noises * errors.noise.sigma_m * links.surplus_share(kinds.item(0))
+        grazing_m = links.grazing_m(kinds.item(0), errors.noise.sigma_m)
         bias_m, bias = math.hypot(errors.bias_m, grazing_m), slots.item(BIAS)
         range_m, now = observation.range_m - grazing_m, self._conditions(gone_m, since_s)
         prediction = errors.predict(hypotheses, anchor, slots, range_m, bias_m, gone_m)
@@ -158,12 +160,18 @@ class RangeSensor(Sensor):
         self._withhold_what_cannot_show(hypotheses, slots, prediction, found)
         errors.bound(hypotheses, slots)
 
-        best = int((hypotheses.log_weight + found.log_likelihood).argmax())
+        log_likelihood = found.log_likelihood
+        if surplus := links.surplus_share(kinds.item(0)):
+            log_likelihood -= surplus / now.excess_m * self._hull.beyond_m(hypotheses.mean[:, :2])
+        best = int((hypotheses.log_weight + log_likelihood).argmax())
         link.kind = kinds.item(best)
         if is_trusted:
-            links.learn(found, kinds.item(0), innovation_m)
+            residual_m = hypotheses.memory.item(0, link.column + LAST_RESIDUAL)
+            plain_m = MODEL.long_scatters * now.scatter_m
+            side = (residual_m + grazing_m > plain_m) - (residual_m < -plain_m)
+            links.learn(found, kinds.item(0), innovation_m, side)
             errors.learn_bias(hypotheses, bias, bias_m**2, gone_m)
-        return Fit(found.log_likelihood, self._evidence(hypotheses.memory[best], link, since_s))
+        return Fit(log_likelihood, self._evidence(hypotheses.memory[best], link, since_s))
 
     def place_model(self, hypotheses: Hypotheses, time_s: float) -> RangePlaces | None:
         """From the nearest anchors among those heard of late."""
