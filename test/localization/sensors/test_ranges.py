@@ -10,6 +10,8 @@ from benchmarks.poses.honesty import mark
 from benchmarks.poses.variations import held, rounded
 from mpc_localization.geometry import Anchor, Site, Trajectory
 from mpc_localization.localization import Integrity
+from mpc_localization.localization.sensors.ranges.hull import Hull
+from mpc_localization.localization.sensors.ranges.links import Explanation, Links
 from mpc_localization.radio import Range
 
 
@@ -56,6 +58,27 @@ def test_two_links_that_follow_an_echo_for_metres_do_not_pull_the_pose(laps):
     outcome = case.locate()
     assert outcome.worst_m(from_s=5) < 0.25
     assert case.cut(0, 22).locate().status.values["blocked_links"] == 2
+
+
+@pytest.mark.parametrize(
+    ("places", "beyond_m"),
+    [
+        ([(0, 0)], [2**0.5, 5, 3]),
+        ([(0, 0), (4, 0)], [1, 4, 3]),
+        ([(0, 0), (4, 0), (4, 4), (0, 4)], [0, 0, 3]),
+    ],
+)
+def test_the_hull_of_any_number_of_anchors(places, beyond_m):
+    hull = Hull(Site(anchors=[Anchor(n, (*place, 2)) for n, place in enumerate(places)]))
+    assert hull.beyond_m(np.array([(1, 1), (3, 4), (0, -3)])) == pytest.approx(beyond_m, abs=0.03)
+
+
+@pytest.mark.parametrize(("sides", "share"), [([1, 0, 0, -1], 0.0), ([1, 1, 0, 0], 0.5)])
+def test_only_the_surplus_of_long_readings_counts_as_blocked(sides, share):
+    links, clear = Links(), Explanation(None, np.eye(1, 6), None, None)
+    for side in sides * 500:
+        links.learn(clear, 0, 0.0, side)
+    assert links.blocked_shares[0] == pytest.approx(share, abs=0.08)
 
 
 def test_a_bias_that_lasts_is_not_counted_anew_at_each_reading():

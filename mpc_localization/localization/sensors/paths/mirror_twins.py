@@ -5,14 +5,12 @@ Gaussian follows only one of them. Blunt echoes are slow to object, and no searc
 that fits clearly better. So the mirror image is followed too, until echoes or walls rule it out.
 """
 
+import cmath
 from dataclasses import dataclass
 
-import numpy as np
-
-from mpc_localization.arraytypes import FloatArray
 from mpc_localization.geometry import Anchor
 from mpc_localization.localization.filter.hypotheses import Hypotheses
-from mpc_localization.localization.filter.state import V1, V2, YAW, YAW_RATE
+from mpc_localization.localization.filter.mirroring import mirror_image
 
 
 @dataclass(frozen=True)
@@ -44,22 +42,7 @@ class MirrorTwins:
         if across_m < MODEL.near_m:
             self._was_near = True
         elif self._was_near and across_m > MODEL.clear_m:
-            self._was_near, twin = False, hypotheses.take([0])
-            _mirror(twin, np.array([origin.real, origin.imag]), np.angle(along), is_walker)
+            self._was_near = False
+            twin = mirror_image(hypotheses, origin, cmath.phase(along), is_walker)
             twin.discount(MODEL.log_share)
             hypotheses.extend(twin)
-
-
-def _mirror(twin: Hypotheses, origin: FloatArray, azimuth: float, is_walker: bool) -> None:
-    """A walker's rates are along its own axes; a free platform's are the map's."""
-    cos, sin = np.cos(2 * azimuth), np.sin(2 * azimuth)
-    mapping = np.eye(twin.mean.shape[1])
-    mapping[:2, :2] = reflection = np.array([[cos, sin], [sin, -cos]])
-    if is_walker:
-        mapping[[YAW, V2, YAW_RATE]] *= -1
-    else:
-        mapping[V1 : V2 + 1, V1 : V2 + 1] = reflection
-    twin.mean[:] = twin.mean @ mapping.T
-    twin.mean[:, :2] += origin - reflection @ origin
-    twin.mean[:, YAW] += 2 * azimuth * is_walker
-    twin.covariance[:] = mapping @ twin.covariance @ mapping.T

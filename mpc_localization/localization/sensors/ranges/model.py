@@ -76,5 +76,12 @@ class RangeModel:
     coasting_margin: float = 3.0  # the same without odometry
     sure_links: float = 2.3  # clear ones that bear out a pose without odometry: two give one
 
+    # Its mirror image in a line of clear anchors, where there is no odometry.
+    twin_period_s: float = 0.5  # between two looks
+    twin_odds: float = 0.135  # of turning back at the line, over going on
+    twin_clear_sigmas: float = 1.5  # from the line, beyond which the two no longer merge
+    twin_near_sigmas: float = 10.0  # many, since an EKF there is surer of its side than it may be
+    twin_misfit_scatters: float = 10.0  # of any range, which a few updates still mend
+
 
 MODEL = RangeModel()

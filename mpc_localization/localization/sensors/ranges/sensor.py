@@ -30,6 +30,7 @@ from mpc_localization.localization.sensors.ranges.links import (
     link_kinds,
     lomax_density,
 )
+from mpc_localization.localization.sensors.ranges.mirror_twins import add_mirror_twin
 from mpc_localization.localization.sensors.ranges.model import MODEL
 from mpc_localization.localization.sensors.ranges.one_sided import (
     carry_along,
@@ -87,7 +88,7 @@ class RangeSensor(Sensor):
         self._has_walls = bool(len(site.walls))
         self._detours = Detours(site, context.mounting.height_m)
         self._setup = SetupCheck(context, self._errors, columns)
-        self._first_s = math.inf
+        self._first_s, self._mirrored_s = math.inf, -math.inf
         self._fresh: list[_Link] = []
         self._sure_links = 0.0
         self.resolution = Resolution(vague_m=MODEL.vague_sharps * Resolution.sharp_m)
@@ -138,6 +139,8 @@ class RangeSensor(Sensor):
         gone_m, since_s = travel_m - link.used_at_m, observation.time_s - link.used_s
         link.used_at_m, link.used_s = travel_m, observation.time_s
         anchor, errors, links = link.anchor, self._errors, self._model
+        if self._context.platform.model != "wheeled" and hypotheses.confirmed[0]:
+            self._doubt_the_side(hypotheses, observation.time_s)
         slots = self._parameters.slots(hypotheses, errors.numbers[anchor.id])
         is_walled = self._is_walled(anchor, hypotheses.mean) if self._has_walls else None
         kinds = link_kinds(anchor, hypotheses.mean, is_walled)
@@ -168,7 +171,7 @@ class RangeSensor(Sensor):
         if is_trusted:
             residual_m = hypotheses.memory.item(0, link.column + LAST_RESIDUAL)
             plain_m = MODEL.long_scatters * now.scatter_m
-            side = (residual_m + grazing_m > plain_m) - (residual_m < -plain_m)
+            side = int(residual_m + grazing_m > plain_m) - int(residual_m < -plain_m)
             links.learn(found, kinds.item(0), innovation_m, side)
             errors.learn_bias(hypotheses, bias, bias_m**2, gone_m)
         return Fit(log_likelihood, self._evidence(hypotheses.memory[best], link, since_s))
@@ -238,6 +241,13 @@ class RangeSensor(Sensor):
                 f"ranges are off by {offset_m:+.2f} m and {scale:+.1%}; allowed for"
             )
         return report
+
+    def _doubt_the_side(self, hypotheses: Hypotheses, time_s: float) -> None:
+        if abs(time_s - self._mirrored_s) > MODEL.twin_period_s:
+            self._mirrored_s, memory = time_s, hypotheses.memory[0]
+            clear = [one.place for one in self._fresh if memory.item(one.column + BLOCKED) < 0.5]
+            is_walker = self._context.platform.model == "walker"
+            add_mirror_twin(hypotheses, clear, self._errors.scatter_m, is_walker)
 
     def _is_stale(self, link: _Link) -> bool:
         """Some drivers send the last range again. Only a parked robot's is still true."""
