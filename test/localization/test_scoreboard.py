@@ -9,6 +9,7 @@ from benchmarks.poses.localizer_runs import Case
 from benchmarks.poses.scoreboard import marks_of
 from benchmarks.poses.stock_radios import tiers_line
 from benchmarks.poses.textbook import tuned_error_m
+from benchmarks.poses.variations import held
 from mpc_localization.geometry import Odometry
 
 pytestmark = [pytest.mark.usefixtures("shared_data"), pytest.mark.accuracy]
@@ -52,12 +53,17 @@ def test_without_odometry_the_scale_does_not_sink(shared_data):
     assert mark(case, outcome).error_m < tuned_error_m(case)
 
 
-@pytest.mark.parametrize(("silent", "start_s", "end_s"), [(2, 300, 520), (4, 60, 280)])
-def test_blocked_links_do_not_draw_the_pose_across_the_outer_anchors(silent, start_s, end_s):
-    case = Case.recorded("wifi-rtt-office").cut(start_s, end_s)
+@pytest.mark.parametrize("silent", [2, 4])
+def test_blocked_links_do_not_draw_the_pose_across_the_outer_anchors(silent):
+    case = Case.recorded("wifi-rtt-office")
     case = case.changed(lambda reading: None if reading.anchor == silent else reading)
     marks = mark(case, case.locate())
     assert marks.misled < 0.01 and marks.error_m < 3, marks
+
+
+def test_stale_ranges_do_not_teach_for_good_that_links_are_blocked():
+    case = held(Case.recorded("plaza1"), 3)
+    assert mark(case, case.locate()).error_m < tuned_error_m(case)
 
 
 def test_without_odometry_the_right_side_of_nearly_collinear_anchors_wins():

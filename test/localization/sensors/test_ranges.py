@@ -11,7 +11,7 @@ from benchmarks.poses.variations import held, rounded
 from mpc_localization.geometry import Anchor, Site, Trajectory
 from mpc_localization.localization import Integrity
 from mpc_localization.localization.sensors.ranges.hull import Hull
-from mpc_localization.localization.sensors.ranges.links import Explanation, Links
+from mpc_localization.localization.sensors.ranges.links import Explanation, Links, stray_side
 from mpc_localization.radio import Range
 
 
@@ -79,6 +79,14 @@ def test_only_the_surplus_of_long_readings_counts_as_blocked(sides, share):
     for side in sides * 500:
         links.learn(clear, 0, 0.0, side)
     assert links.blocked_shares[0] == pytest.approx(share, abs=0.08)
+
+
+@pytest.mark.parametrize(
+    ("residual_m", "grazing_m", "side"),
+    [(0, 0, 0), (3, 0, 1), (-3, 0, -1), (0, 5, 0), (-3, 5, 1), (-8, 5, -1)],
+)
+def test_an_assumed_excess_is_no_evidence_for_itself(residual_m, grazing_m, side):
+    assert stray_side(residual_m, grazing_m, 1.0) == side
 
 
 def test_a_bias_that_lasts_is_not_counted_anew_at_each_reading():

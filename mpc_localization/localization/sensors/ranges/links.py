@@ -41,6 +41,16 @@ def lomax_density(size_m: FloatArray, median_m: float) -> FloatArray:
     return median_m / (median_m + size_m) ** 2
 
 
+def stray_side(residual_m: float, grazing_m: float, scatter_m: float) -> int:
+    """1 for a reading that strays as a blocked link can, -1 for one that is too short, else 0.
+
+    Noise gives as many of either. The residual is about the mean excess ``grazing_m``, which is no
+    evidence in itself: the scale can take it back, and it would then bear itself out for ever.
+    """
+    stray_m = MODEL.stray_scatters * scatter_m
+    return -1 if residual_m + grazing_m < -stray_m else int(abs(residual_m) > stray_m)
+
+
 class Conditions(NamedTuple):
     """Under which a reading was taken.
 
@@ -128,16 +138,11 @@ class Links:
             *_explain(hypotheses, column, prediction, kinds, self, now, LOGISTIC_SLOPE, MODEL)
         )
 
-    def grazing_m(self, kind: int, noise_m: float) -> float:
-        """The mean and the deviation by which clear links read long, where many are blocked."""
-        noises = MODEL.grazing_noises * self.surplus_share(kind)
-        return min(noises, MODEL.most_grazing_noises) * noise_m
-
     def learn(self, found: Explanation, kind: int, innovation_m: float, side: int) -> None:
         """From a reading under the best hypothesis, which is trusted.
 
-        ``side`` is 1 if it is plainly long, and -1 if plainly short. The surplus of long ones
-        counts as blocked. Else small excesses would pass for bias, and be followed as they grow.
+        Strays count as blocked, by :func:`stray_side`. Else small excesses would pass for bias, and
+        be followed as they grow.
         """
         blocked = found.causes.item(0, _BLOCKED)
         _learn_shares(self, found.causes, kind, side or blocked, MODEL)

@@ -34,7 +34,6 @@ class RangeModel:
     # Where links prove to be blocked often, the clear ones read long too. This, times the surplus
     # share of blocked ones, is the mean and the deviation of that further bias.
     grazing_noises: float = 10.0
-    most_grazing_noises: float = 4.0  # more would be taken back by the offset, and so prove itself
     bias_memory_m: float = 30.0  # of travel, summed over the anchors, over which it is learnt
 
     # A clear link's single outliers; these are priors, worth ``prior_readings``.
@@ -48,7 +47,7 @@ class RangeModel:
     # Links that stay off.
     blocked_share: float = 0.1  # prior, of links that the plan shows as clear
     walled_share: float = 0.4  # prior, of those behind a wall
-    long_scatters: float = 1.5  # a residual beyond these counts for them, and one as short against
+    stray_scatters: float = 2.0  # beyond which a reading counts toward those, whatever its cause
     link_prior_readings: float = 100.0  # what the two priors are worth
     most_blocked_share: float = 0.8  # so that a clear reading always counts
     short_share: float = 0.005  # only a fault makes a range read short for long

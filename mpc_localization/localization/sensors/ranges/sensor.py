@@ -29,6 +29,7 @@ from mpc_localization.localization.sensors.ranges.links import (
     Links,
     link_kinds,
     lomax_density,
+    stray_side,
 )
 from mpc_localization.localization.sensors.ranges.mirror_twins import add_mirror_twin
 from mpc_localization.localization.sensors.ranges.model import MODEL
@@ -144,7 +145,8 @@ class RangeSensor(Sensor):
         slots = self._parameters.slots(hypotheses, errors.numbers[anchor.id])
         is_walled = self._is_walled(anchor, hypotheses.mean) if self._has_walls else None
         kinds = link_kinds(anchor, hypotheses.mean, is_walled)
-        grazing_m = links.grazing_m(kinds.item(0), errors.noise.sigma_m)
+        surplus = links.surplus_share(kinds.item(0))
+        grazing_m = MODEL.grazing_noises * errors.noise.sigma_m * surplus
         bias_m, bias = math.hypot(errors.bias_m, grazing_m), slots.item(BIAS)
         range_m, now = observation.range_m - grazing_m, self._conditions(gone_m, since_s)
         prediction = errors.predict(hypotheses, anchor, slots, range_m, bias_m, gone_m)
@@ -164,14 +166,13 @@ class RangeSensor(Sensor):
         errors.bound(hypotheses, slots)
 
         log_likelihood = found.log_likelihood
-        if surplus := links.surplus_share(kinds.item(0)):
+        if surplus:
             log_likelihood -= surplus / now.excess_m * self._hull.beyond_m(hypotheses.mean[:, :2])
         best = int((hypotheses.log_weight + log_likelihood).argmax())
         link.kind = kinds.item(best)
         if is_trusted:
             residual_m = hypotheses.memory.item(0, link.column + LAST_RESIDUAL)
-            plain_m = MODEL.long_scatters * now.scatter_m
-            side = int(residual_m + grazing_m > plain_m) - int(residual_m < -plain_m)
+            side = stray_side(residual_m + hypotheses.mean.item(0, bias), grazing_m, now.scatter_m)
             links.learn(found, kinds.item(0), innovation_m, side)
             errors.learn_bias(hypotheses, bias, bias_m**2, gone_m)
         return Fit(log_likelihood, self._evidence(hypotheses.memory[best], link, since_s))
