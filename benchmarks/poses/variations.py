@@ -64,7 +64,7 @@ def held(case: Case, count: int) -> Case:
     return case.changed(change)
 
 
-def _retimed(case: Case, factor: float) -> Case:
+def retimed(case: Case, factor: float) -> Case:
     """A negative factor runs it backwards."""
     first_s, last_s = case.truth.time_s[[0, -1]].tolist()
     origin_s, order = (first_s, 1) if factor > 0 else (last_s, -1)
@@ -105,9 +105,9 @@ def _without_an_anchor(case: Case) -> Case:
 
 # Each with the kind of measurement that it needs.
 _CHANGES: dict[str, tuple[type, Callable[[Case], Case]]] = {
-    "backwards": (object, lambda case: _retimed(case, -1.0)),
-    "three times as fast": (object, lambda case: _retimed(case, 1 / 3)),
-    "a third as fast": (object, lambda case: _retimed(case, 3.0)),
+    "backwards": (object, lambda case: retimed(case, -1.0)),
+    "three times as fast": (object, lambda case: retimed(case, 1 / 3)),
+    "a third as fast": (object, lambda case: retimed(case, 3.0)),
     "the radio drops out": (object, lambda case: _with_dropouts(case, _RADIOS, 12.0)),
     "odometry drops out": (Odometry, lambda case: _with_dropouts(case, (Odometry,), 4.0)),
     "odometry at 1 Hz": (Odometry, lambda case: thinned(case, Odometry, 1.0)),

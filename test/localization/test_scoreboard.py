@@ -9,7 +9,7 @@ from benchmarks.poses.localizer_runs import Case
 from benchmarks.poses.scoreboard import marks_of
 from benchmarks.poses.stock_radios import tiers_line
 from benchmarks.poses.textbook import tuned_error_m
-from benchmarks.poses.variations import held
+from benchmarks.poses.variations import held, retimed
 from mpc_localization.geometry import Odometry
 
 pytestmark = [pytest.mark.usefixtures("shared_data"), pytest.mark.accuracy]
@@ -59,6 +59,12 @@ def test_blocked_links_do_not_draw_the_pose_across_the_outer_anchors(silent):
     case = case.changed(lambda reading: None if reading.anchor == silent else reading)
     marks = mark(case, case.locate())
     assert marks.misled < 0.01 and marks.error_m < 3, marks
+
+
+def test_bias_does_not_pass_for_a_scale_when_a_tag_leaves_a_cluster_of_anchors():
+    case = retimed(Case.recorded("uwb-outdoor"), -1.0).cut(0, 150)
+    marks = mark(case, case.locate())
+    assert marks.is_honest and marks.error_m < 1.1 * tuned_error_m(case), marks
 
 
 def test_stale_ranges_do_not_teach_for_good_that_links_are_blocked():

@@ -123,6 +123,14 @@ class Parameters:
         self.prior_variance[numbers] += added
         hypotheses.variances()[:, slots[slots >= 0]] += added[slots >= 0]
 
+    def narrow_prior(self, hypotheses: Hypotheses, number: int, variance: float) -> None:
+        """Lower the prior variance of a parameter of zero mean to this, in the state too."""
+        if (precision := 1 / variance - 1 / self.prior_variance.item(number)) > 0:
+            slot = self.slot(hypotheses, number)
+            rows = np.zeros(hypotheses.mean.shape)
+            rows[:, slot], self.prior_variance[number] = 1.0, variance
+            hypotheses.correct(rows, -hypotheses.mean[:, slot], 1 / precision)
+
     def tick(self, hypotheses: Hypotheses, span_s: float) -> None:
         """Let time pass before a radio update."""
         self._uses += 1

@@ -13,6 +13,7 @@ from mpc_localization.localization.filter.parameters import Group
 from mpc_localization.localization.sensors.interface import Context
 from mpc_localization.localization.sensors.ranges.model import MODEL
 from mpc_localization.localization.sensors.ranges.noise import WhiteNoise
+from mpc_localization.localization.sensors.ranges.one_sided import is_one_sided
 from mpc_localization.radio import Range
 
 HEIGHT, SCALE, OFFSET, OWN_OFFSET, BIAS = range(5)
@@ -62,6 +63,8 @@ class RangeErrors:
             for anchor, own, bias in zip(context.site.anchors, self._own, self._biases, strict=True)
         }
         self.noise, self.bias_m = WhiteNoise(), MODEL.least_bias_m
+        self._places = [complex(*anchor.position[:2]) for anchor in context.site.anchors]
+        self._is_scale_unseen = False
         self._held_m: dict[int, float] = {}
         self._origins = {
             anchor.id: np.subtract(anchor.position, (0.0, 0.0, self._height_m))
@@ -90,6 +93,18 @@ class RangeErrors:
             variance = (MODEL.offset_noises * noise_m) ** 2
             parameters.widen_prior(hypotheses, self._shared[1:], variance)
             parameters.widen_prior(hypotheses, self._own, MODEL.anchor_offset_share**2 * variance)
+        if len(hypotheses) and (self.noise.count <= _SETTLED_READINGS or self._is_scale_unseen):
+            self._size_the_scale(hypotheses)
+
+    def _size_the_scale(self, hypotheses: Hypotheses) -> None:
+        """Narrow its prior until it can show. Else bias, over a short baseline, passes for it."""
+        places, parameters, scale = self._places, self._parameters, self._shared[:1]
+        is_unseen = self._platform.model != "wheeled" and is_one_sided(hypotheses, places)
+        if is_unseen and not self._is_scale_unseen:
+            parameters.narrow_prior(hypotheses, scale.item(), MODEL.unseen_scale_sigma**2)
+        elif self._is_scale_unseen and not is_unseen:
+            parameters.widen_prior(hypotheses, scale, MODEL.scale_sigma**2)
+        self._is_scale_unseen = is_unseen
 
     def forget(self, hypotheses: Hypotheses) -> None:
         """Go back to the priors of all but the height and the noise."""

@@ -9,6 +9,7 @@ class RangeModel:
 
     # Errors that last. Limits are what radios really do, so that they swallow no mistake.
     scale_sigma: float = 0.05  # of a clock, or of a firmware's correction
+    unseen_scale_sigma: float = 0.015  # of most radios, which must do where no scale shows
     most_scale: float = 0.1
     scale_step_scatters: float = 3.0  # the least change of a distance that tells of the scale
     one_sided: float = 0.15  # circular variance of bearings, under which no scale shows
