@@ -99,7 +99,7 @@ class Pace:
         self._subscription = node.create_subscription(Header, PROGRESS, self._take, 10 * qos.DEPTH)
 
     def may_begin(self) -> bool:
-        """Whether each reporter has its name yet. One without would be outrun until it reports."""
+        """Whether each reporter has its name, or was given up. One without would be outrun."""
         return not self._is_held_by([_NAMELESS] if _NAMELESS in self._reporters() else [])
 
     def follows_anyone(self) -> bool:

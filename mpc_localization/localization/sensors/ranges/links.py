@@ -44,8 +44,9 @@ def lomax_density(size_m: FloatArray, median_m: float) -> FloatArray:
 def stray_side(residual_m: float, grazing_m: float, scatter_m: float) -> int:
     """1 for a reading that strays as a blocked link can, -1 for one that is too short, else 0.
 
-    Noise gives as many of either. The residual is about the mean excess ``grazing_m``, which is no
-    evidence in itself: the scale can take it back, and it would then bear itself out for ever.
+    The residual is what is left after the assumed excess ``grazing_m``. Without one, noise gives as
+    many of either side. That excess is no evidence in itself: the scale can take it back, and it
+    would then bear itself out for ever.
     """
     stray_m = MODEL.stray_scatters * scatter_m
     return -1 if residual_m + grazing_m < -stray_m else int(abs(residual_m) > stray_m)
