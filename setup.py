@@ -1,10 +1,15 @@
 import compileall
 import copy
+import os
+import re
 import runpy
 import sys
+import sysconfig
 from collections import defaultdict
 from pathlib import Path
 
+import Cython
+from Cython.Build import cythonize
 from setuptools import Extension, find_packages, setup
 from setuptools.command.build_ext import build_ext
 
@@ -27,6 +32,51 @@ TEST_TOOLS = ["pytest<9", "pytest-timeout", "pytest-xdist>=3.8", "hypothesis", "
 BINDING = runpy.run_path(f"{NAME}/kernels/binding.py")
 # Nothing here changes a result, or ties the build to this processor.
 C_FLAGS = ["-std=gnu11", "-O3", "-g0", "-fno-math-errno", "-fno-trapping-math", "-fopenmp-simd"]
+
+
+DIRECTIVES = {
+    "language_level": 3,
+    "infer_types": True,
+    "cdivision": True,
+    "boundscheck": bool(os.environ.get("MPC_LOCALIZATION_BOUNDSCHECK")),
+    "wraparound": False,
+    "initializedcheck": False,
+    "binding": False,
+    "auto_pickle": False,
+    **({} if Cython.__version__.startswith("0.") else {"cpow": True}),  # as 0.29 always does
+}
+# Sums may be reordered, so that they are vectorised; NaN and infinity keep their meaning.
+FLAGS = [
+    *("-O2", "-ftree-vectorize", "-g0", "-fno-wrapv", "-fno-math-errno", "-fno-trapping-math"),
+    *("-fassociative-math", "-fno-signed-zeros", "-DCYTHON_CCOMPLEX=0"),
+    "-DCYTHON_CLINE_IN_TRACEBACK=0",
+]
+
+
+def module_name(path: Path) -> str:
+    return ".".join(path.with_suffix("").parts)
+
+
+def compiled_modules() -> list[Extension]:
+    """Those that import from ``compiled``, copied to where Cython reads them.
+
+    In the copy, an import from a module with a .pxd is a ``cimport``. Ubuntu 22.04's Cython has no
+    way to say that in Python's syntax.
+    """
+    folder, modules = Path("build", f"cython-{Cython.__version__}"), []
+    declared = sorted(Path(NAME).rglob("*.pxd"))
+    imports = re.compile(rf"^from ({'|'.join(map(module_name, declared))}) import ", re.M)
+    for source in [*declared, *sorted(Path(NAME).rglob("*.py"))]:
+        text, staged = source.read_text(), folder / source
+        if source.suffix == ".py" and f"\nfrom {NAME}.compiled import " in text:
+            text, staged = imports.sub(r"from \1 cimport ", text), staged.with_suffix(".pyx")
+            modules.append(Extension(module_name(source), [str(staged)], extra_compile_args=FLAGS))
+        elif source.suffix == ".py" and source.name != "__init__.py":
+            continue
+        if not staged.exists() or staged.read_text() != text:
+            staged.parent.mkdir(parents=True, exist_ok=True)
+            staged.write_text(text)
+    return cythonize(modules, compiler_directives=DIRECTIVES, quiet=True)
 
 
 def kernels() -> list[Extension]:
@@ -53,6 +103,10 @@ class BuildKernels(build_ext):
 
     def build_extension(self, extension: Extension) -> None:
         source = Path(extension.sources[0])
+        if source.parts[0] == "build":
+            super().build_extension(extension)
+            self._built.append(extension)
+            return
         code = BINDING["module_source"](source, ".".join(source.with_suffix("").parts))
         module = Path(self.build_temp, sys.implementation.cache_tag, f"{extension.name}.c")
         if not module.exists() or module.read_text() != code:
@@ -69,6 +123,9 @@ class BuildKernels(build_ext):
         wanted, self.extensions = self.extensions, self._built
         super().copy_extensions_to_source()
         self.extensions = wanted
+        built = {Path(self.get_ext_filename(extension.name)) for extension in wanted}
+        for stale in set(Path(NAME).rglob(f"*{sysconfig.get_config_var('EXT_SUFFIX')}")) - built:
+            stale.unlink()  # it would hide the source of a module that is no longer compiled
         compileall.compile_dir(NAME, quiet=2)  # as pip does for a package that it copies
 
 
@@ -88,8 +145,8 @@ setup(
     license="Apache-2.0",
     python_requires=">=3.10",
     packages=find_packages(include=[NAME, f"{NAME}.*"]),
-    package_data={NAME: ["py.typed"], "": ["*.c", "*.h"]},
-    ext_modules=kernels(),
+    package_data={NAME: ["py.typed"], "": ["*.c", "*.h", "*.pxd"]},
+    ext_modules=kernels() + compiled_modules(),
     cmdclass={"build_ext": BuildKernels},
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),

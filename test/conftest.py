@@ -19,6 +19,18 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_addoption(parser):
+    parser.addoption("--stream", type=int, default=0, help="draw other numbers from every seed")
+
+
+def pytest_configure(config):
+    if stream := config.getoption("stream"):
+        import numpy as np
+
+        seeded = np.random.default_rng
+        np.random.default_rng = lambda seed=None: seeded([*seeded(seed).bytes(16), stream])
+
+
 def pytest_collection_modifyitems(items):
     """The files that take longest go first, so that no worker is left with one at the end."""
     long = {item.path for item in items if any(map(item.get_closest_marker, ("ros", "accuracy")))}

@@ -9,7 +9,7 @@ from mpc_localization.localization.checks import MeasurementCheck, start_covaria
 from mpc_localization.localization.easing import Easing
 from mpc_localization.localization.filter.hypotheses import Hypotheses
 from mpc_localization.localization.filter.parameters import Parameters
-from mpc_localization.localization.filter.population import Population, major_axes
+from mpc_localization.localization.filter.population import Population, Rivals, major_axes
 from mpc_localization.localization.filter.state import MOTION_SIZE
 from mpc_localization.localization.filter.summary import Summary, same_pose, summarise
 from mpc_localization.localization.integrity import Monitor
@@ -141,10 +141,14 @@ class MixtureLocalizer:
         if len(hypotheses):
             needs_yaw = self._platform.needs_yaw(time_s - max(span_s, _STILL_S))
             self._population.split(hypotheses, sensor.resolution, needs_yaw)
+        log_odds_elsewhere = None
         if is_leading and (not len(hypotheses) or monitor.wants_search(time_s)):
+            log_odds_elsewhere = monitor.log_odds_elsewhere if len(hypotheses) else None
             self._search(time_s)
         if not len(hypotheses):
             return
+        for rivals in sensor.propose(hypotheses, observation, log_odds_elsewhere):
+            self._population.admit(hypotheses, rivals)
         fit = sensor.update(
             hypotheses, observation, bool(hypotheses.confirmed[0]) and monitor.fits_well
         )
@@ -175,7 +179,7 @@ class MixtureLocalizer:
                     newcomers.append(rivals)
             self._challenges += bool(len(hypotheses) and newcomers)
             for group in newcomers:
-                self._population.admit(hypotheses, group)
+                self._population.admit(hypotheses, Rivals(group))
             monitor.note_search(time_s)
 
     def _summarise(self) -> Summary:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -42,6 +43,19 @@ class PopulationModel:
 MODEL = PopulationModel()
 
 
+class Rivals(NamedTuple):
+    """Proposed hypotheses, which still have the weights of those that they were made from.
+
+    Attributes:
+        log_odds: the prior of each, against its parent.
+        trial_s: how long the measurements need to tell the two apart. Until then they do not merge.
+    """
+
+    hypotheses: Hypotheses
+    log_odds: FloatArray | float = 0.0
+    trial_s: float = 0.0
+
+
 class Population:
     """Before an update it splits what is too wide; after it, it merges and prunes.
 
@@ -64,12 +78,14 @@ class Population:
             if not _split_position(hypotheses, resolution):
                 break
 
-    def admit(self, hypotheses: Hypotheses, seeds: Hypotheses) -> None:
-        """Add newcomers, which however unlikely get some time to gain on the others."""
+    def admit(self, hypotheses: Hypotheses, rivals: Rivals) -> None:
+        """Add newcomers at their prior odds. However unlikely, they get some time to gain."""
+        new = rivals.hypotheses
+        new.log_weight += rivals.log_odds
         if len(hypotheses):
-            seeds.grace = np.maximum(MODEL.floor + MODEL.probation - seeds.log_weight, 0.0)
-        seeds.trial_s[:] = MODEL.trial_s / NEWBORN_UPDATES
-        hypotheses.extend(seeds)
+            new.grace = np.maximum(MODEL.floor + MODEL.probation - new.log_weight, 0.0)
+        new.trial_s[:] = max(rivals.trial_s, MODEL.trial_s / NEWBORN_UPDATES)
+        hypotheses.extend(new)
 
     def thin(
         self, hypotheses: Hypotheses, span_s: float, relevance: float, resolution: Resolution

@@ -2,6 +2,7 @@
 
 import abc
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, NamedTuple
 
@@ -9,6 +10,7 @@ from mpc_localization.arraytypes import FloatArray
 from mpc_localization.geometry import RayTracer, Site
 from mpc_localization.localization.filter.hypotheses import Hypotheses
 from mpc_localization.localization.filter.parameters import Parameters
+from mpc_localization.localization.filter.population import Rivals
 from mpc_localization.localization.filter.resolution import Resolution
 from mpc_localization.localization.integrity import Evidence
 from mpc_localization.localization.interface import AnchorView
@@ -88,6 +90,16 @@ class Sensor(abc.ABC):
     def place_model(self, hypotheses: Hypotheses, time_s: float) -> PlaceModel | None:
         """The likelihood of its latest measurements anywhere, if they are fresh and enough."""
         return None
+
+    def propose(
+        self, hypotheses: Hypotheses, observation: Any, log_odds_elsewhere: float | None
+    ) -> Iterable[Rivals]:
+        """Other explanations for the update to weigh; the only way that a sensor adds hypotheses.
+
+        Each is admitted before the next is asked for. ``log_odds_elsewhere`` is the prior of a
+        pose far from the best one if a search has just been made, and else ``None``.
+        """
+        return ()
 
     def rivals(self, hypotheses: Hypotheses, time_s: float) -> Hypotheses | None:
         """Further hypotheses for a search, with their log likelihood over the best one's."""

@@ -1,0 +1,62 @@
+"""Kalman algebra on one Gaussian, in place. Other compiled modules call it from their loops."""
+
+import cython
+
+from mpc_localization.compiled import Index, Matrix, Real, Vector, Void, floor, pi
+
+
+@cython.cfunc
+def wrapped(angle: float) -> Real:
+    """The same angle, from -pi up to pi."""
+    return angle - 2 * pi * floor((angle + pi) / (2 * pi))
+
+
+@cython.cfunc
+def project(covariance: Matrix, row: Vector, cross: Vector) -> Real:
+    """Fill ``cross = P h`` for a scalar with the Jacobian ``row``; returns ``h' P h``."""
+    size = row.shape[0]
+    variance: float = 0.0
+    for j in range(size):
+        cross[j] = 0.0
+    for i in range(size):
+        if row[i] != 0:
+            slope: float = row[i]
+            for j in range(size):
+                cross[j] += slope * covariance[i, j]
+    for j in range(size):
+        variance += cross[j] * row[j]
+    return variance
+
+
+@cython.cfunc
+def update(mean: Vector, covariance: Matrix, cross: Vector, slope: float, curvature: float) -> Void:
+    """``x += slope P h`` and ``P -= curvature P h h' P``, with ``cross = P h``.
+
+    For a Kalman update, ``slope`` is the innovation over its variance, and ``curvature`` one over
+    that variance. For any other likelihood they are the first and the negated second derivative of
+    the log evidence by the predicted value, which matches the moments (Minka 2001).
+    """
+    for i in range(mean.shape[0]):
+        mean[i] += slope * cross[i]
+        scaled: float = curvature * cross[i]
+        for j in range(mean.shape[0]):
+            covariance[i, j] -= scaled * cross[j]
+
+
+@cython.cfunc
+def fade(mean: Vector, covariance: Matrix, slot: Index, kept: float, variance: float) -> Void:
+    """A Gauss-Markov step: keep a share of one entry, and tend to ``N(0, variance)``."""
+    mean[slot] *= kept
+    for i in range(mean.shape[0]):
+        covariance[slot, i] *= kept
+        covariance[i, slot] *= kept
+    covariance[slot, slot] += (1 - kept * kept) * variance
+
+
+@cython.cfunc
+def add_to_row(covariance: Matrix, target: Index, factor: float, source: Index) -> Void:
+    """``P = F P F'`` for the map ``x[target] += factor x[source]``."""
+    for i in range(covariance.shape[0]):
+        covariance[target, i] += factor * covariance[source, i]
+    for i in range(covariance.shape[0]):
+        covariance[i, target] += factor * covariance[i, source]

@@ -1,0 +1,1 @@
+"""One model of each kind of measurement, which the filter and all batch methods share."""
