@@ -172,14 +172,9 @@ class MixtureLocalizer:
             model for radio in radios if (model := radio.place_model(hypotheses, time_s))
         ]:
             seeds = self._seeder.search(hypotheses, models, monitor, self._sensors.resolution)
-            newcomers = [seeds] if seeds else []
-            for radio in radios if len(hypotheses) else ():
-                if rivals := radio.rivals(hypotheses, time_s):
-                    rivals.log_weight += monitor.log_odds_elsewhere * hypotheses.confirmed[0]
-                    newcomers.append(rivals)
-            self._challenges += bool(len(hypotheses) and newcomers)
-            for group in newcomers:
-                self._population.admit(hypotheses, Rivals(group))
+            if seeds:
+                self._challenges += bool(len(hypotheses))
+                self._population.admit(hypotheses, Rivals(seeds))
             monitor.note_search(time_s)
 
     def _summarise(self) -> Summary:
