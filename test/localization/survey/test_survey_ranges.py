@@ -17,9 +17,9 @@ from benchmarks.sites.survey_ranges import errors_and_sigmas
 from mpc_localization import InputError
 from mpc_localization.geometry import Anchor, Odometry, Pose, Site, Trajectory
 from mpc_localization.localization import LocalizerSettings
+from mpc_localization.localization.batch.equations import Equations
 from mpc_localization.localization.calibration import calibrate
 from mpc_localization.localization.survey import survey
-from mpc_localization.localization.survey.adjustment.equations import Equations
 from mpc_localization.radio import Range
 
 SPOTS = (0, 0), (10, 0), (10, 7), (0, 7)

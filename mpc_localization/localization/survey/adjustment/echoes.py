@@ -10,12 +10,12 @@ import numpy as np
 from mpc_localization.arraytypes import FloatArray, IntArray
 from mpc_localization.errors import InputError
 from mpc_localization.geometry import RayTracer
-from mpc_localization.localization.settings import LocalizerSettings
-from mpc_localization.localization.survey.adjustment.equations import (
+from mpc_localization.localization.batch.equations import (
     Equations,
     Term,
     cauchy_weights,
 )
+from mpc_localization.localization.settings import LocalizerSettings
 from mpc_localization.localization.survey.adjustment.matching import (
     Measured,
     Pairs,

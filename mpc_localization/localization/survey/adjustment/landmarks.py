@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mpc_localization.arraytypes import ComplexArray, FloatArray, IntArray
-from mpc_localization.localization.survey.adjustment.equations import Equations, cauchy_weights
+from mpc_localization.localization.batch.equations import Equations, cauchy_weights
 from mpc_localization.localization.survey.adjustment.motion import places
 from mpc_localization.localization.survey.adjustment.route import Stations
 from mpc_localization.localization.survey.adjustment.state import State

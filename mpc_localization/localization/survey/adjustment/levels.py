@@ -8,8 +8,8 @@ import numpy as np
 
 from mpc_localization.arraytypes import FloatArray
 from mpc_localization.geometry.antenna import AntennaSettings
+from mpc_localization.localization.batch.equations import Equations
 from mpc_localization.localization.sensors.levels.access_points import is_possible
-from mpc_localization.localization.survey.adjustment.equations import Equations
 from mpc_localization.localization.survey.adjustment.motion import places
 from mpc_localization.localization.survey.adjustment.ranges import Readings
 from mpc_localization.localization.survey.adjustment.route import Route

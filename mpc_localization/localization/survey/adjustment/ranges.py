@@ -11,7 +11,7 @@ from scipy.special import expit
 
 from mpc_localization.arraytypes import BoolArray, ComplexArray, FloatArray, IntArray
 from mpc_localization.geometry.antenna import AntennaSettings
-from mpc_localization.localization.survey.adjustment.equations import Equations, Term
+from mpc_localization.localization.batch.equations import Equations, Term
 from mpc_localization.localization.survey.adjustment.motion import places
 from mpc_localization.localization.survey.adjustment.route import Route
 from mpc_localization.localization.survey.adjustment.state import State

@@ -9,7 +9,7 @@ import numpy as np
 from mpc_localization.arraytypes import BoolArray, ComplexArray, FloatArray, IntArray
 from mpc_localization.geometry import Trajectory, wrap_angle
 from mpc_localization.geometry.antenna import AntennaSettings
-from mpc_localization.localization.survey.adjustment.equations import Equations, Term
+from mpc_localization.localization.batch.equations import Equations, Term
 from mpc_localization.localization.survey.adjustment.motion import (
     MODEL,
     Motion,

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from mpc_localization.arraytypes import FloatArray, IntArray
+from mpc_localization.localization.batch.equations import Equations
 from mpc_localization.localization.survey.adjustment.echoes import Echoes
-from mpc_localization.localization.survey.adjustment.equations import Equations
 from mpc_localization.localization.survey.adjustment.landmarks import Landmarks
 from mpc_localization.localization.survey.adjustment.levels import Levels
 from mpc_localization.localization.survey.adjustment.ranges import Ranges

@@ -9,7 +9,7 @@ import numpy as np
 from mpc_localization.arraytypes import BoolArray, ComplexArray, FloatArray, IntArray
 from mpc_localization.geometry import Site
 from mpc_localization.geometry.faces import wall_bodies
-from mpc_localization.localization.survey.adjustment.equations import Equations
+from mpc_localization.localization.batch.equations import Equations
 from mpc_localization.localization.survey.adjustment.motion import places
 
 X, Y, Z, YAW, OFFSET = range(5)  # an anchor's numbers
