@@ -101,10 +101,6 @@ class Sensor(abc.ABC):
         """
         return ()
 
-    def rivals(self, hypotheses: Hypotheses, time_s: float) -> Hypotheses | None:
-        """Further hypotheses for a search, with their log likelihood over the best one's."""
-        return None
-
     def is_inconclusive(self, time_s: float) -> bool:
         """Whether a pose that it has found may well be one of many."""
         return False

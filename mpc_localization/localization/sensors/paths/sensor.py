@@ -3,6 +3,7 @@
 import functools
 import math
 from collections import Counter
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from mpc_localization.arraytypes import FloatArray
 from mpc_localization.geometry import Site, wrap_angle
 from mpc_localization.localization.filter.hypotheses import Hypotheses
-from mpc_localization.localization.filter.population import NEWBORN_UPDATES
+from mpc_localization.localization.filter.population import NEWBORN_UPDATES, Rivals
 from mpc_localization.localization.filter.resolution import Resolution
 from mpc_localization.localization.integrity import Evidence
 from mpc_localization.localization.interface import AnchorView
@@ -175,14 +176,18 @@ class PathSensor(Sensor):
             self._delays.hold(hypotheses, detections.sounding.anchor)
         return PathPlaces(nearest, self._channel, context.tracer, self._delays, context.mounting)
 
-    def rivals(self, hypotheses: Hypotheses, time_s: float) -> Hypotheses | None:
-        """Turns of the route about a lone anchor."""
-        heard = self._heard_of_late(time_s)
-        if len(heard) != 1 or (hypotheses.confirmed[0] and self._route.is_short):
-            return None
+    def propose(
+        self, hypotheses: Hypotheses, observation: _Observation, log_odds_elsewhere: float | None
+    ) -> Iterator[Rivals]:
+        """After a search, turns of the route about a lone anchor."""
+        heard = self._heard_of_late(observation.detections.sounding.time_s)
+        is_confirmed = bool(hypotheses.confirmed[0])
+        if log_odds_elsewhere is None or len(heard) != 1 or (is_confirmed and self._route.is_short):
+            return
         number = np.array([self._errors.offset[heard[0]], self._errors.ranging[0]])
         offset_m = float(self._parameters.values(hypotheses, number).sum())
-        return self._route.rivals(hypotheses, self._context.platform.trail.pose, offset_m)
+        if turned := self._route.rivals(hypotheses, self._context.platform.trail.pose, offset_m):
+            yield Rivals(turned, log_odds_elsewhere * is_confirmed)
 
     def is_inconclusive(self, time_s: float) -> bool:
         """One anchor's merged echoes need a route before they tell one place from another."""
