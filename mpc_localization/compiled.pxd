@@ -27,5 +27,12 @@ ctypedef int64_t[:, ::1] IndexMatrix
 ctypedef unsigned char[::1] Flags
 ctypedef unsigned char[:, ::1] FlagMatrix
 
+ctypedef float Single
+ctypedef float complex SingleComplex
+ctypedef float[:, ::1] SingleMatrix
+ctypedef float[:, :, ::1] SingleStack
+ctypedef float complex[:, ::1] SingleComplexMatrix
+ctypedef float complex[:, :, ::1] SingleComplexStack
+
 ctypedef const double[:] AnyVector
 ctypedef const double[:, :] AnyMatrix

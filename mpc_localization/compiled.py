@@ -54,6 +54,14 @@ IndexMatrix: TypeAlias = IntArray
 Flags: TypeAlias = BoolArray
 FlagMatrix: TypeAlias = BoolArray
 
+# The same in single precision.
+Single: TypeAlias = float
+SingleComplex: TypeAlias = complex
+SingleMatrix: TypeAlias = FloatArray
+SingleStack: TypeAlias = FloatArray
+SingleComplexMatrix: TypeAlias = ComplexArray
+SingleComplexStack: TypeAlias = ComplexArray
+
 # Only read, and in any layout.
 AnyVector: TypeAlias = FloatArray
 AnyMatrix: TypeAlias = FloatArray
