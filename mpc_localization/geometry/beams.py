@@ -6,239 +6,360 @@ images that can be seen from somewhere are ever built, and a test of visibility 
 four half-planes. A beam may also go on through that wall, from the same image.
 """
 
-import dataclasses
-import math
-from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any
 
+import cython
 import numpy as np
 
 from mpc_localization.arraytypes import FloatArray, IntArray
+from mpc_localization.compiled import (
+    AnyMatrix,
+    Flag,
+    Index,
+    IndexMatrix,
+    Indices,
+    Matrix,
+    Real,
+    Stack,
+    Void,
+    atan2,
+    copysign,
+    cos,
+    fabs,
+    floor,
+    inf,
+    isnan,
+    pi,
+    sin,
+)
 from mpc_localization.geometry import segments
-from mpc_localization.kernels import compiled
+from mpc_localization.geometry.segments import clip_rows, crossing_share, distance_to
 
 NO_WALL = -1
-EVERYWHERE = np.array([0.0, 0.0, 1.0])
 MAX_CELLS = 2**19
-_ROOMS = (2**9, 2**12, 2**15, MAX_CELLS)  # for cells, tried in turn
-_SLIVER_RAD = 1e-10
-_WALLS_AT_A_TIME = 40  # the nearest walls hide most others, so far ones are rarely swept
+_TOUCH_M = cython.declare(cython.double, segments.TOUCH_M)
+_SLIVER_RAD = cython.declare(cython.double, 1e-10)
 
 
-@dataclass(frozen=True, eq=False)
+@cython.final
+@cython.cclass
+class Line:
+    """The half-plane ``a x + b y + c >= 0``."""
+
+    a: float
+    b: float
+    c: float
+
+    @cython.cfunc
+    def side(self, x: float, y: float) -> Real:
+        """The signed distance of a point."""
+        return self.a * x + self.b * y + self.c
+
+
+def _line(a: float, b: float, c: float) -> Line:
+    line: Line = Line.__new__(Line)
+    line.a, line.b, line.c = a, b, c
+    return line
+
+
+def _facing(line: Line, x: float, y: float, sign: float) -> Line:
+    """The same line, with this point inside if ``sign`` is 1 and outside if it is -1."""
+    sign *= copysign(1.0, line.side(x, y))
+    return _line(sign * line.a, sign * line.b, sign * line.c)
+
+
+@cython.final
+@cython.cclass
 class Beam:
-    """Rays from ``apex`` at ``start_rad`` to ``start_rad + span_rad``, beyond the ``window`` line.
+    """Rays from ``(x, y)`` at ``start_rad`` to ``start_rad + span_rad``, beyond the ``window``.
 
-    ``mirror`` is the (2, 2) product of the reflections in ``walls``. ``passes`` are the walls that
-    it has gone through, and ``entered`` is the last of them while it may still be inside.
+    The reflections in ``walls`` take the x axis to ``(turn_cos, turn_sin)``. ``passes`` are the
+    walls gone through, and ``entered`` is the last of them while the beam may still be inside.
+    A cell is a beam whose rays all end on one ``far_wall``, or on none.
     """
 
-    apex: FloatArray
+    x: float
+    y: float
     start_rad: float
     span_rad: float
-    window: FloatArray
+    window: Line
+    turn_cos: float
+    turn_sin: float
     walls: tuple[int, ...]
-    mirror: FloatArray
-    passes: tuple[int, ...] = ()
-    entered: int = NO_WALL
+    passes: tuple[int, ...]
+    entered: Index
+    far_wall: Index
+
+    @cython.cfunc
+    def write_half_planes(self, planes: Matrix) -> Void:
+        """Its two sides and its window."""
+        for side in range(2):
+            angle: float = self.start_rad + side * self.span_rad
+            a: float = (2 * side - 1) * sin(angle)
+            b: float = (1 - 2 * side) * cos(angle)
+            planes[side, 0], planes[side, 1] = a, b
+            planes[side, 2] = -(a * self.x + b * self.y)
+        planes[2, 0], planes[2, 1] = self.window.a, self.window.b
+        planes[2, 2] = self.window.c
+
+    @cython.cfunc
+    def angle_of(self, x: float, y: float) -> Real:
+        """Of a point in the beam, from the start."""
+        angle: float = atan2(y - self.y, x - self.x) - self.start_rad
+        angle -= 2 * pi * floor((angle - self.span_rad / 2 + pi) / (2 * pi))
+        return min(max(angle, 0.0), self.span_rad)
 
 
-class Cells(NamedTuple):
-    """C convex regions, lowest order first, from each of which one image is seen.
-
-    Attributes:
-        planes: (C, 4, 3) the half-planes that bound each.
-        images: (C, 6) its beam's apex, and then its mirror, row by row.
-        walls: (C, max_order) the walls bounced off on the way, padded with -1.
-        passes: (C, max_passes) the walls gone through, likewise.
-    """
-
-    planes: FloatArray
-    images: FloatArray
-    walls: IntArray
-    passes: IntArray
+def _copy(beam: Beam) -> Beam:
+    copy: Beam = Beam.__new__(Beam)
+    copy.x, copy.y, copy.window = beam.x, beam.y, beam.window
+    copy.start_rad, copy.span_rad = beam.start_rad, beam.span_rad
+    copy.turn_cos, copy.turn_sin = beam.turn_cos, beam.turn_sin
+    copy.walls, copy.passes, copy.entered = beam.walls, beam.passes, beam.entered
+    return copy
 
 
-class _Limits(NamedTuple):
-    reach_m: float
-    touch_m: float = segments.TOUCH_M
-    sliver_rad: float = _SLIVER_RAD
+def _passed(cell: Beam, line: Line, body: Index) -> Beam:
+    """The beam that goes on through a cell's far wall, which is a face of ``body``."""
+    beam: Beam = _copy(cell)
+    beam.window, beam.entered = _facing(line, cell.x, cell.y, -1), -1
+    if body != cell.entered:
+        beam.passes, beam.entered = (*cell.passes, body), body
+    return beam
 
 
+def _reflected(cell: Beam, line: Line) -> Beam:
+    """The beam that a cell's far wall mirrors."""
+    beam: Beam = _copy(cell)
+    distance: float = line.side(cell.x, cell.y)
+    beam.x, beam.y = cell.x - 2 * distance * line.a, cell.y - 2 * distance * line.b
+    beam.start_rad = 2 * atan2(-line.a, line.b) - (cell.start_rad + cell.span_rad)
+    across: float = 2 * (line.a * cell.turn_cos + line.b * cell.turn_sin)
+    beam.turn_cos -= across * line.a
+    beam.turn_sin -= across * line.b
+    beam.window = _facing(line, cell.x, cell.y, 1)
+    beam.walls, beam.entered = (*cell.walls, cell.far_wall), -1
+    return beam
+
+
+@cython.final
+@cython.cclass
 class BeamTracer:
     """Traces beams among (W, 4) walls, as far as ``reach_m`` in the plan.
 
     Lines with the same number among the (W,) ``bodies`` are faces of one wall, passed as one.
     """
 
-    def __init__(self, walls: FloatArray, reach_m: float, bodies: IntArray | None = None) -> None:
-        self.reach_m = reach_m
-        # One more row, so that NO_WALL indexes a line that bounds nothing.
-        lines = np.vstack([segments.supporting_lines(walls), EVERYWHERE])
-        self._plan = walls, lines, np.arange(len(walls)) if bodies is None else bodies
+    reach_m = cython.declare(cython.double, visibility="readonly")
+    walls: Matrix
+    lines: list[Line]
+    bodies: Indices
+    nearby: Indices  # the walls within reach of the source
+    # Of the beam at hand: its half-planes, the walls inside, and their parts with their distances.
+    bounds: Matrix
+    inside: Indices
+    parts: Matrix
+    # Its fan: far_walls[f, n] is the nearest wall from edges[f, n] to edges[f, n + 1]. Each wall
+    # is swept into a copy, so two fans f take turns.
+    edges: Matrix
+    far_walls: IndexMatrix
+    fan: Index
+    count: Index
 
-    def cells(self, source: FloatArray, max_order: int, max_passes: int = 0) -> Cells | None:
-        """The cells of all beams from a (2,) point; ``None`` if they reach ``MAX_CELLS``.
+    def __init__(self, walls: FloatArray, reach_m: float, bodies: IntArray) -> None:
+        self.walls, self.reach_m = np.array(walls, float, order="C"), reach_m
+        self.lines = [_line(a, b, c) for a, b, c in segments.supporting_lines(walls).tolist()]
+        self.bodies = np.array(bodies, np.int64)
+        self.bounds, self.parts = np.zeros((3, 3)), np.zeros((len(walls), 5))
+        self.inside = np.zeros(len(walls), np.int64)
+        self.edges = np.zeros((2, 8 * len(walls) + 2))
+        self.far_walls = np.zeros((2, 8 * len(walls) + 1), np.int64)
+
+    def cells(self, source: FloatArray, max_order: Index, max_passes: Index) -> list[Any] | None:
+        """The arrays of ``Cells`` for a (2,) point; ``None`` if they reach ``MAX_CELLS``.
 
         A beam that has gone through walls has met at most ``max_passes`` in all, bounces included.
         """
-        limits = _Limits(self.reach_m)
-        for room in _ROOMS:
-            count, *tables = _trace(limits, *self._plan, source, max_order, max_passes, room)
-            if count < room:
-                return Cells(*(table[:count].copy() for table in tables))  # type: ignore[arg-type]
-        return None
-
-
-@compiled
-def _trace(
-    limits: _Limits,
-    walls: FloatArray,
-    lines: FloatArray,
-    bodies: IntArray,
-    source: FloatArray,
-    max_order: int,
-    max_passes: int,
-    room: int,
-) -> tuple[int, FloatArray, FloatArray, IntArray, IntArray]:
-    """How many cells were found before ``room`` ran out, and the tables of :class:`Cells`."""
-    planes, images = np.zeros((room, 4, 3)), np.zeros((room, 6))
-    bounced, passed = np.zeros((room, max_order), np.int64), np.zeros((room, max_passes), np.int64)
-    count = 0
-    for beam, cells in _Plan(limits, walls, lines, bodies).beams(source, max_order, max_passes):
-        rows = slice(count, count := min(count + len(cells), room))
-        planes[rows], images[rows] = cells[: count - rows.start], (*beam.apex, *beam.mirror.flat)
-        bounced[rows] = beam.walls + (NO_WALL,) * (max_order - len(beam.walls))
-        passed[rows] = beam.passes + (NO_WALL,) * (max_passes - len(beam.passes))
-        if count == room:
-            break
-    return count, planes, images, bounced, passed
-
-
-class _Plan:
-    """The walls, and the steps of tracing among them."""
-
-    def __init__(
-        self, limits: _Limits, walls: FloatArray, lines: FloatArray, bodies: IntArray
-    ) -> None:
-        self._limits, self._walls, self._lines, self._bodies = limits, walls, lines, bodies
-
-    def beams(
-        self, source: FloatArray, max_order: int, max_passes: int
-    ) -> Iterator[tuple[Beam, FloatArray]]:
-        """Each beam, lowest order first, with its (C, 4, 3) cells as half-planes."""
-        nearby = np.flatnonzero(segments.distances_to(source, self._walls) <= self._limits.reach_m)
-        third = 2 * math.pi / 3  # a cell is convex only below half a turn
-        beams = [Beam(source, n * third, third, EVERYWHERE, (), np.eye(2)) for n in range(3)]
+        distances_m = segments.distances_to(source, np.asarray(self.walls))
+        self.nearby = np.flatnonzero(distances_m <= self.reach_m)
+        beam: Beam
+        cell: Beam
+        beams = [Beam() for _ in range(3)]  # a cell is convex only below half a turn
+        for n, beam in enumerate(beams):
+            beam.x, beam.y = source
+            beam.start_rad, beam.span_rad = n * (2 * pi / 3), 2 * pi / 3
+            beam.window, beam.turn_cos = _line(0, 0, 1), 1
+            beam.walls, beam.passes, beam.entered = (), (), -1
+        cells: list[Beam] = []
         for order in range(max_order + 1):
             reflected = []
             for beam in beams:  # which grows as they pass
-                edges, far_walls = self._fan(beam, nearby)
-                yield beam, self._half_planes(beam, edges, far_walls)
-                may_meet = order + len(beam.passes) < max_passes
-                for first, last, wall in zip(edges, edges[1:], far_walls.tolist(), strict=False):
-                    if wall == NO_WALL:
+                may_meet: Flag = order + len(beam.passes) < max_passes
+                for cell in self._cut(beam):
+                    cells.append(cell)
+                    if cell.far_wall < 0:
                         continue
-                    is_leaving = self._bodies[wall] == beam.entered
-                    if is_leaving or may_meet:
-                        beams.append(self._pass(beam, first, last, wall, is_leaving))
-                    if order < max_order and not is_leaving and (may_meet or not beam.passes):
-                        reflected.append(self._reflect(beam, first, last, wall))
+                    body: Index = self.bodies[cell.far_wall]
+                    if body == cell.entered or may_meet:
+                        beams.append(_passed(cell, self.lines[cell.far_wall], body))
+                    if order < max_order and body != cell.entered and (may_meet or not cell.passes):
+                        reflected.append(_reflected(cell, self.lines[cell.far_wall]))
+                if len(cells) >= MAX_CELLS:
+                    return None
             beams = reflected
+        return self._tables(cells, max_order, max_passes)
 
-    def _fan(self, beam: Beam, nearby: IntArray) -> tuple[FloatArray, IntArray]:
-        """The angles, from the beam's start, at which its nearest wall changes, and those walls."""
-        edges, far_walls = np.array([0.0, beam.span_rad]), np.array([NO_WALL])
-        parts, inside = segments.clip(
-            self._walls[nearby], self._half_planes(beam, edges, far_walls)[0]
-        )
-        ids = nearby[inside]
-        distances = segments.distances_to(beam.apex, parts)
-        edge_on = np.abs(self._lines[ids] @ (*beam.apex, 1.0)) <= self._limits.touch_m
-        waiting = np.argsort(distances, kind="stable")
-        waiting = waiting[~edge_on[waiting] & (distances[waiting] <= self._limits.reach_m)]
-        seen = waiting[:0]
-        while len(waiting):
-            swept = np.concatenate([seen, waiting[:_WALLS_AT_A_TIME]])
-            edges, nearest = _sweep(
-                beam, parts[swept], self._lines[ids[swept]], self._limits.sliver_rad
-            )
-            far_walls = np.where(nearest == NO_WALL, NO_WALL, ids[swept][nearest])
-            seen, waiting = (
-                swept[np.unique(nearest[nearest != NO_WALL])],
-                waiting[_WALLS_AT_A_TIME:],
-            )
-            if len(waiting):
-                cells = self._half_planes(beam, edges, far_walls)
-                ends = parts[waiting].reshape(-1, 2)
-                depth = (cells[..., :2] @ ends.T + cells[..., 2:]).reshape(len(cells), 4, -1, 2)
-                reaches = np.maximum(depth[..., 0], depth[..., 1]) > self._limits.touch_m
-                waiting = waiting[reaches.all(axis=1).any(axis=0)]
-        return edges, far_walls
+    def _tables(self, cells: list[Beam], max_order: Index, max_passes: Index) -> list[Any]:
+        """The cells as rows of arrays."""
+        tables: list[Any] = [np.zeros((len(cells), 4, 3)), np.zeros((len(cells), 6))]
+        tables += [np.full((len(cells), most), NO_WALL) for most in (max_order, max_passes)]
+        planes: Stack = tables[0]
+        images: Matrix = tables[1]
+        walls: IndexMatrix = tables[2]
+        passes: IndexMatrix = tables[3]
+        for row in range(planes.shape[0]):
+            cell: Beam = cells[row]
+            cell.write_half_planes(planes[row])
+            far: Line = _line(0, 0, 1) if cell.far_wall < 0 else self.lines[cell.far_wall]
+            far = _facing(far, cell.x, cell.y, 1)
+            planes[row, 3, 0], planes[row, 3, 1], planes[row, 3, 2] = far.a, far.b, far.c
+            hand: float = -1 if len(cell.walls) % 2 else 1
+            images[row, 0], images[row, 1] = cell.x, cell.y
+            images[row, 2], images[row, 3] = cell.turn_cos, -hand * cell.turn_sin
+            images[row, 4], images[row, 5] = cell.turn_sin, hand * cell.turn_cos
+            for i in range(len(cell.walls)):
+                walls[row, i] = cell.walls[i]
+            for i in range(len(cell.passes)):
+                passes[row, i] = cell.passes[i]
+        return tables
 
-    def _half_planes(self, beam: Beam, edges: FloatArray, far_walls: IntArray) -> FloatArray:
-        angles = beam.start_rad + edges
-        sin, cos = np.sin(angles), np.cos(angles)
-        left_of = np.column_stack([-sin, cos, sin * beam.apex[0] - cos * beam.apex[1]])
-        far = self._lines[far_walls]
-        cells = np.empty((len(far_walls), 4, 3))
-        cells[:, 0], cells[:, 1], cells[:, 2] = left_of[:-1], -left_of[1:], beam.window
-        cells[:, 3] = far * np.sign(far @ (*beam.apex, 1.0))[:, None]
+    def _cut(self, beam: Beam) -> list[Beam]:
+        """The beam's cells: a new one starts wherever the nearest wall changes."""
+        beam.write_half_planes(self.bounds)
+        self.count = 0
+        self.extend(beam.span_rad, -1)
+        parts: Matrix = self.parts
+        for n in range(clip_rows(self.walls, self.nearby, self.bounds, parts, self.inside)):
+            w: Index = self.inside[n]
+            parts[w, 4] = distance_to(
+                beam.x, beam.y, parts[w, 0], parts[w, 1], parts[w, 2], parts[w, 3]
+            )
+            line: Line = self.lines[w]
+            if parts[w, 4] <= self.reach_m and fabs(line.side(beam.x, beam.y)) > _TOUCH_M:
+                self.sweep(beam, w)
+        cells = [_copy(beam) for _ in range(self.count)]
+        for n in range(self.count):
+            cell: Beam = cells[n]
+            cell.start_rad += self.edges[self.fan, n]
+            cell.span_rad = self.edges[self.fan, n + 1] - self.edges[self.fan, n]
+            cell.far_wall = self.far_walls[self.fan, n]
         return cells
 
-    def _pass(self, beam: Beam, first: float, last: float, wall: int, is_leaving: bool) -> Beam:
-        line, body = self._lines[wall], int(self._bodies[wall])
-        return dataclasses.replace(
-            beam,
-            start_rad=beam.start_rad + first,
-            span_rad=last - first,
-            window=line * -math.copysign(1.0, line @ (*beam.apex, 1.0)),
-            passes=beam.passes if is_leaving else (*beam.passes, body),
-            entered=NO_WALL if is_leaving else body,
+    @cython.cfunc
+    def sweep(self, beam: Beam, wall: Index) -> Void:
+        """Put one more wall into the fan."""
+        one: float = beam.angle_of(self.parts[wall, 0], self.parts[wall, 1])
+        other: float = beam.angle_of(self.parts[wall, 2], self.parts[wall, 3])
+        low: float = min(one, other)
+        high: float = max(one, other)
+        before: Index = self.fan
+        count: Index = self.count
+        self.fan, self.count = 1 - before, 0
+        for n in range(count):
+            first: float = self.edges[before, n]
+            last: float = self.edges[before, n + 1]
+            rival: Index = self.far_walls[before, n]
+            if high <= first or low >= last:
+                self.extend(last, rival)
+                continue
+            crossing: float = low if rival < 0 else self.crossing_angle(beam, wall, rival, low)
+            edge: float
+            for edge in (low, crossing, high, last):
+                if first < last and (edge == last or min(edge - first, last - edge) > _SLIVER_RAD):
+                    middle: float = (first + edge) / 2
+                    wins: Flag = low < middle < high and self.is_nearer(beam, middle, wall, rival)
+                    self.extend(edge, wall if wins else rival)
+                    first = edge
+
+    @cython.cfunc
+    def extend(self, edge: float, wall: Index) -> Void:
+        """Let the fan go on up to this angle, with this wall as the nearest."""
+        is_new: Flag = not self.count or self.far_walls[self.fan, self.count - 1] != wall
+        if is_new and self.count < self.far_walls.shape[1]:
+            self.far_walls[self.fan, self.count] = wall
+            self.count += 1
+        self.edges[self.fan, self.count] = edge
+
+    @cython.cfunc
+    def crossing_angle(self, beam: Beam, wall: Index, rival: Index, otherwise: float) -> Real:
+        """Where the parts of two walls cross."""
+        x1: float = self.parts[wall, 0]
+        y1: float = self.parts[wall, 1]
+        x2: float = self.parts[wall, 2]
+        y2: float = self.parts[wall, 3]
+        x3: float = self.parts[rival, 0]
+        y3: float = self.parts[rival, 1]
+        share: float = crossing_share(
+            x1, y1, x2, y2, x3, y3, self.parts[rival, 2], self.parts[rival, 3]
         )
+        if isnan(share):
+            return otherwise
+        return beam.angle_of(x1 + share * (x2 - x1), y1 + share * (y2 - y1))
 
-    def _reflect(self, beam: Beam, first: float, last: float, wall: int) -> Beam:
-        line = self._lines[wall]
-        normal, distance = line[:2], line @ (*beam.apex, 1.0)
-        wall_rad = math.atan2(-normal[0], normal[1])
-        return Beam(
-            apex=beam.apex - 2 * distance * normal,
-            start_rad=2 * wall_rad - (beam.start_rad + last),
-            span_rad=last - first,
-            window=line * math.copysign(1.0, distance),
-            walls=(*beam.walls, wall),
-            mirror=(np.eye(2) - 2 * np.outer(normal, normal)) @ beam.mirror,
-            passes=beam.passes,
-        )
+    @cython.cfunc
+    def is_nearer(self, beam: Beam, angle: float, wall: Index, rival: Index) -> Flag:
+        """Whether a ray meets ``wall`` first. Of two in one place, the closer part wins."""
+        if rival < 0:
+            return True
+        x: float = cos(beam.start_rad + angle)
+        y: float = sin(beam.start_rad + angle)
+        ours: Line = self.lines[wall]
+        theirs: Line = self.lines[rival]
+        depth: float = -ours.side(beam.x, beam.y) / (x * ours.a + y * ours.b)
+        rival_depth: float = -theirs.side(beam.x, beam.y) / (x * theirs.a + y * theirs.b)
+        if depth != rival_depth:
+            return depth < rival_depth
+        return self.parts[wall, 4] < self.parts[rival, 4]
 
 
-def _sweep(
-    beam: Beam, parts: FloatArray, lines: FloatArray, sliver_rad: float
-) -> tuple[FloatArray, IntArray]:
-    """Like ``_fan``, for a few wall ``parts`` inside the beam; gives rows of ``parts``."""
+def cells_holding(planes: Stack, images: Indices, wanted: Indices, points: AnyMatrix) -> IntArray:
+    """(K, N): for each wanted image, the last of its cells that holds each point, or -1.
 
-    def angles_of(points: FloatArray) -> FloatArray:
-        middle = beam.span_rad / 2
-        offsets = points - beam.apex
-        turn = np.arctan2(offsets[:, 1], offsets[:, 0]) - beam.start_rad - middle
-        return np.clip((turn + math.pi) % (2 * math.pi) - math.pi + middle, 0.0, beam.span_rad)
-
-    ends = angles_of(parts.reshape(-1, 2))
-    shares = segments.crossing_shares(parts, parts)
-    rows, columns = np.nonzero(np.isfinite(shares))
-    crossings = parts[rows, :2] + shares[rows, columns, None] * (parts[rows, 2:] - parts[rows, :2])
-    events = np.sort(np.concatenate([[0.0, beam.span_rad], ends, angles_of(crossings)]))
-    edges = np.concatenate([[0.0], events[1:][np.diff(events) > sliver_rad]])
-    if len(edges) < 2:
-        edges = np.array([0.0, beam.span_rad])
-
-    middles = ((edges[:-1] + edges[1:]) / 2)[:, None]
-    covers = (ends[0::2] - middles) * (ends[1::2] - middles) < 0
-    heading = beam.start_rad + middles
-    with np.errstate(divide="ignore", invalid="ignore"):
-        closing = np.cos(heading) * lines[:, 0] + np.sin(heading) * lines[:, 1]
-        depth = np.where(covers, -(lines @ (*beam.apex, 1.0)) / closing, np.inf)
-    nearest = np.where(covers.any(axis=1), depth.argmin(axis=1), NO_WALL)
-    changes = np.concatenate([[True], nearest[1:] != nearest[:-1]])
-    return np.append(edges[:-1][changes], beam.span_rad), nearest[changes]
+    ``planes`` (C, 4, 3) and ``images`` (C,) describe the cells; there are at most C images.
+    """
+    result = np.full((wanted.shape[0], points.shape[0]), -1)
+    seen: IndexMatrix = result
+    rows: Indices = np.full(planes.shape[0], -1)
+    for k in range(wanted.shape[0]):  # images that differ in height alone are worked out once
+        rows[wanted[k]] = k
+    left: float = inf
+    right: float = -inf
+    bottom: float = inf
+    top: float = -inf
+    for n in range(points.shape[0]):
+        left, right = min(left, points[n, 0]), max(right, points[n, 0])
+        bottom, top = min(bottom, points[n, 1]), max(top, points[n, 1])
+    for cell in range(planes.shape[0]):
+        row: Index = rows[images[cell]]
+        if row < 0:
+            continue
+        for side in range(4):  # the points' bounding box misses most cells
+            x: float = right if planes[cell, side, 0] > 0 else left
+            y: float = top if planes[cell, side, 1] > 0 else bottom
+            depth: float = planes[cell, side, 0] * x + planes[cell, side, 1] * y
+            if depth + planes[cell, side, 2] < -2 * _TOUCH_M:
+                break
+        else:
+            for n in range(points.shape[0]):
+                x, y = points[n, 0], points[n, 1]
+                for side in range(4):
+                    depth = planes[cell, side, 0] * x + planes[cell, side, 1] * y
+                    if not depth + planes[cell, side, 2] >= -_TOUCH_M:
+                        break
+                else:
+                    seen[row, n] = cell
+    for k in range(wanted.shape[0]):
+        row = rows[wanted[k]]
+        for n in range(points.shape[0]):
+            seen[k, n] = seen[row, n]
+    return result

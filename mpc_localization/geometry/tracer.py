@@ -15,7 +15,6 @@ from mpc_localization.geometry.faces import wall_bodies
 from mpc_localization.geometry.rays import Rays
 from mpc_localization.geometry.site import Site
 from mpc_localization.geometry.virtual_anchors import VirtualAnchors
-from mpc_localization.kernels import compiled
 
 MAX_ORDER = 6
 
@@ -55,7 +54,6 @@ class RayTracer:
         self.max_length_m = max_length_m
         self.max_passes = max_passes
         self._built: dict[int, VirtualAnchors] = {}
-        self._lines = segments.supporting_lines(site.walls)
 
     @cached_property
     def bodies(self) -> tuple[IntArray, FloatArray]:
@@ -65,7 +63,7 @@ class RayTracer:
     def virtual_anchors(self, anchor_id: int) -> VirtualAnchors:
         """All images of one anchor that can be seen from somewhere."""
         if anchor_id not in self._built:
-            bodies = self.bodies[0] if self.max_passes else None
+            bodies = self.bodies[0] if self.max_passes else np.arange(len(self.site.walls))
             beams = BeamTracer(self.site.walls, self.max_length_m, bodies)
             self._built[anchor_id] = VirtualAnchors(
                 self.site, self.site.anchor(anchor_id), beams, self.max_order, self.max_passes
@@ -79,7 +77,9 @@ class RayTracer:
     def wall_bounces(self, rays: Rays, ends: FloatArray | None = None) -> WallBounces:
         """Walk each ray back from its end, wall by wall; each may have its own of (K, 2) ends."""
         at = rays.point[None, :2].repeat(len(rays), axis=0) if ends is None else ends[:, :2]
-        return WallBounces(*_walk_back(self.site.walls, self._lines, rays.walls, rays.arrival, at))
+        return WallBounces(
+            *segments.walk_back(self.site.walls, rays.walls, at, rays.arrival[:, :2])
+        )
 
     def polylines(self, rays: Rays) -> list[FloatArray]:
         """Each ray as (bounces + 2, 3) points, from the anchor to its end.
@@ -112,26 +112,3 @@ class RayTracer:
         heights = np.array([start, *(planes[n % 2] for n in range(abs(vertical))), end], float)
         climbed = np.concatenate([[0.0], np.cumsum(np.abs(np.diff(heights)) + segments.TOUCH_M)])
         return climbed / climbed[-1], heights
-
-
-@compiled
-def _walk_back(
-    walls: FloatArray, lines: FloatArray, met: IntArray, arrival: FloatArray, ends: FloatArray
-) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
-    """The arrays of :class:`WallBounces`, for rays that have ``met`` these rows of the walls."""
-    points, remaining = np.full((*met.shape, 2), np.nan), np.full(met.shape, np.nan)
-    along, gradient = np.zeros(met.shape), np.zeros(met.shape)
-    at, back, walked = ends.astype(float), arrival[:, :2].copy(), np.zeros(len(met))
-    for bounce in reversed(range(met.shape[1])):
-        rows = np.flatnonzero(met[:, bounce] != NO_WALL)
-        line, wall = lines[met[rows, bounce]], walls[met[rows, bounce]]
-        normal, span = line[:, :2], wall[:, 2:] - wall[:, :2]
-        closing = (normal * back[rows]).sum(axis=1)
-        step = -((normal * at[rows]).sum(axis=1) + line[:, 2]) / closing
-        at[rows] += step[:, None] * back[rows]
-        walked[rows] += step
-        back[rows] -= 2 * closing[:, None] * normal
-        points[rows, bounce], remaining[rows, bounce] = at[rows], walked[rows]
-        along[rows, bounce] = ((at[rows] - wall[:, :2]) * span).sum(1) / (span**2).sum(1)
-        gradient[rows, bounce] = 2 * closing
-    return points, remaining, along, gradient

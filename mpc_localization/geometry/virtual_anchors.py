@@ -1,18 +1,34 @@
 """The mirror images of one anchor, and where each can be seen from."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mpc_localization.arraytypes import BoolArray, FloatArray, IntArray
 from mpc_localization.errors import InputError
-from mpc_localization.geometry.beams import EVERYWHERE, MAX_CELLS, NO_WALL, BeamTracer, Cells
+from mpc_localization.geometry.beams import MAX_CELLS, NO_WALL, BeamTracer, cells_holding
 from mpc_localization.geometry.rays import Rays
 from mpc_localization.geometry.segments import TOUCH_M
 from mpc_localization.geometry.site import Anchor, Site
-from mpc_localization.kernels import compiled
 
 _SAME_IMAGE_M = 1e-7
-_TESTS_AT_A_TIME = 500_000  # points times cells; bounds the memory of ``visible``
+
+
+class Cells(NamedTuple):
+    """C convex regions, lowest order first, from each of which one image is seen.
+
+    Attributes:
+        planes: (C, 4, 3) the half-planes that bound each.
+        images: (C, 6) the image in the plan, and then the product of its reflections, row by row.
+        walls: (C, max_order) the walls bounced off on the way, padded with -1.
+        passes: (C, max_passes) the walls gone through, likewise.
+    """
+
+    planes: FloatArray
+    images: FloatArray
+    walls: IntArray
+    passes: IntArray
 
 
 class VirtualAnchors:
@@ -37,12 +53,13 @@ class VirtualAnchors:
     ) -> None:
         self.anchor = anchor
         self._max_length_m = beams.reach_m
-        cells = beams.cells(np.array(anchor.position[:2], float), max_order, max_passes)
-        if cells is None:
+        traced = beams.cells(np.array(anchor.position[:2], float), max_order, max_passes)
+        if traced is None:
             raise InputError(
                 f"anchor {anchor.id} has over {MAX_CELLS:,} cells of beams up to order "
                 f"{max_order}: lower the order or the longest path, or drop small walls"
             )
+        cells = Cells(*traced)
         self._cell_image, first_cells = _distinct_images(cells)
         orders = (cells.walls[first_cells] != NO_WALL).sum(axis=1)
         heights = _mirrored_heights(anchor.position[2], site.floor, site.ceiling, max_order)
@@ -65,9 +82,7 @@ class VirtualAnchors:
         self._unfold = np.zeros((len(table), 3, 3))
         self._unfold[:, :2, :2] = images[:, 2:].reshape(-1, 2, 2).transpose(0, 2, 1)
         self._unfold[:, 2, 2] = np.where(self.vertical % 2, -1.0, 1.0)
-        self._plan_count = len(first_cells)
-        self._cells = np.ascontiguousarray(cells.planes.transpose(1, 0, 2))
-        self.cell_walls, self.cell_passes = cells.walls, cells.passes
+        self._planes, _, self.cell_walls, self.cell_passes = cells
 
     def __len__(self) -> int:
         return len(self.positions)
@@ -89,8 +104,10 @@ class VirtualAnchors:
     def cells_at(self, points: ArrayLike, ids: ArrayLike | None = None) -> IntArray:
         """(N, K): the cell in which each point sees each image, or -1; see :meth:`visible`."""
         flat = np.asarray(points, float)[:, :2]
+        if flat.shape[1] != 2:
+            raise InputError("a point needs an x and a y")
         wanted = self._plan_image if ids is None else self._plan_image[np.asarray(ids, int)]
-        return _cells_at(self._cells, self._cell_image, self._plan_count, wanted, flat, TOUCH_M).T
+        return cells_holding(self._planes, self._cell_image, wanted, flat).T
 
     def trace(self, point: ArrayLike) -> Rays:
         """The rays that reach one (3,) point."""
@@ -98,7 +115,10 @@ class VirtualAnchors:
         cells = self.cells_at(at[None])[0]
         (ids,) = (cells >= 0).nonzero()
         images = self.positions.take(ids, axis=0)
-        distances, arrival, departure = _courses(images, self._unfold.take(ids, 0), at, TOUCH_M)
+        offsets = images - at
+        distances = np.sqrt((offsets * offsets).sum(axis=1))
+        arrival = offsets / np.maximum(distances, TOUCH_M)[:, None]
+        departure = -(self._unfold.take(ids, axis=0) @ arrival[..., None])[..., 0]
         lengths = distances + self.extra_length_m[ids]
         if lengths.max(initial=0.0) > self._max_length_m:
             short = lengths <= self._max_length_m
@@ -119,45 +139,6 @@ class VirtualAnchors:
             vertical=self.vertical[ids],
             passes=self.cell_passes.take(cells, axis=0),
         )
-
-
-@compiled
-def _cells_at(
-    cells: FloatArray,
-    cell_image: IntArray,
-    images: int,
-    wanted: IntArray,
-    points: FloatArray,
-    touch_m: float,
-) -> IntArray:
-    """(wanted, points): the last of each image's (4, C, 3) cells that holds the point, or -1."""
-    seen = np.full((images, len(points)), -1)
-    if len(points) == 1:
-        inside = np.flatnonzero((cells @ (*points[0], 1.0) >= -touch_m).all(axis=0))
-        seen[cell_image[inside], 0] = inside
-    elif len(points):
-        low, high = np.fmin.reduce(points), np.fmax.reduce(points)
-        deepest = cells @ (*(low + high) / 2, 1.0) + np.abs(cells[..., :2]) @ ((high - low) / 2)
-        near = np.flatnonzero(~(deepest < -2 * touch_m).any(axis=0))
-        near = near[np.isin(cell_image[near], wanted)]
-        homogeneous = np.vstack([points.T, np.ones(len(points))])
-        step = max(_TESTS_AT_A_TIME // len(points), 1)
-        for start in range(0, len(near), step):
-            block = near[start : start + step]
-            rows, columns = np.nonzero((cells[:, block] @ homogeneous >= -touch_m).all(axis=0))
-            seen[cell_image[block[rows]], columns] = block[rows]
-    return seen[wanted]
-
-
-@compiled
-def _courses(
-    images: FloatArray, unfold: FloatArray, point: FloatArray, touch_m: float
-) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """The distance, arrival and departure of the ray from each of (K, 3) images to the point."""
-    offsets = images - point
-    distances = np.sqrt(np.einsum("kd,kd->k", offsets, offsets))
-    arrival = offsets / np.maximum(distances, touch_m)[:, None]
-    return distances, arrival, -np.einsum("kij,kj->ki", unfold, arrival)
 
 
 def _distinct_images(cells: Cells) -> tuple[IntArray, IntArray]:
@@ -186,7 +167,7 @@ def _with_reflectors(cells: Cells, places: FloatArray) -> Cells:
     """With a cell that holds every point for each of (N, 2) places; their mirrors are unknown."""
     count = len(places)
     return Cells(
-        np.concatenate([cells.planes, np.tile(EVERYWHERE, (count, 4, 1))]),
+        np.concatenate([cells.planes, np.tile([0.0, 0.0, 1.0], (count, 4, 1))]),
         np.vstack([cells.images, np.hstack([places, np.full((count, 4), np.nan)])]),
         *(np.vstack([met, np.full((count, met.shape[1]), NO_WALL)]) for met in cells[2:]),
     )

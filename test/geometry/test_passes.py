@@ -43,7 +43,6 @@ def test_rays_through_walls_are_those_of_the_image_source_method(most):
         assert np.ravel(ours) == pytest.approx(np.ravel(expected))
 
 
-@pytest.mark.twins
 def test_two_faces_are_one_wall_and_a_rack_is_not():
     walls = np.array(
         [(4, 0, 4, 6), (9, 0, 9, 6), (4.2, 6, 4.2, 3.1), (4.2, 3, 4.2, 0), (10, 0, 10, 6)], float

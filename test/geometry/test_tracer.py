@@ -115,7 +115,6 @@ def test_reproduces_every_path_of_the_nist_room(shared_data):
         assert (same_length & same_course).any(), row
 
 
-@pytest.mark.twins
 def test_many_points_at_once_see_what_each_sees_alone():
     anchors = RayTracer(L_ROOM).virtual_anchors(1)
     points = np.random.default_rng(0).uniform((-1, -1, 0.5), (10, 8, 2), (200, 3))
@@ -128,13 +127,11 @@ def test_many_points_at_once_see_what_each_sees_alone():
     assert anchors.visible(points[:0]).shape == (0, len(anchors))
 
 
-@pytest.mark.twins
 def test_a_box_has_the_textbook_number_of_images_even_on_its_diagonal():
     box = Site(ring([(0, 0), (4, 0), (4, 4), (0, 4)]), 0.0, 3.0, (Anchor(1, (1.0, 1.0, 1.0)),))
     assert np.bincount(RayTracer(box).trace(1, (2, 2, 2)).order).tolist() == [1, 6, 18]
 
 
-@pytest.mark.twins
 def test_polylines_have_the_rays_lengths_and_directions_and_stay_in_the_room():
     tracer = RayTracer(L_ROOM, 3)
     rays = tracer.trace(1, (7.5, 2.0, 1.1))
@@ -167,7 +164,6 @@ def test_a_length_limit_drops_just_the_longer_rays():
     assert np.sort(short) == pytest.approx(np.sort(every[every <= 7.0]))
 
 
-@pytest.mark.twins
 def test_sites_without_walls_and_with_reflectors():
     site = Site(
         floor=0.0, anchors=(Anchor(3, (0, 0, 1)),), reflectors=(Reflector(3, (4, 3, 1), 5.0),)
@@ -181,7 +177,6 @@ def test_sites_without_walls_and_with_reflectors():
         tracer.trace(9, (0, 0, 0))
 
 
-@pytest.mark.twins
 def test_an_anchor_on_a_wall_and_a_wall_of_no_length_do_no_harm():
     walls = np.vstack([ring([(0, 0), (4, 0), (4, 3), (0, 3)]), [1, 1, 1, 1]])
     rays = RayTracer(Site(walls, anchors=(Anchor(1, (0.0, 1.0, 0.0)),)), 1).trace(1, (2, 1, 0))
@@ -191,13 +186,12 @@ def test_an_anchor_on_a_wall_and_a_wall_of_no_length_do_no_harm():
 def test_a_site_with_too_many_beams_is_refused():
     angles = np.linspace(0, 2 * np.pi, 60, endpoint=False)
     hall = Site(ring(10 * np.c_[np.cos(angles), np.sin(angles)]), anchors=(Anchor(1, (3, 1, 1)),))
-    assert len(RayTracer(hall, 3).virtual_anchors(1).cell_walls) > 600  # more than the first room
+    assert len(RayTracer(hall, 3).virtual_anchors(1).cell_walls) > 600
     with pytest.MonkeyPatch.context() as patch, pytest.raises(InputError, match="lower the order"):
-        patch.setattr(beams, "_ROOMS", (64, 512))
+        patch.setattr(beams, "MAX_CELLS", 512)
         RayTracer(hall, 3).virtual_anchors(1)
 
 
-@pytest.mark.twins
 def test_distances_and_crossings_of_segments():
     walls = np.array([(0, 0, 4, 0), (4, 0, 4, 3), (1, 1, 1, 1)], float)
     points = np.array([[(1, -2), (7, 7)]], float)

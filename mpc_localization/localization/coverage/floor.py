@@ -138,7 +138,7 @@ def points_along(walls: FloatArray, spacing_m: float) -> tuple[FloatArray, IntAr
 def walls_within(walls: FloatArray, box: FloatArray) -> FloatArray:
     """The parts of (W, 4) walls that lie in a (2, 2) box."""
     sides = np.column_stack([np.vstack([np.eye(2), -np.eye(2)]), np.r_[-box[0], box[1]]])
-    return segments.clip(walls, sides)[0]
+    return segments.clip(walls, sides)
 
 
 def _pixels(
