@@ -22,7 +22,7 @@ def site_in_use(recording: Recording, site: Site) -> Site:
 
     The default method follows from the site, and so becomes the Wi-Fi one.
     """
-    if len(recording.snapshots) or len(recording.paths) or len(recording.ranges):
+    if recording.streams().keys() - {"rssi", "odometry", "headings"}:
         if not site.anchors:
             raise InputError("the recording comes from anchors, but the site lists none")
         return site

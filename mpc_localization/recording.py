@@ -2,8 +2,8 @@
 
 import heapq
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from typing import Generic, Protocol, TypeVar
+from dataclasses import dataclass, field, fields
+from typing import Any, Generic, Protocol, TypeVar
 
 from mpc_localization.geometry import Heading, Odometry, Site, Trajectory
 from mpc_localization.geometry.antenna import AntennaSettings
@@ -18,26 +18,9 @@ from mpc_localization.radio import (
 
 __all__ = ["LazyStream", "Measurement", "Recording", "Stream", "order_key"]
 
-Measurement = Odometry | Heading | RssiScan | Range | Paths
+Motion = Odometry | Heading
+Measurement = Motion | RssiScan | Range | Paths
 T_co = TypeVar("T_co", covariant=True)
-
-_RANK = {
-    Odometry: 0,
-    Heading: 1,
-    RssiScan: 2,
-    Range: 3,
-    Paths: 4,
-    TransferFunction: 4,
-    ImpulseResponse: 4,
-}
-
-
-def order_key(item: Measurement | Snapshot) -> tuple[float, int, int]:
-    """The one order in which measurements reach a localizer, live and in replay.
-
-    At one stamp, motion comes before radio, and anchors go by id.
-    """
-    return item.time_s, _RANK[type(item)], getattr(item, "anchor", 0)
 
 
 class Stream(Protocol[T_co]):
@@ -62,31 +45,55 @@ class LazyStream(Generic[T_co]):
         return self.read()
 
 
+def _stream(*types: type, order: int) -> Any:
+    """Declare a stream. Of measurements with one stamp, the lower ``order`` comes first."""
+    return field(default=(), metadata={"types": types, "order": order})
+
+
 @dataclass(frozen=True, eq=False)
 class Recording:
-    """Any mix of measurements.
+    """Any mix of measurements. Each stream has a row in ``io/kinds.py``, for files and topics.
 
     ``truth`` is for scoring, plots and calibration alone. ``antenna`` is the mounting that a
     bag's transforms give.
     """
 
-    snapshots: Stream[Snapshot] = ()
-    paths: Stream[Paths] = ()
-    ranges: Stream[Range] = ()
-    rssi: Stream[RssiScan] = ()
-    odometry: Stream[Odometry] = ()
-    headings: Stream[Heading] = ()
+    snapshots: Stream[Snapshot] = _stream(TransferFunction, ImpulseResponse, order=4)
+    paths: Stream[Paths] = _stream(Paths, order=4)
+    ranges: Stream[Range] = _stream(Range, order=3)
+    rssi: Stream[RssiScan] = _stream(RssiScan, order=2)
+    odometry: Stream[Odometry] = _stream(Odometry, order=0)
+    headings: Stream[Heading] = _stream(Heading, order=1)
     truth: Trajectory | None = None
     site: Site | None = None
     antenna: AntennaSettings | None = None
 
     def __len__(self) -> int:
-        return sum(len(stream) for stream in self._streams())
+        return sum(map(len, self._used_streams()))
 
     def __iter__(self) -> Iterator[Measurement | Snapshot]:
         """All measurements in order; stored paths stand in for the snapshots they came from."""
-        return iter(heapq.merge(*self._streams(), key=order_key))
+        return iter(heapq.merge(*self._used_streams(), key=order_key))
 
-    def _streams(self) -> list[Stream[Measurement | Snapshot]]:
-        channel = self.paths if len(self.paths) else self.snapshots
-        return [self.odometry, self.headings, self.rssi, self.ranges, channel]
+    def streams(self) -> dict[str, Stream[Any]]:
+        """Those that are not empty, by name."""
+        return {name: stream for name in STREAM_TYPES if len(stream := getattr(self, name))}
+
+    def _used_streams(self) -> list[Stream[Any]]:
+        streams = self.streams()
+        if "paths" in streams:
+            streams.pop("snapshots", None)
+        return list(streams.values())
+
+
+_DECLARED = {each.name: each.metadata for each in fields(Recording) if each.metadata}
+_ORDER = {kind: stream["order"] for stream in _DECLARED.values() for kind in stream["types"]}
+STREAM_TYPES: dict[str, tuple[type, ...]] = {name: s["types"] for name, s in _DECLARED.items()}
+
+
+def order_key(item: Measurement | Snapshot) -> tuple[float, int, int]:
+    """The one order in which measurements reach a localizer, live and in replay.
+
+    At one stamp, motion comes before radio, and anchors go by id.
+    """
+    return item.time_s, _ORDER[type(item)], getattr(item, "anchor", 0)

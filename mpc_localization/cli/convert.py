@@ -16,8 +16,6 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-_STREAMS = ("snapshots", "paths", "ranges", "rssi", "odometry", "headings")
-
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
@@ -61,7 +59,7 @@ def run(arguments: argparse.Namespace) -> None:
         else:
             print("the site holds the anchors' positions as the radio reports them")
     antenna = mounted(AntennaSettings.from_values(values, strict=False), recording.antenna)
-    streams = {name: stream for name in _STREAMS if len(stream := getattr(recording, name))}
+    streams = recording.streams()
     longest = max(streams, key=lambda name: len(streams[name]), default=None)
     changes: dict[str, Any] = {longest: _with_progress(streams[longest])} if longest else {}
     changes["antenna"] = None if antenna == AntennaSettings() else antenna

@@ -2,7 +2,6 @@
 
 import dataclasses
 import logging
-from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -10,12 +9,11 @@ import numpy as np
 from mpc_localization.errors import InputError
 from mpc_localization.geometry import Site
 from mpc_localization.geometry.anchor_ids import MAX_DISTINCT_IDS, AnchorId, AnchorMatcher
+from mpc_localization.io.kinds import KIND_OF_TYPE
 from mpc_localization.io.rows import RowStore
 from mpc_localization.recording import LazyStream, Stream
 
 log = logging.getLogger(__name__)
-
-ANCHOR_COLUMN = 1  # after the stamp
 
 
 def matcher_for(site: Site | None, source: object) -> AnchorMatcher:
@@ -44,13 +42,13 @@ class AnchorLabels:
             self._labels.append(label)
         return self._codes[text]
 
-    def matched(self, rows: RowStore, matcher: AnchorMatcher) -> RowStore:
-        """The rows with each code replaced by its anchor's number."""
+    def matched(self, rows: RowStore, count: int, matcher: AnchorMatcher) -> RowStore:
+        """The rows with anchors' numbers for the codes in the ``count`` columns after the stamp."""
         anchors = matcher.match_all(self._labels)
         self._anchors = {anchor: anchor for anchor in anchors}
         numbers, store = np.array(anchors, float), RowStore(rows.width)
         for block in rows.blocks():
-            block[:, ANCHOR_COLUMN] = numbers[block[:, ANCHOR_COLUMN].astype(int)]
+            block[:, 1 : 1 + count] = numbers[block[:, 1 : 1 + count].astype(int)]
             store.append(block)
         return store
 
@@ -59,12 +57,27 @@ class AnchorLabels:
         return self._anchors[number]
 
 
+def with_site_ids(item: Any, matcher: AnchorMatcher) -> Any:
+    """The measurement with its anchors' ids as the site writes them.
+
+    A number from a binary format is what it is. A text may be decimal or hexadecimal.
+    """
+    kind = KIND_OF_TYPE[type(item)]
+    match = matcher.spelt if kind.is_cloud else matcher
+    for name in kind.anchors:
+        given = getattr(item, name)
+        if (
+            isinstance(anchor := match(given), AnchorId)
+            or isinstance(given, AnchorId)
+            or anchor != given
+        ):
+            item = dataclasses.replace(item, **{name: anchor})
+    return item
+
+
 def spelt_as_in(site: Site | None, stream: Stream[Any]) -> Stream[Any]:
-    """Snapshots or paths from a binary format, whose ids then print as the site's do."""
-    spelt = {a.id: a.id for a in site.anchors if isinstance(a.id, AnchorId)} if site else {}
-
-    def respelt(items: Iterable[Any]) -> Iterator[Any]:
-        for item in items:
-            yield dataclasses.replace(item, anchor=spelt.get(item.anchor, item.anchor))
-
-    return LazyStream(len(stream), lambda: respelt(stream)) if spelt else stream
+    """Measurements from a binary format, whose ids then print as the site's do."""
+    if site is None or not any(isinstance(anchor.id, AnchorId) for anchor in site.anchors):
+        return stream
+    matcher = matcher_for(site, "")
+    return LazyStream(len(stream), lambda: (with_site_ids(item, matcher) for item in stream))

@@ -18,6 +18,7 @@ from mpc_localization.io.folder.directory import (
     read_folder,
     write_folder,
 )
+from mpc_localization.io.kinds import PATHS
 from mpc_localization.io.site_file import read_site
 from mpc_localization.io.text import PathLike
 from mpc_localization.io.tum import read_tum, write_tum
@@ -118,10 +119,10 @@ def write_paths(stream: Iterable[Paths], path: PathLike, *, columns: Sequence[st
     """
     if is_bag_name(Path(path)):
         return _write_topic(stream, path, "tracks" if "track" in columns else None)
-    from mpc_localization.io.folder.csv_writer import write_path_rows
+    from mpc_localization.io.folder.csv_writer import write_csv
 
     with atomic_path(path) as scratch:
-        return write_path_rows(stream, scratch, columns)
+        return write_csv(PATHS, stream, scratch, columns)
 
 
 def write_poses(estimates: Iterable["PoseEstimate | tuple[float, Pose]"], path: PathLike) -> int:

@@ -17,6 +17,7 @@ from visualization_msgs.msg import MarkerArray
 from mpc_localization.arraytypes import FloatArray
 from mpc_localization.errors import MpcLocalizationError
 from mpc_localization.geometry import Pose
+from mpc_localization.io.kinds import KINDS
 from mpc_localization.io.messages import topics, unpack_pose, unpack_truth
 from mpc_localization.io.messages.common import ros_type
 from mpc_localization.ros import local, qos
@@ -30,11 +31,11 @@ if TYPE_CHECKING:
     from mpc_localization.io.bags import BagWriter
 
 _DEPTH = 10 * qos.DEPTH
-_RECORDED = (
-    *(topics.SNAPSHOTS, topics.PATHS, topics.RANGES, topics.RSSI, topics.ODOMETRY, topics.HEADING),
-    *(topics.TF, topics.TRUTH, topics.POSE),
-)
-_RECORDED_LATCHED = (topics.SITE, topics.TF_STATIC)
+_LATCHED = (topics.SITE, topics.TF_STATIC)
+_RECORDED = {
+    **{kind.topic: kind.message for kind in KINDS},
+    **{topic: topics.TYPES[topic] for topic in (topics.TF, topics.TRUTH, topics.POSE, *_LATCHED)},
+}
 _POLL_S = 0.1
 _QUIET_S = 0.3  # longer than the localizer takes to let go of what it holds
 _LAST_WORDS_S = 6.0  # longer than any period of diagnostics
@@ -65,12 +66,12 @@ class Observer(BaseNode):
         """Write the localizer's inputs and outputs, and the truth, as they are on the wire."""
 
         def write(topic: str, data: bytes) -> None:
-            bag.write_serialized(topic, topics.TYPES[topic], data, START_S + self.elapsed_s)
+            bag.write_serialized(topic, _RECORDED[topic], data, START_S + self.elapsed_s)
 
-        for topic in (*_RECORDED, *_RECORDED_LATCHED):
-            profile = qos.latched() if topic in _RECORDED_LATCHED else _DEPTH
+        for topic in _RECORDED:
+            profile = qos.latched() if topic in _LATCHED else _DEPTH
             with contextlib.suppress(ModuleNotFoundError):  # tf2_msgs
-                kind, callback = ros_type(topics.TYPES[topic]), functools.partial(write, topic)
+                kind, callback = ros_type(_RECORDED[topic]), functools.partial(write, topic)
                 self.create_subscription(kind, topic, callback, profile, raw=True)
 
     def watch_rays(self) -> None:

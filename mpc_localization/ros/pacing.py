@@ -4,7 +4,7 @@ The nodes report on the ``progress`` topic, and only while someone listens there
 ``std_msgs/Header`` whose ``frame_id`` is one of:
 
     done NODE     the node has handled the robot's motion up to the stamp
-    sent TOPIC    a measurement with the stamp is on its way to the localizer's TOPIC
+    sent TOPIC    a measurement with the stamp was published on TOPIC
     heard TOPIC   the localizer has taken that measurement in
 """
 
@@ -15,6 +15,7 @@ from collections.abc import Callable
 
 from std_msgs.msg import Header
 
+from mpc_localization.io.messages import topics
 from mpc_localization.io.messages.common import pack_header
 from mpc_localization.ros import qos
 from mpc_localization.ros.base import BaseNode
@@ -113,6 +114,7 @@ class Pace:
 
     def sent(self, topic: str, time_s: float) -> None:
         """Expect the localizer to report this measurement."""
+        topic = topics.PATHS if topic == topics.SNAPSHOTS else topic  # through the estimator
         if topic not in self._given_up:
             self._in_flight[topic].count(time_s, 1)
 

@@ -4,20 +4,21 @@ import dataclasses
 import heapq
 import math
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from rclpy.duration import Duration
 from rosgraph_msgs.msg import Clock
 
-from mpc_localization.geometry import Heading, Odometry, Pose
+from mpc_localization.geometry import Odometry, Pose
 from mpc_localization.io import messages
+from mpc_localization.io.kinds import KIND_OF_TYPE, KINDS
 from mpc_localization.io.messages import topics
-from mpc_localization.io.messages.common import ANTENNA_FRAME, Message, pack_header, ros_type
+from mpc_localization.io.messages.common import ANTENNA_FRAME, pack_header, ros_type
 from mpc_localization.io.messages.mounting import transform_of
 from mpc_localization.io.messages.transforms import Transform
 from mpc_localization.io.site_file import site_text
-from mpc_localization.radio import ImpulseResponse, Paths, Range, RssiScan, TransferFunction
+from mpc_localization.io.tum import stamped_poses
 from mpc_localization.recording import Recording
 from mpc_localization.ros import qos
 from mpc_localization.ros.base import BaseNode
@@ -35,24 +36,6 @@ class _Truth(NamedTuple):
     pose: Pose
 
 
-class _Route(NamedTuple):
-    topic: str
-    pack: Callable[[Any], Message]
-    ends_on: str = ""  # the localizer's topic, for radio measurements
-
-
-_ROUTES: dict[type, _Route] = {
-    TransferFunction: _Route(topics.SNAPSHOTS, messages.pack_snapshot, topics.PATHS),
-    ImpulseResponse: _Route(topics.SNAPSHOTS, messages.pack_snapshot, topics.PATHS),
-    Paths: _Route(topics.PATHS, messages.pack_paths, topics.PATHS),
-    Range: _Route(topics.RANGES, messages.pack_range, topics.RANGES),
-    RssiScan: _Route(topics.RSSI, messages.pack_scan, topics.RSSI),
-    Heading: _Route(topics.HEADING, messages.pack_heading),
-    Odometry: _Route(topics.ODOMETRY, messages.pack_odometry),
-    _Truth: _Route(topics.TRUTH, lambda truth: messages.pack_truth(*truth)),
-}
-
-
 class Player(BaseNode):
     """With ``owns_clock`` it keeps the stamps, publishes /clock and waits for slow nodes.
 
@@ -64,11 +47,11 @@ class Player(BaseNode):
     ) -> None:
         super().__init__("player")
         self._recording, self._frames = recording, frames
+        types = {kind.topic: kind.message for kind in KINDS}
+        types[topics.TRUTH] = topics.TYPES[topics.TRUTH]
         self._outputs = {
-            route.topic: self.create_publisher(
-                ros_type(topics.TYPES[route.topic]), route.topic, qos.DEPTH
-            )
-            for route in {route.topic: route for route in _ROUTES.values()}.values()
+            topic: self.create_publisher(ros_type(name), topic, qos.DEPTH)
+            for topic, name in types.items()
         }
         self._tf = Broadcaster(self)
         self._clock_out = self.create_publisher(Clock, "/clock", 10) if owns_clock else None
@@ -84,7 +67,7 @@ class Player(BaseNode):
 
     def wait_for_listeners(self, spinner: "Spinner[Player]") -> None:
         """Until the named nodes run, or else until some node takes the radio's measurements."""
-        radios = {route.topic for route in _ROUTES.values() if route.ends_on}
+        radios = [kind.topic for kind in KINDS if kind.is_radio]
         if self._roll_call:
             while self._roll_call.missing:
                 spinner.spin_once()
@@ -109,8 +92,10 @@ class Player(BaseNode):
                 spinner.spin_for(due_s - time.monotonic())
                 self._move_clock(spinner, stamp_s)
                 last_s = stamp_s
-            self._publish(item, stamp_s)
-            if not isinstance(item, _Truth):
+            if isinstance(item, _Truth):
+                self._outputs[topics.TRUTH].publish(messages.pack_truth(stamp_s, item.pose))
+            else:
+                self._publish(dataclasses.replace(item, time_s=stamp_s))
                 yield
         if not math.isnan(last_s):
             self._move_clock(spinner, last_s + RUN_OUT_S)
@@ -119,8 +104,7 @@ class Player(BaseNode):
 
     def _items(self) -> Iterator[Any]:
         truth = self._recording.truth
-        rows = zip(truth.time_s.tolist(), truth.poses.tolist(), strict=True) if truth else ()
-        poses = (_Truth(time_s, Pose(*pose)) for time_s, pose in rows)
+        poses = map(_Truth._make, stamped_poses(truth) if truth else ())
         return iter(heapq.merge(self._recording, poses, key=lambda item: item.time_s))
 
     def _begin(self, stamp_s: float) -> None:
@@ -135,17 +119,15 @@ class Player(BaseNode):
                 spinner.spin_once()
             self._clock_out.publish(Clock(clock=pack_header(next_s, "").stamp))
 
-    def _publish(self, item: Any, stamp_s: float) -> None:
-        route, frames = _ROUTES[type(item)], self._frames
-        is_truth = isinstance(item, _Truth)
-        item = _Truth(stamp_s, item.pose) if is_truth else dataclasses.replace(item, time_s=stamp_s)
+    def _publish(self, item: Any) -> None:
+        kind = KIND_OF_TYPE[type(item)]
         if isinstance(item, Odometry):
-            link = frames.odom_frame_id, frames.base_frame_id
-            self._tf.send(stamp_s, *link, Transform.from_pose(item.pose))
-            self._outputs[route.topic].publish(messages.pack_odometry(item, *link))
+            link = self._frames.odom_frame_id, self._frames.base_frame_id
+            self._tf.send(item.time_s, *link, Transform.from_pose(item.pose))
+            self._outputs[kind.topic].publish(kind.pack(item, *link))
         else:
-            self._outputs[route.topic].publish(route.pack(item))
-        if isinstance(item, Odometry | Heading):
-            self._motion_s = stamp_s
-        elif route.ends_on and self._pace:
-            self._pace.sent(route.ends_on, stamp_s)
+            self._outputs[kind.topic].publish(kind.pack(item))
+        if not kind.is_radio:
+            self._motion_s = item.time_s
+        elif self._pace:
+            self._pace.sent(kind.topic, item.time_s)

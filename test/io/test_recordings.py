@@ -15,6 +15,7 @@ from support.files import (
 from mpc_localization.errors import InputError
 from mpc_localization.geometry import Odometry, Pose, Trajectory
 from mpc_localization.io import read_recording, write_recording
+from mpc_localization.io.kinds import KINDS
 from mpc_localization.recording import LazyStream, Recording, order_key
 
 
@@ -132,7 +133,7 @@ def test_signals_stream_in_flat_memory(tmp_path, name):
 
 def test_the_outside_recordings_load_whole_and_in_order(shared_data, caplog):
     for folder in sorted(shared_data.iterdir()):
-        if list(folder.glob("*.csv")):
+        if any((folder / kind.file).exists() for kind in KINDS):
             recording = read_recording(folder)
             keys = [order_key(item) for item in recording]
             assert len(keys) == len(recording) > 0

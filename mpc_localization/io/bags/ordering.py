@@ -17,7 +17,7 @@ _WAITING_BYTES = 2**24
 
 
 class StampedRows:
-    """Collects rows of stamp, anchor and more numbers from one kind of topic."""
+    """Collects rows of a stamp, anchors and more numbers from one kind of topic."""
 
     def __init__(self, width: int) -> None:
         self._store = RowStore(width)
@@ -42,12 +42,12 @@ class StampedRows:
         self._store.append(np.array(self._pending, float).reshape(-1, self._store.width))
         self._pending = []
 
-    def ordered(self, prepare: Callable[[RowStore], RowStore] | None = None) -> RowStore:
-        """The rows by stamp and anchor. Of a repeat the first is kept, as on the robot."""
+    def ordered(self, keys: int, prepare: Callable[[RowStore], RowStore] | None = None) -> RowStore:
+        """The rows by their first ``keys`` columns; of repeats the first, as on the robot."""
         self._flush()
         store = prepare(self._store) if prepare else self._store
         unique = RowStore(self._store.width)
-        for block, starts in store.sorted(2).group_starts(2):
+        for block, starts in store.sorted(keys).group_starts(keys):
             unique.append(block[starts])
         return unique
 

@@ -5,12 +5,15 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from mpc_localization.errors import InputError, suggestion
+from mpc_localization.io.kinds import KINDS
 from mpc_localization.io.messages import anchor_topics, topics
 from mpc_localization.io.messages.common import BASE_FRAME, ODOM_FRAME
 
-RADIO = (topics.SNAPSHOTS, topics.PATHS, topics.TRACKS, topics.RANGES, topics.RSSI)
-_OTHERS = (topics.ODOMETRY, topics.HEADING, topics.TRUTH, topics.SITE, topics.TF, topics.TF_STATIC)
-_POSE_TYPES = tuple(topics.TYPES[name] for name in (topics.TRUTH, topics.POSE, topics.ODOMETRY))
+RADIO = (*(kind.topic for kind in KINDS if kind.is_radio), topics.TRACKS)
+_MOTION = tuple(kind.topic for kind in KINDS if not kind.is_radio)
+_OTHERS = (*_MOTION, topics.TRUTH, topics.SITE, topics.TF, topics.TF_STATIC)
+_TYPES = topics.TYPES | {kind.topic: kind.message for kind in KINDS}
+_POSE_TYPES = tuple(_TYPES[name] for name in (topics.TRUTH, topics.POSE, topics.ODOMETRY))
 
 
 @dataclass(frozen=True)
@@ -39,7 +42,7 @@ def _is_under(topic: str, namespace: str) -> bool:
 
 
 def _allowed_types(name: str) -> tuple[str, ...]:
-    return _POSE_TYPES if name in (topics.TRUTH, topics.ODOMETRY) else (topics.TYPES[name],)
+    return _POSE_TYPES if name in (topics.TRUTH, topics.ODOMETRY) else (_TYPES[name],)
 
 
 def select_topics(types: Mapping[str, str], options: BagOptions) -> dict[str, list[str]]:
@@ -99,7 +102,7 @@ def remapped(name: str, given: Sequence[str], types: Mapping[str, str]) -> list[
         if topic not in written:
             raise InputError(f"it has no message on {topic}{suggestion(topic, written)}")
         if (found := types[written[topic]]) not in _allowed_types(name):
-            raise InputError(f"{topic} is a {found}, but '{name}' needs a {topics.TYPES[name]}")
+            raise InputError(f"{topic} is a {found}, but '{name}' needs a {_TYPES[name]}")
     return [*by_anchor, *(written[absolute(topic)] for topic in given)]
 
 

@@ -6,18 +6,18 @@ import itertools
 import os
 import posixpath
 import tempfile
-from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Final
 
 from mpc_localization.errors import InputError
-from mpc_localization.geometry import Heading, Odometry, Pose, Site
+from mpc_localization.geometry import Pose, Site
 from mpc_localization.geometry.antenna import AntennaSettings
 from mpc_localization.io import messages
 from mpc_localization.io.bag_names import METADATA_FILE, STORAGES, is_bag_name, storage_files
 from mpc_localization.io.bags.library import bag_message, typestore
 from mpc_localization.io.bags.selection import absolute
 from mpc_localization.io.bags.storage import plain_name
+from mpc_localization.io.kinds import KIND_OF_TYPE
 from mpc_localization.io.messages import topics
 from mpc_localization.io.messages.common import ANTENNA_FRAME, BASE_FRAME, Message, nanoseconds
 from mpc_localization.io.messages.mounting import transform_of
@@ -26,27 +26,13 @@ from mpc_localization.io.site_file import site_text
 from mpc_localization.io.text import PathLike
 from mpc_localization.io.tum import stamped_poses
 from mpc_localization.radio import (
-    ImpulseResponse,
-    Paths,
-    Range,
-    RssiScan,
     Snapshot,
-    TransferFunction,
 )
 from mpc_localization.recording import Measurement, Recording
 
 if TYPE_CHECKING:
     from mpc_localization.localization import PoseEstimate
 
-_PACKERS: dict[type, tuple[str, Callable[..., Message]]] = {
-    TransferFunction: (topics.SNAPSHOTS, messages.pack_snapshot),
-    ImpulseResponse: (topics.SNAPSHOTS, messages.pack_snapshot),
-    Paths: (topics.PATHS, messages.pack_paths),
-    Range: (topics.RANGES, messages.pack_range),
-    RssiScan: (topics.RSSI, messages.pack_scan),
-    Odometry: (topics.ODOMETRY, messages.pack_odometry),
-    Heading: (topics.HEADING, messages.pack_heading),
-}
 _LATCHED = (topics.POSE, topics.SITE, topics.MAP, topics.TF_STATIC)
 _FORMAT_VERSION: Final = 8  # the last whose QoS Humble can parse
 
@@ -121,9 +107,8 @@ class BagWriter:
             self.write_message(
                 topic or topics.POSE, messages.pack_pose(*item, make=bag_message), item[0]
             )
-        elif type(item) in _PACKERS:
-            usual, pack = _PACKERS[type(item)]
-            self.write_message(topic or usual, pack(item, make=bag_message), item.time_s)
+        elif kind := KIND_OF_TYPE.get(type(item)):
+            self.write_message(topic or kind.topic, kind.pack(item, make=bag_message), item.time_s)
         else:
             estimate: Any = item
             message = messages.pack_pose(
@@ -194,14 +179,7 @@ def _qos(topic: str) -> Any:
 
 def write_bag(recording: Recording, writer: BagWriter) -> None:
     """Write every stream in time order, and the site, the truth and the antenna's mounting."""
-    streams: list[Any] = [
-        recording.odometry,
-        recording.headings,
-        recording.rssi,
-        recording.ranges,
-        recording.snapshots,
-        recording.paths,
-    ]
+    streams = reversed(recording.streams().values())  # at one stamp, motion first
     stamped = [((item.time_s, item) for item in stream) for stream in streams]
     truth = stamped_poses(recording.truth) if recording.truth else ()
     merged = heapq.merge(*stamped, truth, key=lambda pair: pair[0])

@@ -23,7 +23,7 @@ from mpc_localization.io.drivers.interface import (
 from mpc_localization.io.drivers.log_file import raw_chunks, sent_chunks
 from mpc_localization.io.drivers.rounds import Round, RoundReader
 from mpc_localization.io.drivers.settings import RadioSettings
-from mpc_localization.radio import Paths, Range
+from mpc_localization.io.kinds import KIND_OF_TYPE
 from mpc_localization.recording import LazyStream, Stream
 
 log = logging.getLogger(__name__)
@@ -123,4 +123,4 @@ def read_radio_log(
 def _field(item: Reading | InputError) -> str:
     if isinstance(item, InputError):
         return "damaged"
-    return {Range: "ranges", Paths: "paths"}.get(type(item), "snapshots")
+    return KIND_OF_TYPE[type(item)].stream

@@ -5,10 +5,11 @@ import difflib
 import logging
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from mpc_localization.errors import InputError, suggestion
 from mpc_localization.io.folder.csv_mapping import QUATERNION, ColumnMapping, Expansion, column_name
+from mpc_localization.io.kinds import CSV_KINDS, Kind
 from mpc_localization.io.text import quoted
 from mpc_localization.radio import SPEED_OF_LIGHT
 
@@ -20,26 +21,15 @@ _MAP_THEM = "map other names with --column OURS:=YOURS"
 _DELIMITERS = ",;\t| "
 
 
-@dataclass(frozen=True)
-class Layout:
-    """The columns of one kind of file, in SI units. Rows are sorted by the required ones."""
-
-    name: str
-    required: tuple[str, ...]
-    optional: tuple[str, ...] = ()
-
-
-@dataclass(frozen=True)
-class Place:
+class Place(NamedTuple):
     """Where a column stands, its name there, and the factor that brings it to SI units."""
 
-    index: int
+    position: int
     written: str
     factor: float
 
 
-@dataclass(frozen=True)
-class Header:
+class Header(NamedTuple):
     """A candidate for the header line. ``expand`` adds the cells of derived columns to a row."""
 
     line: int
@@ -55,16 +45,16 @@ class Header:
                 return Place(self.names.index(written), written, factor)
         return None
 
-    def found(self, layout: Layout) -> int:
+    def found(self, kind: Kind) -> int:
         """How many required columns are here."""
-        return sum(self.place(column) is not None for column in layout.required)
+        return sum(self.place(column) is not None for column in kind.required)
 
 
 def _spellings(column: str) -> dict[str, float]:
     spellings = {column: 1.0}
     if column == "time_s":
         spellings |= {"time_ms": 1e-3, "time_us": 1e-6, "time_ns": 1e-9}
-    if column in ("range_m", "x_m", "y_m"):
+    if column.endswith("_m") and "length" not in column:
         spellings |= {f"{column[:-1]}cm": 1e-2, f"{column[:-1]}mm": 1e-3}
     if column.endswith("_rad"):
         spellings[column.removesuffix("_rad") + "_deg"] = math.pi / 180
@@ -74,9 +64,9 @@ def _spellings(column: str) -> dict[str, float]:
     return spellings
 
 
-def checked_mapping(columns: Mapping[str, str] | None, layouts: Sequence[Layout]) -> ColumnMapping:
+def checked_mapping(columns: Mapping[str, str] | None) -> ColumnMapping:
     """The user's mapping, if all its keys are columns of ours."""
-    known = [*QUATERNION, *(name for layout in layouts for name in _known(layout))]
+    known = [*QUATERNION, *(name for kind in CSV_KINDS for name in _known(kind))]
     for ours in columns or {}:
         if column_name(ours) not in known:
             hint = suggestion(ours, known) or ", such as time_s, anchor or range_m"
@@ -92,9 +82,9 @@ def split(lines: Iterator[str], delimiter: str) -> "csv._reader":  # type: ignor
 
 
 def find_header(
-    lines: Sequence[str], layouts: Sequence[Layout], source: object, mapping: ColumnMapping
-) -> tuple[Header, Layout]:
-    """The first line with all that one of ``layouts`` requires, and the best fitting layout."""
+    lines: Sequence[str], kinds: Sequence[Kind], source: object, mapping: ColumnMapping
+) -> tuple[Header, Kind]:
+    """The first line with all that one of ``kinds`` requires, and the best fitting kind."""
     candidates = []
     for number, line in enumerate(lines, 1):
         for delimiter in _DELIMITERS:
@@ -104,76 +94,69 @@ def find_header(
             written = [column_name(cell) for cell in next(split(iter([text]), delimiter), [])]
             names, expand = mapping.applied(written)
             header = Header(number, delimiter, names, written, expand)
-            complete = [
-                layout for layout in layouts if header.found(layout) == len(layout.required)
-            ]
+            complete = [kind for kind in kinds if header.found(kind) == len(kind.required)]
             if complete:
-                layout = max(complete, key=header.found)
-                _refuse_near_miss(header, layout, layouts, source)
-                _check_names(header, layout, source)
-                return header, layout
-            candidates += [(header, layout) for layout in layouts if any(names)]
+                kind = max(complete, key=header.found)
+                _refuse_near_miss(header, kind, kinds, source)
+                _check_names(header, kind, source)
+                return header, kind
+            candidates += [(header, kind) for kind in kinds if any(names)]
     if not candidates:
         raise InputError.at(source, None, "is empty")
     if cause := mapping.absent([name for header, _ in candidates for name in header.written]):
         raise InputError.at(source, None, cause)
-    raise _missing_columns(*max(candidates, key=lambda pair: _likeness(*pair)), layouts, source)
+    raise _missing_columns(*max(candidates, key=lambda pair: _likeness(*pair)), kinds, source)
 
 
-def _refuse_near_miss(
-    header: Header, layout: Layout, layouts: Sequence[Layout], source: object
-) -> None:
+def _refuse_near_miss(header: Header, kind: Kind, kinds: Sequence[Kind], source: object) -> None:
     """Odometry with misspelt positions must not pass for a heading."""
-    for larger in layouts:
-        if set(larger.required) > set(layout.required) and any(
+    for larger in kinds:
+        if set(larger.required) > set(kind.required) and any(
             header.place(column) or _misspelling(header, larger, column)
-            for column in set(larger.required) - set(layout.required)
+            for column in set(larger.required) - set(kind.required)
         ):
-            raise _missing_columns(header, larger, layouts, source)
+            raise _missing_columns(header, larger, kinds, source)
 
 
-def _misspelling(header: Header, layout: Layout, column: str) -> str | None:
-    known = _known(layout)
+def _misspelling(header: Header, kind: Kind, column: str) -> str | None:
+    known = _known(kind)
     strangers = [name for name in header.names[:_MOST_NAMES] if name not in known]
     return next(iter(difflib.get_close_matches(column, strangers, 1, cutoff=0.45)), None)
 
 
-def _known(layout: Layout) -> list[str]:
-    return [name for column in (*layout.required, *layout.optional) for name in _spellings(column)]
+def _known(kind: Kind) -> list[str]:
+    return [name for column in kind.columns for name in _spellings(column)]
 
 
-def _likeness(header: Header, layout: Layout) -> int:
+def _likeness(header: Header, kind: Kind) -> int:
     alike = sum(
         bool(difflib.get_close_matches(name, header.names[:_MOST_NAMES], 1))
-        for name in layout.required
+        for name in kind.required
     )
-    return header.found(layout) + alike
+    return header.found(kind) + alike
 
 
 def _missing_columns(
-    header: Header, layout: Layout, layouts: Sequence[Layout], source: object
+    header: Header, kind: Kind, kinds: Sequence[Kind], source: object
 ) -> InputError:
-    if not _likeness(header, layout):
-        wanted = "; ".join(f"{kind.name}: {', '.join(kind.required)}" for kind in layouts)
+    if not _likeness(header, kind):
+        wanted = "; ".join(f"{kind.file}: {', '.join(kind.required)}" for kind in kinds)
         return InputError.at(
             source, None, f"no header line names the columns ({wanted}); {_MAP_THEM}"
         )
     causes = []
-    for column in layout.required:
+    for column in kind.required:
         if header.place(column) is None:
-            close = _misspelling(header, layout, column)
+            close = _misspelling(header, kind, column)
             hint = f" (did you mean '{column}' by {quoted(close)}?)" if close else ""
             causes.append(f"the column '{column}' is missing{hint}")
     return InputError.at(source, header.line, "; ".join([*causes, _MAP_THEM]))
 
 
-def _check_names(header: Header, layout: Layout, source: object) -> None:
-    known = _known(layout)
+def _check_names(header: Header, kind: Kind, source: object) -> None:
+    known = _known(kind)
     absent = [
-        name
-        for column in layout.optional
-        if not header.place(column)
-        for name in _spellings(column)
+        name for column in kind.optional if not header.place(column) for name in _spellings(column)
     ]
     for name in header.names[:_MOST_NAMES]:
         if name in known:

@@ -1,9 +1,8 @@
 """The CSV files of a recording, as streams of measurements."""
 
-import functools
 import logging
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -11,32 +10,22 @@ import numpy as np
 
 from mpc_localization.arraytypes import FloatArray
 from mpc_localization.errors import InputError
-from mpc_localization.geometry import Heading, Odometry, Pose, Site
-from mpc_localization.io.folder.csv_header import Layout, checked_mapping
+from mpc_localization.geometry import Site
+from mpc_localization.io.folder.csv_header import checked_mapping
 from mpc_localization.io.folder.csv_table import Table, read_table
+from mpc_localization.io.kinds import CSV_KINDS
 from mpc_localization.io.limits import MAX_PATHS_PER_SNAPSHOT
+from mpc_localization.io.records import Records
 from mpc_localization.io.units import (
     angles_look_like_degrees,
     middle,
     sign_of_small_time_unit,
     yaw_looks_like_degrees,
 )
-from mpc_localization.radio import NO_TRACK, Paths, Range, RssiScan
-from mpc_localization.radio.paths import PATH_COLUMNS
 from mpc_localization.recording import LazyStream, Stream
 
 log = logging.getLogger(__name__)
 
-# Under the names of a Recording's fields.
-LAYOUTS = {
-    "paths": Layout(
-        "paths.csv", ("time_s", "anchor", "length_m"), (*PATH_COLUMNS[1:], "bandwidth_hz")
-    ),
-    "ranges": Layout("ranges.csv", ("time_s", "anchor", "range_m")),
-    "rssi": Layout("rssi.csv", ("time_s", "bssid", "rssi_dbm"), ("age_s",)),
-    "odometry": Layout("odometry.csv", ("time_s", "x_m", "y_m", "yaw_rad")),
-    "headings": Layout("heading.csv", ("time_s", "yaw_rad"), ("sigma_rad",)),
-}
 _AZIMUTHS = ("aoa_az_rad", "aod_az_rad")
 _LONGEST_USUAL_RANGE_M = 1000.0
 _FASTEST_USUAL_SPEED_M_S = 80.0
@@ -47,67 +36,17 @@ def read_csv(
     path: Path, site: Site | None = None, columns: Mapping[str, str] | None = None
 ) -> tuple[str, Stream[Any]]:
     """The field of a Recording that the file fills, told by its name or else its header."""
-    named = [layout for layout in LAYOUTS.values() if layout.name == path.name.lower()]
-    layouts = list(LAYOUTS.values())
-    table = read_table(path, named or layouts, site, checked_mapping(columns, layouts))
-    kind = next(kind for kind, layout in LAYOUTS.items() if layout is table.layout)
+    named = [kind for kind in CSV_KINDS if kind.file == path.name.lower()]
+    table = read_table(path, named or CSV_KINDS, site, checked_mapping(columns))
     _check_units(table)
-    count = len(table.rows)
-    if kind in _GROUP_KEYS:
-        count, largest = table.rows.group_sizes(_GROUP_KEYS[kind])
+    kind, count = table.kind, len(table.rows)
+    if kind.shared:
+        count, largest = table.rows.group_sizes(kind.shared)
         if largest > MAX_PATHS_PER_SNAPSHOT:
-            raise InputError.at(
-                path, None, f"more than {MAX_PATHS_PER_SNAPSHOT:,} rows share one stamp"
-            )
-    return kind, LazyStream(count, functools.partial(_ITEMS[kind], table))
-
-
-def _paths(table: Table) -> Iterator[Paths]:
-    names = list(table.places)[2:]
-    for rows in table.rows.groups(_GROUP_KEYS["paths"]):
-        fields: dict[str, Any] = {}
-        columns = np.ascontiguousarray(rows[~np.isnan(rows[:, 2]), 2:].T)
-        is_blank = np.logical_and(np.isnan(columns).all(axis=1), columns.size > 0).tolist()
-        for index, name in enumerate(names):
-            if name == "bandwidth_hz":
-                bandwidth_hz = float(rows[0, 2 + index])
-                fields[name] = bandwidth_hz if bandwidth_hz > 0 else None
-            elif name == "track":
-                fields[name] = np.where(np.isnan(columns[index]), NO_TRACK, columns[index])
-            elif not is_blank[index]:
-                fields[name] = columns[index]
-        yield Paths(float(rows[0, 0]), table.labels.anchor(rows[0, 1]), **fields)
-
-
-def _ranges(table: Table) -> Iterator[Range]:
-    for time_s, anchor, range_m in table.rows.rows():
-        yield Range(time_s, table.labels.anchor(anchor), range_m)
-
-
-def _scans(table: Table) -> Iterator[RssiScan]:
-    for rows in table.rows.groups(_GROUP_KEYS["rssi"]):
-        bssids = tuple(f"{int(number):012x}" for number in rows[:, 1])
-        age_s = np.nan_to_num(rows[:, 3]) if "age_s" in table.places else np.zeros(len(rows))
-        yield RssiScan(float(rows[0, 0]), bssids, rows[:, 2], age_s)
-
-
-def _odometry(table: Table) -> Iterator[Odometry]:
-    return (Odometry(time_s, Pose(x, y, yaw)) for time_s, x, y, yaw in table.rows.rows())
-
-
-def _headings(table: Table) -> Iterator[Heading]:
-    for time_s, yaw, *sigma in table.rows.rows():
-        yield Heading(time_s, yaw, sigma[0] if sigma and sigma[0] > 0 else None)
-
-
-_GROUP_KEYS = {"paths": 2, "rssi": 1}
-_ITEMS: dict[str, Callable[[Table], Iterator[Any]]] = {
-    "paths": _paths,
-    "ranges": _ranges,
-    "rssi": _scans,
-    "odometry": _odometry,
-    "headings": _headings,
-}
+            cause = f"more than {MAX_PATHS_PER_SNAPSHOT:,} rows share one stamp"
+            raise InputError.at(path, None, cause)
+    records = Records(table.rows, list(table.places), table.labels.anchor)
+    return kind.stream, LazyStream(count, lambda: kind.from_rows(records))
 
 
 def _check_units(table: Table) -> None:

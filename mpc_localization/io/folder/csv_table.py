@@ -7,7 +7,7 @@ import logging
 import math
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,12 +21,12 @@ from mpc_localization.io.cells import MISSING, NumberColumn, bare, bounded_lines
 from mpc_localization.io.folder.csv_header import (
     HEADER_SEARCH_LINES,
     Header,
-    Layout,
     Place,
     find_header,
     split,
 )
 from mpc_localization.io.folder.csv_mapping import ColumnMapping, Expansion, column_name
+from mpc_localization.io.kinds import Kind
 from mpc_localization.io.rows import BLOCK_ROWS, RowStore
 from mpc_localization.io.text import PathLike, open_text
 from mpc_localization.io.units import whole_nanoseconds
@@ -40,36 +40,31 @@ _BLOCK_CELLS = BLOCK_ROWS
 ColumnReader = Callable[[Sequence[str], Sequence[int]], FloatArray]
 
 
-@dataclass(frozen=True)
-class Table:
+class Table(NamedTuple):
     """``rows`` has one column for each of ``places``, in SI units; a BSSID is a 48-bit number."""
 
     source: PathLike
-    layout: Layout
+    kind: Kind
     places: dict[str, Place]
     rows: RowStore
-    labels: AnchorLabels = field(default_factory=AnchorLabels)
+    labels: AnchorLabels
 
 
 def read_table(
-    path: PathLike, layouts: Sequence[Layout], site: Site | None, mapping: ColumnMapping
+    path: PathLike, kinds: Sequence[Kind], site: Site | None, mapping: ColumnMapping
 ) -> Table:
-    """Read a file of one of these layouts. Rows that lack a required number are left out."""
+    """Read a file of one of these kinds. Rows that lack a required number are left out."""
     with open_text(path) as file:
         lines = bounded_lines(file, path)
         start = list(itertools.islice(lines, HEADER_SEARCH_LINES))
-        header, layout = find_header(start, layouts, path, mapping)
-        places = {
-            name: place
-            for name in (*layout.required, *layout.optional)
-            if (place := header.place(name))
-        }
-        table = Table(path, layout, places, RowStore(len(places)))
+        header, kind = find_header(start, kinds, path, mapping)
+        places = {name: place for name in kind.columns if (place := header.place(name))}
+        table = Table(path, kind, places, RowStore(len(places)), AnchorLabels())
         _fill(table, header, itertools.chain(start[header.line :], lines))
     rows = table.rows
-    if "anchor" in places:
-        rows = table.labels.matched(rows, matcher_for(site, path))
-    return replace(table, rows=rows.sorted(len(layout.required)))
+    if kind.anchors:
+        rows = table.labels.matched(rows, len(kind.anchors), matcher_for(site, path))
+    return table._replace(rows=rows.sorted(len(kind.required)))
 
 
 def _fill(table: Table, header: Header, lines: Iterator[str]) -> None:
@@ -79,7 +74,7 @@ def _fill(table: Table, header: Header, lines: Iterator[str]) -> None:
     while block := list(itertools.islice(rows, 1 + _BLOCK_CELLS // len(header.names))):
         numbers, cells = zip(*block, strict=True)
         columns = {
-            name: place.factor * readers[name]([row[place.index] for row in cells], numbers)
+            name: place.factor * readers[name]([row[place.position] for row in cells], numbers)
             for name, place in table.places.items()
         }
         columns["time_s"] = whole_nanoseconds(columns["time_s"])
@@ -87,7 +82,7 @@ def _fill(table: Table, header: Header, lines: Iterator[str]) -> None:
         for name, column in columns.items():
             if name == "track":
                 _check_whole(table, name, column, numbers)
-            if name in table.layout.required:
+            if name in table.kind.required:
                 usable &= ~np.isinf(column) if name == _MAY_BE_EMPTY else np.isfinite(column)
             column[np.isinf(column)] = np.nan
         if not usable.all():
@@ -95,7 +90,7 @@ def _fill(table: Table, header: Header, lines: Iterator[str]) -> None:
             first_skipped = first_skipped or numbers[usable.argmin()]
         table.rows.append(np.column_stack(list(columns.values()))[usable])
     if skipped:
-        needed = ", ".join(table.layout.required)
+        needed = ", ".join(table.kind.required)
         problem = InputError.at(
             table.source, first_skipped, f"{skipped} row(s) lack a finite value in {needed}"
         )
@@ -138,7 +133,7 @@ def _anchor_reader(table: Table) -> ColumnReader:
 
 
 def _column_reader(table: Table, name: str, delimiter: str) -> ColumnReader:
-    if name == "anchor":
+    if name in table.kind.anchors:
         return _anchor_reader(table)
     if name == "bssid":
         return lambda cells, lines: each_cell(_bssid_number, cells, lines, table.source)
@@ -151,8 +146,8 @@ def _data_rows(
     """Each row with its line, without comments, empty rows and repeats of the header."""
     reader = split(("\n" if line.startswith("#") else line for line in lines), header.delimiter)
     width = len(header.written)
-    needed = min(width, 1 + max(table.places[name].index for name in table.layout.required))
-    time_index = table.places["time_s"].index
+    needed = min(width, 1 + max(table.places[name].position for name in table.kind.required))
+    time_index = table.places["time_s"].position
     try:
         for row in reader:
             line = header.line + reader.line_num

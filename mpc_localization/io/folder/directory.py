@@ -14,7 +14,8 @@ from mpc_localization.errors import InputError
 from mpc_localization.geometry import Site
 from mpc_localization.io.anchor_labels import spelt_as_in
 from mpc_localization.io.bag_names import is_bag
-from mpc_localization.io.folder.csv_reader import LAYOUTS, read_csv
+from mpc_localization.io.folder.csv_reader import read_csv
+from mpc_localization.io.kinds import CSV_KINDS, SNAPSHOTS
 from mpc_localization.io.site_file import write_site
 from mpc_localization.io.tum import stamped_poses, write_tum
 from mpc_localization.radio import Snapshot
@@ -24,8 +25,7 @@ log = logging.getLogger(__name__)
 
 SITE_FILE = "site.yaml"
 TRUTH_FILE = "truth.tum"
-SNAPSHOT_FILE = "snapshots.npz"
-_CSV_FILES = [layout.name for layout in LAYOUTS.values()]
+_CSV_FILES = [kind.file for kind in CSV_KINDS]
 _SNAPSHOT_FILES = re.compile(r"snapshots(\.\d+)?\.npz")
 
 
@@ -43,7 +43,7 @@ def read_folder(
 ) -> dict[str, Stream[Any]]:
     """The folder's streams, under the names of a Recording's fields."""
     files = files_by_name(folder)
-    absent = [name for name in (SNAPSHOT_FILE, *_CSV_FILES) if name not in files]
+    absent = [name for name in (SNAPSHOTS.file, *_CSV_FILES) if name not in files]
     hints = [
         f"{file.name!r} is not read (did you mean '{close[0]}'?)"
         for name, file in files.items()
@@ -97,10 +97,10 @@ def _write_files(recording: Recording, folder: Path) -> None:
     from mpc_localization.io.folder.csv_writer import write_csv
     from mpc_localization.io.folder.npz_writer import write_npz
 
-    write_npz(recording.snapshots, folder / SNAPSHOT_FILE)
-    for kind, layout in LAYOUTS.items():
-        if len(stream := getattr(recording, kind)):
-            write_csv(kind, stream, folder / layout.name)
+    write_npz(recording.snapshots, folder / SNAPSHOTS.file)
+    for kind in CSV_KINDS:
+        if len(stream := getattr(recording, kind.stream)):
+            write_csv(kind, stream, folder / kind.file)
     if recording.truth is not None:
         write_tum(stamped_poses(recording.truth), folder / TRUTH_FILE)
     if recording.site is not None:

@@ -1,5 +1,6 @@
 """Paths, RSSI scans and plain ranges as messages."""
 
+import dataclasses
 from typing import Any
 
 import numpy as np
@@ -30,6 +31,24 @@ def anchor_id(value: float) -> int:
     if not (abs(value) <= MAX_ANCHOR_ID and float(value).is_integer()):
         raise InputError(f"the anchor must be a whole number, not {value}")
     return int(value)
+
+
+def pack_plain(item: Any, frame_id: str = ANTENNA_FRAME, make: Factory = ros_message) -> Message:
+    """A dataclass of a stamp, ids and numbers as a cloud of one point, with the same fields."""
+    columns = {name: np.array([float(value)]) for name, value in vars(item).items()}
+    del columns["time_s"]
+    return pack_cloud(columns, item.time_s, frame_id, make)
+
+
+def unpack_plain(kind: Any, message: Message) -> Any:
+    """The inverse of :func:`pack_plain`, for the dataclass ``kind``."""
+    if not message.width * message.height:
+        raise InputError("the cloud is empty; it must have one point")
+    columns, values = unpack_cloud(message, max_points=1), []
+    for field in dataclasses.fields(kind)[1:]:
+        (value,) = finite(field.name, *numbers(columns, field.name))
+        values.append(anchor_id(value) if field.type is int else value)
+    return kind(stamp_of(message), *values)
 
 
 def pack_paths(paths: Paths, frame_id: str = ANTENNA_FRAME, make: Factory = ros_message) -> Message:

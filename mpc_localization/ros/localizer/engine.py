@@ -5,12 +5,11 @@ import time
 
 from mpc_localization.errors import InputError
 from mpc_localization.geometry import Pose, Site
-from mpc_localization.geometry.anchor_ids import AnchorId, AnchorMatcher
+from mpc_localization.geometry.anchor_ids import AnchorMatcher
+from mpc_localization.io.anchor_labels import with_site_ids
 from mpc_localization.io.messages.common import Message
 from mpc_localization.localization import Integrity
 from mpc_localization.localization.checks import start_covariance
-from mpc_localization.radio import Paths, Range
-from mpc_localization.recording import Measurement
 from mpc_localization.ros.base import BaseNode
 from mpc_localization.ros.diagnostics import Health
 from mpc_localization.ros.localizer.configuration import Configuration
@@ -107,8 +106,8 @@ class Engine:
         if not self._is_active:
             self._session.follow(step.measurement)
             return
-        before = self._session.last
-        if estimate := self._session.update(self._named(step.measurement), step.mounting):
+        before, measurement = self._session.last, with_site_ids(step.measurement, self._anchor_ids)
+        if estimate := self._session.update(measurement, step.mounting):
             self._poses += 1
             self._outputs.add(step, estimate)
             if before is None or before.integrity is not estimate.integrity:
@@ -155,16 +154,6 @@ class Engine:
             self._node.publish_diagnostics()
         if self._is_active and self._session.last:
             self._console.show(self._session.last)
-
-    def _named(self, measurement: Measurement) -> Measurement:
-        """With the site's id for its anchor. A cloud's number has but one reading."""
-        if isinstance(measurement, Range):
-            return dataclasses.replace(measurement, anchor=self._anchor_ids(measurement.anchor))
-        if isinstance(measurement, Paths):
-            anchor = self._anchor_ids.spelt(measurement.anchor)
-            if isinstance(anchor, AnchorId):
-                return dataclasses.replace(measurement, anchor=anchor)
-        return measurement
 
     def _health(self) -> Health:
         site, localizer = self._session.site, self._session.localizer

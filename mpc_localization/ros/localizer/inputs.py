@@ -9,8 +9,8 @@ import time
 from collections.abc import Callable
 from typing import NamedTuple
 
-from mpc_localization.geometry import Heading, Odometry, Pose
-from mpc_localization.io import messages
+from mpc_localization.geometry import Odometry, Pose
+from mpc_localization.io.kinds import ODOMETRY, RANGES, Kind
 from mpc_localization.io.messages import topics
 from mpc_localization.io.messages.anchor_topics import unpack_anchor_range
 from mpc_localization.io.messages.antenna_frame import AntennaFrame
@@ -25,21 +25,12 @@ from mpc_localization.io.messages.tf_buffer import TransformBuffer, TransformUna
 from mpc_localization.io.messages.transforms import Transform
 from mpc_localization.localization.sequencer import Sequencer, Verdict
 from mpc_localization.radio import Paths
-from mpc_localization.recording import Measurement
+from mpc_localization.recording import Measurement, Motion
 from mpc_localization.ros import qos
 from mpc_localization.ros.base import BaseNode
 from mpc_localization.ros.localizer.range_topics import RangeTopics
 from mpc_localization.ros.settings import LocalizerNodeSettings
 from mpc_localization.ros.transforms import listen_to_tf
-
-UNPACKERS: dict[str, Callable[[Message], Measurement]] = {
-    topics.PATHS: messages.unpack_paths,
-    topics.RANGES: messages.unpack_range,
-    topics.RSSI: messages.unpack_scan,
-    topics.HEADING: messages.unpack_heading,
-    topics.ODOMETRY: messages.unpack_odometry,
-}
-MOTION = (topics.ODOMETRY, topics.HEADING)
 
 _ODOMETRY_SILENT_S = 2.0
 _RADIO_SILENT_S = 10.0  # a Wi-Fi scan takes seconds
@@ -63,7 +54,7 @@ class Step(NamedTuple):
 
 
 def _is_radio(measurement: Measurement) -> bool:
-    return not isinstance(measurement, (Odometry, Heading))
+    return not isinstance(measurement, Motion)
 
 
 class Listeners(NamedTuple):
@@ -74,7 +65,7 @@ class Listeners(NamedTuple):
 
     steps: Callable[[list[Step]], None]
     restart: Callable[[], None]
-    arrival: Callable[[str, float], None]
+    arrival: Callable[[Kind, float], None]
     transform: Callable[[Message], None]
     is_awaited: Callable[[], bool]
 
@@ -83,18 +74,19 @@ class Inputs:
     """Odometry comes from TF where TF has it, as for AMCL, and else from the ``odom`` topic."""
 
     def __init__(
-        self, node: BaseNode, heard: list[str], settings: LocalizerNodeSettings, tell: Listeners
+        self, node: BaseNode, heard: list[Kind], settings: LocalizerNodeSettings, tell: Listeners
     ) -> None:
         self._node, self._heard, self._tell = node, heard, tell
         self._tf = TransformBuffer()
         self._subscriptions = {}
-        for topic in heard:
-            take = functools.partial(self._take_message, topic)
+        for kind in heard:
+            take = functools.partial(self._take_message, kind)
             depth, can_wait = (
-                (10 * qos.DEPTH, self._can_wait) if topic in MOTION else (qos.DEPTH, None)
+                (qos.DEPTH, None) if kind.is_radio else (10 * qos.DEPTH, self._can_wait)
             )
-            kind = ros_type(topics.TYPES[topic])
-            self._subscriptions[topic] = node.listen(kind, topic, take, depth, can_wait=can_wait)
+            self._subscriptions[kind.topic] = node.listen(
+                ros_type(kind.message), kind.topic, take, depth, can_wait=can_wait
+            )
         self._range_topics = RangeTopics(node, self._take_anchor_range)
         self.configure(settings)
         listen_to_tf(node, self._take_tf, self._can_wait)
@@ -107,7 +99,7 @@ class Inputs:
         self._is_hasty = settings.reorder_window_s < _RADIO_FLOWS_S
         base, tell = settings.frames.base_frame_id, self._node.get_logger().info
         self._antenna_frame = AntennaFrame(base, settings.antenna_frame_id, tell)
-        self._range_topics.follow(settings.range_topics if topics.RANGES in self._heard else "")
+        self._range_topics.follow(settings.range_topics if RANGES in self._heard else "")
         self._mounting: Transform | None = None
         self._has_tf_odometry = False
         self._subscriptions[topics.ODOMETRY].open()
@@ -119,9 +111,9 @@ class Inputs:
         if not now_s:
             return ["use_sim_time is set, but nothing publishes /clock"]
         if now_s - self._radio_heard_s > _RADIO_SILENT_S:
-            radios = [topic for topic in self._heard if topic not in MOTION]
+            radios = [kind.topic for kind in self._heard if kind.is_radio]
             radios += [self._range_topics.pattern] if self._range_topics.pattern else []
-            hint = self._range_topics.hint() if topics.RANGES in self._heard else ""
+            hint = self._range_topics.hint() if RANGES in self._heard else ""
             found.append(f"no measurements on {' or '.join(radios)}{hint}")
         elif doubt := self._antenna_frame.doubt(self._tf):
             found.append(doubt)
@@ -149,16 +141,16 @@ class Inputs:
             and not self._tell.is_awaited()
         )
 
-    def _take_message(self, topic: str, message: Message) -> None:
+    def _take_message(self, kind: Kind, message: Message) -> None:
         try:
-            measurement = UNPACKERS[topic](message)
+            measurement = kind.unpack(message)
             if isinstance(measurement, Paths) and measurement.is_vague:
                 return
-            if topic not in (*MOTION, topics.RANGES):  # a range's frame names the anchor
+            if kind.is_cloud:
                 self._antenna_frame.note_cloud(message.header.frame_id, self._tf)
-            self._add(topic, measurement, message.header.stamp)
+            self._add(kind.topic, measurement, message.header.stamp)
         finally:
-            self._tell.arrival(topic, stamp_of(message))
+            self._tell.arrival(kind, stamp_of(message))
 
     def _take_anchor_range(self, anchor: int, message: Message) -> None:
         reading = unpack_anchor_range(message, anchor, self._node.now_s())
@@ -167,7 +159,7 @@ class Inputs:
             header = pack_header(reading.time_s, header.frame_id if header else "")
         self._antenna_frame.note_range(header.frame_id, self._tf)
         self._add(topics.RANGES, reading, header.stamp)
-        self._tell.arrival(topics.RANGES, reading.time_s)
+        self._tell.arrival(RANGES, reading.time_s)
 
     def _take_tf(self, message: Message, is_static: bool) -> None:
         for refusal in self._tf.add_message(message, static=is_static):
@@ -191,7 +183,7 @@ class Inputs:
                 self._forget_time()
                 self._take_tf(message, is_static)
                 return
-            self._tell.arrival(topics.ODOMETRY, time_s)
+            self._tell.arrival(ODOMETRY, time_s)
 
     def _add(self, source: str, measurement: Measurement, stamp: Message) -> Verdict:
         now_s = self._node.now_s()
@@ -206,7 +198,7 @@ class Inputs:
             self._subscriptions[topics.ODOMETRY].close()
         if isinstance(measurement, Odometry):
             self._odometry_heard_s = now_s
-        elif not isinstance(measurement, Heading):
+        elif _is_radio(measurement):
             self._radio_heard_s, self._radio_flows_until_s = (
                 now_s,
                 time.monotonic() + _RADIO_FLOWS_S,

@@ -12,6 +12,7 @@ from std_msgs.msg import String
 from std_srvs.srv import Empty
 
 from mpc_localization.errors import InputError
+from mpc_localization.io.kinds import KINDS, SNAPSHOTS, Kind
 from mpc_localization.io.messages import topics, unpack_pose
 from mpc_localization.io.messages.common import frame_name, ros_type
 from mpc_localization.io.site_file import parse_site
@@ -21,7 +22,7 @@ from mpc_localization.ros import parameters, qos
 from mpc_localization.ros.diagnostics import Health
 from mpc_localization.ros.localizer.configuration import GROUPS, read_configuration
 from mpc_localization.ros.localizer.engine import Engine
-from mpc_localization.ros.localizer.inputs import MOTION, UNPACKERS, Inputs, Listeners, Step
+from mpc_localization.ros.localizer.inputs import Inputs, Listeners, Step
 from mpc_localization.ros.localizer.lifecycle import ManagedNode
 from mpc_localization.ros.localizer.outputs import Outputs
 from mpc_localization.ros.localizer.session import Start
@@ -60,9 +61,10 @@ class LocalizerNode(ManagedNode):
         self._worker = Worker(self, _BACKLOG, _SHED_AFTER_S)
         self._progress = Progress(self)
         self._has_motion = False
+        heard = [kind for kind in KINDS if kind is not SNAPSHOTS]  # the estimator takes those
         self._inputs = Inputs(
             self,
-            [topics.RSSI, *MOTION] if rssi_only else list(UNPACKERS),
+            [kind for kind in heard if not (rssi_only and kind.anchors)],
             settings,
             Listeners(
                 steps=self._queue_steps,
@@ -134,13 +136,13 @@ class LocalizerNode(ManagedNode):
         if self._engine.has_chores:
             self._later(self._engine.do_chores)
 
-    def _report_arrival(self, topic: str, time_s: float) -> None:
+    def _report_arrival(self, kind: Kind, time_s: float) -> None:
         """Reports go through the worker's queue, so that they tell how far it has come."""
-        self._has_motion |= topic in MOTION
+        self._has_motion |= not kind.is_radio
         if self._progress.is_wanted():
-            if topic not in MOTION:
-                self._later(self._progress.heard, topic, time_s)
-            if topic in MOTION or not self._has_motion:
+            if kind.is_radio:
+                self._later(self._progress.heard, kind.topic, time_s)
+            if not (kind.is_radio and self._has_motion):
                 self._later(self._progress.done, time_s)
 
     def _listen_for_site(self) -> None:

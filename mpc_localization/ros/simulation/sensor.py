@@ -17,7 +17,7 @@ class SimulatedSensor(BaseNode):
     """Calls :meth:`sense` with each pose on ``ground_truth``.
 
     The scenario's time counts from the first pose, whose stamp is ``start_s``. After publishing
-    a measurement, a subclass calls ``progress.sent`` with the localizer's topic that it ends on.
+    a measurement, a subclass calls ``progress.sent`` with its topic.
     """
 
     def __init__(self, name: str) -> None:

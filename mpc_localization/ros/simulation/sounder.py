@@ -3,12 +3,9 @@
 import dataclasses
 import math
 
-from sensor_msgs.msg import PointCloud2
-from sensor_msgs.msg import Range as RangeMessage
-
 from mpc_localization.geometry import Pose
-from mpc_localization.io.messages import pack_range, pack_snapshot, topics
-from mpc_localization.radio import Range, Snapshot
+from mpc_localization.io.kinds import RANGES, SNAPSHOTS
+from mpc_localization.io.messages.common import ros_type
 from mpc_localization.ros import qos
 from mpc_localization.ros.diagnostics import Health
 from mpc_localization.ros.simulation.sensor import SimulatedSensor
@@ -28,10 +25,9 @@ class SounderNode(SimulatedSensor):
         self._radio = Radio(self.scenario)
         self._ticks = 0
         self._before: tuple[float, Pose] | None = None
-        if self.scenario.settings.sounder.output == "range":
-            self._output = self.create_publisher(RangeMessage, topics.RANGES, qos.DEPTH)
-        else:
-            self._output = self.create_publisher(PointCloud2, topics.SNAPSHOTS, _SNAPSHOT_DEPTH)
+        is_range = self.scenario.settings.sounder.output == "range"
+        self._kind, depth = (RANGES, qos.DEPTH) if is_range else (SNAPSHOTS, _SNAPSHOT_DEPTH)
+        self._output = self.create_publisher(ros_type(self._kind.message), self._kind.topic, depth)
 
     def health(self) -> Health:
         return Health(values={"soundings": self._ticks})
@@ -50,12 +46,6 @@ class SounderNode(SimulatedSensor):
             self._ticks += 1
             pose = before.interpolate(base, (tick_s - before_s) / span_s)
             for report in self._radio.sound(tick_s, antenna_state(self.scenario, pose, velocity)):
-                self._publish(dataclasses.replace(report, time_s=self.start_s + tick_s))
-
-    def _publish(self, report: Snapshot | Range) -> None:
-        if isinstance(report, Range):
-            self._output.publish(pack_range(report))
-            self.progress.sent(topics.RANGES, report.time_s)
-        else:
-            self._output.publish(pack_snapshot(report))
-            self.progress.sent(topics.PATHS, report.time_s)
+                stamped = dataclasses.replace(report, time_s=self.start_s + tick_s)
+                self._output.publish(self._kind.pack(stamped))
+                self.progress.sent(self._kind.topic, stamped.time_s)
