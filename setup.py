@@ -158,6 +158,8 @@ setup(
         "scipy>=1.8",
         "filterpy",
         "PyYAML",
+        "beautifulsoup4",
+        "pyserial",
         "matplotlib",
         "Pillow",
         "tqdm",

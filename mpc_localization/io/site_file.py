@@ -29,7 +29,7 @@ from mpc_localization.io.yaml_file import Entry, read_yaml
 
 log = logging.getLogger(__name__)
 
-VERSIONS = 1, 2, 3  # 2 adds wall_materials, and 3 level_map; the lowest that serves is written
+VERSION = 3  # 2 added wall_materials, and 3 level_map
 _MATERIAL_KEYS = ("pass_loss_db", "reflection_loss_db", "excess_length_m")
 _NUMBERS = ("floor", "ceiling", "wall_sigma_m")
 _LISTS = ("walls", "anchors", "access_points", "reflectors", "wall_materials")
@@ -52,8 +52,10 @@ def parse_site(root: Entry) -> Site:
     top = root.mapping(optional=_KEYS)
     if not top:
         raise InputError.at(root.source, None, "is empty")
-    if "version" in top and top["version"].number() not in VERSIONS:
-        raise top["version"].error("only versions 1 to 3 are read; a newer release may read this")
+    if "version" in top and top["version"].number() not in range(1, VERSION + 1):
+        raise top["version"].error(
+            f"only versions 1 to {VERSION} are read; a newer release may read this"
+        )
     scale = _scale(top["units"]) if "units" in top else 1.0
     lists = {key: top[key].items() if key in top else [] for key in _LISTS}
     fields: dict[str, Any] = {
@@ -259,7 +261,7 @@ def _with_id(key: str, anchor: int, flow: str) -> str:
 
 def site_text(site: Site) -> str:
     """The site as YAML, one wall or radio a line, to the micrometre."""
-    lines = [f"version: {VERSIONS[2 if site.level_map else bool(site.wall_materials)]}"]
+    lines = [f"version: {VERSION}"]
     if sign_of_small_units(site):
         lines.append("units: m")
     numbers = {key: getattr(site, key) for key in _NUMBERS}

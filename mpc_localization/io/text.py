@@ -1,6 +1,6 @@
 """Text as editors and spreadsheets save it: the one place that decodes files."""
 
-import codecs
+import json
 import os
 from pathlib import Path
 from typing import TextIO
@@ -9,13 +9,7 @@ from mpc_localization.errors import InputError
 
 PathLike = str | os.PathLike[str]
 
-# UTF-32 comes first, because its little-endian mark starts with UTF-16's.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_SAMPLE_BYTES = 2**20
 _NOT_TEXT = {
     b"PK\x03\x04": "a zip archive or a workbook",
     b"\xd0\xcf\x11\xe0": "a workbook",
@@ -33,15 +27,6 @@ _PLAIN = str.maketrans(
 )
 
 
-def _as_windows_text(error: UnicodeError) -> tuple[str, int]:
-    # All that we read is ASCII, so a wrong guess at the code page can only garble a comment.
-    assert isinstance(error, UnicodeDecodeError)
-    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
-
-
-codecs.register_error("windows_text", _as_windows_text)
-
-
 def existing_file(path: PathLike) -> Path:
     """``path``, which must be a file."""
     file = Path(path)
@@ -53,29 +38,31 @@ def existing_file(path: PathLike) -> Path:
 
 
 def open_text(path: PathLike) -> TextIO:
-    """Open UTF-8, UTF-16, UTF-32 or a Windows code page, with any line ends."""
+    """Open UTF-8, UTF-16, UTF-32 or Windows-1252, with any line ends."""
     file = existing_file(path)
     try:
         with file.open("rb") as raw:
-            start = raw.read(512)
+            start = raw.read(_SAMPLE_BYTES)
+            for _ in range(64):  # end between two characters
+                start += b"" if start[-1:].isascii() else raw.read(4)
     except OSError as error:
         raise InputError.at(file, None, f"cannot be read: {error.strerror}") from error
-    return file.open(encoding=_encoding(file, start), errors="windows_text")
-
-
-def _encoding(file: Path, start: bytes) -> str:
     for signature, kind in _NOT_TEXT.items():
         if start.startswith(signature):
             raise InputError.at(file, None, f"is {kind}; save it as plain text")
-    for mark, encoding in _MARKS:
-        if start.startswith(mark):
-            return encoding
-    if b"\0" not in start:
-        return "utf-8-sig"
-    for zeros, encoding in ((start[1::2], "utf-16-le"), (start[::2], "utf-16-be")):
-        if zeros.count(0) > 0.8 * len(zeros) and start.count(0) < 0.6 * len(start):
-            return encoding
-    raise InputError.at(file, None, "is not a text file")
+    encoding = _encoding(start)
+    if "\0" in start[:512].decode(encoding, "replace"):
+        raise InputError.at(file, None, "is not a text file")
+    return file.open(encoding=encoding, errors="replace")
+
+
+def _encoding(start: bytes) -> str:
+    unicode = json.detect_encoding(start)  # which UTF, with or without a byte order mark
+    if start.isascii():  # nothing is left to decide, and bs4 takes 40 ms to load
+        return unicode
+    from bs4.dammit import UnicodeDammit
+
+    return UnicodeDammit(start, [unicode, "windows-1252"]).original_encoding or unicode
 
 
 def plain(text: str) -> str:

@@ -9,8 +9,6 @@ import time
 from pathlib import Path
 
 from rclpy.publisher import Publisher
-from sensor_msgs.msg import PointCloud2
-from sensor_msgs.msg import Range as RangeMessage
 from std_msgs.msg import String
 
 from mpc_localization.errors import InputError
@@ -19,11 +17,13 @@ from mpc_localization.io.drivers.connection import Connection
 from mpc_localization.io.drivers.interface import Reading, create_driver
 from mpc_localization.io.drivers.log import LogPass
 from mpc_localization.io.drivers.rounds import Round, RoundReader
-from mpc_localization.io.drivers.serial_port import baud_code
+from mpc_localization.io.drivers.serial_port import check_baud
 from mpc_localization.io.drivers.settings import RadioSettings
-from mpc_localization.io.messages import pack_paths, pack_range, pack_snapshot, topics
+from mpc_localization.io.kinds import KIND_OF_TYPE, RANGES, SNAPSHOTS, Kind
+from mpc_localization.io.messages import topics
+from mpc_localization.io.messages.common import ros_type
 from mpc_localization.io.site_file import site_text
-from mpc_localization.radio import ImpulseResponse, Paths, Range
+from mpc_localization.radio import ImpulseResponse, Range
 from mpc_localization.ros import qos
 from mpc_localization.ros.base import BaseNode
 from mpc_localization.ros.diagnostics import Health
@@ -45,9 +45,11 @@ class RadioBridgeNode(BaseNode):
         super().__init__("radio_bridge")
         self._settings = settings = self.declare_settings(RadioSettings)
         create_driver(settings.driver)  # wrong settings stop the node at once
-        baud_code(settings.baud)
-        self._snapshots = self.create_publisher(PointCloud2, topics.SNAPSHOTS, qos.DEPTH)
-        self._ranges = self.create_publisher(RangeMessage, topics.RANGES, qos.DEPTH)
+        if settings.baud:
+            check_baud(settings.baud)
+        self._outputs: dict[Kind, Publisher] = {}
+        for kind in SNAPSHOTS, RANGES:
+            self._output(kind)
         self._rounds, self._site_changes = RoundReader(settings), 0
         self._last_round_at = -math.inf
         self._told: set[str] = set()
@@ -59,10 +61,12 @@ class RadioBridgeNode(BaseNode):
         is_log = Path(settings.port).expanduser().is_file()
         self._worker.submit(self._play_log if is_log else self._read_port)
 
-    # Few radios give these, and other nodes publish them too, so they appear only when needed.
-    @functools.cached_property
-    def _paths(self) -> Publisher:
-        return self.create_publisher(PointCloud2, topics.PATHS, qos.DEPTH)
+    # Few radios give paths or a site, and other nodes publish them too: they appear when needed.
+    def _output(self, kind: Kind) -> Publisher:
+        if kind not in self._outputs:
+            message = ros_type(kind.message)
+            self._outputs[kind] = self.create_publisher(message, kind.topic, qos.DEPTH)
+        return self._outputs[kind]
 
     @functools.cached_property
     def _site(self) -> Publisher:
@@ -145,9 +149,7 @@ class RadioBridgeNode(BaseNode):
 
     def _play_log(self) -> None:
         self._state = "waiting for a subscriber"
-        while not (
-            self._snapshots.get_subscription_count() or self._ranges.get_subscription_count()
-        ):
+        while not any(output.get_subscription_count() for output in self._outputs.values()):
             if self._closing.wait(_POLL_S):
                 return
         self._state = "playing the log"
@@ -175,12 +177,10 @@ class RadioBridgeNode(BaseNode):
         reading = dataclasses.replace(reading, time_s=stamp_s)
         if self._settings.ranges_only and isinstance(reading, ImpulseResponse):
             reading = Range(stamp_s, reading.anchor, reading.first_path_length_m)
-        if isinstance(reading, Range):
-            self._ranges.publish(pack_range(reading))
-        elif isinstance(reading, Paths):
-            self._paths.publish(pack_paths(reading, self._settings.frame_id))
-        else:
+        kind = KIND_OF_TYPE[type(reading)]
+        if kind is SNAPSHOTS:
             self._announce_snapshots()
-            self._snapshots.publish(pack_snapshot(reading, self._settings.frame_id))
+        frame = [self._settings.frame_id] if kind.is_cloud else []
+        self._output(kind).publish(kind.pack(reading, *frame))
         self._published += 1
         self._last_stamp_s, self._last_frame_at = stamp_s, time.monotonic()

@@ -29,9 +29,12 @@ def sent_chunks(path: Path) -> Iterator[bytes]:
         yield from raw_chunks(path)
         return
     with file:
-        is_dump = bool(_HEX_DUMP.match(file.read(400)))
+        start = file.read(400)
+        is_dump = bool(_HEX_DUMP.match(start))
+        # Line noise and binary frames can begin as UTF-16 does, but do not go on as ASCII in it.
+        is_ascii = sum(map(str.isascii, start)) > len(start) / 2
         file.seek(0)
-        if not is_dump and file.encoding == "utf-8-sig":
+        if not (is_dump or (is_ascii and file.encoding.startswith(("utf-16", "utf-32")))):
             yield from raw_chunks(path)
             return
         rest = ""
