@@ -17,11 +17,12 @@ from benchmarks.harness import table
 from benchmarks.poses.localizer_runs import Case
 from benchmarks.poses.scoreboard import RANGES_AND_LEVELS, marks_of
 from mpc_localization.localization import integrity
+from mpc_localization.localization.models import range_errors
 from mpc_localization.localization.sensors.levels import model as levels
-from mpc_localization.localization.sensors.ranges import model as ranges
+from mpc_localization.localization.sensors.ranges.tuning import TUNING
 
 TITLE = "Does it rest on its constants?"
-_MODELS = (ranges.MODEL, levels.MODEL, integrity.MODEL)
+_MODELS = (range_errors.MODEL, TUNING, levels.MODEL, integrity.MODEL)
 _DRAWS, _FACTORS = 5, (0.7, 1.4)
 
 
@@ -70,4 +71,4 @@ def run() -> str:
         "most misled",
         "most down",
     ]
-    return f"{table(header, rows)}\n\nThe three models have {count} constants."
+    return f"{table(header, rows)}\n\nThe models have {count} constants."

@@ -7,7 +7,6 @@ import numpy as np
 from mpc_localization.arraytypes import FloatArray
 from mpc_localization.errors import InputError
 from mpc_localization.geometry import Heading, Odometry, Pose, Site
-from mpc_localization.kernels import compiled
 from mpc_localization.radio import Paths, Range, RssiScan
 from mpc_localization.recording import Measurement
 
@@ -80,14 +79,9 @@ def _paths_fault(paths: Paths) -> str:
     # NaN is allowed in the other columns: it marks a value that one path lacks.
     for name in ("gain_db", "snr_db", "aoa_az_rad", "aoa_el_rad", "aod_az_rad", "aod_el_rad"):
         column = getattr(paths, name)
-        if column is not None and _exceeds(column, MAX_LEVEL_DB):
+        if column is not None and np.count_nonzero(np.abs(column) > MAX_LEVEL_DB):
             return f"{name} is infinite or out of range"
     return ""
-
-
-@compiled
-def _exceeds(values: FloatArray, most: float) -> bool:
-    return bool((np.abs(values) > most).any())
 
 
 def start_covariance(pose: Pose, covariance: FloatArray | None) -> FloatArray:

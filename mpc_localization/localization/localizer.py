@@ -6,11 +6,10 @@ import math
 from mpc_localization.arraytypes import FloatArray
 from mpc_localization.geometry import Pose, RayTracer, Site
 from mpc_localization.localization.checks import MeasurementCheck, start_covariance
-from mpc_localization.localization.easing import Easing
 from mpc_localization.localization.filter.hypotheses import Hypotheses
 from mpc_localization.localization.filter.parameters import Parameters
-from mpc_localization.localization.filter.population import Population, Rivals, major_axes
-from mpc_localization.localization.filter.state import MOTION_SIZE
+from mpc_localization.localization.filter.population import Population, Rivals, admit, major_axes
+from mpc_localization.localization.filter.state import KNOWN_YAW_VARIANCE, MOTION_SIZE, YAW
 from mpc_localization.localization.filter.summary import Summary, same_pose, summarise
 from mpc_localization.localization.integrity import Monitor
 from mpc_localization.localization.interface import AnchorView, PoseEstimate, Status
@@ -19,7 +18,7 @@ from mpc_localization.localization.motion.mounting import Mounting
 from mpc_localization.localization.motion.platform import Platform
 from mpc_localization.localization.seeding import Seeder
 from mpc_localization.localization.sensors.catalogue import Sensors
-from mpc_localization.localization.sensors.interface import Context, Sensor
+from mpc_localization.localization.sensors.interface import Context, Fit, Sensor
 from mpc_localization.localization.settings import LocalizerSettings
 from mpc_localization.recording import Measurement
 
@@ -53,8 +52,8 @@ class MixtureLocalizer:
         self._hypotheses = Hypotheses.none(MOTION_SIZE, self._parameters.first_memory)
         self._sensors = Sensors(context, self._hypotheses)
         self._seeder = Seeder(context, self._sensors.made)
-        self._population, self._easing = Population(), Easing()
-        self._clearance = Clearance(site.walls)
+        self._population = Population()
+        self._clearance = Clearance(site.walls, mounting)
         self._start: tuple[Pose, FloatArray] | None = None
         self._summary: Summary | None = None
         self._challenges = 0  # searches that found a rival
@@ -63,7 +62,7 @@ class MixtureLocalizer:
 
     def set_pose(self, pose: Pose, covariance: FloatArray | None = None) -> None:
         """Start from ``pose`` at the next measurement; a missing or zero covariance is widened."""
-        self._start = self._mounting.to_antenna(pose, start_covariance(pose, covariance))
+        self._start = pose, start_covariance(pose, covariance)
 
     def update(self, measurement: Measurement) -> PoseEstimate | None:
         """The pose at the measurement's stamp, or ``None`` before the first fix."""
@@ -71,14 +70,14 @@ class MixtureLocalizer:
         time_s, sensors = measurement.time_s, self._sensors
         span_s, self._time_s = (0.0 if self._time_s is None else time_s - self._time_s), time_s
         self._platform.advance(self._hypotheses, measurement, span_s)
-        self._easing.pay(span_s)
         if self._start is not None:
             self._start_at(*self._start, time_s)
-        sensor = sensors.of(type(measurement), self._hypotheses)
-        observation = None if sensor is None else sensor.observe(measurement, self._hypotheses)
-        sensors.follow(time_s)
-        if sensor is not None and observation is not None:
-            (self._use_radio if sensor.is_radio else self._use_aid)(sensor, observation, time_s)
+        if (sensor := sensors.of(type(measurement), self._hypotheses)) is None:
+            sensors.follow(time_s)
+        else:
+            self._mounting.refer_to_antenna(self._hypotheses)
+            self._use(sensor, measurement)
+            self._mounting.refer_to_base(self._hypotheses)
         if not len(self._hypotheses.mean):
             return None
         self._clearance.correct(self._hypotheses, self._platform, sensors.resolution.is_coarse)
@@ -128,43 +127,50 @@ class MixtureLocalizer:
             hypotheses.confirmed[:], hypotheses.age[:] = True, math.inf
         self._clearance.start_at(pose)
         self._monitor.start(time_s, is_sharp, self._sensors.lasts_s)
-        self._start, self._easing = None, Easing()
+        self._start = None
+
+    def _use(self, sensor: Sensor, measurement: Measurement) -> None:
+        hypotheses, time_s = self._hypotheses, measurement.time_s
+        observation = sensor.observe(measurement, hypotheses)
+        self._sensors.follow(time_s)
+        if observation is not None and sensor.is_radio:
+            self._use_radio(sensor, observation, time_s)
+        elif observation is not None and len(hypotheses):
+            # It says nothing of the position, and so neither searches nor vouches for it.
+            self._weigh(sensor, observation, None, True)
+            hypotheses.rank()
 
     def _use_radio(self, sensor: Sensor, observation: object, time_s: float) -> None:
         """Split, search if need be, update and weigh each hypothesis, and thin them out."""
         hypotheses, monitor, resolution = self._hypotheses, self._monitor, self._sensors.resolution
         span_s, self._radio_s = (0.0 if self._radio_s is None else time_s - self._radio_s), time_s
-        is_leading = resolution.is_coarse == sensor.resolution.is_coarse
-        eases = is_leading and resolution.is_coarse and self._platform.odometry.is_live(time_s)
-        before = self._summarise().pose if eases and len(hypotheses) else None
         self._parameters.tick(hypotheses, span_s)
-        if len(hypotheses):
+        has_pose, log_odds_elsewhere = bool(len(hypotheses)), None
+        if has_pose:
             needs_yaw = self._platform.needs_yaw(time_s - max(span_s, _STILL_S))
             self._population.split(hypotheses, sensor.resolution, needs_yaw)
-        log_odds_elsewhere = None
-        if is_leading and (not len(hypotheses) or monitor.wants_search(time_s)):
-            log_odds_elsewhere = monitor.log_odds_elsewhere if len(hypotheses) else None
+        is_leading = resolution.is_coarse == sensor.resolution.is_coarse
+        if is_leading and (not has_pose or monitor.wants_search(time_s)):
+            log_odds_elsewhere = monitor.log_odds_elsewhere if has_pose else None
             self._search(time_s)
-        if not len(hypotheses):
+            if not len(hypotheses):
+                return
+        elif not has_pose:
             return
-        for rivals in sensor.propose(hypotheses, observation, log_odds_elsewhere):
-            self._population.admit(hypotheses, rivals)
-        fit = sensor.update(
-            hypotheses, observation, bool(hypotheses.confirmed[0]) and monitor.fits_well
-        )
-        hypotheses.log_weight += fit.log_likelihood
+        fit = self._weigh(sensor, observation, log_odds_elsewhere, monitor.fits_well)
         is_finest = sensor.resolution.is_coarse == self._sensors.is_coarse
         monitor.count(time_s, fit.evidence if is_finest else None, sensor.lasts_s)
         self._population.thin(hypotheses, span_s, fit.relevance, resolution)
-        if before is not None:
-            self._easing.owe(before, self._summarise().pose)
 
-    def _use_aid(self, sensor: Sensor, observation: object, time_s: float) -> None:
-        """A sensor that says nothing of the position neither searches nor vouches for it."""
-        if len(hypotheses := self._hypotheses):
-            fit = sensor.update(hypotheses, observation, bool(hypotheses.confirmed[0]))
-            hypotheses.log_weight += fit.log_likelihood
-            hypotheses.rank()
+    def _weigh(
+        self, sensor: Sensor, observation: object, log_odds_elsewhere: float | None, fits: bool
+    ) -> Fit:
+        hypotheses = self._hypotheses
+        for rivals in sensor.propose(hypotheses, observation, log_odds_elsewhere):
+            admit(hypotheses, rivals)
+        fit = sensor.update(hypotheses, observation, fits and hypotheses.confirmed.item(0))
+        hypotheses.log_weight += fit.log_likelihood
+        return fit
 
     def _search(self, time_s: float) -> None:
         hypotheses, monitor, radios = self._hypotheses, self._monitor, self._sensors.radios
@@ -174,15 +180,27 @@ class MixtureLocalizer:
             seeds = self._seeder.search(hypotheses, models, monitor, self._sensors.resolution)
             if seeds:
                 self._challenges += bool(len(hypotheses))
-                self._population.admit(hypotheses, Rivals(seeds))
+                admit(hypotheses, Rivals(seeds))
             monitor.note_search(time_s)
 
-    def _summarise(self) -> Summary:
-        return summarise(self._hypotheses, self._sensors.resolution, self._platform.has_yaw)
-
     def _conclude(self, time_s: float) -> PoseEstimate:
+        """Without a yaw, only the antenna's place is known, and so it is the one that is judged."""
+        hypotheses, mounting = self._hypotheses, self._mounting
+        if not mounting.arm or hypotheses.covariance.item(0, YAW, YAW) < KNOWN_YAW_VARIANCE:
+            return self._judge(time_s)
+        mounting.refer_to_antenna(hypotheses)
+        found = self._judge(time_s)
+        mounting.refer_to_base(hypotheses)
+        others = tuple(
+            (mounting.to_base(pose, found.covariance)[0], share)
+            for pose, share in found.alternatives
+        )
+        base = mounting.to_base(found.pose, found.covariance)
+        return PoseEstimate(time_s, *base, found.integrity, others)
+
+    def _judge(self, time_s: float) -> PoseEstimate:
         hypotheses, monitor, resolution = self._hypotheses, self._monitor, self._sensors.resolution
-        best = self._summary = self._summarise()
+        best = self._summary = summarise(hypotheses, resolution, self._platform.has_yaw)
         if best.confirmed and monitor.withdraws(best, resolution):
             hypotheses.confirmed[:] = False
             for sensor in self._sensors.made:
@@ -192,12 +210,4 @@ class MixtureLocalizer:
             hypotheses.confirmed[:] = same_pose(hypotheses, resolution) & is_conclusive
         is_doubted = self._sensors.doubt(time_s) or self._platform.is_contradicted(hypotheses)
         integrity = monitor.judge(time_s, best, resolution, is_doubted)
-        pose, covariance = self._easing.apply(best.pose, best.covariance)
-        to_base, alternatives = self._mounting.to_base, best.alternatives
-        if self._mounting.arm_m:
-            pose, covariance = to_base(pose, covariance)
-        if alternatives:
-            alternatives = tuple(
-                (to_base(one, covariance)[0], share) for one, share in alternatives
-            )
-        return PoseEstimate(time_s, pose, covariance, integrity, alternatives)
+        return PoseEstimate(time_s, best.pose, best.covariance, integrity, best.alternatives)

@@ -9,7 +9,6 @@ import numpy as np
 
 from mpc_localization.arraytypes import FloatArray, IntArray
 from mpc_localization.geometry import Site
-from mpc_localization.kernels import compiled
 from mpc_localization.localization.filter.hypotheses import Hypotheses
 
 PlaceScore = Callable[[FloatArray, float], FloatArray]
@@ -96,8 +95,8 @@ def find_places(model: PlaceModel, score: PlaceScore, turn: int, effort: float) 
         best = _best_rows(scores, int(effort * _REFINED_POINTS))
         points = (points[best, None] + _grid(steps, steps)).reshape(-1, 2)
         scores = score(points, cell_m)
-    count, peaks = _peaks(points, scores, _DEPTH, spacing_m, model.count)
-    return Places(points.take(peaks[:count], 0), scores[peaks[:count]], cell_m, spacing_m)
+    peaks = _peaks(points, scores, spacing_m, model.count)
+    return Places(points[peaks], scores[peaks], cell_m, spacing_m)
 
 
 def box_in_reach(site: Site, reaches: Iterable[tuple[float, int]]) -> FloatArray:
@@ -127,9 +126,8 @@ def walled_box(site: Site) -> list[FloatArray]:
     return [box] if ((anchors > box[0]) & (anchors < box[1])).all() else []
 
 
-@compiled
 def _grid(xs: FloatArray, ys: FloatArray) -> FloatArray:
-    return np.stack(np.meshgrid(xs, ys), axis=-1).reshape(-1, 2)
+    return (xs + 1j * ys[:, None]).view(float).reshape(-1, 2)
 
 
 def _best_rows(scores: FloatArray, count: int) -> IntArray:
@@ -139,15 +137,12 @@ def _best_rows(scores: FloatArray, count: int) -> IntArray:
     return rows[np.argsort(costs[rows], kind="stable")[:count]]
 
 
-@compiled
-def _peaks(
-    points: FloatArray, scores: FloatArray, depth: float, spacing_m: float, most: int
-) -> tuple[int, IntArray]:
-    """How many points are the best within their spacing, and (most,) rows that begin with those."""
-    left = np.flatnonzero(scores >= np.fmax.reduce(scores) - depth)
-    count, peaks = 0, np.zeros(most, np.int64)
-    while len(left) and count < most:
-        peaks[count] = peak = left[scores[left].argmax()]
-        x, y = (points[left] - points[peak]).T
-        count, left = count + 1, left[x**2 + y**2 > spacing_m**2]
-    return count, peaks
+def _peaks(points: FloatArray, scores: FloatArray, spacing_m: float, most: int) -> list[int]:
+    """The rows of the best points, of which each is the best within its spacing."""
+    left = np.flatnonzero(scores >= np.fmax.reduce(scores) - _DEPTH)
+    left = left[np.argsort(-scores[left], kind="stable")]
+    places, peaks = points.view(complex)[:, 0], list[int]()
+    while len(left) and len(peaks) < most:
+        peaks.append(left.item(0))
+        left = left[np.abs(places[left] - places[peaks[-1]]) > spacing_m]
+    return peaks

@@ -26,13 +26,17 @@ class Seeder:
 
     def __init__(self, context: Context, sensors: Sequence[Sensor]) -> None:
         self._parameters, self._platform = context.parameters, context.platform
-        self._sensors = sensors
+        self._sensors, self._mounting = sensors, context.mounting
 
     def given(self, hypotheses: Hypotheses, pose: Pose, covariance: FloatArray) -> Hypotheses:
-        """One at the user's word for the antenna's pose, to replace ``hypotheses``."""
+        """One at the user's word for the base's pose, to replace ``hypotheses``."""
         for sensor in self._sensors:
             sensor.forget_pose(was_given=True)
-        return self._at(hypotheses, np.array([pose]), covariance)
+        seeds = self._at(hypotheses, np.array([pose]), covariance)
+        self._mounting.refer_to_antenna(seeds)
+        self._seed(seeds)
+        self._mounting.refer_to_base(seeds)
+        return seeds
 
     def search(
         self,
@@ -74,6 +78,7 @@ class Seeder:
         variance = (places.spacing_m / 2) ** 2
         poses = np.column_stack([places.points, np.zeros(len(fits))])[is_rival]
         seeds = self._at(hypotheses, poses, np.diag([variance, variance, UNKNOWN_YAW_VARIANCE]))
+        self._seed(seeds)
         seeds.log_weight += priors[is_rival] - math.log(_PLACES_IN_SITE)
         if lead.is_conclusive:
             seeds.log_weight += fits[is_rival] - own_fit + lead.log_odds
@@ -88,10 +93,11 @@ class Seeder:
         full[:3, :3], full[MOTION_SIZE:, MOTION_SIZE:] = covariance, parameter_covariance
         full[3:MOTION_SIZE, 3:MOTION_SIZE] = np.diag(np.square(self._platform.prior_sigmas()))
         covariances = np.tile(full, (len(poses), 1, 1))
-        seeds = Hypotheses.born(mean, covariances, self._parameters.first_memory)
+        return Hypotheses.born(mean, covariances, self._parameters.first_memory)
+
+    def _seed(self, seeds: Hypotheses) -> None:
         for sensor in self._sensors:
             sensor.seed(seeds)
-        return seeds
 
 
 class _PlacePrior:

@@ -26,7 +26,9 @@ def test_no_place_leads_by_more_than_the_bound(seed):
         Ring(one, np.linalg.norm(here - one.position[:2]) + rng.normal(0, sigma_m), sigma_m**2)
         for one in FIELD.anchors[: 1 + seed % 4]
     ]
-    model = RangePlaces(FIELD, rings, Links(), None, 2.0, 6.0)
+    model = RangePlaces(
+        FIELD, rings, Links(), lambda _, points: np.zeros(len(points), bool), 2.0, 6.0
+    )
     points = np.vstack([here, rng.uniform(*model.box, (2000, 2))])
     cell_m = first_cell_m(model, 1.0)
     for refined in (1, 3, 27):

@@ -16,6 +16,7 @@ from mpc_localization.localization.coverage.links import (
     Readings,
     information,
 )
+from mpc_localization.localization.models.range_errors import MODEL as RANGES
 from mpc_localization.localization.sensors.paths.channel.detection import DetectionProbability
 from mpc_localization.localization.sensors.paths.channel.levels import BOUNCE_DB
 from mpc_localization.localization.sensors.paths.channel.sounding import SIGMA_AT_0_DB, spreading_db
@@ -27,7 +28,6 @@ from mpc_localization.localization.sensors.paths.errors import (
 )
 from mpc_localization.localization.sensors.paths.expected import UNDIRECTED_M, Expected
 from mpc_localization.localization.sensors.paths.unresolved import blend
-from mpc_localization.localization.sensors.ranges.model import MODEL as RANGES
 from mpc_localization.localization.settings import LocalizerSettings
 from mpc_localization.radio import SPEED_OF_LIGHT
 

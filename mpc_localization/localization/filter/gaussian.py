@@ -2,7 +2,7 @@
 
 import cython
 
-from mpc_localization.compiled import Index, Matrix, Real, Vector, Void, floor, pi
+from mpc_localization.compiled import Index, Matrix, Real, Vector, Void, cos, floor, hypot, pi, sin
 
 
 @cython.cfunc
@@ -51,6 +51,34 @@ def fade(mean: Vector, covariance: Matrix, slot: Index, kept: float, variance: f
         covariance[slot, i] *= kept
         covariance[i, slot] *= kept
     covariance[slot, slot] += (1 - kept * kept) * variance
+
+
+@cython.cfunc
+def clamp(mean: Vector, covariance: Matrix, slot: Index, low: float, high: float) -> Void:
+    """Hold an entry's mean within limits; what is correlated with it follows."""
+    value: float = mean[slot]
+    if value < low or value > high:
+        step: float = (min(max(value, low), high) - value) / covariance[slot, slot]
+        for i in range(mean.shape[0]):
+            mean[i] += step * covariance[slot, i]
+
+
+@cython.cfunc
+def major_variance(covariance: Matrix) -> Real:
+    """The largest variance of the position."""
+    half_gap: float = (covariance[0, 0] - covariance[1, 1]) / 2
+    return covariance[1, 1] + half_gap + hypot(half_gap, covariance[0, 1])
+
+
+@cython.cfunc
+def move_reference(mean: Vector, covariance: Matrix, ahead_m: float, left_m: float) -> Void:
+    """Make x and y those of another point on the platform, along this lever arm."""
+    x: float = ahead_m * cos(mean[2]) - left_m * sin(mean[2])
+    y: float = ahead_m * sin(mean[2]) + left_m * cos(mean[2])
+    mean[0] += x
+    mean[1] += y
+    add_to_row(covariance, 0, -y, 2)
+    add_to_row(covariance, 1, x, 2)
 
 
 @cython.cfunc

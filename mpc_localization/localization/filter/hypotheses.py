@@ -1,7 +1,6 @@
 """A weighted set of Gaussians, stored as stacked arrays so that all are updated at once."""
 
 import dataclasses
-import math
 import operator
 from dataclasses import dataclass
 
@@ -9,66 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mpc_localization.arraytypes import BoolArray, FloatArray, IntArray
-from mpc_localization.kernels import compiled
-
-_BRANCH_TRIAL_S = 1.5  # in which guesses that still overlap are kept apart
-
-
-@compiled
-def tilt_gaussians(
-    mean: FloatArray,
-    covariance: FloatArray,
-    cross: FloatArray,
-    slope: FloatArray,
-    curvature: FloatArray,
-) -> None:
-    """See :meth:`Hypotheses.tilt`."""
-    mean += cross * slope[:, None]
-    covariance -= cross[:, :, None] * cross[:, None, :] * curvature[:, None, None]
-
-
-@compiled
-def _fade(
-    mean: FloatArray,
-    covariance: FloatArray,
-    slots: IntArray,
-    kept: FloatArray,
-    variance: FloatArray,
-) -> None:
-    factors = np.ones(mean.shape[1])
-    factors[slots] = kept
-    mean *= factors
-    covariance *= factors[:, None] * factors
-    covariance[:, slots, slots] += (1 - kept**2) * variance
-
-
-@compiled
-def _fade_one(
-    mean: FloatArray, covariance: FloatArray, slot: int, kept: float, variance: float
-) -> None:
-    mean[:, slot] *= kept
-    covariance[:, slot] *= kept
-    covariance[:, :, slot] *= kept
-    covariance[:, slot, slot] += (1 - kept**2) * variance
-
-
-@compiled
-def _bound(mean: FloatArray, covariance: FloatArray, slot: int, low: float, high: float) -> None:
-    value = mean[:, slot]
-    if value.min() < low or value.max() > high:
-        step = (value.clip(low, high) - value) / covariance[:, slot, slot]
-        mean += covariance[:, slot] * step[:, None]
-
-
-@compiled
-def _rank(log_weight: FloatArray) -> IntArray:
-    log_weight -= log_weight.max()
-    return np.argsort(-log_weight, kind="stable")
+from mpc_localization.localization.filter import kalman
 
 
 @dataclass(eq=False)
 class Hypotheses:
-    """B Gaussians over one state of N entries. All arrays are in C order, as the kernels need.
+    """B Gaussians over one state of N entries. All arrays are in C order, as compiled code needs.
 
     Attributes:
         mean: (B, N).
@@ -130,11 +75,6 @@ class Hypotheses:
         """Drop all but these rows."""
         vars(self).update(vars(self.take(rows)))
 
-    def arrange(self, rows: IntArray) -> None:
-        """:meth:`keep`, for rows that are often just as they stand."""
-        if rows.tolist() != list(range(len(self.mean))):
-            self.keep(rows)
-
     def weights(self) -> FloatArray:
         """(B,) probabilities."""
         weights = np.exp(self.log_weight - self.log_weight.max())
@@ -159,17 +99,16 @@ class Hypotheses:
 
     def fade(self, slots: IntArray, kept: ArrayLike, variance: ArrayLike) -> None:
         """A Gauss-Markov step: keep a share of these entries, and tend to ``N(0, variance)``."""
-        shares, variances = np.empty(len(slots)), np.empty(len(slots))
-        shares[:], variances[:] = kept, variance
-        _fade(self.mean, self.covariance, slots, shares, variances)
+        for slot, share, level in np.broadcast(slots, kept, variance):
+            self.fade_one(slot, share, level)
 
     def fade_one(self, slot: int, kept: float, variance: float) -> None:
         """:meth:`fade`, for one entry."""
-        _fade_one(self.mean, self.covariance, slot, kept, variance)
+        kalman.fade_all(self.mean, self.covariance, slot, kept, variance)
 
     def bound(self, slot: int, low: float, high: float) -> None:
         """Hold an entry's mean within limits; what is correlated with it follows."""
-        _bound(self.mean, self.covariance, slot, low, high)
+        kalman.clamp_all(self.mean, self.covariance, slot, low, high)
 
     def reverse(self, slots: list[int]) -> None:
         """Change the sign of these entries."""
@@ -186,53 +125,44 @@ class Hypotheses:
         """The Kalman update for one scalar: (B, N) Jacobians, (B,) residuals and their noise."""
         cross = (self.covariance @ rows[..., None])[..., 0]
         spread = (cross * rows).sum(axis=1) + np.asarray(variance, float)
-        self.tilt(cross, residual / spread, 1 / spread)
+        self.update(cross, residual / spread, 1 / spread)
 
-    def tilt(self, cross: FloatArray, slope: FloatArray, curvature: FloatArray) -> None:
-        """Match the moments after a likelihood of one scalar, whose (B, N) covariance is ``cross``.
+    def update(self, cross: FloatArray, slope: FloatArray, curvature: FloatArray) -> None:
+        """``gaussian.update`` for each: ``cross`` is (B, N), and the others are (B,)."""
+        kalman.update_all(self.mean, self.covariance, cross, slope, curvature)
 
-        ``slope`` and ``curvature`` are the first and the negated second derivative of the log
-        evidence by the scalar's mean.
+    def update_by_bound(
+        self,
+        rows: FloatArray,
+        room: FloatArray,
+        edge: float,
+        false_share: float,
+        trust: FloatArray | float = 1.0,
+    ) -> FloatArray:
+        """Match the moments under a soft upper bound on a scalar with (B, N) Jacobians.
+
+        The means lie (B,) ``room`` under it. The bound has the deviation ``edge``, and does not
+        hold at all in a ``false_share`` of cases. Returns the (B,) log likelihood.
         """
-        tilt_gaussians(self.mean, self.covariance, cross, slope, curvature)
-
-    def shear(self, direction: FloatArray, row: FloatArray) -> None:
-        """Map the errors by ``I + direction row'``, for (B, N) vectors; the means stay."""
-        cross = (self.covariance @ row[..., None])[..., 0]
-        cross += direction * ((cross * row).sum(axis=1) / 2)[:, None]
-        half = direction[:, :, None] * cross[:, None, :]
-        self.covariance += half + half.swapaxes(1, 2)
+        rows, trusts = np.ascontiguousarray(rows), np.full(len(rows), trust)
+        return kalman.update_by_bound(
+            self.mean, self.covariance, rows, room, edge, false_share, trusts
+        )
 
     def rank(self) -> None:
         """Put the best first, at a log weight of zero."""
-        self.arrange(_rank(self.log_weight))
+        if not kalman.normalise(self.log_weight):
+            self.keep(np.argsort(-self.log_weight, kind="stable"))
 
-    def split(self, which: BoolArray, directions: FloatArray) -> None:
-        """Replace Gaussians by three each, half as wide along their (B', N) directions.
-
-        The three have their parent's mean and covariance between them.
-        """
-        parents = self.take(which)
-        cross = (parents.covariance @ directions[..., None])[..., 0]
-        sigma_step = cross / np.sqrt((cross * directions).sum(axis=1))[:, None]
-        parents.covariance -= 0.75 * sigma_step[:, :, None] * sigma_step[:, None, :]
-        self.keep(~which)
-        for sigmas, share in ((0.0, 0.5), (math.sqrt(1.5), 0.25), (-math.sqrt(1.5), 0.25)):
-            mean, weight = parents.mean + sigmas * sigma_step, parents.log_weight + math.log(share)
-            self.extend(dataclasses.replace(parents, mean=mean, log_weight=weight))
-
-    def branch(
-        self, which: BoolArray, slot: int, means: FloatArray, sigmas: ArrayLike, shares: ArrayLike
-    ) -> None:
-        """Replace each picked Gaussian by one for each of C guesses at an entry."""
+    def branches(
+        self, which: BoolArray, slot: int, means: FloatArray, sigmas: ArrayLike
+    ) -> "Hypotheses":
+        """For each picked Gaussian, a copy with each of C guesses at an entry."""
         count = int(which.sum())
-        children = self.take(np.repeat(np.flatnonzero(which), len(means)))
+        copies = self.take(np.repeat(np.flatnonzero(which), len(means)))
         variances = np.broadcast_to(np.square(sigmas), means.shape)
-        children.restart(slot, np.tile(means, count), np.tile(variances, count))
-        children.trial_s[:] = _BRANCH_TRIAL_S
-        children.log_weight += np.tile(np.broadcast_to(np.log(shares), means.shape), count)
-        self.keep(~which)
-        self.extend(children)
+        copies.restart(slot, np.tile(means, count), np.tile(variances, count))
+        return copies
 
 
 _FIELDS = tuple(field.name for field in dataclasses.fields(Hypotheses))

@@ -1,49 +1,122 @@
-"""The update by a soft bound on a scalar."""
+"""Kalman algebra on all B hypotheses at once, in place; mostly methods of ``Hypotheses``."""
 
 import numpy as np
 
-from mpc_localization.arraytypes import FloatArray
-from mpc_localization.kernels import compiled
-from mpc_localization.localization.distributions import LOGISTIC_SLOPE, share_below
-from mpc_localization.localization.filter.hypotheses import Hypotheses, tilt_gaussians
+from mpc_localization.arraytypes import FloatArray, IntArray
+from mpc_localization.compiled import (
+    AnyVector,
+    Flag,
+    Index,
+    Indices,
+    Matrix,
+    Stack,
+    Vector,
+    exp,
+    inf,
+    log,
+    sqrt,
+)
+from mpc_localization.localization.filter.gaussian import (
+    clamp,
+    fade,
+    move_reference,
+    project,
+    update,
+)
 
 
-def correct_by_bound(
-    hypotheses: Hypotheses,
-    rows: FloatArray,
-    room: FloatArray,
+def update_all(
+    mean: Matrix, covariance: Stack, cross: Matrix, slope: AnyVector, curvature: AnyVector
+) -> None:
+    """See ``gaussian.update``."""
+    for b in range(len(mean)):
+        update(mean[b], covariance[b], cross[b], slope[b], curvature[b])
+
+
+def fade_all(mean: Matrix, covariance: Stack, slot: Index, kept: float, variance: float) -> None:
+    """See ``gaussian.fade``."""
+    for b in range(len(mean)):
+        fade(mean[b], covariance[b], slot, kept, variance)
+
+
+def clamp_all(mean: Matrix, covariance: Stack, slot: Index, low: float, high: float) -> None:
+    """See ``gaussian.clamp``."""
+    for b in range(len(mean)):
+        clamp(mean[b], covariance[b], slot, low, high)
+
+
+def move_references(mean: Matrix, covariance: Stack, ahead_m: float, left_m: float) -> None:
+    """See ``gaussian.move_reference``."""
+    for b in range(len(mean)):
+        move_reference(mean[b], covariance[b], ahead_m, left_m)
+
+
+def update_by_bound(
+    mean: Matrix,
+    covariance: Stack,
+    rows: Matrix,
+    room: AnyVector,
     edge: float,
     false_share: float,
-    trust: FloatArray | float = 1.0,
+    trust: AnyVector,
 ) -> FloatArray:
-    """Match the moments under a soft upper bound on a scalar with (B, N) Jacobians.
+    """See ``Hypotheses.update_by_bound``. A logistic curve stands for the normal distribution."""
+    result = np.empty(len(mean))
+    log_likelihood: Vector = result
+    cross: Vector = np.empty(mean.shape[1])
+    for b in range(len(mean)):
+        steepness: float = 1.7 / sqrt(project(covariance[b], rows[b], cross) + edge * edge)
+        inside: float = 1 / (1 + exp(-steepness * room[b]))
+        likelihood: float = false_share + (1 - false_share) * inside
+        slope: float = (1 - false_share) * inside * (1 - inside) * steepness / likelihood
+        curvature: float = max(slope * (slope - steepness * (1 - 2 * inside)), 0.0)
+        update(mean[b], covariance[b], cross, -trust[b] * slope, trust[b] * curvature)
+        log_likelihood[b] = log(likelihood)
+    return result
 
-    The means lie (B,) ``room`` under it. The bound has the deviation ``edge``, and does not hold at
-    all in a ``false_share`` of cases. Returns the (B,) log likelihood.
-    """
-    mean, covariance, trusts = hypotheses.mean, hypotheses.covariance, np.empty(len(rows))
-    trusts[:] = trust
-    return _correct_by_bound(
-        mean, covariance, rows, room, edge, false_share, trusts, LOGISTIC_SLOPE
-    )
+
+def widest(covariance: Stack, first: Index, last: Index) -> float:
+    """The largest sum of the variances from one entry to another."""
+    most: float = 0.0
+    for b in range(len(covariance)):
+        total: float = 0.0
+        for i in range(first, last + 1):
+            total += covariance[b, i, i]
+        most = max(most, total)
+    return most
 
 
-@compiled
-def _correct_by_bound(
-    mean: FloatArray,
-    covariance: FloatArray,
-    rows: FloatArray,
-    room: FloatArray,
-    edge: float,
-    false_share: float,
-    trust: FloatArray,
-    logistic_slope: float,
-) -> FloatArray:
-    cross = (covariance @ rows[..., None])[..., 0]
-    sigma = np.sqrt((cross * rows).sum(axis=1) + edge**2)
-    inside, scale = share_below(room / sigma, logistic_slope), logistic_slope / sigma
-    likelihood = false_share + (1 - false_share) * inside
-    slope = (1 - false_share) * inside * (1 - inside) * scale / likelihood
-    curvature = np.maximum(slope * (slope - scale * (1 - 2 * inside)), 0.0)
-    tilt_gaussians(mean, covariance, cross, -trust * slope, trust * curvature)
-    return np.log(likelihood)
+def relax(
+    covariance: Stack, held: Indices, prior_variance: Vector, rate: Vector, span_s: float
+) -> None:
+    """Let the variances of the last entries, the ``held`` parameters, grow toward their priors."""
+    first: Index = covariance.shape[1] - len(held)
+    for b in range(len(covariance)):
+        for k in range(len(held)):
+            lacking: float = max(prior_variance[held[k]] - covariance[b, first + k, first + k], 0.0)
+            covariance[b, first + k, first + k] += lacking * min(span_s * rate[held[k]], 1.0)
+
+
+def find_slots(
+    numbers: Indices, slot_of: Indices, last_use: Indices, use: Index
+) -> IntArray | None:
+    """Note the use of these parameters, and give their slots if all have one."""
+    result = np.empty(len(numbers), np.int64)
+    slots: Indices = result
+    are_held: Flag = True
+    for k in range(len(numbers)):
+        last_use[numbers[k]], slots[k] = use, slot_of[numbers[k]]
+        are_held = are_held and slots[k] >= 0
+    return result if are_held else None
+
+
+def normalise(log_weight: Vector) -> bool:
+    """Put the largest at zero. Returns whether they fall from the first to the last."""
+    best: float = -inf
+    is_ranked: Flag = True
+    for b in range(len(log_weight)):
+        best = max(best, log_weight[b])
+        is_ranked = is_ranked and (b == 0 or log_weight[b] <= log_weight[b - 1])
+    for b in range(len(log_weight)):
+        log_weight[b] -= best
+    return is_ranked

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mpc_localization.arraytypes import FloatArray, IntArray
-from mpc_localization.kernels import compiled
+from mpc_localization.localization.filter import kalman
 from mpc_localization.localization.filter.hypotheses import Hypotheses
 from mpc_localization.localization.filter.state import MOTION_SIZE
 
@@ -105,10 +105,10 @@ class Parameters:
     def slots(self, hypotheses: Hypotheses, numbers: IntArray) -> IntArray:
         """Where parameters lie in the state; they stay there until the next :meth:`tick`."""
         listed = numbers.ravel()
-        are_held, slots = _use(listed, self._slot, self._last_use, self._uses + 1)
-        if are_held:
+        slots = kalman.find_slots(listed, self._slot, self._last_use, self._uses + 1)
+        if slots is not None:
             return slots.reshape(numbers.shape)
-        self._admit(hypotheses, np.array(sorted(set(listed[slots < 0].tolist()))))
+        self._admit(hypotheses, np.array(sorted(set(listed[self._slot[listed] < 0].tolist()))))
         return self._slot[numbers]
 
     def forget(self, hypotheses: Hypotheses, numbers: IntArray) -> None:
@@ -134,7 +134,7 @@ class Parameters:
     def tick(self, hypotheses: Hypotheses, span_s: float) -> None:
         """Let time pass before a radio update."""
         self._uses += 1
-        _forget_slowly(hypotheses.covariance, self._held, self.prior_variance, self._fading, span_s)
+        kalman.relax(hypotheses.covariance, self._held, self.prior_variance, self._fading, span_s)
         if self._may_be_full:
             self._may_be_full = False
             self._drop_the_unused(hypotheses)
@@ -200,23 +200,3 @@ class Parameters:
         entries = np.flatnonzero(np.concatenate([np.ones(MOTION_SIZE, bool), is_kept]))
         hypotheses.mean = hypotheses.mean.take(entries, 1)
         hypotheses.covariance = hypotheses.covariance.take(entries, 1).take(entries, 2)
-
-
-@compiled
-def _use(numbers: IntArray, slots: IntArray, last_use: IntArray, use: int) -> tuple[bool, IntArray]:
-    """Note the use of these parameters. Returns whether all have a slot, and the slots."""
-    last_use[numbers] = use
-    return bool((slots[numbers] >= 0).all()), slots[numbers]
-
-
-@compiled
-def _forget_slowly(
-    covariance: FloatArray,
-    held: IntArray,
-    prior_variance: FloatArray,
-    fading: FloatArray,
-    span_s: float,
-) -> None:
-    variances = np.einsum("bii->bi", covariance)[:, MOTION_SIZE:]
-    faded = np.minimum(span_s * fading[held], 1.0)
-    variances += np.maximum(prior_variance[held] - variances, 0) * faded

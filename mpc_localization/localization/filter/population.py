@@ -6,17 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mpc_localization.arraytypes import FloatArray, IntArray
-from mpc_localization.kernels import compiled
+from mpc_localization.arraytypes import FloatArray
 from mpc_localization.localization.filter.hypotheses import Hypotheses
-from mpc_localization.localization.filter.merging import merge
+from mpc_localization.localization.filter.kalman import widest
 from mpc_localization.localization.filter.resolution import Resolution
 from mpc_localization.localization.filter.state import KNOWN_YAW_VARIANCE, YAW, X, Y
+from mpc_localization.localization.filter.thinning import thin
 
 NEWBORN_UPDATES = 3  # until then, a hypothesis is still closing in on its place
 FACINGS = 8  # into which an unknown yaw is split
 _SPLIT_ROUNDS = 4
-_MOST_TWINS = 4
+_MOST_MANOEUVRES = 4
 
 
 @dataclass(frozen=True)
@@ -30,13 +30,15 @@ class PopulationModel:
     unproven_updates: float = 10.0  # in which a newcomer pays for measurements that fit nobody
     same: float = 0.8  # squared distance, in summed variances, under which two Gaussians are one
     close_gap: float = 4.0  # between their weights, beyond which they may lie further apart
-    likely: float = -3.0  # worth splitting, and worth a manoeuvring twin
+    likely: float = -3.0  # worth splitting, and worth a manoeuvre
     forgetting_s_m: float = 10.0  # memory of unconfirmed weights, for each metre of resolution
-    trial_s: float = 0.7  # the life of a manoeuvring twin
-    twin_share: float = 0.03  # the prior of a manoeuvre in that time
-    twin_log_noise: float = math.log(30.0)  # on its parent's process noise
+    least_trial_s: float = 0.7 / 3  # in which no newcomer is merged
+    facing_trial_s: float = 1.5  # the same for guesses at the yaw, which overlap at first
+    manoeuvre_s: float = 0.7  # between two proposals of a manoeuvre, and the trial of each
+    manoeuvre_odds: float = 0.03  # in that time
+    manoeuvre_log_noise: float = math.log(30.0)  # on the process noise
     most_log_noise: float = math.log(1000.0)
-    jolt_rad: float = 0.01  # added to a twin's yaw at once
+    jolt_rad: float = 0.01  # added to the yaw at once
     calming_s: float = 10.0  # over which raised process noise sinks back
 
 
@@ -49,24 +51,39 @@ class Rivals(NamedTuple):
     Attributes:
         log_odds: the prior of each, against its parent.
         trial_s: how long the measurements need to tell the two apart. Until then they do not merge.
+        is_assumption: whether it differs in what holds for the whole run, such as a sensor's
+            convention. Its prior is then never forgotten, as an event's is.
     """
 
     hypotheses: Hypotheses
     log_odds: FloatArray | float = 0.0
     trial_s: float = 0.0
+    is_assumption: bool = False
+
+
+def admit(hypotheses: Hypotheses, rivals: Rivals) -> None:
+    """The one way in. Rivals start at their prior odds, and however unlikely get time to gain."""
+    new = rivals.hypotheses
+    new.log_weight += rivals.log_odds
+    if rivals.is_assumption:
+        new.log_prior += rivals.log_odds
+    if len(hypotheses):
+        new.grace[:] = np.maximum(MODEL.floor + MODEL.probation - new.log_weight, 0.0)
+    new.trial_s[:] = max(rivals.trial_s, MODEL.least_trial_s)
+    hypotheses.extend(new)
 
 
 class Population:
     """Before an update it splits what is too wide; after it, it merges and prunes.
 
-    Now and then the likely hypotheses get a twin with far more process noise, as in an
-    interacting multiple-model filter. If the platform slips, swerves or stops, the twin wins and
+    Now and then the likely hypotheses get a rival with far more process noise, as in an
+    interacting multiple-model filter. If the platform slips, swerves or stops, the rival wins and
     hands its noise on. If not, it is merged back at next to no weight. So a steady platform is
     smoothed hard and a lively one is followed.
     """
 
     def __init__(self) -> None:
-        self._until_twins_s = 0.0
+        self._until_manoeuvre_s = 0.0
 
     def split(self, hypotheses: Hypotheses, resolution: Resolution, needs_yaw: bool) -> None:
         """Split in position where the sensor needs it, and in yaw if the motion does."""
@@ -78,15 +95,6 @@ class Population:
             if not _split_position(hypotheses, resolution):
                 break
 
-    def admit(self, hypotheses: Hypotheses, rivals: Rivals) -> None:
-        """Add newcomers at their prior odds. However unlikely, they get some time to gain."""
-        new = rivals.hypotheses
-        new.log_weight += rivals.log_odds
-        if len(hypotheses):
-            new.grace = np.maximum(MODEL.floor + MODEL.probation - new.log_weight, 0.0)
-        new.trial_s[:] = max(rivals.trial_s, MODEL.trial_s / NEWBORN_UPDATES)
-        hypotheses.extend(new)
-
     def thin(
         self, hypotheses: Hypotheses, span_s: float, relevance: float, resolution: Resolution
     ) -> None:
@@ -94,14 +102,14 @@ class Population:
 
         ``relevance`` is the probability that the measurement had anything to do with the pose.
         """
-        step_s = min(span_s, MODEL.trial_s / resolution.trial_updates)
+        step_s = min(span_s, MODEL.manoeuvre_s / resolution.trial_updates)
         memory_s = MODEL.forgetting_s_m * resolution.sharp_m
-        count, rows = _thin(hypotheses, span_s, step_s, relevance, memory_s, MODEL)
-        hypotheses.arrange(rows[:count])
-        self._until_twins_s -= step_s
-        if self._until_twins_s <= 0 and not resolution.is_coarse:
-            self._until_twins_s = MODEL.trial_s
-            _add_manoeuvring_twins(hypotheses, resolution.jolt_m)
+        if (rows := thin(hypotheses, span_s, step_s, relevance, memory_s, MODEL)) is not None:
+            hypotheses.keep(rows)
+        self._until_manoeuvre_s -= step_s
+        if self._until_manoeuvre_s <= 0 and not resolution.is_coarse:
+            self._until_manoeuvre_s = MODEL.manoeuvre_s
+            admit(hypotheses, _manoeuvres(hypotheses, resolution.jolt_m))
 
 
 def major_axes(covariance: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -110,78 +118,28 @@ def major_axes(covariance: FloatArray) -> tuple[FloatArray, FloatArray]:
     return (xx + yy) / 2 + np.hypot((xx - yy) / 2, xy), np.arctan2(2 * xy, xx - yy) / 2
 
 
-@compiled
-def _thin(
-    hypotheses: Hypotheses,
-    span_s: float,
-    step_s: float,
-    relevance: float,
-    memory_s: float,
-    model: PopulationModel,
-) -> tuple[int, IntArray]:
-    """Age, merge and prune. Returns how many are left, and (B,) rows that begin with those."""
-    hypotheses.age += relevance
-    hypotheses.trial_s -= step_s
-    hypotheses.log_noise *= math.exp(-span_s / model.calming_s)
-    # Else places found in junk would pile up, search after search, and outweigh the old pose.
-    hypotheses.log_weight -= (1 - relevance) * (hypotheses.age < model.unproven_updates)
-    hypotheses.grace = np.maximum(hypotheses.grace - model.grace_step, 0.0)
-    rows = _prune(hypotheses, np.arange(len(hypotheses)), model)
-    rows = merge(hypotheses, rows, model.same, model.close_gap)
-    if not hypotheses.confirmed[rows[0]]:
-        # Mirror images must not drift apart on the sum of rounding and chance.
-        learnt = (hypotheses.log_weight - hypotheses.log_prior)[rows]
-        hypotheses.log_weight[rows] += learnt * math.expm1(-relevance * step_s / memory_s)
-    rows = _prune(hypotheses, rows, model)
-    return len(rows), np.concatenate([rows, np.zeros(len(hypotheses) - len(rows), np.int64)])
-
-
-def _prune(hypotheses: Hypotheses, rows: IntArray, model: PopulationModel) -> IntArray:
-    """The best of these rows, ranked, with the first at a log weight of zero."""
-    log_weight = hypotheses.log_weight
-    log_weight[rows] -= log_weight[rows].max()
-    rows = rows[np.argsort(-log_weight[rows], kind="stable")[: model.most]]
-    return rows[(log_weight + hypotheses.grace)[rows] > model.floor]
-
-
-@compiled
-def widest(covariance: FloatArray, first: int, last: int) -> float:
-    """The largest sum of the variances from one entry to another."""
-    return float(np.einsum("bii->bi", covariance)[:, first : last + 1].sum(axis=1).max())
-
-
-def _add_manoeuvring_twins(hypotheses: Hypotheses, jolt_m: float) -> None:
-    standings = enumerate(zip(hypotheses.log_weight.tolist(), hypotheses.age.tolist(), strict=True))
-    parents = [
-        row for row, (weight, age) in standings if weight > MODEL.likely and age > NEWBORN_UPDATES
-    ]
-    count = len(hypotheses)
-    hypotheses.keep([*range(count), *parents[:_MOST_TWINS]])
-    _unsettle(hypotheses, count, jolt_m, MODEL)
-
-
-@compiled
-def _unsettle(hypotheses: Hypotheses, first: int, jolt_m: float, model: PopulationModel) -> None:
-    """Make manoeuvring twins of the copies from row ``first`` on."""
-    log_noise = hypotheses.log_noise[first:]
-    hypotheses.log_weight[first:] += math.log(model.twin_share)
-    log_noise[:] = np.minimum(log_noise + model.twin_log_noise, model.most_log_noise)
-    hypotheses.trial_s[first:] = model.trial_s
-    hypotheses.variances()[first:, :3] += np.square([jolt_m, jolt_m, model.jolt_rad])
+def _manoeuvres(hypotheses: Hypotheses, jolt_m: float) -> Rivals:
+    is_parent = (hypotheses.log_weight > MODEL.likely) & (hypotheses.age > NEWBORN_UPDATES)
+    new = hypotheses.take(is_parent.nonzero()[0][:_MOST_MANOEUVRES])
+    np.minimum(new.log_noise + MODEL.manoeuvre_log_noise, MODEL.most_log_noise, out=new.log_noise)
+    new.variances()[:, :3] += jolt_m**2, jolt_m**2, MODEL.jolt_rad**2
+    return Rivals(new, math.log(MODEL.manoeuvre_odds), MODEL.manoeuvre_s)
 
 
 def _split_yaw(hypotheses: Hypotheses) -> None:
-    aimless = hypotheses.covariance[:, YAW, YAW] >= KNOWN_YAW_VARIANCE
-    ready = aimless & (hypotheses.age >= NEWBORN_UPDATES)
+    unknown = hypotheses.covariance[:, YAW, YAW] >= KNOWN_YAW_VARIANCE
+    ready = unknown & (hypotheses.age >= NEWBORN_UPDATES)
     ready &= np.cumsum(ready) <= max((MODEL.most - len(hypotheses)) // (FACINGS - 1), 1)
     if ready.any():
         step = 2 * math.pi / FACINGS
-        facings = step * np.arange(FACINGS) - math.pi
-        hypotheses.branch(ready, YAW, facings, step / 2.2, 1 / FACINGS)
+        facings = hypotheses.branches(ready, YAW, step * np.arange(FACINGS) - math.pi, step / 2.2)
+        hypotheses.keep(~ready)
+        admit(hypotheses, Rivals(facings, -math.log(FACINGS), MODEL.facing_trial_s))
         hypotheses.rank()
 
 
 def _split_position(hypotheses: Hypotheses, resolution: Resolution) -> bool:
+    """Three Gaussians for one, half as wide along its major axis, with its mean and covariance."""
     variance, azimuth = major_axes(hypotheses.covariance)
     # What is far too wide is left to the search.
     wide = (variance > resolution.linear_m**2) & (variance < (2 * resolution.vague_m) ** 2)
@@ -189,8 +147,12 @@ def _split_position(hypotheses: Hypotheses, resolution: Resolution) -> bool:
     wide &= np.cumsum(wide) <= (MODEL.most - len(hypotheses)) // 2
     if not wide.any():
         return False
-    directions = np.zeros(hypotheses.mean[wide].shape)
-    directions[:, 0], directions[:, 1] = np.cos(azimuth[wide]), np.sin(azimuth[wide])
-    hypotheses.split(wide, directions)
+    rows = np.tile(np.flatnonzero(wide), 3)
+    parts, sides = hypotheses.take(rows), np.repeat([0.0, 1.0, -1.0], len(rows) // 3)
+    axes = np.column_stack([np.cos(azimuth), np.sin(azimuth)])[rows, None]
+    sigma_step = (axes @ parts.covariance[:, :2])[:, 0] / np.sqrt(variance[rows, None])
+    parts.update(sigma_step, math.sqrt(1.5) * sides, np.full(len(rows), 0.75))
+    hypotheses.keep(~wide)
+    admit(hypotheses, Rivals(parts, np.log(np.where(sides, 0.25, 0.5))))
     hypotheses.rank()
     return True

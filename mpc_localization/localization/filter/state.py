@@ -2,7 +2,8 @@
 
 import math
 
-# The antenna's position and the base's yaw, the velocity and the odometry's systematic errors.
+# The base's pose, its velocity and the odometry's systematic errors. While a sensor has its turn,
+# X and Y are those of its antenna: see ``Mounting``.
 X, Y, YAW, V1, V2, YAW_RATE, ODOMETRY_SCALE, TURN_SCALE, DRIFT_PER_M, DRIFT_PER_S = range(10)
 MOTION_SIZE = 10
 

@@ -4,11 +4,9 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import numpy as np
-
 from mpc_localization.arraytypes import BoolArray, FloatArray
 from mpc_localization.geometry import Pose, wrap_angle
-from mpc_localization.kernels import compiled
+from mpc_localization.localization.filter import clusters
 from mpc_localization.localization.filter.hypotheses import Hypotheses
 from mpc_localization.localization.filter.resolution import Resolution
 from mpc_localization.localization.filter.state import (
@@ -38,7 +36,7 @@ MODEL = SummaryModel()
 
 
 class Summary(NamedTuple):
-    """The antenna's position with the base's yaw; the covariance spans the rivals too.
+    """The pose of the point that the hypotheses refer to; the covariance spans the rivals too.
 
     Attributes:
         alternatives: the rivals that are worth naming, each with its probability.
@@ -67,12 +65,9 @@ class Summary(NamedTuple):
         return found
 
 
-def same_pose(hypotheses: Hypotheses, resolution: Resolution, row: int = 0) -> BoolArray:
-    """(B,) which hypotheses describe the same pose as the one in ``row``."""
-    apart = hypotheses.mean[:, :3] - hypotheses.mean[row, :3]
-    aimless = hypotheses.covariance[:, YAW, YAW] >= MODEL.known_yaw_variance
-    same_way = aimless | aimless[row] | (np.abs(wrap_angle(apart[:, YAW])) < MODEL.same_way_rad)
-    return (np.hypot(apart[:, 0], apart[:, 1]) < MODEL.same_place * resolution.vague_m) & same_way
+def same_pose(hypotheses: Hypotheses, resolution: Resolution) -> BoolArray:
+    """(B,) which hypotheses describe the same pose as the best one."""
+    return clusters.like_the_best(hypotheses, resolution, MODEL)
 
 
 def summarise(hypotheses: Hypotheses, resolution: Resolution, has_yaw: bool) -> Summary:
@@ -80,8 +75,7 @@ def summarise(hypotheses: Hypotheses, resolution: Resolution, has_yaw: bool) -> 
 
     A coarse sensor's hypotheses tile one broad posterior, so there the position is the mean of all.
     """
-    figures, covariance = _average(hypotheses, resolution, MODEL)
-    x, y, yaw, rival_share, sigma_m = figures.tolist()
+    x, y, yaw, covariance, rival_share, sigma_m = clusters.average(hypotheses, resolution, MODEL)
     lacks_yaw = covariance.item(YAW, YAW) >= KNOWN_YAW_VARIANCE
     if lacks_yaw and not has_yaw:
         yaw = _face_the_course(hypotheses, covariance, yaw)
@@ -95,29 +89,6 @@ def summarise(hypotheses: Hypotheses, resolution: Resolution, has_yaw: bool) -> 
         hypotheses.confirmed.item(0),
         hypotheses.age.item(0),
     )
-
-
-@compiled
-def _average(
-    hypotheses: Hypotheses, resolution: Resolution, model: SummaryModel
-) -> tuple[FloatArray, FloatArray]:
-    """x, y, yaw, ``rival_share`` and ``sigma_m`` in one array, and the (3, 3) covariance."""
-    weights, near = hypotheses.weights(), same_pose(hypotheses, resolution)
-    apart = hypotheses.mean[:, :3] - hypotheses.mean[0, :3]
-    apart[:, YAW] = wrap_angle(apart[:, YAW])
-    own = weights * near
-    own_share = float(own.sum())
-    shift = own @ apart / own_share
-    if resolution.is_coarse:
-        shift[:2] = weights @ apart[:, :2]
-    counted = weights * (near | (weights > model.negligible))
-    apart -= shift
-    covariance = (apart.T * counted) @ apart + hypotheses.covariance[:, :3, :3].T @ counted
-    x, y, yaw = (hypotheses.mean[0, :3] + shift).tolist()
-    (xx, xy), (_, yy) = hypotheses.covariance[0, :2, :2].tolist()
-    sigma_m = math.sqrt((xx + yy) / 2 + math.hypot((xx - yy) / 2, xy))
-    figures = np.array([x, y, wrap_angle(yaw), 1 - own_share, sigma_m])
-    return figures, (covariance + covariance.T) / 2
 
 
 def _face_the_course(hypotheses: Hypotheses, covariance: FloatArray, yaw: float) -> float:
@@ -134,31 +105,8 @@ def _face_the_course(hypotheses: Hypotheses, covariance: FloatArray, yaw: float)
     return wrap_angle(math.atan2(velocity.imag, velocity.real))
 
 
-def _alternatives(
-    hypotheses: Hypotheses, resolution: Resolution, with_best: bool = False
-) -> tuple[tuple[Pose, float], ...]:
-    clusters = _clusters(hypotheses, resolution, with_best, _MOST_ALTERNATIVES, MODEL).tolist()
-    found = [
-        (Pose(x, y, yaw), share) for x, y, yaw, share in clusters if share > MODEL.worth_naming
-    ]
-    if found and resolution.is_coarse and not with_best:  # their mean is none of them
-        return _alternatives(hypotheses, resolution, with_best=True)
-    return tuple(sorted(found, key=lambda item: -item[1]))
-
-
-@compiled
-def _clusters(
-    hypotheses: Hypotheses, resolution: Resolution, with_best: bool, most: int, model: SummaryModel
-) -> FloatArray:
-    """(most, 4): poses with the probability of all that agree with each, and then zeros."""
-    weights, found = hypotheses.weights(), np.zeros((most, 4))
-    if not with_best:
-        weights[same_pose(hypotheses, resolution)] = 0.0
-    for cluster in found:
-        if not weights.sum() > model.worth_naming:
-            break
-        row = int(weights.argmax())
-        near = same_pose(hypotheses, resolution, row)
-        cluster[:] = *hypotheses.mean[row, :3], weights @ near
-        weights[near] = 0.0
-    return found
+def _alternatives(hypotheses: Hypotheses, resolution: Resolution) -> tuple[tuple[Pose, float], ...]:
+    _, *others = every = clusters.find(hypotheses, resolution, MODEL, _MOST_ALTERNATIVES + 1)
+    named = every if others and resolution.is_coarse else others  # their mean is none of them
+    found = [(Pose(*hypotheses.mean[row, :3].tolist()), share) for row, share in named]
+    return tuple(sorted(found[:_MOST_ALTERNATIVES], key=lambda item: -item[1]))

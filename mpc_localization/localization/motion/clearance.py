@@ -7,14 +7,15 @@ import numpy as np
 from mpc_localization.arraytypes import FloatArray
 from mpc_localization.geometry import Pose, segments
 from mpc_localization.localization.filter.hypotheses import Hypotheses
-from mpc_localization.localization.filter.kalman import correct_by_bound
 from mpc_localization.localization.filter.population import major_axes
+from mpc_localization.localization.filter.state import KNOWN_YAW_VARIANCE, YAW
+from mpc_localization.localization.motion.mounting import Mounting
 from mpc_localization.localization.motion.platform import Platform
 
 
 @dataclass(frozen=True)
 class ClearanceModel:
-    """The bound is soft, since robots differ and antennas sit off centre."""
+    """The bound is soft, since robots differ."""
 
     radius_m: float = 0.22  # Nav2's default for a robot
     radius_sigma_m: float = 0.1
@@ -32,7 +33,8 @@ _SIDES = 2  # of a door or a corridor
 class Clearance:
     """Cuts each Gaussian off at its nearest walls, once for each stride."""
 
-    def __init__(self, walls: FloatArray) -> None:
+    def __init__(self, walls: FloatArray, mounting: Mounting) -> None:
+        self._has_arm = bool(mounting.arm)
         self._walls, self._lengths_m = walls, segments.segment_lengths(walls)
         self._used_at_m = 0.0
         self._place: FloatArray | None = None
@@ -54,6 +56,8 @@ class Clearance:
             np.sqrt(major_axes(hypotheses.covariance)[0]),
         )
         trust = np.minimum(MODEL.stride_m / (MODEL.stride_sigmas * sigmas_m), 1.0)
+        if self._has_arm:  # without a yaw, the base may be on any side of the antenna
+            trust *= hypotheses.covariance[:, YAW, YAW] < KNOWN_YAW_VARIANCE
         self._follow(hypotheses, is_coarse)
         if is_coarse:
             is_carried = self._place is not None and platform.model == "wheeled"
@@ -71,9 +75,7 @@ class Clearance:
             rows = np.zeros(hypotheses.mean.shape)
             rows[:, :2] = toward / distance_m[:, None]
             room_m = distance_m - MODEL.radius_m
-            correct_by_bound(
-                hypotheses, rows, room_m, MODEL.radius_sigma_m, MODEL.stale_share, trust
-            )
+            hypotheses.update_by_bound(rows, room_m, MODEL.radius_sigma_m, MODEL.stale_share, trust)
 
     def _follow(self, hypotheses: Hypotheses, is_coarse: bool) -> None:
         """Beyond a wall, the bound would push the pose further off."""

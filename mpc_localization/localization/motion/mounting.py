@@ -1,48 +1,65 @@
-"""Between the base's pose and the antenna's place."""
+"""An antenna's lever arm on the base."""
 
 import math
 
 import numpy as np
 
 from mpc_localization.arraytypes import FloatArray
-from mpc_localization.geometry import Pose, wrap_angle
+from mpc_localization.geometry import Pose
 from mpc_localization.geometry.antenna import AntennaSettings
+from mpc_localization.localization.filter.hypotheses import Hypotheses
+from mpc_localization.localization.filter.kalman import move_references
 
 
 class Mounting:
-    """The filters track the antenna's position with the base's yaw.
+    """The state is the base's pose. For a sensor's turn, it is referred to that sensor's antenna.
 
-    In those coordinates a length does not depend on the yaw, so a position can be found before
-    the heading is known, and the lever arm enters only the odometry and the output.
+    That map is exact and is undone afterwards. About the antenna a length does not depend on the
+    yaw, so a position can be found before the heading is known, and no model needs a lever arm.
+
+    Attributes:
+        arm: from the base to the antenna, ahead and to the left.
     """
 
     def __init__(self, antenna: AntennaSettings) -> None:
-        self.height_m = antenna.z
-        self.yaw_rad = math.radians(antenna.yaw_deg)
-        self.arm_m = math.hypot(antenna.x, antenna.y)
-        self._arm, self._arm_back = Pose(antenna.x, antenna.y), Pose(-antenna.x, -antenna.y)
+        self.height_m, self.yaw_rad = antenna.z, math.radians(antenna.yaw_deg)
+        self.arm = complex(antenna.x, antenna.y)
+
+    def refer_to_antenna(self, hypotheses: Hypotheses) -> None:
+        """Make their x and y those of the antenna."""
+        if arm := self.arm:
+            move_references(hypotheses.mean, hypotheses.covariance, arm.real, arm.imag)
+
+    def refer_to_base(self, hypotheses: Hypotheses) -> None:
+        """Undo :meth:`refer_to_antenna`."""
+        if arm := self.arm:
+            move_references(hypotheses.mean, hypotheses.covariance, -arm.real, -arm.imag)
 
     def step(self, base_step: Pose) -> Pose:
         """The antenna's step for a step of the base, along the base's axes."""
-        x, y, yaw = base_step.compose(self._arm)
-        return Pose(x - self._arm.x, y - self._arm.y, yaw) if self.arm_m else base_step
+        if not (arm := self.arm):
+            return base_step
+        x, y, yaw = base_step.compose(Pose(arm.real, arm.imag))
+        return Pose(x - arm.real, y - arm.imag, yaw)
 
     def to_antenna(self, base: Pose, covariance: FloatArray) -> tuple[Pose, FloatArray]:
         """The antenna's position and the base's yaw, with their (3, 3) covariance."""
-        return _shifted(base, covariance, self._arm)
+        return _along_arm(base, covariance, self.arm)
 
     def to_base(self, antenna: Pose, covariance: FloatArray) -> tuple[Pose, FloatArray]:
-        """The inverse of :meth:`to_antenna`."""
-        if not self.arm_m:
-            return Pose(antenna.x, antenna.y, wrap_angle(antenna.yaw)), covariance
-        return _shifted(antenna, covariance, self._arm_back)
+        """The other way. Without a yaw, the base is anywhere on a ring about the antenna."""
+        return _along_arm(antenna, covariance, -self.arm)
 
 
-def _shifted(pose: Pose, covariance: FloatArray, arm: Pose) -> tuple[Pose, FloatArray]:
-    moved = pose.compose(arm)
-    x_by_yaw, y_by_yaw = pose.y - moved.y, moved.x - pose.x
-    (xx, xy, xa), (_, yy, ya), (_, _, aa) = covariance.tolist()
-    new_xa, new_ya = xa + x_by_yaw * aa, ya + y_by_yaw * aa
-    xx, yy = xx + x_by_yaw * (xa + new_xa), yy + y_by_yaw * (ya + new_ya)
-    xy += x_by_yaw * ya + y_by_yaw * new_xa
-    return moved, np.array([xx, xy, new_xa, xy, yy, new_ya, new_xa, new_ya, aa]).reshape(3, 3)
+def _along_arm(pose: Pose, covariance: FloatArray, arm: complex) -> tuple[Pose, FloatArray]:
+    """The exact moments under a normal yaw, however wide."""
+    moved, variance = pose.compose(Pose(arm.real, arm.imag)), covariance.item(2, 2)
+    if not arm:
+        return moved, covariance
+    kept, x, y = math.exp(-variance / 2), moved.x - pose.x, moved.y - pose.y
+    out, across = np.array([[x, y, 0.0], [-y, x, 0.0]])
+    jacobian = np.eye(3) + kept * np.outer(across, (0, 0, 1))
+    ring = (1 - kept**2) ** 2 / 2 * np.outer(out, out)
+    ring += ((1 - kept**4) / 2 - kept**2 * variance) * np.outer(across, across)
+    mean = Pose(pose.x + kept * x, pose.y + kept * y, moved.yaw)
+    return mean, jacobian @ covariance @ jacobian.T + ring

@@ -13,7 +13,8 @@ from mpc_localization.localization.filter.state import (
     YAW,
     YAW_RATE,
 )
-from mpc_localization.localization.motion import coasting, wheels
+from mpc_localization.localization.models import motion
+from mpc_localization.localization.models.motion_errors import COASTING, EXACT, WHEELS
 from mpc_localization.localization.motion.mounting import Mounting
 from mpc_localization.localization.motion.odometry import OdometryFeed
 from mpc_localization.localization.motion.trail import Trail
@@ -64,7 +65,7 @@ class Platform:
 
     def prior_sigmas(self) -> list[float]:
         """Deviations of the motion's entries after the pose, where nothing is known of them."""
-        return [*self._rate_sigmas(), *wheels.MODEL.error_sigmas()]
+        return [*self._rate_sigmas(), *WHEELS.error_sigmas()]
 
     def describe(self, hypotheses: Hypotheses, has_anchors: bool) -> dict[str, float]:
         """What has been learnt of the odometry."""
@@ -80,7 +81,7 @@ class Platform:
         """Whether the best hypothesis follows the radios only by all but ignoring the odometry."""
         if self.model != "wheeled" or not hypotheses.log_noise.size:
             return False
-        return math.exp(hypotheses.log_noise.item(0)) > wheels.MODEL.sound_noise
+        return math.exp(hypotheses.log_noise.item(0)) > WHEELS.sound_noise
 
     def warnings(self, hypotheses: Hypotheses) -> list[str]:
         """What has gone wrong with the odometry."""
@@ -115,14 +116,15 @@ class Platform:
                 self._heading_s = time_s
             elif isinstance(measurement, Paths) and measurement.aoa_az_rad is not None:
                 self._has_array = True
-        if step is not None and self._mounting.arm_m:
-            step = self._mounting.step(step)
-        self.trail.extend(time_s, span_s, step)
+        self.trail.extend(time_s, span_s, step and self._mounting.step(step))
         if step is not None:
             self._drive(hypotheses, step, time_s, span_s)
             self._strayed_s = 0.0
         elif self._is_silent and self._awaits_odometry(time_s):
-            wheels.stray(hypotheses, coasting.MODEL.wander_m**2 * span_s)
+            # It will tell the way when it is back; till then, a random walk.
+            strayed = hypotheses.covariance[:, YAW_RATE, YAW_RATE].max(initial=0.0)
+            turning = max(WHEELS.most_stray_rad**2 - strayed, 0.0)
+            motion.extrapolate(hypotheses.covariance, COASTING.wander_m**2 * span_s, turning)
             self._strayed_s, self._is_extrapolated = self._strayed_s + span_s, True
         elif span_s > 0 or self._strayed_s:
             self._coast(hypotheses, time_s, span_s)
@@ -137,33 +139,45 @@ class Platform:
             self._switch(hypotheses, "wheeled")
         distance_m, age_s = math.hypot(step.x, step.y), self.odometry.age_s(time_s)
         if self._is_extrapolated and not age_s:
-            wheels.take_back(hypotheses)
+            motion.take_back(hypotheses.mean, hypotheses.covariance)
         self._is_extrapolated = age_s > 0
-        if distance_m > _PARKED_M_S * span_s > 0:
+        if distance_m + abs(step.yaw * self._mounting.arm) > _PARKED_M_S * span_s > 0:
             self._moving_s = time_s
         elif not span_s and distance_m + abs(step.yaw) < 1e-9:
             return
-        wheels.drive(hypotheses, step, span_s, self.is_unchecked)
+        least_noise = WHEELS.typical_noise if self.is_unchecked else 0.0
+        motion.drive(hypotheses, step, span_s, self._mounting.arm, least_noise)
         if age_s:
-            wheels.extrapolate(hypotheses, age_s, span_s, self.odometry.twist_variances)
+            along, turning = self._strayed(age_s)
+            along_before, turning_before = self._strayed(max(age_s - span_s, 0.0))
+            motion.extrapolate(
+                hypotheses.covariance, along - along_before, turning - turning_before
+            )
+
+    def _strayed(self, age_s: float) -> tuple[float, float]:
+        """The variances of position and yaw, for a twist that changes no more than it has done."""
+        (moving, turning), squared = self.odometry.twist_variances, age_s * age_s
+        moving = min(WHEELS.acceleration_m_s2**2 * squared / 4, moving + WHEELS.least_change_m_s**2)
+        turning = min(
+            WHEELS.acceleration_rad_s2**2 * squared / 4, turning + WHEELS.least_change_rad_s**2
+        )
+        return moving * squared, min(turning * squared, WHEELS.most_stray_rad**2)
 
     def _coast(self, hypotheses: Hypotheses, time_s: float, span_s: float) -> None:
         sensed = time_s - self._heading_s < _HEADING_LASTS_S
         if self._strayed_s:
-            hypotheses.variances()[:, YAW] += coasting.MODEL.wander_rad**2 * self._strayed_s
+            hypotheses.variances()[:, YAW] += COASTING.wander_rad**2 * self._strayed_s
             self._strayed_s = 0.0
         if self._wanted == "auto":
             faces_ahead = self._is_worn or (self._heading_s > -math.inf and not self._has_array)
             self._switch(hypotheses, "walker" if faces_ahead or self.odometry.heard else "free")
         else:
             self._switch(hypotheses, "free" if self._wanted == "free" else "walker")
-        if not self.is_unchecked:
+        if self.is_unchecked:
+            motion.wander(hypotheses.mean, hypotheses.covariance, span_s, self._mounting.arm)
+        else:
             self._moving_s = time_s
-        if len(hypotheses) and self.is_unchecked:
-            coasting.wander(hypotheses, span_s)
-        elif len(hypotheses):
-            move = coasting.walk if self.model == "walker" else coasting.glide
-            move(hypotheses, span_s, sensed)
+            motion.coast(hypotheses, span_s, self._mounting.arm, self.model == "walker", sensed)
 
     def _switch(self, hypotheses: Hypotheses, model: str) -> None:
         if model != self.model:
@@ -177,6 +191,6 @@ class Platform:
 
     def _rate_sigmas(self) -> tuple[float, float, float]:
         if self.model == "wheeled":
-            return (wheels.EXACT,) * 3
+            return (EXACT,) * 3
         sideways = _SIDEWAYS_SIGMA if self.model == "walker" else _SPEED_SIGMA
         return _SPEED_SIGMA, sideways, _YAW_RATE_SIGMA

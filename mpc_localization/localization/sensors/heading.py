@@ -1,25 +1,25 @@
 """A heading as an IMU or a compass gives it: with an offset that is not known, and that drifts."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from mpc_localization.arraytypes import BoolArray, FloatArray
+from mpc_localization.arraytypes import BoolArray
 from mpc_localization.geometry import Heading, wrap_angle
-from mpc_localization.kernels import compiled
 from mpc_localization.localization.filter.hypotheses import Hypotheses
+from mpc_localization.localization.filter.kalman import widest
 from mpc_localization.localization.filter.parameters import Group
-from mpc_localization.localization.filter.population import FACINGS, NEWBORN_UPDATES, widest
+from mpc_localization.localization.filter.population import FACINGS, NEWBORN_UPDATES, Rivals
 from mpc_localization.localization.filter.state import KNOWN_YAW_VARIANCE, UNKNOWN_YAW_VARIANCE, YAW
+from mpc_localization.localization.models import heading
+from mpc_localization.localization.models.heading import AWAITS_YAW, CLOCKWISE
 from mpc_localization.localization.sensors.interface import Context, Fit, Report, Sensor
 
-# Bits of ``Hypotheses.mode``.
-_CLOCKWISE = 1
-_AWAITS_YAW = 2  # the offset is free, and follows once the motion has given a yaw
 # How far a hypothesis has come with the sensor.
 _UNSET, _ASSUMED, _SETTLED = range(3)
-_MOST_TWINS = 8
+_MOST_FREED = 8
 _BROKEN_AT, _MOST_MISSES = 2, 4  # turns that the sensor did not follow, less those that it did
 _LONGEST_GAP_S = 600.0
 _BROKEN = "the heading input does not follow the turns, and is ignored: is it live, and in radians?"
@@ -58,7 +58,7 @@ class _TurnCheck:
         self.is_broken, self._misses = False, 0
         self._from_rad: tuple[float, float] | None = None
 
-    def hear(self, heading_rad: float, odometry_rad: float | None) -> None:
+    def observe(self, heading_rad: float, odometry_rad: float | None) -> None:
         now_rad = None if odometry_rad is None else (heading_rad, odometry_rad)
         if now_rad is not None and self._from_rad is not None:
             pairs = zip(now_rad, self._from_rad, strict=True)
@@ -72,7 +72,7 @@ class _TurnCheck:
 
 
 class HeadingSensor(Sensor):
-    """``heading = +-yaw + offset + noise``. Each guess at the convention gets a hypothesis.
+    """Each guess at the convention gets a hypothesis.
 
     So the heading steadies the yaw, and the radios choose among the guesses. Whenever it
     contradicts odometry, it is the offset that gives way.
@@ -85,7 +85,9 @@ class HeadingSensor(Sensor):
         super().__init__(context)
         sigmas = MODEL.aligned_sigma_rad, MODEL.drift_sigma_rad_s
         self._numbers = context.parameters.declare(Group(2, memory_s=900.0), sigmas)
-        (self._stage,) = context.parameters.declare_memory([_UNSET]).tolist()
+        # A hypothesis that the present reading has just defined is not weighed by it.
+        self._stage, self._is_new = context.parameters.declare_memory([_UNSET, 0]).tolist()
+        self._span_s = 0.0
         self._variance = MODEL.first_noise_rad**2
         self._known_mode, self._known_offset_rad = 0, 0.0
         self._refused, self._turns = 0, _TurnCheck()
@@ -94,32 +96,39 @@ class HeadingSensor(Sensor):
         """A sensor that does not follow the turns is left out, and so is what it has taught."""
         platform, was_broken = self._context.platform, self._turns.is_broken
         reckoned = platform.dead_reckoned(measurement.time_s)
-        self._turns.hear(measurement.yaw_rad, None if reckoned is None else reckoned.yaw)
+        self._turns.observe(measurement.yaw_rad, None if reckoned is None else reckoned.yaw)
         if self._turns.is_broken and not was_broken:
             hypotheses.variances()[:, YAW] += MODEL.telling_turn_rad**2
-            hypotheses.mode &= ~_AWAITS_YAW
+            hypotheses.mode &= ~AWAITS_YAW
         return None if self._turns.is_broken else measurement
 
-    def update(self, hypotheses: Hypotheses, observation: Heading, is_trusted: bool) -> Fit:
+    def propose(
+        self, hypotheses: Hypotheses, observation: Heading, log_odds_elsewhere: float | None
+    ) -> Iterator[Rivals]:
         offset, drift = self._parameters.slots(hypotheses, self._numbers).tolist()
-        span_s = observation.time_s - self.heard_s if self.heard_s > -math.inf else 0.0
-        self.heard_s = observation.time_s
-        _drift(hypotheses, offset, drift, min(span_s, _LONGEST_GAP_S), MODEL.wander_rad)
-        heading_rad, sigma_rad = wrap_angle(observation.yaw_rad), observation.sigma_rad
-        noise = max(sigma_rad, MODEL.least_noise_rad) ** 2 if sigma_rad else self._variance
-        is_new = self._guess_conventions(hypotheses, heading_rad, offset, noise)
+        self._span_s = observation.time_s - self.heard_s if self.heard_s > -math.inf else 0.0
+        self.heard_s, span_s = observation.time_s, min(self._span_s, _LONGEST_GAP_S)
+        heading.drift(hypotheses, offset, drift, span_s, MODEL.wander_rad)
+        have_yaws = widest(hypotheses.covariance, YAW, YAW) < KNOWN_YAW_VARIANCE
+        if not have_yaws or min(hypotheses.memory[:, self._stage].tolist()) != _SETTLED:
+            noise = self._noise(observation)
+            yield from self._guess_conventions(hypotheses, observation.yaw_rad, offset, noise)
         if self._refused >= MODEL.patience:
-            self._take_jump(hypotheses, heading_rad, offset)
-            is_new = np.ones(len(hypotheses), bool)
+            yield from self._take_jump(hypotheses, observation.yaw_rad, offset)
 
-        log_likelihood, squared, variance = _correct(
-            hypotheses, is_new, heading_rad, offset, noise, MODEL
+    def update(self, hypotheses: Hypotheses, observation: Heading, is_trusted: bool) -> Fit:
+        offset, noise = (
+            self._parameters.slot(hypotheses, self._numbers[0]),
+            self._noise(observation),
         )
-        if not (mode := hypotheses.mode.item(0)) & _AWAITS_YAW:
-            self._learn(squared.item(0), noise / variance.item(0))
+        log_likelihood, squared, variance = heading.update_by_heading(
+            hypotheses, observation.yaw_rad, noise, offset, self._is_new, MODEL
+        )
+        if not (mode := hypotheses.mode.item(0)) & AWAITS_YAW:
+            self._learn(squared, noise / variance)
             if is_trusted and hypotheses.memory.item(0, self._stage) == _SETTLED:
                 self._known_mode, self._known_offset_rad = mode, hypotheses.mean.item(0, offset)
-        return Fit(log_likelihood * min(span_s / MODEL.reading_s, 1.0))
+        return Fit(log_likelihood * min(self._span_s / MODEL.reading_s, 1.0))
 
     def turn_back(self, hypotheses: Hypotheses) -> None:
         if (drift := self._parameters.held_slot(self._numbers[1])) is not None:
@@ -132,7 +141,7 @@ class HeadingSensor(Sensor):
             return Report()
         offset_deg = math.degrees(self._known_offset_rad)
         report = Report({"heading_offset_deg": offset_deg})
-        if self._known_mode & _CLOCKWISE:
+        if self._known_mode & CLOCKWISE:
             report.warnings.append(
                 f"the heading input counts clockwise, from {offset_deg:+.0f} deg; allowed for"
             )
@@ -142,63 +151,63 @@ class HeadingSensor(Sensor):
             )
         return report
 
+    def _noise(self, reading: Heading) -> float:
+        sigma_rad = reading.sigma_rad
+        return max(sigma_rad, MODEL.least_noise_rad) ** 2 if sigma_rad else self._variance
+
     def _guess_conventions(
         self, hypotheses: Hypotheses, heading_rad: float, offset: int, noise: float
-    ) -> BoolArray:
-        """Tie new hypotheses to the sensor; returns which ones this reading has just defined."""
+    ) -> list[Rivals]:
+        """Tie new hypotheses to the sensor."""
         stage = hypotheses.memory[:, self._stage]
-        have_yaws = widest(hypotheses.covariance, YAW, YAW) < KNOWN_YAW_VARIANCE
-        if have_yaws and min(stage.tolist()) == _SETTLED:
-            return np.zeros(len(stage), bool)
         aimless = hypotheses.covariance[:, YAW, YAW] >= KNOWN_YAW_VARIANCE
-        awaits = hypotheses.mode & _AWAITS_YAW > 0
+        awaits = hypotheses.mode & AWAITS_YAW > 0
         first = (stage == _UNSET) & ~awaits
         hypotheses.mode[first] = self._known_mode
         hypotheses.restart(offset, self._known_offset_rad, MODEL.aligned_sigma_rad**2, first)
-        _, innovation, spread = _predict(hypotheses, heading_rad, offset)
+        _, innovation, spread = heading.predict(hypotheses, heading_rad, offset)
 
-        # With a yaw, the offset is free if it must be, and a twin counts the other way round.
+        # With a yaw, the offset is free if it must be, and a rival counts the other way round.
         has_yaw = (stage == _UNSET) & ~aimless
         is_free = has_yaw & (
             awaits | (innovation**2 > (MODEL.gate_sigmas - 1) ** 2 * (spread + noise))
         )
-        hypotheses.mode[has_yaw] &= ~_AWAITS_YAW
+        hypotheses.mode[has_yaw] &= ~AWAITS_YAW
         _give_way(hypotheses, offset, heading_rad, is_free)
         stage[has_yaw] = _SETTLED
-        reversed_twins = hypotheses.take(has_yaw)
-        reversed_twins.mode ^= _CLOCKWISE
-        _give_way(reversed_twins, offset, heading_rad, np.ones(len(reversed_twins), bool))
-        reversed_twins.discount(
-            np.log(MODEL.clockwise_share * np.where(is_free, 1, MODEL.unaligned_share)[has_yaw])
-        )
+        hypotheses.memory[:, self._is_new] = has_yaw | (aimless & ~awaits)
+        other_way = hypotheses.take(has_yaw)
+        other_way.mode ^= CLOCKWISE
+        _give_way(other_way, offset, heading_rad, np.ones(len(other_way), bool))
+        odds = MODEL.clockwise_share * np.where(is_free, 1, MODEL.unaligned_share)[has_yaw]
 
-        # Without one, the sensor gives it. A twin leaves it to the motion, once the place is known.
+        # Without one, the sensor gives it. Once the place is known, a rival leaves it open.
         is_ripe = (stage == _ASSUMED) & (hypotheses.age >= NEWBORN_UPDATES)
         stage[is_ripe] = _SETTLED
-        free_twins = hypotheses.take(np.flatnonzero(is_ripe)[:_MOST_TWINS])
-        free_twins.restart(YAW, 0.0, UNKNOWN_YAW_VARIANCE)
-        free_twins.mode[:], free_twins.memory[:, self._stage] = _AWAITS_YAW, _UNSET
-        free_twins.discount(math.log(MODEL.unaligned_share))
-        free_twins.log_prior -= math.log(FACINGS)  # each of which the motion will try
+        freed = hypotheses.take(np.flatnonzero(is_ripe)[:_MOST_FREED])
+        freed.restart(YAW, 0.0, UNKNOWN_YAW_VARIANCE)
+        freed.mode[:], freed.memory[:, self._stage] = AWAITS_YAW, _UNSET
+        freed.memory[:, self._is_new] = True
+        freed.log_prior -= math.log(FACINGS)  # each of which the motion will try
         takes_yaw = aimless & ~awaits
         _give_way(hypotheses, offset, heading_rad, takes_yaw, in_yaw=True)
         stage[takes_yaw & first] = _ASSUMED
+        return [
+            Rivals(other_way, np.log(odds), is_assumption=True),
+            Rivals(freed, math.log(MODEL.unaligned_share), is_assumption=True),
+        ]
 
-        hypotheses.extend(reversed_twins)
-        hypotheses.extend(free_twins)
-        return np.r_[has_yaw | takes_yaw, np.ones(len(reversed_twins) + len(free_twins), bool)]
-
-    def _take_jump(self, hypotheses: Hypotheses, heading_rad: float, offset: int) -> None:
+    def _take_jump(self, hypotheses: Hypotheses, heading_rad: float, offset: int) -> list[Rivals]:
         """Without odometry it was a sharp turn. With it, the sensor jumped or a wheel slipped."""
-        self._refused, is_used = 0, hypotheses.mode & _AWAITS_YAW == 0
+        self._refused, is_used = 0, hypotheses.mode & AWAITS_YAW == 0
+        hypotheses.memory[:, self._is_new] = True
         if self._context.platform.model != "wheeled":
             _give_way(hypotheses, offset, heading_rad, is_used, in_yaw=True)
-            return
+            return []
         slipped = hypotheses.take([0])
         _give_way(slipped, offset, heading_rad, is_used[:1], in_yaw=True)
-        slipped.log_weight += math.log(MODEL.slip_share)
         _give_way(hypotheses, offset, heading_rad, is_used)
-        hypotheses.extend(slipped)
+        return [Rivals(slipped, math.log(MODEL.slip_share))]
 
     def _learn(self, squared: float, noise_share: float) -> None:
         """A scoring step on the noise, from a normalised innovation."""
@@ -210,58 +219,12 @@ class HeadingSensor(Sensor):
         self._variance = min(max(learnt, MODEL.least_noise_rad**2), MODEL.most_noise_rad**2)
 
 
-@compiled
-def _drift(
-    hypotheses: Hypotheses, offset: int, drift: int, span_s: float, wander_rad: float
-) -> None:
-    hypotheses.mean[:, offset] += span_s * hypotheses.mean[:, drift]
-    hypotheses.covariance[:, offset] += span_s * hypotheses.covariance[:, drift]
-    hypotheses.covariance[:, :, offset] += span_s * hypotheses.covariance[:, :, drift]
-    hypotheses.covariance[:, offset, offset] += wander_rad**2 * span_s
-
-
-@compiled
-def _correct(
-    hypotheses: Hypotheses,
-    is_new: BoolArray,
-    heading_rad: float,
-    offset: int,
-    noise: float,
-    model: HeadingModel,
-) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """Returns the (B,) log likelihoods, squared normalised innovations and their variances."""
-    rows, innovation, spread = _predict(hypotheses, heading_rad, offset)
-    is_used, variance = hypotheses.mode & _AWAITS_YAW == 0, spread + noise
-    squared = innovation**2 / variance
-    outlying = variance * np.maximum(squared - model.gate_sigmas**2, 0.0)
-    hypotheses.correct(rows * is_used[:, None], innovation, noise + outlying)
-    hypotheses.mean[:, offset] = wrap_angle(hypotheses.mean[:, offset])
-
-    # Only a hypothesis that has predicted the reading can be weighed by it.
-    log_likelihood, is_weighed = np.zeros(len(hypotheses)), is_used & ~is_new
-    if is_weighed.any():
-        own = -0.5 * (squared + np.log(variance))[is_weighed]
-        log_likelihood[is_weighed] = np.maximum(own - own.max(), -model.most_log_odds)
-        log_likelihood[~is_weighed] = log_likelihood[is_weighed][0]
-    return log_likelihood, squared, variance
-
-
-def _predict(
-    hypotheses: Hypotheses, heading_rad: float, offset: int
-) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """The (B, N) Jacobians, and the (B,) innovations with their variance from the state."""
-    rows = np.zeros(hypotheses.mean.shape)
-    rows[:, YAW], rows[:, offset] = 1 - 2 * (hypotheses.mode & _CLOCKWISE), 1.0
-    innovation = wrap_angle(heading_rad - (rows * hypotheses.mean).sum(axis=1))
-    return rows, innovation, np.einsum("bi,bij,bj->b", rows, hypotheses.covariance, rows)
-
-
 def _give_way(
     hypotheses: Hypotheses, offset: int, heading_rad: float, which: BoolArray, in_yaw: bool = False
 ) -> None:
     """Let the offset, or else the yaw, be whatever the reading makes it."""
     if which.any():
         slot = YAW if in_yaw else offset
-        rows, innovation, _ = _predict(hypotheses, heading_rad, offset)
-        fitted = wrap_angle(hypotheses.mean[:, slot] + rows[:, slot] * innovation)
+        sense, innovation, _ = heading.predict(hypotheses, heading_rad, offset)
+        fitted = wrap_angle(hypotheses.mean[:, slot] + (sense if in_yaw else 1) * innovation)
         hypotheses.restart(slot, fitted[which], UNKNOWN_YAW_VARIANCE, which)

@@ -3,15 +3,15 @@ import math
 
 import numpy as np
 import pytest
-from support.localizer import FIELD, circle, quick_case
+from support.localizer import FIELD, ROOM, circle, quick_case
 
 from benchmarks.poses import setup_harms as harms
 from benchmarks.poses.honesty import mark
 from benchmarks.poses.variations import held, rounded
 from mpc_localization.geometry import Anchor, Site, Trajectory
 from mpc_localization.localization import Integrity
-from mpc_localization.localization.sensors.ranges.hull import Hull
-from mpc_localization.localization.sensors.ranges.links import Explanation, Links, stray_side
+from mpc_localization.localization.sensors.ranges.layout import Hull
+from mpc_localization.localization.sensors.ranges.links import Links, stray_side
 from mpc_localization.radio import Range
 
 
@@ -69,13 +69,13 @@ def test_two_links_that_follow_an_echo_for_metres_do_not_pull_the_pose(laps):
     ],
 )
 def test_the_hull_of_any_number_of_anchors(places, beyond_m):
-    hull = Hull(Site(anchors=[Anchor(n, (*place, 2)) for n, place in enumerate(places)]))
+    hull = Hull([complex(*place) for place in places])
     assert hull.beyond_m(np.array([(1, 1), (3, 4), (0, -3)])) == pytest.approx(beyond_m, abs=0.03)
 
 
 @pytest.mark.parametrize(("sides", "share"), [([1, 0, 0, -1], 0.0), ([1, 1, 0, 0], 0.5)])
 def test_only_the_surplus_of_long_readings_counts_as_blocked(sides, share):
-    links, clear = Links(), Explanation(None, np.eye(1, 6), None, None)
+    links, clear = Links(), np.eye(1, 6)
     for side in sides * 500:
         links.learn(clear, 0, 0.0, side)
     assert links.blocked_shares[0] == pytest.approx(share, abs=0.08)
@@ -150,3 +150,18 @@ def test_an_anchor_that_freezes_is_ignored(laps):
     outcome = rounded(case, 0.01).locate()
     assert "anchor 1 repeats itself, and is ignored" in outcome.status.warnings
     assert outcome.worst_m(from_s=20) < 0.2
+
+
+def test_a_robot_with_a_heading_finds_itself_among_walls():
+    case = quick_case(circle(5, rate_hz=5), FIELD, radio="ranges", lag_s=0.05)
+    case = harms.with_heading(
+        dataclasses.replace(case, site=Site(ROOM.walls, anchors=FIELD.anchors)), 1, 1
+    )
+    assert case.locate(from_start=False).worst_m(from_s=3) < 0.2
+
+
+@pytest.mark.parametrize("motion", ["free", "walker"])
+def test_a_tag_is_followed_from_anchors_on_one_side(motion):
+    site = Site(anchors=[Anchor(n, (-6 - n % 2, n, 2)) for n in range(4)])
+    case = quick_case(circle(3, rate_hz=5), site, radio="ranges", odometry=False)
+    assert case.locate(localizer__motion=motion).worst_m() < 0.6

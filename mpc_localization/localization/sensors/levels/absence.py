@@ -8,7 +8,6 @@ import numpy as np
 from mpc_localization.arraytypes import FloatArray, IntArray
 from mpc_localization.localization.distributions import share_below
 from mpc_localization.localization.filter.hypotheses import Hypotheses
-from mpc_localization.localization.filter.kalman import correct_by_bound
 from mpc_localization.localization.sensors.levels.model import MODEL
 
 _SCANS_KEPT, _WEAK_PERCENT = 200, 10  # the card's limit is a low percentile of each scan's weakest
@@ -70,7 +69,7 @@ class Absence:
         for link, share in enumerate(self._shares()[rows].tolist()):
             slopes = jacobian[:, link]
             room_db = rooms_db[:, link] - np.einsum("bn,bn->b", slopes, hypotheses.mean - before)
-            log_likelihood += correct_by_bound(hypotheses, slopes, room_db, edge_db, 1 - share)
+            log_likelihood += hypotheses.update_by_bound(slopes, room_db, edge_db, 1 - share)
         return log_likelihood
 
     def _shares(self) -> FloatArray:

@@ -4,7 +4,8 @@ import numpy as np
 
 from mpc_localization.arraytypes import FloatArray, IntArray
 from mpc_localization.kernels import compiled
-from mpc_localization.localization.filter.hypotheses import Hypotheses, tilt_gaussians
+from mpc_localization.localization.filter.hypotheses import Hypotheses
+from mpc_localization.localization.filter.kalman import update_all
 from mpc_localization.localization.sensors.levels.model import MODEL
 
 
@@ -39,6 +40,6 @@ def _weigh(
     for axis in np.linalg.inv(np.linalg.cholesky(spread / power)):
         cross, innovation = axis @ covariance[:, :2], (centroid - mean[:, :2]) @ axis
         variance = cross[:, :2] @ axis + 1
-        tilt_gaussians(mean, covariance, cross, innovation / variance, 1 / variance)
+        update_all(mean, covariance, cross, innovation / variance, 1 / variance)
         log_likelihood -= (innovation**2 / variance + np.log(variance)) / 2
     return log_likelihood

@@ -6,7 +6,7 @@ import numpy as np
 
 from mpc_localization.localization.filter.hypotheses import Hypotheses
 from mpc_localization.localization.filter.state import DRIFT_PER_M, KNOWN_YAW_VARIANCE, YAW
-from mpc_localization.localization.motion import wheels
+from mpc_localization.localization.models.motion_errors import WHEELS
 from mpc_localization.localization.sensors.interface import Context
 from mpc_localization.localization.sensors.levels.model import MODEL
 
@@ -36,7 +36,7 @@ class OdometryGrades:
                 has_ungraded |= is_confirmed
             elif not is_confirmed:  # so that they merge, and leave room for a search's finds
                 grades[row] = _UNGRADED
-                widening = wheels.MODEL.drift_sigma_rad_m**2 * (grade == _STRAIGHT)
+                widening = WHEELS.drift_sigma_rad_m**2 * (grade == _STRAIGHT)
                 hypotheses.covariance[row, DRIFT_PER_M, DRIFT_PER_M] += widening
             elif grade == _SLIPPING and is_wheeled:
                 slip = MODEL.slip_rad**2 * (self._travel_m - last_m)
@@ -67,9 +67,9 @@ class OdometryGrades:
 
 def _narrow_the_drift(hypotheses: Hypotheses) -> None:
     """Exchange the drift's prior for a narrower one, and reweigh by what was learnt under it."""
-    prior = wheels.MODEL.drift_sigma_rad_m**2
+    prior = WHEELS.drift_sigma_rad_m**2
     noise = 1 / (1 / MODEL.straight_drift_rad_m**2 - 1 / prior)
     drift = hypotheses.mean[:, DRIFT_PER_M].copy()
     spread = hypotheses.covariance[:, DRIFT_PER_M, DRIFT_PER_M] + noise
     hypotheses.log_weight -= (drift**2 / spread + np.log(spread / (prior + noise))) / 2
-    hypotheses.tilt(hypotheses.covariance[:, DRIFT_PER_M].copy(), -drift / spread, 1 / spread)
+    hypotheses.update(hypotheses.covariance[:, DRIFT_PER_M].copy(), -drift / spread, 1 / spread)

@@ -77,7 +77,12 @@ class Delays:
         is_off = parents & (np.abs(usual_m) > 3 * sigma_m)
         alike = hypotheses.take(is_off)
         alike.restart(slot, usual_m[is_off], guess_sigma_m**2)
-        hypotheses.branch(parents, slot, *np.array(options).T)
+        means, sigmas, shares = np.array(options).T
+        guesses = hypotheses.branches(parents, slot, means, sigmas)
+        guesses.log_weight += np.tile(np.log(shares), np.count_nonzero(parents))
+        guesses.trial_s[:] = 1.5
+        hypotheses.keep(~parents)
+        hypotheses.extend(guesses)
         alike.trial_s[:] = hypotheses.trial_s[-1]
         hypotheses.extend(alike)
         self._doubt_scale(hypotheses, hypotheses.covariance[:, slot, slot] == guess_sigma_m**2)

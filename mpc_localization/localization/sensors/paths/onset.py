@@ -5,7 +5,6 @@ import numpy as np
 from mpc_localization.arraytypes import FloatArray
 from mpc_localization.kernels import compiled
 from mpc_localization.localization.filter.hypotheses import Hypotheses
-from mpc_localization.localization.filter.kalman import correct_by_bound
 from mpc_localization.localization.sensors.paths.channel.model import Detections
 from mpc_localization.localization.sensors.paths.expected import Expected
 
@@ -45,7 +44,7 @@ class Onset:
         if least_m <= _CLEAR * edge_m:
             early = min(max(self._early_share, _LEAST_EARLY_SHARE), _MOST_EARLY_SHARE)
             rows = expected.direct_jacobian
-            evidence += correct_by_bound(hypotheses, rows, room_m, edge_m, early, trust)
+            evidence += hypotheses.update_by_bound(rows, room_m, edge_m, early, trust)
 
 
 @compiled

@@ -7,7 +7,7 @@ import numpy as np
 from mpc_localization.arraytypes import FloatArray
 from mpc_localization.geometry import Anchor, RayTracer, Site
 from mpc_localization.localization.filter.hypotheses import Hypotheses
-from mpc_localization.localization.sensors.ranges.model import MODEL
+from mpc_localization.localization.sensors.ranges.tuning import TUNING
 
 _ORDER, _LONGEST_M = 2, 60.0
 
@@ -21,7 +21,7 @@ class Detours:
 
     def __init__(self, site: Site, height_m: float) -> None:
         self._tracer = RayTracer(Site(site.walls, anchors=site.anchors), _ORDER, _LONGEST_M)
-        self._height_m, self.share = height_m, MODEL.detour_share
+        self._height_m, self.share = height_m, TUNING.detour_share
 
     def correct(
         self,
@@ -30,12 +30,12 @@ class Detours:
         rows: FloatArray,
         excess_m: FloatArray,
         noise: float,
-        otherwise: FloatArray,
+        median_m: float,
         trust: FloatArray,
     ) -> None:
         """Update by a reading that is ``excess_m`` longer than the direct ray would be.
 
-        ``rows`` are that ray's (B, N) Jacobians. ``otherwise`` is the (B,) density of the excess
+        ``rows`` are that ray's (B, N) Jacobians. ``median_m`` is that of an excess
         under any other cause, and ``trust`` the share of the information to take.
         """
         images = self._tracer.virtual_anchors(anchor.id)
@@ -48,12 +48,13 @@ class Detours:
         rows[:, :2] = (points - images.positions[shortest])[:, :2] / length_m[:, None]
         innovation = excess_m - (length_m - lengths_m[:, 0])
         cross = (hypotheses.covariance @ rows[..., None])[..., 0]
-        variance = (cross * rows).sum(axis=1) + noise + MODEL.detour_sigma_m**2
+        variance = (cross * rows).sum(axis=1) + noise + TUNING.detour_sigma_m**2
         density = np.exp(-(innovation**2) / (2 * variance)) / np.sqrt(2 * math.pi * variance)
         density *= self.share * (shortest > 0)
+        otherwise = median_m / (median_m + np.abs(excess_m)) ** 2
         chance = density / (density + (1 - self.share) * otherwise)
         if shortest[0] > 0:
-            self.share += float(trust[0] * (chance[0] - self.share)) / MODEL.prior_readings
+            self.share += float(trust[0] * (chance[0] - self.share)) / TUNING.prior_readings
         weight, pull = trust * chance, innovation / variance
         curvature = np.maximum(weight * (1 / variance - (1 - weight) * pull**2), 0.0)
-        hypotheses.tilt(cross, weight * pull, curvature)
+        hypotheses.update(cross, weight * pull, curvature)

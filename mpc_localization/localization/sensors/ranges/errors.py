@@ -1,19 +1,17 @@
 """The errors of ranges that last, as parameters of the filter."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from mpc_localization.arraytypes import FloatArray, IntArray
 from mpc_localization.geometry import Anchor
-from mpc_localization.kernels import compiled
 from mpc_localization.localization.filter.hypotheses import Hypotheses
 from mpc_localization.localization.filter.parameters import Group
+from mpc_localization.localization.models.range_errors import MODEL
 from mpc_localization.localization.sensors.interface import Context
-from mpc_localization.localization.sensors.ranges.model import MODEL
+from mpc_localization.localization.sensors.ranges.layout import is_one_sided
 from mpc_localization.localization.sensors.ranges.noise import WhiteNoise
-from mpc_localization.localization.sensors.ranges.one_sided import is_one_sided
+from mpc_localization.localization.sensors.ranges.tuning import TUNING
 from mpc_localization.radio import Range
 
 HEIGHT, SCALE, OFFSET, OWN_OFFSET, BIAS = range(5)
@@ -23,24 +21,8 @@ _SETTLED_READINGS = 30  # after which the noise may size the offsets
 _MOST_SURPLUS = 8.0  # three deviations of a bias count as no more
 
 
-class Prediction(NamedTuple):
-    """One reading against B hypotheses.
-
-    Attributes:
-        rows, cross: (B, N) Jacobians, and the covariance of the state with the predicted range.
-        innovation, spread: (B,) the reading less that range, and the variance of that range.
-        bending: (B,) the variance that the ring's curve adds.
-    """
-
-    rows: FloatArray
-    cross: FloatArray
-    innovation: FloatArray
-    spread: FloatArray
-    bending: FloatArray
-
-
 class RangeErrors:
-    """``range = (1 + scale) distance + offset + the anchor's offset + its bias + noise``.
+    """The scale, the offsets and each anchor's bias, with the sizes that are expected of them.
 
     Attributes:
         numbers: for each anchor's id, those of ``HEIGHT`` to ``BIAS`` among the parameters.
@@ -52,7 +34,7 @@ class RangeErrors:
         parameters, count = context.parameters, len(context.site.anchors)
         self._parameters, self._height_m = parameters, context.mounting.height_m
         self._platform = context.platform
-        lasting = Group(2 + _ANCHORS_HELD, MODEL.calibration_memory_s, is_inherited=True)
+        lasting = Group(2 + _ANCHORS_HELD, TUNING.calibration_memory_s, is_inherited=True)
         local = Group(1 + _ANCHORS_HELD, is_local=True)
         self._shared = parameters.declare(lasting, [MODEL.scale_sigma, MODEL.offset_sigma_m])
         own_sigmas = np.full(count, MODEL.anchor_offset_share * MODEL.offset_sigma_m)
@@ -66,10 +48,6 @@ class RangeErrors:
         self._places = [complex(*anchor.position[:2]) for anchor in context.site.anchors]
         self._is_scale_unseen = False
         self._held_m: dict[int, float] = {}
-        self._origins = {
-            anchor.id: np.subtract(anchor.position, (0.0, 0.0, self._height_m))
-            for anchor in context.site.anchors
-        }
 
     @property
     def scatter_m(self) -> float:
@@ -79,18 +57,20 @@ class RangeErrors:
     @property
     def is_unsound(self) -> bool:
         """Whether the biases are larger than any radio's of this noise."""
-        return self.bias_m > MODEL.sound_bias_share * max(MODEL.most_bias_m, 3 * self.noise.sigma_m)
+        return self.bias_m > TUNING.sound_bias_share * max(
+            TUNING.most_bias_m, 3 * self.noise.sigma_m
+        )
 
-    def hear(self, reading: Range, hypotheses: Hypotheses) -> None:
+    def observe(self, reading: Range, hypotheses: Hypotheses) -> None:
         """Learn the noise, in proportion to which bias and offsets are expected."""
-        self.noise.hear(reading)
+        self.noise.observe(reading)
         noise_m, parameters = self.noise.sigma_m, self._parameters
         least_m = max(MODEL.least_bias_m, MODEL.least_bias_noises * noise_m)
-        most_m = max(MODEL.most_bias_m, MODEL.most_bias_noises * noise_m)
+        most_m = max(TUNING.most_bias_m, TUNING.most_bias_noises * noise_m)
         self.bias_m = min(max(self.bias_m, least_m), most_m)
         parameters.prior_variance[self._biases] = self.bias_m**2
         if self.noise.count == _SETTLED_READINGS:
-            variance = (MODEL.offset_noises * noise_m) ** 2
+            variance = (TUNING.offset_noises * noise_m) ** 2
             parameters.widen_prior(hypotheses, self._shared[1:], variance)
             parameters.widen_prior(hypotheses, self._own, MODEL.anchor_offset_share**2 * variance)
         if len(hypotheses) and (self.noise.count <= _SETTLED_READINGS or self._is_scale_unseen):
@@ -101,7 +81,7 @@ class RangeErrors:
         places, parameters, scale = self._places, self._parameters, self._shared[:1]
         is_unseen = self._platform.model != "wheeled" and is_one_sided(hypotheses, places)
         if is_unseen and not self._is_scale_unseen:
-            parameters.narrow_prior(hypotheses, scale.item(), MODEL.unseen_scale_sigma**2)
+            parameters.narrow_prior(hypotheses, scale.item(), TUNING.unseen_scale_sigma**2)
         elif self._is_scale_unseen and not is_unseen:
             parameters.widen_prior(hypotheses, scale, MODEL.scale_sigma**2)
         self._is_scale_unseen = is_unseen
@@ -111,36 +91,19 @@ class RangeErrors:
         self._parameters.forget(hypotheses, np.r_[self._shared, self._own, self._biases])
         self.bias_m = MODEL.least_bias_m
 
-    def predict(
-        self,
-        hypotheses: Hypotheses,
-        anchor: Anchor,
-        slots: IntArray,
-        range_m: float,
-        bias_m: float,
-        gone_m: float,
-    ) -> Prediction:
-        """First the anchor's bias, of deviation ``bias_m``, fades over the way gone."""
-        kept = math.exp(-gone_m / max(MODEL.bias_distance_m, MODEL.bias_distance_biases * bias_m))
-        origin, range_m = self._origins[anchor.id], range_m - anchor.length_offset_m
-        is_wheeled = self._platform.model == "wheeled"
-        lag_m = 0.0 if is_wheeled else self._lag_m(hypotheses, anchor, slots.item(HEIGHT))
-        least_m = MODEL.least_noise_m
-        return Prediction(
-            *_predict(hypotheses, slots, origin, range_m, lag_m, kept, bias_m, least_m)
-        )
-
-    def _lag_m(self, hypotheses: Hypotheses, anchor: Anchor, height: int) -> float:
+    def lag_m(self, hypotheses: Hypotheses, anchor: Anchor, height: int) -> float:
         """From the best hypothesis's distance to the one by which the scale is judged.
 
         Without odometry that one moves in steps. If it followed the filter's jitter, each overshoot
         would seem a distance that grew while the range did not, and the scale would sink for ever.
         """
+        if self._platform.model == "wheeled":
+            return 0.0
         mean = hypotheses.mean
         antenna = mean.item(0, 0), mean.item(0, 1), mean.item(0, height) + self._height_m
         distance_m = max(math.dist(antenna, anchor.position), MODEL.least_noise_m)
         held_m = self._held_m.get(anchor.id, math.inf)
-        if abs(distance_m - held_m) > MODEL.scale_step_scatters * self.scatter_m:
+        if abs(distance_m - held_m) > TUNING.scale_step_scatters * self.scatter_m:
             held_m = self._held_m[anchor.id] = distance_m
         return held_m - distance_m
 
@@ -162,41 +125,14 @@ class RangeErrors:
         scale, *offsets_m = self._parameters.values(hypotheses, numbers).mean(axis=0).tolist()
         return scale, sum(offsets_m)
 
-    def bound(self, hypotheses: Hypotheses, slots: IntArray) -> None:
-        """Hold scale and offsets to what radios really do."""
-        sigma_m = math.sqrt(self._parameters.prior_variance.item(self._shared.item(1)))
-        most_m = MODEL.most_offset_sigmas * sigma_m
-        own_m, (_, scale, offset, own, _) = MODEL.anchor_offset_share * most_m, slots.tolist()
-        hypotheses.bound(scale, -MODEL.most_scale, MODEL.most_scale)
-        hypotheses.bound(offset, -most_m, most_m)
-        hypotheses.bound(own, -own_m, own_m)
+    @property
+    def most_offset_m(self) -> float:
+        """What radios really do."""
+        variance = self._parameters.prior_variance.item(self._shared.item(1))
+        return TUNING.most_offset_sigmas * math.sqrt(variance)
 
     def learn_bias(self, hypotheses: Hypotheses, slot: int, variance: float, gone_m: float) -> None:
         """A scoring step: the estimate's square should be the variance that it has removed."""
         square = hypotheses.mean.item(0, slot) ** 2 + hypotheses.covariance.item(0, slot, slot)
-        rate = min(gone_m, MODEL.bias_distance_m) / MODEL.bias_memory_m
+        rate = min(gone_m, MODEL.bias_distance_m) / TUNING.bias_memory_m
         self.bias_m *= math.exp(rate * min(square / variance - 1, _MOST_SURPLUS))
-
-
-@compiled
-def _predict(
-    hypotheses: Hypotheses,
-    slots: IntArray,
-    origin: FloatArray,
-    range_m: float,
-    lag_m: float,
-    bias_kept: float,
-    bias_m: float,
-    least_m: float,
-) -> tuple[FloatArray, ...]:
-    """The fields of a ``Prediction``. ``origin`` is the anchor, lowered by the antenna's height."""
-    hypotheses.fade(slots[BIAS:], bias_kept, bias_m**2)
-    mean, covariance, place = hypotheses.mean, hypotheses.covariance, [0, 1, slots[HEIGHT]]
-    away, gain = mean[:, place] - origin, 1 + mean[:, slots[SCALE]]
-    distance, rows = np.maximum(np.linalg.norm(away, axis=1), least_m), np.zeros(mean.shape)
-    rows[:, place] = away * (gain / distance)[:, None]
-    rows[:, slots[SCALE]], rows[:, slots[OFFSET:]] = distance + lag_m, 1.0
-    innovation = range_m - distance * gain - mean[:, slots[OFFSET:]].sum(axis=1)
-    cross = (covariance @ rows[..., None])[..., 0]
-    bending = ((covariance[:, 0, 0] + covariance[:, 1, 1]) / distance) ** 2 / 8
-    return rows, cross, innovation, (cross * rows).sum(axis=1), bending

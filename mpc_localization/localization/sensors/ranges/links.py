@@ -1,219 +1,169 @@
-"""Whether a link is clear, blocked or short, and what that makes of an innovation."""
+"""How often links are blocked and readings are outliers, as learnt; and what follows from that."""
 
-import math
-from typing import NamedTuple
+from typing import Any
 
+import cython
 import numpy as np
 
-from mpc_localization.arraytypes import BoolArray, FloatArray, IntArray
-from mpc_localization.geometry import Anchor
-from mpc_localization.kernels import compiled
-from mpc_localization.localization.distributions import LOGISTIC_SLOPE, share_below
-from mpc_localization.localization.filter.hypotheses import Hypotheses
-from mpc_localization.localization.sensors.ranges.errors import Prediction
-from mpc_localization.localization.sensors.ranges.model import MODEL, RangeModel
+from mpc_localization.arraytypes import FloatArray, IntArray
+from mpc_localization.compiled import (
+    AnyMatrix,
+    Flag,
+    FlagMatrix,
+    Flags,
+    Index,
+    Indices,
+    Matrix,
+    Vector,
+    exp,
+    isnan,
+    log,
+    sqrt,
+)
+from mpc_localization.localization.models.range_errors import MODEL
+from mpc_localization.localization.models.ranges import excess_density, normal_density
+from mpc_localization.localization.sensors.ranges.tuning import TUNING
 
 # What a hypothesis remembers of a link: two probabilities, and the residual of its last reading.
 BLOCKED, SHORT, LAST_RESIDUAL = range(3)
-_DIRECT, _LATE, _WILD_LONG, _WILD_SHORT, _BLOCKED, _SHORT = range(6)
-DISTANCE_EDGES_M = np.array([4.0, 8.0, 13.0, 20.0, 30.0])
-_SIDES = np.array([1.0, -1.0])
+_BANDS = 6
 
 
-def link_kinds(anchor: Anchor, points: FloatArray, is_walled: BoolArray | None) -> IntArray:
-    """Links of like length, with or without a wall of the plan, are blocked about as often.
-
-    Each of the (P, 2 or more) ``points`` starts with x and y.
-    """
-    return _kinds(points, anchor.position[0], anchor.position[1], is_walled, DISTANCE_EDGES_M)
-
-
-@compiled
-def _kinds(
-    points: FloatArray, x: float, y: float, is_walled: BoolArray | None, edges_m: FloatArray
-) -> IntArray:
-    bands = edges_m.searchsorted(np.hypot(points[:, 0] - x, points[:, 1] - y))
-    return 2 * bands + (0 if is_walled is None else is_walled)
+@cython.cfunc
+@cython.inline
+def _kind(squared_m2: float, is_walled: Flag) -> Index:
+    """Links of like length, with or without a wall of the plan, are blocked about as often."""
+    band: Index = (squared_m2 > 4**2) + (squared_m2 > 8**2) + (squared_m2 > 13**2)
+    return 2 * (band + (squared_m2 > 20**2) + (squared_m2 > 30**2)) + is_walled
 
 
-def lomax_density(size_m: FloatArray, median_m: float) -> FloatArray:
-    """Of an excess length: its tail is so heavy that no length is out of the question."""
-    return median_m / (median_m + size_m) ** 2
+def link_kinds(x: float, y: float, points: AnyMatrix, is_walled: Flags) -> IntArray:
+    """Of the links from an anchor at ``(x, y)`` to points whose first columns are x and y."""
+    result = np.empty(len(points), np.int64)
+    kinds: Indices = result
+    for p in range(len(points)):
+        squared: float = (points[p, 0] - x) ** 2 + (points[p, 1] - y) ** 2
+        kinds[p] = _kind(squared, is_walled[p])
+    return result
 
 
-def stray_side(residual_m: float, grazing_m: float, scatter_m: float) -> int:
+def stray_side(residual_m: float, grazing_m: float, scatter_m: float) -> Index:
     """1 for a reading that strays as a blocked link can, -1 for one that is too short, else 0.
 
     The residual is what is left after the assumed excess ``grazing_m``. Without one, noise gives as
     many of either side. That excess is no evidence in itself: the scale can take it back, and it
     would then bear itself out for ever.
     """
-    stray_m = MODEL.stray_scatters * scatter_m
+    stray_m: float = TUNING.stray_scatters * scatter_m
     return -1 if residual_m + grazing_m < -stray_m else int(abs(residual_m) > stray_m)
 
 
-class Conditions(NamedTuple):
-    """Under which a reading was taken.
-
-    Attributes:
-        noise, scatter_m: the variance of the white noise, and its deviation with the bias.
-        excess_m: the median excess length of a blocked link.
-        renewed: the probability that the link's state was drawn anew since its last reading.
-        change_variance: of its excess since then.
-    """
-
-    noise: float
-    scatter_m: float
-    excess_m: float
-    renewed: float
-    change_variance: float
-
-
-class Explanation(NamedTuple):
-    """One reading under B hypotheses.
-
-    Attributes:
-        log_likelihood: (B,) of the reading, tempered.
-        causes: (B, 6) probability that it is direct, late, wild either way, blocked or short.
-        slope, curvature: (B,) first and negated second derivative of the log likelihood.
-    """
-
-    log_likelihood: FloatArray
-    causes: FloatArray
-    slope: FloatArray
-    curvature: FloatArray
-
-    @property
-    def blocked(self) -> FloatArray:
-        """(B,) probability that the link is blocked."""
-        return self.causes[:, _BLOCKED]
-
-
 class Links:
-    """A Markov chain for each link, whose shares and excess lengths are learnt.
-
-    A clear link gives the distance, but for single outliers. A blocked one reads long by an
-    excess that changes slowly, so it says nothing of the pose, and the pose is charged once for
-    it and not at each reading. A short one is the same on the side that physics forbids.
+    """Learnt from the best hypothesis, while it is trusted.
 
     Attributes:
-        clear_causes: the shares of a clear link's four causes.
+        clear_causes: the shares of a clear link's readings that are direct, late, long and short.
         blocked_shares: how often links of each kind are blocked.
     """
 
     def __init__(self) -> None:
-        wild = MODEL.wild_share
-        self.prior_causes = np.array(
-            [1 - MODEL.late_share - 2 * wild, MODEL.late_share, wild, wild]
-        )
-        self.prior_blocked = np.tile(
-            [MODEL.blocked_share, MODEL.walled_share], len(DISTANCE_EDGES_M) + 1
-        )
-        self.clear_causes, self.blocked_shares = self.prior_causes.copy(), self.prior_blocked.copy()
-        self.cause_counts, self.link_counts = np.zeros(4), np.zeros((len(self.prior_blocked), 2))
-        self._log_excess, self._excess_count = math.log(MODEL.excess_m), MODEL.prior_readings
+        late, wild = MODEL.late_share, MODEL.wild_share
+        self._prior_causes = np.array([1 - late - 2 * wild, late, wild, wild])
+        self._prior_blocked = [MODEL.blocked_share, MODEL.walled_share] * _BANDS
+        self.clear_causes = self._prior_causes.copy()
+        self.blocked_shares = np.array(self._prior_blocked)
+        self._cause_counts, self._link_counts = np.zeros(4), np.zeros((2 * _BANDS, 2))
+        self._log_excess, self._excess_count = log(MODEL.excess_m), TUNING.prior_readings
 
-    @property
-    def outlier_share(self) -> float:
-        """Of a clear link's readings."""
-        return 1 - float(self.clear_causes[_DIRECT])
-
-    def surplus_share(self, kind: int) -> float:
+    def surplus_share(self, kind: Index) -> float:
         """By how much more often than expected links of this kind have proved blocked."""
-        return max(self.blocked_shares.item(kind) - self.prior_blocked.item(kind), 0.0)
+        return max(self.blocked_shares.item(kind) - self._prior_blocked[kind], 0.0)
 
     def excess_m(self, scatter_m: float) -> float:
         """The median excess length of a blocked link."""
-        return max(math.exp(self._log_excess), MODEL.excess_scatters * scatter_m)
+        return max(exp(self._log_excess), MODEL.excess_scatters * scatter_m)
 
-    def explain(
-        self,
-        hypotheses: Hypotheses,
-        column: int,
-        prediction: Prediction,
-        kinds: IntArray,
-        now: Conditions,
-    ) -> Explanation:
-        """Weigh the causes of a reading, and renew the link's memory, from ``column`` on."""
-        return Explanation(
-            *_explain(hypotheses, column, prediction, kinds, self, now, LOGISTIC_SLOPE, MODEL)
-        )
-
-    def learn(self, found: Explanation, kind: int, innovation_m: float, side: int) -> None:
-        """From a reading under the best hypothesis, which is trusted.
+    def learn(self, causes: Matrix, kind: Index, innovation_m: float, side: Index) -> None:
+        """From the first row of an ``Outcome``'s causes.
 
         Strays count as blocked, by :func:`stray_side`. Else small excesses would pass for bias, and
         be followed as they grow.
         """
-        blocked = found.causes.item(0, _BLOCKED)
-        _learn_shares(self, found.causes, kind, side or blocked, MODEL)
+        shares: Vector = self.clear_causes
+        priors: Vector = self._prior_causes
+        counts: Vector = self._cause_counts
+        links: Matrix = self._link_counts
+        kept: float = 1 - 1 / TUNING.memory_readings
+        prior_readings: float = TUNING.prior_readings
+        total: float = 0.0
+        for k in range(4):
+            counts[k] = kept * counts[k] + causes[0, k]
+            shares[k] = counts[k] + prior_readings * priors[k]
+            total += shares[k]
+        most: float = TUNING.most_wild_share * total
+        shares[2], shares[3] = min(shares[2], most), min(shares[3], most)
+        total = shares[0] + shares[1] + shares[2] + shares[3]
+        for k in range(4):
+            shares[k] /= total
+
+        blocked: float = causes[0, 4]
+        links[kind, 0] = max(kept * links[kind, 0] + (side if side else blocked), 0.0)
+        links[kind, 1] = kept * links[kind, 1] + 1
+        prior: float = TUNING.link_prior_readings
+        share = (links[kind, 0] + prior * self._prior_blocked[kind]) / (links[kind, 1] + prior)
+        self.blocked_shares[kind] = min(share, TUNING.most_blocked_share)
         if innovation_m > 0:
-            self._excess_count = min(self._excess_count + blocked, MODEL.memory_readings)
-            surprise = math.log(innovation_m) - self._log_excess
-            self._log_excess += blocked * surprise / self._excess_count
+            self._excess_count = min(self._excess_count + blocked, TUNING.memory_readings)
+            self._log_excess += (
+                blocked * (log(innovation_m) - self._log_excess) / self._excess_count
+            )
 
+    def evidence(self, memory: Vector, heard: list[Any]) -> tuple[float, float, float]:
+        """Of one hypothesis's ``heard`` links, which each have a ``column`` and a ``kind``.
 
-@compiled
-def _explain(
-    hypotheses: Hypotheses,
-    column: int,
-    prediction: Prediction,
-    kinds: IntArray,
-    links: Links,
-    now: Conditions,
-    logistic_slope: float,
-    model: RangeModel,
-) -> tuple[FloatArray, ...]:
-    """The fields of an ``Explanation``."""
-    innovation, variance = prediction.innovation, prediction.spread + prediction.bending + now.noise
-    memory, shares = hypotheses.memory[:, column : column + 3], links.blocked_shares[kinds]
-    is_new = np.isnan(memory[:, BLOCKED])
-    if is_new.any():
-        memory[is_new] = 0.0, model.short_share, model.no_residual_m
-        memory[is_new, BLOCKED] = shares[is_new]
-    stayed = (1 - now.renewed) * memory[:, :LAST_RESIDUAL]
-    off = stayed + now.renewed * model.short_share
-    off[:, BLOCKED] += now.renewed * (shares - model.short_share)
-    late_m = model.late_scatters * now.scatter_m
-    means = np.zeros((len(innovation), 3))
-    means[:, 1], means[:, 2] = late_m, memory[:, LAST_RESIDUAL]
-    variances = variance[:, None] + (0.0, late_m**2, now.change_variance)
-    slopes = (innovation[:, None] - means) / variances
-    normal = np.exp(-0.5 * slopes**2 * variances) / np.sqrt(2 * math.pi * variances)
-    side = share_below((innovation / np.sqrt(variance))[:, None] * _SIDES, logistic_slope)
-    fresh = side * lomax_density(np.abs(innovation), now.excess_m)[:, None]
-    lasting = (1 - model.excess_jump_share) * stayed
+        Returns the log likelihood of their states over that from an unrelated pose, and how many
+        are short, and surely clear.
+        """
+        shares: Vector = self.blocked_shares
+        chance_clear: float = TUNING.chance_clear_share
+        chance_off: float = (1 - chance_clear) / 2
+        short_ratio: float = log(MODEL.short_share / chance_off)
+        log_ratio: float = 0.0
+        short_links: float = 0.0
+        sure_links: float = 0.0
+        for link in heard:
+            column: Index = link.column
+            kind: Index = link.kind
+            if not isnan(memory[column]):
+                clear: float = 1 - memory[column] - memory[column + 1]
+                log_ratio += clear * log((1 - shares[kind]) / chance_clear)
+                log_ratio += memory[column] * log(shares[kind] / chance_off)
+                log_ratio += memory[column + 1] * short_ratio
+                short_links += memory[column + 1]
+                sure_links += clear * (1 - shares[kind] ** 2)
+        return log_ratio, short_links, sure_links
 
-    causes = np.empty((len(innovation), 6))
-    causes[:, :_WILD_LONG], causes[:, _WILD_LONG:_BLOCKED] = normal[:, :2], fresh
-    causes[:, :_BLOCKED] *= (1 - off.sum(axis=1))[:, None].clip(0) * links.clear_causes
-    causes[:, _BLOCKED:] = (off - lasting) * fresh + lasting * side * normal[:, 2:]
-    causes[:, _SHORT] *= model.short_discount
-    likelihood = causes.sum(axis=1)
-    causes /= likelihood[:, None]
-    # The moments of the mixture of Kalman updates. Only two causes tell of the pose.
-    weights, slopes = causes[:, :_WILD_LONG], slopes[:, :2]
-    slope = (weights * slopes).sum(axis=1)
-    curvature = (weights * (1 / variances[:, :2] - slopes**2)).sum(axis=1) + slope**2
-    memory[:, :LAST_RESIDUAL] = causes[:, _BLOCKED:]
-    memory[:, LAST_RESIDUAL] = innovation - prediction.spread * slope
-    log_likelihood = model.tempering * np.log(likelihood)
-    # The search has counted a newcomer's first readings already.
-    log_likelihood[is_new & ~hypotheses.confirmed] = log_likelihood[0]
-    return log_likelihood, causes, slope, curvature
+    def score(
+        self, points: AnyMatrix, rings: Matrix, is_walled: FlagMatrix, cell_m: float
+    ) -> FloatArray:
+        """(P,) log likelihood of rings, of which each counts once: as clear, blocked or short.
 
-
-@compiled
-def _learn_shares(
-    links: Links, causes: FloatArray, kind: int, blocked: float, model: RangeModel
-) -> None:
-    kept = 1 - 1 / model.memory_readings
-    links.cause_counts = kept * links.cause_counts + causes[0, :_BLOCKED]
-    counts = links.cause_counts + model.prior_readings * links.prior_causes
-    counts[_WILD_LONG:] = np.minimum(counts[_WILD_LONG:], model.most_wild_share * counts.sum())
-    links.clear_causes = counts / counts.sum()
-    links.link_counts[kind] = np.maximum(kept * links.link_counts[kind] + (blocked, 1), 0)
-    # Readings in a row share their link's state, so the prior weighs more.
-    (count, readings), prior = links.link_counts[kind], model.link_prior_readings
-    share = (count + prior * links.prior_blocked[kind]) / (readings + prior)
-    links.blocked_shares[kind] = min(share, model.most_blocked_share)
+        A ring is its anchor's x and y, the antenna's height above that, the distance, its variance
+        and the median excess. ``is_walled`` is (rings, P).
+        """
+        result = np.ones(len(points))
+        total: Vector = result  # a few densities multiply without underflow
+        shares: Vector = self.blocked_shares
+        short_share: float = MODEL.short_share
+        for r in range(len(rings)):
+            spread: float = rings[r, 4] + cell_m * cell_m / 9
+            for p in range(len(points)):
+                level: float = (points[p, 0] - rings[r, 0]) ** 2 + (points[p, 1] - rings[r, 1]) ** 2
+                excess: float = rings[r, 3] - sqrt(level + rings[r, 2] ** 2)
+                blocked: float = shares[_kind(level, is_walled[r, p])]
+                density: float = blocked if excess > 0 else short_share
+                density *= excess_density(excess, rings[r, 5])
+                if excess * excess < 12**2 * spread:  # beyond, a clear link is nothing beside that
+                    density += (1 - blocked) * normal_density(excess, spread)
+                total[p] *= density
+        return np.log(result)

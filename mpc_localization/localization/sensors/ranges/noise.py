@@ -5,10 +5,10 @@ from collections import defaultdict, deque
 
 import numpy as np
 
-from mpc_localization.localization.sensors.ranges.model import MODEL
+from mpc_localization.localization.models.range_errors import MEDIAN_SIGMAS, MODEL, noise_sample
+from mpc_localization.localization.sensors.ranges.tuning import TUNING
 from mpc_localization.radio import Range
 
-_MEDIAN_SIGMAS = 0.6745  # the median size of a normal variable
 _FEWEST, _REFRESH_SHARE = 4, 0.05
 _COARSEST_M = 1.0  # that any radio rounds to
 _SMALL_SAMPLE = 3.0  # the median of n sizes may well be 3 / n too small
@@ -33,7 +33,7 @@ class _Sizes:
     def sigma(self) -> float:
         ranked = np.sort(self._ring[: (count := len(self))])
         median = (ranked.item((count - 1) // 2) + ranked.item(count // 2)) / 2
-        return median / _MEDIAN_SIGMAS * (1 + _SMALL_SAMPLE / count)
+        return median / MEDIAN_SIGMAS * (1 + _SMALL_SAMPLE / count)
 
 
 class WhiteNoise:
@@ -51,24 +51,24 @@ class WhiteNoise:
     """
 
     def __init__(self) -> None:
-        self.sigma_m, self.count = MODEL.first_noise_m, 0
+        self.sigma_m, self.count = TUNING.first_noise_m, 0
         self._readings: dict[int, deque[Range]] = defaultdict(lambda: deque(maxlen=3))
         self._residuals_m: dict[int, float] = {}
-        self._bends = _Sizes(round(MODEL.noise_readings))
-        self._changes = _Sizes(round(MODEL.noise_readings))
+        self._bends = _Sizes(round(TUNING.noise_readings))
+        self._changes = _Sizes(round(TUNING.noise_readings))
         self._until_refresh, self.rounding_m = _FEWEST, 0.0
 
-    def hear(self, reading: Range) -> None:
+    def observe(self, reading: Range) -> None:
         """Learn from a reading, with no pose."""
         readings = self._readings[reading.anchor]
         readings.append(reading)
         if len(readings) < 3 or reading.time_s == readings[0].time_s:
             return
         first, middle, last = readings
-        share = (middle.time_s - first.time_s) / (last.time_s - first.time_s)
-        bend_m = middle.range_m - first.range_m - share * (last.range_m - first.range_m)
-        self._bends.append(abs(bend_m) / math.sqrt(1 + share**2 + (1 - share) ** 2))
-        if step_m := abs(last.range_m - middle.range_m):
+        spans_s = middle.time_s - first.time_s, last.time_s - middle.time_s
+        rises_m = middle.range_m - first.range_m, last.range_m - middle.range_m
+        self._bends.append(noise_sample(*spans_s, *rises_m))
+        if step_m := abs(rises_m[1]):
             self.rounding_m = min(self.rounding_m or _COARSEST_M, step_m)
         self.count, self._until_refresh = self.count + 1, self._until_refresh - 1
         if self._until_refresh <= 0:

@@ -38,7 +38,7 @@ class SetupCheck:
         """Whether the antenna's height is taken from the ranges, and not from the setting."""
         return self._rise_m is not None
 
-    def hear(self, reading: Range, hypotheses: Hypotheses) -> bool:
+    def observe(self, reading: Range, hypotheses: Hypotheses) -> bool:
         """Test the set-up; returns whether this reading's anchor is where the site has it."""
         context = self._context
         self._diagnosis.hear(reading, context.platform.dead_reckoned(reading.time_s))
@@ -54,7 +54,7 @@ class SetupCheck:
             slot = context.parameters.slot(hypotheses, context.parameters.height)
             # Left to itself, it would sink to the anchors' plane, where ranges say nothing of it.
             hypotheses.mean[:, slot] -= self._rise_m
-            hypotheses.fade(np.array([slot]), math.exp(-span_s / _TETHER_S), _HEIGHT_SIGMA_M**2)
+            hypotheses.fade_one(slot, math.exp(-span_s / _TETHER_S), _HEIGHT_SIGMA_M**2)
             hypotheses.mean[:, slot] += self._rise_m
             if self._rise_m != before_m and len(hypotheses):
                 self._take_height(hypotheses, slot, self._rise_m, is_first=before_m is None)

@@ -1,65 +1,49 @@
-"""What is assumed of any ranging radio. All else is learnt from its readings."""
+"""How the filter learns and trusts the errors of ranges, whose model is ``models/range_errors``."""
 
 from dataclasses import dataclass
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class RangeModel:
+class RangeTuning:
     """In names, noises are multiples of the learnt noise, and scatters of noise and bias."""
 
     # Errors that last. Limits are what radios really do, so that they swallow no mistake.
-    scale_sigma: float = 0.05  # of a clock, or of a firmware's correction
     unseen_scale_sigma: float = 0.015  # of most radios, which must do where no scale shows
     most_scale: float = 0.1
     scale_step_scatters: float = 3.0  # the least change of a distance that tells of the scale
     one_sided: float = 0.15  # circular variance of bearings, under which no scale shows
-    offset_sigma_m: float = 0.25  # an antenna delay that was never calibrated
     offset_noises: float = 1.0  # a noisy radio is calibrated no better than that
-    anchor_offset_share: float = 0.15  # of those, for each anchor's own part
     most_offset_sigmas: float = 5.0
     calibration_memory_s: float = 1e5  # they change with the weather
 
     # White noise.
     first_noise_m: float = 0.3  # until some readings are in
-    least_noise_m: float = 0.02  # about what rounding and timing leave of the best UWB
     noise_readings: float = 200.0  # over which it is learnt
 
     # Each anchor's bias, a Gauss-Markov process along the route.
-    bias_distance_m: float = 2.0  # about the size of what shadows a link
-    least_bias_m: float = 0.05  # the antenna's pattern and the received power
-    least_bias_noises: float = 0.3
     most_bias_m: float = 0.3  # beyond that, a link is blocked
     most_bias_noises: float = 1.0
     sound_bias_share: float = 0.7  # of that, beyond which a precise radio points to a wrong site
-    bias_distance_biases: float = 10.0  # the same for a large bias, which has a large cause
+    bias_distance_biases: float = 10.0  # a large bias has a large cause, and lasts that far
     # Where links prove to be blocked often, the clear ones read long too. This, times the surplus
     # share of blocked ones, is the mean and the deviation of that further bias.
     grazing_noises: float = 10.0
     bias_memory_m: float = 30.0  # of travel, summed over the anchors, over which it is learnt
 
-    # A clear link's single outliers; these are priors, worth ``prior_readings``.
-    late_scatters: float = 2.5  # mean and deviation of a reading that an echo has pulled
-    late_share: float = 0.05
-    wild_share: float = 0.01  # on each side
+    # The shares of outliers and of blocked links.
     most_wild_share: float = 0.1  # so that a wrong pose cannot teach that anything goes
-    prior_readings: float = 50.0
+    prior_readings: float = 50.0  # what the priors of outliers are worth
+    link_prior_readings: float = 100.0  # more, as readings in a row share their link's state
     memory_readings: float = 500.0
+    stray_scatters: float = 2.0  # beyond which a reading counts as blocked, whatever its cause
+    most_blocked_share: float = 0.8  # so that a clear reading always counts
 
     # Links that stay off.
-    blocked_share: float = 0.1  # prior, of links that the plan shows as clear
-    walled_share: float = 0.4  # prior, of those behind a wall
-    stray_scatters: float = 2.0  # beyond which a reading counts toward those, whatever its cause
-    link_prior_readings: float = 100.0  # what the two priors are worth
-    most_blocked_share: float = 0.8  # so that a clear reading always counts
-    short_share: float = 0.005  # only a fault makes a range read short for long
-    short_discount: float = 0.3  # on each such reading, so that a pose without one gains
+    short_discount: float = 0.3  # on each short reading, so that a pose without one gains
     link_distance_m: float = 4.0  # of travel, over which a link's state is drawn anew
     link_time_s: float = 30.0  # the same for a parked robot, as people pass
-    excess_m: float = 1.0  # prior median of a blocked link's excess length
-    excess_scatters: float = 5.0  # the least of that
-    excess_slope: float = 0.5  # its change for each metre of travel
+    excess_slope: float = 0.5  # the change of an excess length for each metre of travel
     excess_jump_share: float = 0.2  # of readings, in which another echo takes over
-    no_residual_m: float = 1e9  # nothing lasts from before the first reading
     detour_share: float = 0.05  # prior, of blocked readings that are the plan's shortest echo
     detour_sigma_m: float = 0.1  # of such a reading: weak, and off walls that are a little off
     detour_distance_m: float = 0.5  # over which that error lasts
@@ -77,11 +61,11 @@ class RangeModel:
     sure_links: float = 2.3  # clear ones that bear out a pose without odometry: two give one
 
     # Its mirror image in a line of clear anchors, where there is no odometry.
-    twin_period_s: float = 0.5  # between two looks
-    twin_odds: float = 0.135  # of turning back at the line, over going on
-    twin_clear_sigmas: float = 1.5  # from the line, beyond which the two no longer merge
-    twin_near_sigmas: float = 10.0  # many, since an EKF there is surer of its side than it may be
-    twin_misfit_scatters: float = 10.0  # of any range, which a few updates still mend
+    mirror_period_s: float = 0.5  # between two looks
+    mirror_odds: float = 0.135  # of turning back at the line, over going on
+    mirror_clear_sigmas: float = 1.5  # from the line, beyond which the two no longer merge
+    mirror_near_sigmas: float = 10.0  # many, as an EKF there is surer of its side than it may be
+    mirror_misfit_scatters: float = 10.0  # of any range, which a few updates still mend
 
 
-MODEL = RangeModel()
+TUNING = RangeTuning()
