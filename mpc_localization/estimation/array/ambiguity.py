@@ -6,10 +6,9 @@ import numpy as np
 
 from mpc_localization.arraytypes import FloatArray, IntArray
 from mpc_localization.estimation.array.coverage import Coverage, likeness, reflect
-from mpc_localization.estimation.array.lobes import climb, peaks, steps_apart
+from mpc_localization.estimation.array.lobes import climb, peaks
 from mpc_localization.estimation.array.manifold import Manifold, vectors_of
 from mpc_localization.geometry import wrap_angle
-from mpc_localization.kernels import compiled
 
 _HIGH_LOBE = 0.7  # likeness on the grid from which a side lobe is a rival
 _GRATING_LOBE = 0.99
@@ -17,7 +16,7 @@ _CALIBRATION_LIMIT = 0.999  # no real array is known well enough to use a smalle
 _DEAFER = 0.25  # a direction with under this share of the gain is no serious rival
 _MAIN_LOBE_STEPS = 1.5
 _LEVELS = 4
-_SURPRISE = (4.0, 0.1)  # a ridge loses this factor, and this margin, less than its curvature says
+_SURPRISE_FACTOR, _SURPRISE_MARGIN = 4.0, 0.1  # by which a ridge loses less than curvature says
 _UNSEEN_ELEVATION_RAD = math.radians(20)  # typical indoors
 
 
@@ -68,9 +67,7 @@ class Ambiguity:
             )
         if on_grid is not None and has_ridges:
             curvature = self._manifold.curvature(directions)
-            ridges = _ridge_variance(
-                coverage.grid, directions, curvature, snr, on_grid, _HIGH_LOBE, *_SURPRISE
-            )
+            ridges = _ridge_variance(coverage.grid, directions, curvature, snr, on_grid)
             variance = np.maximum(variance, ridges)
         if coverage.fitted == (True, False):
             variance[:, 0] += self._tilt_error(directions) ** 2
@@ -95,7 +92,7 @@ class Ambiguity:
         manifold, coverage = self._manifold, self._coverage
         rows, tops = peaks(coverage, on_grid, np.full(len(directions), _HIGH_LOBE))
         apart = (
-            steps_apart(coverage, self.fold(tops), self.fold(directions[rows])) > _MAIN_LOBE_STEPS
+            coverage.steps_apart(self.fold(tops), self.fold(directions[rows])) > _MAIN_LOBE_STEPS
         )
         rows, tops = rows[apart], tops[apart]
         if not len(rows):
@@ -111,28 +108,24 @@ class Ambiguity:
         return np.arcsin(np.minimum(sine / math.cos(_UNSEEN_ELEVATION_RAD), 1)) - np.arcsin(sine)
 
 
-@compiled
 def _ridge_variance(
     grid: FloatArray,
     directions: FloatArray,
     curvature: FloatArray,
     snr: FloatArray,
     on_grid: FloatArray,
-    high_lobe: float,
-    surprise_factor: float,
-    surprise_margin: float,
 ) -> FloatArray:
     """Where one narrow beam hears nearly all of a path, far directions fit almost as well.
 
     These are the grid's directions that lose much less than the local curvature predicts.
     """
-    path, point = np.nonzero(on_grid > high_lobe)
+    path, point = np.nonzero(on_grid > _HIGH_LOBE)
     offsets, loss = (
         wrap_angle(grid[point] - directions[path]),
         1 - on_grid[path, point].astype(float),
     )
     predicted = np.einsum("ni,nij,nj->n", offsets, curvature[path], offsets)
-    surprising = predicted > surprise_factor * loss + surprise_margin
+    surprising = predicted > _SURPRISE_FACTOR * loss + _SURPRISE_MARGIN
     odds = np.exp(-snr[path] * np.maximum(loss, 0) / 2) / 2
     spread, total = np.zeros_like(directions), np.ones(len(directions))
     np.add.at(spread, path, (odds * surprising)[:, None] * offsets**2)

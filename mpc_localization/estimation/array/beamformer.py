@@ -9,10 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mpc_localization.arraytypes import ComplexArray, FloatArray, IntArray
-from mpc_localization.estimation.array.lobes import climb, peaks
+from mpc_localization.estimation.array.lobes import beam_evidence, climb, peaks
 from mpc_localization.estimation.array.model import End
 from mpc_localization.estimation.array.whitening import PortBasis, Whitener
-from mpc_localization.kernels import compiled
 from mpc_localization.radio.signal_model import phasors
 
 _RIVAL = 0.7  # a peak with this share of the highest may be the higher one between grid points
@@ -46,10 +45,11 @@ class Scanner:
             beams = _port_products(self.beams, np.ones((len(self.beams), 1), np.float32))
             return seen.reshape(delays, -1) @ beams.reshape(len(beams), -1).T
         flat = self.beams.transpose(1, 0, 2).reshape(-1, ports)
-        outputs = signals.reshape(-1, ports) @ flat.conj().T
+        outputs = (signals.reshape(-1, ports) @ flat.conj().T).reshape(delays, count, -1)
         if variance.shape[2] > 1:
             variance = (variance.reshape(-1, ports) @ power(flat).T).reshape(delays, -1, len(flat))
-        return _summed_power(outputs.reshape(delays, count, -1, len(self.beams)), variance, _TINY)
+        evidence, points = beam_evidence(outputs, variance), len(self.beams)
+        return evidence if len(flat) == points else evidence[:, :points] + evidence[:, points:]
 
     def steer(
         self, rows: IntArray, signals: ComplexArray, variance: FloatArray
@@ -65,7 +65,7 @@ class Scanner:
         """(delays, 2), and the evidence there. Lobes are compared at their tops, off the grid."""
         coverage, scores = self._end.coverage, self.scan(signals, variance)
         directions, evidence = coverage.grid[scores.argmax(axis=1)], scores.max(axis=1)
-        rows, tops = peaks(coverage, scores, _RIVAL * evidence)
+        rows, tops = peaks(coverage, scores, _RIVAL * evidence.astype(float))
         if not (len(rows) and any(coverage.fitted)):
             return directions, evidence
         tops, heights = climb(coverage, tops, self._toward, signals[rows], variance[rows], _LEVELS)
@@ -116,15 +116,6 @@ class Beamformer:
         )
 
 
-@compiled
-def _summed_power(outputs: ComplexArray, variance: FloatArray, tiny: float) -> FloatArray:
-    """(N, G) from (N, K, polarisations, G), over variances (N, K or 1, polarisations G or 1)."""
-    powers = power(outputs).reshape(*outputs.shape[:2], -1)
-    powers /= variance + np.float32(tiny)
-    return powers.reshape(outputs.shape).sum(axis=(1, 2))
-
-
-@compiled
 def _port_products(signals: ComplexArray, scales: FloatArray) -> FloatArray:
     """(N, ports, ports): the sum of ``scale x x^H`` over the looks, real plus imaginary part.
 
@@ -134,7 +125,6 @@ def _port_products(signals: ComplexArray, scales: FloatArray) -> FloatArray:
     return products.real + products.imag
 
 
-@compiled
 def total_power(values: ComplexArray) -> FloatArray:
     """(N,) of (N, R, T), in single precision."""
     parts = values.reshape(len(values), values.shape[1] * values.shape[2]).view(np.float32)

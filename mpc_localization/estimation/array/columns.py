@@ -6,14 +6,15 @@ import numpy as np
 
 from mpc_localization.arraytypes import FloatArray
 from mpc_localization.estimation.array.model import (
+    ANGLES,
     AOA,
     AOD,
     DOPPLER,
     LENGTH,
     Model,
     PathSet,
-    wrapped,
 )
+from mpc_localization.geometry import wrap_angle
 from mpc_localization.radio import SPEED_OF_LIGHT
 
 
@@ -21,7 +22,8 @@ def path_columns(
     model: Model, paths: PathSet, covariance: FloatArray, snr: FloatArray, scale: float
 ) -> dict[str, Any]:
     """What the arrays can observe; gains are the channel's own, for data divided by ``scale``."""
-    geometry = wrapped(paths.geometry)
+    geometry = paths.geometry.copy()
+    geometry[:, ANGLES] = wrap_angle(geometry[:, ANGLES])
     variance = np.zeros_like(geometry)
     variance[:, model.free] = np.einsum("pii->pi", covariance)[:, : len(model.free)]
     tones = model.tones

@@ -1,5 +1,6 @@
 """Which angles an array can observe, and the grid of directions in which paths are sought."""
 
+import itertools
 import math
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from mpc_localization.arraytypes import FloatArray
 from mpc_localization.errors import InputError
 from mpc_localization.estimation.array.manifold import Manifold, angles_of, vectors_of
+from mpc_localization.geometry import wrap_angle
 
 MAX_GRID_ENTRIES = 8_000_000  # directions times ports
 _GRID_LOSS = 0.12  # share of a path's power lost midway between two grid points, in each angle
@@ -26,6 +28,7 @@ class Coverage:
         mirror: the normal of a plane whose two sides look alike, toward the side that is assumed.
         grid: (G, 2) azimuths and elevations, close enough for no path to slip between.
         step_rad: (2,) the grid's typical spacing in each angle.
+        stencil: (S, 2) offsets of up to one such step in the fitted angles, zero first.
         notes: the reductions, in words.
     """
 
@@ -37,11 +40,18 @@ class Coverage:
         self.grid = self._make_grid()
         curvature = np.median(manifold.curvature(self.grid[:: len(self.grid) // 200 + 1]), axis=0)
         self.step_rad = np.array([_step(value) for value in curvature.diagonal()])
+        offsets = itertools.product(*((0, -1, 1) if fitted else (0,) for fitted in self.fitted))
+        self.stencil = np.array(list(offsets)) * self.step_rad
 
     @property
     def volume(self) -> float:
         """The integral of ``sqrt(det M)`` over the grid, which sets the rate of false alarms."""
         return len(self.grid) * (2 * math.sqrt(_GRID_LOSS)) ** sum(self.fitted)
+
+    def steps_apart(self, directions: FloatArray, others: FloatArray) -> FloatArray:
+        """Distances in the grid's typical spacing."""
+        offsets = wrap_angle(directions - others) / self.step_rad
+        return np.hypot(offsets[..., 0], offsets[..., 1])
 
     def _observable(self) -> tuple[tuple[bool, bool], tuple[bool, bool]]:
         curvature = self._manifold.curvature(self._manifold.samples)

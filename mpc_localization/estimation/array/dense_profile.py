@@ -7,7 +7,6 @@ import numpy as np
 
 from mpc_localization.arraytypes import FloatArray
 from mpc_localization.estimation.array.tones import Tones
-from mpc_localization.kernels import compiled
 from mpc_localization.radio import Background
 
 _SHORTEST_DECAY_CELLS = 2.0  # anything briefer is a path
@@ -142,19 +141,16 @@ def _quantile(values: FloatArray, share: float) -> float:
     return float(low + place % 1 * (high - low))
 
 
-@compiled
 def _with_powers(parameters: FloatArray, shapes: FloatArray) -> FloatArray:
     return np.exp(parameters[:, :1]) + np.exp(parameters[:, 1:2]) * np.maximum(shapes, 0)
 
 
-@compiled
 def _costs(cells: _Cells, expected: FloatArray) -> FloatArray:
     ratio = cells.power / expected
     capped = np.minimum(ratio, cells.cap)
     return (capped - np.log(capped) + (cells.cap - 1) * np.log(ratio / capped)) @ cells.samples
 
 
-@compiled
 def _scoring_step(
     cells: _Cells, expected: FloatArray, slope_step: float, ridge: float
 ) -> FloatArray:
@@ -166,7 +162,6 @@ def _scoring_step(
     return step / max(np.abs(step).max(), 1)
 
 
-@compiled
 def _bounded(bounds: _Bounds, parameters: FloatArray) -> FloatArray:
     noise, dense, onset, decay = parameters.T
     noise = np.maximum(noise, np.maximum(bounds.noise, dense - bounds.noise_under_dense))

@@ -1,50 +1,118 @@
-"""The peaks of a beam pattern over an array's grid, and their tops between its points."""
+"""Beam patterns over an array's grid: their power, their peaks, and the tops between its points."""
 
 from collections.abc import Callable
 
+import cython
 import numpy as np
 
-from mpc_localization.arraytypes import BoolArray, ComplexArray, FloatArray, IntArray
+from mpc_localization.arraytypes import ComplexArray, FloatArray, IntArray
+from mpc_localization.compiled import (
+    AnyVector,
+    Complex,
+    ComplexStack,
+    Flag,
+    Index,
+    Indices,
+    Matrix,
+    Real,
+    Single,
+    SingleMatrix,
+    SingleStack,
+    Stack,
+    Vector,
+    fabs,
+    pi,
+)
 from mpc_localization.estimation.array.coverage import Coverage
-from mpc_localization.geometry import wrap_angle
-from mpc_localization.kernels import compiled
 
 _HIGHEST_POINTS = 32
 _NEIGHBOUR_STEPS = 1.6
-_TINY = float(np.finfo(float).tiny)
-_STENCIL = np.array([[azimuth, elevation] for azimuth in (0, -1, 1) for elevation in (0, -1, 1)])
+_TINY = float(np.finfo(np.float32).tiny)
 
 
-def peaks(coverage: Coverage, scores: FloatArray, least: FloatArray) -> tuple[IntArray, FloatArray]:
-    """The local maxima of (N, G) ``scores`` over ``least`` (N,): their rows and directions."""
-    rows, points = _are_peaks(coverage, scores, least, _HIGHEST_POINTS, _NEIGHBOUR_STEPS).nonzero()
-    return rows, coverage.grid[points]
+def beam_evidence(outputs: ComplexArray, variance: FloatArray) -> FloatArray:
+    """(N, G): the summed power of outputs (N, K, G) over their variance (N, K or 1, G or 1)."""
+    parts: SingleStack = outputs.view(np.float32)
+    weights: SingleStack = np.ascontiguousarray(1 / (variance + _TINY))
+    evidence = np.zeros((parts.shape[0], parts.shape[2] // 2), np.float32)
+    sums: SingleMatrix = evidence
+    for n in range(parts.shape[0]):
+        for look in range(parts.shape[1]):
+            row: Index = look if weights.shape[1] > 1 else 0
+            if weights.shape[2] > 1:
+                for beam in range(sums.shape[1]):
+                    real: Single = parts[n, look, 2 * beam]
+                    imaginary: Single = parts[n, look, 2 * beam + 1]
+                    sums[n, beam] += (real * real + imaginary * imaginary) * weights[n, row, beam]
+            else:
+                weight: Single = weights[n, row, 0]
+                for beam in range(sums.shape[1]):
+                    real, imaginary = parts[n, look, 2 * beam], parts[n, look, 2 * beam + 1]
+                    sums[n, beam] += (real * real + imaginary * imaginary) * weight
+    return evidence
 
 
-@compiled
-def _are_peaks(
-    coverage: Coverage,
-    scores: FloatArray,
-    least: FloatArray,
-    highest_points: int,
-    neighbour_steps: float,
-) -> BoolArray:
-    """(N, G): whether a point is over the least, among the highest, and over its neighbours."""
-    count = min(highest_points, scores.shape[1])
-    points = np.argpartition(-scores, count - 1, axis=1)[:, :count]
-    heights = np.take_along_axis(scores, points, axis=1)
-    is_peak = (scores > least[:, None]) & (scores >= heights.min(axis=1, keepdims=True))
-    rows, columns = is_peak.nonzero()
-    apart = steps_apart(coverage, coverage.grid[columns, None], coverage.grid[points[rows]])
-    is_higher = heights[rows] > scores[rows, columns, None]
-    is_peak[rows, columns] = ~(is_higher & (apart < neighbour_steps)).any(axis=1)
-    return is_peak
+@cython.cfunc
+def _squared_steps(grid: Matrix, step_rad: Vector, point: Index, other: Index) -> Real:
+    total: float = 0.0
+    for angle in range(2):
+        turn: float = fabs(grid[point, angle] - grid[other, angle])
+        total += (min(turn, 2 * pi - turn) / step_rad[angle]) ** 2
+    return total
 
 
-def steps_apart(coverage: Coverage, directions: FloatArray, others: FloatArray) -> FloatArray:
-    """Distances in the grid's typical spacing."""
-    offsets = wrap_angle(directions - others) / coverage.step_rad
-    return np.hypot(offsets[..., 0], offsets[..., 1])
+def peaks(
+    coverage: Coverage, scores: SingleMatrix, least: AnyVector
+) -> tuple[IntArray, FloatArray]:
+    """The highest local maxima of (N, G) ``scores`` over ``least``: their rows and directions."""
+    grid: Matrix = coverage.grid
+    step_rad: Vector = coverage.step_rad
+    high: Indices = np.empty(scores.shape[1], np.int64)
+    most: Index = _HIGHEST_POINTS
+    near: float = _NEIGHBOUR_STEPS**2
+    rows, points = [], []
+    for n in range(scores.shape[0]):
+        count: Index = 0
+        for point in range(scores.shape[1]):
+            if scores[n, point] > least[n]:
+                high[count] = point
+                count += 1
+        for i in range(count):
+            higher: Index = 0
+            is_peak: Flag = True
+            for j in range(count):
+                if scores[n, high[j]] > scores[n, high[i]]:
+                    higher += 1
+                    if higher >= most or _squared_steps(grid, step_rad, high[i], high[j]) < near:
+                        is_peak = False
+                        break
+            if is_peak:
+                rows.append(n)
+                points.append(high[i])
+    return np.array(rows, np.int64), coverage.grid.take(points, axis=0)
+
+
+@cython.cfunc
+def _evidence(
+    beams: ComplexStack, beam: Index, signals: ComplexStack, variance: Stack, n: Index
+) -> Real:
+    """``|beam^H signal|^2`` over its variance, summed over polarisations and looks."""
+    total: float = 0.0
+    for wave in range(beams.shape[1]):
+        for look in range(signals.shape[1]):
+            row: Index = look if variance.shape[1] > 1 else 0
+            output: Complex = 0
+            spread: float = 0.0
+            for port in range(beams.shape[2]):
+                gain: Complex = beams[beam, wave, port]
+                output += gain.conjugate() * signals[n, look, port]
+                if variance.shape[2] > 1:
+                    spread += (gain.real**2 + gain.imag**2) * variance[n, row, port]
+            if variance.shape[2] == 1:
+                spread = variance[n, row, 0]
+            if spread > 0:
+                total += (output.real**2 + output.imag**2) / spread
+    return total
 
 
 def climb(
@@ -53,37 +121,33 @@ def climb(
     beams_toward: Callable[[FloatArray], ComplexArray],
     signals: ComplexArray,
     variance: FloatArray,
-    levels: int,
+    levels: Index,
 ) -> tuple[FloatArray, FloatArray]:
     """Halve the grid round (N, 2) directions, again and again; gives the best and their evidence.
 
     Each direction has its own signals (N, K, ports), with variances (N, K or 1, ports or 1).
     """
-    stencil = _STENCIL[(_STENCIL * coverage.fitted == _STENCIL).all(axis=1)] * coverage.step_rad
-    rows, signals = np.arange(len(directions)), np.ascontiguousarray(signals, complex)
-    for level in range(1, levels + 1):
-        trials = _stencils(directions, stencil / 2**level)
-        beams = beams_toward(trials.reshape(-1, 2))
-        beams = beams.reshape(*trials.shape[:2], *beams.shape[1:])
-        scores = _evidence_in(beams, signals, variance, _TINY)
-        best = scores.argmax(axis=1)
-        directions = trials[rows, best]
-    return directions, scores[rows, best]
-
-
-@compiled
-def _stencils(directions: FloatArray, stencil: FloatArray) -> FloatArray:
-    trials = directions[:, None] + stencil
-    trials[..., 1] = np.clip(trials[..., 1], -np.pi / 2, np.pi / 2)
-    return trials
-
-
-@compiled
-def _evidence_in(
-    beams: ComplexArray, signals: ComplexArray, variance: FloatArray, tiny: float
-) -> FloatArray:
-    """(N, S), for beams (N, S, polarisations, ports)."""
-    flat, spread = beams.reshape(len(beams), -1, beams.shape[3]), variance.swapaxes(1, 2)
-    outputs = np.abs(flat.conj() @ signals.swapaxes(1, 2)) ** 2
-    outputs /= spread if spread.shape[1] == 1 else np.abs(flat) ** 2 @ spread + tiny
-    return outputs.reshape(*beams.shape[:2], -1).sum(axis=2)
+    stencil: Matrix = coverage.stencil
+    own_signals: ComplexStack = np.ascontiguousarray(signals, np.complex128)
+    own_variance: Stack = np.ascontiguousarray(variance, np.float64)
+    size = stencil.shape[0]
+    directions, evidence = directions.copy(), np.empty(len(directions))
+    trials = np.empty((len(directions) * size, 2))
+    best: Matrix = directions
+    highest: Vector = evidence
+    tried: Matrix = trials
+    share: float = 1.0
+    for _ in range(levels):
+        share /= 2
+        for n in range(best.shape[0]):
+            for i in range(size):
+                elevation: float = best[n, 1] + share * stencil[i, 1]
+                tried[n * size + i, 0] = best[n, 0] + share * stencil[i, 0]
+                tried[n * size + i, 1] = min(max(elevation, -pi / 2), pi / 2)
+        beams: ComplexStack = beams_toward(trials)
+        for n in range(best.shape[0]):
+            for trial in range(n * size, (n + 1) * size):
+                height: float = _evidence(beams, trial, own_signals, own_variance, n)
+                if trial == n * size or height > highest[n]:
+                    highest[n], best[n, 0], best[n, 1] = height, tried[trial, 0], tried[trial, 1]
+    return directions, evidence

@@ -1,12 +1,10 @@
 """One array's response as a function of direction, in the form that the estimators use."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from mpc_localization.arraytypes import ComplexArray, FloatArray
+from mpc_localization.estimation.array.steering import element_response, normalise, orthonormalise
 from mpc_localization.geometry.rays import azimuth_elevation, unit_vectors
-from mpc_localization.kernels import compiled
 from mpc_localization.radio import SPEED_OF_LIGHT, AntennaArray
 from mpc_localization.radio.eadf import Eadf
 from mpc_localization.radio.elements import ISOTROPIC, Beams, beam_shapes
@@ -14,26 +12,10 @@ from mpc_localization.radio.elements import ISOTROPIC, Beams, beam_shapes
 _SLOPE_STEP_RAD = 1e-6
 _SAMPLES = 600
 _VISIBLE_DB = -25.0  # directions in which the whole array is deafer than this are not searched
-_HEARD_WELL_DB, _DEAFNESS_DB = -10.0, 3.5
+_HEARD_WELL_DB = -10.0
 _SECOND_POLARISATION = 0.1  # the least power of a second polarisation for it to be estimated
 _PURE = 0.99
 _FAINTEST = 1e-20  # of the most power; keeps a null from dividing by zero
-_TINY = float(np.finfo(np.float32).eps)
-
-
-class _Ports(NamedTuple):
-    """Elements given by a formula, as :func:`beam_shapes` has them.
-
-    ``wave_phases`` (R, 3) is the positions times the wavenumber, and ``polarised`` has a row for
-    each polarisation that is estimated.
-    """
-
-    wave_phases: FloatArray
-    boresights: FloatArray
-    exponent: FloatArray
-    floor: FloatArray
-    polarised: ComplexArray
-    least_closeness: float = float(np.finfo(float).eps)
 
 
 class Manifold:
@@ -63,9 +45,8 @@ class Manifold:
             beams = array.pattern or Beams.of(ISOTROPIC, np.zeros(len(array)))
             boresights, exponent, floor, polarised = beam_shapes(beams)
             phases = 2 * np.pi * carrier_hz / SPEED_OF_LIGHT * self.array.positions_m
-            self._formula = _Ports(
-                phases, boresights, exponent, floor, self._mixed(polarised[None].astype(complex))[0]
-            )
+            polarised = self._mixed(polarised[None].astype(complex))[0]
+            self._formula = phases, boresights, exponent, floor, polarised
         self.samples = sphere[self.visible(sphere)]
 
     def _mixed(self, waves: ComplexArray) -> ComplexArray:
@@ -76,7 +57,7 @@ class Manifold:
     def _waves(self, directions: FloatArray, sloped: bool = False) -> ComplexArray:
         """(N, 1 or 3, polarisations, ports): the response, and if ``sloped`` its two slopes."""
         if self._formula is not None:
-            return _formula_waves(self._formula, directions, sloped)
+            return element_response(*self._formula, directions, sloped)
         nudges = _SLOPE_STEP_RAD * np.array([[0, 0], [1, 0], [0, 1]])[: 1 + 2 * sloped]
         azimuth, elevation = (directions[:, None] + nudges).reshape(-1, 2).T
         waves = self._mixed(self.array.response(azimuth, elevation, self._carrier_hz))
@@ -108,7 +89,7 @@ class Manifold:
 
     def _normalised(self, waves: ComplexArray) -> tuple[ComplexArray, FloatArray]:
         heard_well = self._most_power * 10 ** (_HEARD_WELL_DB / 10)
-        return waves, _normalise(waves, _FAINTEST * self._most_power, heard_well, _DEAFNESS_DB)
+        return waves, normalise(waves, _FAINTEST * self._most_power, heard_well)
 
     def scale(self, directions: FloatArray) -> ComplexArray:
         """(N,) the array's true response over its steering vector."""
@@ -118,7 +99,7 @@ class Manifold:
     def subspaces(self, directions: FloatArray) -> ComplexArray:
         """As :meth:`steering`, with the polarisations made orthonormal."""
         vectors = self.steering(directions)
-        _orthonormalise(vectors, _TINY)
+        orthonormalise(vectors)
         return vectors
 
     def curvature(self, directions: FloatArray) -> FloatArray:
@@ -126,47 +107,6 @@ class Manifold:
         slopes, basis = self.with_slopes(directions)[0][:, 1:], self.subspaces(directions)[:, None]
         slopes = slopes - slopes @ basis.conj().swapaxes(2, 3) @ basis
         return np.einsum("niwp,njwp->nij", slopes.conj(), slopes).real
-
-
-@compiled
-def _formula_waves(ports: _Ports, directions: FloatArray, sloped: bool) -> ComplexArray:
-    (cos_az, cos_el), (sin_az, sin_el) = np.cos(directions.T), np.sin(directions.T)
-    unit_and_slopes = [
-        [cos_el * cos_az, cos_el * sin_az, sin_el],
-        [-cos_el * sin_az, cos_el * cos_az, 0 * sin_el],
-        [-sin_el * cos_az, -sin_el * sin_az, cos_el],
-    ]
-    units = np.array(unit_and_slopes[: 1 + 2 * sloped]).transpose(2, 0, 1)
-    facing, phases = units @ ports.boresights.T, units @ ports.wave_phases.T
-    closeness = np.maximum((1 + facing[:, :1]) / 2, ports.least_closeness)
-    lobe = (1 - ports.floor) * np.exp(ports.exponent * np.log(closeness))
-    gain, steepness = ports.floor + lobe, lobe * ports.exponent / (2 * closeness)
-    waves = steepness * facing + 1j * gain * phases
-    waves[:, :1] = gain
-    waves *= np.exp(1j * phases[:, :1])
-    return np.ascontiguousarray(waves[:, :, None] * ports.polarised)
-
-
-@compiled
-def _normalise(
-    waves: ComplexArray, faintest: float, heard_well: float, deafness_db: float
-) -> FloatArray:
-    """Brings values to unit norm, with their slopes, in place. Returns the deafness."""
-    overlap = np.einsum("nwp,newp->ne", waves[:, 0].conj(), waves).real
-    heard = overlap[:, :1] + faintest
-    growth = overlap[:, 1:] / heard
-    waves /= np.sqrt(heard)[..., None, None]
-    waves[:, 1:] -= growth[..., None, None] * waves[:, :1]
-    per_log = (heard < heard_well) * 10 / np.log(10) / deafness_db
-    return per_log * np.hstack([np.log(heard_well / heard), -2 * growth])
-
-
-@compiled
-def _orthonormalise(vectors: ComplexArray, tiny: float) -> None:
-    first, rest = vectors[:, :1], vectors[:, 1:]
-    first /= np.linalg.norm(first, axis=2, keepdims=True) + tiny
-    rest -= (rest * first.conj()).sum(axis=2, keepdims=True) * first
-    rest /= np.linalg.norm(rest, axis=2, keepdims=True) + tiny
 
 
 def angles_of(vectors: FloatArray) -> FloatArray:

@@ -12,16 +12,22 @@ from mpc_localization.estimation.array.ambiguity import Ambiguity
 from mpc_localization.estimation.array.coverage import Coverage
 from mpc_localization.estimation.array.manifold import Manifold
 from mpc_localization.estimation.array.settings import ArraySettings
+from mpc_localization.estimation.array.steering import at_port_times
 from mpc_localization.estimation.array.tones import Tones
-from mpc_localization.geometry import wrap_angle
-from mpc_localization.kernels import compiled
 from mpc_localization.radio import SPEED_OF_LIGHT, AntennaArray, Aperture
-from mpc_localization.radio.signal_model import phasors
 
 # The columns of a path's geometry.
 LENGTH, AOA_AZ, AOA_EL, AOD_AZ, AOD_EL, DOPPLER = range(6)
 AOA, AOD, ANGLES = slice(AOA_AZ, AOA_EL + 1), slice(AOD_AZ, AOD_EL + 1), slice(AOA_AZ, AOD_EL + 1)
-_STEEPEST_RAD = math.pi / 2 - 1e-3
+# For each column, the entries of Factors.rx, .tx and .tones whose products add up to its slope.
+_SLOPES = {
+    LENGTH: [(0, 0, 1)],
+    AOA_AZ: [(1, 0, 0)],
+    AOA_EL: [(2, 0, 0)],
+    AOD_AZ: [(0, 1, 0)],
+    AOD_EL: [(0, 2, 0)],
+    DOPPLER: [(3, 0, 0), (0, 3, 0)],
+}
 
 
 @dataclass(frozen=True)
@@ -53,8 +59,9 @@ class Factors(NamedTuple):
     """Each path's three Kronecker factors, and after each value its slopes.
 
     Attributes:
-        rx: (P, 4, received, R), with slopes in azimuth, elevation and Doppler shift.
-        tx: (P, 4, sent, T), likewise.
+        rx: (P, entries x received, R). The entries are the value and its slopes in azimuth,
+            elevation and, if that is fitted, Doppler shift.
+        tx: (P, entries x sent, T), likewise.
         tones: (P, 2, F), with the slope in length; real in some bases.
         deafness: (P, 2, 3), of the rx and the tx array, with slopes in azimuth and elevation.
     """
@@ -81,38 +88,28 @@ class End:
         self.times_s = times_s - self.middle_s
 
     def factors(
-        self, directions: FloatArray, doppler_hz: FloatArray
+        self, directions: FloatArray, doppler_hz: FloatArray | None
     ) -> tuple[ComplexArray, FloatArray]:
-        """(P, 4, polarisations, ports) and the deafness (P, 3), as in :class:`Factors`."""
+        """The vectors and the deafness (P, 3), as in :class:`Factors`."""
         vectors, deafness = self.manifold.with_slopes(directions)
-        return _swept(vectors, self.times_s, doppler_hz), deafness
-
-
-@compiled
-def _swept(vectors: ComplexArray, times_s: FloatArray, doppler_hz: FloatArray) -> ComplexArray:
-    """Each port as it is at its own time, and the slope in Doppler shift as a fourth entry."""
-    vectors = np.concatenate([vectors, 2j * np.pi * times_s * vectors[:, :1]], axis=1)
-    return vectors.astype(np.complex64) * phasors(np.outer(doppler_hz, times_s))[:, None, None]
-
-
-@compiled
-def over_pairs(factors: Factors, weights: ComplexArray) -> ComplexArray:
-    """(P, R, T): what each pair of ports receives of each path."""
-    received = factors.rx[:, 0].swapaxes(1, 2) @ weights.astype(np.complex64)
-    pairs = received[:, :, :1] * factors.tx[:, 0, :1]
-    for wave in range(1, weights.shape[2]):
-        pairs += received[:, :, wave, None] * factors.tx[:, 0, wave, None]
-    return pairs
+        count, entries, waves, ports = vectors.shape
+        rows = vectors.reshape(count, entries * waves, ports)
+        if doppler_hz is None:
+            return rows.astype(np.complex64), deafness
+        return at_port_times(rows, waves, self.times_s, doppler_hz), deafness
 
 
 class Model:
     """``response = sum over paths of rx (x) tx (x) tones``, weighted for each polarisation.
 
-    A path's parameters are the ``free`` columns of its geometry, then the real parts of its
-    weights, then their imaginary parts.
+    A path's parameters are the ``free`` columns of its geometry, then the real and the
+    imaginary part of each weight.
 
     Attributes:
         cells: (6,) about how far each column of the geometry can move before a path decorrelates.
+        terms: (K, 4) the products that make up the Jacobian of a path: each one's row among the
+            rx, the tx and the tone vectors, and the parameter whose slope it adds to.
+        weight_terms: the same for the weights alone.
     """
 
     def __init__(self, aperture: Aperture, settings: ArraySettings) -> None:
@@ -133,6 +130,20 @@ class Model:
         beamwidths = 3 * np.append(self.rx.coverage.step_rad, self.tx.coverage.step_rad)
         self.cells = np.array([self.tones.cell_m, *beamwidths, 1 / sweep_s if sweep_s else np.inf])
         self.doppler_sigma_hz = settings.speed / self.wavelength_m
+        self._has_doppler = sweep_s > 0
+        self.terms, self.weight_terms = self._terms(self.free.tolist()), self._terms([])
+
+    def _terms(self, free: list[int]) -> IntArray:
+        received, sent = self.polarisations
+        geometric = [
+            (received + rx * sent + wave, tx * sent + wave, tones, parameter)
+            for parameter, column in enumerate(free)
+            for rx, tx, tones in _SLOPES[column]
+            for wave in range(sent)
+        ]
+        pairs = enumerate(np.ndindex(received, sent))
+        linear = [(rx, tx, 0, len(free) + 2 * weight) for weight, (rx, tx) in pairs]
+        return np.array(geometric + linear, np.int64)
 
     def no_paths(self) -> PathSet:
         """An empty set."""
@@ -141,47 +152,12 @@ class Model:
     def factors(self, geometry: FloatArray, tones: np.ndarray) -> Factors:
         """The factors of paths with this geometry, given those over the tones."""
         deafness = np.empty((len(geometry), 2, 3))
-        rx, deafness[:, 0] = self.rx.factors(geometry[:, AOA], geometry[:, DOPPLER])
-        tx, deafness[:, 1] = self.tx.factors(geometry[:, AOD], geometry[:, DOPPLER])
+        doppler_hz = geometry[:, DOPPLER] if self._has_doppler else None
+        rx, deafness[:, 0] = self.rx.factors(geometry[:, AOA], doppler_hz)
+        tx, deafness[:, 1] = self.tx.factors(geometry[:, AOD], doppler_hz)
         return Factors(rx, tx, tones, deafness)
 
     def parameters(self, paths: PathSet) -> FloatArray:
         """(P, size)."""
-        return _parameters(self.free, paths)
-
-    def moved(self, paths: PathSet, step: FloatArray) -> PathSet:
-        """The paths after a step (P, size) in their parameters."""
-        return PathSet(*_moved(self.free, paths, step, _STEEPEST_RAD))
-
-    def weights_of(self, parameters: FloatArray) -> ComplexArray:
-        """The weights that the last columns of the parameters stand for."""
-        return _weights_of(parameters, self.polarisations)
-
-
-@compiled
-def _parameters(free: IntArray, paths: PathSet) -> FloatArray:
-    weights = paths.weights.reshape(len(paths), math.prod(paths.weights.shape[1:]))
-    return np.hstack([paths.geometry[:, free], weights.real, weights.imag])
-
-
-@compiled
-def _moved(
-    free: IntArray, paths: PathSet, step: FloatArray, steepest_rad: float
-) -> tuple[FloatArray, ComplexArray]:
-    geometry, elevations = paths.geometry.copy(), [AOA_EL, AOD_EL]
-    geometry[:, free] += step[:, : len(free)]
-    geometry[:, elevations] = np.clip(geometry[:, elevations], -steepest_rad, steepest_rad)
-    return geometry, paths.weights + _weights_of(step, paths.weights.shape[1:])
-
-
-def _weights_of(parameters: FloatArray, polarisations: tuple[int, ...]) -> ComplexArray:
-    count = math.prod(polarisations)
-    weights = parameters[:, -2 * count : -count] + 1j * parameters[:, -count:]
-    return weights.reshape(-1, *polarisations)
-
-
-def wrapped(geometry: FloatArray) -> FloatArray:
-    """A copy with its angles in [-pi, pi)."""
-    result = geometry.copy()
-    result[:, ANGLES] = wrap_angle(result[:, ANGLES])
-    return result
+        weights = paths.weights.reshape(len(paths), self.weight_count).view(float)
+        return np.concatenate([paths.geometry.take(self.free, axis=1), weights], axis=1)

@@ -6,13 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mpc_localization.arraytypes import BoolArray, FloatArray
-from mpc_localization.estimation.array.blocks import (
-    Factorised,
-    diagonal_blocks,
-    mahalanobis,
-    times,
-)
 from mpc_localization.estimation.array.model import LENGTH, Model, PathSet
+from mpc_localization.estimation.array.normal_equations import Factorised
 from mpc_localization.estimation.array.solver import Fit, Prior
 from mpc_localization.estimation.array.whitening import Whitener
 
@@ -48,16 +43,21 @@ def assess(fit: Fit, prior: Prior) -> Assessment:
             np.zeros((0, model.size, model.size)), none, none, none, np.zeros((0, 0), bool)
         )
     part = slice(len(model.free), None)
-    weights, linear = model.parameters(fit.paths)[:, part], fit.fisher[:, part, :, part].copy()
+    weights, linear = fit.parameters[:, part], fit.fisher[:, part, :, part].copy()
     covariance = Factorised(fit.fisher, prior.information).marginals()
-    overlap = np.square(linear, dtype=float).sum(axis=1) @ np.ones(linear.shape[1])
+    overlap = np.square(linear).sum(axis=1) @ np.ones(linear.shape[1])
     return Assessment(
         covariance,
-        (weights * times(diagonal_blocks(linear), weights)).sum(axis=1) / 2,
+        np.einsum("pi,pipj,pj->p", weights, linear, weights) / 2,
         mahalanobis(weights, Factorised(linear).marginals()) / 2,
         mahalanobis(weights, covariance[:, part, part]) / 2,
         overlap > _COUPLED * np.sqrt(np.outer(overlap.diagonal(), overlap.diagonal())),
     )
+
+
+def mahalanobis(vectors: FloatArray, covariance: FloatArray) -> FloatArray:
+    """(P,) squared lengths of (P, n) under covariances (P, n, n)."""
+    return (vectors * np.linalg.solve(covariance, vectors[:, :, None])[:, :, 0]).sum(axis=1)
 
 
 def reliable(

@@ -20,8 +20,9 @@ def cycle(fit: Fit, prior: Prior, cycles: int) -> Fit:
             path = fit.paths[row]
             factors = fit.factors.select(row)
             hidden = residual(left, factors, -path.weights)
-            alone = refine(Fit(fit.whitener, hidden, path, factors), prior[row], _STEPS_FOR_A_PATH)
-            left, paths = alone.residual(), paths + alone.paths
+            before = Fit(fit.whitener, hidden, path, factors)
+            alone = refine(before, prior[row], _STEPS_FOR_A_PATH)
+            left, paths = left if alone is before else alone.residual(), paths + alone.paths
         before, fit = fit, fit.of(paths)
         if before.cost - fit.cost < _SETTLED * len(paths):
             break

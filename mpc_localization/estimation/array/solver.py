@@ -3,29 +3,22 @@
 import functools
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
-from mpc_localization.arraytypes import BoolArray, ComplexArray, FloatArray, IntArray
-from mpc_localization.estimation.array.blocks import Factorised, times
-from mpc_localization.estimation.array.jacobian import Jacobian
-from mpc_localization.estimation.array.model import (
-    AOA,
-    AOD,
-    DOPPLER,
-    LENGTH,
-    Factors,
-    Model,
-    PathSet,
+from mpc_localization.arraytypes import BoolArray, ComplexArray, FloatArray
+from mpc_localization.estimation.array.model import DOPPLER, LENGTH, Factors, Model, PathSet
+from mpc_localization.estimation.array.normal_equations import (
+    Factorised,
+    Jacobian,
+    has_moved,
+    moved,
     over_pairs,
+    penalty,
+    weigh_residual,
 )
 from mpc_localization.estimation.array.tones import along_tones
 from mpc_localization.estimation.array.whitening import Whitener
-from mpc_localization.kernels import compiled
-
-_LONGEST_STEP_CELLS = 0.5
-_STALE_CELLS, _STALE_WEIGHT = 0.15, 0.25  # moves after which the Fisher matrix is made anew
 
 _TOLERANCE = 0.01  # log-likelihood a path; one deviation in one parameter is worth 0.5
 _LEAST_DAMPING, _DAMPING_FACTOR = 20.0, 10.0
@@ -75,7 +68,7 @@ class Fit:
         factors = whitener.factors(geometry)
         jacobian = Jacobian(whitener, factors)
         parts = Factorised(jacobian.fisher()).solve(jacobian.score(data * whitener.weights))
-        weights = whitener.model.weights_of(parts)
+        weights = parts.view(complex).reshape(-1, *whitener.model.polarisations)
         return cls(whitener, data, PathSet(geometry, weights), factors)
 
     def of(self, paths: PathSet) -> "Fit":
@@ -111,9 +104,14 @@ class Fit:
 
     @functools.cached_property
     def _misfit(self) -> tuple[ComplexArray, float]:
-        signal, flat = _signal(self.factors, self.paths.weights), (len(self.data), -1)
-        weights = self.whitener.flat_weights
-        return signal, _weigh_residual(self.data.reshape(flat), signal.reshape(flat), weights)
+        signal = _signal(self.factors, self.paths.weights)
+        data, parts = (one.reshape(len(one), -1).view(np.float32) for one in (self.data, signal))
+        return signal, weigh_residual(data, parts, self.whitener.flat_weights)
+
+    @functools.cached_property
+    def parameters(self) -> FloatArray:
+        """(P, size)."""
+        return self.whitener.model.parameters(self.paths)
 
     @functools.cached_property
     def jacobian(self) -> Jacobian:
@@ -136,15 +134,6 @@ def _signal(factors: Factors, weights: ComplexArray) -> ComplexArray:
     return along_tones(factors.tones[:, 0].T, over_pairs(factors, weights))
 
 
-@compiled
-def _weigh_residual(data: ComplexArray, signal: ComplexArray, weights: FloatArray) -> float:
-    """Turns the (F, pairs) signal into the weighted residual, and returns the cost."""
-    left = data - signal
-    np.multiply(left, weights, out=signal)
-    rows = left.view(np.float32), signal.view(np.float32)
-    return float(np.einsum("ij,ij->i", *rows).sum(dtype=float))
-
-
 def refine(fit: Fit, prior: Prior, iterations: int, impatience: float = 1.0) -> Fit:
     """Climb toward the most probable paths. The first step is the EKF's update (3.35).
 
@@ -156,60 +145,31 @@ def refine(fit: Fit, prior: Prior, iterations: int, impatience: float = 1.0) -> 
     # Damping measured in cells holds back the poorly known paths and lets the others converge.
     ridge = _on_geometry(model, model.cells**-2.0)
     damping, linearised, system, score = _LEAST_DAMPING, fit, None, None
-    penalty = _Penalty.of(fit, prior)
+    value, gradient, curvature = _penalty(fit, prior)
     for iteration in range(iterations):
         if score is None:
-            score = fit.jacobian.score(fit.weighted) - penalty.gradient
+            score = fit.jacobian.score(fit.weighted) - gradient
         if system is None:
-            system = Factorised(linearised.fisher, penalty.curvature + damping * ridge)
+            system = Factorised(linearised.fisher, curvature + damping * ridge)
         step = system.solve(score)
         if np.vdot(step, score) / 2 < _TOLERANCE * impatience**iteration * (len(score) + 1):
             break
-        _shorten(model, step, _LONGEST_STEP_CELLS)
-        trial = fit.of(model.moved(fit.paths, step))
-        trial_penalty = _Penalty.of(trial, prior)
-        if trial.cost + trial_penalty.value >= fit.cost + penalty.value:
+        trial = fit.of(moved(model, fit.paths, step))
+        trial_penalty = _penalty(trial, prior)
+        if trial.cost + trial_penalty[0] >= fit.cost + value:
             damping, linearised, system = _DAMPING_FACTOR * damping, fit, None
             continue
-        fit, penalty, score = trial, trial_penalty, None
-        if damping > _LEAST_DAMPING or _has_moved(model, linearised.paths, fit.paths):
+        fit, (value, gradient, curvature), score = trial, trial_penalty, None
+        if damping > _LEAST_DAMPING or has_moved(model, linearised.parameters, fit.parameters):
             damping, linearised, system = max(damping / 3, _LEAST_DAMPING), fit, None
-    if not _has_moved(model, linearised.paths, fit.paths):
+    if linearised is not fit:  # and near enough, or it would have been renewed
         fit.fisher = linearised.fisher
     return fit
 
 
-class _Penalty(NamedTuple):
-    """The negative logarithm of the prior, with the arrays' deafness."""
-
-    value: float
-    gradient: FloatArray
-    curvature: FloatArray
-
-    @classmethod
-    def of(cls, fit: Fit, prior: Prior) -> "_Penalty":
-        model = fit.whitener.model
-        return cls(*_penalty(model.free, model.parameters(fit.paths), fit.factors.deafness, prior))
-
-
-@compiled
-def _penalty(
-    free: IntArray, parameters: FloatArray, deafness: FloatArray, prior: Prior
-) -> tuple[float, FloatArray, FloatArray]:
-    offset = parameters - prior.mean
-    gradient = times(prior.information, offset)
-    value = float((gradient * offset).sum()) / 2
-    if not deafness.any():
-        return value, gradient, prior.information
-    by_column = np.zeros((len(offset), 6, 2))
-    by_column[:, AOA, 0], by_column[:, AOD, 1] = deafness[:, 0, 1:], deafness[:, 1, 1:]
-    slopes = np.zeros((*offset.shape, 2))
-    slopes[:, : len(free)] = by_column[:, free]
-    return (
-        value + float((deafness[..., 0] ** 2).sum()) / 2,
-        gradient + times(slopes, deafness[..., 0]),
-        prior.information + slopes @ slopes.swapaxes(1, 2),
-    )
+def _penalty(fit: Fit, prior: Prior) -> tuple[float, FloatArray, FloatArray]:
+    model, deafness = fit.whitener.model, fit.factors.deafness
+    return penalty(model, fit.parameters, deafness, prior.mean, prior.information)
 
 
 def _on_geometry(model: Model, values: FloatArray) -> FloatArray:
@@ -217,27 +177,3 @@ def _on_geometry(model: Model, values: FloatArray) -> FloatArray:
     matrix, places = np.zeros((model.size, model.size)), np.arange(len(model.free))
     matrix[places, places] = values[model.free]
     return matrix
-
-
-def _reach(model: Model, step: FloatArray) -> FloatArray:
-    """(P,) how many cells a step moves each path."""
-    return np.abs(step[:, : len(model.free)] / model.cells[model.free]).max(axis=1, initial=0.0)
-
-
-@compiled
-def _shorten(model: Model, step: FloatArray, longest_cells: float) -> None:
-    step /= np.maximum(_reach(model, step) / longest_cells, 1)[:, None]
-
-
-def _has_moved(model: Model, before: PathSet, after: PathSet) -> bool:
-    both = model.parameters(before), model.parameters(after)
-    return _differ(model, *both, _STALE_CELLS, _STALE_WEIGHT)
-
-
-@compiled
-def _differ(
-    model: Model, before: FloatArray, after: FloatArray, stale_cells: float, stale_weight: float
-) -> bool:
-    step = after - before
-    change, strength = ((x[:, len(model.free) :] ** 2).sum(axis=1) for x in (step, before))
-    return bool(((_reach(model, step) > stale_cells) | (change > stale_weight**2 * strength)).any())

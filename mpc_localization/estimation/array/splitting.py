@@ -3,7 +3,6 @@
 import numpy as np
 
 from mpc_localization.arraytypes import BoolArray
-from mpc_localization.estimation.array.lobes import steps_apart
 from mpc_localization.estimation.array.model import ANGLES, AOA, AOD, LENGTH, Model, PathSet
 from mpc_localization.estimation.array.solver import Fit, Prior, refine
 
@@ -40,7 +39,7 @@ def _satellites(model: Model, paths: PathSet) -> BoolArray:
     geometry, power = paths.geometry, paths.power
     together = model.tones.separation(geometry[:, LENGTH], geometry[:, LENGTH]) < _SAME_DELAY_CELLS
     rx, tx = (
-        steps_apart(end.coverage, geometry[:, None, angles], geometry[:, angles]) < _SAME_BEAM_STEPS
+        end.coverage.steps_apart(geometry[:, None, angles], geometry[:, angles]) < _SAME_BEAM_STEPS
         for end, angles in ((model.rx, AOA), (model.tx, AOD))
     )
     return together & (rx != tx) & (power < _WEAK_SHARE * power[:, None])

@@ -12,7 +12,7 @@ import numpy as np
 
 from mpc_localization.arraytypes import ComplexArray, FloatArray
 from mpc_localization.errors import InputError
-from mpc_localization.kernels import compiled
+from mpc_localization.estimation.array.steering import interpolate
 from mpc_localization.radio import SPEED_OF_LIGHT
 from mpc_localization.radio.background import tone_correlation
 from mpc_localization.radio.signal_model import phasors
@@ -22,19 +22,6 @@ OVERSAMPLING = 2
 _UNEVEN_STEPS = 4  # bases for each octave of decay; even tones need one
 _LAG_CLASSES = 8  # for each tone spacing, where tones are uneven
 _EVEN, _EXACTLY_EVEN = 5e-3, 1e-7  # how far a tone may be off an even grid, in spacings
-
-
-class _Interpolation(NamedTuple):
-    """A windowed sinc between the rows of a table over the grid, as good as single precision.
-
-    The window is ``exp(steepness (sqrt(1 - (x / reach)^2) - 1))`` at x rows off.
-    ``wrap_sign`` is what a steering vector is multiplied by when its length laps the grid.
-    """
-
-    step_m: float
-    wrap_sign: float
-    reach: int = 10
-    steepness: float = 15.5
 
 
 class ToneBasis(NamedTuple):
@@ -90,8 +77,7 @@ class Tones:
         self.cell_m = self.window_m / self.cells
         self._slope = (-2j * np.pi / SPEED_OF_LIGHT * self._offsets_hz).astype(np.complex64)
         self.grid_m = np.arange(OVERSAMPLING * self.cells) * self.cell_m / OVERSAMPLING
-        self._interpolation = _Interpolation(self.cell_m / OVERSAMPLING, (-1.0) ** (self.count - 1))
-        self._lags_hz, self._lags_to_cells = self._lag_classes(spacing_hz)
+        self._lags_hz, self._lag_weights = self._lag_classes(spacing_hz)
         self._envelope = self._side_lobe_envelope()
         self._basis = functools.lru_cache(8 if self.count <= 512 else 2)(self._diagonalise)
 
@@ -102,18 +88,21 @@ class Tones:
     def turned_steering(self, basis: ToneBasis, length_m: FloatArray) -> np.ndarray:
         """(N, 2, F) in the basis, each with its slope, for lengths from the basis's onset."""
         if self._is_exact:
-            return _between_rows(self._interpolation, basis.matched, length_m)
+            lap_sign = (-1.0) ** (self.count - 1)
+            return interpolate(basis.matched, self.cell_m / OVERSAMPLING, lap_sign, length_m)
         steering = self.steering(length_m)
         both = np.stack([steering, steering * self._slope], axis=1)
         return (both.reshape(-1, self.count) @ basis.turn.T).reshape(both.shape)
 
     def turned(self, basis: ToneBasis, onset_m: float, response: ComplexArray) -> ComplexArray:
         """(F, R, T) into the basis."""
-        advance = self.steering(np.array([-onset_m]))[0]
+        advance = self.steering(np.array([-onset_m]))[0, :, None, None]
         if not self._is_exact:
-            return along_tones(basis.turn, response * advance[:, None, None])
-        folded = _folded(response.reshape(self.count, -1), advance)
-        return along_tones(basis.turn, folded.reshape(response.shape))
+            return along_tones(basis.turn, response * advance)
+        # Adding each tone to its mirror image in this way is unitary, and makes steering real.
+        folded = response * (advance * (0.5 + 0.5j))
+        folded += response[::-1] * (advance[::-1] * (0.5 - 0.5j))
+        return along_tones(basis.turn, folded)
 
     def in_cells(self, response: ComplexArray) -> ComplexArray:
         """(F, R, T) as (cells, R, T), but for a phase in each cell; noise keeps its power."""
@@ -128,7 +117,8 @@ class Tones:
 
     def separation(self, length_m: FloatArray, others_m: FloatArray) -> FloatArray:
         """(N, M) distances in cells, the short way round the window."""
-        return _separation(length_m, others_m, self.window_m, self.cell_m)
+        laps = np.subtract.outer(length_m, others_m) / self.window_m
+        return np.abs(laps - np.rint(laps)) * self.cells
 
     def leakage(self, length_m: FloatArray, others_m: FloatArray) -> FloatArray:
         """(N, M) the most of its power that a path can show at another length."""
@@ -136,11 +126,16 @@ class Tones:
 
     def profile(self, onset_m: FloatArray, decay_m: FloatArray) -> FloatArray:
         """(N, cells) the mean power in each cell under dense multipath of unit power a tone."""
-        if self._lags_to_cells is None:
-            terms = _even_correlations(self.count, 2 * math.pi / self.window_m, onset_m, decay_m)
-            return np.fft.ifft(terms, norm="forward").real - 1
-        correlation = tone_correlation(self._lags_hz, onset_m[:, None], decay_m[:, None])  # type: ignore[arg-type]
-        return (correlation @ self._lags_to_cells).real
+        if not self.even:
+            correlation = tone_correlation(self._lags_hz, onset_m[:, None], decay_m[:, None])  # type: ignore[arg-type]
+            return (correlation @ self._lag_weights).real
+        # The same for even lags, whose phases are powers of the first and whose sum is a DFT.
+        turn = 2j * np.pi / self.window_m
+        terms = np.exp(-turn * onset_m)[:, None].repeat(self.count, axis=1)
+        terms[:, 0] = 1
+        terms = terms.cumprod(axis=1) * self._lag_weights
+        terms /= 1 + (turn * decay_m)[:, None] * np.arange(self.count)
+        return np.fft.ifft(terms, norm="forward").real
 
     def basis(self, decay_m: float) -> ToneBasis:
         """Eigenvectors change little with the decay, so a range of decays shares one set."""
@@ -182,10 +177,11 @@ class Tones:
             vectors = np.linalg.eigh(covariance)[1]
         return _with_filters(vectors.conj().T.astype(np.complex64), steering)
 
-    def _lag_classes(self, spacing_hz: float) -> tuple[FloatArray, ComplexArray | None]:
-        """The distinct lags between tones, and for uneven tones what each adds to each cell."""
+    def _lag_classes(self, spacing_hz: float) -> tuple[FloatArray, np.ndarray]:
+        """The distinct lags between tones, and their weights: for uneven tones, in each cell."""
         if self.even:
-            return spacing_hz * np.arange(self.count, dtype=np.float64), None
+            lags = np.arange(self.count, dtype=np.float64)
+            return spacing_hz * lags, np.append(1.0, 2 - 2 * lags[1:] / self.count)
         lags_hz = np.subtract.outer(self._offsets_hz, self._offsets_hz)
         lags_hz = lags_hz[lags_hz > 0]
         classes = np.rint(lags_hz / spacing_hz * _LAG_CLASSES).astype(int)
@@ -203,46 +199,3 @@ class Tones:
 def _with_filters(turn: np.ndarray, steering: np.ndarray) -> ToneBasis:
     matched = (steering @ turn.T).conj()
     return ToneBasis(np.ascontiguousarray(turn), matched, np.abs(matched.T) ** 2)
-
-
-@compiled
-def _separation(
-    length_m: FloatArray, others_m: FloatArray, window_m: float, cell_m: float
-) -> FloatArray:
-    apart = np.abs(np.subtract.outer(length_m, others_m)) % window_m
-    return np.minimum(apart, window_m - apart) / cell_m
-
-
-@compiled
-def _folded(response: ComplexArray, turn: ComplexArray) -> ComplexArray:
-    """Tones (F, pairs) times ``turn``, under the unitary map that makes steering vectors real."""
-    own, mirrored = turn * (0.5 + 0.5j), turn * (0.5 - 0.5j)
-    return response * own[:, None] + (response * mirrored[:, None])[::-1]
-
-
-@compiled
-def _between_rows(
-    interpolation: _Interpolation, table: FloatArray, length_m: FloatArray
-) -> FloatArray:
-    """(N, 2, F): the table's rows at these lengths, and their slopes."""
-    step_m, wrap_sign, reach, steepness = interpolation
-    place = length_m / step_m % (2 * len(table))
-    rows = np.nan_to_num(place).astype(int)[:, None] + np.arange(1 - reach, reach + 1)
-    offset = place[:, None] - rows
-    root = np.sqrt(np.maximum(1 - (offset / reach) ** 2, 0))
-    window = np.exp(steepness * (root - 1)) * np.where(rows // len(table) % 2, wrap_sign, 1.0)
-    sinc = np.sinc(offset)
-    sinc_slope = (np.cos(np.pi * offset) - sinc) / np.where(offset, offset, 1.0)
-    fall = steepness * offset / reach**2 / np.maximum(root, 1 / reach)
-    weights = np.stack([sinc * window, (sinc_slope - sinc * fall) * window / step_m], axis=1)
-    return weights.astype(np.float32) @ table[rows % len(table)]
-
-
-@compiled
-def _even_correlations(
-    lags: int, wavenumber: float, onset_m: FloatArray, decay_m: FloatArray
-) -> ComplexArray:
-    """(N, lags): each lag's correlation, times its share of all pairs of tones."""
-    lag = np.arange(lags)
-    turn = 1j * wavenumber * lag
-    return np.exp(-turn * onset_m[:, None]) / (1 + turn * decay_m[:, None]) * (2 - 2 * lag / lags)

@@ -8,16 +8,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from mpc_localization.arraytypes import BoolArray, ComplexArray, FloatArray, IntArray
-from mpc_localization.estimation.array.blocks import inverses, mahalanobis, times
 from mpc_localization.estimation.array.model import ANGLES, DOPPLER, LENGTH, Model, PathSet
+from mpc_localization.estimation.array.reliability import mahalanobis
 from mpc_localization.estimation.array.solver import Prior
 from mpc_localization.geometry import wrap_angle
-from mpc_localization.kernels import compiled
 from mpc_localization.radio import NO_TRACK
 
 _ANGLE_RATES = slice(6, 10)
 _PHASE_RATE = 10
 _WEIGHTS = 11
+_PHASES = slice(_WEIGHTS + 1, None, 2)
 _TURN_RAD_S = 1.0  # the deviation of a new path's angle rates
 _FADING_PER_S = 0.5  # variance gained by a log-amplitude, and by a phase of its own
 _WEAK_SHARE = 0.05  # a weak polarisation fades as if it had this share of the path's power
@@ -31,8 +31,8 @@ _LEAST_SHARE, _LEAST_WEIGHT = 1e-5, 1e-30  # in amplitude; zero has no logarithm
 class Tracks:
     """P Gaussians, ``mean`` (P, S) and ``covariance`` (P, S, S); new ones have no id yet.
 
-    A state is the geometry (6), the angles' rates (4), the phase's rate, and for each weight a
-    log-amplitude and then a phase. The Doppler shift serves as the length's rate. Paths are
+    A state is the geometry (6), the angles' rates (4), the phase's rate, and each weight's
+    logarithm: log-amplitude and phase. The Doppler shift serves as the length's rate. Paths are
     coupled within an update, but their correlation is not carried on to the next.
     """
 
@@ -46,15 +46,13 @@ class Tracks:
         """At these paths, with next to no knowledge of them."""
         weights = _flat_weights(model, paths)
         count = len(paths)
-        mean = np.hstack(
-            [paths.geometry, np.zeros((count, 5)), np.log(np.abs(weights)), np.angle(weights)]
-        )
+        mean = np.hstack([paths.geometry, np.zeros((count, 5)), np.log(weights).view(float)])
         mean[:, DOPPLER] = 0.0
         variance = np.ones_like(mean)
         variance[:, :6] = Prior.vague_sigmas(model) ** 2
         variance[:, _ANGLE_RATES] = _TURN_RAD_S**2
         variance[:, _PHASE_RATE] = (2 * np.pi * model.doppler_sigma_hz) ** 2
-        variance[:, _WEIGHTS:] = _UNKNOWN_WEIGHT * np.tile(1 / _shares(weights), 2)
+        variance[:, _WEIGHTS:] = _UNKNOWN_WEIGHT / _shares(weights)
         return cls(model, mean, _diagonal(variance), np.full(count, NO_TRACK))
 
     def __len__(self) -> int:
@@ -75,12 +73,7 @@ class Tracks:
 
     @functools.cached_property
     def _weights(self) -> ComplexArray:
-        phases = self._phases
-        return np.exp(self.mean[:, _WEIGHTS : phases.start] + 1j * self.mean[:, phases])
-
-    @property
-    def _phases(self) -> slice:
-        return slice(_WEIGHTS + self.model.weight_count, None)
+        return np.exp(self.mean[:, _WEIGHTS:].copy().view(complex))
 
     @functools.cached_property
     def _measured(self) -> IntArray:
@@ -94,7 +87,7 @@ class Tracks:
         moves, rates = np.zeros((size, 6)), np.eye(size)[:, DOPPLER : _PHASE_RATE + 1]
         moves[LENGTH, 0] = -model.wavelength_m
         moves[ANGLES, 1:5] = np.eye(4)
-        moves[self._phases, 5] = 1.0
+        moves[_PHASES, 5] = 1.0
         doppler_change = settings.acceleration / model.wavelength_m * step_s
         phase_change = min(2 * np.pi * doppler_change, _LOST_PHASE_RAD / step_s)
         changes = np.array(
@@ -103,9 +96,7 @@ class Tracks:
         steady = (moves * step_s / 2 + rates) * changes
         uneven = moves * step_s / math.sqrt(12) * changes
         fading = np.zeros_like(self.mean)
-        fading[:, _WEIGHTS:] = (
-            _FADING_PER_S * step_s * np.tile(1 + _WEAK_SHARE / _shares(self._weights), 2)
-        )
+        fading[:, _WEIGHTS:] = _FADING_PER_S * step_s * (1 + _WEAK_SHARE / _shares(self._weights))
         transition = np.eye(size) + step_s * moves @ rates.T
         covariance = transition @ self.covariance @ transition.T
         covariance += steady @ steady.T + uneven @ uneven.T + _diagonal(fading)
@@ -117,8 +108,13 @@ class Tracks:
         A path's phase turns by many cycles between snapshots, which no linearisation about
         the prediction itself would survive.
         """
-        geometry, fitted = self.mean.take(self.model.free, axis=1), _flat_weights(self.model, paths)
-        return Prior(*_linearised(geometry, self._weights, fitted, self._information))
+        turn = _common_turn(self._weights, _flat_weights(self.model, paths))
+        about = self._weights * np.exp(1j * turn)
+        mean = [self.mean.take(self.model.free, axis=1), (about * (1 - 1j * turn)).view(float)]
+        to_state = _to_logarithms(self.model.size, about)
+        return Prior(
+            np.concatenate(mean, axis=1), to_state.swapaxes(1, 2) @ self._information @ to_state
+        )
 
     def loosened(self, paths: PathSet, step_s: float) -> "Tracks | None":
         """With room made for paths that jumped further than predicted; ``None`` if none did."""
@@ -136,7 +132,7 @@ class Tracks:
             jumps[:, DOPPLER], jumps[:, LENGTH] / self.model.wavelength_m / step_s
         )
         jumps[:, _ANGLE_RATES] = jumps[:, ANGLES] / step_s
-        jumps[:, _PHASE_RATE] = jumps[:, self._phases].mean(axis=1) / step_s
+        jumps[:, _PHASE_RATE] = jumps[:, _PHASES].mean(axis=1) / step_s
         return dataclasses.replace(self, covariance=self.covariance + _diagonal(jumps**2))
 
     def updated(self, paths: PathSet, covariance: FloatArray) -> "Tracks":
@@ -144,8 +140,8 @@ class Tracks:
         to_state = _to_logarithms(self.model.size, _flat_weights(self.model, paths))
         posterior = to_state @ covariance @ to_state.swapaxes(1, 2)
         gain = self.covariance[:, :, self._measured] @ self._information
-        mean = self.mean + times(gain, self._shift(paths))
-        mean[:, self._phases] = wrap_angle(mean[:, self._phases])
+        mean = self.mean + (gain @ self._shift(paths)[:, :, None])[:, :, 0]
+        mean[:, _PHASES] = wrap_angle(mean[:, _PHASES])
         # Joseph's form, which stays positive when the posterior is far narrower than the prior.
         rest = np.tile(np.eye(mean.shape[1]), (len(self), 1, 1))
         rest[:, :, self._measured] -= gain
@@ -157,7 +153,7 @@ class Tracks:
     @functools.cached_property
     def _information(self) -> np.ndarray:
         """``P^-1`` of the measured states."""
-        return inverses(self._measured_covariance())
+        return np.linalg.inv(self._measured_covariance())
 
     def _measured_covariance(self) -> FloatArray:
         return self.covariance.take(self._measured, axis=1).take(self._measured, axis=2)
@@ -165,28 +161,10 @@ class Tracks:
     def _shift(self, paths: PathSet) -> FloatArray:
         """(P, size) from the mean to these paths, in the measured states."""
         moved = (paths.geometry - self.mean[:, :6]).take(self.model.free, axis=1)
-        changes = _log_changes(self._weights, _flat_weights(self.model, paths))
-        return np.concatenate([moved, changes], axis=1)
-
-
-@compiled
-def _linearised(
-    geometry: FloatArray, predicted: ComplexArray, fitted: ComplexArray, of_states: FloatArray
-) -> tuple[FloatArray, FloatArray]:
-    """The mean and information of :meth:`Tracks.prior`, from those of the measured states."""
-    turn = _common_turn(predicted, fitted)
-    about = predicted * np.exp(1j * turn)
-    mean, to_state = about * (1 - 1j * turn), _to_logarithms(of_states.shape[1], about)
-    information = to_state.swapaxes(1, 2) @ of_states @ to_state
-    return np.hstack([geometry, mean.real, mean.imag]), information
-
-
-@compiled
-def _log_changes(predicted: ComplexArray, fitted: ComplexArray) -> FloatArray:
-    """Of the log-amplitudes and then the phases, which are unwrapped about their common turn."""
-    turn = _common_turn(predicted, fitted)
-    change = np.log(fitted / predicted * np.exp(-1j * turn))
-    return np.hstack([change.real, change.imag + turn])
+        fitted = _flat_weights(self.model, paths)
+        turn = 1j * _common_turn(self._weights, fitted)  # phases are unwrapped about this
+        changes = np.log(fitted / self._weights * np.exp(-turn)) + turn
+        return np.concatenate([moved, changes.view(float)], axis=1)
 
 
 def _common_turn(predicted: ComplexArray, fitted: ComplexArray) -> FloatArray:
@@ -196,7 +174,7 @@ def _common_turn(predicted: ComplexArray, fitted: ComplexArray) -> FloatArray:
 def _to_logarithms(size: int, weights: ComplexArray) -> FloatArray:
     """(P, size, size): the slopes of the measured states in the solver's parameters."""
     slopes = np.eye(size)[None].repeat(len(weights), axis=0)
-    first, second = np.arange(size - 2 * weights.shape[1], size).reshape(2, -1)
+    first, second = np.arange(size - 2 * weights.shape[1], size).reshape(-1, 2).T
     inverse = 1 / weights
     slopes[:, first, first] = slopes[:, second, second] = inverse.real
     slopes[:, second, first], slopes[:, first, second] = inverse.imag, -inverse.imag
@@ -206,18 +184,15 @@ def _to_logarithms(size: int, weights: ComplexArray) -> FloatArray:
 def _flat_weights(model: Model, paths: PathSet) -> ComplexArray:
     """(P, weights), kept off zero."""
     weights = paths.weights.reshape(len(paths), model.weight_count)
-    return _off_zero(weights, _LEAST_SHARE, _LEAST_WEIGHT)
-
-
-@compiled
-def _off_zero(weights: ComplexArray, share: float, least: float) -> ComplexArray:
-    lowest = share * np.linalg.norm(weights, axis=1, keepdims=True) + least
-    return np.where(np.abs(weights) < lowest, lowest, weights)
+    sizes = np.abs(weights)
+    lowest = _LEAST_SHARE * sizes.max(axis=1, keepdims=True) + _LEAST_WEIGHT
+    return np.where(sizes < lowest, lowest, weights)
 
 
 def _shares(weights: ComplexArray) -> FloatArray:
+    """Each weight's share of its path's power, twice: for its log-amplitude and its phase."""
     power = np.abs(weights) ** 2
-    return power / power.sum(axis=1, keepdims=True)
+    return (power / power.sum(axis=1, keepdims=True)).repeat(2, axis=1)
 
 
 def _diagonal(values: FloatArray) -> FloatArray:

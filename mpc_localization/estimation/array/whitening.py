@@ -8,24 +8,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mpc_localization.arraytypes import ComplexArray, FloatArray, IntArray
+from mpc_localization.arraytypes import ComplexArray, FloatArray
 from mpc_localization.estimation.array.model import LENGTH, End, Factors, Model
 from mpc_localization.estimation.array.susvd import susvd
 from mpc_localization.radio import Background
 
 
 class Branches(NamedTuple):
-    """Weights as the sum over k of ``tones[branch_of[k]] (F,) o rx[k] (R,) o tx[k] (T,)``."""
+    """Weights as the sum of ``tones[branch] (F,) o rx (R,) o tx (T,)`` over the leaves."""
 
     tones: FloatArray
-    rx: FloatArray
-    tx: FloatArray
-    branch_of: IntArray
+    leaves: list[tuple[FloatArray, FloatArray, int]]
 
     def over_pairs(self) -> FloatArray:
         """(branches, R T): what goes with each row of ``tones``."""
-        is_leaf = self.branch_of == np.arange(len(self.tones))[:, None]
-        return ((self.rx.T * is_leaf[:, None]) @ self.tx).reshape(len(self.tones), -1)
+        rx, tx, branch = map(np.array, zip(*self.leaves, strict=True))
+        is_leaf = branch == np.arange(len(self.tones))[:, None]
+        return ((rx.T * is_leaf[:, None]) @ tx).reshape(len(self.tones), -1)
 
 
 class PortBasis:
@@ -58,7 +57,7 @@ class Whitener:
     Attributes:
         weights: (F, R or 1, T or 1), exact.
         branches: the same as a PARATREE, to the set error, for the Fisher matrix.
-        flat_weights: the same as (F, R T), or (F, 1) if it ``is_white``.
+        flat_weights: for each real and imaginary part, (F, 2 R T); or (F, 1) if it ``is_white``.
         grid_m: (N,) the lengths that are searched; ``basis.matched`` holds their filters.
     """
 
@@ -74,8 +73,10 @@ class Whitener:
         self.branches = self._decompose(model.settings.fisher_error)
         self.branch_pairs = self.branches.over_pairs()
         self.is_white = spatial.size == 1
-        shape = self.weights.shape if self.is_white else (tones.count, *model.shape[:2])
-        self.flat_weights = np.broadcast_to(self.weights, shape).reshape(tones.count, -1).copy()
+        self.flat_weights = self.weights[:, 0]
+        if not self.is_white:
+            full = np.broadcast_to(self.weights, (tones.count, *model.shape[:2]))
+            self.flat_weights = (full * np.complex64(1 + 1j)).reshape(tones.count, -1).view("f4")
 
     def turn_data(self, response: ComplexArray) -> ComplexArray:
         """(F, R, T) into the basis."""
@@ -92,8 +93,8 @@ class Whitener:
     def _decompose(self, error: float) -> Branches:
         rx_ports, tx_ports, _ = self.model.shape
         if self.weights.shape[1:] == (1, 1):
-            rx, tx = (np.ones((1, ports), self.weights.dtype) for ports in (rx_ports, tx_ports))
-            return Branches(self.weights[None, :, 0, 0], rx, tx, np.zeros(1, np.int64))
+            rx, tx = (np.ones(ports, self.weights.dtype) for ports in (rx_ports, tx_ports))
+            return Branches(self.weights[None, :, 0, 0], [(rx, tx, 0)])
         # Paths lie where the weights are smallest, and a Frobenius error would neglect just those.
         # So each mode's own trend is divided out first.
         logs = np.log(self.weights)
@@ -106,12 +107,10 @@ class Whitener:
             error /= 2
             tree = susvd(flat, error)
         used = [index for index, branch in enumerate(tree.branches) if branch.rank]
-        branches = [tree.branches[index] for index in used]
-        rx = rx * np.vstack([branch.vectors for branch in branches])
-        tx = tx * np.vstack([leaf.vectors for branch in branches for leaf in branch.branches])
-        return Branches(
-            tree.vectors[used] * tones,
-            np.broadcast_to(rx, (len(rx), rx_ports)).copy(),
-            np.broadcast_to(tx, (len(tx), tx_ports)).copy(),
-            np.repeat(np.arange(len(used)), [branch.rank for branch in branches]),
-        )
+        rx, tx = np.broadcast_to(rx, rx_ports), np.broadcast_to(tx, tx_ports)
+        leaves = [
+            (rx * vector, tx * leaf.vectors[0], row)
+            for row, branch in enumerate(tree.branches[index] for index in used)
+            for vector, leaf in zip(branch.vectors, branch.branches, strict=True)
+        ]
+        return Branches(tree.vectors[used] * tones, leaves)

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from support.arrays import CARRIER_HZ, RINGS, TONES_HZ, patches
 
-from mpc_localization.estimation.array.blocks import Factorised, diagonal_blocks
 from mpc_localization.estimation.array.manifold import Manifold
 from mpc_localization.estimation.array.model import Model, PathSet
+from mpc_localization.estimation.array.normal_equations import Factorised, moved
 from mpc_localization.estimation.array.rimax import normalised
 from mpc_localization.estimation.array.settings import ArraySettings
 from mpc_localization.estimation.array.solver import Fit
@@ -32,7 +32,6 @@ def signal(model, paths):
     ).astype(complex)
 
 
-@pytest.mark.twins
 @pytest.mark.parametrize(
     ("coloured", "error", "tolerance"),
     [(False, 0.05, 0.01), (True, 1e-5, 0.01), (True, 0.05, 0.06)],
@@ -51,7 +50,9 @@ def test_score_and_fisher_match_a_numerical_jacobian(coloured, error, tolerance)
     steps = np.tile([2e-3] * 5 + [0.5] + [0.1] * 8, 2)
     columns = []
     for step in np.diag(steps):
-        ahead, behind = (signal(model, model.moved(paths, s.reshape(2, -1))) for s in (step, -step))
+        ahead, behind = (
+            signal(model, moved(model, paths, s.reshape(2, -1))) for s in (step, -step)
+        )
         columns.append((ahead - behind).ravel() / (2 * step.sum()))
     jacobian = np.array(columns).T
     spatial = np.kron(*colours) if coloured else np.eye(36)
@@ -108,7 +109,6 @@ def test_deafness_and_its_slopes_behind_a_panel():
         np.testing.assert_allclose(deafness[:, slope], (ahead - behind) / 2e-5, atol=1e-6)
 
 
-@pytest.mark.twins
 @pytest.mark.parametrize(
     "frequency_hz",
     [TONES_HZ, TONES_HZ[:45], TONES_HZ[::-1], TONES_HZ[:8], TONES_HZ + 1e4 * np.cos(TONES_HZ)],
@@ -128,16 +128,15 @@ def test_steering_in_the_basis_is_that_of_the_tones_turned_into_it(frequency_hz)
     np.testing.assert_allclose(np.linalg.norm(expected[:, 0], axis=1) ** 2, tones.count, rtol=1e-5)
 
 
-@pytest.mark.twins
-@pytest.mark.parametrize(("paths", "size"), [(1, 1), (1, 7), (3, 2), (5, 14), (9, 8)])
+@pytest.mark.parametrize(("paths", "size"), [(1, 1), (1, 7), (3, 2), (5, 14), (9, 8), (29, 7)])
 def test_a_factor_of_any_size_solves_and_gives_marginals(paths, size):
     rng, count = np.random.default_rng(0), paths * size
     rows, vector = rng.normal(size=(count, 3 * count)), rng.normal(size=(paths, size))
-    matrix = (rows @ rows.T).astype(np.float32).reshape(paths, size, paths, size)
+    matrix = (rows @ rows.T).reshape(paths, size, paths, size)
     factor = Factorised(matrix, np.tile(np.eye(size), (paths, 1, 1)))
     inverse = np.linalg.inv(matrix.reshape(count, count) + np.eye(count))
     np.testing.assert_allclose(factor.solve(vector).ravel(), inverse @ vector.ravel(), atol=1e-5)
-    marginals = diagonal_blocks(inverse.reshape(matrix.shape))
+    marginals = np.einsum("pipj->pij", inverse.reshape(matrix.shape))
     np.testing.assert_allclose(factor.marginals(), marginals, atol=1e-6)
     with pytest.raises(np.linalg.LinAlgError):
         Factorised(-matrix)

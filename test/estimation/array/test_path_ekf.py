@@ -48,7 +48,6 @@ def test_it_beats_rimax_on_a_moving_channel_with_honest_deviations(rng):
         assert 0.5 < ekf.honesty(name) < 1.2  # elevations move less than the filter allows for
 
 
-@pytest.mark.twins
 def test_ids_last_through_births_and_deaths_and_across_180_degrees(rng):
     living = [[0, 2]] * 3 + [[0, 1, 2]] * 3 + [[1, 2]] * 3
     truths = [moved(three_paths(), RINGS, STEP_S * k).select(rows) for k, rows in enumerate(living)]
@@ -118,7 +117,6 @@ def test_a_switched_polarimetric_sounder_with_empty_polarisations(gain_db, rng):
     assert max(tally.honesty(name) for name in ("length_m", "doppler_hz", *ANGLES)) < 1.5
 
 
-@pytest.mark.twins
 def test_patches_in_coloured_multipath_are_followed(rng):
     aperture = with_arrays(patches(), patches(4), dwell_s=1e-5)
     truths = [moved(three_paths(5.0), aperture, STEP_S * step) for step in range(3)]
