@@ -31,7 +31,9 @@ from math import (  # noqa: F401
     sqrt,
     tanh,
 )
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+from numpy.typing import NDArray
 
 from mpc_localization.arraytypes import BoolArray, ComplexArray, FloatArray, IntArray
 
@@ -57,10 +59,10 @@ FlagMatrix: TypeAlias = BoolArray
 # The same in single precision.
 Single: TypeAlias = float
 SingleComplex: TypeAlias = complex
-SingleMatrix: TypeAlias = FloatArray
-SingleStack: TypeAlias = FloatArray
-SingleComplexMatrix: TypeAlias = ComplexArray
-SingleComplexStack: TypeAlias = ComplexArray
+SingleMatrix: TypeAlias = NDArray[Any]
+SingleStack: TypeAlias = NDArray[Any]
+SingleComplexMatrix: TypeAlias = NDArray[Any]
+SingleComplexStack: TypeAlias = NDArray[Any]
 
 # Only read, and in any layout.
 AnyVector: TypeAlias = FloatArray

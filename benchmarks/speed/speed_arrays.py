@@ -1,28 +1,23 @@
-"""Processor time on one core, with default settings. In the first table, the first release and this
-one take turns on the same snapshots, twice each, and the quicker turn counts. The lecture room is
-5 s of the scenario `lecture_room_60ghz`, with its clusters. The six snapshots of `sim-array-60ghz`
-are unrelated, so the default starts afresh on each. The first snapshot also builds the tables.
+"""Processor time on one core, with default settings. The first table has each method on the six
+snapshots of `sim-array-60ghz`, which are unrelated, so the EKF starts afresh on each. The first
+snapshot also builds the tables.
 
-The second table has 20 moving paths in dense multipath (simulated). An EKF step is
-the whole of `estimate`: prediction, update, the search for births, the tests, and in some steps
-a new background, so its mean lies above its median. Cold RIMAX has its tables built already.
-The baseline is one plain NumPy Gauss-Newton step that forms the full Jacobian in double precision
-and assumes white noise. Memory is the peak that NumPy and Python allocate, for the cold start and
-the steps together.
+The second table has 20 moving paths in dense multipath (simulated), and 5 s of the scenario
+`lecture_room_60ghz` with its clusters. An EKF step is the whole of `estimate`: prediction, update,
+the search for births, the tests, and in some steps a new background, so its mean lies above its
+median. Cold RIMAX has its tables built already. The baseline is one plain NumPy Gauss-Newton step
+for 20 paths that forms the full Jacobian in double precision and assumes white noise. Memory is the
+peak that NumPy and Python allocate, for the cold start and the steps together.
 """
 
 import functools
-import subprocess
-import sys
-import tempfile
 import time
 import tracemalloc
 from collections.abc import Iterable
-from pathlib import Path
 
 import numpy as np
 
-from benchmarks.harness import ROOT, data_folder, first_release, median_ms, table
+from benchmarks.harness import data_folder, median_ms, table
 from benchmarks.paths.array_scenes import (
     dense_background,
     moved,
@@ -31,7 +26,7 @@ from benchmarks.paths.array_scenes import (
     sound,
 )
 from benchmarks.paths.arrays_lecture_room import lecture_room
-from mpc_localization.estimation.array.ekf import PathEkf
+from mpc_localization.estimation import EstimatorSettings, create_estimator
 from mpc_localization.estimation.array.rimax import Rimax
 from mpc_localization.io import read_recording
 from mpc_localization.radio import TransferFunction
@@ -40,42 +35,24 @@ from mpc_localization.sim.switched.presets import PRESETS
 
 TITLE = "Speed of the array estimators"
 PATHS, STEPS = 20, 49
-# Runs in either release. The first imports SciPy at its first snapshot, which is left out.
-_TIME_EACH = """
-import sys, time, numpy, scipy.linalg
-from mpc_localization.estimation import EstimatorSettings, create_estimator
-from mpc_localization.radio import Aperture, TransferFunction
-fields = dict(numpy.load(sys.argv[1]))
-aperture = Aperture.from_fields(fields)
-estimator = create_estimator(EstimatorSettings(method=sys.argv[2]))
-for time_s, response in zip(fields["time_s"].tolist(), fields["response"]):
-    start = time.process_time()
-    estimator.estimate(TransferFunction(time_s, 1, response, aperture))
-    print(1e3 * (time.process_time() - start))
-"""
 
 
-def against_first_release(old: Path, snapshots: list[TransferFunction], method: str) -> list[float]:
-    """Milliseconds then and now, and their ratio: for a later snapshot, and for the first."""
-    with tempfile.TemporaryDirectory() as folder:
-        file = Path(folder, "snapshots.npz")
-        stamps, responses = zip(*((one.time_s, one.response) for one in snapshots), strict=True)
-        np.savez(file, time_s=stamps, response=responses, **snapshots[0].aperture.to_fields())
-        command = [sys.executable, "-c", _TIME_EACH, str(file), method]
-        turns = [subprocess.check_output(command, cwd=where).split() for where in 2 * [old, ROOT]]
-    times_ms = np.array(turns, float).reshape(2, 2, -1)
-    pairs = times_ms[..., 1:].mean(axis=2).min(axis=0), times_ms[..., 0].min(axis=0)
-    return [float(value) for then, now in pairs for value in (then, now, then / now)]
+def snapshot_times_ms(snapshots: Iterable[TransferFunction], method: str) -> list[float]:
+    estimator, times = create_estimator(EstimatorSettings(method=method)), []
+    for snapshot in snapshots:
+        start = time.process_time()
+        estimator.estimate(snapshot)
+        times.append(1e3 * (time.process_time() - start))
+    return times
 
 
-def release_table(room: list[TransferFunction]) -> str:
+def methods_table() -> str:
     outside = list(read_recording(data_folder() / "sim-array-60ghz" / "snapshots.npz").snapshots)
-    cases = [("lecture room", room, "auto"), ("`sim-array-60ghz`", outside, "auto")]
-    cases += [("lecture room, 4 snapshots", room[:4], "rimax"), (cases[1][0], outside, "sage")]
-    with first_release() as old:
-        rows = [[name, case[1], *against_first_release(old, *case)] for name, *case in cases]
-    header = ["", "method", "a snapshot: first release (ms)", "now", "times as fast"]
-    return table([*header, "the first snapshot: first release (ms)", "now", "times as fast"], rows)
+    plain, rows = plain_step_ms(outside[0].response.shape), []
+    for method in ("ekf", "rimax", "sage"):
+        first, *later = np.min([snapshot_times_ms(outside, method) for _ in range(2)], axis=0)
+        rows.append([method, float(first), float(np.mean(later)), plain])
+    return table(["method", "first snapshot (ms)", "a later one", "plain step"], rows)
 
 
 @functools.cache
@@ -93,20 +70,11 @@ def plain_step_ms(shape: tuple[int, ...]) -> float:
     return median_ms(step, 1)
 
 
-def ekf_steps_ms(snapshots: Iterable[TransferFunction]) -> list[float]:
-    ekf, times = PathEkf(), []
-    for snapshot in snapshots:
-        start = time.process_time()
-        ekf.estimate(snapshot)
-        times.append(1e3 * (time.process_time() - start))
-    return times[1:]
-
-
 def row(name: str, snapshots: list[TransferFunction]) -> list[object]:
-    steps, rimax = ekf_steps_ms(snapshots), Rimax()
+    steps, rimax = snapshot_times_ms(snapshots, "ekf")[1:], Rimax()
     cold = median_ms(lambda: rimax.estimate(snapshots[0]), 3)
     tracemalloc.start()
-    ekf_steps_ms(snapshots[:3])
+    snapshot_times_ms(snapshots[:3], "ekf")
     peak_mb = tracemalloc.get_traced_memory()[1] / 1e6
     tracemalloc.stop()
     mean, plain = float(np.mean(steps)), plain_step_ms(snapshots[0].response.shape)
@@ -134,4 +102,4 @@ def run() -> str:
     header = ["", "EKF step: median (ms)", "mean", "worst", "cold RIMAX", "over the EKF's mean"]
     figures = table([*header, "plain step", "memory (MB)"], rows)
     sounder = f"Simulating a snapshot of the lecture room takes {sounder_ms:.0f} ms."
-    return "\n\n".join([release_table(snapshots), figures, sounder])
+    return "\n\n".join([methods_table(), figures, sounder])

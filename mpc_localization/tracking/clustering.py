@@ -3,7 +3,7 @@
 import numpy as np
 
 from mpc_localization.arraytypes import BoolArray, FloatArray, IntArray
-from mpc_localization.radio import NO_TRACK, SPEED_OF_LIGHT, Paths
+from mpc_localization.radio import NO_TRACK, Paths
 from mpc_localization.tracking.features import (
     ANGLES,
     AOA_EL,
@@ -12,6 +12,7 @@ from mpc_localization.tracking.features import (
     ELEVATIONS,
     GAIN,
     LENGTH,
+    METRES_PER_NS,
     difference,
     features,
     track_ids,
@@ -50,9 +51,9 @@ def find_clusters(paths: Paths, settings: ClusterSettings | None = None) -> IntA
     angle_cost = angle_squares / np.radians(settings.angle_deg) ** 2
     within = (
         (angle_cost < REACH_SIGMAS**2 * angles_known)
-        & (np.abs(offset[..., LENGTH]) < settings.delay_ns * 1e-9 * SPEED_OF_LIGHT)
+        & (np.abs(offset[..., LENGTH]) < settings.delay_ns * METRES_PER_NS)
         & (offset[..., GAIN] <= -SLOWEST_DECAY_DB_PER_M * np.abs(offset[..., LENGTH]))
-        & ~_vertical_twins(points, offset)
+        & ~_same_ray_bounced(points, offset)
     )
     strongest_first = np.argsort(-points[:, GAIN], kind="stable")
     if _is_direct(points, direct := strongest_first[0]):
@@ -77,7 +78,7 @@ def _is_direct(points: FloatArray, strongest: int) -> bool:
     return bool(first and not tilted)
 
 
-def _vertical_twins(points: FloatArray, offset: FloatArray) -> BoolArray:
+def _same_ray_bounced(points: FloatArray, offset: FloatArray) -> BoolArray:
     """[cursor, member]: whether the two are one ray, with and without floor or ceiling bounces.
 
     Such a bounce keeps both azimuths and leaves the ray equally steep at both ends, which a

@@ -6,8 +6,9 @@ import numpy as np
 
 from mpc_localization.arraytypes import FloatArray, IntArray
 from mpc_localization.geometry import wrap_angle
-from mpc_localization.radio import NO_TRACK, Paths
+from mpc_localization.radio import NO_TRACK, SPEED_OF_LIGHT, Paths
 
+METRES_PER_NS = SPEED_OF_LIGHT * 1e-9
 FEATURES = ("length_m", "aoa_az_rad", "aoa_el_rad", "aod_az_rad", "aod_el_rad", "gain_db")
 LENGTH, AOA_AZ, AOA_EL, AOD_AZ, AOD_EL, GAIN = range(len(FEATURES))
 AZIMUTHS = slice(AOA_AZ, AOD_AZ + 1, 2)

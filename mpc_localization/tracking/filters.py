@@ -48,7 +48,7 @@ def _state(tracks: Tracks) -> list[FloatArray]:
     return [tracks[name] for name in names]
 
 
-def leverage(values: FloatArray) -> FloatArray:
+def change_per_metre(values: FloatArray) -> FloatArray:
     """(T, 6): how much each feature can change for each metre that the platform moves.
 
     A mirror image lies a path's length away, so its angles turn by up to 1 / length.

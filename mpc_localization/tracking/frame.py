@@ -38,7 +38,7 @@ class Follower(Protocol):
         """Take the next frame, and mark those as done whose labels are now final."""
         ...
 
-    def settle(self) -> None:
+    def flush(self) -> None:
         """Label every frame that is still waiting, as well as can be done now."""
         ...
 

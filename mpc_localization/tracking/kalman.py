@@ -36,7 +36,7 @@ CONFIRMED_EXISTENCE = 0.99
 CONFIRMING_HITS = 3
 TENTATIVE_MISSES = 2
 # However doubtful a track is, it may take a path that fits it well.
-LEAST_CLAIM = 0.3
+LEAST_EXISTENCE = 0.3
 # How far back the paths of a newly confirmed track are labelled, and clutter is learnt from.
 HELD_SNAPSHOTS = 12
 
@@ -91,7 +91,7 @@ class KalmanFollower:
         if self._tracks["misses"].any():
             self._drop_lost()
 
-    def settle(self) -> None:
+    def flush(self) -> None:
         """Release the frames that are held; the tracks go on."""
         for frame, _ in self._recent:
             frame.done = True
@@ -115,7 +115,7 @@ class KalmanFollower:
             speed = max(USUAL_STEP_M / self._clock.usual_s, LEAST_SPEED_MPS)
         newborn = (self._tracks["hits"] == 1) & (self._tracks["misses"] == 0)
         shares = np.where(newborn, 1.0, MANOEUVRES[:, None])
-        return (speed * shares[:, :, None] * filters.leverage(self._tracks["value"])) ** 2
+        return (speed * shares[:, :, None] * filters.change_per_metre(self._tracks["value"])) ** 2
 
     def _follow_turn(self, scan: _Scan, manoeuvres: FloatArray) -> None:
         """Match without the arrival azimuths, and take out the shift that those have in common."""
@@ -144,8 +144,8 @@ class KalmanFollower:
             ratio[:, rows, columns] = density / clutter[columns]
 
         weights = self._vote_on_manoeuvre(ratio.sum(axis=2))
-        claim = DETECTION * np.maximum(tracks["existence"], LEAST_CLAIM)
-        odds = (weights[:, None, None] * ratio).sum(axis=0) * (claim / (1 - claim))[:, None]
+        detected = DETECTION * np.maximum(tracks["existence"], LEAST_EXISTENCE)
+        odds = (weights[:, None, None] * ratio).sum(axis=0) * (detected / (1 - detected))[:, None]
         rows, columns = linear_sum_assignment(np.log(np.maximum(odds, 1.0)), maximize=True)
         worthwhile = odds[rows, columns] > 1
         rows, columns = rows[worthwhile], columns[worthwhile]

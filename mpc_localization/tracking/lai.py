@@ -10,7 +10,13 @@ from mpc_localization.arraytypes import FloatArray, IntArray
 from mpc_localization.tracking.features import AOA_AZ, AOD_AZ, LENGTH, common_turn, difference
 from mpc_localization.tracking.frame import Frame
 from mpc_localization.tracking.settings import LaiSettings
-from mpc_localization.tracking.spline import robust_spline
+
+POINTS_PER_PIECE = 6
+REWEIGHTINGS = 4
+# Tukey's bisquare gives no weight beyond 4.685 deviations, which is 6.95 median residuals.
+BISQUARE_MEDIANS = 6.95
+# Keeps a piece solvable when all of its points are outliers.
+LEAST_WEIGHT = 1e-6
 
 # A track: the (position, row) of each of its cursors.
 Chain = list[tuple[int, int]]
@@ -31,7 +37,7 @@ class LaiFollower:
         """Keep the frame: the method works on all positions at once."""
         self._frames.append(frame)
 
-    def settle(self) -> None:
+    def flush(self) -> None:
         """Iterate (9) and (10) until the splines bear all the weight, and label the frames."""
         frames, self._frames = self._frames, []
         time_s = np.array([frame.time_s for frame in frames])
@@ -112,3 +118,21 @@ def _pull_onto_spline(
             column[known] = (1 - weight) * series + weight * robust_spline(times[known], series)
     for (position, row), value in zip(chain, values, strict=True):
         points[position][row] = value
+
+
+def robust_spline(time_s: FloatArray, values: FloatArray) -> FloatArray:
+    """A linear spline's values at ``time_s``, fitted by least squares with bisquare weights."""
+    from scipy.interpolate import splev, splrep
+
+    count = len(values)
+    pieces = max((count - 1) // POINTS_PER_PIECE, 1)
+    knots = time_s[np.linspace(0, count - 1, pieces + 1).round().astype(int)][1:-1]
+    weight = np.ones(count)
+    for _ in range(REWEIGHTINGS):
+        fitted = splev(time_s, splrep(time_s, values, np.sqrt(weight), k=1, t=knots))
+        residual = np.abs(values - fitted)
+        limit = BISQUARE_MEDIANS * np.median(residual)
+        if limit == 0:
+            break
+        weight = np.maximum(1 - (residual / limit) ** 2, 0) ** 2 + LEAST_WEIGHT
+    return fitted

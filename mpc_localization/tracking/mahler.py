@@ -8,12 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from mpc_localization.arraytypes import BoolArray, FloatArray, IntArray
-from mpc_localization.radio import NO_TRACK, SPEED_OF_LIGHT
-from mpc_localization.tracking.features import GAIN, LENGTH
+from mpc_localization.radio import NO_TRACK
+from mpc_localization.tracking.features import GAIN, LENGTH, METRES_PER_NS
 from mpc_localization.tracking.frame import Clock, Frame
 from mpc_localization.tracking.settings import MahlerSettings
 
-METRES_PER_NS = SPEED_OF_LIGHT * 1e-9
 # A track starts from this many snapshots in a row.
 STARTING_SNAPSHOTS = 3
 # A recording without gaps is labelled in blocks of this many snapshots, so that memory stays flat.
@@ -70,7 +69,7 @@ class MahlerFollower:
         """Extend the living tracks, then start new ones two snapshots back."""
         self._clock.tick(frame.time_s)
         if self._clock.after_gap:
-            self.settle()
+            self.flush()
         gain_db = np.nan_to_num(frame.features[:, GAIN])
         scan = _Scan(frame, frame.features[:, LENGTH], gain_db, np.ones(len(gain_db), bool))
         self._scans.append(scan)
@@ -81,7 +80,7 @@ class MahlerFollower:
         if len(self._frames) >= BLOCK_SNAPSHOTS:
             self._label(keep=STARTING_SNAPSHOTS - 1)
 
-    def settle(self) -> None:
+    def flush(self) -> None:
         """End the set."""
         if self._frames:
             self._label(keep=0)

@@ -19,7 +19,7 @@ LEARNING_STEP = 0.15
 MEDIAN_OF_HALF_NORMAL = 0.6745
 FEWEST_HITS = 3
 # Noise changes slowly: once it has had time to settle, only some snapshots are learnt from.
-EAGER_LESSONS = 20
+FIRST_UPDATES = 20
 LATER_STRIDE = 4
 
 
@@ -32,7 +32,7 @@ class NoiseModel:
 
     def __init__(self) -> None:
         self._scale = np.ones(len(ASSUMED_SIGMA))
-        self._lessons = 0
+        self._updates = 0
 
     def variance(self, paths: Paths, values: FloatArray) -> FloatArray:
         """(P, 6) for the paths whose features are ``values``."""
@@ -44,8 +44,8 @@ class NoiseModel:
 
     def learn(self, tracks: Tracks, measured: FloatArray, noise: FloatArray, time_s: float) -> None:
         """Step toward the median; call before ``tracks`` are corrected with ``measured``."""
-        self._lessons += 1
-        if self._lessons > EAGER_LESSONS and self._lessons % LATER_STRIDE:
+        self._updates += 1
+        if self._updates > FIRST_UPDATES and self._updates % LATER_STRIDE:
             return
         mature = tracks["hits"] >= FEWEST_HITS
         if not mature.any():

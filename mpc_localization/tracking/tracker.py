@@ -74,13 +74,13 @@ class Tracker:
             link.follower.add(frame)
         limit = MAX_WAITING_LIVE if self._live else MAX_WAITING
         if len(self._waiting) > limit and self._settings.method != "lai":
-            self._links[self._waiting[0][0].anchor].follower.settle()
+            self._links[self._waiting[0][0].anchor].follower.flush()
         return self._finished()
 
     def flush(self) -> list[Paths]:
         """Finish and return every snapshot that is held back."""
         for link in self._links.values():
-            link.follower.settle()
+            link.follower.flush()
         return self._finished()
 
     def reset(self) -> None:

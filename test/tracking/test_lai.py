@@ -4,8 +4,7 @@ import pytest
 from benchmarks.tracks.tracking_cases import track_count
 from mpc_localization.radio import Paths
 from mpc_localization.tracking import TrackerSettings, find_clusters, track_paths
-from mpc_localization.tracking.lai import assignment_cost
-from mpc_localization.tracking.spline import robust_spline
+from mpc_localization.tracking.lai import assignment_cost, robust_spline
 
 
 def rays(*rows):

@@ -13,10 +13,10 @@ from mpc_localization.geometry import wrap_angle
 _HIGH_LOBE = 0.7  # likeness on the grid from which a side lobe is a rival
 _GRATING_LOBE = 0.99
 _CALIBRATION_LIMIT = 0.999  # no real array is known well enough to use a smaller difference
-_DEAFER = 0.25  # a direction with under this share of the gain is no serious rival
+_LEAST_GAIN_SHARE = 0.25  # a direction with under this share of the gain is no serious rival
 _MAIN_LOBE_STEPS = 1.5
 _LEVELS = 4
-_SURPRISE_FACTOR, _SURPRISE_MARGIN = 4.0, 0.1  # by which a ridge loses less than curvature says
+_RIDGE_FACTOR, _RIDGE_MARGIN = 4.0, 0.1  # by which a ridge loses less than curvature says
 _UNSEEN_ELEVATION_RAD = math.radians(20)  # typical indoors
 
 
@@ -70,7 +70,7 @@ class Ambiguity:
             ridges = _ridge_variance(coverage.grid, directions, curvature, snr, on_grid)
             variance = np.maximum(variance, ridges)
         if coverage.fitted == (True, False):
-            variance[:, 0] += self._tilt_error(directions) ** 2
+            variance[:, 0] += self._elevation_bias(directions) ** 2
         return variance
 
     def _on_grid(self, directions: FloatArray) -> FloatArray:
@@ -82,8 +82,8 @@ class Ambiguity:
 
     def _rivalry(self, directions: FloatArray, rivals: FloatArray) -> FloatArray:
         manifold = self._manifold
-        heard = manifold.power(rivals) > _DEAFER * manifold.power(directions)
-        return heard * likeness(manifold, directions, rivals)
+        has_gain = manifold.power(rivals) > _LEAST_GAIN_SHARE * manifold.power(directions)
+        return has_gain * likeness(manifold, directions, rivals)
 
     def _side_lobes(
         self, directions: FloatArray, on_grid: FloatArray
@@ -100,7 +100,7 @@ class Ambiguity:
         own, unit = manifold.steering(directions[rows]), np.ones((len(rows), 1, 1))
         return rows, climb(coverage, tops, manifold.subspaces, own, unit, _LEVELS)[0]
 
-    def _tilt_error(self, directions: FloatArray) -> FloatArray:
+    def _elevation_bias(self, directions: FloatArray) -> FloatArray:
         """A level line sees ``sin(az) cos(el)``, so a path that is not level reads too central."""
         positions = self._manifold.array.positions_m
         axis = positions[np.linalg.norm(positions, axis=1).argmax()]
@@ -115,7 +115,7 @@ def _ridge_variance(
     snr: FloatArray,
     on_grid: FloatArray,
 ) -> FloatArray:
-    """Where one narrow beam hears nearly all of a path, far directions fit almost as well.
+    """Where one narrow beam receives nearly all of a path, far directions fit almost as well.
 
     These are the grid's directions that lose much less than the local curvature predicts.
     """
@@ -125,9 +125,9 @@ def _ridge_variance(
         1 - on_grid[path, point].astype(float),
     )
     predicted = np.einsum("ni,nij,nj->n", offsets, curvature[path], offsets)
-    surprising = predicted > _SURPRISE_FACTOR * loss + _SURPRISE_MARGIN
+    on_ridge = predicted > _RIDGE_FACTOR * loss + _RIDGE_MARGIN
     odds = np.exp(-snr[path] * np.maximum(loss, 0) / 2) / 2
     spread, total = np.zeros_like(directions), np.ones(len(directions))
-    np.add.at(spread, path, (odds * surprising)[:, None] * offsets**2)
+    np.add.at(spread, path, (odds * on_ridge)[:, None] * offsets**2)
     np.add.at(total, path, odds)
     return spread / total[:, None]

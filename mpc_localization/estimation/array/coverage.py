@@ -88,9 +88,11 @@ class Coverage:
         if np.median(likeness(manifold, manifold.samples, images)) < _ALIKE:
             return None
         side = vectors_of(manifold.samples) @ normal
-        louder = np.sign(side) @ np.log(manifold.power(manifold.samples) / manifold.power(images))
-        if abs(louder) > 0.1 * len(side):  # directional elements settle it
-            return normal * np.sign(louder)
+        gain_bias = np.sign(side) @ np.log(
+            manifold.power(manifold.samples) / manifold.power(images)
+        )
+        if abs(gain_bias) > 0.1 * len(side):  # directional elements settle it
+            return normal * np.sign(gain_bias)
         normal *= np.sign(normal[np.abs(normal).argmax()])
         self.notes.append(
             f"cannot tell a direction from its mirror image: the +{'xyz'[normal.argmax()]} side is "
@@ -101,10 +103,10 @@ class Coverage:
     def _make_grid(self) -> FloatArray:
         """Rings of equal elevation, each spaced by the sharpest beams on it."""
         manifold = self._manifold
-        loudest = manifold.samples[manifold.power(manifold.samples).argmax()]
+        strongest = manifold.samples[manifold.power(manifold.samples).argmax()]
         if not any(self.fitted):
             return (
-                np.array([[0.0, 0.0]]) if manifold.visible(np.zeros((1, 2)))[0] else loudest[None]
+                np.array([[0.0, 0.0]]) if manifold.visible(np.zeros((1, 2)))[0] else strongest[None]
             )
         rings, count = [], 0
         elevation = -math.pi / 2 + 0.05 if self.fitted[1] else 0.0
@@ -123,13 +125,13 @@ class Coverage:
                     "this carrier; are its positions in metres?"
                 )
             azimuth = np.linspace(-np.pi, np.pi, points, endpoint=False) + np.pi / points
-            rings.append(_ring(azimuth if self.fitted[0] else loudest[:1], elevation))
+            rings.append(_ring(azimuth if self.fitted[0] else strongest[:1], elevation))
             elevation += steps[1] if self.fitted[1] else math.pi
         grid = np.vstack(rings)
         if self.mirror is not None:
             grid = grid[vectors_of(grid) @ self.mirror > -0.1]
         grid = grid[manifold.visible(grid)]
-        return grid if len(grid) else loudest[None]
+        return grid if len(grid) else strongest[None]
 
 
 def reflect(directions: FloatArray, normal: FloatArray) -> FloatArray:

@@ -13,7 +13,9 @@ from mpc_localization.estimation.array.tones import OVERSAMPLING
 from mpc_localization.radio import Background
 
 _NOISE_FLOOR = 1e-7  # of the mean power, for data that hold no noise at all
-_OUTSTANDING = 10.0  # a cell this far over the profile holds a path, which would pass for colour
+_PATH_OVER_PROFILE = (
+    10.0  # a cell this far over the profile holds a path, which would pass for colour
+)
 _LEAST_COLOUR = 0.04  # the variance of the eigenvalues under which white will do
 _LEAST_EIGENVALUE = 0.02
 
@@ -37,7 +39,7 @@ def estimate_background(
     background, expected = ProfileFit(tones, power, samples, floor).solve(last)
     if not background.dense_power:
         return background
-    if (power > _OUTSTANDING * expected).any():
+    if (power > _PATH_OVER_PROFILE * expected).any():
         rx, tx = (last.rx_correlation, last.tx_correlation) if last else (None, None)
     else:
         dense = expected - background.noise_power

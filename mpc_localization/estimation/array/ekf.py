@@ -8,7 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from mpc_localization.arraytypes import ComplexArray, FloatArray
-from mpc_localization.estimation.array.growth import extended, room_for, unmask, with_new_background
+from mpc_localization.estimation.array.growth import (
+    extended,
+    with_masked_paths,
+    with_new_background,
+    within_limit,
+)
 from mpc_localization.estimation.array.intake import Intake
 from mpc_localization.estimation.array.model import Model
 from mpc_localization.estimation.array.reliability import assess, detection_threshold, reliable
@@ -19,10 +24,10 @@ from mpc_localization.estimation.array.solver import Fit, refine
 from mpc_localization.estimation.array.tracks import Tracks
 from mpc_localization.radio import NO_TRACK, Paths, Snapshot
 
-_ITERATIONS, _IMPATIENCE = 6, 6.0  # the work of a step is bounded, for live use
+_ITERATIONS, _TOLERANCE_GROWTH = 6, 6.0  # the work of a step is bounded, for live use
 _LONGEST_STEP_S = 1.0  # rates say nothing beyond this
-_WITNESSES = 4
-_STILL_THERE = 0.15  # the share of its power that a path must show where it was predicted
+_CHECKED_PATHS = 4
+_LEAST_POWER_KEPT = 0.15  # the share of its power that a path must show where it was predicted
 _LEVEL_JUMP = 10.0  # in amplitude, after which nothing known about the weights holds
 _ON_GRID = 0.75  # the share of the threshold that a candidate needs before it is refined
 _TO_SURVIVE = 0.5  # a known path was not picked from a whole grid, so it needs less evidence
@@ -102,8 +107,8 @@ def _follow(link: _Link, model: Model, response: ComplexArray, time_s: float) ->
     threshold = detection_threshold(whitener)
     fit, tracks = _without_vanished(fit, tracks, threshold)
     fit = _update(fit, tracks)
-    loosened = tracks.loosened(fit.paths, step_s)
-    tracks, unsettled = loosened or tracks, loosened is not None
+    inflated = tracks.inflated(fit.paths, step_s)
+    tracks, unsettled = inflated or tracks, inflated is not None
     for _ in range(_BIRTH_ROUNDS):
         known = len(tracks)
         fit = _with_births(link, fit, response, threshold)
@@ -122,38 +127,37 @@ def _follow(link: _Link, model: Model, response: ComplexArray, time_s: float) ->
 
 def _is_related(power_kept: FloatArray, snr: FloatArray) -> bool:
     """Whether half of the best paths, by number or by SNR, are where they were predicted."""
-    witnesses = np.argsort(-snr)[:_WITNESSES]
-    kept = power_kept[witnesses]
+    strongest = np.argsort(-snr)[:_CHECKED_PATHS]
+    kept = power_kept[strongest]
     # One dominant path can carry the second vote, so it must match closely to rule out chance.
     unchanged = (kept > 0.5) & (kept < 2)
     return bool(
-        max((kept > _STILL_THERE).mean(), unchanged @ snr[witnesses] / snr[witnesses].sum()) >= 0.5
+        max((kept > _LEAST_POWER_KEPT).mean(), unchanged @ snr[strongest] / snr[strongest].sum())
+        >= 0.5
     )
 
 
 def _update(fit: Fit, tracks: Tracks, iterations: int = _ITERATIONS) -> Fit:
-    return refine(fit, tracks.prior(fit.paths), iterations, _IMPATIENCE)
+    return refine(fit, tracks.prior(fit.paths), iterations, _TOLERANCE_GROWTH)
 
 
 def _without_vanished(fit: Fit, tracks: Tracks, threshold: float) -> tuple[Fit, Tracks]:
     """Spares the update those paths of which there is no trace left."""
     keep = fit.snr() > _VANISHED * threshold
-    if keep.all():
-        return fit, tracks
-    return Fit(fit.whitener, fit.data, fit.paths[keep], fit.factors.select(keep)), tracks[keep]
+    return (fit, tracks) if keep.all() else (fit.only(keep), tracks[keep])
 
 
 def _with_births(link: _Link, fit: Fit, response: ComplexArray, threshold: float) -> Fit:
     """Add candidates. A background that no longer fits would let false ones pass: refit it."""
     # While nothing is being born, every other length will do, in turn.
     part = slice(link.age % 2, None, 2) if link.age > 1 or response.size > _LARGE else slice(None)
-    if candidates := room_for(fit, search(fit, _ON_GRID * threshold, QUICK, part=part)):
+    if candidates := within_limit(fit, search(fit, _ON_GRID * threshold, QUICK, part=part)):
         fit = extended(fit, candidates)
     if link.age and (candidates or _is_stale(link, fit)):
         link.age = 0
         fit = with_new_background(fit, response)
         if not candidates:
-            fit = unmask(fit, response)
+            fit = with_masked_paths(fit, response)
     return fit
 
 

@@ -12,8 +12,8 @@ from mpc_localization.estimation.array.whitening import Whitener
 from mpc_localization.radio import Background
 
 _ITERATIONS = 8
-_DISGUISED_SHARE = 0.1  # of the dense multipath's energy; its own crests hold less
-_SURE = 2.0  # times the threshold
+_MASKED_SHARE = 0.1  # of the dense multipath's energy; its own crests hold less
+_CERTAIN_MARGIN = 2.0  # times the threshold
 _SPARE_PATHS = 4  # tried beyond the limit, so that a better path can displace a worse
 
 
@@ -28,7 +28,7 @@ def extended(fit: Fit, candidates: PathSet) -> Fit:
     return Fit.of_geometry(fit.whitener, fit.data, (fit.paths + candidates).geometry)
 
 
-def room_for(fit: Fit, candidates: PathSet) -> PathSet:
+def within_limit(fit: Fit, candidates: PathSet) -> PathSet:
     """As many of the candidates as the limit on paths, and the amount of data, allow."""
     model = fit.whitener.model
     most = min(model.settings.max_array_paths + _SPARE_PATHS, fit.data.size // model.size)
@@ -42,12 +42,12 @@ def with_new_background(fit: Fit, response: ComplexArray) -> Fit:
     level against which it is then judged.
     """
     whitener = fit.whitener
-    sure = fit.paths[fit.snr() > _SURE * detection_threshold(whitener)]
+    sure = fit.paths[fit.snr() > _CERTAIN_MARGIN * detection_threshold(whitener)]
     background = estimate_background(whitener.model, response, sure, whitener.background)
     return _under(whitener.model, background, response, fit.paths)
 
 
-def unmask(fit: Fit, response: ComplexArray) -> Fit:
+def with_masked_paths(fit: Fit, response: ComplexArray) -> Fit:
     """With any paths that pose as dense multipath, and the background that they leave.
 
     A strong path that has not been found yet draws the fitted profile and colour toward itself,
@@ -58,8 +58,8 @@ def unmask(fit: Fit, response: ComplexArray) -> Fit:
         return fit
     noise = Background(background.noise_power, decay_m=background.decay_m)
     plain = _under(model, noise, response, fit.paths)
-    least = _DISGUISED_SHARE * background.dense_power * response.size / background.noise_power
-    candidates = room_for(fit, search(plain, least, 0, local=False))
+    least = _MASKED_SHARE * background.dense_power * response.size / background.noise_power
+    candidates = within_limit(fit, search(plain, least, 0, local=False))
     if not candidates:
         return fit
     plain = extended(plain, candidates)

@@ -11,8 +11,8 @@ from mpc_localization.radio.elements import ISOTROPIC, Beams, beam_shapes
 
 _SLOPE_STEP_RAD = 1e-6
 _SAMPLES = 600
-_VISIBLE_DB = -25.0  # directions in which the whole array is deafer than this are not searched
-_HEARD_WELL_DB = -10.0
+_VISIBLE_DB = -25.0  # directions in which the whole array has less gain than this are not searched
+_USUAL_GAIN_DB = -10.0
 _SECOND_POLARISATION = 0.1  # the least power of a second polarisation for it to be estimated
 _PURE = 0.99
 _FAINTEST = 1e-20  # of the most power; keeps a null from dividing by zero
@@ -71,7 +71,7 @@ class Manifold:
         return np.einsum("newp,newp->n", parts, parts)
 
     def visible(self, directions: FloatArray) -> np.ndarray:
-        """(N,) whether the array hears enough from there."""
+        """(N,) whether the array has enough gain there."""
         return self.power(directions) >= self._least_power
 
     def steering(self, directions: FloatArray) -> ComplexArray:
@@ -79,17 +79,17 @@ class Manifold:
         return self._normalised(self._waves(directions))[0][:, 0]
 
     def with_slopes(self, directions: FloatArray) -> tuple[ComplexArray, FloatArray]:
-        """The steering vector (N, 3, polarisations, ports) and the deafness (N, 3).
+        """The steering vector (N, 3, polarisations, ports) and the gain deficit (N, 3).
 
-        Each value is followed by its slopes in azimuth and elevation. Deafness counts, in
-        deviations, how unlikely a path is for lying where the array hardly hears: without it, a
+        Each value is followed by its slopes in azimuth and elevation. The deficit counts, in
+        deviations, how unlikely a path is for lying where the array has little gain: without it, a
         weak path in a beam could be fitted as an absurdly strong one outside.
         """
         return self._normalised(self._waves(directions, sloped=True))
 
     def _normalised(self, waves: ComplexArray) -> tuple[ComplexArray, FloatArray]:
-        heard_well = self._most_power * 10 ** (_HEARD_WELL_DB / 10)
-        return waves, normalise(waves, _FAINTEST * self._most_power, heard_well)
+        usual_power = self._most_power * 10 ** (_USUAL_GAIN_DB / 10)
+        return waves, normalise(waves, _FAINTEST * self._most_power, usual_power)
 
     def scale(self, directions: FloatArray) -> ComplexArray:
         """(N,) the array's true response over its steering vector."""

@@ -63,17 +63,17 @@ class Factors(NamedTuple):
             elevation and, if that is fitted, Doppler shift.
         tx: (P, entries x sent, T), likewise.
         tones: (P, 2, F), with the slope in length; real in some bases.
-        deafness: (P, 2, 3), of the rx and the tx array, with slopes in azimuth and elevation.
+        gain_deficit: (P, 2, 3), of the rx and the tx array, with slopes in both angles.
     """
 
     rx: ComplexArray
     tx: ComplexArray
     tones: np.ndarray
-    deafness: FloatArray
+    gain_deficit: FloatArray
 
     def select(self, which: slice | np.ndarray) -> "Factors":
         """Those of some of the paths."""
-        return Factors(self.rx[which], self.tx[which], self.tones[which], self.deafness[which])
+        return Factors(self.rx[which], self.tx[which], self.tones[which], self.gain_deficit[which])
 
 
 class End:
@@ -90,13 +90,13 @@ class End:
     def factors(
         self, directions: FloatArray, doppler_hz: FloatArray | None
     ) -> tuple[ComplexArray, FloatArray]:
-        """The vectors and the deafness (P, 3), as in :class:`Factors`."""
-        vectors, deafness = self.manifold.with_slopes(directions)
+        """The vectors and the gain deficit (P, 3), as in :class:`Factors`."""
+        vectors, gain_deficit = self.manifold.with_slopes(directions)
         count, entries, waves, ports = vectors.shape
         rows = vectors.reshape(count, entries * waves, ports)
         if doppler_hz is None:
-            return rows.astype(np.complex64), deafness
-        return at_port_times(rows, waves, self.times_s, doppler_hz), deafness
+            return rows.astype(np.complex64), gain_deficit
+        return at_port_times(rows, waves, self.times_s, doppler_hz), gain_deficit
 
 
 class Model:
@@ -107,6 +107,7 @@ class Model:
 
     Attributes:
         cells: (6,) about how far each column of the geometry can move before a path decorrelates.
+        vague_sigmas: (6,) what is known of them before any data.
         terms: (K, 4) the products that make up the Jacobian of a path: each one's row among the
             rx, the tx and the tone vectors, and the parameter whose slope it adds to.
         weight_terms: the same for the weights alone.
@@ -130,6 +131,7 @@ class Model:
         beamwidths = 3 * np.append(self.rx.coverage.step_rad, self.tx.coverage.step_rad)
         self.cells = np.array([self.tones.cell_m, *beamwidths, 1 / sweep_s if sweep_s else np.inf])
         self.doppler_sigma_hz = settings.speed / self.wavelength_m
+        self.vague_sigmas = np.array([self.tones.window_m, *[np.pi / 2] * 4, self.doppler_sigma_hz])
         self._has_doppler = sweep_s > 0
         self.terms, self.weight_terms = self._terms(self.free.tolist()), self._terms([])
 
@@ -145,17 +147,23 @@ class Model:
         linear = [(rx, tx, 0, len(free) + 2 * weight) for weight, (rx, tx) in pairs]
         return np.array(geometric + linear, np.int64)
 
+    def on_diagonal(self, values: FloatArray) -> FloatArray:
+        """(size, size), from (6,) values for the geometry; zero for the weights."""
+        matrix = np.zeros((self.size, self.size))
+        matrix.ravel()[:: self.size + 1][: len(self.free)] = values[self.free]
+        return matrix
+
     def no_paths(self) -> PathSet:
         """An empty set."""
         return PathSet(np.zeros((0, 6)), np.zeros((0, *self.polarisations), complex))
 
     def factors(self, geometry: FloatArray, tones: np.ndarray) -> Factors:
         """The factors of paths with this geometry, given those over the tones."""
-        deafness = np.empty((len(geometry), 2, 3))
+        gain_deficit = np.empty((len(geometry), 2, 3))
         doppler_hz = geometry[:, DOPPLER] if self._has_doppler else None
-        rx, deafness[:, 0] = self.rx.factors(geometry[:, AOA], doppler_hz)
-        tx, deafness[:, 1] = self.tx.factors(geometry[:, AOD], doppler_hz)
-        return Factors(rx, tx, tones, deafness)
+        rx, gain_deficit[:, 0] = self.rx.factors(geometry[:, AOA], doppler_hz)
+        tx, gain_deficit[:, 1] = self.tx.factors(geometry[:, AOD], doppler_hz)
+        return Factors(rx, tx, tones, gain_deficit)
 
     def parameters(self, paths: PathSet) -> FloatArray:
         """(P, size)."""

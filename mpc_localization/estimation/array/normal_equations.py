@@ -41,7 +41,7 @@ _TINY = float(np.finfo(np.float32).tiny)
 _LEAF_ROWS = 48  # of a triangle that is inverted without BLAS
 
 
-def over_pairs(factors: Factors, weights: ComplexStack) -> ComplexArray:
+def over_pairs(factors: Factors, weights: ComplexStack) -> np.ndarray:
     """(P, R, T): what each pair of ports receives of each path."""
     rx: SingleComplexStack = factors.rx
     tx: SingleComplexStack = factors.tx
@@ -134,7 +134,7 @@ class Jacobian:
         for rx_weights, tx_weights, branch in branches.leaves:
             grams = _gram(rx, rx_weights), _gram(tx, tx_weights), tones[branch]
             _add_terms(fisher, paths, self._terms, self._geometric, *grams)
-        _mirror(fisher, size)
+        _mirror(fisher)
         return fisher.reshape(paths, size, paths, size)
 
 
@@ -198,16 +198,16 @@ def _add_terms(
                             fisher[i + 1, j + 1] += 2 * product.real
 
 
-def _mirror(matrix: Matrix, size: Index) -> None:
+def _mirror(matrix: Matrix) -> None:
     for i in range(matrix.shape[0]):
         for j in range(i):
             matrix[i, j] = matrix[j, i]
 
 
 def penalty(
-    model: Model, parameters: Matrix, deafness: Stack, mean: Matrix, information: FloatArray
+    model: Model, parameters: Matrix, gain_deficit: Stack, mean: Matrix, information: FloatArray
 ) -> tuple[float, FloatArray, FloatArray]:
-    """The cost of a Gaussian prior and of the arrays' deafness, its gradient and curvature."""
+    """The cost of a Gaussian prior and of the arrays' gain deficit, its gradient and curvature."""
     free: Indices = model.free
     gradient, curvature = np.zeros((mean.shape[0], mean.shape[1])), information.copy()
     slopes: Matrix = gradient
@@ -221,16 +221,18 @@ def penalty(
                 slopes[path, i] += blocks[path, i, j] * (parameters[path, j] - mean[path, j])
             value += slopes[path, i] * (parameters[path, i] - mean[path, i]) / 2
         for end in range(2):
-            deaf: float = deafness[path, end, 0]
+            deficit: float = gain_deficit[path, end, 0]
             azimuth: Index = tx_azimuth if end else rx_azimuth
-            value += deaf * deaf / 2
+            value += deficit * deficit / 2
             for i in range(free.shape[0]):
-                if deaf and azimuth <= free[i] <= azimuth + 1:
-                    slope: float = deafness[path, end, 1 + free[i] - azimuth]
-                    slopes[path, i] += slope * deaf
+                if deficit and azimuth <= free[i] <= azimuth + 1:
+                    slope: float = gain_deficit[path, end, 1 + free[i] - azimuth]
+                    slopes[path, i] += slope * deficit
                     for j in range(free.shape[0]):
                         if azimuth <= free[j] <= azimuth + 1:
-                            blocks[path, i, j] += slope * deafness[path, end, 1 + free[j] - azimuth]
+                            blocks[path, i, j] += (
+                                slope * gain_deficit[path, end, 1 + free[j] - azimuth]
+                            )
     return value, gradient, curvature
 
 
@@ -286,7 +288,9 @@ class Factorised:
         self._paths, self._size = matrix.shape[:2]
         for jitter in _JITTERS:
             try:
-                self._lower = np.linalg.cholesky(_with_diagonal(matrix, blocks, jitter).T)
+                self._lower: np.ndarray = np.linalg.cholesky(
+                    _with_diagonal(matrix, blocks, jitter).T
+                )
             except np.linalg.LinAlgError:
                 continue
             if isfinite(self._lower.item(-1)):
@@ -333,7 +337,7 @@ def _with_diagonal(matrix: FloatArray, blocks: FloatArray | None, jitter: float)
     return result
 
 
-def _invert_triangle(lower: FloatArray, inverse: FloatArray, start: Index, stop: Index) -> None:
+def _invert_triangle(lower: np.ndarray, inverse: FloatArray, start: Index, stop: Index) -> None:
     """Of the rows and columns in that range. Halving leaves most of the work to BLAS."""
     if stop - start > _LEAF_ROWS:
         middle: Index = (start + stop) // 2

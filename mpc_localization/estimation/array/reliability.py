@@ -1,5 +1,6 @@
 """How sure each fitted path is, and which paths to drop."""
 
+import functools
 import math
 from typing import NamedTuple
 
@@ -96,13 +97,21 @@ def detection_threshold(whitener: Whitener) -> float:
     rx, tx = model.rx.coverage, model.tx.coverage
     volume = model.tones.cells * math.pi / math.sqrt(3) * rx.volume * tx.volume
     dimensions = 1 + sum(rx.fitted) + sum(tx.fitted)
-    threshold = 10.0
-    for _ in range(8):
-        tail = sum(threshold**k / math.factorial(k) for k in range(model.weight_count))
-        peaks = volume * (threshold / math.pi) ** (dimensions / 2) * tail
-        threshold = max(math.log(peaks / model.settings.false_paths), 1.0)
+    threshold = _noise_threshold(
+        volume / model.settings.false_paths, dimensions, model.weight_count
+    )
     if not background.dense_power:
         return threshold
     looks = model.pairs / 2 if background.is_white else 2 * min(model.shape[:2])
     samples = max(looks * background.decay_m / model.tones.cell_m, threshold)
     return samples * math.expm1(threshold / samples)
+
+
+@functools.lru_cache
+def _noise_threshold(volume_per_false_path: float, dimensions: int, weights: int) -> float:
+    threshold = 10.0
+    for _ in range(8):
+        tail = sum(threshold**k / math.factorial(k) for k in range(weights))
+        peaks = volume_per_false_path * (threshold / math.pi) ** (dimensions / 2) * tail
+        threshold = max(math.log(peaks), 1.0)
+    return threshold

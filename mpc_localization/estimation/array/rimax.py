@@ -9,9 +9,9 @@ from mpc_localization.arraytypes import ComplexArray
 from mpc_localization.estimation.array.columns import path_columns
 from mpc_localization.estimation.array.growth import (
     extended,
-    room_for,
-    unmask,
+    with_masked_paths,
     with_new_background,
+    within_limit,
     without_paths,
 )
 from mpc_localization.estimation.array.intake import Intake
@@ -25,13 +25,13 @@ from mpc_localization.estimation.array.reliability import (
 from mpc_localization.estimation.array.search import THOROUGH, search
 from mpc_localization.estimation.array.settings import ArraySettings
 from mpc_localization.estimation.array.solver import Fit, Prior, refine
-from mpc_localization.estimation.array.splitting import split_twins
+from mpc_localization.estimation.array.splitting import split_close_paths
 from mpc_localization.radio import Paths, Snapshot
 
 Refiner = Callable[[Fit, Prior, int], Fit]
 
 _MAX_ROUNDS = 30
-_ROUND_ITERATIONS, _SETTLING_ITERATIONS = 8, 20
+_ROUND_ITERATIONS, _FINAL_ITERATIONS = 8, 20
 _ON_GRID = 0.6  # the share of the threshold that a candidate needs before it is refined
 
 
@@ -71,22 +71,26 @@ def solve(model: Model, response: ComplexArray, refiner: Refiner = refine) -> So
     fit = without_paths(model, response)
     for _ in range(_MAX_ROUNDS):
         count = len(fit.paths)
-        fit = unmask(fit, response)
+        fit = with_masked_paths(fit, response)
         lenient = _ON_GRID * detection_threshold(fit.whitener)
-        if candidates := room_for(fit, search(fit, lenient, THOROUGH)):
-            fit = _settle(extended(fit, candidates), refiner, lenient, _ROUND_ITERATIONS).fit
+        if candidates := within_limit(fit, search(fit, lenient, THOROUGH)):
+            fit = _refine_and_prune(
+                extended(fit, candidates), refiner, lenient, _ROUND_ITERATIONS
+            ).fit
             fit = with_new_background(fit, response)
-        solution = _settle(fit, refiner, detection_threshold(fit.whitener), _SETTLING_ITERATIONS)
+        solution = _refine_and_prune(
+            fit, refiner, detection_threshold(fit.whitener), _FINAL_ITERATIONS
+        )
         fit = solution.fit
         if len(fit.paths) <= count:
             break
     threshold = detection_threshold(fit.whitener)
-    if (parted := split_twins(fit, threshold)) is fit:
+    if (parted := split_close_paths(fit, threshold)) is fit:
         return solution
-    return _settle(parted, refiner, threshold, _SETTLING_ITERATIONS)
+    return _refine_and_prune(parted, refiner, threshold, _FINAL_ITERATIONS)
 
 
-def _settle(fit: Fit, refiner: Refiner, threshold: float, iterations: int) -> Solution:
+def _refine_and_prune(fit: Fit, refiner: Refiner, threshold: float, iterations: int) -> Solution:
     model = fit.whitener.model
     while True:
         prior = Prior.vague(model, fit.paths)

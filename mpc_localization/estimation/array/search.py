@@ -17,7 +17,7 @@ _WHOLE = slice(None)
 _FEWEST_DELAYS = 6
 MANY_PAIRS = 64  # from which one delay's own power says what the background is there
 _GRID_LOSS = 6.0  # by which a path's power on the grid may fall short of its true power
-_AT_THE_TOP = 1.15  # times the threshold, once the angles have left the grid
+_PEAK_MARGIN = 1.15  # times the threshold, once the angles have left the grid
 _MOST_DOPPLER_STEPS = 10
 
 
@@ -28,7 +28,7 @@ def search(
 
     Delays are ranked by their power over all port pairs, and beams are formed at as many as
     ``effort`` allows. Each delay gives one candidate. Its weights are rough. With
-    ``local``, a delay that is louder than its background needs more evidence. ``part`` picks
+    ``local``, a delay that is stronger than its background needs more evidence. ``part`` picks
     from the grid of lengths.
     """
     whitener, model = fit.whitener, fit.whitener.model
@@ -72,7 +72,7 @@ def search(
     geometry[:, ANGLES] = np.array(angles)[best, np.arange(len(rows))]
     weights = np.ones(model.polarisations, complex) / math.sqrt(model.weight_count)
     candidates = PathSet(geometry, np.asarray(np.sqrt(strength[rows])[:, None, None] * weights))
-    return candidates[np.max(tops, axis=0) > _AT_THE_TOP * threshold]
+    return candidates[np.max(tops, axis=0) > _PEAK_MARGIN * threshold]
 
 
 def _pair_variances(whitener: Whitener, part: slice) -> FloatArray:

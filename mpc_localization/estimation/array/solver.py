@@ -1,13 +1,12 @@
 """Levenberg-Marquardt on all paths at once, under a Gaussian prior."""
 
 import functools
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from mpc_localization.arraytypes import BoolArray, ComplexArray, FloatArray
-from mpc_localization.estimation.array.model import DOPPLER, LENGTH, Factors, Model, PathSet
+from mpc_localization.estimation.array.model import DOPPLER, Factors, Model, PathSet
 from mpc_localization.estimation.array.normal_equations import (
     Factorised,
     Jacobian,
@@ -22,7 +21,6 @@ from mpc_localization.estimation.array.whitening import Whitener
 
 _TOLERANCE = 0.01  # log-likelihood a path; one deviation in one parameter is worth 0.5
 _LEAST_DAMPING, _DAMPING_FACTOR = 20.0, 10.0
-_VAGUE_ANGLE_RAD = math.pi / 2
 
 
 @dataclass(frozen=True)
@@ -35,17 +33,10 @@ class Prior:
     @classmethod
     def vague(cls, model: Model, paths: PathSet) -> "Prior":
         """Keeps an angle that the data leave open where it is, and the Doppler shift plausible."""
-        information = _on_geometry(model, cls.vague_sigmas(model) ** -2.0)
+        information = model.on_diagonal(model.vague_sigmas**-2.0)
         mean = model.parameters(paths)
         mean[:, (model.free == DOPPLER).nonzero()[0]] = 0.0
         return cls(mean, information[None].repeat(len(paths), axis=0))
-
-    @staticmethod
-    def vague_sigmas(model: Model) -> FloatArray:
-        """(6,) what is known of a path's geometry before any data."""
-        sigma = np.full(6, _VAGUE_ANGLE_RAD)
-        sigma[[LENGTH, DOPPLER]] = model.tones.window_m, model.doppler_sigma_hz
-        return sigma
 
     def __getitem__(self, which: slice) -> "Prior":
         return Prior(self.mean[which], self.information[which])
@@ -78,7 +69,8 @@ class Fit:
     def only(self, keep: BoolArray) -> "Fit":
         """Without some of the paths, and the others as they are."""
         fit = Fit(self.whitener, self.data, self.paths[keep], self.factors.select(keep))
-        fit.fisher = self.fisher[keep][:, :, keep]
+        if "fisher" in vars(self):
+            fit.fisher = self.fisher[keep][:, :, keep]
         return fit
 
     def snr(self) -> FloatArray:
@@ -134,16 +126,16 @@ def _signal(factors: Factors, weights: ComplexArray) -> ComplexArray:
     return along_tones(factors.tones[:, 0].T, over_pairs(factors, weights))
 
 
-def refine(fit: Fit, prior: Prior, iterations: int, impatience: float = 1.0) -> Fit:
+def refine(fit: Fit, prior: Prior, iterations: int, tolerance_growth: float = 1.0) -> Fit:
     """Climb toward the most probable paths. The first step is the EKF's update (3.35).
 
-    The gain that makes a step worth taking grows by the factor ``impatience`` with each step.
+    The gain that makes a step worth taking grows by the factor ``tolerance_growth`` with each step.
     """
     if not len(fit.paths):
         return fit
     model = fit.whitener.model
     # Damping measured in cells holds back the poorly known paths and lets the others converge.
-    ridge = _on_geometry(model, model.cells**-2.0)
+    ridge = model.on_diagonal(model.cells**-2.0)
     damping, linearised, system, score = _LEAST_DAMPING, fit, None, None
     value, gradient, curvature = _penalty(fit, prior)
     for iteration in range(iterations):
@@ -152,7 +144,7 @@ def refine(fit: Fit, prior: Prior, iterations: int, impatience: float = 1.0) -> 
         if system is None:
             system = Factorised(linearised.fisher, curvature + damping * ridge)
         step = system.solve(score)
-        if np.vdot(step, score) / 2 < _TOLERANCE * impatience**iteration * (len(score) + 1):
+        if np.vdot(step, score) / 2 < _TOLERANCE * tolerance_growth**iteration * (len(score) + 1):
             break
         trial = fit.of(moved(model, fit.paths, step))
         trial_penalty = _penalty(trial, prior)
@@ -168,12 +160,5 @@ def refine(fit: Fit, prior: Prior, iterations: int, impatience: float = 1.0) -> 
 
 
 def _penalty(fit: Fit, prior: Prior) -> tuple[float, FloatArray, FloatArray]:
-    model, deafness = fit.whitener.model, fit.factors.deafness
-    return penalty(model, fit.parameters, deafness, prior.mean, prior.information)
-
-
-def _on_geometry(model: Model, values: FloatArray) -> FloatArray:
-    """(size, size), with (6,) values on the diagonal where the geometry is free."""
-    matrix, places = np.zeros((model.size, model.size)), np.arange(len(model.free))
-    matrix[places, places] = values[model.free]
-    return matrix
+    model, gain_deficit = fit.whitener.model, fit.factors.gain_deficit
+    return penalty(model, fit.parameters, gain_deficit, prior.mean, prior.information)

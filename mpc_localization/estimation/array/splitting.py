@@ -13,7 +13,7 @@ _MOST_SPLITS = 2
 _ITERATIONS = 12
 
 
-def split_twins(fit: Fit, threshold: float) -> Fit:
+def split_close_paths(fit: Fit, threshold: float) -> Fit:
     """Try two close paths for a strong one and its satellites; each path costs ``threshold``."""
     model = fit.whitener.model
     steps = np.zeros(6)
@@ -26,8 +26,8 @@ def split_twins(fit: Fit, threshold: float) -> Fit:
         hidden, trials = fit.of(fit.paths[~group]).residual(), []
         for offset in offsets:
             geometry = fit.paths.geometry[strong] + np.outer([-1, 1], offset)
-            twins = Fit.of_geometry(fit.whitener, hidden, geometry)
-            trials.append(refine(twins, Prior.vague(model, twins.paths), _ITERATIONS))
+            pair = Fit.of_geometry(fit.whitener, hidden, geometry)
+            trials.append(refine(pair, Prior.vague(model, pair.paths), _ITERATIONS))
         best = min(trials, key=lambda trial: trial.cost)
         if best.cost + 1 < fit.cost + threshold * (group.sum() - 2):
             return fit.of(fit.paths[~group] + best.paths)

@@ -35,7 +35,7 @@ from mpc_localization.compiled import (
 
 _EPSILON = float(np.finfo(float).eps)
 _SINGLE_EPSILON = float(np.finfo(np.float32).eps)
-_DEAFNESS_DB = 3.5  # the loss of gain that counts as one deviation
+_DEFICIT_SIGMA_DB = 3.5  # the loss of gain that counts as one deviation
 _SINC_REACH, _SINC_STEEPNESS = 10, 15.5  # interpolates as well as single precision can hold
 
 
@@ -102,30 +102,30 @@ def element_response(
     return response.reshape(count, entries, waves, ports)
 
 
-def normalise(vectors: ComplexArray, least_power: float, heard_well: float) -> FloatArray:
+def normalise(vectors: ComplexArray, least_power: float, usual_power: float) -> FloatArray:
     """Bring the values to unit norm, with their slopes, in place.
 
-    Returns the deafness (N, entries): how far, in deviations, the power lies under ``heard_well``.
+    Returns the gain deficit (N, entries): by how many deviations the power is under the usual.
     """
     count, entries, waves, ports = vectors.shape
     rows: ComplexStack = vectors.reshape(count, entries, waves * ports)
-    deafness = np.zeros((count, entries))
-    deaf: Matrix = deafness
-    per_neper: float = 10 / log(10) / _DEAFNESS_DB
+    gain_deficit = np.zeros((count, entries))
+    deficit: Matrix = gain_deficit
+    per_neper: float = 10 / log(10) / _DEFICIT_SIGMA_DB
     for n in range(rows.shape[0]):
         power: float = _inner(rows, n, 0, 0).real + least_power
         scale: float = 1 / sqrt(power)
         for i in range(rows.shape[2]):
             rows[n, 0, i] = rows[n, 0, i] * scale
-        if power < heard_well:
-            deaf[n, 0] = per_neper * log(heard_well / power)
+        if power < usual_power:
+            deficit[n, 0] = per_neper * log(usual_power / power)
         for entry in range(1, rows.shape[1]):
             growth: float = scale * _inner(rows, n, 0, entry).real
             for i in range(rows.shape[2]):
                 rows[n, entry, i] = rows[n, entry, i] * scale - rows[n, 0, i] * growth
-            if power < heard_well:
-                deaf[n, entry] = -2 * per_neper * growth
-    return deafness
+            if power < usual_power:
+                deficit[n, entry] = -2 * per_neper * growth
+    return gain_deficit
 
 
 def orthonormalise(vectors: ComplexStack) -> None:
@@ -162,7 +162,7 @@ def at_port_times(
 
 def interpolate(
     table: SingleMatrix, step_m: float, lap_sign: float, length_m: AnyVector
-) -> FloatArray:
+) -> np.ndarray:
     """(N, 2, F): between the rows of a table over length, and the slope, by a windowed sinc.
 
     The window is ``exp(steepness (sqrt(1 - (x / reach)^2) - 1))`` at x rows off. A row is

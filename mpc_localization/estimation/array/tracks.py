@@ -23,7 +23,7 @@ _FADING_PER_S = 0.5  # variance gained by a log-amplitude, and by a phase of its
 _WEAK_SHARE = 0.05  # a weak polarisation fades as if it had this share of the path's power
 _LOST_PHASE_RAD = 10.0  # a deviation beyond this says no more, and only harms the conditioning
 _UNKNOWN_WEIGHT = 100.0
-_SURPRISE_SIGMAS = 4.0
+_GATE_SIGMAS = 4.0
 _LEAST_SHARE, _LEAST_WEIGHT = 1e-5, 1e-30  # in amplitude; zero has no logarithm
 
 
@@ -49,7 +49,7 @@ class Tracks:
         mean = np.hstack([paths.geometry, np.zeros((count, 5)), np.log(weights).view(float)])
         mean[:, DOPPLER] = 0.0
         variance = np.ones_like(mean)
-        variance[:, :6] = Prior.vague_sigmas(model) ** 2
+        variance[:, :6] = model.vague_sigmas**2
         variance[:, _ANGLE_RATES] = _TURN_RAD_S**2
         variance[:, _PHASE_RATE] = (2 * np.pi * model.doppler_sigma_hz) ** 2
         variance[:, _WEIGHTS:] = _UNKNOWN_WEIGHT / _shares(weights)
@@ -116,16 +116,16 @@ class Tracks:
             np.concatenate(mean, axis=1), to_state.swapaxes(1, 2) @ self._information @ to_state
         )
 
-    def loosened(self, paths: PathSet, step_s: float) -> "Tracks | None":
-        """With room made for paths that jumped further than predicted; ``None`` if none did."""
+    def inflated(self, paths: PathSet, step_s: float) -> "Tracks | None":
+        """With a wider covariance for paths that left their gate; ``None`` if none did."""
         shift, covariance = self._shift(paths), self._measured_covariance()
         jumps = np.zeros_like(self.mean)
         split = len(self.model.free)
         for part in (slice(split), slice(split, None)):
             size = shift[:, part].shape[1]
-            gate = size + _SURPRISE_SIGMAS * math.sqrt(2 * size)
-            surprising = mahalanobis(shift[:, part], covariance[:, part, part]) > gate
-            jumps[:, self._measured[part]] = 2 * shift[:, part] * surprising[:, None]
+            gate = size + _GATE_SIGMAS * math.sqrt(2 * size)
+            outside = mahalanobis(shift[:, part], covariance[:, part, part]) > gate
+            jumps[:, self._measured[part]] = 2 * shift[:, part] * outside[:, None]
         if not jumps.any():
             return None
         jumps[:, DOPPLER] = np.hypot(

@@ -87,8 +87,8 @@ class Whitener:
         """The model's factors in the basis."""
         length_m = geometry[:, LENGTH] - self.background.onset_m
         tones = self.model.tones.turned_steering(self.basis, length_m)
-        rx, tx, _, deafness = self.model.factors(geometry, tones)
-        return Factors(self.rx.turn(rx), self.tx.turn(tx), tones, deafness)
+        rx, tx, _, gain_deficit = self.model.factors(geometry, tones)
+        return Factors(self.rx.turn(rx), self.tx.turn(tx), tones, gain_deficit)
 
     def _decompose(self, error: float) -> Branches:
         rx_ports, tx_ports, _ = self.model.shape

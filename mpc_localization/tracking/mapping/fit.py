@@ -14,6 +14,7 @@ from mpc_localization.tracking.features import (
     ELEVATIONS,
     GAIN,
     LENGTH,
+    METRES_PER_NS,
     difference,
     features,
 )
@@ -21,7 +22,6 @@ from mpc_localization.tracking.history import Track
 from mpc_localization.tracking.mapping.reflectors import ReflectorMap
 from mpc_localization.tracking.settings import TrackerSettings
 
-METRES_PER_NS = SPEED_OF_LIGHT * 1e-9
 DB_PER_NEPER = 10 / np.log(10)
 # The paper pools eight acquisitions a wavelength apart, which at 60 GHz span 4 cm.
 POOLED_ACQUISITIONS = 8

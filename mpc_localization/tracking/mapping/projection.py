@@ -62,9 +62,8 @@ class Sightlines:
         ):
             range_m = _range_to_bounce(end - start, direction, self.length_m)
             known = range_m > 0
-            total[known] += (start + range_m[:, None] * direction)[known] / range_m[
-                known, None
-            ] ** 2
+            points = start + range_m[:, None] * direction
+            total[known] += points[known] / range_m[known, None] ** 2
             weights[known] += range_m[known] ** -2
         return total / np.where(weights > 0, weights, np.nan)[:, None]
 

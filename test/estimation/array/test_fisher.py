@@ -99,14 +99,14 @@ def test_the_closed_form_slopes_match_differences(array):
         np.testing.assert_allclose(vectors[:, slope], change / 2e-5, atol=1e-6)
 
 
-def test_deafness_and_its_slopes_behind_a_panel():
+def test_the_gain_deficit_and_its_slopes_behind_a_panel():
     manifold = Manifold(AntennaArray.planar(2, 2, 0.025, Element.patch()), CARRIER_HZ)
     directions = np.array([[0.1, 0.2], [1.7, 0.3], [-2.0, -0.5]])
-    deafness = manifold.with_slopes(directions)[1]
-    assert not deafness[0].any() and (deafness[1:, 0] > 0.5).all()
+    gain_deficit = manifold.with_slopes(directions)[1]
+    assert not gain_deficit[0].any() and (gain_deficit[1:, 0] > 0.5).all()
     for slope, step in enumerate(1e-5 * np.eye(2), 1):
         ahead, behind = (manifold.with_slopes(directions + s)[1][:, 0] for s in (step, -step))
-        np.testing.assert_allclose(deafness[:, slope], (ahead - behind) / 2e-5, atol=1e-6)
+        np.testing.assert_allclose(gain_deficit[:, slope], (ahead - behind) / 2e-5, atol=1e-6)
 
 
 @pytest.mark.parametrize(
