@@ -120,9 +120,14 @@ def _agree(one: PoseEstimate, other: PoseEstimate) -> bool:
     return bool(apart @ inverse @ apart <= _DISAGREEMENT)
 
 
+def _doubt(estimate: PoseEstimate, rank: int) -> tuple[float, ...]:
+    """Beside a kidnapping both runs are about to fail, and the wrong one has begun to."""
+    return rank > 0, _RANK[estimate.integrity], rank, np.trace(estimate.covariance)
+
+
 def _fuse(one: PoseEstimate, other: PoseEstimate, rank: int, other_rank: int) -> PoseEstimate:
     """Covariance intersection, since both runs share the plan's errors."""
-    if (other_rank, np.trace(other.covariance)) < (rank, np.trace(one.covariance)):
+    if _doubt(other, other_rank) < _doubt(one, rank):
         one, other, rank, other_rank = other, one, other_rank, rank
     if other_rank > max(rank, _RANK[Integrity.DEGRADED]) or not _agree(one, other):
         return one

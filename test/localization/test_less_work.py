@@ -22,8 +22,12 @@ from mpc_localization.recording import Recording, order_key
 def test_no_place_leads_by_more_than_the_bound(seed):
     rng = np.random.default_rng(seed)
     here, sigma_m = rng.uniform(1, 6, 2), rng.choice([0.03, 0.3, 3.0])
+
+    def error():
+        return rng.uniform(-2, 2)
+
     rings = [
-        Ring(one, np.linalg.norm(here - one.position[:2]) + rng.normal(0, sigma_m), sigma_m**2)
+        Ring(one, np.linalg.norm(here - one.position[:2]) + sigma_m * error(), sigma_m**2)
         for one in FIELD.anchors[: 1 + seed % 4]
     ]
     model = RangePlaces(

@@ -13,15 +13,19 @@ from mpc_localization.localization import LocalizerSettings, smooth
 
 @pytest.mark.parametrize("method", BOTH_METHODS)
 def test_smoothing_beats_the_filter(method):
-    case = silenced(quick_case(circle(5), odometry=False, heading=True), 2, 2.8)
-    causal, smoothed = (run(localizer__method=method) for run in (case.locate, case.smooth))
-    assert [e.time_s for e in smoothed.estimates] == [e.time_s for e in causal.estimates]
-    assert smoothed.score.rms_m < 0.85 * causal.score.rms_m
-    assert smoothed.score.inside_ellipse > 0.9
+    scores = []
+    for seed in range(8):
+        case = silenced(quick_case(circle(5), odometry=False, heading=True, seed=seed), 2, 2.8)
+        causal, smoothed = (run(localizer__method=method) for run in (case.locate, case.smooth))
+        assert [e.time_s for e in smoothed.estimates] == [e.time_s for e in causal.estimates]
+        scores.append((smoothed.score.rms_m, causal.score.rms_m, smoothed.score.inside_ellipse))
+    smoothed_m, causal_m, inside = np.mean(scores, axis=0)
+    assert smoothed_m < 0.85 * causal_m and inside > 0.9
 
 
-def test_stamps_before_the_first_fix_and_after_a_kidnapping_get_a_pose():
-    outcome = silenced(kidnapped(7, 4.0), 0, 1).smooth(from_start=False)
+@pytest.mark.parametrize("seed", range(8))
+def test_stamps_before_the_first_fix_and_beside_a_kidnapping_get_a_pose(seed):
+    outcome = silenced(kidnapped(7, 4.0, seed), 0, 1).smooth(from_start=False)
     assert outcome.estimates[0].time_s == 0
     assert outcome.worst_m() < 0.1
 

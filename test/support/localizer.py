@@ -96,11 +96,11 @@ def quick_case(
     return Case(site, truth, sorted(items, key=order_key), values)
 
 
-def kidnapped(duration_s, at_s):
+def kidnapped(duration_s, at_s, seed=0):
     """Laps, with a jump to a quarter of a lap further on."""
     truth, later = circle(duration_s), circle(duration_s + 6)
     poses = np.where((truth.time_s < at_s)[:, None], truth.poses, later.at(truth.time_s + 6))
-    return quick_case(dataclasses.replace(truth, poses=poses), carried_at_s=at_s)
+    return quick_case(dataclasses.replace(truth, poses=poses), carried_at_s=at_s, seed=seed)
 
 
 def started(case, method="mixture"):

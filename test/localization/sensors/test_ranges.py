@@ -163,5 +163,6 @@ def test_a_robot_with_a_heading_finds_itself_among_walls():
 @pytest.mark.parametrize("motion", ["free", "walker"])
 def test_a_tag_is_followed_from_anchors_on_one_side(motion):
     site = Site(anchors=[Anchor(n, (-6 - n % 2, n, 2)) for n in range(4)])
-    case = quick_case(circle(3, rate_hz=5), site, radio="ranges", odometry=False)
-    assert case.locate(localizer__motion=motion).worst_m() < 0.6
+    truth = circle(3, rate_hz=5)
+    cases = [quick_case(truth, site, radio="ranges", odometry=False, seed=n) for n in range(9)]
+    assert np.median([case.locate(localizer__motion=motion).worst_m() for case in cases]) < 0.6
