@@ -115,7 +115,8 @@ def run() -> str:
     import psutil
 
     def used_s(process: subprocess.Popen) -> float:
-        return sum(psutil.Process(process.pid).cpu_times()[:2])
+        threads = Path(f"/proc/{process.pid}/task").glob("*/schedstat")  # finer than clock ticks
+        return sum(int(thread.read_text().split()[0]) for thread in threads) / 1e9
 
     def memory_mb(process: subprocess.Popen) -> float:
         return psutil.Process(process.pid).memory_info().rss / 1e6

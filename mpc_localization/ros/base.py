@@ -5,13 +5,14 @@ from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 from diagnostic_msgs.msg import DiagnosticArray, KeyValue
+from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from rclpy.publisher import Publisher
 
 from mpc_localization.errors import InputError
 from mpc_localization.ros import parameters, qos
 from mpc_localization.ros.diagnostics import Health, Problems
-from mpc_localization.ros.executor import Executor, Routine
+from mpc_localization.ros.executor import TICK_S, Seldom
 from mpc_localization.ros.settings import DiagnosticsSettings
 from mpc_localization.settings import Settings
 
@@ -26,21 +27,26 @@ class BaseNode(Node):
     """Subclasses override :meth:`health` and :meth:`close` where they have something to add."""
 
     def __init__(self, name: str) -> None:
-        super().__init__(name)
+        super().__init__(name, automatically_declare_parameters_from_overrides=True)
+        self._given = parameters.take_overrides(self)
         self.problems = Problems(lambda sentence: self.get_logger().warning(sentence))
         self.finished = False  # set it to end the process, with status 0
-        self.dispatcher = Executor(self)  # rclpy holds it only weakly, as ``executor``
+        self._wall_clock = Clock(clock_type=ClockType.STEADY_TIME)
+        self._chores: list[tuple[int, Callable[[], None]]] = []
+        self._tick_count = 0
+        self._greets_until_s = 0.0
         self._diagnostics: Publisher | None = None
         self._listeners: list[qos.TolerantSubscription] = []
         self._ready_peers: list[str] = []
         self.diagnostics_period_s = self.declare_settings(DiagnosticsSettings).period
-        self.create_guard_condition(self._on_first_spin).trigger()
+        self._first_spin = self.create_guard_condition(self._on_first_spin)
+        self._first_spin.trigger()
 
     def declare_settings(
         self, kind: type[S], *, read_only: bool = True, defaults: S | None = None
     ) -> S:
         """Declare a group of settings as parameters, and return it with the user's values."""
-        parameters.declare(self, kind, read_only, defaults)
+        parameters.declare(self, kind, self._given, read_only, defaults)
         return parameters.current(self, kind)
 
     def create_publisher(self, *arguments: Any, **options: Any) -> Publisher:
@@ -59,11 +65,16 @@ class BaseNode(Node):
     ) -> qos.TolerantSubscription:
         """Subscribe to reliable and best-effort publishers alike, through :meth:`guarded`."""
         kinds, take = [kind] if isinstance(kind, type) else kind, self.guarded(topic, callback)
-        if not self._listeners:
-            self.every(qos.REVIEW_EVERY_S, self._review_listeners)
         listener = qos.TolerantSubscription(self, kinds, topic, take, depth, eager, can_wait)
         self._listeners.append(listener)
         return listener
+
+    def listen_latched(
+        self, kind: type, topic: str, callback: Callable[[Any], None], depth: int = 1
+    ) -> None:
+        """Subscribe to what is sent once and kept, through :meth:`guarded`."""
+        take = self.guarded(topic, callback)
+        self.create_subscription(kind, topic, take, qos.latched(depth), callback_group=Seldom())
 
     def guarded(self, topic: str, callback: Callable[[Any], None]) -> Callable[[Any], None]:
         """Wrap ``callback``, so that an ``InputError`` is counted under ``refused`` and shown."""
@@ -76,14 +87,18 @@ class BaseNode(Node):
 
         return take
 
-    def every(self, period_s: float, callback: Callable[[], None]) -> Routine:
+    def every(self, period_s: float, callback: Callable[[], None]) -> None:
         """A timer in wall time, which runs on while a simulated clock stands still."""
-        self.dispatcher.routines.append(routine := Routine(period_s, callback))
-        return routine
+        self.create_timer(period_s, callback, clock=self._wall_clock)
+
+    def about_every(self, period_s: float, callback: Callable[[], None]) -> None:
+        """The same for housekeeping, which shares the executor's tick."""
+        self._chores.append((max(round(period_s / TICK_S), 1), callback))
 
     def now_s(self) -> float:
         """ROS time."""
-        return self.get_clock().handle.get_now().nanoseconds / 1e9  # a Time is dear to make
+        clock = self.get_clock()  # a Time is dear to make
+        return clock.now().nanoseconds / 1e9 if clock.ros_time_is_active else time.time()
 
     def health(self) -> Health:
         """Asked for each status on /diagnostics."""
@@ -99,23 +114,31 @@ class BaseNode(Node):
         message.header.stamp = self.get_clock().now().to_msg()
         self._diagnostics.publish(message)
 
+    def is_busy(self) -> bool:
+        """Whether messages come so often that services had better wait for the tick."""
+        return False
+
     def close(self) -> None:
         """Stop threads and release devices. Callbacks have ended; publishing still works."""
 
     def _on_first_spin(self) -> None:
-        parameters.warn_of_misspellings(self)
+        parameters.warn_of_misspellings(self, self._given)
+        self.destroy_guard_condition(self._first_spin)
         # Made last, so that whoever has found this topic can find all the node's others.
         self._diagnostics = self.create_publisher(DiagnosticArray, DIAGNOSTICS, 10)
         self.every(self.diagnostics_period_s, self._report)
-        self._greeting = self.every(qos.REVIEW_EVERY_S, self._greet)
         self._greets_until_s = time.monotonic() + _GREETS_FOR_S
 
-    def _greet(self) -> None:
-        """While nodes start together, tell at once of each new one: a roll call waits for that."""
-        if self._peers() != self._ready_peers:
+    def tick(self) -> None:
+        """The housekeeping, which the executor calls for."""
+        self._review_listeners()
+        # While nodes start together, tell at once of each new one: a roll call waits for that.
+        if time.monotonic() < self._greets_until_s and self._peers() != self._ready_peers:
             self._report()
-        if time.monotonic() > self._greets_until_s:
-            self._greeting.cancel()
+        self._tick_count += 1
+        for ticks, chore in self._chores:
+            if not self._tick_count % ticks:
+                chore()
 
     def _report(self) -> None:
         self._ready_peers = self._peers()

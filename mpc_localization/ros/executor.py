@@ -1,163 +1,89 @@
-"""A lean executor for one node.
+"""An rclpy executor that wakes seldom, and then does all that is ready.
 
-rclpy's builds a wait set, a task and two coroutines for every message, and then waits twice. On a
-node with a dozen services that costs several times what the localizer does with the message. This
-one keeps its wait set and calls back directly, by the calls that rclpy's makes since Humble.
+rclpy gathers all of a node's services, topics and events into a wait set, twice for each message.
+On a lifecycle node that costs several times what the localizer does with the message.
 """
 
-import contextlib
-import inspect
-import math
 import time
-from collections.abc import Callable, Coroutine
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Any
 
-from rclpy.guard_condition import GuardCondition
-from rclpy.impl.implementation_singleton import rclpy_implementation
-from rclpy.node import Node
-from rclpy.subscription import Subscription
+from rclpy.callback_groups import ReentrantCallbackGroup
+from rclpy.context import Context
+from rclpy.executors import SingleThreadedExecutor, TimeoutException
+from rclpy.service import Service
+from rclpy.waitable import Waitable
 
-
-class Routine:
-    """A callback at a fixed period of wall time. Beats that were missed are not made up for."""
-
-    def __init__(self, period_s: float, callback: Callable[[], None]) -> None:
-        self._period_s, self._callback = period_s, callback
-        self.reset()
-
-    def reset(self) -> None:
-        """Run from the next multiple of the period on, so that routines share their wake-ups."""
-        self.due_s = (time.monotonic() // self._period_s + 1) * self._period_s
-
-    def cancel(self) -> None:
-        """Rest until :meth:`reset`."""
-        self.due_s = math.inf
-
-    def run(self) -> None:
-        """Call back now."""
-        self.reset()
-        self._callback()
+TICK_S = 0.1  # between rounds of housekeeping
+_SLACK = 0.25  # of a tick, either way, so that a message's wake-up can serve for it
+_MOST_PASSES = 50  # in one spin, so that a flood keeps neither housekeeping nor signals waiting
+_SELDOM_READY = (Service, Waitable)  # the latter are QoS events
 
 
-class _Reader(NamedTuple):
-    subscription: Subscription
-    takes_info: bool
-    can_wait: Callable[[], bool] | None
+class Patient(ReentrantCallbackGroup):
+    """While ``can_wait()``, its messages wake nobody. They are read when something else has."""
+
+    def __init__(self, can_wait: Callable[[], bool]) -> None:
+        super().__init__()
+        self.can_wait = can_wait
 
 
-class Executor:
-    """Serves subscriptions with their QoS events, services, guard conditions and routines.
+class Seldom(ReentrantCallbackGroup):
+    """For topics that carry a message now and then. They are treated as services are."""
 
-    It knows no timers, clients or coroutines. Only its own thread may destroy what it serves.
+
+class Executor(SingleThreadedExecutor):
+    """Calls ``on_tick`` about every ``TICK_S`` of wall time.
+
+    While ``is_busy()``, services, QoS events and ``Seldom`` topics are looked at only then.
     """
 
-    def __init__(self, node: Node) -> None:
-        self.routines: list[Routine] = []
-        self._node = node
-        self._patience: dict[Subscription, Callable[[], bool]] = {}
-        self._alarm = GuardCondition(None, None, node.context)
-        self._is_stale = True
-        node.executor = self  # type: ignore[assignment]
+    def __init__(
+        self,
+        on_tick: Callable[[], None],
+        is_busy: Callable[[], bool],
+        context: Context | None = None,
+    ) -> None:
+        super().__init__(context=context)
+        self._on_tick, self._is_busy = on_tick, is_busy
+        self._ticked_s = time.monotonic()
+        self._is_waiting = self._streams_only = False
 
-    def add_node(self, node: Node) -> None:
-        """rclpy calls this when the node is given its executor."""
+    def can_execute(self, entity: Any) -> bool:
+        """Whether the entity goes into the wait set."""
+        group = entity.callback_group
+        if self._streams_only and (type(group) is Seldom or isinstance(entity, _SELDOM_READY)):
+            return False
+        if self._is_waiting and type(group) is Patient and group.can_wait():
+            return False
+        return super().can_execute(entity)
 
-    def wake(self) -> None:
-        """rclpy calls this, from any thread, when the node has gained or lost an entity."""
-        self._is_stale = True
-        self._alarm.trigger()
+    def spin_once(self, timeout_sec: float | None = None) -> None:
+        """Wait for work or the next tick, and do what is ready."""
+        left_s = self._ticked_s + (1 + _SLACK) * TICK_S - time.monotonic()
+        wait_s = left_s if timeout_sec is None else min(left_s, timeout_sec)
+        self._streams_only = self._is_busy()
+        if wait_s > 1e-6:
+            self._is_waiting = True
+            self._call_next(wait_s)
+            self._is_waiting = False
+        is_due = time.monotonic() > self._ticked_s + (1 - _SLACK) * TICK_S
+        for number in range(_MOST_PASSES):
+            self._streams_only = self._is_busy() and not (is_due and number == 0)
+            if not self._call_next(0):
+                break
+            while self._call_next(0):  # the rest of this pass: one message of each topic
+                pass
+        if is_due:
+            self._ticked_s = time.monotonic()
+            self._on_tick()
 
-    def let_wait(self, subscription: Subscription, can_wait: Callable[[], bool]) -> None:
-        """While ``can_wait()``, its messages wake nobody: they are read when something else has."""
-        self._patience[subscription] = can_wait
-        self._is_stale = True
-
-    def spin_once(self, timeout_s: float) -> None:
-        """Wait for work, and do what is ready: of each topic and service, one message."""
-        if self._is_stale:
-            self._gather()
-        places = self._wait(timeout_s)
-        wait_set = self._wait_set
-        # A trigger is gone once it was seen. All else is still there after a change of entities.
-        for index, guard in enumerate(self._guards):
-            if wait_set.is_ready("guard_condition", index) and guard.callback:
-                guard.callback()
-        for routine in self.routines:
-            if routine.due_s <= time.monotonic():
-                routine.run()
-        for reader, place in zip(self._readers, places, strict=True):
-            if place is None:
-                self._read(reader, reader.subscription.qos_profile.depth)
-                continue
-            if wait_set.is_ready("subscription", place):
-                self._read(reader, 1)
-            for event in reader.subscription.event_handlers:
-                if not self._is_stale and event.is_ready(wait_set):
-                    _finish(event.execute(event.take_data()))
-        if asked := wait_set.get_ready_entities("service"):
-            for service in self._services:
-                if not self._is_stale and service.handle.pointer in asked:
-                    _answer(service)
-
-    def _gather(self) -> None:
-        node, self._is_stale = self._node, False
-        subscriptions = list(node.subscriptions)
-        self._patience = {s: self._patience[s] for s in subscriptions if s in self._patience}
-        self._readers = [_Reader(s, _takes_info(s), self._patience.get(s)) for s in subscriptions]
-        self._guards = [self._alarm, *node.guards]
-        self._services = list(node.services)
-        self._service_handles = [service.handle for service in self._services]
-        events = sum(len(subscription.event_handlers) for subscription in subscriptions)
-        counts = len(self._readers), len(self._guards), 0, 0, len(self._services), events
-        context: Any = node.context.handle
-        self._wait_set = rclpy_implementation.WaitSet(*counts, context)
-
-    def _wait(self, timeout_s: float) -> list[int | None]:
-        """Each reader's place in the wait set, if it has one."""
-        wait_set = self._wait_set
-        wait_set.clear_entities()
-        places: list[int | None] = []
-        for subscription, _, can_wait in self._readers:
-            if can_wait and can_wait():  # its events stay out too, or each message would wake them
-                places.append(None)
-                continue
-            places.append(wait_set.add_subscription(subscription.handle))
-            for event in subscription.event_handlers:
-                event.add_to_wait_set(wait_set)
-        for guard in self._guards:
-            wait_set.add_guard_condition(guard.handle)
-        for handle in self._service_handles:
-            wait_set.add_service(handle)
-        due_s = min((routine.due_s for routine in self.routines), default=math.inf)
-        wait_set.wait(math.ceil(1e9 * max(min(timeout_s, due_s - time.monotonic()), 0.0)))
-        return places
-
-    def _read(self, reader: _Reader, most: int) -> None:
-        subscription = reader.subscription
-        for _ in range(most):
-            if self._is_stale:
-                return
-            taken = subscription.handle.take_message(subscription.msg_type, subscription.raw)
-            if taken is None:
-                return
-            subscription.callback(*taken[: 2 if reader.takes_info else 1])
-
-
-def _takes_info(subscription: Subscription) -> bool:
-    try:
-        inspect.signature(subscription.callback).bind(None)
-    except TypeError:
+    def _call_next(self, timeout_s: float) -> bool:
+        try:
+            task, _, _ = self.wait_for_ready_callbacks(timeout_sec=timeout_s)
+        except TimeoutException:
+            return False
+        task()
+        if error := task.exception():
+            raise error
         return True
-    return False
-
-
-def _answer(service: Any) -> None:
-    request, header = service.handle.service_take_request(service.srv_type.Request)
-    if header is not None:
-        service.send_response(service.callback(request, service.srv_type.Response()), header)
-
-
-def _finish(coroutine: Coroutine) -> None:
-    """A QoS event's handler is a coroutine that never has to wait."""
-    with contextlib.suppress(StopIteration):
-        coroutine.send(None)

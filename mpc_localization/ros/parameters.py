@@ -2,6 +2,7 @@
 
 import difflib
 import sys
+from collections.abc import Mapping
 from typing import TypeVar
 
 from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor, ParameterType
@@ -43,22 +44,41 @@ def describe(declaration: Declaration, read_only: bool) -> ParameterDescriptor:
     return descriptor
 
 
-def declare(node: Node, kind: type[Settings], read_only: bool, defaults: Settings | None) -> None:
+def take_overrides(node: Node) -> dict[str, object]:
+    """The user's values, from a node that was made to declare them all. They are undeclared again.
+
+    rclpy shows a value only once it is declared, and passes over all others without a word.
+    """
+    given = {name: each.value for name, each in node.get_parameters_by_prefix("").items()}
+    for name in list(given):
+        if name == "use_sim_time" or node.describe_parameter(name).read_only:  # ROS's own
+            del given[name]
+        else:
+            node.undeclare_parameter(name)
+    return given
+
+
+def declare(
+    node: Node,
+    kind: type[Settings],
+    given: Mapping[str, object],
+    read_only: bool,
+    defaults: Settings | None,
+) -> None:
     """Declare the group's parameters; a bad value from the user is a ``SettingError``."""
-    given = node._parameter_overrides  # rclpy has no public way to see a value before declaring it
     values = (defaults or kind()).values()
     for declaration in kind.declarations():
         name = declaration.name
         if not node.has_parameter(name):
-            value = declaration.check(given[name].value) if name in given else values[name]
+            value = declaration.check(given[name]) if name in given else values[name]
             descriptor = describe(declaration, read_only)
             node.declare_parameter(name, value, descriptor, ignore_override=True)
 
 
-def warn_of_misspellings(node: Node) -> None:
-    """ROS passes over a parameter that nothing declares, and says nothing."""
+def warn_of_misspellings(node: Node, given: Mapping[str, object]) -> None:
+    """Of the ``given`` names, those that nothing declares and that are close to one of ours."""
     declared = list(node.get_parameters_by_prefix(""))
-    for name in node._parameter_overrides.keys() - declared:
+    for name in given.keys() - declared:
         if close := difflib.get_close_matches(name, declared, n=1, cutoff=_MISSPELT):
             node.get_logger().warning(f"unknown parameter '{name}' (did you mean '{close[0]}'?)")
 

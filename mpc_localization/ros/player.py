@@ -22,6 +22,7 @@ from mpc_localization.io.tum import stamped_poses
 from mpc_localization.recording import Recording
 from mpc_localization.ros import qos
 from mpc_localization.ros.base import BaseNode
+from mpc_localization.ros.executor import TICK_S
 from mpc_localization.ros.pacing import RUN_OUT_S, START_S, Pace
 from mpc_localization.ros.process import Spinner
 from mpc_localization.ros.roll_call import RollCall
@@ -71,13 +72,13 @@ class Player(BaseNode):
         if self._roll_call:
             while self._roll_call.missing:
                 spinner.spin_once()
-            spinner.spin_for(qos.REVIEW_EVERY_S)  # word of their subscriptions may be behind
+            spinner.spin_for(TICK_S)  # word of their subscriptions may be behind
         else:
             while not any(self._outputs[topic].get_subscription_count() for topic in radios):
                 spinner.spin_once()
             spinner.spin_for(_DISCOVERY_S)
         while self._pace and not self._pace.may_begin():
-            spinner.spin_for(qos.REVIEW_EVERY_S)
+            spinner.spin_for(TICK_S)
 
     def play(self, spinner: "Spinner[Player]", speed: float) -> Iterator[None]:
         """Play once, and yield after each measurement. A ``speed`` of 0 is no limit."""

@@ -14,24 +14,24 @@ from rclpy.signals import SignalHandlerOptions
 from mpc_localization.errors import MpcLocalizationError
 from mpc_localization.ros import core_log
 from mpc_localization.ros.base import BaseNode
+from mpc_localization.ros.executor import Executor
 from mpc_localization.ros.signals import STOP_SIGNALS
 
 N = TypeVar("N", bound=BaseNode)
 
 _POLL_S = 0.1
-_SIGNAL_WAITS_S = 0.25  # at most: Python sees no signal while it waits inside ROS
 
 
 class Spinner(Generic[N]):
     """Runs a node's callbacks, and heeds SIGINT and SIGTERM between them, never inside one."""
 
-    def __init__(self, node: N, signals: Sequence[int]) -> None:
+    def __init__(self, node: N, executor: Executor, signals: Sequence[int]) -> None:
         self.node = node
-        self._signals = signals
+        self._executor, self._signals = executor, signals
 
     def spin_once(self, timeout_s: float = _POLL_S) -> None:
         """What is ready, or comes in time; a ``KeyboardInterrupt`` if a signal has come."""
-        self.node.dispatcher.spin_once(timeout_s)
+        self._executor.spin_once(timeout_s)
         if self._signals:
             raise KeyboardInterrupt
 
@@ -45,7 +45,7 @@ class Spinner(Generic[N]):
     def spin_to_the_end(self) -> None:
         """Until a signal comes or the node is finished."""
         while not (self._signals or self.node.finished):
-            self.node.dispatcher.spin_once(_SIGNAL_WAITS_S)
+            self._executor.spin_once()  # the tick ends each wait, so signals are seen
 
 
 @contextlib.contextmanager
@@ -68,7 +68,10 @@ def started(
         node = create()
         stack.callback(node.destroy_node)
         stack.callback(node.close)
-        yield Spinner(node, signals)
+        executor = Executor(node.tick, node.is_busy)
+        stack.callback(executor.shutdown)
+        executor.add_node(node)
+        yield Spinner(node, executor, signals)
 
 
 def run_node(create: Callable[[], BaseNode], argv: Sequence[str] | None = None) -> int:

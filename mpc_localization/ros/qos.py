@@ -2,12 +2,12 @@
 
 import time
 from collections.abc import Callable, Sequence
-from typing import Any, cast
+from typing import Any
 
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSPolicyKind, QoSProfile, ReliabilityPolicy
 
-from mpc_localization.ros.executor import Executor
+from mpc_localization.ros.executor import Patient
 
 try:
     from rclpy.event_handler import PublisherEventCallbacks, SubscriptionEventCallbacks
@@ -15,7 +15,6 @@ except ImportError:  # Humble
     from rclpy.qos_event import PublisherEventCallbacks, SubscriptionEventCallbacks
 
 DEPTH = 100
-REVIEW_EVERY_S = 0.1
 _DESERTED_S = 2.0  # without publisher or message; the next publisher may be of another kind
 # rclpy gives each endpoint two handlers that only log, and an executor polls them at each message.
 NO_EVENTS = PublisherEventCallbacks(use_default_callbacks=False)
@@ -47,7 +46,7 @@ class TolerantSubscription:
         can_wait: Callable[[], bool] | None = None,
     ) -> None:
         self._node, self._topic, self._callback = node, topic, callback
-        self._can_wait = can_wait
+        self._group = Patient(can_wait) if can_wait else None
         self._resolved = node.resolve_topic_name(topic)  # counting knows no remapping
         self._kinds = {_type_name(kind): kind for kind in kinds}
         self._kind, self._depth, self._is_eager = _type_name(kinds[0]), depth, eager
@@ -67,7 +66,7 @@ class TolerantSubscription:
         self._unsubscribe()
 
     def review(self) -> None:
-        """Follow the publishers that have come and gone. Call it every ``REVIEW_EVERY_S``."""
+        """Follow the publishers that have come and gone. Call it often."""
         if not self._is_open:
             return
         if self._is_eager or self._node.count_publishers(self._resolved):
@@ -104,10 +103,9 @@ class TolerantSubscription:
             self._topic,
             self._take,
             QoSProfile(depth=self._depth, reliability=reliability),
+            callback_group=self._group,
             event_callbacks=events,
         )
-        if self._can_wait:
-            cast(Executor, self._node.executor).let_wait(self._subscription, self._can_wait)
         self._alive_s = time.monotonic()
 
     def _unsubscribe(self) -> None:

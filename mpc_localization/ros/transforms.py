@@ -37,8 +37,7 @@ def listen_to_tf(
             eager=True,
             can_wait=can_wait,
         )
-        static = node.guarded(TF_STATIC, lambda message: callback(message, True))
-        node.create_subscription(kind, TF_STATIC, static, qos.latched(qos.DEPTH))
+        node.listen_latched(kind, TF_STATIC, lambda message: callback(message, True), qos.DEPTH)
 
 
 class Broadcaster:

@@ -13,7 +13,6 @@ the nodes, and fails if one of them ends badly or printed a traceback.
 
 import contextlib
 import os
-import queue
 import threading
 import time
 
@@ -26,9 +25,8 @@ rclpy = pytest.importorskip("rclpy")
 
 from diagnostic_msgs.msg import DiagnosticArray  # noqa: E402
 from rcl_interfaces.srv import SetParameters  # noqa: E402
+from rclpy.executors import SingleThreadedExecutor  # noqa: E402
 from rclpy.parameter import Parameter  # noqa: E402
-
-from mpc_localization.ros.executor import Executor  # noqa: E402
 
 TIMEOUT_S = float(os.environ.get("MPC_LOCALIZATION_TEST_TIMEOUT_S", 120))
 _POLL_S = 0.01  # for what no message announces
@@ -51,8 +49,9 @@ class RosGraph:
         self._context.init(args=[], domain_id=self.domain)
         self.node = rclpy.create_node("probe", context=self._context, **_BARE)
         self.node.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, 100)
-        self._executor = Executor(self.node)
-        self._news, self._unwanted = threading.Event(), queue.SimpleQueue()
+        self._executor = SingleThreadedExecutor(context=self._context)
+        self._executor.add_node(self.node)
+        self._news = threading.Event()
         self._spinning = True
         self._thread = threading.Thread(target=self._spin, daemon=True)
         self._thread.start()
@@ -62,8 +61,9 @@ class RosGraph:
         with self._stack:
             local.stop(list(self._logs))
             self._spinning = False
-            self._executor.wake()
+            self._executor.create_task(lambda: None)
             self._thread.join()
+            self._executor.shutdown()
             self.node.destroy_node()
             self._context.shutdown()
         for process in self._logs:
@@ -127,8 +127,7 @@ class RosGraph:
 
     def unsubscribe(self, subscription):
         """Only the spinning thread may destroy a subscription."""
-        self._unwanted.put(subscription)
-        self._executor.wake()
+        self._executor.create_task(self.node.destroy_subscription, subscription)
 
     def publisher(self, kind, topic, qos=1000, subscribers=1):
         """A publisher that has found its subscribers."""
@@ -144,10 +143,9 @@ class RosGraph:
             self._clients[service] = self.node.create_client(kind, service)
         client = self._clients[service]
         self.wait_until(client.service_is_ready, f"the service {service}")
-        client.handle.send_request(request or kind.Request())
-        return self.wait_until(
-            lambda: client.handle.take_response(kind.Response)[1], f"an answer from {service}"
-        )
+        answer = client.call_async(request or kind.Request())
+        self.wait_until(answer.done, f"an answer from {service}")
+        return answer.result()
 
     def set_parameter(self, node_name, name, value):
         """The node's answer, with ``successful`` and ``reason``."""
@@ -185,7 +183,5 @@ class RosGraph:
 
     def _spin(self):
         while self._spinning:
-            self._executor.spin_once(1.0)
+            self._executor.spin_once()
             self._news.set()
-            while not self._unwanted.empty():
-                self.node.destroy_subscription(self._unwanted.get())

@@ -119,6 +119,7 @@ class Engine:
         if session.last:
             self._trail.add(session.last.pose)
         if self._outputs.waiting_since_s is not None:
+            self._outputs.flush_transform()
             return
         self._outputs.flush()
         if is_idle and self._outputs.is_open and self._markers.is_due():

@@ -90,7 +90,7 @@ class Inputs:
         self._range_topics = RangeTopics(node, self._take_anchor_range)
         self.configure(settings)
         listen_to_tf(node, self._take_tf, self._can_wait)
-        node.every(_RELEASE_EVERY_S, self._release)
+        node.about_every(_RELEASE_EVERY_S, self._release)
 
     def configure(self, settings: LocalizerNodeSettings) -> None:
         """Start afresh with these frames and this window."""
@@ -133,11 +133,15 @@ class Inputs:
         self._radio_heard_s = self._radio_flows_until_s = -math.inf
         self._radios_waiting = 0
 
+    def is_flowing(self) -> bool:
+        """Whether the next radio measurement is expected soon."""
+        return time.monotonic() < self._radio_flows_until_s
+
     def _can_wait(self) -> bool:
         """Motion leaves with the next radio measurement, so till then it need not even be read."""
         return (
             not (self._radios_waiting or self._is_hasty)
-            and time.monotonic() < self._radio_flows_until_s
+            and self.is_flowing()
             and not self._tell.is_awaited()
         )
 

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
+from lifecycle_msgs.srv import ChangeState
 from rcl_interfaces.msg import SetParametersResult
-from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.lifecycle import LifecycleNodeMixin, LifecycleState, TransitionCallbackReturn
 from rclpy.parameter import Parameter
 
@@ -100,13 +100,13 @@ class ManagedNode(LifecycleNodeMixin, BaseNode):
 
     def _survive_wrong_transitions(self) -> None:
         """Up to Jazzy, rclpy raises, and ends the process, on a transition that does not apply."""
-        service = self._service_change_state
+        (service,) = (each for each in self.services if each.srv_type is ChangeState)
         change = service.callback
 
         def answer(request: Any, response: Any) -> Any:
             try:
                 return change(request, response)
-            except rclpy_implementation.RCLError:
+            except RuntimeError:
                 response.success = False
                 return response
 

@@ -18,7 +18,7 @@ from mpc_localization.io.messages.common import frame_name, ros_type
 from mpc_localization.io.site_file import parse_site
 from mpc_localization.io.yaml_file import parse_yaml
 from mpc_localization.localization.checks import start_covariance
-from mpc_localization.ros import parameters, qos
+from mpc_localization.ros import parameters
 from mpc_localization.ros.diagnostics import Health
 from mpc_localization.ros.localizer.configuration import GROUPS, read_configuration
 from mpc_localization.ros.localizer.engine import Engine
@@ -76,8 +76,10 @@ class LocalizerNode(ManagedNode):
         )
         self._listen_for_site()
         self._listen_for_requests()
-        self.every(_CHORES_EVERY_S, self._queue_chores)
-        self.every(self.diagnostics_period_s / 2, lambda: self._later(self._engine.refresh_health))
+        self.about_every(_CHORES_EVERY_S, self._queue_chores)
+        self.about_every(
+            self.diagnostics_period_s / 2, lambda: self._later(self._engine.refresh_health)
+        )
         if settings.autostart:
             self.start_alone()
 
@@ -114,6 +116,9 @@ class LocalizerNode(ManagedNode):
         warnings = (*health.warnings, *self._inputs.warnings(), *self._outputs.warnings())
         values = {**health.values, "backlog": len(self._worker)}
         return dataclasses.replace(health, values=values, warnings=warnings)
+
+    def is_busy(self) -> bool:
+        return self._inputs.is_flowing()
 
     def close(self) -> None:
         super().close()
@@ -152,9 +157,8 @@ class LocalizerNode(ManagedNode):
         def take_map(message: OccupancyGrid) -> None:
             self._later(self._engine.take_map, message)
 
-        guarded = self.guarded(topics.SITE, take_site)
-        self.create_subscription(String, topics.SITE, guarded, qos.latched())
-        self.create_subscription(OccupancyGrid, topics.MAP, take_map, qos.latched())
+        self.listen_latched(String, topics.SITE, take_site)
+        self.listen_latched(OccupancyGrid, topics.MAP, take_map)
 
     def _listen_for_requests(self) -> None:
         def serve(kind: type, name: str, action: Callable[[Any], None]) -> None:

@@ -1,4 +1,4 @@
-"""The pose and the transform: one for each stamp, and never for an earlier one."""
+"""The pose for each stamp, and the transform for the last of each batch. Stamps only rise."""
 
 import collections
 import math
@@ -64,6 +64,7 @@ class Outputs:
         self.wants_pose = False
         self.waiting_since_s: float | None = None
         self._pending: tuple[Step, PoseEstimate] | None = None
+        self._newest_transform: tuple[float, Pose, Pose] | None = None
         self._has_radio = False
         self._ends = _StampEnds()
         self._pose_s = self._transform_s = -math.inf
@@ -71,15 +72,26 @@ class Outputs:
     def add(self, step: Step, estimate: PoseEstimate) -> None:
         """Publish the estimate, once no other measurement of its stamp is expected."""
         if self._pending and self._pending[1].time_s < estimate.time_s:
-            self.flush()
+            self._flush_pose()
         self._pending = step, estimate
         if step.is_radio:
             self._has_radio, self.waiting_since_s = True, self._node.now_s()
             if self._ends.is_last(order_key(step.measurement)):
-                self.flush()
+                self._flush_pose()
 
     def flush(self) -> None:
         """Publish what waits."""
+        self._flush_pose()
+        self.flush_transform()
+
+    def flush_transform(self) -> None:
+        """Publish the transform of the last pose. Those before it would be replaced at once."""
+        newest, self._newest_transform = self._newest_transform, None
+        if newest and self.is_open:
+            time_s, pose, odometry = newest
+            self._send_transform(time_s, pose.compose(odometry.inverse()))
+
+    def _flush_pose(self) -> None:
         pending, has_radio = self._pending, self._has_radio
         self._pending, self._has_radio, self.waiting_since_s = None, False, None
         if pending is None or not self.is_open:
@@ -91,7 +103,8 @@ class Outputs:
             if has_radio and self._odometry.get_subscription_count():
                 self._send_odometry(message)
         if step.odometry and time_s > self._transform_s + (0 if is_news else _TRANSFORM_EVERY_S):
-            self._send_transform(time_s, estimate.pose.compose(step.odometry.inverse()))
+            self._transform_s = time_s
+            self._newest_transform = time_s, estimate.pose, step.odometry
 
     def repeat(self, pose: Pose, covariance: FloatArray) -> None:
         """Answer a request for the pose while no measurement comes."""
@@ -127,7 +140,7 @@ class Outputs:
         return time.monotonic() - self._rival_s < _RIVAL_LASTS_S
 
     def _send_transform(self, time_s: float, odometry_frame: Pose) -> None:
-        self._transform_s, settings = time_s, self.settings
+        settings = self.settings
         if settings.tf_broadcast and not (self._gives_way and self._has_rival()):
             valid_s, frames = time_s + settings.transform_tolerance, settings.frames
             self._sent.append((round(valid_s, 4), odometry_frame.x))

@@ -8,7 +8,7 @@ from mpc_localization.io.messages.common import Message, ros_type
 from mpc_localization.ros import qos
 from mpc_localization.ros.base import BaseNode
 
-_DISCOVER_EVERY_S = 0.25
+_DISCOVER_EVERY_S = 0.2
 _MOST_TOPICS = 256
 
 
@@ -20,7 +20,7 @@ class RangeTopics:
         self.pattern = ""
         self._anchors: dict[str, int] = {}
         self._subscriptions: dict[str, qos.TolerantSubscription] = {}
-        self._timer = node.every(_DISCOVER_EVERY_S, self._discover)
+        node.about_every(_DISCOVER_EVERY_S, self._discover)
 
     def follow(self, pattern: str) -> None:
         """Hear the topics of this pattern and no others; a relative one is in the namespace."""
@@ -28,10 +28,6 @@ class RangeTopics:
             pattern = f"{self._node.get_namespace().rstrip('/')}/{pattern}"
         self.pattern = pattern
         self._discover()
-        if pattern:
-            self._timer.reset()
-        else:
-            self._timer.cancel()
 
     def hint(self) -> str:
         """Advice for a node that hears nothing, if some driver's topics seem to be there."""
