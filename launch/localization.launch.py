@@ -11,7 +11,7 @@ def actions(given: Arguments) -> list:
         radio_port=given.text("radio_port"),
         scanner=given.flag("scanner"),
         tracker=given.flag("tracker"),
-        told=given.about_the_radio(),
+        localizer_values=given.radio_values(),
     )
     return given.robot_nodes(graph)
 

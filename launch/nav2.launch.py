@@ -24,7 +24,7 @@ def actions(given: Arguments) -> list:
         radio_port=given.text("radio_port"),
         scanner=given.flag("scanner"),
         managed=True,
-        told=given.about_the_radio(),
+        localizer_values=given.radio_values(),
     )
     map_file = {"yaml_filename": given.file("map")} if given.text("map") else {}
     server = NodeSpec("map_server", fixed=map_file)

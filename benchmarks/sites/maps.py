@@ -26,7 +26,7 @@ from mpc_localization.geometry import Pose, Site, Trajectory, segments
 from mpc_localization.geometry.segments import ring_walls
 from mpc_localization.io import read_scenario
 from mpc_localization.io.maps import OccupancyGrid, find_walls, read_map
-from mpc_localization.io.maps.coverage import coverage
+from mpc_localization.io.maps.agreement import agreement
 from mpc_localization.io.maps.grid import placed
 from mpc_localization.io.pictures import save_figure
 from mpc_localization.localization import LocalizerSettings, create_localizer
@@ -61,7 +61,7 @@ def outline_walls(grid: OccupancyGrid) -> FloatArray:
 
 
 def _figures(grid: OccupancyGrid, walls: FloatArray) -> list[object]:
-    fit, lengths = coverage(grid, walls), segments.segment_lengths(walls)
+    fit, lengths = agreement(grid, walls), segments.segment_lengths(walls)
     return [len(walls), f"{lengths.mean():.2f}", f"{fit.on_cells:.1%}", f"{fit.covered:.1%}"]
 
 
@@ -191,6 +191,6 @@ def _draw() -> None:
         grid.free,
         grid.resolution_m,
         grid.origin,
-        coverage(grid, walls).missed,
+        agreement(grid, walls).missed,
     )
     save_figure(figure, PICTURES / "walls.png", dpi=70)

@@ -53,12 +53,12 @@ class Robot:
         self._case, self._anchors = case, io.read_site(site_file).anchors
         self._rng, self._sent = np.random.default_rng(0), 0
         self.latencies_ms: list[float] = []
-        told = {f"initial_pose.{axis}": value for axis, value in START._asdict().items()}
-        told |= {"site": site_file, "antenna.z": ANTENNA_Z, "set_initial_pose": True}
+        values = {f"initial_pose.{axis}": value for axis, value in START._asdict().items()}
+        values |= {"site": site_file, "antenna.z": ANTENNA_Z, "set_initial_pose": True}
         heard = {topic: topics.TYPES[topic] for topic in (case.odometry_topic, topics.RANGES)}
         listener = [sys.executable, "-m", "benchmarks.speed.listener"]
         listener += [f"{kind}:{topic}" for topic, kind in heard.items()]
-        self.ours = graph.start(local.node_command("mpc_localizer"), told, f"{name}/ours")
+        self.ours = graph.start(local.node_command("mpc_localizer"), values, f"{name}/ours")
         self.plain = graph.start(listener, {}, f"{name}/plain")
         self.outputs = {
             topic: [

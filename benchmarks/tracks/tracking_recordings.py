@@ -17,8 +17,8 @@ from mpc_localization import tracking
 from mpc_localization.geometry import RayTracer
 from mpc_localization.io import read_recording, read_scenario
 from mpc_localization.recording import Recording
+from mpc_localization.report.analysis import ReportSettings, analyse
 from mpc_localization.report.links import Link
-from mpc_localization.report.survey import SurveySettings, survey
 from mpc_localization.sim import simulate
 
 TITLE = "Tracking on recordings, and the power budget"
@@ -46,8 +46,8 @@ def nist_row(method: str) -> list[object]:
 
 
 def links_of(recording: Recording, values: dict[str, str]) -> list[Link]:
-    return survey(
-        dataclasses.replace(recording, site=None), SurveySettings.from_values(values)
+    return analyse(
+        dataclasses.replace(recording, site=None), ReportSettings.from_values(values)
     ).links
 
 

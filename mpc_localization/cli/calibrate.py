@@ -11,9 +11,7 @@ _RECORDINGS_OWN = object()
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_recording_options(parser)
-    parser.add_argument(
-        "-o", "--output", type=Path, required=True, metavar="FILE", help="site file"
-    )
+    options.add_output_option(parser, "site file")
     parser.add_argument(
         "--truth",
         nargs="?",
@@ -58,7 +56,6 @@ def run(arguments: argparse.Namespace) -> None:
     write_site(result.site, arguments.output, comment=report)
     print(f"{report}\nwrote {arguments.output}")
     if arguments.plot:
-        from mpc_localization.io.pictures import save_figure
         from mpc_localization.plots.floor_plan import site_change_figure
 
-        save_figure(site_change_figure(site, result.site), arguments.plot)
+        options.draw(site_change_figure(site, result.site), arguments.plot)

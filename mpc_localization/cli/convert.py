@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from mpc_localization.cli import options
-from mpc_localization.cli.bag_options import add_bag_options, source_options
+from mpc_localization.cli.sources import add_recording, source_options
 from mpc_localization.errors import InputError
 from mpc_localization.io.bag_names import STORAGES, is_bag, is_bag_name
 
@@ -18,24 +18,14 @@ log = logging.getLogger(__name__)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "recording", type=Path, help="a folder, one of its files, a rosbag2 or a radio's log"
-    )
-    parser.add_argument(
-        "-o",
-        "--output",
-        type=Path,
-        required=True,
-        metavar="NAME",
-        help="a folder, NAME.mcap or NAME.db3",
-    )
+    add_recording(parser)
+    options.add_output_option(parser, "a folder, NAME.mcap or NAME.db3", "NAME")
     parser.add_argument(
         "--storage",
         choices=list(STORAGES.values()),
         help="make the output folder a bag, with metadata.yaml",
     )
     parser.add_argument("--site", type=Path, metavar="FILE", help="put this site in the output")
-    add_bag_options(parser)
     options.add_setting_options(parser)
 
 

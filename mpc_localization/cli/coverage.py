@@ -89,12 +89,10 @@ def run(arguments: argparse.Namespace) -> None:
         write_site(site, arguments.output, comment)
         print(f"wrote {arguments.output}")
     if arguments.plot:
-        from mpc_localization.io.pictures import save_figure
         from mpc_localization.plots.coverage import coverage_figure
 
         stars = np.array([one.position[:2] for one in suggested])
-        save_figure(coverage_figure(coverage, stars), arguments.plot)
-        print(f"drew {arguments.plot}")
+        options.draw(coverage_figure(coverage, stars), arguments.plot)
 
 
 def _check(arguments: argparse.Namespace) -> None:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from mpc_localization.cli import options
+from mpc_localization.cli.catalogue import all_declarations, all_groups
 from mpc_localization.errors import MpcLocalizationError
 
 if TYPE_CHECKING:
@@ -42,6 +43,7 @@ def run(arguments: argparse.Namespace) -> None:
     from mpc_localization.ros.executables import require_ros
 
     require_ros()
+    from mpc_localization.io.parameter_file import write_parameters
     from mpc_localization.io.scenario_file import DEFAULT_SCENARIO, read_scenario
     from mpc_localization.ros.demo import live_run
     from mpc_localization.ros.graph import simulation_graph
@@ -67,8 +69,9 @@ def run(arguments: argparse.Namespace) -> None:
         _check_poses(live.observer)
 
     _report(arguments, live.observer, scenario.site(), Path(name).stem)
-    (localizer,) = (spec for spec in graph if spec.executable.endswith("localizer"))
-    parameters = _write_parameters({**localizer.defaults, **values}, arguments.output)
+    (localizer,) = (spec for spec in graph if spec.is_localizer)
+    parameters, used = arguments.output / "demo_params.yaml", {**localizer.defaults, **values}
+    write_parameters({k: v for k, v in used.items() if not k.startswith("simulation.")}, parameters)
     if arguments.record:
         words = ["locate", arguments.record, "--params", parameters, "-o", "replay.tum"]
         print(f"replay it with: mpc-localization {shlex.join(map(str, words))}")
@@ -76,8 +79,6 @@ def run(arguments: argparse.Namespace) -> None:
 
 def _values(arguments: argparse.Namespace, duration_s: float) -> dict[str, object]:
     """The user's settings, checked here, so that a mistake is told once and not by each node."""
-    from mpc_localization.cli.catalogue import all_declarations, all_groups
-
     given = {"simulation.speed": 0.0, **options.setting_values(arguments, *all_groups())}
     flags = {"simulation.speed": arguments.speed, "simulation.duration_s": arguments.duration}
     given |= {name: value for name, value in flags.items() if value is not None}
@@ -112,7 +113,6 @@ def _report(arguments: argparse.Namespace, observer: "Observer", site: "Site", t
 
     from mpc_localization.geometry import Trajectory
     from mpc_localization.io import write_tum
-    from mpc_localization.io.pictures import save_figure
     from mpc_localization.plots.poses import pose_figure
     from mpc_localization.scoring import score
 
@@ -130,17 +130,4 @@ def _report(arguments: argparse.Namespace, observer: "Observer", site: "Site", t
     print(f"measurements left out: {', '.join(losses) or 'none'}")
     write_tum(stamped, arguments.output / "demo.tum")
     picture = arguments.plot or arguments.output / "demo.png"
-    save_figure(pose_figure(site, estimated, truth, rays=observer.rays, title=title), picture)
-    print(f"drew {picture}")
-
-
-def _write_parameters(values: dict[str, object], folder: Path) -> Path:
-    import yaml
-
-    from mpc_localization.io.atomic import atomic_path
-
-    path = folder / "demo_params.yaml"
-    kept = {name: value for name, value in values.items() if not name.startswith("simulation.")}
-    with atomic_path(path) as scratch:
-        scratch.write_text(yaml.safe_dump({"/**": {"ros__parameters": kept}}))
-    return path
+    options.draw(pose_figure(site, estimated, truth, rays=observer.rays, title=title), picture)

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, cast
 
 from mpc_localization.cli import options
-from mpc_localization.cli.bag_options import add_bag_options, source_options
+from mpc_localization.cli.sources import add_recording, source_options
 from mpc_localization.errors import InputError
 from mpc_localization.estimation import EstimatorSettings, create_estimator
 from mpc_localization.estimation.methods import METHODS
@@ -24,10 +24,8 @@ _MOST_JOBS = 256
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("recording", type=Path, help="a folder, its snapshots.npz, or a rosbag2")
-    parser.add_argument(
-        "-o", "--output", type=Path, required=True, metavar="FILE", help="CSV, or a bag's name"
-    )
+    add_recording(parser, "a folder, its snapshots.npz, or a rosbag2")
+    options.add_output_option(parser, "CSV, or a bag's name")
     parser.add_argument("--method", metavar="NAME", help=f"auto (default), {', '.join(METHODS)}")
     spread = parser.add_mutually_exclusive_group()
     spread.add_argument(
@@ -35,7 +33,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     spread.add_argument("--cluster", metavar="ADDRESS", help="a Dask scheduler to do the work")
     options.add_plot_option(parser, "the paths on the delay profile, or on delay and angle")
-    add_bag_options(parser)
     options.add_setting_options(parser)
 
 
@@ -119,7 +116,6 @@ def _plot(
     arguments: argparse.Namespace, snapshots: "Stream[Snapshot]", history: "ProfileHistory"
 ) -> None:
     from mpc_localization.estimation.delay_profile import DelayProfile
-    from mpc_localization.io.pictures import save_figure
     from mpc_localization.plots.delay_profile import profile_figure
     from mpc_localization.radio import TransferFunction
 
@@ -133,5 +129,4 @@ def _plot(
     else:
         profiles = [(DelayProfile(one), found) for one, found in chain([(snapshot, paths)], pairs)]
         figure = profile_figure(profiles, arguments.recording.resolve().name)
-    save_figure(figure, arguments.plot)
-    print(f"drew {arguments.plot}")
+    options.draw(figure, arguments.plot)

@@ -22,9 +22,7 @@ _POSES_PER_CHECK = 1000
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_recording_options(parser)
-    parser.add_argument(
-        "-o", "--output", type=Path, required=True, metavar="FILE", help="TUM text, or a bag's name"
-    )
+    options.add_output_option(parser, "TUM text, or a bag's name")
     parser.add_argument("--method", metavar="NAME", help="short for -p localizer.method:=NAME")
     parser.add_argument("--smooth", action="store_true", help="let later measurements count too")
     options.add_plot_option(parser, "the track on the plan, and its error")
@@ -145,7 +143,6 @@ def _plot(
     localizer: "Localizer",
 ) -> None:
     from mpc_localization.geometry import RayTracer
-    from mpc_localization.io.pictures import save_figure
     from mpc_localization.plots.poses import pose_figure
 
     tracer = RayTracer(site)
@@ -156,5 +153,4 @@ def _plot(
         if used
     ]
     title = arguments.recording.resolve().name
-    save_figure(pose_figure(site, estimated, truth, rays=rays, title=title), arguments.plot)
-    print(f"drew {arguments.plot}")
+    options.draw(pose_figure(site, estimated, truth, rays=rays, title=title), arguments.plot)

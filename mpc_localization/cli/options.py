@@ -8,11 +8,15 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
-from mpc_localization.cli.bag_options import add_bag_options, source_options
+from mpc_localization.cli.catalogue import all_declarations
+from mpc_localization.cli.sources import add_recording, source_options
 from mpc_localization.errors import InputError, SettingError, suggestion
+from mpc_localization.io.pictures import picture_path, save_figure
 from mpc_localization.settings import Settings, refuse_unknown
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
     from mpc_localization.geometry import Pose, Site
     from mpc_localization.recording import Recording
 
@@ -62,8 +66,6 @@ def setting_values(arguments: argparse.Namespace, *used: type[Settings]) -> dict
     A name that is not in the ``used`` groups may belong to another command or to a node. One that
     nothing declares is an error after ``-p``, and a warning in a file, which may serve other nodes.
     """
-    from mpc_localization.cli.catalogue import all_declarations
-
     own = {entry.name: entry for group in used for entry in group.declarations()}
     values: dict[str, object] = {}
     if arguments.params:
@@ -99,11 +101,21 @@ def progress(items: Iterable[T], label: str, total: int | None = None) -> Iterab
     return tqdm(items, desc=label, total=total, leave=False)
 
 
+def add_output_option(parser: argparse.ArgumentParser, what: str, metavar: str = "FILE") -> None:
+    """Add ``-o``, which is required."""
+    parser.add_argument("-o", "--output", type=Path, required=True, metavar=metavar, help=what)
+
+
+def draw(figure: "Figure", path: Path) -> None:
+    """Save a figure, and say so."""
+    save_figure(figure, path)
+    print(f"drew {path}")
+
+
 def add_plot_option(parser: argparse.ArgumentParser, shows: str) -> None:
     """Add ``--plot FILE``; a name that no picture can have is refused before any work."""
 
     def checked(name: str) -> Path:
-        from mpc_localization.io.pictures import picture_path
 
         try:
             return picture_path(name)
@@ -117,23 +129,21 @@ def add_plot_option(parser: argparse.ArgumentParser, shows: str) -> None:
 
 def add_recording_options(parser: argparse.ArgumentParser) -> None:
     """Add ``RECORDING``, ``--site``, ``--initial-pose`` and the options for bags."""
-    parser.add_argument(
-        "recording", type=Path, help="a folder, one of its files, a rosbag2 or a radio's log"
-    )
+    add_recording(parser)
     parser.add_argument(
         "--site",
         type=Path,
         metavar="FILE",
         help="default: the parameter 'site', or the folder's site.yaml",
     )
-    parser.add_argument(
-        "--initial-pose",
-        type=float,
-        nargs=3,
-        metavar=("X", "Y", "YAW"),
-        help="the start in metres and radians; without it the whole site is searched",
+    add_start_option(
+        parser, "the start in metres and radians; without it the whole site is searched"
     )
-    add_bag_options(parser)
+
+
+def add_start_option(parser: argparse.ArgumentParser, what: str) -> None:
+    """Add ``--initial-pose``, for :func:`start_pose`."""
+    parser.add_argument("--initial-pose", type=float, nargs=3, metavar=("X", "Y", "YAW"), help=what)
 
 
 def read_named_recording(
@@ -193,11 +203,8 @@ def start_pose(arguments: argparse.Namespace, values: dict[str, object]) -> "Pos
         return Pose(x, y, yaw)
     if "set_initial_pose" not in values:
         return None
-    from mpc_localization.cli.catalogue import all_declarations
+    from mpc_localization.ros.settings import LocalizerNodeSettings
 
-    known = {entry.name: entry for entry in all_declarations()}
-    wanted, *pose = (
-        known[name].check(values.get(name, known[name].default))
-        for name in ("set_initial_pose", "initial_pose.x", "initial_pose.y", "initial_pose.yaw")
-    )
-    return Pose(*map(float, pose)) if wanted else None
+    node = LocalizerNodeSettings.from_values(values, strict=False)
+    start = node.initial_pose
+    return Pose(start.x, start.y, start.yaw) if node.set_initial_pose else None

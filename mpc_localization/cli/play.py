@@ -2,15 +2,14 @@
 
 import argparse
 import math
-from pathlib import Path
 
 from mpc_localization.cli import options
-from mpc_localization.cli.bag_options import add_bag_options, source_options
+from mpc_localization.cli.sources import add_recording, source_options
 from mpc_localization.errors import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("recording", type=Path, help="a folder, one of its files, or a rosbag2")
+    add_recording(parser)
     parser.add_argument(
         "--clock",
         action="store_true",
@@ -33,7 +32,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="NODE",
         help="start once these of our nodes run",
     )
-    add_bag_options(parser)
     options.add_setting_options(parser)
 
 

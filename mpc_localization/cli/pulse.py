@@ -2,23 +2,19 @@
 
 import argparse
 import logging
-from pathlib import Path
 
 from mpc_localization.cli import options
-from mpc_localization.cli.bag_options import add_bag_options
 from mpc_localization.cli.estimate import open_snapshots
+from mpc_localization.cli.sources import add_recording
 from mpc_localization.errors import InputError
 
 log = logging.getLogger(__name__)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("recording", type=Path, help="impulse responses taken at several places")
-    parser.add_argument(
-        "-o", "--output", type=Path, required=True, metavar="FILE", help="for estimator.pulse_file"
-    )
+    add_recording(parser, "impulse responses taken at several places")
+    options.add_output_option(parser, "for estimator.pulse_file")
     options.add_plot_option(parser, "the learnt pulse beside the nominal one")
-    add_bag_options(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -55,8 +51,6 @@ def run(arguments: argparse.Namespace) -> None:
     print(f"strongest ringing: {level_db:.1f} dB, {delay_s * SPEED_OF_LIGHT:.2f} m after the peak")
     print(f"use it with -p estimator.pulse_file:={arguments.output}")
     if arguments.plot:
-        from mpc_localization.io.pictures import save_figure
         from mpc_localization.plots.pulse import pulse_figure
 
-        save_figure(pulse_figure(pulse, bandwidth_hz), arguments.plot)
-        print(f"drew {arguments.plot}")
+        options.draw(pulse_figure(pulse, bandwidth_hz), arguments.plot)

@@ -37,18 +37,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     from mpc_localization.io import write_site
     from mpc_localization.io.atomic import atomic_path
+    from mpc_localization.report.analysis import ReportSettings, analyse
     from mpc_localization.report.page import render
-    from mpc_localization.report.survey import SurveySettings, survey
 
     if arguments.output.suffix.lower() not in (".html", ".htm"):
         raise InputError.at(arguments.output, None, "the page's name must end in .html")
-    values = options.setting_values(arguments, SurveySettings)
+    values = options.setting_values(arguments, ReportSettings)
     recording = options.read_named_recording(arguments, values)
     if arguments.poses == "truth" and not recording.truth:
         raise InputError.at(arguments.recording, None, "holds no truth, which --poses asks for")
-    found = survey(
+    found = analyse(
         recording,
-        SurveySettings.from_values(values, strict=False),
+        ReportSettings.from_values(values, strict=False),
         items=options.progress(recording, "report"),
         start=options.start_pose(arguments, values),
         use_truth=arguments.poses != "localizer",

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from mpc_localization.cli import options
-from mpc_localization.cli.bag_options import add_bag_options, bag_options
+from mpc_localization.cli.sources import add_recording, bag_options
 from mpc_localization.errors import InputError
 
 if TYPE_CHECKING:
@@ -21,12 +21,8 @@ _MOST_SNAPSHOTS = 15_000  # whose paths are estimated; the survey uses fewer sti
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "recording", type=Path, help="a folder, one of its files, a rosbag2 or a radio's log"
-    )
-    parser.add_argument(
-        "-o", "--output", type=Path, required=True, metavar="FILE", help="site file"
-    )
+    add_recording(parser)
+    options.add_output_option(parser, "site file")
     parser.add_argument(
         "--site", type=Path, metavar="FILE", help="what is known already; default: nothing"
     )
@@ -38,12 +34,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="the base's poses in the map, as TUM text; default: a bag's map -> odom",
     )
     frame.add_argument("--odometry-only", action="store_true", help="pass over a bag's map -> odom")
-    parser.add_argument(
-        "--initial-pose",
-        type=float,
-        nargs=3,
-        metavar=("X", "Y", "YAW"),
-        help="without poses: where the drive began, in metres and radians; default: 0 0 0",
+    options.add_start_option(
+        parser, "without poses: where the drive began, in metres and radians; default: 0 0 0"
     )
     parser.add_argument(
         "--anchor-height",
@@ -55,14 +47,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--route", type=Path, metavar="FILE", help="write the route too, as TUM text"
     )
     options.add_plot_option(parser, "the site, the route and what is unsure")
-    add_bag_options(parser)
     options.add_setting_options(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
     from mpc_localization.estimation import EstimatorSettings, create_estimator
-    from mpc_localization.geometry import Pose
     from mpc_localization.io import write_poses, write_site
+    from mpc_localization.io.tum import stamped_poses
     from mpc_localization.localization import LocalizerSettings
     from mpc_localization.localization.survey import survey
     from mpc_localization.pipeline import with_paths
@@ -86,15 +77,12 @@ def run(arguments: argparse.Namespace) -> None:
     write_site(result.site, arguments.output, comment="\n".join([*lines, *result.warnings]))
     print("\n".join([*lines, f"wrote {arguments.output}"]))
     if arguments.route:
-        route = result.route
-        stamped = zip(route.time_s.tolist(), map(Pose._make, route.poses.tolist()), strict=True)
+        stamped = stamped_poses(result.route)
         print(f"wrote {write_poses(stamped, arguments.route)} poses to {arguments.route}")
     if arguments.plot:
-        from mpc_localization.io.pictures import save_figure
         from mpc_localization.plots.survey import survey_figure
 
-        save_figure(survey_figure(result), arguments.plot)
-        print(f"drew {arguments.plot}")
+        options.draw(survey_figure(result), arguments.plot)
     for warning in result.warnings:
         log.warning("%s", warning)
 

@@ -2,11 +2,10 @@
 
 import argparse
 from collections.abc import Iterable, Iterator
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from mpc_localization.cli import options
-from mpc_localization.cli.bag_options import add_bag_options, source_options
+from mpc_localization.cli.sources import add_recording, source_options
 from mpc_localization.errors import InputError
 
 if TYPE_CHECKING:
@@ -14,14 +13,11 @@ if TYPE_CHECKING:
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("recording", type=Path, help="a folder, one of its files, or a rosbag2")
-    parser.add_argument(
-        "-o", "--output", type=Path, required=True, metavar="FILE", help="CSV, or a bag's name"
-    )
+    add_recording(parser)
+    options.add_output_option(parser, "CSV, or a bag's name")
     parser.add_argument(
         "--method", metavar="NAME", help="kalman, mahler or lai; short for -p tracker.method:=NAME"
     )
-    add_bag_options(parser)
     options.add_plot_option(parser, "the tracks over time")
     options.add_setting_options(parser)
 
@@ -54,11 +50,9 @@ def run(arguments: argparse.Namespace) -> None:
     print(f"wrote {tally.paths} paths of {count} snapshots to {arguments.output}")
     print(f"{tally.tracks} tracks hold {tally.tracked / max(tally.paths, 1):.1%} of the paths")
     if arguments.plot:
-        from mpc_localization.io.pictures import save_figure
         from mpc_localization.plots.tracks import tracks_figure
 
-        save_figure(tracks_figure(tally.kept), arguments.plot)
-        print(f"drew {arguments.plot}")
+        options.draw(tracks_figure(tally.kept), arguments.plot)
 
 
 class _Tally:

@@ -33,14 +33,7 @@ _finite.__name__ = "number"  # argparse shows it: "invalid number value"
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("map", type=Path, help="a Nav2 map's YAML file, or a DXF drawing")
-    parser.add_argument(
-        "-o",
-        "--output",
-        type=Path,
-        required=True,
-        metavar="FILE",
-        help="the site file; if it is there, only its walls are replaced",
-    )
+    options.add_output_option(parser, "the site file; if it is there, only its walls are replaced")
     parser.add_argument(
         "--site", type=Path, metavar="FILE", help="take all but the walls from here"
     )
@@ -208,7 +201,7 @@ def _from_drawing(arguments: argparse.Namespace, settings: WallSettings) -> "Flo
 
 
 def _report(arguments: argparse.Namespace, site: "Site", grid: "OccupancyGrid | None") -> None:
-    from mpc_localization.io.maps.coverage import NEAR_CELLS, coverage
+    from mpc_localization.io.maps.agreement import NEAR_CELLS, agreement
 
     if grid is not None:
         if hidden := [str(each.id) for each in site.anchors if not grid.is_free(each.position[:2])]:
@@ -217,13 +210,12 @@ def _report(arguments: argparse.Namespace, site: "Site", grid: "OccupancyGrid | 
                 "put it just in front",
                 ", ".join(hidden),
             )
-        fit = coverage(grid, site.walls)
+        fit = agreement(grid, site.walls)
         print(
             f"{fit.on_cells:.1%} of their length lies within {NEAR_CELLS:g} cells of an occupied "
             f"cell; they cover {fit.covered:.1%} of the occupied cells that face free space"
         )
     if arguments.plot:
-        from mpc_localization.io.pictures import save_figure
         from mpc_localization.plots.walls import draw_grid_beneath, walls_figure
 
         figure = walls_figure(site, f"{arguments.map.name}: {len(site.walls)} walls")
@@ -231,5 +223,4 @@ def _report(arguments: argparse.Namespace, site: "Site", grid: "OccupancyGrid | 
             draw_grid_beneath(
                 figure, grid.occupied, grid.free, grid.resolution_m, grid.origin, fit.missed
             )
-        save_figure(figure, arguments.plot)
-        print(f"drew {arguments.plot}")
+        options.draw(figure, arguments.plot)

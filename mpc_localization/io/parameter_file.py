@@ -11,11 +11,14 @@ A key that comes again adds to its first section. Beyond ROS:
 import dataclasses
 import logging
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import NamedTuple
+
+import yaml
 
 from mpc_localization.errors import InputError
 from mpc_localization.io import substitutions
+from mpc_localization.io.atomic import atomic_path
 from mpc_localization.io.text import PathLike
 from mpc_localization.io.yaml_file import Entry, read_yaml
 
@@ -163,6 +166,12 @@ def read_parameters(path: PathLike, namespace: str | None = None) -> dict[str, o
     ``namespace`` picks one robot of several. A file of bare ``name: value`` lines is read too.
     """
     return ParameterFile(path).our_values(namespace)
+
+
+def write_parameters(values: Mapping[str, object], path: PathLike) -> None:
+    """Write a file that gives these values to every node."""
+    with atomic_path(path) as scratch:
+        scratch.write_text(yaml.safe_dump({"/**": {_PARAMETERS: dict(values)}}))
 
 
 def _owner(name: str, localizer: str) -> str:

@@ -7,14 +7,28 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mpc_localization.errors import InputError
-from mpc_localization.radio import Aperture
+from mpc_localization.radio import Aperture, Snapshot, TransferFunction
+
+Fields = dict[str, NDArray[Any]]
 
 CHIP_FIELDS = ("tap_s", "carrier_hz", "bandwidth_hz")
 FIRST_PATH_FIELDS = ("first_path_index", "first_path_length_m")
-SIGNAL_TYPE = np.complex64  # its rounding lies 140 dB under the signal
+_SIGNAL_TYPE = np.complex64  # its rounding lies 140 dB under the signal
 
 _LOWEST_FREQUENCY_HZ = 1e6
 _LONGEST_TAP_S = 1e-5
+
+
+def snapshot_arrays(snapshot: Snapshot) -> tuple[Fields, Fields]:
+    """What describes the sounder, and what was measured this time, under the stored names."""
+    if isinstance(snapshot, TransferFunction):
+        response = np.asarray(snapshot.response, _SIGNAL_TYPE)
+        return snapshot.aperture.to_fields(), {"response": response}
+    chip, first_path = (
+        {name: np.array(getattr(snapshot, name), float) for name in names}
+        for names in (CHIP_FIELDS, FIRST_PATH_FIELDS)
+    )
+    return chip, {**first_path, "cir": np.asarray(snapshot.cir, _SIGNAL_TYPE)}
 
 
 def checked_aperture(fields: Mapping[str, NDArray[Any]], shape: Sequence[int]) -> Aperture:

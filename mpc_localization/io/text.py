@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 from pathlib import Path
 from typing import TextIO
 
@@ -10,6 +11,8 @@ from mpc_localization.errors import InputError
 PathLike = str | os.PathLike[str]
 
 _SAMPLE_BYTES = 2**20
+_CONTROLS = re.compile(r"[\0-\x07\x0e-\x19]")
+_MOST_CONTROLS = 16  # in 512 bytes; random ones hold 40
 _NOT_TEXT = {
     b"PK\x03\x04": "a zip archive or a workbook",
     b"\xd0\xcf\x11\xe0": "a workbook",
@@ -51,7 +54,8 @@ def open_text(path: PathLike) -> TextIO:
         if start.startswith(signature):
             raise InputError.at(file, None, f"is {kind}; save it as plain text")
     encoding = _encoding(start)
-    if "\0" in start[:512].decode(encoding, "replace"):
+    controls = _CONTROLS.findall(start[:512].decode(encoding, "replace"))
+    if "\0" in controls or len(controls) > _MOST_CONTROLS:
         raise InputError.at(file, None, "is not a text file")
     return file.open(encoding=encoding, errors="replace")
 
@@ -62,7 +66,7 @@ def _encoding(start: bytes) -> str:
         return unicode
     from bs4.dammit import UnicodeDammit
 
-    return UnicodeDammit(start, [unicode, "windows-1252"]).original_encoding or unicode
+    return UnicodeDammit(start, [unicode, "windows-1252", "latin-1"]).original_encoding or unicode
 
 
 def plain(text: str) -> str:

@@ -8,8 +8,8 @@ from mpc_localization.arraytypes import FloatArray
 from mpc_localization.plots.floor_plan import ESTIMATE_COLOUR, TRUTH_COLOUR, draw_site
 from mpc_localization.plots.track_colours import track_colour
 from mpc_localization.plots.tracks import draw_gains, draw_profile, draw_tracks
+from mpc_localization.report.analysis import Analysis
 from mpc_localization.report.links import Link
-from mpc_localization.report.survey import Survey
 from mpc_localization.tracking.features import AOA_AZ
 
 MOST_LEGEND_ENTRIES = 16
@@ -78,7 +78,7 @@ def _travelled_m(link: Link, antennas: FloatArray | None) -> FloatArray | None:
     return np.interp(link.statistics.time_s, time_s, np.concatenate([[0], np.cumsum(steps_m)]))
 
 
-def plan_figure(found: Survey) -> Figure:
+def plan_figure(found: Analysis) -> Figure:
     """Reflection points and revealed walls on the site's plan."""
     assert found.site and found.reflectors and found.revealed and found.antennas is not None
     figure = Figure(figsize=(11, 6.5), constrained_layout=True)

@@ -10,9 +10,9 @@ from mpc_localization.plots.poses import pose_figure
 from mpc_localization.radio import NO_TRACK
 from mpc_localization.radio.cluster_model import Material, Spread
 from mpc_localization.report import figures
+from mpc_localization.report.analysis import Analysis
 from mpc_localization.report.links import Link
 from mpc_localization.report.markup import Html, document, element, picture, table
-from mpc_localization.report.survey import Survey
 from mpc_localization.scoring import score
 from mpc_localization.tracking import Surface
 from mpc_localization.tracking.features import track_ids
@@ -25,14 +25,14 @@ UNKNOWN = "\N{EN DASH}"
 _POSE_SOURCES = {"truth": "the recording's truth", "localizer": "the localizer"}
 
 
-def render(found: Survey, title: str) -> str:
+def render(found: Analysis, title: str) -> str:
     """The whole page."""
     notes = [element("p", note, class_="note") for note in found.notes]
     credit = element("p", element("small", f"Written by mpc-localization {__version__}."))
     return document(title, [*notes, *_links(found), *_reflectors(found), *_pose(found), credit])
 
 
-def _links(found: Survey) -> Iterator[Html]:
+def _links(found: Analysis) -> Iterator[Html]:
     if not found.links:
         yield element(
             "p", "The recording holds no snapshots or paths, so there is nothing to track."
@@ -79,7 +79,7 @@ def _link_row(link: Link, in_sets: bool) -> list[str]:
     ]
 
 
-def _reflectors(found: Survey) -> Iterator[Html]:
+def _reflectors(found: Analysis) -> Iterator[Html]:
     if found.reflectors is None:
         return
     surfaces = found.reflectors.surfaces
@@ -130,7 +130,7 @@ def _surface_row(surface: Surface, material: Material) -> list[str]:
     ]
 
 
-def _pose(found: Survey) -> Iterator[Html]:
+def _pose(found: Analysis) -> Iterator[Html]:
     if found.site is None or found.estimated is None:
         return
     yield element("h2", "Pose")

@@ -42,11 +42,9 @@ class BaseNode(Node):
         self._first_spin = self.create_guard_condition(self._on_first_spin)
         self._first_spin.trigger()
 
-    def declare_settings(
-        self, kind: type[S], *, read_only: bool = True, defaults: S | None = None
-    ) -> S:
+    def declare_settings(self, kind: type[S], *, read_only: bool = True) -> S:
         """Declare a group of settings as parameters, and return it with the user's values."""
-        parameters.declare(self, kind, self._given, read_only, defaults)
+        parameters.declare(self, kind, self._given, read_only)
         return parameters.current(self, kind)
 
     def create_publisher(self, *arguments: Any, **options: Any) -> Publisher:

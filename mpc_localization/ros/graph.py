@@ -59,7 +59,7 @@ def simulation_graph(
     scenario = read_scenario(file)
     site, simulated = scenario.world.site, {"scenario": str(file)}
     start = Drive(scenario).platform.pose
-    told: dict[str, object] = {
+    localizer_values: dict[str, object] = {
         **scenario.localizer_values(),
         "set_initial_pose": True,
         **{f"initial_pose.{name}": value for name, value in start._asdict().items()},
@@ -67,8 +67,8 @@ def simulation_graph(
     if scenario.settings.platform.kind != "robot":
         if for_nav2:
             raise InputError.at(file, None, "Nav2 needs odometry, and so platform.kind: robot")
-        told["odom_frame_id"] = BASE_FRAME  # no wheels, so the map holds the base itself
-
+        # With no wheels, the map holds the base itself.
+        localizer_values["odom_frame_id"] = BASE_FRAME
     nodes = []
     if site.access_points:
         nodes.append(NodeSpec("wifi_simulator", fixed=simulated))
@@ -76,9 +76,9 @@ def simulation_graph(
         nodes.append(NodeSpec("sounder_simulator", fixed=simulated))
         if scenario.settings.sounder.output != "range":
             nodes.append(NodeSpec(ESTIMATOR, scenario.parameters))
-            nodes += [NodeSpec("mpc_tracker", told)] if tracker else []
+            nodes += [NodeSpec("mpc_tracker", localizer_values)] if tracker else []
     localizer = "mpc_localizer" if site.anchors else "wifi_localizer"
-    nodes.append(NodeSpec(localizer, told, renamed="amcl" if for_nav2 else ""))
+    nodes.append(NodeSpec(localizer, localizer_values, renamed="amcl" if for_nav2 else ""))
     driven = {"simulation.wait_for": ",".join(node.name for node in nodes)}
     if for_nav2:
         driven["simulation.drive"] = "cmd_vel"
@@ -93,11 +93,11 @@ def robot_graph(
     radio_port: str = "",
     tracker: bool = False,
     managed: bool = False,
-    told: Mapping[str, object] | None = None,
+    localizer_values: Mapping[str, object] | None = None,
 ) -> list[NodeSpec]:
     """The nodes on a real robot. ``managed`` names the localizer ``amcl``, for Nav2 to start.
 
-    ``told`` holds further parameters of the localizer.
+    ``localizer_values`` holds further parameters of the localizer.
     """
     located: dict[str, object] = {"site": site} if site else {}
     nodes = []
@@ -108,7 +108,7 @@ def robot_graph(
         nodes.append(NodeSpec(ESTIMATOR))
         nodes += [NodeSpec("mpc_tracker", fixed=located)] if tracker else []
     localizer = "wifi_localizer" if wifi_only else "mpc_localizer"
-    located = {**located, **(told or {})}
+    located = {**located, **(localizer_values or {})}
     if managed:
         return [*nodes, NodeSpec(localizer, fixed={**located, "autostart": False}, renamed="amcl")]
     return [*nodes, NodeSpec(localizer, fixed=located)]

@@ -96,14 +96,14 @@ class Arguments:
             raise InputError(f"{name}: there is no file {path}")
         return str(path.absolute())
 
-    def about_the_radio(self) -> dict[str, object]:
+    def radio_values(self) -> dict[str, object]:
         """The localizer's parameters that ``range_topics`` and ``antenna_z`` stand for."""
-        told: dict[str, object] = {}
+        values: dict[str, object] = {}
         if pattern := self.text("range_topics"):
-            told["range_topics"] = pattern
+            values["range_topics"] = pattern
         if height := self.text("antenna_z"):
-            told["antenna.z"] = AntennaSettings.from_values({"antenna.z": height}).z
-        return told
+            values["antenna.z"] = AntennaSettings.from_values({"antenna.z": height}).z
+        return values
 
     @functools.cached_property
     def namespace(self) -> str:

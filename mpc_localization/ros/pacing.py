@@ -74,7 +74,7 @@ class InFlight:
         self._heard_s = -math.inf
 
     def count(self, time_s: float, change: int) -> None:
-        """Add 1 for one that was sent, or -1 for one heard, which writes off all earlier ones."""
+        """Add 1 for one that was sent, or -1 for one heard, which drops all earlier ones."""
         stamp_s = round(time_s, 6)
         if change < 0 and stamp_s > self._heard_s:
             self._heard_s = stamp_s
@@ -85,7 +85,7 @@ class InFlight:
 
     def oldest_s(self) -> float | None:
         """The stamp of the first that is still on its way."""
-        return min((stamp_s for stamp_s, owed in self._balance.items() if owed > 0), default=None)
+        return min((stamp_s for stamp_s, count in self._balance.items() if count > 0), default=None)
 
 
 class Pace:
@@ -120,10 +120,10 @@ class Pace:
 
     def allows(self, last_s: float, next_s: float) -> bool:
         """Whether the run may go on from ``last_s``; for an infinite ``next_s``, may end."""
-        owed = {name: s for name, s in self._done.items() if last_s - s >= _REPORT_EVERY_S}
-        owed |= {topic: s for topic, sent in self._in_flight.items() if (s := sent.oldest_s())}
+        pending = {name: s for name, s in self._done.items() if last_s - s >= _REPORT_EVERY_S}
+        pending |= {topic: s for topic, sent in self._in_flight.items() if (s := sent.oldest_s())}
         behind = [
-            name for name, since_s in owed.items() if next_s - since_s > _LEAD_S + _ROUNDING_S
+            name for name, since_s in pending.items() if next_s - since_s > _LEAD_S + _ROUNDING_S
         ]
         return not self._is_held_by(behind)
 

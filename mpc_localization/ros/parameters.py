@@ -58,19 +58,12 @@ def take_overrides(node: Node) -> dict[str, object]:
     return given
 
 
-def declare(
-    node: Node,
-    kind: type[Settings],
-    given: Mapping[str, object],
-    read_only: bool,
-    defaults: Settings | None,
-) -> None:
+def declare(node: Node, kind: type[Settings], given: Mapping[str, object], read_only: bool) -> None:
     """Declare the group's parameters; a bad value from the user is a ``SettingError``."""
-    values = (defaults or kind()).values()
     for declaration in kind.declarations():
         name = declaration.name
         if not node.has_parameter(name):
-            value = declaration.check(given[name]) if name in given else values[name]
+            value = declaration.check(given.get(name, declaration.default))
             descriptor = describe(declaration, read_only)
             node.declare_parameter(name, value, descriptor, ignore_override=True)
 

@@ -52,7 +52,7 @@ class RadioBridgeNode(BaseNode):
             self._output(kind)
         self._rounds, self._site_changes = RoundReader(settings), 0
         self._last_round_at = -math.inf
-        self._told: set[str] = set()
+        self._logged: set[str] = set()
         self._state, self._published, self._bytes = "connecting", 0, 0
         self._last_frame_at = self._last_bytes_at = time.monotonic()
         self._last_stamp_s = 0.0
@@ -119,25 +119,23 @@ class RadioBridgeNode(BaseNode):
 
     def _take_round(self, round_: Round, stamp_s: float, baud: int) -> None:
         self._last_round_at = time.monotonic()
-        self._tell_once(
-            [f"found {round_.firmware} firmware at {baud} baud", *self._rounds.advice()]
-        )
+        self._log_once([f"found {round_.firmware} firmware at {baud} baud", *self._rounds.advice()])
         if self._rounds.is_ours(round_):
             readings = self._rounds.readings(round_, stamp_s)
             self._offer_site()
             for reading in readings:
                 self._publish(reading, stamp_s)
 
-    def _tell_once(self, notes: list[str]) -> None:
+    def _log_once(self, notes: list[str]) -> None:
         for note in notes:
-            if note not in self._told:
-                self._told.add(note)
+            if note not in self._logged:
+                self._logged.add(note)
                 self.get_logger().info(note)
 
     def _announce_snapshots(self) -> None:
         """Printed, and not logged, so that no log level can keep the estimator from its start."""
-        if SNAPSHOTS_HAVE_COME not in self._told:
-            self._told.add(SNAPSHOTS_HAVE_COME)
+        if SNAPSHOTS_HAVE_COME not in self._logged:
+            self._logged.add(SNAPSHOTS_HAVE_COME)
             print(SNAPSHOTS_HAVE_COME, flush=True)
 
     def _offer_site(self) -> None:
@@ -160,7 +158,7 @@ class RadioBridgeNode(BaseNode):
             if isinstance(item, InputError):
                 self.problems.report("damaged frames", str(item))
                 continue
-            self._tell_once(log.notes())
+            self._log_once(log.notes())
             gap_s = 0.0 if last_s is None else min(item.time_s - last_s, _LONGEST_PAUSE_S)
             due, last_s = due + gap_s / self._settings.log_speed, item.time_s
             if self._closing.wait(due - time.monotonic()):

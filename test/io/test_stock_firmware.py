@@ -115,7 +115,10 @@ def test_the_rate_is_told_unless_it_is_stated(read, caplog):
     ("prefix", "start_s"),
     [
         ("[2024-05-01T12:00:0{}.250Z] ", 1714564800.25),
+        ("2024-05-01T14:00:0{}.250+02:00 ", 1714564800.25),
         ("12:00:0{}.250 -> ", 43200.25),
+        ("[01:00:0{}.250 PM] ", 46800.25),
+        ("[12:00:0{}.250 AM] ", 0.25),
         ("171456480{}.25,", 1714564800.25),
         ("[{}.250000 0.000123] ", 0.25),
     ],
@@ -132,6 +135,7 @@ def test_a_terminals_stamps_are_the_clock(read, caplog, prefix, start_s):
         (firmware.mauwb, lambda data: data.decode().encode("utf-16")),
         (firmware.qorvo_json, lambda data: data.decode().encode("utf-16-be")),
         (firmware.node_frame3, lambda data: data.hex(" ").upper().encode()),
+        (firmware.lec, lambda data: "\n".join(map(repr, data.splitlines(True))).encode()),
     ],
 )
 def test_a_log_as_windows_saves_it(read, form, saved):

@@ -12,7 +12,7 @@ from mpc_localization.io import read_recording, read_site, write_recording
 from mpc_localization.radio import Paths
 from mpc_localization.recording import Recording
 from mpc_localization.report import markup, page
-from mpc_localization.report.survey import SurveySettings, survey
+from mpc_localization.report.analysis import ReportSettings, analyse
 
 ANTENNAS = arc(25)
 NAME = "<img src=x onerror=alert(1)> & $co$"
@@ -59,9 +59,9 @@ def test_the_page_stands_alone_keeps_names_as_text_and_comes_with_walls(recordin
 
 
 def test_without_truth_the_localizer_places_the_points(recording):
-    settings = SurveySettings.from_values({"antenna.z": 1.2})
+    settings = ReportSettings.from_values({"antenna.z": 1.2})
     start = Pose(*recording.truth.poses[0])
-    found = survey(dataclasses.replace(recording, truth=None), settings, start=start)
+    found = analyse(dataclasses.replace(recording, truth=None), settings, start=start)
     assert found.pose_source == "localizer"
     assert [surface.mapped for surface in found.reflectors.surfaces] == [True] * 6
 
@@ -70,13 +70,13 @@ def test_a_forgotten_antenna_height_is_pointed_out(recording):
     short = dataclasses.replace(recording, paths=recording.paths[:3])
     assert (
         "antenna.z is 0 m, but the first paths put it at 1.2 m."
-        in survey(short, SurveySettings()).notes
+        in analyse(short, ReportSettings()).notes
     )
 
 
 @pytest.mark.parametrize("paths", [[Paths(0.0, 1, [])], [Paths(0.0, 1, [4.0])]])
 def test_next_to_nothing_still_gives_a_page(paths):
-    text = page.render(survey(Recording(paths=paths), SurveySettings()), "little")
+    text = page.render(analyse(Recording(paths=paths), ReportSettings()), "little")
     assert "There is no site" in text and "nan" not in " ".join(Page(text).texts)
 
 
@@ -95,7 +95,7 @@ def test_the_apartments_links_each_get_their_share_of_power(shared_data, monkeyp
     snapshots = list(
         itertools.islice(read_recording(shared_data / "dw1000-apartment").snapshots, 80)
     )
-    found = survey(Recording(snapshots=snapshots), SurveySettings())
+    found = analyse(Recording(snapshots=snapshots), ReportSettings())
     assert {link.anchor for link in found.links} == {snapshot.anchor for snapshot in snapshots}
     texts = Page(page.render(found, "apartment")).texts
     for link in found.links:

@@ -2,7 +2,7 @@
 
 import functools
 import logging
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -15,10 +15,8 @@ from mpc_localization.io.bags.ordering import StampedRows, reordered
 from mpc_localization.io.bags.selection import (
     RADIO,
     BagOptions,
-    absolute,
     anchors_by_topic,
     pattern_hint,
-    remapped,
     select_topics,
 )
 from mpc_localization.io.bags.storage import Bag
@@ -28,7 +26,6 @@ from mpc_localization.io.messages.anchor_topics import unpack_anchor_range
 from mpc_localization.io.records import Records
 from mpc_localization.io.rows import RowStore
 from mpc_localization.io.site_file import parse_site
-from mpc_localization.io.text import PathLike
 from mpc_localization.io.yaml_file import parse_yaml
 from mpc_localization.recording import LazyStream, Stream
 
@@ -125,12 +122,6 @@ class _Topics:
         return rows
 
 
-def _read_once(bag: Bag, kinds: Iterable[_Topics]) -> None:
-    readers = {topic: each for each in kinds for topic in each.chosen}
-    for topic, arrival_s, data in bag.messages(readers):
-        readers[topic].take(topic, arrival_s, data)
-
-
 def read_bag(path: Path, options: BagOptions, site: Site | None = None) -> dict[str, Any]:
     """The fields of a Recording; the bag's own site is read unless ``site`` takes its place."""
     bag = Bag(path)
@@ -149,7 +140,9 @@ def read_bag(path: Path, options: BagOptions, site: Site | None = None) -> dict[
         elif not chosen[topics.ODOMETRY]:
             _point_out_odometry(bag, chosen, options)
     site = site or _site(bag, chosen[topics.SITE])
-    _read_once(bag, found.values())
+    readers = {topic: each for each in found.values() for topic in each.chosen}
+    for topic, arrival_s, data in bag.messages(readers):
+        readers[topic].take(topic, arrival_s, data)
     streams = {kind.stream: found[kind].stream(site) for kind in KINDS}
     if not any(map(len, streams.values())):
         raise InputError.at(bag.path, None, _nothing_of_ours(bag))
@@ -206,18 +199,3 @@ def _site(bag: Bag, chosen: list[str]) -> Site | None:
             raise InputError.at(source, None, str(error)) from None
         return parse_site(parse_yaml(text, source))
     return None
-
-
-def read_poses(path: PathLike, topic: str = topics.POSE) -> Trajectory:
-    """The poses on one topic of a bag; a relative name is looked for in every namespace."""
-    bag = Bag(Path(path))
-    found = [name for name in bag.types if absolute(name) == absolute(topic)]
-    found = found or [name for name in bag.types if name.endswith(absolute(topic))]
-    try:
-        if len(found) > 1:
-            raise InputError(f"it has several such topics ({', '.join(found)}); name one in full")
-        poses = _Topics(bag, _TRUTH, remapped(topics.TRUTH, found or [topic], bag.types), {})
-    except InputError as error:
-        raise InputError.at(bag.path, None, str(error)) from None
-    _read_once(bag, [poses])
-    return poses.trajectory()

@@ -47,7 +47,7 @@ def _allowed_types(name: str) -> tuple[str, ...]:
 
 def select_topics(types: Mapping[str, str], options: BagOptions) -> dict[str, list[str]]:
     """The bag's topics for each of our names. ``types`` lists the bag's topics."""
-    chosen = {name: remapped(name, given, types) for name, given in options.topics.items()}
+    chosen = {name: _remapped(name, given, types) for name, given in options.topics.items()}
     wanted = None if options.namespace is None else absolute(options.namespace)
     for name in RADIO:
         if name not in chosen:
@@ -89,7 +89,7 @@ def _is_pattern(topic: str) -> bool:
     return "{" in topic
 
 
-def remapped(name: str, given: Sequence[str], types: Mapping[str, str]) -> list[str]:
+def _remapped(name: str, given: Sequence[str], types: Mapping[str, str]) -> list[str]:
     """The ``given`` topics as the bag spells them, if they can stand for ours of this ``name``."""
     if name not in (known := (*RADIO, *_OTHERS)):
         raise InputError(

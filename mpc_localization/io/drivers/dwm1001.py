@@ -23,7 +23,7 @@ _UPDATE_UNIT_S = 0.1  # and the quickest rate, at which a kit's tags run
 
 _ID = r"(?:0x|DW)?([0-9A-F]{4})"
 _POSITION = ", ?".join([r"(-?\d{1,7}(?:\.\d+)?|-?nan)"] * 3)
-_RANGE = r"(-?\d{1,4}\.\d{2,6})(?=[\s,;\"]|$)"  # with fewer decimals it is cut off
+_RANGE = r"(-?\d{1,4}\.\d{2,6})(?=[\s,;\"'\\]|$)"  # with fewer decimals it is cut off
 _CSV_LINK = re.compile(rf"AN\d+, ?{_ID}, ?{_POSITION}, ?{_RANGE}", re.I)
 _TEXT_LINK = re.compile(rf"(?<![0-9A-F]){_ID}\[{_POSITION}\]={_RANGE}", re.I)
 _CSV_START = re.compile(r"(?=DIST, ?\d)")

@@ -16,7 +16,8 @@ _ESCAPES = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]|\0")
 # As minicom, Tera Term, the Arduino IDE, grabserial, ts and scripts stamp lines. Whole seconds are
 # too coarse to use.
 _CALENDAR_STAMP = re.compile(
-    r"[\[(\s\"]*(?:(\d{4})[-/](\d\d)[-/](\d\d)[ T_])?(\d\d?):(\d\d):(\d\d)[.,:](\d{1,9})(Z?)"
+    r"[\[(\s\"]*(?:(\d{4})[-/](\d\d)[-/](\d\d)[ T_])?(\d\d?):(\d\d):(\d\d)[.,:](\d{1,9})"
+    r"(?: ?([AP])M\b)?(Z| ?[-+]\d\d:?\d\d(?!\d))?"
 )
 _SECONDS_STAMP = re.compile(r"\s*\[\s*(\d{1,10}\.\d+)[\] ]|\s*(\d{10}\.\d+)[\s,;:]")
 
@@ -58,10 +59,12 @@ def _terminal_stamp(line: str) -> float:
         return math.nan
     year, month, day, hour, minute, second = (int(part or 0) for part in found.groups()[:6])
     fraction_s = float(f"0.{found[7]}")
+    if found[8]:
+        hour = hour % 12 + 12 * (found[8] == "P")
     if not year:
         return 3600 * hour + 60 * minute + second + fraction_s
-    zone = datetime.timezone.utc if found[8] else None
     try:
+        zone = datetime.datetime.strptime(found[9].strip(), "%z").tzinfo if found[9] else None
         moment = datetime.datetime(year, month, day, hour, minute, second, tzinfo=zone)
         return moment.timestamp() + fraction_s
     except (ValueError, OverflowError):

@@ -6,42 +6,21 @@ import tempfile
 import zipfile
 from collections.abc import Iterable
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mpc_localization.errors import InputError
 from mpc_localization.io.limits import MAX_SOUNDERS
-from mpc_localization.io.sounder import CHIP_FIELDS, FIRST_PATH_FIELDS, SIGNAL_TYPE, same_fields
-from mpc_localization.radio import Snapshot, TransferFunction
-
-Fields = dict[str, NDArray[Any]]
-
-
-def _split(snapshot: Snapshot) -> tuple[Fields, Fields]:
-    """What belongs to the sounder, and what to this snapshot."""
-    own = {
-        "time_s": np.array(snapshot.time_s, float),
-        "anchor": np.array(snapshot.anchor, np.int64),
-    }
-    if isinstance(snapshot, TransferFunction):
-        return snapshot.aperture.to_fields(), {
-            **own,
-            "response": np.asarray(snapshot.response, SIGNAL_TYPE),
-        }
-    own |= {name: np.array(getattr(snapshot, name), float) for name in FIRST_PATH_FIELDS}
-    chip = {name: np.array(getattr(snapshot, name), float) for name in CHIP_FIELDS}
-    return chip, {**own, "cir": np.asarray(snapshot.cir, SIGNAL_TYPE)}
+from mpc_localization.io.sounder import Fields, same_fields, snapshot_arrays
+from mpc_localization.radio import Snapshot
 
 
 class _SounderFile:
     """The snapshots of one sounder. They wait on disk, because each header holds their number."""
 
     def __init__(self, sounder: Fields, first: Fields, columns: dict[str, IO[bytes]]) -> None:
-        self._sounder = sounder
-        self._first = first
-        self._columns = columns
+        self._sounder, self._first, self._columns = sounder, first, columns
         self._count = 0
 
     def takes(self, sounder: Fields, own: Fields) -> bool:
@@ -54,8 +33,8 @@ class _SounderFile:
             self._columns[name].write(value.tobytes())
         self._count += 1
 
-    def save(self, path: Path, compression: int) -> None:
-        with zipfile.ZipFile(path, "w", compression) as archive:
+    def save(self, path: Path) -> None:
+        with zipfile.ZipFile(path, "w") as archive:
             for name, value in self._sounder.items():
                 with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
                     np.lib.format.write_array(member, np.asarray(value), allow_pickle=False)
@@ -72,12 +51,17 @@ class _SounderFile:
                     shutil.copyfileobj(column, member)
 
 
-def write_npz(snapshots: Iterable[Snapshot], path: Path, *, compress: bool = False) -> None:
+def write_npz(snapshots: Iterable[Snapshot], path: Path) -> None:
     """Write ``path``; a second sounder goes to ``NAME.2.npz`` beside it, and so on."""
     files: list[_SounderFile] = []
     with contextlib.ExitStack() as scratch:
         for snapshot in snapshots:
-            sounder, own = _split(snapshot)
+            sounder, own = snapshot_arrays(snapshot)
+            own = {
+                "time_s": np.array(snapshot.time_s, float),
+                "anchor": np.array(snapshot.anchor, np.int64),
+                **own,
+            }
             file = next((file for file in files if file.takes(sounder, own)), None)
             if file is None:
                 if len(files) == MAX_SOUNDERS:
@@ -92,4 +76,4 @@ def write_npz(snapshots: Iterable[Snapshot], path: Path, *, compress: bool = Fal
             file.append(own)
         for number, file in enumerate(files, 1):
             target = path if number == 1 else path.with_suffix(f".{number}.npz")
-            file.save(target, zipfile.ZIP_DEFLATED if compress else zipfile.ZIP_STORED)
+            file.save(target)

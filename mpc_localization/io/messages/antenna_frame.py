@@ -14,13 +14,13 @@ _PERHAPS_A_TAG = re.compile(r"uwb|dwm|linktrack|antenna|(?<![a-z])tag", re.I)
 class AntennaFrame:
     """The frame that the user names, the measurements' own, or ``antenna``, in this order.
 
-    Failing those, it is the robot's one frame whose name says UWB, and ``tell`` hears of that.
+    Failing those, it is the robot's one frame whose name says UWB, and that is logged.
     """
 
-    def __init__(self, base: str, named: str, tell: Callable[[str], object]) -> None:
-        self._base, self._named, self._tell = frame_name(base), frame_name(named), tell
+    def __init__(self, base: str, named: str, log: Callable[[str], object]) -> None:
+        self._base, self._named, self._log = frame_name(base), frame_name(named), log
         self._of_clouds = self._of_ranges = ""
-        self._told: set[str] = set()
+        self._logged: set[str] = set()
 
     def note_cloud(self, frame_id: str, buffer: TransformBuffer) -> None:
         """Snapshots, paths and scans are in the antenna's frame. The first that TF has stays."""
@@ -46,7 +46,7 @@ class AntennaFrame:
         tags = self._on_base(_SURELY_A_TAG, buffer)
         if len(tags) != 1:
             return None
-        self._tell_once(f"the frame {tags[0]!r} is taken for the antenna's; see antenna_frame_id")
+        self._log_once(f"the frame {tags[0]!r} is taken for the antenna's; see antenna_frame_id")
         return tags[0]
 
     def doubt(self, buffer: TransformBuffer) -> str:
@@ -62,10 +62,10 @@ class AntennaFrame:
             )
         return ""
 
-    def _tell_once(self, sentence: str) -> None:
-        if sentence not in self._told:
-            self._told.add(sentence)
-            self._tell(sentence)
+    def _log_once(self, sentence: str) -> None:
+        if sentence not in self._logged:
+            self._logged.add(sentence)
+            self._log(sentence)
 
     def _on_base(self, pattern: re.Pattern[str], buffer: TransformBuffer) -> list[str]:
         """A namespace before the name does not count."""

@@ -28,10 +28,10 @@ from mpc_localization.io.messages.readings import anchor_id
 from mpc_localization.io.sounder import (
     CHIP_FIELDS,
     FIRST_PATH_FIELDS,
-    SIGNAL_TYPE,
     check_chip,
     checked_aperture,
     same_fields,
+    snapshot_arrays,
 )
 from mpc_localization.radio import Aperture, ImpulseResponse, Snapshot, TransferFunction
 from mpc_localization.radio.aperture import APERTURE_FIELDS
@@ -45,15 +45,8 @@ def pack_snapshot(
     snapshot: Snapshot, frame_id: str = ANTENNA_FRAME, make: Factory = ros_message
 ) -> Message:
     """The message for ``snapshots``; ``frame_id`` is the receiving antenna's frame."""
-    arrays: dict[str, Any] = {"anchor": float(snapshot.anchor)}
-    if isinstance(snapshot, TransferFunction):
-        arrays |= snapshot.aperture.to_fields()
-        arrays["response"] = np.asarray(snapshot.response, SIGNAL_TYPE)
-    else:
-        arrays |= {
-            name: float(getattr(snapshot, name)) for name in (*CHIP_FIELDS, *FIRST_PATH_FIELDS)
-        }
-        arrays["cir"] = np.asarray(snapshot.cir, SIGNAL_TYPE)
+    sounder, own = snapshot_arrays(snapshot)
+    arrays = {"anchor": float(snapshot.anchor), **sounder, **own}
     return pack_cloud(_flattened(arrays), snapshot.time_s, frame_id, make)
 
 

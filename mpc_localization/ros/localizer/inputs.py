@@ -57,10 +57,10 @@ def _is_radio(measurement: Measurement) -> bool:
     return not isinstance(measurement, Motion)
 
 
-class Listeners(NamedTuple):
-    """Who is told of released steps, of a jump back in time, of each arrival, and of all TF.
+class Callbacks(NamedTuple):
+    """For released steps, a jump back in time, each arrival, and each transform on TF.
 
-    ``is_awaited`` says whether someone holds still until arrivals have been told.
+    ``is_awaited`` says whether a simulator or a player waits for word of the arrivals.
     """
 
     steps: Callable[[list[Step]], None]
@@ -74,12 +74,16 @@ class Inputs:
     """Odometry comes from TF where TF has it, as for AMCL, and else from the ``odom`` topic."""
 
     def __init__(
-        self, node: BaseNode, heard: list[Kind], settings: LocalizerNodeSettings, tell: Listeners
+        self,
+        node: BaseNode,
+        kinds: list[Kind],
+        settings: LocalizerNodeSettings,
+        callbacks: Callbacks,
     ) -> None:
-        self._node, self._heard, self._tell = node, heard, tell
+        self._node, self._kinds, self._callbacks = node, kinds, callbacks
         self._tf = TransformBuffer()
         self._subscriptions = {}
-        for kind in heard:
+        for kind in kinds:
             take = functools.partial(self._take_message, kind)
             depth, can_wait = (
                 (qos.DEPTH, None) if kind.is_radio else (10 * qos.DEPTH, self._can_wait)
@@ -96,10 +100,10 @@ class Inputs:
         """Start afresh with these frames and this window."""
         self._frames = settings.frames
         self._sequencer = Sequencer(settings.reorder_window_s)
-        self._is_hasty = settings.reorder_window_s < _RADIO_FLOWS_S
-        base, tell = settings.frames.base_frame_id, self._node.get_logger().info
-        self._antenna_frame = AntennaFrame(base, settings.antenna_frame_id, tell)
-        self._range_topics.follow(settings.range_topics if RANGES in self._heard else "")
+        self._window_is_short = settings.reorder_window_s < _RADIO_FLOWS_S
+        base, log = settings.frames.base_frame_id, self._node.get_logger().info
+        self._antenna_frame = AntennaFrame(base, settings.antenna_frame_id, log)
+        self._range_topics.follow(settings.range_topics if RANGES in self._kinds else "")
         self._mounting: Transform | None = None
         self._has_tf_odometry = False
         self._subscriptions[topics.ODOMETRY].open()
@@ -110,27 +114,27 @@ class Inputs:
         now_s, frames, found = self._node.now_s(), self._frames, []
         if not now_s:
             return ["use_sim_time is set, but nothing publishes /clock"]
-        if now_s - self._radio_heard_s > _RADIO_SILENT_S:
-            radios = [kind.topic for kind in self._heard if kind.is_radio]
+        if now_s - self._radio_received_s > _RADIO_SILENT_S:
+            radios = [kind.topic for kind in self._kinds if kind.is_radio]
             radios += [self._range_topics.pattern] if self._range_topics.pattern else []
-            hint = self._range_topics.hint() if RANGES in self._heard else ""
+            hint = self._range_topics.hint() if RANGES in self._kinds else ""
             found.append(f"no measurements on {' or '.join(radios)}{hint}")
         elif doubt := self._antenna_frame.doubt(self._tf):
             found.append(doubt)
         if frames.odom_frame_id == frames.base_frame_id:
             return found
-        if self._odometry_heard_s is None:
+        if self._odometry_received_s is None:
             link = f"{frames.odom_frame_id} -> {frames.base_frame_id}"
             found.append(f"no odometry (TF {link}, or the topic odom), so no transform is sent")
-        elif now_s - self._odometry_heard_s > _ODOMETRY_SILENT_S:
+        elif now_s - self._odometry_received_s > _ODOMETRY_SILENT_S:
             found.append("the odometry has stopped")
         return found
 
     def _forget_time(self) -> None:
         self._stamps: dict[float, Message] = {}
         self._odometry: list[Odometry] = []  # the last that was released, and all that wait
-        self._odometry_heard_s: float | None = None
-        self._radio_heard_s = self._radio_flows_until_s = -math.inf
+        self._odometry_received_s: float | None = None
+        self._radio_received_s = self._radio_flows_until_s = -math.inf
         self._radios_waiting = 0
 
     def is_flowing(self) -> bool:
@@ -140,9 +144,9 @@ class Inputs:
     def _can_wait(self) -> bool:
         """Motion leaves with the next radio measurement, so till then it need not even be read."""
         return (
-            not (self._radios_waiting or self._is_hasty)
+            not (self._radios_waiting or self._window_is_short)
             and self.is_flowing()
-            and not self._tell.is_awaited()
+            and not self._callbacks.is_awaited()
         )
 
     def _take_message(self, kind: Kind, message: Message) -> None:
@@ -154,7 +158,7 @@ class Inputs:
                 self._antenna_frame.note_cloud(message.header.frame_id, self._tf)
             self._add(kind.topic, measurement, message.header.stamp)
         finally:
-            self._tell.arrival(kind, stamp_of(message))
+            self._callbacks.arrival(kind, stamp_of(message))
 
     def _take_anchor_range(self, anchor: int, message: Message) -> None:
         reading = unpack_anchor_range(message, anchor, self._node.now_s())
@@ -163,7 +167,7 @@ class Inputs:
             header = pack_header(reading.time_s, header.frame_id if header else "")
         self._antenna_frame.note_range(header.frame_id, self._tf)
         self._add(topics.RANGES, reading, header.stamp)
-        self._tell.arrival(RANGES, reading.time_s)
+        self._callbacks.arrival(RANGES, reading.time_s)
 
     def _take_tf(self, message: Message, is_static: bool) -> None:
         for refusal in self._tf.add_message(message, static=is_static):
@@ -173,7 +177,7 @@ class Inputs:
         with contextlib.suppress(TransformUnavailable):
             moving = self._tf.moving_frames(*link)
         for stamped in message.transforms:
-            self._tell.transform(stamped)
+            self._callbacks.transform(stamped)
             if frame_name(stamped.child_frame_id) not in moving:
                 continue
             time_s = stamp_of(stamped)
@@ -187,7 +191,7 @@ class Inputs:
                 self._forget_time()
                 self._take_tf(message, is_static)
                 return
-            self._tell.arrival(ODOMETRY, time_s)
+            self._callbacks.arrival(ODOMETRY, time_s)
 
     def _add(self, source: str, measurement: Measurement, stamp: Message) -> Verdict:
         now_s = self._node.now_s()
@@ -196,14 +200,14 @@ class Inputs:
             self._node.problems.report("restarts", verdict.value)
             self._tf.clear()
             self._forget_time()
-            self._tell.restart()
+            self._callbacks.restart()
         if is_new_source := source == topics.TF and not self._has_tf_odometry:
             self._has_tf_odometry = True
             self._subscriptions[topics.ODOMETRY].close()
         if isinstance(measurement, Odometry):
-            self._odometry_heard_s = now_s
+            self._odometry_received_s = now_s
         elif _is_radio(measurement):
-            self._radio_heard_s, self._radio_flows_until_s = (
+            self._radio_received_s, self._radio_flows_until_s = (
                 now_s,
                 time.monotonic() + _RADIO_FLOWS_S,
             )
@@ -231,7 +235,7 @@ class Inputs:
             ]
             self._stamps = {s: stamp for s, stamp in self._stamps.items() if s >= last_s}
             del self._odometry[: max(bisect.bisect(self._odometry, last_s, key=_time_of) - 1, 0)]
-            self._tell.steps(steps)
+            self._callbacks.steps(steps)
 
     def _look_up_mounting(self, time_s: float) -> None:
         if frame := self._antenna_frame.find(self._tf):

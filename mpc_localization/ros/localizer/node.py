@@ -22,7 +22,7 @@ from mpc_localization.ros import parameters
 from mpc_localization.ros.diagnostics import Health
 from mpc_localization.ros.localizer.configuration import GROUPS, read_configuration
 from mpc_localization.ros.localizer.engine import Engine
-from mpc_localization.ros.localizer.inputs import Inputs, Listeners, Step
+from mpc_localization.ros.localizer.inputs import Callbacks, Inputs, Step
 from mpc_localization.ros.localizer.lifecycle import ManagedNode
 from mpc_localization.ros.localizer.outputs import Outputs
 from mpc_localization.ros.localizer.session import Start
@@ -33,7 +33,7 @@ from mpc_localization.ros.worker import Job, Worker
 _BACKLOG, _SHED_AFTER_S = 10_000, 0.5
 _CHORES_EVERY_S = 0.2
 # Setting these on a running node leaves the filter, and all that it has learnt, alone.
-_SPARE_THE_FILTER = {
+_KEEP_THE_FILTER = {
     "autostart",
     "reorder_window_s",
     "tf_broadcast",
@@ -61,12 +61,12 @@ class LocalizerNode(ManagedNode):
         self._worker = Worker(self, _BACKLOG, _SHED_AFTER_S)
         self._progress = Progress(self)
         self._has_motion = False
-        heard = [kind for kind in KINDS if kind is not SNAPSHOTS]  # the estimator takes those
+        kinds = [kind for kind in KINDS if kind is not SNAPSHOTS]  # the estimator takes those
         self._inputs = Inputs(
             self,
-            [kind for kind in heard if not (rssi_only and kind.anchors)],
+            [kind for kind in kinds if not (rssi_only and kind.anchors)],
             settings,
-            Listeners(
+            Callbacks(
                 steps=self._queue_steps,
                 restart=lambda: self._later(self._engine.restart),
                 arrival=self._report_arrival,
@@ -94,7 +94,7 @@ class LocalizerNode(ManagedNode):
             configuration = read_configuration(values, self._rssi_only)
         else:
             configuration = self._configuration.with_values(values)
-        needs_filter = not changed <= _SPARE_THE_FILTER
+        needs_filter = not changed <= _KEEP_THE_FILTER
         self._configuration, self._outputs.settings = configuration, configuration.node
         if needs_filter or "reorder_window_s" in changed:
             self._inputs.configure(configuration.node)

@@ -23,7 +23,7 @@ from mpc_localization.ros.transforms import Broadcaster
 
 # Between radio measurements, odometry alone carries the outputs on at these intervals.
 _POSE_EVERY_S, _TRANSFORM_EVERY_S = 1.0, 0.095
-_RIVAL_LASTS_S = 3.0
+_COMPETITOR_LASTS_S = 3.0
 _UNKNOWN_VARIANCE = 1e6
 _FOLLOWED_MEMORY = 10
 _TICK_S = 1e-6
@@ -33,15 +33,15 @@ class _StampEnds:
     """Learns which radio measurements are the last of their stamp, so their pose need not wait."""
 
     def __init__(self) -> None:
-        self._doubts: dict[tuple[int, int], int] = {}
+        self._followed: dict[tuple[int, int], int] = {}
         self._previous = (-math.inf, 0, 0)
 
     def is_last(self, key: tuple[float, int, int]) -> bool:
         previous, self._previous = self._previous, key
-        doubts = self._doubts.get(previous[1:], 0)
+        followed = self._followed.get(previous[1:], 0)
         is_followed = previous[0] == key[0]
-        self._doubts[previous[1:]] = _FOLLOWED_MEMORY if is_followed else max(doubts - 1, 0)
-        return self._doubts.get(key[1:]) == 0
+        self._followed[previous[1:]] = _FOLLOWED_MEMORY if is_followed else max(followed - 1, 0)
+        return self._followed.get(key[1:]) == 0
 
 
 class Outputs:
@@ -56,7 +56,7 @@ class Outputs:
         self._message = PoseWithCovarianceStamped()
         self._tf = Broadcaster(node)
         self._sent: collections.deque[tuple[float, float]] = collections.deque(maxlen=1000)
-        self._rival_s = -math.inf
+        self._competitor_s = -math.inf
         self.restart()
 
     def restart(self) -> None:
@@ -124,11 +124,11 @@ class Outputs:
         if link == (frames.global_frame_id, frames.odom_frame_id):
             mark = round(stamp_of(stamped), 4), stamped.transform.translation.x
             if mark not in reversed(self._sent.copy()):
-                self._rival_s = time.monotonic()
+                self._competitor_s = time.monotonic()
 
     def warnings(self) -> list[str]:
         """Says so if another node publishes our transform."""
-        if not (self.settings.tf_broadcast and self._has_rival()):
+        if not (self.settings.tf_broadcast and self._has_competitor()):
             return []
         frames = self.settings.frames
         remedy = "so this one does not" if self._gives_way else "too: set tf_broadcast false in one"
@@ -136,12 +136,12 @@ class Outputs:
             f"another node publishes {frames.global_frame_id} -> {frames.odom_frame_id}, {remedy}"
         ]
 
-    def _has_rival(self) -> bool:
-        return time.monotonic() - self._rival_s < _RIVAL_LASTS_S
+    def _has_competitor(self) -> bool:
+        return time.monotonic() - self._competitor_s < _COMPETITOR_LASTS_S
 
     def _send_transform(self, time_s: float, odometry_frame: Pose) -> None:
         settings = self.settings
-        if settings.tf_broadcast and not (self._gives_way and self._has_rival()):
+        if settings.tf_broadcast and not (self._gives_way and self._has_competitor()):
             valid_s, frames = time_s + settings.transform_tolerance, settings.frames
             self._sent.append((round(valid_s, 4), odometry_frame.x))
             transform = Transform.from_pose(odometry_frame)

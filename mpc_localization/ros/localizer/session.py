@@ -59,7 +59,7 @@ class Session:
         self._tracer: RayTracer | None = None
         self.start: Start | None = None
         self.last: PoseEstimate | None = None
-        self._was_told = False
+        self._has_given_pose = False
         self._mounting: Transform | None = None
 
     @property
@@ -71,18 +71,18 @@ class Session:
 
     def configure(self, settings: LocalizerSettings) -> None:
         """Use these settings from the next measurement on."""
-        self._retire()
+        self._drop_localizer()
         self.settings = self._given = settings
         self._mounting = None
 
     def set_site(self, site: Site | None) -> None:
         """Use this site from the next measurement on."""
-        self._retire()
+        self._drop_localizer()
         self.site, self._tracer = site, None
 
     def set_pose(self, start: Start | None) -> None:
         """Go on from ``start``; with none, search the site."""
-        self.start, self.last, self._was_told = start, None, start is not None
+        self.start, self.last, self._has_given_pose = start, None, start is not None
         if self.localizer and start is None:
             self.localizer.reset()
 
@@ -96,7 +96,7 @@ class Session:
         if self.start is None and self.last is not None:
             state = self.last.integrity
             if state is not Integrity.LOST and (
-                self._was_told or state is not Integrity.INITIALISING
+                self._has_given_pose or state is not Integrity.INITIALISING
             ):
                 self.start = Start(self.last.pose, self.last.covariance)
 
@@ -125,10 +125,10 @@ class Session:
         antenna = mounted(self._given.antenna, mounting)
         self._mounting = mounting
         if _differs(antenna, self.settings.antenna):
-            self._retire()
+            self._drop_localizer()
             self.settings = dataclasses.replace(self._given, antenna=antenna)
 
-    def _retire(self) -> None:
+    def _drop_localizer(self) -> None:
         self.pause()
         self.localizer = self.last = None
 

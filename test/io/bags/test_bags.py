@@ -9,8 +9,8 @@ from mpc_localization.errors import InputError
 from mpc_localization.geometry import Odometry, Pose
 from mpc_localization.geometry.antenna import AntennaSettings
 from mpc_localization.io import messages, read_recording, write_paths, write_poses, write_recording
-from mpc_localization.io.bags import BagOptions, BagWriter, ordering, read_poses, storage
-from mpc_localization.io.bags.library import bag_message, typestore
+from mpc_localization.io.bags import BagOptions, BagWriter, ordering, storage
+from mpc_localization.io.bags.library import bag_message, deserialized, typestore
 from mpc_localization.io.messages.transforms import Transform, pack_tf, pack_transform
 from mpc_localization.localization import Integrity, PoseEstimate
 from mpc_localization.radio import Range
@@ -182,8 +182,10 @@ def test_marks_in_a_databases_path_are_only_a_name(tmp_path, name):
 def test_outputs_become_bags_by_their_names(bag):
     estimate = PoseEstimate(2.0, Pose(1, 2, 3), np.eye(3), Integrity.TRACKING)
     assert write_poses([(1.0, Pose()), estimate], bag) == 2
-    np.testing.assert_allclose(read_poses(bag).poses, [[0, 0, 0], [1, 2, 3]])
     with rosbag2.Reader(bag) as reader:
+        found = [deserialized(data, each.msgtype) for each, _, data in reader.messages()]
+        poses = [messages.unpack_pose(message)[1] for message in found]
+        np.testing.assert_allclose(poses, [[0, 0, 0], [1, 2, 3]])
         assert (
             reader.connections[0].ext.offered_qos_profiles[0].durability.name == "TRANSIENT_LOCAL"
         )

@@ -8,7 +8,7 @@ from mpc_localization.errors import InputError
 from mpc_localization.geometry import Pose
 from mpc_localization.geometry.segments import ring_walls, segment_lengths
 from mpc_localization.io.maps import OccupancyGrid, edges, find_walls, read_map, walls_from_grid
-from mpc_localization.io.maps.coverage import coverage
+from mpc_localization.io.maps.agreement import agreement
 from mpc_localization.io.maps.grid import placed
 from mpc_localization.io.messages.common import ros_message
 from mpc_localization.io.messages.poses import pack_bare_pose
@@ -81,7 +81,7 @@ def test_small_rooms_in_a_coarse_map_are_no_thicket():
     occupied = np.zeros((49, 49), bool)
     occupied[::8] = occupied[:, ::8] = True
     grid = OccupancyGrid(occupied, ~occupied, 0.5)
-    assert coverage(grid, find_walls(grid)).covered == 1
+    assert agreement(grid, find_walls(grid)).covered == 1
 
 
 def test_too_many_edges_are_refused(monkeypatch):
@@ -110,7 +110,7 @@ def test_the_map_topic_gives_the_same_walls():
 
 
 def test_coverage_counts_misplaced_and_missing_walls():
-    fit = coverage(grid_of(drawn_room()), np.array([ROOM[0], [0.275, 1.5, 3.725, 1.5]]))
+    fit = agreement(grid_of(drawn_room()), np.array([ROOM[0], [0.275, 1.5, 3.725, 1.5]]))
     assert (fit.on_cells, fit.covered) == pytest.approx((0.53, 0.33), abs=0.015)
 
 
@@ -118,7 +118,7 @@ def test_coverage_counts_misplaced_and_missing_walls():
 def test_saved_maps_give_few_long_walls_on_their_cells(shared_data, name):
     grid = read_map(next((shared_data / "maps" / name).glob("*.yaml")))
     walls = find_walls(grid)
-    fit, lengths = coverage(grid, walls), segment_lengths(walls)
+    fit, lengths = agreement(grid, walls), segment_lengths(walls)
     assert fit.on_cells >= 0.95
     assert fit.covered >= 0.70
     assert lengths.mean() > 1.0

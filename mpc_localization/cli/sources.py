@@ -1,8 +1,9 @@
-"""Arguments for recordings from other programs: their topics, their columns and their logs."""
+"""The recording that a command reads, with the topics, columns and logs of other programs."""
 
 import argparse
 import posixpath
 from collections.abc import Mapping
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from mpc_localization.errors import InputError
@@ -11,15 +12,16 @@ from mpc_localization.io.drivers.settings import RadioSettings
 if TYPE_CHECKING:
     from mpc_localization.io.bags import BagOptions
 
+_ANY_RECORDING = "a folder, one of its files, a rosbag2 or a radio's log"
 _FRAME_SETTINGS = ("odom_frame_id", "base_frame_id", "antenna_frame_id")
 
 
-def add_bag_options(parser: argparse.ArgumentParser) -> None:
-    """Add ``--namespace``, ``--topic``, ``--column`` and ``--rate``."""
-    parser.add_argument(
-        "--namespace", metavar="NAME", help="the robot to read, of several in a bag"
-    )
-    parser.add_argument(
+def add_recording(parser: argparse.ArgumentParser, what: str = _ANY_RECORDING) -> None:
+    """Add ``RECORDING``, ``--namespace``, ``--topic``, ``--column`` and ``--rate``."""
+    parser.add_argument("recording", type=Path, help=what)
+    group = parser.add_argument_group("recordings from other programs")
+    group.add_argument("--namespace", metavar="NAME", help="the robot to read, of several in a bag")
+    group.add_argument(
         "--topic",
         action="append",
         default=[],
@@ -28,7 +30,7 @@ def add_bag_options(parser: argparse.ArgumentParser) -> None:
         help="read a bag's topic as ours, such as odom:=/wheel/odom, or "
         "'ranges:=/uwb/n_{anchor}/distance' for a topic for each anchor; may be repeated",
     )
-    parser.add_argument(
+    group.add_argument(
         "--column",
         action="append",
         default=[],
@@ -36,7 +38,7 @@ def add_bag_options(parser: argparse.ArgumentParser) -> None:
         metavar="OURS:=YOURS",
         help="read a CSV column as ours, such as range_mm:=dist; may be repeated",
     )
-    parser.add_argument(
+    group.add_argument(
         "--rate", metavar="HZ", help="rounds a second, for a radio's log that has no clock"
     )
 

@@ -28,7 +28,7 @@ HEIGHT_DOUBT_M = 0.3
 
 
 @dataclass(frozen=True)
-class SurveySettings(Settings):
+class ReportSettings(Settings):
     """The settings of every stage."""
 
     estimator: EstimatorSettings = group(EstimatorSettings)
@@ -37,7 +37,7 @@ class SurveySettings(Settings):
 
 
 @dataclass(eq=False)
-class Survey:
+class Analysis:
     """The findings. What could not be had is empty or ``None``, and ``notes`` says why.
 
     ``pose_source`` is "truth" or "localizer"; ``antennas`` is as in ``map_reflectors``.
@@ -56,14 +56,14 @@ class Survey:
     notes: list[str] = field(default_factory=list)
 
 
-def survey(
+def analyse(
     recording: Recording,
-    settings: SurveySettings,
+    settings: ReportSettings,
     *,
     items: Iterable[Measurement | Snapshot] | None = None,
     start: Pose | None = None,
     use_truth: bool = True,
-) -> Survey:
+) -> Analysis:
     """Estimate, track, localize and map. ``items`` is the recording, perhaps behind a progress bar.
 
     Reflection points are placed by the recording's truth, unless there is none or ``use_truth``
@@ -77,7 +77,7 @@ def survey(
     measurements = list(pipeline.with_paths(recording if items is None else items, estimator))
     tracker = with_carrier_of(recording.snapshots, settings.tracker)
     tracked = list(tracking.track_paths((m for m in measurements if isinstance(m, Paths)), tracker))
-    found = Survey(
+    found = Analysis(
         recording.site, recording.truth, gather_links(tracked, recording.snapshots, estimator)
     )
     if recording.site is None:
@@ -102,7 +102,7 @@ def survey(
 
 
 def _localize(
-    found: Survey,
+    found: Analysis,
     recording: Recording,
     measurements: list[Measurement],
     settings: LocalizerSettings,

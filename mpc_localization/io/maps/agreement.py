@@ -13,7 +13,7 @@ _SAMPLES_PER_CELL = 4
 
 
 @dataclass(frozen=True, eq=False)
-class Coverage:
+class Agreement:
     """Near means within ``NEAR_CELLS`` of a cell's centre.
 
     Attributes:
@@ -27,7 +27,7 @@ class Coverage:
     missed: FloatArray
 
 
-def coverage(grid: OccupancyGrid, walls: FloatArray) -> Coverage:
+def agreement(grid: OccupancyGrid, walls: FloatArray) -> Agreement:
     """Compare (W, 4) walls with the grid."""
     from scipy import ndimage
     from scipy.spatial import cKDTree
@@ -37,7 +37,7 @@ def coverage(grid: OccupancyGrid, walls: FloatArray) -> Coverage:
 
     facing = centres(grid.occupied & ndimage.binary_dilation(grid.free))
     if not len(walls) or not len(facing):
-        return Coverage(0.0, 0.0, facing)
+        return Agreement(0.0, 0.0, facing)
     counts = np.ceil(segment_lengths(walls) / grid.resolution_m * _SAMPLES_PER_CELL).astype(int)
     samples = np.vstack(
         [
@@ -49,4 +49,4 @@ def coverage(grid: OccupancyGrid, walls: FloatArray) -> Coverage:
     crust = centres(grid.occupied & ndimage.maximum_filter(~grid.occupied, 9))  # not deep in blocks
     is_on = np.isfinite(cKDTree(crust).query(samples, distance_upper_bound=near_m)[0])
     is_covered = np.isfinite(cKDTree(samples).query(facing, distance_upper_bound=near_m)[0])
-    return Coverage(float(is_on.mean()), float(is_covered.mean()), facing[~is_covered])
+    return Agreement(float(is_on.mean()), float(is_covered.mean()), facing[~is_covered])
