@@ -1,7 +1,7 @@
 """Every group of settings that a parameter file may hold."""
 
 import functools
-import importlib
+import pkgutil
 
 from mpc_localization.settings import Declaration, Settings
 
@@ -17,8 +17,7 @@ _GROUPS = (
 
 def all_groups() -> list[type[Settings]]:
     """The top-level groups; none of their modules needs ROS."""
-    places = (entry.split(":") for entry in _GROUPS)
-    return [getattr(importlib.import_module(f"mpc_localization.{m}"), name) for m, name in places]
+    return [pkgutil.resolve_name(f"mpc_localization.{name}") for name in _GROUPS]
 
 
 @functools.cache

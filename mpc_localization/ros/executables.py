@@ -2,6 +2,7 @@
 
 import importlib.util
 import os
+import pkgutil
 import signal
 import sys
 from collections.abc import Sequence
@@ -57,5 +58,4 @@ def main(argv: Sequence[str] | None = None) -> int:
     core_log.hold()
     from mpc_localization.ros.process import run_node
 
-    module, kind = EXECUTABLES[name].split(":")
-    return run_node(getattr(importlib.import_module(f"{__package__}.{module}"), kind), words)
+    return run_node(pkgutil.resolve_name(f"{__package__}.{EXECUTABLES[name]}"), words)
