@@ -74,7 +74,7 @@ def scan_items(records: Records) -> Iterator[RssiScan]:
 
 def odometry_items(records: Records) -> Iterator[Odometry]:
     for block in records.rows.blocks():
-        yield from map(Odometry, block[:, 0].tolist(), map(Pose._make, block[:, 1:].tolist()))
+        yield from map(Odometry, block[:, 0].tolist(), map(Pose, *block[:, 1:].T.tolist()))
 
 
 def heading_items(records: Records) -> Iterator[Heading]:

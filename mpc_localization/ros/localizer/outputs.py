@@ -67,7 +67,7 @@ class Outputs:
         self._newest_transform: tuple[float, Pose, Pose] | None = None
         self._has_radio = False
         self._ends = _StampEnds()
-        self._pose_s = self._transform_s = -math.inf
+        self._pose_s = self._transform_s = self._sent_s = -math.inf
 
     def add(self, step: Step, estimate: PoseEstimate) -> None:
         """Publish the estimate, once no other measurement of its stamp is expected."""
@@ -85,7 +85,7 @@ class Outputs:
         self.flush_transform()
 
     def flush_transform(self) -> None:
-        """Publish the transform of the last pose. Those before it would be replaced at once."""
+        """Publish the transform of the last pose. Those just before it are left out."""
         newest, self._newest_transform = self._newest_transform, None
         if newest and self.is_open:
             time_s, pose, odometry = newest
@@ -103,6 +103,8 @@ class Outputs:
             if has_radio and self._odometry.get_subscription_count():
                 self._send_odometry(message)
         if step.odometry and time_s > self._transform_s + (0 if is_news else _TRANSFORM_EVERY_S):
+            if time_s > self._sent_s + 2 * _TRANSFORM_EVERY_S:  # a long batch must leave no gap
+                self.flush_transform()
             self._transform_s = time_s
             self._newest_transform = time_s, estimate.pose, step.odometry
 
@@ -140,7 +142,7 @@ class Outputs:
         return time.monotonic() - self._competitor_s < _COMPETITOR_LASTS_S
 
     def _send_transform(self, time_s: float, odometry_frame: Pose) -> None:
-        settings = self.settings
+        self._sent_s, settings = time_s, self.settings
         if settings.tf_broadcast and not (self._gives_way and self._has_competitor()):
             valid_s, frames = time_s + settings.transform_tolerance, settings.frames
             self._sent.append((round(valid_s, 4), odometry_frame.x))
