@@ -10,7 +10,6 @@ table in the docs are all derived from it::
 """
 
 import dataclasses
-import functools
 import math
 import numbers
 import typing
@@ -103,8 +102,12 @@ def group(kind: type[S]) -> S:
     return dataclasses.field(default_factory=kind, metadata={"group": kind})
 
 
-@functools.cache
+_MEMBERS: dict[type, dict[str, "Declaration | type[Settings]"]] = {}
+
+
 def _members(kind: type["Settings"]) -> dict[str, "Declaration | type[Settings]"]:
+    if kind in _MEMBERS:
+        return _MEMBERS[kind]
     hints = typing.get_type_hints(kind)
     members: dict[str, Declaration | type[Settings]] = {}
     for field in dataclasses.fields(kind):
@@ -112,7 +115,7 @@ def _members(kind: type["Settings"]) -> dict[str, "Declaration | type[Settings]"
         members[field.name] = field.metadata.get("group") or Declaration(
             kind.prefix + field.name, hints[field.name], default, **field.metadata
         )
-    return members
+    return _MEMBERS.setdefault(kind, members)
 
 
 @dataclass(frozen=True)

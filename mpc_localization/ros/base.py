@@ -95,7 +95,7 @@ class BaseNode(Node):
 
     def now_s(self) -> float:
         """ROS time."""
-        clock = self.get_clock()  # a Time is dear to make
+        clock: Any = self.get_clock()  # a Time is dear to make
         return clock.now().nanoseconds / 1e9 if clock.ros_time_is_active else time.time()
 
     def health(self) -> Health:
