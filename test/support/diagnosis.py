@@ -32,7 +32,7 @@ def history(case, from_s=0.0, to_s=float("inf"), diagnosis=None):
         if reading.time_s - start_s > to_s:
             break
         if reading.time_s - start_s >= from_s:
-            diagnosis.hear(reading, pose)
+            diagnosis.observe(reading, pose)
             if diagnosis.findings != last:
                 last = diagnosis.findings
                 changes.append((reading.time_s - start_s - from_s, last))

@@ -2,25 +2,11 @@
 
 import numpy as np
 
-from mpc_localization.localization.diagnosis import noise
-from mpc_localization.localization.diagnosis.adjustment import Adjustment, Fit
 from mpc_localization.localization.diagnosis.explanations import AS_GIVEN, Explanation
 from mpc_localization.localization.diagnosis.findings import Cause
+from mpc_localization.localization.diagnosis.fits import Fit, Fitter
 from mpc_localization.localization.diagnosis.tuning import TUNING
-from mpc_localization.localization.diagnosis.window import FIX_ANCHORS, Samples
-
-
-def correlation(fit: Fit, samples: Samples) -> float:
-    """Of neighbouring residuals: near zero if the fit leaves nothing but noise."""
-    return noise.serial_correlation(fit.error_m, fit.sigma_m, samples.link)
-
-
-def covers(fit: Fit, samples: Samples) -> bool:
-    """Whether the fit accounts for most ranges, also among those of each anchor that it blames."""
-    inlier = np.abs(fit.error_m) < TUNING.inlier_sigmas * fit.sigma_m
-    blamed = [k for k, anchor in enumerate(samples.anchors) if anchor in fit.explanation.anchors]
-    groups = [inlier, *(inlier[samples.link == k] for k in blamed)]
-    return all(np.count_nonzero(group) / len(group) >= TUNING.least_inliers for group in groups)
+from mpc_localization.localization.diagnosis.window import FIX_ANCHORS
 
 
 def _competes(fit: Fit) -> bool:
@@ -35,10 +21,10 @@ class Evidence:
     fit leaves over. A place that is visited twice counts once, as it repeats its errors.
     """
 
-    def __init__(self, adjustment: Adjustment, fits: list[Fit]) -> None:
-        self._adjustment, self._samples = adjustment, adjustment.samples
+    def __init__(self, fitter: Fitter, fits: list[Fit]) -> None:
+        self._fitter, self._samples = fitter, fitter.samples
         closest = min(fits, key=lambda fit: fit.cost)
-        serial = max(correlation(closest, self._samples), 0.0)
+        serial = max(closest.correlation, 0.0)
         fresh = np.clip(
             (1 - serial) / (1 + serial), TUNING.least_fresh_share, TUNING.most_fresh_share
         )
@@ -63,9 +49,9 @@ class Evidence:
         """Whether the fit is good in itself. The best of several wrong causes is not."""
         return (
             self._places >= TUNING.least_places
-            and covers(fit, self._samples)
+            and fit.covers
             and (
-                correlation(fit, self._samples) <= TUNING.most_correlation
+                fit.correlation <= TUNING.most_correlation
                 or self._gain_per_range(fit) >= TUNING.clear_nats
             )
         )
@@ -103,7 +89,7 @@ class Evidence:
         return (
             self.lead(refitted, self.given) < TUNING.promising_nats
             and self._places >= TUNING.least_places
-            and covers(self.given, self._samples)
+            and self.given.covers
         )
 
     def _is_safe(self, fit: Fit) -> bool:
@@ -118,7 +104,7 @@ class Evidence:
 
     def _gain_per_range(self, fit: Fit) -> float:
         """Over the set-up as given, for each range that the track's unknowns leave spare."""
-        return (self._innocent.cost - fit.cost) / (len(self._samples) - self._adjustment.absorbed)
+        return (self._innocent.cost - fit.cost) / (len(self._samples) - self._fitter.track.absorbed)
 
     def _score(self, fit: Fit) -> float:
         return self._fresh * fit.cost + TUNING.unknown_nats * fit.explanation.unknowns
@@ -127,10 +113,11 @@ class Evidence:
         samples = self._samples
         first = np.flatnonzero(np.diff(samples.cell, prepend=-1))
         if samples.place is not None:
-            apart = np.abs(samples.place[first, None] - samples.place[first]) > TUNING.cell_m / 2
+            place = samples.place[first] @ (1, 1j)
+            apart = np.abs(place[:, None] - place) > TUNING.cell_m / 2
         else:  # by distances to the anchors, since a poor geometry scatters the fixes themselves
-            x, y, _ = fit.explanation.layout(self._adjustment.site, samples.anchors).T
-            distance_m = np.abs(fit.places[first, None] - (x + 1j * y))
+            anchors = fit.explanation.layout(self._fitter.site, samples.anchors)
+            distance_m = np.abs((fit.antennas[first, None] - anchors) @ (1, 1j, 0))
             change_m = np.abs(distance_m[:, None] - distance_m).max(-1)
             apart = change_m > max(TUNING.cell_m, TUNING.place_sigmas * fit.sigma_m)
         count, is_new = 0, np.ones(len(apart), bool)
@@ -142,7 +129,7 @@ class Evidence:
         """Whether a rotation, or unless ``handed`` a reflection, takes one layout to the other."""
         if not {first.cause, second.cause} <= {Cause.MIRROR, Cause.SWAP}:
             return False
-        layouts = [e.layout(self._adjustment.site, self._samples.anchors) for e in (first, second)]
+        layouts = [e.layout(self._fitter.site, self._samples.anchors) for e in (first, second)]
         one, other = ((layout - layout.mean(0)) @ np.array([1, 1j, 0]) for layout in layouts)
         images = [other] if handed else [other, other.conj()]
         turned = [image * np.exp(1j * np.angle(np.vdot(image, one))) for image in images]

@@ -38,6 +38,10 @@ class Explanation:
         """Whether it holds a height or a shift that an earlier window gave."""
         return self.cause in (Cause.HEIGHT, Cause.MOVED) and not self.unknowns
 
+    def start_height_m(self, setting_m: float) -> float:
+        """The antenna's height that a fit starts from."""
+        return setting_m if self.height_m is None else self.height_m
+
     def layout(self, site: Site, heard: tuple[int, ...]) -> FloatArray:
         """(A, 3): where the ``heard`` anchors stand if this explanation is true."""
         other = {}

@@ -1,17 +1,19 @@
-"""Listens to the ranges, and decides when to test what."""
+"""Collects the ranges, and decides when to test what."""
 
 import math
 from collections.abc import Iterator
 
 from mpc_localization.geometry import Pose, Site
-from mpc_localization.localization.diagnosis.adjustment import Adjustment, Fit
-from mpc_localization.localization.diagnosis.evidence import Evidence, correlation, covers
+from mpc_localization.localization.diagnosis.evidence import Evidence
+from mpc_localization.localization.diagnosis.explanations import AS_GIVEN
 from mpc_localization.localization.diagnosis.findings import Finding, as_alternatives
-from mpc_localization.localization.diagnosis.search import fit_as_given, search
+from mpc_localization.localization.diagnosis.fits import Fit, Fitter
+from mpc_localization.localization.diagnosis.search import search
 from mpc_localization.localization.diagnosis.tuning import TUNING
 from mpc_localization.localization.diagnosis.units import UnitTest
 from mpc_localization.localization.diagnosis.verdicts import Verdicts
-from mpc_localization.localization.diagnosis.window import Samples, Window
+from mpc_localization.localization.diagnosis.window import Window
+from mpc_localization.localization.models.range_errors import MODEL
 from mpc_localization.radio import Range
 
 
@@ -33,7 +35,7 @@ class _BackOff:
 class Diagnosis:
     """Tests the usual mistakes against recent ranges, without any help from a filter.
 
-    ``height_m`` is the ``antenna.z`` setting. ``findings`` changes only inside :meth:`hear`, and
+    ``height_m`` is the ``antenna.z`` setting. ``findings`` changes only inside :meth:`observe`, and
     so does ``is_suspicious``: whether some cause fits better, though it is too early to name it.
     """
 
@@ -47,11 +49,11 @@ class Diagnosis:
         self._heard = 0
         self._checks = _BackOff(*TUNING.check_ranges)
         self._searches = _BackOff(*TUNING.search_ranges)
-        self._searched_sigma_m = TUNING.least_noise_m
+        self._searched_sigma_m = MODEL.least_noise_m
         self._work: Iterator[None] | None = None
         self._start_stretch(with_odometry=False)
 
-    def hear(self, reading: Range, dead_reckoned: Pose | None) -> None:
+    def observe(self, reading: Range, dead_reckoned: Pose | None) -> None:
         """Take a range, with the antenna's position and the base's yaw by odometry alone.
 
         Their frame is arbitrary but has no jumps. ``None`` means that there is no live odometry.
@@ -61,7 +63,7 @@ class Diagnosis:
             return
         self._heard += 1
         unit_before = self._unit.finding
-        self._unit.hear(reading.time_s, anchor, reading.range_m)
+        self._unit.observe(reading.time_s, anchor, reading.range_m)
         if self._unit.finding is not None:  # nothing else can be judged in the wrong unit
             self.findings = (self._unit.finding,)
             return
@@ -97,18 +99,18 @@ class Diagnosis:
         samples = self._window.samples()
         if samples is None:
             return
-        adjustment = Adjustment(self._site, self._height_m, samples)
-        given = fit_as_given(adjustment)
+        fitter = Fitter(self._site, self._height_m, samples)
+        given = fitter.fit(AS_GIVEN)
         verdicts, height_m = self._verdicts, self._verdicts.height_m
-        in_full, soon = self._calls_for_search(given, samples), False
-        self.is_suspicious &= in_full or self._is_misfit(given, samples)
+        in_full, soon = self._calls_for_search(given), False
+        self.is_suspicious &= in_full or self._is_misfit(given)
         if in_full or height_m is not None:  # a height may change, and so is followed
             held = [verdict.explanation for verdict in verdicts.held]
-            fits = yield from search(adjustment, given, held, heights_only=not in_full)
-            evidence = Evidence(adjustment, fits)
+            fits = yield from search(fitter, given, held, heights_only=not in_full)
+            evidence = Evidence(fitter, fits)
             verdicts.update(evidence, samples, travel_m)
             self.findings = as_alternatives([verdict.finding for verdict in verdicts.held])
-            promising = evidence.nats > TUNING.promising_nats and covers(evidence.best, samples)
+            promising = evidence.nats > TUNING.promising_nats and evidence.best.covers
             self.is_suspicious = soon = (promising and not verdicts.held) or verdicts.undecided
             if in_full:
                 self._searches.restart(self._heard, soon, int(TUNING.renewed_share * len(samples)))
@@ -118,15 +120,15 @@ class Diagnosis:
         self._checks.restart(self._heard, soon or len(samples) < TUNING.young_samples)
 
     @staticmethod
-    def _is_misfit(given: Fit, samples: Samples) -> bool:
+    def _is_misfit(given: Fit) -> bool:
         return not (
-            covers(given, samples)
-            and correlation(given, samples) < TUNING.white_correlation
+            given.covers
+            and given.correlation < TUNING.white_correlation
             and given.calibration_cost < TUNING.odd_calibration_nats
         )
 
-    def _calls_for_search(self, given: Fit, samples: Samples) -> bool:
-        holds = not self._is_misfit(given, samples)
+    def _calls_for_search(self, given: Fit) -> bool:
+        holds = not self._is_misfit(given)
         if holds and not (self._verdicts.held or self._verdicts.undecided):
             return False
         ratio = given.sigma_m / self._searched_sigma_m

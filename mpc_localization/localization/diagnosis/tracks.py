@@ -1,203 +1,205 @@
-"""The antenna's places as a function of a few unknowns. Places are complex numbers, ``x + iy``.
+"""The antenna's track over one window, as a function of a few unknowns.
 
-All methods work on K candidates at once. ``beacons`` are (K, N): where each range's anchor stands.
+``anchors`` are (N, 2), where each range's anchor stands, and ``flat_m`` the ranges in the plane.
 """
 
-from typing import Protocol
+import math
+from typing import Any
 
+import cython
 import numpy as np
 
-from mpc_localization.arraytypes import ComplexArray, FloatArray, IntArray
-from mpc_localization.kernels import compiled
-from mpc_localization.localization.diagnosis.tuning import TUNING, Tuning
-from mpc_localization.localization.diagnosis.window import Samples
-
-_SEED_TURNS = np.exp(2j * np.pi * np.arange(TUNING.seed_yaws) / TUNING.seed_yaws)
-_SEED_BEARINGS = np.exp(2j * np.pi * np.arange(TUNING.seed_bearings) / TUNING.seed_bearings)
-_ODOMETRY_PRECISION = np.array([0, 0, TUNING.odometry_scale**-2, 0] + [1] * (2 + TUNING.yaw_knots))
-_EPSILON = float(np.finfo(float).eps)
-
-
-class Track(Protocol):
-    """``precision`` is the prior's, about zero; ``absorbed`` counts the unknowns without one."""
-
-    precision: FloatArray
-    absorbed: int
-
-    def places(self, unknowns: FloatArray) -> tuple[ComplexArray, ComplexArray]:
-        """The (K, N) places, and their (K, N, P) derivatives."""
-        ...
-
-    def guess(self, beacons: ComplexArray, flat_m: FloatArray, used: FloatArray) -> ComplexArray:
-        """Places that fit the horizontal distances ``flat_m`` where ``used`` is one."""
-        ...
-
-    def through(self, places: ComplexArray) -> FloatArray:
-        """The unknowns of a track close to these places."""
-        ...
+from mpc_localization.arraytypes import FloatArray, IntArray
+from mpc_localization.compiled import (
+    AnyMatrix,
+    Index,
+    Indices,
+    Matrix,
+    Real,
+    Stack,
+    Vector,
+    Void,
+    cos,
+    fabs,
+    inf,
+    pi,
+    sin,
+    sqrt,
+)
+from mpc_localization.localization.diagnosis.tuning import TUNING
 
 
-def ramps(along: FloatArray, count: int) -> FloatArray:
-    """(N, count) functions that rise from 0 to 1 in turn, over equal parts of ``along``."""
+def ramps(along: FloatArray, count: Index) -> FloatArray:
+    """(count, N) functions that rise from 0 to 1 in turn, over equal parts of ``along``."""
     low = along.min()
-    share = (along - low) / max(along.max() - low, _EPSILON)
-    return np.minimum(np.maximum(share[:, None] * count - np.arange(count), 0.0), 1.0)
+    share = (along - low) * (count / max(along.max() - low, 1e-12))
+    return np.minimum(np.maximum(share - np.arange(count)[:, None], 0.0), 1.0)
 
 
 class OdometryTrack:
     """The dead-reckoned track, placed rigidly and then bent within odometry's errors.
 
-    The unknowns are x, y, the scale error, the yaw, and the yaw's errors in standard deviations.
+    The unknowns are x and y of its middle, the error of scale, the yaw, and in standard
+    deviations the yaw's drift, its scale and its random walk. ``precision`` is their prior's;
+    ``absorbed`` counts those without one.
     """
 
     absorbed = 3
 
-    def __init__(self, place: ComplexArray, yaw_rad: FloatArray) -> None:
-        travel_m, self._steps, self._yaw_basis = _yaw_basis(place, yaw_rad, TUNING)
-        self.precision = _ODOMETRY_PRECISION
-        # On a long track drift alone takes a rigid first guess too far.
-        is_long = TUNING.drift_rad_per_m * travel_m > TUNING.rigid_rad
-        self._drifts = np.array([-1.0, 0.0, 1.0] if is_long else [0.0])
+    def __init__(self, place: FloatArray, yaw_rad: FloatArray) -> None:
+        self._steps, turns = np.zeros(place.shape), np.zeros(len(place))
+        self._steps[1:], turns[1:] = np.diff(place, axis=0), np.abs(np.diff(yaw_rad))
+        travel_m = np.hypot(self._steps[:, 0], self._steps[:, 1]).cumsum()
+        variance = TUNING.yaw_walk_rad_per_root_m**2 * travel_m
+        variance += TUNING.yaw_walk_rad_per_root_rad**2 * turns.cumsum()
+        # What each unknown of the yaw adds to that of each step.
+        self._yaws = yaws = np.ones((3 + TUNING.yaw_knots, len(place)))
+        yaws[1], yaws[2] = TUNING.drift_rad_per_m * travel_m, TUNING.turn_scale * yaw_rad
+        yaws[3:] = ramps(variance, TUNING.yaw_knots) * math.sqrt(variance.max() / TUNING.yaw_knots)
+        yaws[1:] -= yaws[1:].mean(axis=1, keepdims=True)
+        self.precision = np.array([0, 0, TUNING.odometry_scale**-2, 0] + [1] * (len(yaws) - 1))
+        self._slopes = np.zeros((len(self.precision), len(place), 2))
+        self._slopes[0, :, 0] = self._slopes[1, :, 1] = 1.0
+        # On a long track, drift alone takes a rigid first guess too far.
+        is_long = TUNING.drift_rad_per_m * travel_m.max() > TUNING.rigid_rad
+        self._drifts = [-1.0, 0.0, 1.0] if is_long else [0.0]
 
-    def places(self, unknowns: FloatArray) -> tuple[ComplexArray, ComplexArray]:
-        return _bend(self._steps, self._yaw_basis, unknowns)
+    def place(self, unknowns: Vector, antennas: Matrix) -> None:
+        """Fill the first two columns of (N, 3) ``antennas``."""
+        steps: Matrix = self._steps
+        yaws: Matrix = self._yaws
+        slopes: Stack = self._slopes
+        count: Index = steps.shape[0]
+        scale: float = 1 + unknowns[2]
+        for n in range(1, count):
+            yaw: float = 0.0
+            for k in range(yaws.shape[0]):
+                yaw += unknowns[3 + k] * yaws[k, n]
+            x: float = cos(yaw) * steps[n, 0] - sin(yaw) * steps[n, 1]
+            y: float = sin(yaw) * steps[n, 0] + cos(yaw) * steps[n, 1]
+            slopes[2, n, 0], slopes[2, n, 1] = slopes[2, n - 1, 0] + x, slopes[2, n - 1, 1] + y
+            for k in range(yaws.shape[0]):
+                slopes[3 + k, n, 0] = slopes[3 + k, n - 1, 0] - scale * yaws[k, n] * y
+                slopes[3 + k, n, 1] = slopes[3 + k, n - 1, 1] + scale * yaws[k, n] * x
+        for k in range(2, slopes.shape[0]):
+            x, y = slopes[k, count // 2, 0], slopes[k, count // 2, 1]
+            for n in range(count):
+                slopes[k, n, 0] -= x
+                slopes[k, n, 1] -= y
+        for n in range(count):
+            antennas[n, 0] = unknowns[0] + scale * slopes[2, n, 0]
+            antennas[n, 1] = unknowns[1] + scale * slopes[2, n, 1]
 
-    def guess(self, beacons: ComplexArray, flat_m: FloatArray, used: FloatArray) -> ComplexArray:
-        shapes = _shapes(self._steps, self._yaw_basis, self._drifts, _SEED_TURNS)
-        shares = used / used.sum(1, keepdims=True)
-        return _place_rigidly(shapes, beacons, flat_m, shares, TUNING.least_noise_m)
+    def term(self, first: Index, by_antenna: AnyMatrix) -> Any:
+        """The gradient by the unknowns last placed, which begin in the column ``first``."""
+        slopes: Stack = self._slopes
+        gradient = np.empty((slopes.shape[0], slopes.shape[1]))
+        out: Matrix = gradient
+        for k in range(out.shape[0]):
+            for n in range(out.shape[1]):
+                out[k, n] = by_antenna[0, n] * slopes[k, n, 0] + by_antenna[1, n] * slopes[k, n, 1]
+        return np.arange(first, first + out.shape[0])[:, None], gradient
 
-    def through(self, places: ComplexArray) -> FloatArray:
-        walk = TUNING.yaw_walk_rad_per_root_m**2
-        return _regress(self._steps, self._yaw_basis, self.precision[3:] + _EPSILON, walk, places)
-
-
-@compiled
-def _yaw_basis(
-    place: ComplexArray, yaw_rad: FloatArray, tuning: Tuning
-) -> tuple[float, ComplexArray, FloatArray]:
-    """The track's length, its (N,) steps, and what each unknown of the yaw adds to those."""
-    steps = np.diff(place, prepend=place[0])
-    travel_m = np.cumsum(np.abs(steps))
-    turned_rad = np.cumsum(np.abs(np.diff(yaw_rad, prepend=yaw_rad[0])))
-    variance = tuning.yaw_walk_rad_per_root_m**2 * travel_m
-    variance += tuning.yaw_walk_rad_per_root_rad**2 * turned_rad
-    walk = ramps(variance, tuning.yaw_knots) * np.sqrt(variance[-1] / tuning.yaw_knots)
-    errors = np.column_stack([tuning.drift_rad_per_m * travel_m, tuning.turn_scale * yaw_rad, walk])
-    return travel_m[-1], steps, np.column_stack([np.ones(len(place)), errors - errors.mean(0)])
-
-
-@compiled
-def _shapes(
-    steps: ComplexArray, yaw_basis: FloatArray, drifts: FloatArray, turns: ComplexArray
-) -> ComplexArray:
-    """The track about its centre, for each turn with each drift."""
-    shapes = np.cumsum(steps * np.exp(1j * np.outer(drifts, yaw_basis[:, 1])), axis=1)
-    shapes -= shapes.mean(1, keepdims=True)
-    return (turns[:, None, None] * shapes).reshape(-1, len(steps))
-
-
-@compiled
-def _regress(
-    steps: ComplexArray,
-    yaw_basis: FloatArray,
-    precision: FloatArray,
-    walk: float,
-    places: ComplexArray,
-) -> FloatArray:
-    """Fit the angle from each step of the odometry to the same step of the places."""
-    turns = np.diff(places, prepend=places[:, :1]) * steps.conj()
-    mean_rad = np.angle(turns.sum(1, keepdims=True))
-    weighted = yaw_basis.T * np.abs(steps) / walk
-    normal = weighted @ yaw_basis + np.diag(precision)
-    bends = np.linalg.solve(normal, weighted @ np.angle(turns * np.exp(-1j * mean_rad)).T)
-    middle = places[:, places.shape[1] // 2]
-    unknowns = np.column_stack([middle.real, middle.imag, np.zeros(len(places)), bends.T])
-    unknowns[:, 3:4] += mean_rad
-    return unknowns
-
-
-@compiled
-def _bend(
-    steps: ComplexArray, yaw_basis: FloatArray, unknowns: FloatArray
-) -> tuple[ComplexArray, ComplexArray]:
-    steps = steps * np.exp(1j * (unknowns[:, 3:] @ yaw_basis.T))
-    scale = 1 + unknowns[:, 2:3]
-    slopes = np.empty((*steps.shape, unknowns.shape[1]), complex)
-    slopes[..., 2] = steps
-    slopes[..., 3:] = (1j * scale * steps)[..., None] * yaw_basis
-    np.cumsum(slopes[..., 2:], axis=1, out=slopes[..., 2:])
-    slopes[..., 2:] -= slopes[:, steps.shape[1] // 2, None, 2:]
-    slopes[..., :2] = 1, 1j
-    places = scale * slopes[..., 2] + (unknowns[:, :2] @ np.array([1, 1j]))[:, None]
-    return np.asarray(places, complex), slopes
-
-
-@compiled
-def _place_rigidly(
-    shapes: ComplexArray,
-    beacons: ComplexArray,
-    flat_m: FloatArray,
-    shares: FloatArray,
-    least_m: float,
-) -> ComplexArray:
-    """For each candidate, the one of (S, N) shapes that fits best once it is shifted."""
-    # For each shape the shift t solves |t|² - 2 t·b = r² - |b|², which is linear about the mean.
-    share, seen = shares[:, None], beacons[:, None] - shapes
-    centre = (share * seen).sum(-1, keepdims=True)
-    seen -= centre
-    squared = seen.real**2 + seen.imag**2
-    pull = (share * (squared - flat_m[:, None] ** 2) * seen).sum(-1, keepdims=True)
-    spread = (share * squared).sum(-1, keepdims=True) + least_m**2
-    skew = (share * seen**2).sum(-1, keepdims=True)
-    shift = (spread * pull - skew * pull.conj()) / (spread**2 - np.abs(skew) ** 2)
-    misfit = (share * np.abs(np.abs(seen - shift) - flat_m[:, None])).sum(-1)
-    best = misfit.argmin(1)
-    return (centre + shift)[np.arange(len(best)), best] + shapes[best]
+    def guess(self, anchors: Matrix, flat_m: Vector, weights: Vector) -> Any:
+        """The least misfit of a few turns and drifts, each at its best shift, and its unknowns."""
+        result = np.zeros(len(self.precision))
+        best: Vector = result
+        trial: Vector = np.zeros(len(result))
+        shape: Matrix = np.empty((anchors.shape[0], 3))
+        seen: Matrix = np.empty((anchors.shape[0], 2))  # the anchors, less the turned shape
+        shift: Vector = np.empty(2)
+        least: float = inf
+        turns: Index = TUNING.seed_yaws
+        for drift in self._drifts:
+            trial[4] = drift
+            self.place(trial, shape)
+            for turn in range(turns):
+                yaw: float = 2 * pi * turn / turns
+                along, across = cos(yaw), sin(yaw)
+                for n in range(seen.shape[0]):
+                    seen[n, 0] = anchors[n, 0] - along * shape[n, 0] + across * shape[n, 1]
+                    seen[n, 1] = anchors[n, 1] - across * shape[n, 0] - along * shape[n, 1]
+                _trilaterate(seen, flat_m, weights, shift)
+                misfit: float = 0.0
+                for n in range(seen.shape[0]):
+                    misfit += weights[n] * _miss(seen, n, shift[0], shift[1], flat_m[n])
+                if misfit < least:
+                    least, best[0], best[1], best[3] = misfit, shift[0], shift[1], yaw
+                    best[4] = trial[4]
+        return least, result
 
 
 class FreeTrack:
-    """A fix of its own for each burst. The unknowns are all x, then all y."""
+    """Without odometry, each burst of ranges has a fix of its own; see ``OdometryTrack``."""
 
-    def __init__(self, samples: Samples) -> None:
-        self._cell = samples.cell
-        self._member = np.eye(samples.cell[-1] + 1)[samples.cell]
-        self._slopes = np.hstack([self._member, 1j * self._member])
-        self.absorbed = self._slopes.shape[1]
+    def __init__(self, cell: IntArray) -> None:
+        self._columns = 2 * cell + np.arange(2)[:, None]
+        self._bounds = np.searchsorted(cell, np.arange(cell.max() + 2))
+        self.absorbed = 2 * (len(self._bounds) - 1)
         self.precision = np.zeros(self.absorbed)
 
-    def places(self, unknowns: FloatArray) -> tuple[ComplexArray, ComplexArray]:
-        return np.asarray(unknowns @ self._slopes.T, complex), self._slopes[None]
+    def place(self, unknowns: FloatArray, antennas: FloatArray) -> None:
+        """Fill the first two columns of (N, 3) ``antennas``."""
+        antennas[:, :2] = unknowns[self._columns.T]
 
-    def guess(self, beacons: ComplexArray, flat_m: FloatArray, used: FloatArray) -> ComplexArray:
-        return _fix_on_circles(self._cell, beacons, flat_m, used, _SEED_BEARINGS)
+    def term(self, first: Index, by_antenna: FloatArray) -> Any:
+        """The gradient by the unknowns, which begin in the column ``first``."""
+        return first + self._columns, by_antenna[:2]
 
-    def through(self, places: ComplexArray) -> FloatArray:
-        fixes = places @ self._member / self._member.sum(0)
-        return np.hstack([fixes.real, fixes.imag])
+    def guess(self, anchors: Matrix, flat_m: Vector, weights: Vector) -> Any:
+        """A burst's shortest range is the least likely to be blocked, so search on its circle."""
+        result = np.zeros(self.absorbed)
+        fixes: Vector = result
+        bounds: Indices = self._bounds
+        bearings: Index = TUNING.seed_bearings
+        total: float = 0.0
+        for burst in range(bounds.shape[0] - 1):
+            nearest: Index = bounds[burst]
+            for n in range(bounds[burst], bounds[burst + 1]):
+                if weights[n] > 0 and (flat_m[n] < flat_m[nearest] or weights[nearest] == 0):
+                    nearest = n
+            least: float = inf
+            for bearing in range(bearings):
+                x: float = anchors[nearest, 0] + flat_m[nearest] * cos(2 * pi * bearing / bearings)
+                y: float = anchors[nearest, 1] + flat_m[nearest] * sin(2 * pi * bearing / bearings)
+                misfit: float = 0.0
+                for n in range(bounds[burst], bounds[burst + 1]):
+                    misfit += weights[n] * sqrt(_miss(anchors, n, x, y, flat_m[n]))
+                if misfit < least:
+                    least, fixes[2 * burst], fixes[2 * burst + 1] = misfit, x, y
+            total += least
+        return total, result
 
 
-@compiled
-def _fix_on_circles(
-    cell: IntArray,
-    beacons: ComplexArray,
-    flat_m: FloatArray,
-    used: FloatArray,
-    bearings: ComplexArray,
-) -> ComplexArray:
-    """The shortest range of a burst is the least likely to be blocked, so search on its circle."""
-    member = np.eye(cell[-1] + 1)[cell]
-    nearest = np.where(used[..., None] * member > 0, flat_m[..., None], np.inf).argmin(1)
-    rows = np.arange(len(beacons))[:, None]
-    circles = beacons[rows, nearest, None] + flat_m[rows, nearest, None] * bearings
-    error_m = flat_m[..., None] - np.abs(circles[:, cell] - beacons[..., None])
-    misfit = member.T @ (used[..., None] * np.sqrt(np.abs(error_m)))
-    best = np.take_along_axis(circles, misfit.argmin(-1)[..., None], -1)
-    return best[:, cell, 0]
+@cython.cfunc
+@cython.inline
+def _miss(centres: Matrix, n: Index, x: float, y: float, radius: float) -> Real:
+    """How far a point is from one circle."""
+    x, y = x - centres[n, 0], y - centres[n, 1]
+    return fabs(sqrt(x * x + y * y) - radius)
 
 
-def track_of(samples: Samples) -> Track:
-    """The model that suits these samples."""
-    if samples.place is None:
-        return FreeTrack(samples)
-    return OdometryTrack(samples.place, samples.yaw_rad)
+@cython.cfunc
+def _trilaterate(centres: Matrix, radii: Vector, weights: Vector, point: Vector) -> Void:
+    """Fill the ``point`` t with ``|t|² - 2 t·c = r² - |c|²``, which is linear about the mean c."""
+    total: float = 0.0
+    mean_x: float = 0.0
+    mean_y: float = 0.0
+    for n in range(radii.shape[0]):
+        total += weights[n]
+        mean_x += weights[n] * centres[n, 0]
+        mean_y += weights[n] * centres[n, 1]
+    mean_x, mean_y = mean_x / total, mean_y / total
+    xx: float = 2e-4 * total  # keeps the point finite where the centres lie on a line
+    yy: float = xx
+    xy: float = 0.0
+    pull_x: float = 0.0
+    pull_y: float = 0.0
+    for n in range(radii.shape[0]):
+        x: float = centres[n, 0] - mean_x
+        y: float = centres[n, 1] - mean_y
+        pull: float = weights[n] * (x * x + y * y - radii[n] * radii[n]) / 2
+        xx, xy, yy = xx + weights[n] * x * x, xy + weights[n] * x * y, yy + weights[n] * y * y
+        pull_x, pull_y = pull_x + pull * x, pull_y + pull * y
+    point[0] = mean_x + (yy * pull_x - xy * pull_y) / (xx * yy - xy * xy)
+    point[1] = mean_y + (xx * pull_y - xy * pull_x) / (xx * yy - xy * xy)

@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass
 
-from mpc_localization.localization.distributions import student_peak
-
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Tuning:
@@ -22,16 +20,7 @@ class Tuning:
     burst_s: float = 2.5  # ranges further apart were not taken at one place
 
     # Sound radios, as standard deviations of priors
-    offset_mean_m: float = 0.2  # antenna delays lie from -0.5 to +1 m
-    offset_m: float = 0.4
     anchor_offset_m: float = 0.2  # each unit's own delay
-    range_scale: float = 0.04  # clocks and air give up to 8%
-    least_noise_m: float = 0.02  # no radio repeats better from place to place
-    tail_dof: float = 5.0  # Student's t of clear links
-    mad_to_sigma: float = 1.4826  # of a normal variable
-    blocked_share: float = 0.15  # prior share of ranges that read long
-    blocked_m: float = 5.0  # their typical excess
-    wild_share: float = 0.005  # prior share of ranges that read short
 
     # Sound odometry, likewise
     odometry_scale: float = 0.03  # wheel radius
@@ -56,11 +45,9 @@ class Tuning:
     rigid_rad: float = 0.8  # where drift may turn a track by more, they are bent both ways too
     seed_bearings: int = 48  # of a fix, seen from the nearest anchor
     iterations: int = 16  # Gauss-Newton steps at most
-    damping: float = 1e-2  # keeps a step finite along directions that the ranges do not see
-    tiny_m: float = 1e-6  # added to a distance, so that it has a direction
     annealing: float = 0.7  # the weights start as wide as the residuals, and narrow by this a step
-    converged_sigmas: float = 0.2  # it stops when no residual changes by more
-    batch: int = 8  # fits in one call of hear(), which bounds its delay
+    converged_nats: float = 0.5  # it stops when a step gains less
+    batch: int = 3  # fits in one call of observe(), which bounds its delay
     swaps_fitted: int = 4  # the pairs whose first guesses are best
 
     # The verdict
@@ -113,11 +100,6 @@ class Tuning:
     unit_nats: float = 4.5  # one place must do, and four anchors give feet about 6
     unit_first_bursts: int = 12  # all are tested
     unit_ranges: int = 256  # between later tests, as units seldom change
-
-    @property
-    def tail_peak(self) -> float:
-        """The density of a clear link's normalised error at zero."""
-        return student_peak(self.tail_dof)
 
 
 TUNING = Tuning()

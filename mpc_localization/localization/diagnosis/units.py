@@ -7,10 +7,11 @@ import numpy as np
 
 from mpc_localization.arraytypes import FloatArray
 from mpc_localization.geometry import Anchor, Site
-from mpc_localization.localization.diagnosis import findings, noise
+from mpc_localization.localization.diagnosis import findings
 from mpc_localization.localization.diagnosis.findings import Finding
 from mpc_localization.localization.diagnosis.tuning import TUNING
 from mpc_localization.localization.diagnosis.window import FIX_ANCHORS
+from mpc_localization.localization.models import ranges
 
 UNITS_M = {
     "metres": 1.0,
@@ -39,7 +40,7 @@ class UnitTest:
         self._place: dict[Anchor, float] = {}
         self._scores: deque[FloatArray] = deque(maxlen=TUNING.unit_places)
 
-    def hear(self, time_s: float, anchor: Anchor, reading: float) -> None:
+    def observe(self, time_s: float, anchor: Anchor, reading: float) -> None:
         """Take a range as the radio gave it."""
         self._since_test += 1
         if anchor.id in self._burst:
@@ -104,8 +105,9 @@ def log_likelihoods(
     distance_m = np.hypot(np.abs(places[..., None] - beacons[1:]), rise_m)
     lever_m = np.minimum(distance_m, np.abs(beacons[1:] - beacons[0]))
     sigma_m = TUNING.unit_sigma_m + TUNING.unit_sigma_share * lever_m
-    clear, faulty = noise.densities(range_m[:, None, None, 1:] - distance_m, sigma_m)
-    density = (clear + faulty).prod(-1) * case_prior[..., None] + np.finfo(float).tiny
+    error_m = range_m[:, None, None, 1:] - distance_m
+    costs, clear = ranges.weigh(error_m.ravel(), sigma_m.ravel(), 1)[:2].reshape(2, *error_m.shape)
+    density = np.exp(-costs.sum(-1)) * case_prior[..., None] + np.finfo(float).tiny
 
     # Another unit together with a tag outside the site, or with another fault, is less likely.
     points = np.stack([places.real, places.imag], -1)
@@ -120,7 +122,7 @@ def log_likelihoods(
     prior = -np.log1p((range_m[:, 0] / TUNING.unit_reach_m) ** 4)
     if len(anchors) >= FIX_ANCHORS:  # fewer fit another unit by chance too often
         # Metres lose if they need blocked links and a tag outside a roomy site at once.
-        all_clear = (clear[0] / (clear[0] + faulty[0])).prod(-1)
+        all_clear = clear[0].prod(-1)
         area_m2 = np.ptp(bounds, axis=0).prod()
         stray = max(1 / (1 + area_m2 / TUNING.cluster_m2), TUNING.unit_outside)
         excused = np.where(inside[0], 1.0, np.maximum(all_clear, stray))

@@ -6,10 +6,10 @@ import numpy as np
 
 from mpc_localization.geometry import Site
 from mpc_localization.localization.diagnosis import findings
-from mpc_localization.localization.diagnosis.adjustment import Fit
 from mpc_localization.localization.diagnosis.evidence import Evidence
 from mpc_localization.localization.diagnosis.explanations import AS_GIVEN, Explanation, Key
 from mpc_localization.localization.diagnosis.findings import Cause, Finding
+from mpc_localization.localization.diagnosis.fits import Fit
 from mpc_localization.localization.diagnosis.tuning import TUNING
 from mpc_localization.localization.diagnosis.window import Samples
 
@@ -121,7 +121,7 @@ class Verdicts:
             return 0.0
         x, y, _ = AS_GIVEN.layout(self._site, samples.anchors).T
         beacons, link = x + 1j * y, samples.anchors.index(fit.explanation.anchors[0])
-        across = fit.places[samples.link == link] - beacons[link]
+        across = fit.antennas[samples.link == link] @ (1, 1j, 0) - beacons[link]
         excess_m = np.abs(across - fit.shift_m) - np.abs(across)
         reads_short = np.mean(excess_m < -TUNING.least_moved_m) > 1 - TUNING.least_inliers
         spans = TUNING.short_proof_spans if reads_short else TUNING.long_proof_spans

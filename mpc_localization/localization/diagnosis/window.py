@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mpc_localization.arraytypes import ComplexArray, FloatArray, IntArray
+from mpc_localization.arraytypes import FloatArray, IntArray
 from mpc_localization.geometry import Pose, wrap_angle
 from mpc_localization.localization.diagnosis.tuning import TUNING
 
@@ -41,7 +41,7 @@ class _Cell(NamedTuple):
 class Samples:
     """N ranges in time order. ``link`` indexes ``anchors``, and ``cell`` counts the places.
 
-    ``place`` is the dead-reckoned ``x + iy``, and ``None`` without odometry.
+    ``place`` is the (N, 2) dead-reckoned x and y, and ``None`` without odometry.
     """
 
     anchors: tuple[int, ...]
@@ -49,7 +49,7 @@ class Samples:
     cell: IntArray
     time_s: FloatArray
     range_m: FloatArray
-    place: ComplexArray | None
+    place: FloatArray | None
     yaw_rad: FloatArray
 
     def __len__(self) -> int:
@@ -104,7 +104,7 @@ class Window:
             return None
         time_s, anchor, range_m, x, y, yaw = rows.T.copy()
         anchors, link = tuple(self._ids[one] for one in heard), np.searchsorted(heard, anchor)
-        place = x + 1j * y if self.with_odometry else None
+        place = np.column_stack([x, y]) if self.with_odometry else None
         return Samples(anchors, np.asarray(link), cell, time_s, range_m, place, yaw)
 
     def _end_cell(self, sample: _Sample) -> None:

@@ -30,6 +30,7 @@ class RangeModel:
     late_share: float = 0.05  # of a clear link's readings
     wild_share: float = 0.01  # the same, of readings that mean nothing, on each side
     blocked_share: float = 0.1  # of links that the plan shows as clear
+    blocked_limits: tuple[float, float] = (0.03, 0.9)  # of that, as a reading's neighbours show it
     walled_share: float = 0.4  # of those behind a wall
     short_share: float = 0.005  # only a fault makes a range read short for long
     excess_m: float = 1.0  # median of a blocked link's excess length

@@ -11,7 +11,7 @@ from mpc_localization.geometry import Anchor, segments
 from mpc_localization.localization.survey.adjustment.motion import places
 from mpc_localization.localization.survey.adjustment.route import DRIFT_PER_M, SCALE
 from mpc_localization.localization.survey.adjustment.solver import Adjustment
-from mpc_localization.localization.survey.adjustment.unknowns import OFFSET, PRIORS, YAW, X, Y, Z
+from mpc_localization.localization.survey.adjustment.unknowns import OFFSET, PARTS, PRIORS, YAW, Z
 from mpc_localization.localization.survey.anchors.advice import warning_on, where_next
 from mpc_localization.localization.survey.plan.reflectors import Discovery
 from mpc_localization.localization.survey.results import Placement
@@ -28,7 +28,6 @@ _MERGING_WALL_CELLS, _MERGING_TURN_PER_M = 0.12, 0.04  # the same for a new wall
 _LONE_PLANE_M = 0.15  # of a height, if one echo may be the floor's or the ceiling's
 _LEAST_WALLS = 2  # that echo clearly, for echoes to tell more of an anchor than its distances do
 _DOUBTFUL_M = 0.15
-_PARTS = np.array([X, Y, Z, OFFSET])
 
 
 class Findings:
@@ -189,7 +188,7 @@ class Findings:
         return math.sqrt(normal @ first @ normal), math.sqrt(normal @ second @ normal)
 
     def _placement(self, anchor: Anchor, twin: complex | None) -> Placement:
-        columns = self._state.unknowns.anchor(anchor.id) + _PARTS
+        columns = self._state.unknowns.anchor(anchor.id) + PARTS
         covariance = self._block(columns)
         covariance += self._excess_m.get(anchor.id, 0.0) ** 2 * np.diag([0.5, 0.5, 0.0, 1.0])
         if self._echoes is not None and anchor.id in self._state.unknowns.found.anchors:
@@ -283,7 +282,7 @@ class Findings:
             return f"anchor {anchor.id}: not heard, so left as it was"
         unknowns, echoes = self._state.unknowns, self._echoes
         start, is_found = unknowns.anchor(anchor.id), anchor.id in unknowns.found.anchors
-        values = (self._state.values if is_found else self._moved)[start + _PARTS]
+        values = (self._state.values if is_found else self._moved)[start + PARTS]
         x, y, z, offset = (
             f"{value:+.3f} +- {sigma:.3f}"
             for value, sigma in zip(values, self.anchors[anchor.id].sigmas_m, strict=True)

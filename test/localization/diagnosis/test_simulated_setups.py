@@ -3,6 +3,7 @@
 import math
 import pickle
 import re
+import statistics
 from dataclasses import replace
 
 import pytest
@@ -65,14 +66,16 @@ def test_a_moved_anchor_is_placed():
 
 
 def test_a_lift_is_followed_up_and_cleared_when_down():
-    sound = drive(0, [(x, y, 6.0) for x, y, _ in HALL], 110)
-    up = harms.lifted(sound, 2.5, 10, 10)
-    down = harms.lifted(replace(up, values={"antenna.z": 2.8}), -2.5, 45, 10)
-    *changes, (cleared_s, last) = history(replace(down, values=sound.values))
-    assert all(named(found) == {(Cause.HEIGHT, ())} for _, found in changes)
-    at_top = [found for when_s, found in changes if when_s < 45][-1]
-    assert at_top[0].height_m == pytest.approx(2.8, abs=0.5)
-    assert not last and cleared_s > 55
+    errors_m = []
+    for seed in range(3):
+        sound = drive(seed, [(x, y, 6.0) for x, y, _ in HALL], 110)
+        up = harms.lifted(sound, 2.5, 10, 10)
+        down = harms.lifted(replace(up, values={"antenna.z": 2.8}), -2.5, 45, 10)
+        *changes, (cleared_s, last) = history(replace(down, values=sound.values))
+        assert all(named(found) == {(Cause.HEIGHT, ())} for _, found in changes)
+        errors_m += [abs(found[0].height_m - 2.8) for when_s, found in changes if 20 < when_s < 45]
+        assert not last and cleared_s > 55
+    assert statistics.median(errors_m) < 0.5
 
 
 @pytest.mark.parametrize(
@@ -86,7 +89,7 @@ def test_a_unit_is_named_while_parked(name, unit_m):
     for burst in range(4):
         for anchor in site.anchors:
             range_m = math.dist(anchor.position, (3.0, 2.0, 0.3)) + 0.1
-            diagnosis.hear(Range(0.1 * burst, anchor.id, range_m / unit_m), None)
+            diagnosis.observe(Range(0.1 * burst, anchor.id, range_m / unit_m), None)
     (finding,) = diagnosis.findings
     assert finding.cause is Cause.UNIT and f" in {name}:" in finding.message
 
@@ -120,9 +123,9 @@ def test_being_carried_off_unnoticed_draws_no_finding():
     before, after = drive(0, duration_s=20), drive(1, duration_s=40)
     diagnosis, end = Diagnosis(before.site, 0.3), Pose()
     for reading, end in dead_reckoned(before):
-        diagnosis.hear(reading, end)
+        diagnosis.observe(reading, end)
     for reading, pose in dead_reckoned(after):
-        diagnosis.hear(replace(reading, time_s=reading.time_s + 20), end.compose(pose))
+        diagnosis.observe(replace(reading, time_s=reading.time_s + 20), end.compose(pose))
         assert not diagnosis.findings
 
 
@@ -134,8 +137,8 @@ def test_senseless_readings_do_not_hide_a_mirror():
     for index, (reading, pose) in enumerate(dead_reckoned(case)):
         if index % 31 == 0:
             reading = replace(reading, range_m=senseless[index // 31 % len(senseless)])
-        diagnosis.hear(reading, pose)
-        diagnosis.hear(replace(reading, anchor=99), pose)
+        diagnosis.observe(reading, pose)
+        diagnosis.observe(replace(reading, anchor=99), pose)
     assert named(diagnosis.findings) == {(Cause.MIRROR, ())}
 
 

@@ -34,7 +34,6 @@ def drive_past_cupboards(bandwidth_hz):
     return Case(ROOM, truth, items, {"antenna.z": 1.0})
 
 
-@pytest.mark.twins
 def test_corners_tell_a_wall_from_the_cupboards_before_it_and_the_doubt_is_stated():
     case = drive_past_cupboards(5e8)
     result = surveyed(case, poses=case.truth)
@@ -45,7 +44,6 @@ def test_corners_tell_a_wall_from_the_cupboards_before_it_and_the_doubt_is_state
     assert len(survey_figure(result).axes[0].patches) >= 5
 
 
-@pytest.mark.twins
 def test_a_level_map_follows_its_samples_and_fades_away_from_them():
     samples = {"a": np.array([[0.0, 0, 10], [20.0, 0, -6]])}
     levels = MappedLevels(LevelMap(3.0, 4.0, 2.0, samples), ["unmapped", "a"])

@@ -41,7 +41,7 @@ class SetupCheck:
     def observe(self, reading: Range, hypotheses: Hypotheses) -> bool:
         """Test the set-up; returns whether this reading's anchor is where the site has it."""
         context = self._context
-        self._diagnosis.hear(reading, context.platform.dead_reckoned(reading.time_s))
+        self._diagnosis.observe(reading, context.platform.dead_reckoned(reading.time_s))
         span_s, self._heard_s = reading.time_s - self._heard_s, reading.time_s
         findings, before_m = self._diagnosis.findings, self._rise_m
         self.is_in_doubt = self._diagnosis.is_suspicious

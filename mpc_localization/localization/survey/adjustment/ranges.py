@@ -1,4 +1,4 @@
-"""Plain ranges as equations of the adjustment."""
+"""A drive's ranges, and what a whole drive adds to their model: errors that recur."""
 
 import copy
 import math
@@ -6,53 +6,32 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
-from scipy.ndimage import uniform_filter1d
-from scipy.special import expit
 
-from mpc_localization.arraytypes import BoolArray, ComplexArray, FloatArray, IntArray
+from mpc_localization.arraytypes import BoolArray, FloatArray, IntArray
 from mpc_localization.geometry.antenna import AntennaSettings
 from mpc_localization.localization.batch.equations import Equations, Term
-from mpc_localization.localization.survey.adjustment.motion import places
-from mpc_localization.localization.survey.adjustment.route import Route
-from mpc_localization.localization.survey.adjustment.state import State
-from mpc_localization.localization.survey.adjustment.unknowns import OFFSET, Z
-
-
-@dataclass(frozen=True)
-class RangeModel:
-    """``range = (1 + scale) distance + offset + bias + noise``, or else the link is blocked."""
-
-    least_noise_m: float = 0.002
-    least_bias_noises: float = 0.4  # the antenna's pattern and the received power
-    tail_degrees: float = 5.0  # of Student's t, for a clear link
-    spot_m: float = 0.7  # a square of floor whose readings repeat their bias, and count as few
-    patch_m: float = 3.0  # one over which the deviations allow for a common bias
-    absorbed_bias: float = 1.5  # a bias over what the residuals keep of it
-    # An anchor's delay varies with the bearing by some centimetres. Left out, that passes for an
-    # anchor further off with a lesser offset. The first harmonic is the anchor's place itself.
-    pattern_harmonics: tuple[int, ...] = (2, 3, 4)
-    pattern_sigma_m: float = 0.02  # of each one's cosine and sine
-    pattern_scatters: float = 0.3  # the most of that which the residuals leave room for
-    blocked_share: float = 0.15  # prior
-    blocked_limits: tuple[float, float] = (0.03, 0.9)  # of the share among a reading's neighbours
-    neighbours: int = 9
-    excess_m: float = 3.0  # median of what a blocked link adds
-    excess_scatters: float = 4.0  # the least of that
-    wild_per_m: float = 1e-4  # density of readings that mean nothing
-    # UWB is timed by a crystal. A noisier radio often scales its ranges, and then the wheels rule.
-    precise_noise_m: float = 0.2
-    clock_sigma: float = 0.002
-    level_bias_noises: float = (
-        1.2  # a weaker signal reads longer, by about this over a typical range
-    )
-    coarse_scale_sigma: float = 1.0
-
-
-MODEL = RangeModel()
-_MAD_TO_SIGMA = 1.4826
-_T_PEAK = math.gamma((MODEL.tail_degrees + 1) / 2) / (
-    math.gamma(MODEL.tail_degrees / 2) * math.sqrt(MODEL.tail_degrees * math.pi)
+from mpc_localization.localization.batch.ranges import RangeFactor, Scene
+from mpc_localization.localization.models.range_errors import (
+    MEDIAN_SIGMAS,
+    noise_sample,
 )
+from mpc_localization.localization.survey.adjustment.route import Route
+
+NEIGHBOURS = 9  # readings in a row that tell whether their link is blocked
+# The direct paths of a wide band are far finer than any ranging radio, so the least errors are too.
+_LEAST_NOISE_M, _LEAST_BIAS_NOISES = 0.002, 0.5
+_SPOT_M = 0.7  # a square of floor whose readings repeat their bias, and count as few
+_PATCH_M = 3.0  # one over which the deviations allow for a common bias
+_ABSORBED_BIAS = 1.5  # a bias over what the residuals keep of it
+# An anchor's delay varies with the bearing by some centimetres. Left out, that passes for an
+# anchor further off with a lesser offset. The first harmonic is the anchor's place itself.
+_PATTERN_HARMONICS = 2, 3, 4
+_PATTERN_SIGMA_M = 0.02  # of each one's cosine and sine
+_PATTERN_SCATTERS = 0.3  # the most of that which the residuals leave room for
+# UWB is timed by a crystal. A noisier radio often scales its ranges, and then the wheels rule.
+_PRECISE_NOISE_M = 0.2
+_CLOCK_SIGMA, _COARSE_SCALE_SIGMA = 0.002, 1.0
+_LEVEL_BIAS_NOISES = 1.2  # a weaker signal reads longer, by about this over a typical range
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,11 +69,12 @@ class Readings:
         """The white noise, from each reading against the line through its neighbours."""
         spans, changes = np.diff(self.time_s), np.diff(self.range_m)
         rows = np.flatnonzero((self.anchor[2:] == self.anchor[:-2]) & (spans[1:] + spans[:-1] > 0))
-        share = spans[rows] / (spans[rows] + spans[rows + 1])
-        bends = (1 - share) * changes[rows] - share * changes[rows + 1]
-        sizes = np.abs(bends) / np.sqrt(1 + share**2 + (1 - share) ** 2)
-        typical = float(np.median(sizes)) if len(sizes) else 0.0
-        return max(_MAD_TO_SIGMA * typical, MODEL.least_noise_m)
+        sizes = noise_sample(spans[rows], spans[rows + 1], changes[rows], changes[rows + 1])
+        return _noise_m(sizes) if len(sizes) else _LEAST_NOISE_M
+
+
+def _noise_m(sizes_m: FloatArray) -> float:
+    return max(float(np.median(sizes_m)) / MEDIAN_SIGMAS, _LEAST_NOISE_M)
 
 
 def labels(*keys: np.ndarray) -> IntArray:
@@ -106,57 +86,25 @@ def labels(*keys: np.ndarray) -> IntArray:
     return np.unique(combined, return_inverse=True)[1]
 
 
-def densities(residual_m: FloatArray, sigma_m: float) -> tuple[FloatArray, FloatArray]:
-    """Of each of (..., M) residuals in time order: that its link is clear, and that it is not.
-
-    What blocks a link goes on doing so for a while, so a reading's prior is from its neighbours.
-    """
-    scores, tail = residual_m / sigma_m, MODEL.tail_degrees
-    clear = _T_PEAK / sigma_m * (1 + scores**2 / tail) ** (-(tail + 1) / 2)
-    excess_m = max(MODEL.excess_m, MODEL.excess_scatters * sigma_m)
-    late = expit(2 * scores - 3) / excess_m / (1 + np.abs(residual_m) / excess_m) ** 2
-    first = MODEL.blocked_share * late
-    first /= first + (1 - MODEL.blocked_share) * clear + MODEL.wild_per_m
-    blocked = uniform_filter1d(first, MODEL.neighbours).clip(*MODEL.blocked_limits)
-    return (1 - blocked) * clear, blocked * late + MODEL.wild_per_m
-
-
-def precisions(residual_m: FloatArray, sigma_m: float) -> FloatArray:
-    """The factors on a clear reading's weight under Student's t."""
-    return (MODEL.tail_degrees + 1) / (MODEL.tail_degrees + (residual_m / sigma_m) ** 2)
-
-
-class Ranges:
+class Ranges(RangeFactor):
     """Readings on a route, and what the residuals have shown of their errors.
 
     Attributes:
         noise_m, bias_m: the deviations of white noise, and of errors that last.
-        clear: (M,) the probability that each link was clear.
-        residual_m: (M,) at the last step.
         has_patterns: whether steps allow for the anchors' patterns, which no cost does.
     """
+
+    neighbours = NEIGHBOURS
 
     def __init__(
         self, readings: Readings, route: Route, antenna: AntennaSettings, noise_m: float
     ) -> None:
-        self.readings, self.stations = readings, route.stations(readings.time_s, antenna)
-        self.noise_m, self.bias_m = noise_m, MODEL.least_bias_noises * noise_m
-        self.clear = np.full(len(readings), 1 - MODEL.blocked_share)
-        self.residual_m = np.zeros(len(readings))
-        self.ids, self._anchor_row = np.unique(readings.anchor, return_inverse=True)
-        spot = self._squares(route, MODEL.spot_m)
-        self.repeats = np.bincount(spot)[spot]
-        self.has_patterns, self._rows = False, np.zeros(0, np.int64)
-
-    @property
-    def scatter_m(self) -> float:
-        """The deviation of noise and bias together."""
-        return math.hypot(self.noise_m, self.bias_m)
-
-    @property
-    def is_precise(self) -> bool:
-        """Whether the radio is a better ruler than the wheels."""
-        return self.noise_m < MODEL.precise_noise_m
+        ids, link = np.unique(readings.anchor, return_inverse=True)
+        super().__init__(ids, link, readings.range_m, route.stations(readings.time_s, antenna))
+        self.readings, self.has_patterns = readings, False
+        self._set_errors(noise_m, 0.0)
+        spot = self._squares(route, _SPOT_M)
+        self._repeats = np.bincount(spot)[spot]
 
     def of_anchors(self, ids: IntArray) -> "Ranges | None":
         """Those of some anchors, if there are any."""
@@ -167,79 +115,62 @@ class Ranges:
         """Some of them."""
         some = copy.copy(self)
         some.readings, some.stations = self.readings.select(rows), self.stations.select(rows)
-        some.clear, some.repeats = self.clear[rows], self.repeats[rows]
-        some.residual_m = self.residual_m[rows]
-        some.ids, some._anchor_row = np.unique(some.readings.anchor, return_inverse=True)
+        some.range_m, some._repeats = self.range_m[rows], self._repeats[rows]
+        some.ids, some.link = np.unique(some.readings.anchor, return_inverse=True)
         return some
 
     def shares(self, slack_m: float) -> FloatArray:
         """(M,) what each reading is worth, given that those near it repeat its bias."""
         lasting = self.bias_m**2 + slack_m**2
-        return (self.noise_m**2 + lasting) / (self.noise_m**2 + self.repeats * lasting)
+        return (self.noise_m**2 + lasting) / (self.noise_m**2 + self._repeats * lasting)
 
-    def constrain(self, equations: Equations, state: State, slack_m: float) -> None:
-        """Add the ranges, whose deviation is widened by ``slack_m`` for a state that is off."""
-        unknowns, values = state.unknowns, state.values
-        starts = np.array([unknowns.anchor(key) for key in self.ids.tolist()])
-        start = starts[self._anchor_row]
-        apart = values[start[:, None] + np.arange(3)] - state.route.antennas(self.stations)[:, :3]
-        distance_m = np.maximum(np.linalg.norm(apart, axis=1), MODEL.least_noise_m)
-        stretch = 1 + values[unknowns.scale]
-        self.residual_m = self.readings.range_m - stretch * distance_m - values[start + OFFSET]
-        sigma_m, shares = math.hypot(self.scatter_m, slack_m), self.shares(slack_m)
-        clear, other = densities(self.residual_m, sigma_m)
-        equations.cost -= float(shares @ np.log(clear + other))
-        self.clear = clear / (clear + other)
-        by_anchor = stretch * apart / distance_m[:, None]
-        weight = shares * self.clear * precisions(self.residual_m, sigma_m) / sigma_m**2
-        self._rows = equations.add(
-            self.residual_m,
-            weight,
-            *((start + axis, by_anchor[:, axis]) for axis in range(3)),
-            *((start + OFFSET, 1.0), (unknowns.scale, distance_m)),
-            *state.route.terms(self.stations, -by_anchor[:, :2]),
-            *(self._pattern_terms(equations, places(apart)) if self.has_patterns else ()),
-        )
-        # Level with the antenna, a height has no slope. Newton's curvature keeps it from swinging.
-        curvature = -np.bincount(self._anchor_row, weight * self.residual_m / distance_m)
-        equations.add(np.zeros(len(starts)), np.maximum(curvature, 0.0), (starts + Z, 1.0))
-        equations.add_robust(-values[[unknowns.scale]], self._scale_sigma(), (unknowns.scale, 1.0))
+    def constrain(self, equations: Equations, state: Scene, slack_m: float) -> None:
+        """Add the ranges, and the prior of their scale."""
+        super().constrain(equations, state, slack_m)
+        curvature = np.bincount(self.link, self.curvatures())
+        heights, scale = state.anchor_columns(self.ids)[2], state.scale_column
+        equations.add(np.zeros(len(heights)), np.maximum(curvature, 0.0), (heights, 1.0))
+        equations.add_robust(-state.values[[scale]], self._scale_sigma(), (scale, 1.0))
 
-    def learn(self) -> None:
-        """Noise is what changes from one residual to the next, and bias is the rest."""
-        if len(changes := np.diff(self.residual_m)[np.diff(self._anchor_row) == 0]):
-            noise_m = _MAD_TO_SIGMA * float(np.median(np.abs(changes))) / math.sqrt(2)
-            self.noise_m = max(noise_m, MODEL.least_noise_m)
-        variance = np.average(self.residual_m**2, weights=self.clear * self._precisions() + 1e-12)
-        surplus_m = math.sqrt(max(variance - self.noise_m**2, 0.0))
-        self.bias_m = max(surplus_m, MODEL.least_bias_noises * self.noise_m)
-
-    def recurring_covariance(
-        self, equations: Equations, state: State, covariance: FloatArray
-    ) -> FloatArray:
-        """(K, K): what the biases of whole patches add, from the (size, K) covariance."""
-        patch = self._squares(state.route, MODEL.patch_m)
-        members = sparse.csr_matrix((np.ones(len(patch)), (patch, np.arange(len(patch)))))
-        influence = (members @ equations.pulls(self._rows)) @ covariance
-        return (MODEL.absorbed_bias * self.bias_m) ** 2 * influence.T @ influence
-
-    def _pattern_terms(self, equations: Equations, bearings: ComplexArray) -> list[Term]:
-        sigma_m = min(MODEL.pattern_sigma_m, MODEL.pattern_scatters * self.scatter_m)
-        waves = np.exp(1j * np.outer(MODEL.pattern_harmonics, np.angle(bearings)))
+    def bias_terms(self, equations: Equations) -> list[Term]:
+        """Of each anchor's pattern."""
+        if not self.has_patterns:
+            return []
+        sigma_m = min(_PATTERN_SIGMA_M, _PATTERN_SCATTERS * self.scatter_m)
+        bearing = np.arctan2(self.slopes[1], self.slopes[0])
+        waves = np.exp(1j * np.outer(_PATTERN_HARMONICS, bearing))
         return [
-            (equations.declare(len(self.ids), sigma_m)[self._anchor_row], wave)
+            (equations.declare(len(self.ids), sigma_m)[self.link], wave)
             for wave in (*waves.real, *waves.imag)
         ]
 
+    def learn(self) -> None:
+        """Noise is what changes from one residual to the next, and bias is the rest."""
+        changes_m = np.diff(self.residual_m)[np.diff(self.link) == 0]
+        noise_m = _noise_m(np.abs(changes_m) / math.sqrt(2)) if len(changes_m) else self.noise_m
+        variance = np.average(self.residual_m**2, weights=self.clear + 1e-12)
+        self._set_errors(noise_m, math.sqrt(max(variance - noise_m**2, 0.0)))
+
+    def recurring_covariance(self, route: Route, covariance: FloatArray) -> FloatArray:
+        """(K, K): what the biases of whole patches add, from the (size, K) covariance."""
+        patch = self._squares(route, _PATCH_M)
+        pulls = sparse.csr_matrix((self.rows.weight, (patch, np.arange(len(patch)))))
+        influence = (pulls @ self.rows.jacobian(len(covariance))) @ covariance
+        return (_ABSORBED_BIAS * self.bias_m) ** 2 * influence.T @ influence
+
+    def _set_errors(self, noise_m: float, bias_m: float) -> None:
+        self.noise_m, self.bias_m = (
+            noise_m,
+            max(bias_m, _LEAST_BIAS_NOISES * noise_m),
+        )
+        self.scatter_m = math.hypot(self.noise_m, self.bias_m)
+
     def _squares(self, route: Route, side_m: float) -> IntArray:
         """(M,) a number for each anchor and square of the floor."""
-        return labels(self.readings.anchor, *(route.antennas(self.stations)[:, :2] // side_m).T)
+        return labels(self.link, *(route.antennas(self.stations)[:, :2] // side_m).T)
 
     def _scale_sigma(self) -> float:
-        if not self.is_precise:
-            return MODEL.coarse_scale_sigma
-        typical_m = max(float(np.median(self.readings.range_m)), 1.0)
-        return math.hypot(MODEL.clock_sigma, MODEL.level_bias_noises * self.noise_m / typical_m)
-
-    def _precisions(self) -> FloatArray:
-        return precisions(self.residual_m, self.scatter_m)
+        if self.noise_m >= _PRECISE_NOISE_M:
+            return _COARSE_SCALE_SIGMA
+        typical_m = max(float(np.median(self.range_m)), 1.0)
+        return math.hypot(_CLOCK_SIGMA, _LEVEL_BIAS_NOISES * self.noise_m / typical_m)

@@ -9,7 +9,8 @@ import numpy as np
 from mpc_localization.arraytypes import BoolArray, ComplexArray, FloatArray, IntArray
 from mpc_localization.geometry import Trajectory, wrap_angle
 from mpc_localization.geometry.antenna import AntennaSettings
-from mpc_localization.localization.batch.equations import Equations, Term
+from mpc_localization.localization.batch.equations import Equations, Rows, Term
+from mpc_localization.localization.models.range_errors import MEDIAN_SIGMAS
 from mpc_localization.localization.survey.adjustment.motion import (
     MODEL,
     Motion,
@@ -26,7 +27,6 @@ _WHEEL_SIGMAS = np.array(
 )
 _DAMPING = 1e-2  # on all poses together: keeps one that nothing observes where it is
 _KNOWN = 1e14
-_MAD_TO_SIGMA = 1.4826
 
 
 class Stations(NamedTuple):
@@ -53,7 +53,7 @@ class Route:
         self.start, self.size = 0, 3 * len(guess) + len(_WHEEL_SIGMAS)
         self.wheel_errors = np.zeros(len(_WHEEL_SIGMAS))
         self.slips = np.ones(2)  # factors on those of position and of yaw
-        self._slip_rows: list[IntArray] = []
+        self._slip_rows: list[list[Rows]] = []
         self._given = motion.poses.at(self.time_s) if len(motion.poses) else None
         self._has_step = np.zeros(len(guess) - 1, bool)
         if len(odometry := motion.odometry):
@@ -207,7 +207,7 @@ class Route:
             *((second + 2, 1.0), (first + 2, -1.0), (wheels[TURN_SCALE], -turn)),
             *((wheels[DRIFT_PER_M], -ahead), (wheels[DRIFT_PER_S], -np.diff(self.time_s)[rows])),
         )
-        self._slip_rows = [np.concatenate(shifts), turns]
+        self._slip_rows = [shifts, [turns]]
 
     def _follow_poses(self, equations: Equations, given: FloatArray) -> None:
         """Their error is a Gauss-Markov process along the route, whose steps may be jumps."""
@@ -234,7 +234,7 @@ class Route:
         if len(steps) < 2:
             return 0.0
         bends = np.abs(np.diff(steps[:, 2] if axis == 2 else steps[:, :2], axis=0))
-        return _MAD_TO_SIGMA * float(np.median(bends)) / math.sqrt(3)
+        return float(np.median(bends)) / MEDIAN_SIGMAS / math.sqrt(3)
 
     def _keep_speed(self, equations: Equations) -> None:
         middle = 1 + np.flatnonzero(~(self._has_step[1:] & self._has_step[:-1]))

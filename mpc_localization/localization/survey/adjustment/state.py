@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mpc_localization.arraytypes import FloatArray
+from mpc_localization.arraytypes import FloatArray, IntArray
 from mpc_localization.geometry import Site
-from mpc_localization.localization.survey.adjustment.route import Route
-from mpc_localization.localization.survey.adjustment.unknowns import SiteUnknowns, Z
+from mpc_localization.localization.batch.equations import Term
+from mpc_localization.localization.survey.adjustment.route import Route, Stations
+from mpc_localization.localization.survey.adjustment.unknowns import PARTS, SiteUnknowns, Z
 
 
 @dataclass(eq=False)
@@ -22,6 +23,23 @@ class State:
     def __post_init__(self) -> None:
         self.values, self.route = self.values.copy(), self.route.copy()
         self.route.start = len(self.unknowns)
+
+    @property
+    def scale_column(self) -> int:
+        """Of the error of scale of ranges."""
+        return self.unknowns.scale
+
+    def anchor_columns(self, ids: IntArray) -> IntArray:
+        """(4, A): of some anchors' x, y, z and length offset."""
+        return np.add.outer(PARTS, [self.unknowns.anchor(key) for key in ids.tolist()])
+
+    def antennas(self, stations: Stations) -> FloatArray:
+        """(S, 4): the antenna's x, y, z and yaw at each station."""
+        return self.route.antennas(stations)
+
+    def terms(self, stations: Stations, by_antenna: FloatArray) -> list[Term]:
+        """The gradient by the poses, from the (3, S) one by the antenna's place."""
+        return self.route.terms(stations, by_antenna[:2].T)
 
     def copy(self) -> "State":
         """One to try something on."""

@@ -10,9 +10,11 @@ from mpc_localization.arraytypes import BoolArray, ComplexArray, FloatArray, Int
 from mpc_localization.geometry import Site
 from mpc_localization.geometry.faces import wall_bodies
 from mpc_localization.localization.batch.equations import Equations
+from mpc_localization.localization.models.range_errors import MODEL as RANGES
 from mpc_localization.localization.survey.adjustment.motion import places
 
 X, Y, Z, YAW, OFFSET = range(5)  # an anchor's numbers
+PARTS = np.array([X, Y, Z, OFFSET])  # those that a length depends on
 _FIXED = 1e-9
 _SAME_CORNER_DECIMALS = 3
 
@@ -32,7 +34,6 @@ class SitePriors:
     new_wall_m: float = 0.5  # found by a vote, and so no further off; floor and ceiling too
     square_rad: float = math.radians(0.5)  # how true builders' right angles are
     anchor_rise_m: float = 1.0  # mean and deviation of its height over the antenna, if not given
-    common_offset_m: float = 0.2  # the robot's own antenna delay, which all anchors share
     # A solid wall adds about its thickness to a length, and a hollow one next to nothing.
     excess_per_thickness: float = 0.5
     least_excess_m: float = 0.015
@@ -223,7 +224,7 @@ class SiteUnknowns:
         listed = PRIORS.pinned_anchor if self.pins_frame else PRIORS.listed_anchor
         listed = PRIORS.rough_anchor if found.rough_list else listed
         is_pinned = self.pins_frame and not found.anchors
-        sigma[self.common_offset] = _FIXED if is_pinned else PRIORS.common_offset_m
+        sigma[self.common_offset] = _FIXED if is_pinned else RANGES.offset_sigma_m
         for anchor in site.anchors:
             start = self.anchor(anchor.id)
             sigma[start : start + 5] = PRIORS.new_anchor if anchor.id in found.anchors else listed

@@ -55,7 +55,7 @@ def fit_distances(
         _tighten(task, adjustment)
     for anchor_id in _suspects(adjustment):
         adjustment = min(adjustment, _placed_anew(adjustment, anchor_id), key=Adjustment.cost)
-    adjustment.step(learns=True)
+    adjustment.learn()
     return adjustment
 
 
@@ -127,7 +127,7 @@ def _tighten(task: Task, adjustment: Adjustment) -> None:
         adjustment.settle(slack_m, 4)
     for count in range(_LEARNING_STEPS):
         task.on_progress("anchors", count / _LEARNING_STEPS)
-        adjustment.step(learns=True)
+        adjustment.learn()
     adjustment.settle()
 
 

@@ -5,11 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mpc_localization.arraytypes import ComplexArray, FloatArray
+from mpc_localization.arraytypes import ComplexArray, FloatArray, IntArray
+from mpc_localization.localization.batch.equations import Equations, Term
+from mpc_localization.localization.batch.ranges import RangeFactor
+from mpc_localization.localization.batch.solver import Factor, Problem
 from mpc_localization.localization.survey.adjustment.motion import places
-from mpc_localization.localization.survey.adjustment.ranges import Ranges, densities, precisions
+from mpc_localization.localization.survey.adjustment.ranges import NEIGHBOURS, Ranges
 from mpc_localization.localization.survey.adjustment.state import State
-from mpc_localization.localization.survey.adjustment.unknowns import OFFSET, Z
 
 _MOST_READINGS = 200
 _PAIRS = 60  # of readings, each of whose circles cross in two candidates
@@ -20,12 +22,15 @@ _DAMPING_M = 3.0  # about the longest step
 
 @dataclass(frozen=True, eq=False)
 class Circles:
-    """M ranges of one anchor as circles about the antenna's places, each worth its ``share``."""
+    """M ranges of one anchor from (M, 3) ``antennas``, each worth its ``share``.
 
-    centres: ComplexArray
-    distance_m: FloatArray
+    ``known`` holds the anchor's height and offset, and the ranges' error of scale.
+    """
+
+    antennas: FloatArray
+    range_m: FloatArray
     shares: FloatArray
-    rise_m: float
+    known: FloatArray
     sigma_m: float
 
     @classmethod
@@ -33,25 +38,31 @@ class Circles:
         """With the anchor's height and offset as they stand."""
         own = np.flatnonzero(ranges.readings.anchor == anchor_id)
         stride = math.ceil(len(own) / _MOST_READINGS)
-        rows, values, start = own[::stride], state.values, state.unknowns.anchor(anchor_id)
-        stations = ranges.stations.select(rows)
-        range_m = ranges.readings.range_m[rows] - values[start + OFFSET]
+        rows, columns = own[::stride], state.anchor_columns(np.array([anchor_id]))
         return cls(
-            places(state.route.antennas(stations)),
-            range_m / (1 + values[state.unknowns.scale]),
+            state.antennas(ranges.stations.select(rows)),
+            ranges.range_m[rows],
             np.minimum(ranges.shares(slack_m)[rows] * stride, 1.0),
-            values[start + Z] - stations.height_m,
+            state.values[[*columns[2:, 0], state.scale_column]],
             math.hypot(ranges.scatter_m, slack_m),
         )
 
+    @property
+    def centres(self) -> ComplexArray:
+        """(M,) the antenna's places."""
+        return places(self.antennas)
+
     def costs(self, candidates: ComplexArray) -> FloatArray:
         """The negative log likelihood of each of (C,) places."""
-        return -np.log(np.add(*densities(self._residuals(candidates), self.sigma_m))) @ self.shares
+        trial = _Candidates(self, candidates)
+        return trial.ranges.evaluate(trial, 0.0)[0].reshape(-1, len(self.shares)) @ self.shares
 
     def best_places(self) -> ComplexArray:
         """Local optima, the best first, from random pairs of circles (RANSAC)."""
-        rows = np.random.default_rng(0).integers(len(self.centres), size=(2, _PAIRS))
-        radius_m = np.sqrt(np.maximum(self.distance_m**2 - self.rise_m**2, 0.0))
+        rows = np.random.default_rng(0).integers(len(self.range_m), size=(2, _PAIRS))
+        height_m, offset_m, scale = self.known
+        squared = ((self.range_m - offset_m) / (1 + scale)) ** 2
+        radius_m = np.sqrt(np.maximum(squared - (height_m - self.antennas[:, 2]) ** 2, 0.0))
         (first, second), (near_m, far_m) = self.centres[rows], radius_m[rows]
         baseline_m = np.maximum(np.abs(second - first), 1e-6)
         along_m = np.clip(
@@ -65,23 +76,44 @@ class Circles:
 
     def refined(self, candidates: ComplexArray) -> ComplexArray:
         """Each after some steps of reweighted least squares."""
-        for _ in range(_STEPS):
-            residual_m = self._residuals(candidates)
-            clear, other = densities(residual_m, self.sigma_m)
-            weight = self.shares * clear / (clear + other) * precisions(residual_m, self.sigma_m)
-            away = (candidates[:, None] - self.centres) / (self.distance_m - residual_m)
-            gradient = np.stack([away.real, away.imag], axis=1)
-            weighted = gradient * weight[:, None]
-            normal = weighted @ gradient.swapaxes(1, 2) + (self.sigma_m / _DAMPING_M) ** 2 * np.eye(
-                2
-            )
-            step = np.linalg.solve(normal, weighted @ residual_m[..., None])
-            candidates = candidates + np.asarray(step[:, 0, 0] + 1j * step[:, 1, 0])
-        return candidates
+        trial = _Candidates(self, candidates)
+        trial.settle(most_steps=_STEPS)
+        return places(trial.values[3:].reshape(-1, 2))
 
-    def _residuals(self, candidates: ComplexArray) -> FloatArray:
-        flat_m = np.abs(candidates[:, None] - self.centres)
-        return self.distance_m - np.hypot(flat_m, max(abs(self.rise_m), 1e-3))
+
+class _Candidates(Problem):
+    """C places as so many anchors, each with all ranges; the ``known`` values come first."""
+
+    scale_column = 2
+
+    def __init__(self, circles: Circles, candidates: ComplexArray) -> None:
+        count, antennas = len(candidates), np.tile(circles.antennas, (len(candidates), 1))
+        self.values = np.append(circles.known, candidates.view(float))
+        link = np.arange(count).repeat(len(circles.range_m))
+        self.ranges = RangeFactor(np.arange(count), link, np.tile(circles.range_m, count), antennas)
+        self.ranges.scatter_m, self.ranges.neighbours = circles.sigma_m, NEIGHBOURS
+        self.ranges.share = np.tile(circles.shares, count)
+
+    def anchor_columns(self, ids: IntArray) -> IntArray:
+        return np.array([3 + 2 * ids, 4 + 2 * ids, 0 * ids, 0 * ids + 1])
+
+    def antennas(self, stations: FloatArray) -> FloatArray:
+        return stations
+
+    def terms(self, stations: FloatArray, by_antenna: FloatArray) -> list[Term]:
+        return []
+
+    def factors(self) -> list[Factor]:
+        return [self.ranges]
+
+    def prior(self, slack_m: float) -> Equations:
+        equations, every = Equations(len(self.values)), np.arange(len(self.values))
+        equations.add(0 * self.values, np.where(every < 3, np.inf, _DAMPING_M**-2), (every, 1.0))
+        return equations
+
+    def move(self, equations: Equations, slack_m: float) -> bool:
+        self.values += equations.solve()
+        return equations.gain() < 0.1
 
 
 def main_axis(points: ComplexArray) -> tuple[complex, complex]:

@@ -78,10 +78,11 @@ def _pull_in(adjustment: Adjustment, on_progress: Progress) -> None:
         return
     # In a wide gate, the floor's ray would take the echo of a ceiling that was not found.
     echoes.mutes_planes = adjustment.state.site().ceiling is None
+    adjustment.stride = _STRIDE
     for count, (slack_m, most_steps) in enumerate(_PULLING_STAGES, 1):
         on_progress("walls", count / (len(_PULLING_STAGES) + 1))
-        adjustment.settle(slack_m, most_steps, _STRIDE)
-    echoes.max_order, echoes.mutes_planes = max_order, False
+        adjustment.settle(slack_m, most_steps)
+    echoes.max_order, echoes.mutes_planes, adjustment.stride = max_order, False, 1.0
     adjustment.settle(most_steps=2)
 
 

@@ -9,11 +9,11 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from mpc_localization.arraytypes import BoolArray, ComplexArray, FloatArray, IntArray
-from mpc_localization.kernels import compiled
 from mpc_localization.localization.survey.adjustment.echoes import Echoes
 from mpc_localization.localization.survey.adjustment.matching import Measured
 from mpc_localization.localization.survey.adjustment.motion import places
 from mpc_localization.localization.survey.adjustment.state import State
+from mpc_localization.localization.survey.plan.runs import sum_odds
 
 
 @dataclass(frozen=True)
@@ -85,7 +85,7 @@ class Link:
 
     def odds(self, residual_m: FloatArray) -> FloatArray:
         """(..., M): of each path being the echo, over its being clutter."""
-        return self._peak * np.exp(-0.5 * (residual_m / self.width_m) ** 2)
+        return self.peak * np.exp(-0.5 * (residual_m / self.width_m) ** 2)
 
     def near(self, expected_m: FloatArray, run: slice) -> BoolArray:
         """(M,) which paths match an echo of (S,) lengths, in a run of the soundings."""
@@ -109,17 +109,14 @@ class Link:
 
     def match(self, expected_m: FloatArray, is_taken: BoolArray) -> Match:
         """For an echo of (S,) lengths; ``is_taken`` marks the explained among all paths."""
-        odds, pull_m, is_hidden = sum_odds(
-            *(self.length_m, self._peak, self.sounding, self.path, is_taken, expected_m),
-            *(self.width_m, self._reach_m, self.hidden_m),
-        )
+        odds, pull_m, is_hidden = sum_odds(self, expected_m, is_taken)
         total = odds + (1 - MODEL.detection)
         log_ratio = self.weight * np.log(total + MODEL.detection * is_hidden)
         return Match(log_ratio, odds / total, pull_m / total)
 
     def table(self, is_taken: BoolArray) -> FloatArray:
         """(S, B) log ratios, for lengths of 0 to B - 1 times ``bin_m``; the last finds no path."""
-        reach = math.ceil(self._reach_m / self.bin_m)
+        reach = math.ceil(self.reach_m / self.bin_m)
         shape = len(self.weight), max(int(self.length_m.max() / self.bin_m), 0) + reach + 3
         column = np.rint(self.length_m / self.bin_m).astype(int).clip(reach)
         column = column + np.arange(-reach, reach + 1)[:, None]
@@ -141,34 +138,14 @@ class Link:
         return self.width_m / 2
 
     @property
-    def _reach_m(self) -> float:
+    def reach_m(self) -> float:
+        """Within which a path says anything of an echo."""
         return max(MODEL.reach_widths * self.width_m, self.hidden_m)
 
     @cached_property
-    def _peak(self) -> FloatArray:
+    def peak(self) -> FloatArray:
+        """(M,) each path's odds if it has just the expected length."""
         return MODEL.detection / (math.sqrt(2 * math.pi) * self.width_m * self.clutter)
-
-
-@compiled
-def sum_odds(
-    length_m: FloatArray,
-    peak: FloatArray,
-    sounding: IntArray,
-    path: IntArray,
-    is_taken: BoolArray,
-    expected_m: FloatArray,
-    width_m: float,
-    reach_m: float,
-    hidden_m: float,
-) -> tuple[FloatArray, FloatArray, BoolArray]:
-    """By sounding: its free paths' odds, those times their residuals, and whether one hides it."""
-    residual_m, count = length_m - expected_m[sounding], len(expected_m)
-    near = np.flatnonzero(np.abs(residual_m) < reach_m)
-    residual_m, own, taken = residual_m[near], sounding[near], is_taken[path[near]]
-    odds = peak[near] * np.exp(-0.5 * (residual_m / width_m) ** 2) * ~taken
-    hiding = np.bincount(own, taken & (np.abs(residual_m) < hidden_m), count)
-    sums = (np.bincount(own, values, count).astype(float) for values in (odds, odds * residual_m))
-    return next(sums), next(sums), hiding > 0
 
 
 def links_of(state: State, echoes: Echoes) -> dict[int, Link]:
@@ -210,19 +187,3 @@ def _clutter(measured: Measured, path: IntArray, sounding: IntArray, count: int)
     np.add.at(counts, (row, column), length_m > first_m[sounding])
     per_m = uniform_filter1d(counts.cumsum(axis=1), MODEL.excess_bins, axis=0)
     return per_m[row, column] / (count * MODEL.excess_bin_m) + MODEL.least_clutter_per_m
-
-
-@compiled
-def run_sums(values: FloatArray) -> tuple[FloatArray, IntArray, IntArray]:
-    """For each row of (K, S) values: the largest sum of neighbours, its start and its end."""
-    sums = np.cumsum(np.insert(values, 0, 0.0, axis=1), axis=1)
-    gains = sums - np.minimum.accumulate(sums, axis=1)
-    end = gains.argmax(axis=1)
-    start = np.where(np.arange(sums.shape[1]) <= end[:, None], sums, np.inf).argmin(axis=1)
-    return gains.max(axis=1), start, end
-
-
-def best_run(values: FloatArray) -> tuple[float, slice]:
-    """The same for one row."""
-    best, start, end = run_sums(values[None])
-    return float(best[0]), slice(int(start[0]), int(end[0]))

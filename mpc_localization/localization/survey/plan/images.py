@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mpc_localization.arraytypes import BoolArray, ComplexArray, FloatArray
-from mpc_localization.localization.survey.plan.evidence import Link, best_run, run_sums
-from mpc_localization.localization.survey.plan.grid import peaks_of, vote
+from mpc_localization.localization.survey.plan.evidence import Link
+from mpc_localization.localization.survey.plan.runs import best_run, peaks_of, run_sums, vote
 
 LEAST_NATS = 25.0  # of an image, over the best stretch of the route
 _GRID_WIDTHS = 2.0  # its spacing, in widths of a match
@@ -33,7 +33,7 @@ def find_images(link: Link, is_taken: BoolArray) -> list[Image]:
     for _ in range(_PASSES):  # strong echoes have many false peaks, which hide weaker ones
         table, count = link.table(is_taken), len(found)
         peaks = _grid_peaks(link, table)
-        bounds = run_sums(link.look_up(table, link.lengths(peaks)))[0] * _TABLE_SLACK
+        bounds = run_sums(link.look_up(table, link.lengths(peaks))) * _TABLE_SLACK
         for _ in range(_MOST_A_PASS):
             if (image := _best(link, peaks, bounds, is_taken)) is None:
                 break

@@ -15,8 +15,9 @@ from scipy.ndimage import maximum_filter1d
 
 from mpc_localization.arraytypes import BoolArray, ComplexArray, FloatArray
 from mpc_localization.localization.survey.adjustment.ranges import labels
-from mpc_localization.localization.survey.plan.evidence import Link, Match, best_run, run_sums
+from mpc_localization.localization.survey.plan.evidence import Link, Match
 from mpc_localization.localization.survey.plan.images import LEAST_NATS, Image
+from mpc_localization.localization.survey.plan.runs import best_run, run_sums
 
 
 @dataclass(frozen=True)
@@ -302,7 +303,7 @@ class MirrorSearch:
             for normal in self._main * 1j ** np.arange(4):
                 lengths_m = link.lengths(link.source + 2 * depths_m * normal)
                 is_facing = ((link.antenna - link.source) / normal).real < depths_m[:, None]
-                nats = run_sums(link.look_up(table, lengths_m) * is_facing)[0]
+                nats = run_sums(link.look_up(table, lengths_m) * is_facing)
                 is_peak = (nats > MODEL.square_nats) & (nats == maximum_filter1d(nats, 5))
                 trials += [
                     (peak, Mirror(link.source + depth_m * normal, normal))

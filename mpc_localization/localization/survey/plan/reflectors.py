@@ -10,7 +10,7 @@ from mpc_localization.geometry import Anchor, Reflector, Site
 from mpc_localization.localization.survey.adjustment.echoes import Echoes
 from mpc_localization.localization.survey.adjustment.matching import match, turn_between
 from mpc_localization.localization.survey.adjustment.state import State
-from mpc_localization.localization.survey.plan.grid import peaks_of, vote
+from mpc_localization.localization.survey.plan.runs import peaks_of, vote
 
 _MOST_FOR_AN_ANCHOR = 8
 _GRID_M = 0.1
