@@ -1,8 +1,7 @@
 """Processor time for one snapshot, on one core, with the methods taking turns so that they meet the
 same load. The baseline is a plain greedy NumPy search (`benchmarks/paths/greedy_search.py`), which
 does no joint refinement and knows nothing of dense multipath.
-Two columns come from processes of their own: `sparse_ml` without its compiled kernels, and as the
-first release had it. A chip's figures include learning its pulse.
+A chip's figures include learning its pulse.
 
 The second table runs `mpc-localization estimate` as a whole process on sim-body-500mhz, repeated
 end to end. Memory is the peak of the largest process.
@@ -10,14 +9,11 @@ end to end. Memory is the peak of the largest process.
 
 import dataclasses
 import itertools
-import os
-import subprocess
-import sys
 import tempfile
 import time
 from pathlib import Path
 
-from benchmarks.harness import ROOT, data_folder, first_release, run_command, table
+from benchmarks.harness import data_folder, run_command, table
 from benchmarks.paths.greedy_search import GreedySearch
 from mpc_localization.estimation import EstimatorSettings, create_estimator
 from mpc_localization.io import read_recording, write_recording
@@ -32,29 +28,11 @@ RECORDINGS = (
     "dw1000-apartment",
 )
 _COUNT, _TURN = 300, 20  # snapshots in all, and before the next method has its turn
-_ALONE = f"""
-import itertools, sys, time
-from mpc_localization.estimation import create_estimator
-from mpc_localization.io import read_recording
-for folder in sys.argv[1:]:
-    first, *rest = itertools.islice(read_recording(folder).snapshots, {_COUNT + 1})
-    estimator = create_estimator()
-    estimator.estimate(first)
-    start = time.process_time()
-    for snapshot in rest:
-        estimator.estimate(snapshot)
-    print(1e3 * (time.process_time() - start) / len(rest))
-"""
 
 
 def run() -> str:
-    with first_release() as checkout:
-        others = _alone(ROOT, MPC_LOCALIZATION_KERNELS="numpy"), _alone(checkout)
-    rows = [
-        [name, *_milliseconds(name), *alone]
-        for name, *alone in zip(RECORDINGS, *others, strict=True)
-    ]
-    methods = "`sparse_ml`", "plain greedy", "`wilding`", "NumPy alone", "first release"
+    rows = [[name, *_milliseconds(name)] for name in RECORDINGS]
+    methods = "`sparse_ml`", "plain greedy", "`wilding`"
     each = table(["recording", *(f"{method} (ms)" for method in methods)], rows)
     whole = table(["snapshots", "jobs", "wall time (s)", "memory (MB)", "same file"], _processes())
     return f"{each}\n\n{whole}"
@@ -78,12 +56,6 @@ def _milliseconds(name: str) -> list[object]:
             spent_s[place] += time.process_time() - before_s
             counts[place] += len(turn)
     return [1e3 * s / count if count else "" for s, count in zip(spent_s, counts, strict=True)]
-
-
-def _alone(checkout: Path, **environment: str) -> list[float]:
-    command = [sys.executable, "-c", _ALONE, *(data_folder() / name for name in RECORDINGS)]
-    printed = subprocess.check_output(command, cwd=checkout, env={**os.environ, **environment})
-    return [float(word) for word in printed.split()]
 
 
 def _processes() -> list[list[object]]:

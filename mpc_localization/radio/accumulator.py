@@ -6,8 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from mpc_localization.arraytypes import ComplexArray, FloatArray
-from mpc_localization.kernels import compiled
-from mpc_localization.kernels.fourier import Transform
 from mpc_localization.radio.snapshots import ImpulseResponse
 
 # The part that is used, in units of 1 / bandwidth: 48 m of echoes at 500 MHz, and ahead of them
@@ -22,17 +20,16 @@ class TapWindow:
     """What a radio's windows of ``size`` taps have in common.
 
     Attributes:
-        cycles: for each tap, of each frequency.
-        transform: from the taps to the spectrum, for the compiled kernel.
         offset_hz: of the spectrum from the carrier, rising.
         relative: the same in units of the bandwidth.
         in_band: the offsets within the bandwidth, evenly about the carrier.
     """
 
     def __init__(self, size: int, tap_s: float, bandwidth_hz: float) -> None:
-        self.cycles = cycles = (np.arange(size) - size // 2) / size
-        centring = np.exp(2j * np.pi * np.arange(size) * (size // 2) / size)
-        self.transform = Transform.of(-1, centring, np.full(size, 1 / size, complex))
+        cycles = (np.arange(size) - size // 2) / size
+        self._turns = 2j * np.pi * cycles
+        # Shifts the spectrum so that the carrier lies in its middle.
+        self._centring = np.exp(2j * np.pi * np.arange(size) * (size // 2) / size) / size
         self.bandwidth_hz = bandwidth_hz
         self.offset_hz: FloatArray = cycles / tap_s
         self.relative = self.offset_hz / bandwidth_hz
@@ -40,12 +37,9 @@ class TapWindow:
         inside = np.flatnonzero(np.abs(self.offset_hz) <= edge_hz)
         self.in_band = slice(int(inside[0]), int(inside[-1]) + 1)
 
-
-@compiled
-def window_spectrum(taps: ComplexArray, zero: float, window: TapWindow) -> ComplexArray:
-    """The spectrum of a window's taps, with time zero at the fractional tap ``zero``."""
-    values = np.fft.fftshift(np.fft.fft(np.asarray(taps, complex), norm="forward"))
-    return values * np.exp(2j * np.pi * zero * window.cycles)
+    def spectrum(self, taps: ComplexArray, zero: float) -> ComplexArray:
+        """Of a window's taps, with time zero at the fractional tap ``zero``."""
+        return np.fft.fft(taps * self._centring) * np.exp(zero * self._turns)
 
 
 _tap_window = functools.lru_cache(maxsize=16)(TapWindow)
@@ -67,7 +61,7 @@ class AccumulatorSpectrum(NamedTuple):
         start = min(max(start, 0), len(snapshot.cir) - size)
         window = _tap_window(size, tap_s, bandwidth_hz)
         taps = snapshot.cir[start : start + size]
-        return cls(window, window_spectrum(taps, snapshot.first_path_index - start, window))
+        return cls(window, window.spectrum(taps, snapshot.first_path_index - start))
 
     def has_signal(self) -> bool:
         """Whether some tap stands well clear of the noise."""

@@ -9,7 +9,6 @@ import numpy as np
 
 from mpc_localization.arraytypes import BoolArray, ComplexArray, FloatArray
 from mpc_localization.errors import SettingError
-from mpc_localization.kernels import compiled
 from mpc_localization.radio import (
     SPEED_OF_LIGHT,
     Aperture,
@@ -89,12 +88,15 @@ def _complex_normal(rng: np.random.Generator, count: int) -> ComplexArray:
     return values
 
 
-@compiled
 def _on_tones(
     gain: ComplexArray, delay_s: FloatArray, first_hz: float, step_hz: float, tones: int
 ) -> ComplexArray:
-    """The sum of P paths on evenly spaced tones."""
-    return np.exp(-2j * np.pi * np.outer(first_hz + step_hz * np.arange(tones), delay_s)) @ gain
+    """The sum of P paths on evenly spaced tones, from a table of blocks and one within a block."""
+    block = math.isqrt(tones) + 1
+    within = np.vander(np.exp(-2j * np.pi * step_hz * delay_s), block + 1, increasing=True)
+    starts = np.vander(within[:, block], block, increasing=True).T
+    starts = starts * (gain * np.exp(-2j * np.pi * first_hz * delay_s))
+    return (starts @ within[:, :block]).ravel()[:tones]
 
 
 @functools.lru_cache(maxsize=8)

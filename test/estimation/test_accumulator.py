@@ -49,7 +49,6 @@ def test_a_parked_radio_does_not_learn_its_echo_away():
     assert ringing_db(paths) == pytest.approx(-6, abs=1)
 
 
-@pytest.mark.twins
 @pytest.mark.parametrize(("start", "taps"), [(720, 128), (738, 48), (600, 175)])
 def test_part_of_an_accumulator_will_do(start, taps):
     whole = accumulator(np.random.default_rng(3), LENGTH_M, GAIN)

@@ -46,7 +46,6 @@ def test_the_seed_decides_the_run_and_a_stream_repeats():
     assert (signals(first) != signals(simulate(short(seed=2)))).all()
 
 
-@pytest.mark.twins
 def test_the_signal_peaks_at_the_distance_from_the_antenna_not_the_base():
     scenario = short("one_anchor_2ghz", 0.1, **{"antenna.x": 0.8})
     recording = simulate(scenario)

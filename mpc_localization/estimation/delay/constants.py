@@ -1,7 +1,4 @@
-"""The constants of the delay estimators. Delays are in bins of 1 / bandwidth.
-
-The compiled search is handed this module, and reads those that ``constants.h`` lists.
-"""
+"""The constants of the delay estimators. Delays are in bins of 1 / bandwidth."""
 
 import math
 

@@ -1,61 +1,37 @@
 """The search for paths in one snapshot, against a background that is learnt along the way."""
 
-import math
-from types import ModuleType
+from typing import Any
 
+import cython
 import numpy as np
 
-from mpc_localization.arraytypes import FloatArray
-from mpc_localization.estimation.delay import constants
-from mpc_localization.estimation.delay.background import (
-    Background,
-    Decays,
-    Whitener,
-    fit_background,
-    lower_quartile_level,
+from mpc_localization.compiled import (
+    Flag,
+    Flags,
+    Index,
+    Indices,
+    Matrix,
+    Real,
+    Vector,
+    Void,
+    exp,
+    fabs,
+    inf,
+    sqrt,
 )
-from mpc_localization.estimation.delay.bins import DelayBins, delay_bins
-from mpc_localization.estimation.delay.fit import Fit, refine
-from mpc_localization.estimation.delay.peaks import find_peaks
-from mpc_localization.estimation.delay.pruning import survivors
+from mpc_localization.estimation.delay import constants
+from mpc_localization.estimation.delay.background import Background
+from mpc_localization.estimation.delay.bins import DelayBins, wrapped
+from mpc_localization.estimation.delay.fit import Fit
+from mpc_localization.estimation.delay.matrices import argsort, nearest_index, total
+from mpc_localization.estimation.delay.settings import DelaySettings
 from mpc_localization.estimation.delay.threshold import Thresholds
-from mpc_localization.kernels import compiled
-
-Found = tuple[FloatArray, FloatArray, FloatArray, FloatArray]
-
-
-def find_paths(data: FloatArray, decays: Decays, thresholds: Thresholds) -> Found:
-    """The paths in (N, 2 ports) ``data``, in no order: delays, amplitudes, SNRs, deviations."""
-    count, delays, amplitudes, snr, deviations = search_paths(
-        data, constants, decays, thresholds, delay_bins(len(data))
-    )
-    return delays[:count], amplitudes[:count], snr[:count], deviations[:count]
+from mpc_localization.estimation.delay.tones import ToneGrid
+from mpc_localization.radio import Paths
 
 
-@compiled
-def search_paths(
-    data: FloatArray,
-    _constants: ModuleType,
-    decays: Decays,
-    thresholds: Thresholds,
-    bins: DelayBins,
-) -> tuple[int, FloatArray, FloatArray, FloatArray, FloatArray]:
-    """The number of paths, then what :func:`find_paths` gives, filled up with zeros."""
-    search = PathSearch(data, decays, thresholds)
-    delays, snr, deviations = np.zeros((3, len(thresholds.noise)))
-    amplitudes = np.zeros((len(delays), data.shape[1]))
-    fit = search.run() if data.any() else None
-    if fit is None:
-        return 0, delays, amplitudes, snr, deviations
-    count = len(fit.delays)
-    delays[:count], amplitudes[:count] = fit.delays, fit.amplitudes
-    snr[:count], deviations[:count] = fit.power * fit.energy, fit.deviations()
-    if search.background.onsets:
-        deviations *= constants.DENSE_WIDENING
-        deviations[bins.wrap(fit.delays).argmin()] *= constants.FIRST_PATH_WIDENING
-    return count, delays, amplitudes, snr, deviations
-
-
+@cython.final
+@cython.cclass
 class PathSearch:
     """Rounds of: fit the background to the residual, add every peak above it, refine all jointly.
 
@@ -63,147 +39,317 @@ class PathSearch:
     That keeps two close paths from growing huge and opposite to mimic one broad pulse.
     """
 
-    def __init__(self, data: FloatArray, decays: Decays, thresholds: Thresholds) -> None:
-        self._data, self._decays, self._thresholds = data, decays, thresholds
-        self._bins = bins = delay_bins(len(data))
-        self._ports = data.shape[1] // 2
-        self._most_paths = len(thresholds.noise)
-        self._power = np.einsum("nc,nc->n", data, data) / self._ports
-        self._floor = constants.DYNAMIC_RANGE * self._power.max()
-        self.background = Background.white(constants.FIRST_LEVEL * self._floor, bins.count)
+    bins: DelayBins
+    background: Background
+    fit: Fit
+    thresholds: Thresholds
+    most_paths: Index
+    decay: float  # the shortest
+    least_level: float
+    margin: float  # these two make the threshold
+    excess: float
+    power: Vector  # of one port, in each bin
+    needed: Vector  # evidence, for each path
+    passes: Flags
+    # The candidates for the next fit:
+    count: Index
+    delays: Vector
+    powers: Vector
+    merits: Vector
+    order: Indices
 
-    def run(self) -> Fit | None:
-        """The paths, in no order, or ``None`` if there is only noise."""
-        delays, power = self._strongest_peaks()
+    def __init__(self, settings: DelaySettings, grid: ToneGrid, ports: Index) -> None:
+        count = len(grid.order)
+        limits = constants.SHORTEST_DECAY_BINS, constants.LONGEST_DECAY_SHARE * count
+        decays = np.clip(np.divide(constants.DECAYS_M, grid.bin_m), *limits)
+        self.bins, self.background = DelayBins(grid, ports), Background(count, decays)
+        self.thresholds, self.decay = Thresholds.of(settings, count, ports), decays[0]
+        self.most_paths = len(self.thresholds.noise)
+        self.fit, self.power = Fit(count, 2 * ports, self.most_paths), np.zeros(count)
+        room = self.most_paths + constants.MOST_PEAKS
+        self.needed, self.delays, self.powers, self.merits = np.zeros((4, room))
+        self.passes, self.order = np.zeros(room, bool), np.zeros(room, np.int64)
+
+    def estimate(self, snapshot: Any) -> Paths:
+        """The paths in a snapshot of the tones and ports that the search was made for."""
+        fit: Fit = self.fit
+        background: Background = self.background
+        self.bins.load(snapshot)
+        self.start()
         for done in range(1, constants.MOST_ROUNDS + 1):
-            if not len(delays):
-                return None
-            fit, fitted_under = self._refine(delays, power), self.background
-            self.background = self._fit_background(fit)
-            change = self.background.level / fitted_under.level
-            if change.max() > constants.RESHAPED * change.min():
-                # The old weights left a misfit in bins that count for much more now.
-                fit, fitted_under = self._refine(fit.delays, fit.power), self.background
-            delays, power, decisive = self._revise(fit, fitted_under)
-            if (
-                done >= constants.FEWEST_ROUNDS
-                and not decisive
-                and change.min() > 1 / constants.DECISIVE
-            ):
+            if not self.count:
                 break
-        return self._polish(delays, power)
+            self.refine_candidates()
+            fit.find_residual()
+            self.fit_background()
+            least_change: float = inf
+            most_change: float = 0.0
+            for n in range(self.bins.count):
+                change: float = background.level[n] * fit.precision[n]
+                least_change, most_change = min(least_change, change), max(most_change, change)
+            fit.whiten(self.bins.data, background.level)
+            if most_change > constants.RESHAPED * least_change:
+                # The old weights left a misfit in bins that count for much more now.
+                self.refine(fit.paths)
+                fit.find_residual()
+            is_settled = not self.revise() and least_change > 1 / constants.DECISIVE
+            if is_settled and done >= constants.FEWEST_ROUNDS:
+                break
 
-    def _strongest_peaks(self) -> tuple[FloatArray, FloatArray]:
-        """The start. Its test is exact for white noise, which sets the rate of false paths."""
-        count, ports = self._bins.count, self._ports
-        matched = self._bins.matched_power(self._data)
-        strongest = float(matched.max())
-        rest = max(self._power.sum() - strongest / ports, self._floor) / (count - 1)
-        lowest = min(
-            rest * self._thresholds.noise[0],
-            # Many paths of like strength hide one another from the first test.
-            lower_quartile_level(self._power) * self._thresholds.second_test,
-        )
-        delays, index = find_peaks(matched, max(lowest, constants.FIRST_SHARE * strongest), matched)
-        best = np.argsort(-matched[index])[: self._most_paths]
-        return delays[best], matched[index[best]]
+        # Refine against the exact covariance, until every path holds its own.
+        if self.count and background.is_dense:
+            fit.decorrelate(background.correlate_at_onset(), background.correlation)
+        while self.count:
+            self.refine_candidates()
+            self.set_threshold(constants.HYSTERESIS)
+            for k in range(fit.paths):
+                self.needed[k] = self.threshold(fit.energy[k])
+            self.keep_survivors()
+            if self.count == fit.paths:
+                found = self._paths()
+                if not self.drop_middle():
+                    return found
+        return self.bins.no_paths()
 
-    def _refine(
-        self, delays: FloatArray, power: FloatArray, whitener: Whitener | None = None
-    ) -> Fit:
-        whitener = whitener or Whitener(self._decays, self.background)
-        ridge = self._ports / np.maximum(power, self._floor)
-        return refine(whitener.pulses, whitener.data(self._data), delays, ridge)
+    def _paths(self) -> Paths:
+        fit: Fit = self.fit
+        fit.find_deviations()
+        widening: float = constants.DENSE_WIDENING if self.background.is_dense else 1.0
+        snr: Vector = self.merits
+        for k in range(fit.paths):
+            snr[k], fit.deviations[k] = fit.power[k] * fit.energy[k], fit.deviations[k] * widening
+        if self.background.is_dense:
+            fit.deviations[self.first_path()] *= constants.FIRST_PATH_WIDENING
+        return self.bins.as_paths(fit.paths, fit.delays, fit.amplitudes, snr, fit.deviations)
 
-    def _fit_background(self, fit: Fit) -> Background:
-        """The level of the residual, with what weak paths took of the dense multipath put back."""
-        earlier, count = self.background, self._bins.count
-        whitened = np.einsum("nc,nc->n", fit.residual, fit.residual) / self._ports
-        noise = whitened @ earlier.level / (count - constants.SAMPLES_PER_PATH * len(fit.delays))
-        if earlier.onsets:
-            left = max(whitened @ earlier.level - count * earlier.noise, 0)
-            dense = earlier.level.sum() - count * earlier.noise
-            trust = min(1.0, left / (constants.TROUGH_SHARE * dense + self._floor))
-            crests = np.minimum(fit.power / self._ports, constants.CREST * trust / fit.energy)
-            whitened += crests @ (fit.pulses * fit.pulses)
-        power = np.maximum(whitened * earlier.level, self._floor)
-        delays = self._bins.wrap(fit.delays)
+    @cython.cfunc
+    def start(self) -> Void:
+        """The strongest peaks. The test is exact for white noise, which sets the false paths."""
+        bins: DelayBins = self.bins
+        self.count = 0
+        self.measure_power(bins.data)
+        self.least_level = constants.DYNAMIC_RANGE * _greatest(self.power)
+        if not self.least_level > 0:
+            return
+        strongest: float = _greatest(bins.statistic)
+        rest: float = max(total(self.power) - strongest / bins.ports, self.least_level)
+        least: float = constants.FIRST_SHARE * strongest
+        threshold: float = rest / (bins.count - 1) * self.thresholds.noise[0]
+        if threshold > least:  # many paths of like strength hide one another from the first test
+            self.background.guess_noise(self.power)
+            threshold = min(threshold, self.background.noise * self.thresholds.second_test)
+        bins.threshold[:] = max(threshold, least)
+        self.add_peaks()
+        self.background.make_white(constants.FIRST_LEVEL * self.least_level)
+        self.fit.whiten(bins.data, self.background.level)
+
+    @cython.cfunc
+    def add_peaks(self) -> Real:
+        """Make candidates of the matched filter's peaks; gives the greatest merit among them."""
+        greatest: float = 0.0
+        peaks: Matrix = self.bins.peaks
+        for k in range(self.bins.find_peaks()):
+            self.add(peaks[k, 0], peaks[k, 1], peaks[k, 2])
+            greatest = max(greatest, peaks[k, 2])
+        return greatest
+
+    @cython.cfunc
+    def add(self, delay: float, power: float, merit: float) -> Void:
+        self.delays[self.count], self.powers[self.count] = delay, power
+        self.merits[self.count] = merit
+        self.count += 1
+
+    @cython.cfunc
+    def refine_candidates(self) -> Void:
+        """As many as are allowed, of those with the most merit."""
+        surplus: Index = max(self.count - self.most_paths, 0)
+        if surplus:
+            argsort(self.merits[: self.count], self.order)
+        for k in range(self.count - surplus):
+            chosen: Index = self.order[surplus + k] if surplus else k
+            self.fit.delays[k], self.fit.power[k] = self.delays[chosen], self.powers[chosen]
+        self.refine(self.count - surplus)
+
+    @cython.cfunc
+    def refine(self, paths: Index) -> Void:
+        for k in range(paths):
+            self.fit.ridge[k] = self.bins.ports / max(self.fit.power[k], self.least_level)
+        self.fit.refine(paths)
+
+    @cython.cfunc
+    def measure_power(self, rows: Matrix) -> Void:
+        power: Vector = self.power
+        share: float = 1.0 / self.bins.ports
+        power[:] = 0
+        for row in range(rows.shape[0]):
+            for n in range(rows.shape[1]):
+                power[n] += share * rows[row, n] ** 2
+
+    @cython.cfunc
+    def fit_background(self) -> Void:
+        """To the residual's power, with what weak paths took of the dense multipath put back."""
+        fit: Fit = self.fit
+        count: Index = self.bins.count
+        power: Vector = self.power
+        least: float = self.least_level
+        self.measure_power(fit.residual)
+        unexplained: float = total(power)
+        if self.background.is_dense:
+            level: Vector = self.background.level
+            pulses: Matrix = fit.rows
+            white: float = count * self.background.noise
+            troughs: float = constants.TROUGH_SHARE * (total(level) - white) + least
+            highest: float = constants.CREST * min(1.0, max(unexplained - white, 0.0) / troughs)
+            for k in range(fit.paths):
+                crest: float = min(fit.power[k] / self.bins.ports, highest / fit.energy[k])
+                for n in range(count):
+                    power[n] += crest * level[n] * pulses[k, n] ** 2
+        for n in range(count):
+            power[n] = max(power[n], least)
         # Behind a wall the profile rises slowly, so a second part may start at the strongest path.
-        onsets = float(delays.min()), float(delays[fit.power.argmax()])
-        if onsets[0] == onsets[1]:  # or later, as reverberation takes some bounces to build up
-            onsets = onsets[0], onsets[0] + float(self._decays.constants[0])
-        fitted = fit_background(power, self._decays, onsets, earlier)
-        return fitted or Background.white(max(noise, self._floor), count)
+        strongest: Index = 0
+        for k in range(fit.paths):
+            strongest = k if fit.power[k] > fit.power[strongest] else strongest
+        first: float = wrapped(fit.delays[self.first_path()], count)
+        second: float = wrapped(fit.delays[strongest], count)
+        if second == first:  # or later, as reverberation takes some bounces to build up
+            second += self.decay
+        noise: float = unexplained / (count - constants.SAMPLES_PER_PATH * fit.paths)
+        self.background.fit(power, first, second, max(noise, least))
 
-    def _revise(self, fit: Fit, fitted_under: Background) -> tuple[FloatArray, FloatArray, bool]:
-        """Delays and powers of the paths to keep and to add, and whether to look once more."""
-        precision = 1 / self.background.level
-        energy = self._bins.matched_energy(precision)
-        weighted = fit.residual * (np.sqrt(fitted_under.level) * precision)[:, None]
-        statistic = self._bins.matched_power(weighted) / energy
-        threshold = self._threshold(energy, len(fit.delays))
-        power = statistic / energy
-        delays, index = find_peaks(statistic, threshold, power)
-        merit = statistic[index] / threshold[index]
+    @cython.cfunc
+    def revise(self) -> Flag:
+        """Make candidates of the paths that stay and of new peaks; true if more may be hidden."""
+        fit: Fit = self.fit
+        bins: DelayBins = self.bins
+        bins.match(fit.residual, self.background.level)
+        size: Index = bins.energy.shape[0]
+        self.set_threshold(constants.HYSTERESIS)
+        for k in range(fit.paths):  # the fit may have been made under the level before
+            energy: float = bins.energy[nearest_index(fit.delays[k] * size / bins.count, size)]
+            self.needed[k] = self.threshold(energy) * fit.energy[k] / energy
+        self.keep_survivors()
+        self.set_threshold(1.0)
+        thresholds: Vector = bins.threshold
+        energies: Vector = bins.energy
+        for i in range(size):
+            thresholds[i] = self.threshold(energies[i])
+        merit: float = self.add_peaks()
+        if self.count > self.most_paths:  # late reverberation must not crowd out early paths
+            first: float = wrapped(fit.delays[self.first_path()], bins.count)
+            for k in range(self.count):
+                self.merits[k] *= exp((first - wrapped(self.delays[k], bins.count)) / self.decay)
+        return fit.paths < self.most_paths and merit > constants.DECISIVE
 
-        energy_now = energy.take(
-            np.rint(fit.delays * constants.OVERSAMPLING).astype(int), mode="wrap"
-        )
-        needed = (
-            self._threshold(energy_now, len(fit.delays), constants.HYSTERESIS)
-            * fit.energy
-            / energy_now
-        )
-        kept = survivors(fit, needed)
-        merits = np.concatenate([(fit.evidence / needed)[kept], merit])
-        delays = np.concatenate([fit.delays[kept], delays])
-        if len(delays) > self._most_paths:  # late reverberation must not crowd out early paths
-            late = self._bins.wrap(delays) - self._bins.wrap(fit.delays).min()
-            merits *= np.exp(-late / self._decays.constants[0])
-        best = np.argsort(-merits)[: self._most_paths]
-        return (
-            delays[best],
-            np.concatenate([fit.power[kept], power[index]])[best],
-            len(fit.delays) < self._most_paths and bool(merit.max(initial=0) > constants.DECISIVE),
-        )
+    @cython.cfunc
+    def keep_survivors(self) -> Void:
+        """Make the paths that have the ``needed`` evidence the only candidates.
 
-    def _polish(self, delays: FloatArray, power: FloatArray) -> Fit | None:
-        """Refine against the exact covariance, until every path holds its own."""
-        whitener = Whitener(self._decays, self.background, exact=True)
-        while len(delays):
-            fit = self._refine(delays, power, whitener)
-            kept = survivors(fit, self._threshold(fit.energy, len(delays), constants.HYSTERESIS))
-            if not kept.all():
-                delays, power = fit.delays[kept], fit.power[kept]
-            elif simpler := self._without_middle(fit, whitener):
-                delays, power = simpler.delays, simpler.power
-            else:
-                return fit
-        return None
+        Of neighbours that fail, only the weakest goes: each looks needless beside the other.
+        """
+        fit: Fit = self.fit
+        for k in range(fit.paths):
+            self.passes[k] = min(fit.evidence[k], _merging_loss(fit, k)) >= self.needed[k]
+        neighbours: float = constants.NEIGHBOURS
+        self.count = 0
+        for k in range(fit.paths):
+            stays: Flag = self.passes[k]
+            for j in range(0 if stays else fit.paths):
+                is_near: Flag = fabs(fit.delays[k] - fit.delays[j]) < neighbours
+                stays = stays or (is_near and not self.passes[j] and fit.power[k] > fit.power[j])
+            if stays:
+                self.add(fit.delays[k], fit.power[k], fit.evidence[k] / self.needed[k])
 
-    def _without_middle(self, fit: Fit, whitener: Whitener) -> Fit | None:
-        """The fit with two paths in place of the closest three, if that does about as well.
+    @cython.cfunc
+    def drop_middle(self) -> Flag:
+        """Try two candidates in place of the closest three; true if that does about as well.
 
         Two close paths in phase look like one, so the search first puts a path between them and
         then one on each side. No step of the refinement leads from there to the pair.
         """
-        order = np.argsort(fit.delays)
-        spans = fit.delays[order[2:]] - fit.delays[order[:-2]]
-        if spans.min(initial=np.inf) > constants.TIGHT_TRIPLE:
-            return None
-        left, middle, right = order[spans.argmin() :][:3]
-        delays, power = fit.delays.copy(), fit.power.copy()
-        delays[[left, right]] += (delays[middle] - delays[[left, right]]) / 3
-        power[[left, right]] = power[[left, middle, right]].max()
-        pair = self._refine(np.delete(delays, middle), np.delete(power, middle), whitener)
-        pair = self._refine(pair.delays, pair.power, whitener)
-        loss = np.sum(pair.residual**2) - np.sum(fit.residual**2)
-        needed = self._threshold(fit.energy, len(delays), constants.HYSTERESIS)
-        return pair if loss < needed[middle] else None
+        delays: Vector = self.delays
+        powers: Vector = self.powers
+        order: Indices = self.order
+        argsort(delays[: self.count], order)
+        tightest: float = inf
+        start: Index = 0
+        for k in range(self.count - 2):
+            if delays[order[k + 2]] - delays[order[k]] < tightest:
+                tightest, start = delays[order[k + 2]] - delays[order[k]], k
+        if tightest > constants.TIGHT_TRIPLE:
+            return False
+        left: Index = order[start]
+        middle: Index = order[start + 1]
+        right: Index = order[start + 2]
+        delays[left] += (delays[middle] - delays[left]) / 3
+        delays[right] += (delays[middle] - delays[right]) / 3
+        powers[left] = powers[right] = max(powers[left], powers[middle], powers[right])
+        self.count -= 1
+        delays[middle], powers[middle] = delays[self.count], powers[self.count]
+        misfit: float = self.fit.misfit
+        self.refine_candidates()
+        self.refine(self.count)
+        for k in range(self.count):
+            delays[k], powers[k] = self.fit.delays[k], self.fit.power[k]
+        return self.fit.misfit - misfit < self.needed[middle]
 
-    def _threshold(self, energy: FloatArray, paths: int, leniency: float = 1.0) -> FloatArray:
+    @cython.cfunc
+    def first_path(self) -> Index:
+        first: Index = 0
+        earliest: float = inf
+        for k in range(self.fit.paths):
+            delay: float = wrapped(self.fit.delays[k], self.bins.count)
+            if delay < earliest:
+                first, earliest = k, delay
+        return first
+
+    @cython.cfunc
+    def set_threshold(self, leniency: float) -> Void:
+        ports: Index = self.bins.ports
+        self.margin = ports + (self.thresholds.dense_margin * leniency - 1) * sqrt(ports)
+        self.excess = max(self.thresholds.noise[self.fit.paths - 1] - self.margin, 0.0)
+
+    @cython.cfunc
+    @cython.inline
+    def threshold(self, energy: float) -> Real:
         """From the dense margin, where that prevails, up to the threshold for noise alone."""
-        excess = self._thresholds.dense_margin * leniency - 1
-        margin = self._ports + excess * math.sqrt(self._ports)
-        noise_share = np.minimum(self.background.level.min() * energy, 1)
-        return margin + max(self._thresholds.noise[paths - 1] - margin, 0) * noise_share
+        return self.margin + self.excess * min(self.background.lowest * energy, 1.0)
+
+
+_MERGEABLE = cython.declare(cython.double, constants.MERGEABLE)
+_SLOPE_ENERGY = cython.declare(cython.double, constants.SLOPE_ENERGY)
+_BEND_ENERGY = cython.declare(cython.double, constants.BEND_ENERGY)
+
+
+@cython.cfunc
+def _merging_loss(fit: Fit, k: Index) -> Real:
+    """Log-likelihood lost if a path and its nearest became one, which is free to move.
+
+    ``Fit.evidence`` holds the delays still, so it would keep both halves of a path split in two.
+    For amplitudes a and b at a distance d, with p = a b*, what one pulse cannot cover is
+    ``(slope_energy Im(p)^2 d^2 + bend_energy |p|^2 d^4) / |a + b|^2``.
+    """
+    nearest: Index = k
+    distance: float = _MERGEABLE
+    for j in range(fit.paths):
+        if fabs(fit.delays[k] - fit.delays[j]) < distance and j != k:
+            nearest, distance = j, fabs(fit.delays[k] - fit.delays[j])
+    in_phase: float = 0.0
+    for c in range(fit.amplitudes.shape[1]):
+        in_phase += fit.amplitudes[k, c] * fit.amplitudes[nearest, c]
+    merged: float = fit.power[k] + fit.power[nearest] + 2 * in_phase
+    if nearest == k or merged <= 0:
+        return inf
+    product: float = fit.power[k] * fit.power[nearest]
+    uncovered: float = (
+        _SLOPE_ENERGY * (product - in_phase**2) + _BEND_ENERGY * product * distance**2
+    )
+    return fit.energy[k] * uncovered * distance**2 / merged
+
+
+@cython.cfunc
+def _greatest(values: Vector) -> Real:
+    greatest: float = 0.0
+    for n in range(values.shape[0]):
+        greatest = max(greatest, values[n])
+    return greatest

@@ -2,15 +2,9 @@
 
 import functools
 
-import numpy as np
-
-from mpc_localization.estimation.delay import constants
-from mpc_localization.estimation.delay.background import Decays
-from mpc_localization.estimation.delay.bins import delay_bins
-from mpc_localization.estimation.delay.search import find_paths
+from mpc_localization.estimation.delay.search import PathSearch
 from mpc_localization.estimation.delay.settings import DelaySettings
-from mpc_localization.estimation.delay.threshold import Thresholds
-from mpc_localization.estimation.delay.tones import BinnedSnapshot
+from mpc_localization.estimation.delay.tones import grid_and_ports
 from mpc_localization.radio import Paths, Snapshot
 
 
@@ -22,23 +16,12 @@ class SparseMl:
     """
 
     def __init__(self, settings: DelaySettings) -> None:
-        self._settings = settings
+        # A search works in arrays of its own, so estimators must not share one.
+        self._search_for = functools.lru_cache(8)(functools.partial(PathSearch, settings))
 
     def estimate(self, snapshot: Snapshot) -> Paths:
         """The paths in one snapshot, shortest first."""
-        binned = BinnedSnapshot(snapshot)
-        count, columns = binned.data.shape
-        decays, thresholds = _model(count, columns // 2, binned.grid.bin_m, self._settings)
-        return binned.paths(*find_paths(binned.data, decays, thresholds))
+        return self._search_for(*grid_and_ports(snapshot)).estimate(snapshot)
 
     def reset(self) -> None:
         """Nothing is remembered."""
-
-
-@functools.lru_cache(maxsize=8)
-def _model(
-    count: int, ports: int, bin_m: float, settings: DelaySettings
-) -> tuple[Decays, Thresholds]:
-    limits = constants.SHORTEST_DECAY_BINS, constants.LONGEST_DECAY_SHARE * count
-    decays = Decays.of(delay_bins(count), np.clip(np.divide(constants.DECAYS_M, bin_m), *limits))
-    return decays, Thresholds.of(settings, count, ports)

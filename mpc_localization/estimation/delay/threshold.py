@@ -3,13 +3,10 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
-
-from mpc_localization.arraytypes import FloatArray
 from mpc_localization.estimation.delay import constants
 from mpc_localization.estimation.delay.settings import DelaySettings
 
-_BISECTIONS = 60
+_BISECTIONS = 32  # eight digits
 _HIGHEST = 1e12
 
 
@@ -24,7 +21,7 @@ class Thresholds(NamedTuple):
 
     dense_margin: float
     second_test: float
-    noise: FloatArray
+    noise: list[float]
 
     @classmethod
     def of(cls, settings: DelaySettings, bins: int, ports: int) -> "Thresholds":
@@ -35,7 +32,7 @@ class Thresholds(NamedTuple):
         return cls(
             10 ** (settings.dense_margin_db / 10),
             noise_threshold(constants.SECOND_TEST_SHARE * rate, bins, ports, bins / 4),
-            np.array([noise_threshold(rate, bins, ports, left) for left in samples]),
+            [noise_threshold(rate, bins, ports, left) for left in samples],
         )
 
 

@@ -5,12 +5,10 @@ import math
 
 import numpy as np
 
-from mpc_localization.arraytypes import FloatArray
 from mpc_localization.estimation.delay.bins import DelayBins
-from mpc_localization.estimation.delay.fit import refine
-from mpc_localization.estimation.delay.peaks import find_peaks
+from mpc_localization.estimation.delay.fit import Fit
 from mpc_localization.estimation.delay.settings import WildingSettings
-from mpc_localization.estimation.delay.tones import BinnedSnapshot
+from mpc_localization.estimation.delay.tones import grid_and_ports
 from mpc_localization.radio import Paths, Snapshot
 
 _REWEIGHTINGS = 2
@@ -27,48 +25,44 @@ class Wilding:
 
     def __init__(self, settings: WildingSettings) -> None:
         self._settings = settings
+        self._bins_for = functools.lru_cache(8)(DelayBins)
 
     def estimate(self, snapshot: Snapshot) -> Paths:
         """The paths in one snapshot, shortest first."""
-        binned = BinnedSnapshot(snapshot)
-        bins, data = binned.grid.bins, binned.data
-        ports = data.shape[1] // 2
+        bins = self._bins_for(*grid_and_ports(snapshot))
+        bins.load(snapshot)
+        data, ports, ones = np.asarray(bins.data), bins.ports, np.ones(bins.count)
+        fit = Fit(bins.count, 2 * ports, min(self._settings.max_paths, bins.count // 3))
         noise = float(np.sum(data**2)) / (bins.count * ports)
         floor = _DYNAMIC_RANGE * noise
-        delays, power, residual = np.zeros(0), np.zeros(0), data
-        found = binned.no_paths()
-        for _ in range(min(self._settings.max_paths, bins.count // 3)):
-            matched = bins.matched_power(residual)
-            peak, _ = find_peaks(matched, np.nextafter(matched.max(), 0), matched)
-            if not len(peak):
+        delays, power, found = np.asarray(fit.delays), np.asarray(fit.power), bins.no_paths()
+        for count in range(1, len(delays) + 1):
+            bins.threshold[:] = np.nextafter(np.max(bins.statistic), 0)
+            if not bins.find_peaks():
                 break
-            delays = self._refine(
-                bins, data, np.append(delays, peak[0]), np.append(power, matched.max()), noise
+            delays[count - 1], power[count - 1] = bins.peaks[0, 0], bins.peaks[0, 1]
+            fit.whiten(data, noise * ones)
+            for _ in range(_REWEIGHTINGS):
+                magnitude = np.sqrt(np.maximum(power, _DYNAMIC_RANGE * noise) * noise)
+                ridge = self._settings.penalty / (2 * magnitude) + _DYNAMIC_RANGE / noise
+                np.asarray(fit.ridge)[:] = ridge
+                fit.refine(count)
+            fit.correlate()
+            pulses = np.asarray(fit.rows)[:count] * math.sqrt(noise)
+            amplitudes = np.array(
+                np.linalg.lstsq(pulses.T, data.T, rcond=None)[0], float, order="C"
             )
-            pulses = bins.pulses(delays, np.ones(bins.count))[: len(delays)].T
-            amplitudes = np.asarray(np.linalg.lstsq(pulses, data, rcond=None)[0], float)
-            residual = data - pulses @ amplitudes
+            residual = data - amplitudes.T @ pulses
             noise = max(float(np.sum(residual**2)) / (bins.count * ports), floor)
-            power = np.sum(amplitudes**2, axis=1)
-            snr = power / (ports * noise)
-            if snr[-1] < 10 ** (self._settings.threshold_db / 10):
+            power[:count] = np.sum(amplitudes**2, axis=1)
+            snr = power[:count] / noise
+            if snr[-1] < ports * 10 ** (self._settings.threshold_db / 10):
                 break
             # A flat band has beta^2 = 1 / 12, in cycles a bin.
-            deviations = 1 / np.sqrt(8 * math.pi**2 / 12 * ports * snr)
-            found = binned.paths(delays, amplitudes, ports * snr, deviations)
+            deviations = 1 / np.sqrt(8 * math.pi**2 / 12 * snr)
+            found = bins.as_paths(count, delays, amplitudes, snr, deviations)
+            bins.match(residual, ones)
         return found
 
     def reset(self) -> None:
         """Nothing is remembered."""
-
-    def _refine(
-        self, bins: DelayBins, data: FloatArray, delays: FloatArray, power: FloatArray, noise: float
-    ) -> FloatArray:
-        scale = np.full(bins.count, noise**-0.5)
-        pulses = functools.partial(bins.pulses, scale=scale)
-        for _ in range(_REWEIGHTINGS):
-            magnitude = np.sqrt(np.maximum(power, _DYNAMIC_RANGE * noise) * noise)
-            ridge = self._settings.penalty / (2 * magnitude) + _DYNAMIC_RANGE / noise
-            fit = refine(pulses, data * scale[:, None], delays, ridge)
-            delays, power = fit.delays, fit.power
-        return delays

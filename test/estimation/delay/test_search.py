@@ -1,4 +1,4 @@
-"""Each branch of the compiled search, on signals whose paths are known."""
+"""Each branch of the search, on signals whose paths are known."""
 
 import numpy as np
 import pytest
@@ -9,10 +9,8 @@ from mpc_localization.estimation import EstimatorSettings, create_estimator
 from mpc_localization.estimation.delay.sparse_ml import SparseMl
 from mpc_localization.radio import SPEED_OF_LIGHT
 
-pytestmark = pytest.mark.twins
 
-
-# Radices 4, 2, 3, 5 and 7; a prime and twice a prime, which are padded; fewer bins than a block.
+# Small factors; a prime and twice a prime, which are padded; fewer bins than a block.
 @pytest.mark.parametrize(("tones", "ports"), [(128, 1), (420, 1), (97, 1), (94, 3), (24, 1)])
 def test_any_number_of_tones_and_ports(tones, ports):
     rng, aperture = np.random.default_rng(tones), band(tones, 5e8 / tones)
