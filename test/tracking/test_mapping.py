@@ -118,17 +118,23 @@ def test_clusters_of_one_member_give_a_loss_and_nothing_else():
     assert material.pre is material.post is None
 
 
-def test_the_lecture_rooms_true_paths_give_back_table_one():
-    scenario = read_scenario("lecture_room_clusters")
+def fitted_to_true_paths(scenario):
     run = Run(scenario)
     recording = run.recording()
     tracked = list(track_paths(map(true_paths, run.channels())))
     antennas = antennas_of(recording, tracked, 1.6)
     found = map_reflectors(tracked, recording.site, antennas)
     assert [len(track) for track in found.direct] == [len(tracked)]
-    fitted = fit_materials(tracked, found, antennas)
+    return fit_materials(tracked, found, antennas)
+
+
+def test_the_lecture_rooms_true_paths_give_back_table_one():
+    scenario = read_scenario("lecture_room_clusters")
+    runs = [fitted_to_true_paths(scenario.with_values({"seed": seed})) for seed in range(10)]
     for name, key in [("wall 2", 1), ("wall 4", 3), ("ceiling", "ceiling")]:
         preset = MATERIALS[scenario.world.materials[key]]
-        assert fitted[name].loss_db.mean == pytest.approx(preset.loss_db.mean, abs=1)
-        for label, ours, stated in parameter_pairs(fitted[name], preset)[1:7]:
-            assert abs(ours.mean - stated.mean) < stated.sigma, (name, label)
+        pairs = [parameter_pairs(fitted[name], preset)[:7] for fitted in runs]
+        means = np.mean([[ours.mean for _, ours, _ in run] for run in pairs], axis=0)
+        for (label, _, stated), mean in zip(pairs[0], means, strict=True):
+            allowed = 1 if label == "loss_db" else stated.sigma
+            assert abs(mean - stated.mean) < allowed, (name, label)

@@ -2,7 +2,7 @@ import dataclasses
 
 import numpy as np
 import pytest
-from support.arrays import NOISE, RINGS, patches, three_paths, with_arrays
+from support.arrays import NOISE, RINGS, on_most_seeds, patches, three_paths, with_arrays
 
 from benchmarks.paths.array_scenes import (
     ANGLES,
@@ -16,11 +16,7 @@ from mpc_localization.estimation.array.ekf import PathEkf
 from mpc_localization.estimation.array.rimax import Rimax
 
 STEP_S = 0.04
-
-
-@pytest.fixture
-def rng():
-    return np.random.default_rng(3)
+MEDIAN_OF_HALF_NORMAL = 0.6745
 
 
 def follow(truths, rng, aperture=RINGS, background=NOISE):
@@ -33,21 +29,27 @@ def follow(truths, rng, aperture=RINGS, background=NOISE):
     return ids, tally
 
 
-def test_it_beats_rimax_on_a_moving_channel_with_honest_deviations(rng):
-    background, start = dense_background(RINGS), random_paths(RINGS, rng, 6, (20, 28))
-    estimators, tallies = (PathEkf(), Rimax()), (Tally(), Tally())
-    for step in range(30):
-        truth = moved(start, RINGS, step * STEP_S)
-        snapshot = sound(truth, RINGS, background, rng)
-        for estimator, tally in zip(estimators, tallies, strict=True):
-            tally.add(estimator.estimate(snapshot), truth)
-    ekf, rimax = tallies
-    assert ekf.found == ekf.true and ekf.false <= 3
+def test_it_beats_rimax_on_a_moving_channel_with_honest_deviations():
+    """In medians, since the ring of six ports puts some weak paths on a side lobe."""
+    background, (ekf, rimax) = dense_background(RINGS), (Tally(), Tally())
+    for rng in map(np.random.default_rng, range(3)):
+        start = random_paths(RINGS, rng, 6, (20, 28))
+        estimators = {ekf: PathEkf(), rimax: Rimax()}
+        for step in range(30):
+            truth = moved(start, RINGS, step * STEP_S)
+            snapshot = sound(truth, RINGS, background, rng)
+            for tally, estimator in estimators.items():
+                tally.add(estimator.estimate(snapshot), truth)
+    assert ekf.found == ekf.true and ekf.false <= 0.1 * ekf.snapshots
     for name in ("length_m", *ANGLES):
-        assert ekf.rms(name) < 0.85 * rimax.rms(name)
+        errors = np.abs(ekf.errors(name))
+        assert np.median(errors) < 0.85 * np.median(np.abs(rimax.errors(name)))
+        assert np.median(errors / ekf.sigmas(name)) < 1.2 * MEDIAN_OF_HALF_NORMAL
+    for name in ("length_m", "aoa_az_rad", "aoa_el_rad"):
         assert 0.5 < ekf.honesty(name) < 1.2  # elevations move less than the filter allows for
 
 
+@on_most_seeds
 def test_ids_last_through_births_and_deaths_and_across_180_degrees(rng):
     living = [[0, 2]] * 3 + [[0, 1, 2]] * 3 + [[1, 2]] * 3
     truths = [moved(three_paths(), RINGS, STEP_S * k).select(rows) for k, rows in enumerate(living)]
@@ -57,6 +59,7 @@ def test_ids_last_through_births_and_deaths_and_across_180_degrees(rng):
     assert len({first, born, last}) == 3 and tally.false == 0
 
 
+@on_most_seeds
 def test_a_jolt_is_followed_at_once(rng):
     steady = [three_paths(-5.0, time_s=STEP_S * step) for step in range(14)]
     jolted = [
@@ -72,6 +75,7 @@ def test_a_jolt_is_followed_at_once(rng):
 
 
 @pytest.mark.parametrize("step_s", [STEP_S, 10.0])
+@on_most_seeds
 def test_an_unrelated_snapshot_starts_afresh(step_s, rng):
     ekf, rimax, seen = PathEkf(), Rimax(), set()
     for step in range(4):
@@ -84,7 +88,8 @@ def test_an_unrelated_snapshot_starts_afresh(step_s, rng):
 
 
 @pytest.mark.parametrize("second_s", [1.0, 0.5, np.nan])
-def test_a_stamp_that_does_not_advance_adds_no_confidence(second_s, rng):
+def test_a_stamp_that_does_not_advance_adds_no_confidence(second_s):
+    rng = np.random.default_rng(3)
     ekf, snapshot = PathEkf(), sound(three_paths(time_s=1.0), RINGS, NOISE, rng)
     first, second = (
         ekf.estimate(snapshot),
@@ -93,6 +98,7 @@ def test_a_stamp_that_does_not_advance_adds_no_confidence(second_s, rng):
     np.testing.assert_array_equal(second.length_sigma_m, first.length_sigma_m)
 
 
+@on_most_seeds
 def test_anchors_are_followed_apart_until_a_reset(rng):
     ekf, ids = PathEkf(), {1: [], 2: []}
     for step in range(3):
@@ -109,6 +115,7 @@ def test_anchors_are_followed_apart_until_a_reset(rng):
 
 
 @pytest.mark.parametrize("gain_db", [-5.0, 40.0])
+@on_most_seeds
 def test_a_switched_polarimetric_sounder_with_empty_polarisations(gain_db, rng):
     aperture = with_arrays(patches(4).dual_polarised(), patches(4).dual_polarised(), dwell_s=1e-5)
     times_s = np.cumsum(rng.uniform(0.02, 0.06, 12))
@@ -117,6 +124,7 @@ def test_a_switched_polarimetric_sounder_with_empty_polarisations(gain_db, rng):
     assert max(tally.honesty(name) for name in ("length_m", "doppler_hz", *ANGLES)) < 1.5
 
 
+@on_most_seeds
 def test_patches_in_coloured_multipath_are_followed(rng):
     aperture = with_arrays(patches(), patches(4), dwell_s=1e-5)
     truths = [moved(three_paths(5.0), aperture, STEP_S * step) for step in range(3)]

@@ -4,7 +4,15 @@ import dataclasses
 
 import numpy as np
 import pytest
-from support.arrays import NOISE, RINGS, TONES_HZ, WAVELENGTH_M, three_paths, with_arrays
+from support.arrays import (
+    NOISE,
+    RINGS,
+    TONES_HZ,
+    WAVELENGTH_M,
+    on_most_seeds,
+    three_paths,
+    with_arrays,
+)
 
 from benchmarks.paths.array_scenes import Tally, dense_background, sound
 from mpc_localization.errors import InputError
@@ -15,8 +23,8 @@ from mpc_localization.radio import AntennaArray, Aperture, Element, TransferFunc
 HALF = WAVELENGTH_M / 2
 
 
-def measure(aperture, truth=None, background=NOISE):
-    return sound(truth or three_paths(10.0), aperture, background, np.random.default_rng(2))
+def measure(aperture, rng, truth=None, background=NOISE):
+    return sound(truth or three_paths(10.0), aperture, background, rng)
 
 
 def assert_not_confidently_wrong(found, truth):
@@ -47,8 +55,9 @@ def line(direction):
         (AntennaArray(np.zeros((4, 3))), [], "all directions alike"),
     ],
 )
-def test_an_array_reports_only_what_it_can_observe(array, angles, statement, caplog):
-    found = PathEkf().estimate(measure(with_arrays(array)))
+@on_most_seeds
+def test_an_array_reports_only_what_it_can_observe(array, angles, statement, caplog, rng):
+    found = PathEkf().estimate(measure(with_arrays(array), rng))
     assert [name for name in found.columns() if name[:2] == "ao" and "sigma" not in name] == [
         f"aoa_{angle}_rad" for angle in angles
     ]
@@ -56,10 +65,11 @@ def test_an_array_reports_only_what_it_can_observe(array, angles, statement, cap
     assert_not_confidently_wrong(found, three_paths())
 
 
-def test_patches_settle_which_side_a_path_is_on(caplog):
+@on_most_seeds
+def test_patches_settle_which_side_a_path_is_on(caplog, rng):
     truth = three_paths(10.0, aoa_az_rad=[0.4, -0.9, 0.0])
     found = PathEkf().estimate(
-        measure(with_arrays(AntennaArray.planar(4, 4, HALF, Element.patch())), truth)
+        measure(with_arrays(AntennaArray.planar(4, 4, HALF, Element.patch())), rng, truth)
     )
     assert_not_confidently_wrong(found, truth)
     assert found.aoa_az_sigma_rad.max() < 0.01 and not caplog.text
@@ -75,8 +85,10 @@ def test_patches_settle_which_side_a_path_is_on(caplog):
         (np.s_[1, 1], np.nan, "rx port 1"),
     ],
 )
-def test_broken_ports_and_tones_are_left_out_and_named_once(where, value, word, caplog):
-    snapshot, ekf = measure(RINGS), PathEkf()
+@on_most_seeds
+def test_broken_ports_and_tones_are_left_out_and_named_once(where, value, word, caplog, rng):
+    caplog.clear()
+    snapshot, ekf = measure(RINGS, rng), PathEkf()
     snapshot.response[where] = value
     for _ in range(2):
         found = ekf.estimate(snapshot)
@@ -92,26 +104,30 @@ def test_broken_ports_and_tones_are_left_out_and_named_once(where, value, word, 
         np.sort(np.random.default_rng(0).choice(TONES_HZ, 44, replace=False)),
     ],
 )
-def test_uneven_tones_are_used_as_they_are(tones, caplog):
+@on_most_seeds
+def test_uneven_tones_are_used_as_they_are(tones, caplog, rng):
     aperture = dataclasses.replace(RINGS, frequency_hz=tones)
     late = dataclasses.replace(dense_background(RINGS), onset_m=8.0)
-    found = PathEkf().estimate(measure(aperture, background=late))
+    found = PathEkf().estimate(measure(aperture, rng, background=late))
     assert_not_confidently_wrong(found, three_paths())
     assert "unevenly" in caplog.text
 
 
 @pytest.mark.parametrize("tones", [TONES_HZ[::-1], 6e9 + 1e6 * np.arange(600)])
-def test_falling_tones_and_many_tones(tones):
+@on_most_seeds
+def test_falling_tones_and_many_tones(tones, rng):
     aperture, tally = Aperture(tones, RINGS.rx_positions_m), Tally()
     tally.add(
-        PathEkf().estimate(measure(aperture, background=dense_background(RINGS))), three_paths()
+        PathEkf().estimate(measure(aperture, rng, background=dense_background(RINGS))),
+        three_paths(),
     )
     assert tally.found == 3 and tally.false <= 1
 
 
-def test_ports_without_positions_are_not_guessed_at(caplog):
+@on_most_seeds
+def test_ports_without_positions_are_not_guessed_at(caplog, rng):
     snapshot = dataclasses.replace(
-        measure(RINGS), aperture=Aperture(TONES_HZ, RINGS.rx_positions_m)
+        measure(RINGS, rng), aperture=Aperture(TONES_HZ, RINGS.rx_positions_m)
     )
     found = PathEkf().estimate(snapshot)
     assert found.aod_az_rad is None and "no tx_positions_m" in caplog.text
@@ -137,6 +153,6 @@ def test_what_cannot_be_used_is_refused(response, aperture, message):
 
 def test_silence_gives_no_paths_with_the_usual_columns():
     ekf = PathEkf()
-    usual = ekf.estimate(measure(RINGS))
+    usual = ekf.estimate(measure(RINGS, np.random.default_rng(2)))
     silent = ekf.estimate(TransferFunction(0.1, 1, np.zeros((12, 6, 64), complex), RINGS))
     assert len(silent) == 0 and list(silent.columns()) == list(usual.columns())
