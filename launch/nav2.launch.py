@@ -5,8 +5,8 @@ from pathlib import Path
 from launch import LaunchDescription
 from mpc_localization.errors import InputError
 from mpc_localization.io.yaml_file import read_yaml
-from mpc_localization.ros.graph import NodeSpec, robot_graph
-from mpc_localization.ros.launching import Arguments, describe
+from mpc_localization.ros.graph import NodeSpec
+from mpc_localization.ros.launching import ROBOT_ARGUMENTS, Arguments, describe
 
 
 def check_map(file: Path) -> None:
@@ -18,14 +18,6 @@ def check_map(file: Path) -> None:
 
 
 def actions(given: Arguments) -> list:
-    graph = robot_graph(
-        given.file("site"),
-        wifi_only=given.flag("wifi_only"),
-        radio_port=given.text("radio_port"),
-        scanner=given.flag("scanner"),
-        managed=True,
-        localizer_values=given.radio_values(),
-    )
     map_file = {"yaml_filename": given.file("map")} if given.text("map") else {}
     server = NodeSpec("map_server", fixed=map_file)
     if served := given.values(server).get("yaml_filename"):
@@ -35,22 +27,11 @@ def actions(given: Arguments) -> list:
         "lifecycle_manager", fixed=managing, renamed="lifecycle_manager_localization"
     )
     return [
-        *given.robot_nodes(graph),
+        *given.robot_nodes(wifi_only=given.flag("wifi_only"), managed=True),
         given.node(server, "nav2_map_server"),
         given.node(manager, "nav2_lifecycle_manager"),
     ]
 
 
 def generate_launch_description() -> LaunchDescription:
-    defaults = {
-        "map": "",
-        "site": "",
-        "radio_port": "",
-        "range_topics": "",
-        "antenna_z": "",
-        "estimator": "auto",
-        "scanner": False,
-        "wifi_only": False,
-        "autostart": True,
-    }
-    return describe(defaults, actions)
+    return describe({"map": "", **ROBOT_ARGUMENTS, "wifi_only": False, "autostart": True}, actions)

@@ -1,10 +1,11 @@
 """The exceptions that the package raises on purpose, and helpers for their wording."""
 
+import contextlib
 import difflib
 import shlex
 import sys
 import sysconfig
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 
@@ -26,6 +27,15 @@ class InputError(MpcLocalizationError, ValueError):
 
 class SettingError(InputError):
     """A setting is unknown, or its value is not allowed."""
+
+
+@contextlib.contextmanager
+def errors_at(source: object, place: int | str | None = None) -> Iterator[None]:
+    """Put the file and the place before any ``InputError`` that the block raises."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError.at(source, place, str(error)) from None
 
 
 def install_command(requirement: str) -> str:

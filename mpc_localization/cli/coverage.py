@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from mpc_localization.cli import options
-from mpc_localization.errors import InputError
+from mpc_localization.errors import InputError, errors_at
 
 if TYPE_CHECKING:
     from mpc_localization.geometry import AccessPoint, Anchor, Site
@@ -117,10 +117,8 @@ def _floor(arguments: argparse.Namespace, site: "Site") -> "Floor":
     from mpc_localization.localization.coverage import find_floor
 
     is_free = read_map(arguments.map).are_free if arguments.map else None
-    try:
+    with errors_at(arguments.site):
         return find_floor(site, arguments.area, is_free)
-    except InputError as error:
-        raise InputError.at(arguments.site, None, str(error)) from None
 
 
 def _transmitters(site: "Site", radio: "Radio") -> "tuple[Anchor | AccessPoint, ...]":

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from mpc_localization.cli import options
-from mpc_localization.errors import InputError
+from mpc_localization.errors import InputError, errors_at
 from mpc_localization.io.wall_settings import WallSettings
 
 if TYPE_CHECKING:
@@ -169,10 +169,8 @@ def _from_map(
     from mpc_localization.io.maps import find_walls, read_map
 
     grid = read_map(arguments.map, arguments.occupied_thresh)
-    try:
+    with errors_at(arguments.map):
         walls = find_walls(grid, settings)
-    except InputError as error:
-        raise InputError.at(arguments.map, None, str(error)) from None
     if not len(walls):
         raise InputError.at(
             arguments.map,

@@ -150,10 +150,8 @@ class ParameterFile:
             raise entry.error(f"{entry.name}: a list may hold plain values only")
         text = entry.content.replace("<robot_namespace>", "/".join(["", *_parts(namespace)]))
         if "$(" in text:
-            try:
+            with entry.errors():
                 text = self._expand(text)
-            except InputError as error:
-                raise entry.error(str(error)) from None
             return Entry(entry.source, entry.line, entry.name, text, is_quoted=not text).value
         if not entry.is_quoted and text.lower() in _LETTER_FLAGS:
             return _LETTER_FLAGS[text.lower()]

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from mpc_localization.arraytypes import FloatArray
-from mpc_localization.errors import InputError, suggestion
+from mpc_localization.errors import InputError, errors_at, suggestion
 from mpc_localization.geometry import Pose, Site
 from mpc_localization.io.site_file import listed_anchor, parse_site
 from mpc_localization.io.text import PathLike, quoted
@@ -70,10 +70,8 @@ def read_scenario(path: PathLike = DEFAULT_SCENARIO) -> Scenario:
     top = root.mapping(["world", "route"], ["version", "parameters", *_LIST_KEYS, *sections])
     if "version" in top and top["version"].number() != VERSION:
         raise top["version"].error(f"only version {VERSION} is read; a newer release may read this")
-    try:
+    with top["world"].errors():
         world_file = find_file(top["world"].text(), "worlds", file.parent)
-    except InputError as error:
-        raise top["world"].error(str(error)) from None
     world, route = read_world(world_file), _waypoints(top["route"])
     people, outages, kidnaps = (top[key].items() if key in top else [] for key in _LIST_KEYS)
     parts = (
@@ -83,10 +81,8 @@ def read_scenario(path: PathLike = DEFAULT_SCENARIO) -> Scenario:
         tuple(map(_kidnap, kidnaps)),
         _parameters(top["parameters"]) if "parameters" in top else {},
     )
-    try:
+    with errors_at(file):
         return Scenario(world, route, *parts)
-    except InputError as error:
-        raise InputError.at(file, None, str(error)) from None
 
 
 def _rows(entry: Entry | None, *names: str) -> FloatArray:
@@ -144,10 +140,8 @@ def _settings(sections: dict[str, Entry]) -> ScenarioSettings:
         if name not in known:
             raise entry.error(f"unknown key {quoted(name)}{suggestion(name, known)}")
         text = entry.text()
-        try:
+        with entry.errors():
             values[name] = known[name].check(text if known[name].kind is str else entry.value)
-        except InputError as error:
-            raise entry.error(str(error)) from None
     return ScenarioSettings.from_values(values)
 
 

@@ -7,7 +7,6 @@ from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
-import yaml
 
 from mpc_localization.errors import InputError
 from mpc_localization.geometry import (
@@ -74,10 +73,8 @@ def parse_site(root: Entry) -> Site:
     ids = [anchor.id for anchor in fields["anchors"]]
     fields["reflectors"] = [_reflector(item, scale, ids) for item in lists["reflectors"]]
     fields["wall_materials"] = [_material(item, scale) for item in lists["wall_materials"]]
-    try:
+    with root.find("ceiling").errors():
         site = Site(**fields)
-    except InputError as error:
-        raise root.find("ceiling").error(str(error)) from None
     if "units" not in top and (sign := sign_of_small_units(site)):
         raise InputError.at(
             root.source,
@@ -150,10 +147,8 @@ def _first_repeat(
 def written_id(entry: Entry) -> int:
     """An anchor's id, in any of its spellings."""
     text = str(entry.integer()) if "." in entry.text() else entry.text()
-    try:
+    with entry.errors():
         return parse_id(text)
-    except InputError as error:
-        raise entry.error(str(error)) from None
 
 
 def listed_anchor(entry: Entry, site_ids: Sequence[int]) -> int:
@@ -185,10 +180,8 @@ def _access_point(entry: Entry, scale: float) -> AccessPoint:
         _position(fields["position"], scale),
         _optional(fields, "offset_db"),
     )
-    try:
+    with fields["bssid"].errors():
         return AccessPoint(*values)
-    except InputError as error:
-        raise fields["bssid"].error(str(error)) from None
 
 
 def _reflector(entry: Entry, scale: float, anchor_ids: Sequence[int]) -> Reflector:
@@ -221,10 +214,8 @@ def _level_map(entry: Entry, scale: float) -> LevelMap | None:
         if len(entries := own["samples"].items()) > _MOST_MAP_SAMPLES:
             raise own["samples"].error(f"more than {_MOST_MAP_SAMPLES:,} samples of one BSSID")
         text = own["bssid"].text()
-        try:
+        with own["bssid"].errors():
             bssid = normal_bssid(text)
-        except InputError as error:
-            raise own["bssid"].error(str(error)) from None
         if bssid in samples:
             raise own["bssid"].error(f"bssid {bssid} is in the level map twice")
         if entries:
@@ -234,29 +225,19 @@ def _level_map(entry: Entry, scale: float) -> LevelMap | None:
     return LevelMap(distance_m, shadowing_db, noise_db, samples) if samples else None
 
 
-def _level_map_lines(level_map: LevelMap) -> list[str]:
-    lines = [
-        "level_map:",
-        *(f"  {key}: {_decimal(getattr(level_map, key))}" for key in _MAP_NUMBERS),
-    ]
-    lines.append("  residuals:")
-    for bssid, rows in level_map.samples.items():
-        samples = ", ".join(f"[{', '.join(map(_decimal, row))}]" for row in rows)
-        lines.append(f"    - {{bssid: '{bssid}', samples: [{samples}]}}")
-    return lines
+def _numbers(value: Any) -> str:
+    """A number, or lists of them. Never 1e-05, which YAML 1.1 readers take for text."""
+    if np.ndim(value):
+        return f"[{', '.join(map(_numbers, value))}]"
+    return np.format_float_positional(round(float(value), _DECIMALS) + 0.0, trim="0")  # no -0.0
 
 
-def _rounded(values: Any) -> Any:
-    return (np.round(np.asarray(values, float), _DECIMALS) + 0.0).tolist()  # + 0.0 drops -0.0
-
-
-def _flow(required: dict[str, Any], **optional: float) -> str:
-    fields = {**required, **{key: _rounded(value) for key, value in optional.items() if value}}
-    return yaml.safe_dump(fields, default_flow_style=True, sort_keys=False, width=1000).strip()
-
-
-def _with_id(key: str, anchor: int, flow: str) -> str:
-    return f"{{{key}: {stored_text(anchor)}, {flow[1:]}"
+def _flow(**fields: Any) -> str:
+    """A mapping on one line, without what is ``None``. Text is written as it is."""
+    texts = {
+        k: v if isinstance(v, str) else _numbers(v) for k, v in fields.items() if v is not None
+    }
+    return "{" + ", ".join(f"{key}: {text}" for key, text in texts.items()) + "}"
 
 
 def site_text(site: Site) -> str:
@@ -265,59 +246,44 @@ def site_text(site: Site) -> str:
     if sign_of_small_units(site):
         lines.append("units: m")
     numbers = {key: getattr(site, key) for key in _NUMBERS}
-    lines += [f"{key}: {_decimal(value)}" for key, value in numbers.items() if value is not None]
+    lines += [f"{key}: {_numbers(value)}" for key, value in numbers.items() if value is not None]
     if site.path_loss is not None:
-        lines.append(
-            f"path_loss: {_flow({k: _rounded(v) for k, v in vars(site.path_loss).items()})}"
-        )
+        lines.append(f"path_loss: {_flow(**vars(site.path_loss))}")
     lists = {
         "anchors": [
-            _with_id(
-                "id",
-                anchor.id,
-                _flow(
-                    {"position": _rounded(anchor.position)},
-                    yaw_deg=math.degrees(anchor.yaw_rad),
-                    length_offset_m=anchor.length_offset_m,
-                ),
+            _flow(
+                id=stored_text(one.id),
+                position=one.position,
+                yaw_deg=math.degrees(one.yaw_rad) or None,
+                length_offset_m=one.length_offset_m or None,
             )
-            for anchor in site.anchors
+            for one in site.anchors
         ],
         "access_points": [
-            _flow(
-                {"bssid": point.bssid, "position": _rounded(point.position)},
-                offset_db=point.offset_db,
-            )
-            for point in site.access_points
+            _flow(bssid=f"'{one.bssid}'", position=one.position, offset_db=one.offset_db or None)
+            for one in site.access_points
         ],
         "reflectors": [
-            _with_id(
-                "anchor",
-                reflector.anchor,
-                _flow(
-                    {"position": _rounded(reflector.position)},
-                    extra_length_m=reflector.extra_length_m,
-                ),
+            _flow(
+                anchor=stored_text(one.anchor),
+                position=one.position,
+                extra_length_m=one.extra_length_m or None,
             )
-            for reflector in site.reflectors
+            for one in site.reflectors
         ],
-        "wall_materials": [
-            _flow({key: _rounded(value) for key, value in vars(one).items() if value is not None})
-            for one in site.wall_materials
-        ],
-        "walls": [f"[{', '.join(map(_decimal, wall))}]" for wall in site.walls],
+        "wall_materials": [_flow(**vars(one)) for one in site.wall_materials],
+        "walls": list(map(_numbers, site.walls)),
     }
     for key, items in lists.items():
         if items:
             lines += [f"{key}:", *(f"  - {item}" for item in items)]
-    if site.level_map is not None:
-        lines += _level_map_lines(site.level_map)
+    if (level_map := site.level_map) is not None:
+        numbers = {key: getattr(level_map, key) for key in _MAP_NUMBERS}
+        lines += ["level_map:", *(f"  {key}: {_numbers(value)}" for key, value in numbers.items())]
+        lines.append("  residuals:")
+        for bssid, rows in level_map.samples.items():
+            lines.append("    - " + _flow(bssid=f"'{bssid}'", samples=rows))
     return "\n".join(lines) + "\n"
-
-
-def _decimal(value: float) -> str:
-    # Never 1e-05, which YAML 1.1 readers take for text.
-    return np.format_float_positional(_rounded(value), trim="0")
 
 
 def write_site(site: Site, path: PathLike, comment: str = "") -> None:

@@ -12,12 +12,13 @@ Numbers follow YAML 1.2, so ``1e9`` is one and ``12:34:56`` is not. Keys are alw
 import math
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import Any
 
 import yaml
 
-from mpc_localization.errors import InputError, suggestion
+from mpc_localization.errors import InputError, errors_at, suggestion
 from mpc_localization.io.text import PathLike, open_text, plain, quoted
 
 MAX_CHARACTERS = 8_000_000
@@ -80,6 +81,10 @@ class Entry:
     def error(self, cause: str) -> InputError:
         """An error that names the file and this entry's line."""
         return InputError.at(self.source, self.line, cause)
+
+    def errors(self) -> AbstractContextManager[None]:
+        """A block whose errors then name the file and this entry's line."""
+        return errors_at(self.source, self.line)
 
     def pairs(self) -> dict[str, "Entry"]:
         """The entries of a mapping with any keys."""

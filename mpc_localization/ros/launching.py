@@ -39,6 +39,7 @@ from mpc_localization.ros.graph import (
     Need,
     NodeSpec,
     estimator_need,
+    robot_graph,
 )
 from mpc_localization.ros.local import checked_namespace
 from mpc_localization.ros.localizer.configuration import read_configuration
@@ -68,6 +69,11 @@ _DESCRIPTIONS = {
 }
 _FLAG = ["true", "false", "True", "False"]
 _CHOICES = {"estimator": ["auto", *_FLAG]}
+ROBOT_ARGUMENTS = {
+    **dict.fromkeys(["site", "radio_port", "range_topics", "antenna_z"], ""),
+    "estimator": "auto",
+    "scanner": False,
+}
 _COMMON = {"rviz": False, "params_file": "", "namespace": "", "use_sim_time": False}
 
 
@@ -95,15 +101,6 @@ class Arguments:
         if not (path := Path(self.text(name)).expanduser()).is_file():
             raise InputError(f"{name}: there is no file {path}")
         return str(path.absolute())
-
-    def radio_values(self) -> dict[str, object]:
-        """The localizer's parameters that ``range_topics`` and ``antenna_z`` stand for."""
-        values: dict[str, object] = {}
-        if pattern := self.text("range_topics"):
-            values["range_topics"] = pattern
-        if height := self.text("antenna_z"):
-            values["antenna.z"] = AntennaSettings.from_values({"antenna.z": height}).z
-        return values
 
     @functools.cached_property
     def namespace(self) -> str:
@@ -139,8 +136,23 @@ class Arguments:
             ends_launch=spec.executable == ROBOT,
         )
 
-    def robot_nodes(self, graph: Sequence[NodeSpec]) -> list[Action]:
-        """The actions for a real robot's nodes, with the estimator only where it is needed."""
+    def robot_nodes(self, **options: bool) -> list[Action]:
+        """A robot's nodes, by ``ROBOT_ARGUMENTS`` and the ``options`` of ``robot_graph``.
+
+        The estimator starts only where it is needed.
+        """
+        values: dict[str, object] = {}
+        if pattern := self.text("range_topics"):
+            values["range_topics"] = pattern
+        if height := self.text("antenna_z"):
+            values["antenna.z"] = AntennaSettings.from_values({"antenna.z": height}).z
+        graph = robot_graph(
+            self.file("site"),
+            scanner=self.flag("scanner"),
+            radio_port=self.text("radio_port"),
+            localizer_values=values,
+            **options,
+        )
         actions = {spec.executable: self.node(spec) for spec in graph}
         if ESTIMATOR not in actions:
             return list(actions.values())

@@ -6,7 +6,7 @@ import logging
 import math
 from collections.abc import Iterator
 
-from mpc_localization.errors import InputError
+from mpc_localization.errors import InputError, errors_at
 from mpc_localization.geometry import Odometry, Pose
 from mpc_localization.geometry.antenna import AntennaSettings
 from mpc_localization.io.bags.library import deserialized
@@ -102,7 +102,5 @@ class BagFrames:
         return None
 
     def _mounting(self, frame: str) -> AntennaSettings:
-        try:
+        with errors_at(self._bag.path, f"frame {frame!r}"):
             return antenna_of(self._buffer.lookup(self._base, frame))
-        except InputError as error:
-            raise InputError.at(self._bag.path, f"frame {frame!r}", str(error)) from None

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from mpc_localization.errors import InputError
+from mpc_localization.errors import InputError, errors_at
 from mpc_localization.geometry import Site, Trajectory
 from mpc_localization.io.anchor_labels import AnchorLabels, matcher_for, spelt_as_in
 from mpc_localization.io.bags.frames import BagFrames
@@ -125,11 +125,9 @@ class _Topics:
 def read_bag(path: Path, options: BagOptions, site: Site | None = None) -> dict[str, Any]:
     """The fields of a Recording; the bag's own site is read unless ``site`` takes its place."""
     bag = Bag(path)
-    try:
+    with errors_at(bag.path):
         chosen = select_topics(bag.types, options)
         anchors = anchors_by_topic(options.topics.get(topics.RANGES, ()), bag.types)
-    except InputError as error:
-        raise InputError.at(bag.path, None, str(error)) from None
     frames = BagFrames(bag, chosen, options)
     found = {kind: _Topics(bag, kind, chosen[kind.topic], anchors) for kind in (*KINDS, _TRUTH)}
     if topics.ODOMETRY not in options.topics:  # as on the robot, TF goes before the topic
@@ -193,9 +191,7 @@ def _nothing_of_ours(bag: Bag) -> str:
 def _site(bag: Bag, chosen: list[str]) -> Site | None:
     for topic, _, data in bag.messages(chosen):
         source = f"{bag.path}, {topic}"
-        try:
+        with errors_at(source):
             text = deserialized(data, bag.types[topic]).data
-        except InputError as error:
-            raise InputError.at(source, None, str(error)) from None
         return parse_site(parse_yaml(text, source))
     return None

@@ -10,7 +10,13 @@ from typing import Any
 import numpy as np
 
 from mpc_localization.arraytypes import FloatArray
-from mpc_localization.errors import InputError, MpcLocalizationError, install_command, suggestion
+from mpc_localization.errors import (
+    InputError,
+    MpcLocalizationError,
+    errors_at,
+    install_command,
+    suggestion,
+)
 from mpc_localization.geometry import Site
 from mpc_localization.geometry.segments import segment_lengths
 from mpc_localization.io.limits import MAX_COORDINATE_M, MAX_DXF_BYTES, MAX_DXF_ENTITIES, MAX_WALLS
@@ -42,15 +48,13 @@ def read_dxf_walls(
         raise InputError.at(
             file, None, f"does not state its unit; give --units {'|'.join(METRES_PER_UNIT)}"
         )
-    try:
+    with errors_at(file):
         lines = _lines_by_layer(drawing)
         chosen = _chosen_layers(list(lines), layers, drawing)
         drawn = METRES_PER_UNIT[unit] * np.array(
             [line for name in chosen for line in lines[name]]
         ).reshape(-1, 4)
         _check(drawn, None if units else unit)
-    except InputError as error:
-        raise InputError.at(file, None, str(error)) from None
     drawn = np.unique(drawn[segment_lengths(drawn) > _SAME_LINE_M], axis=0)
     walls = merge_collinear(drawn, _SAME_LINE_M, settings.max_gap_m).round(4)
     walls = walls[np.argsort(-segment_lengths(walls), kind="stable")]

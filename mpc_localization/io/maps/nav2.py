@@ -59,10 +59,8 @@ def read_map(path: PathLike, occupied_thresh: float | None = None) -> OccupancyG
     is_occupied = occupancy > occupied_above
     occupied = is_occupied[grey] & is_opaque
     free = ((occupancy < free_below) & ~is_occupied)[grey] & is_opaque
-    try:
+    with keys["resolution"].errors():
         grid = OccupancyGrid(occupied, free, resolution_m, origin)
-    except InputError as error:
-        raise keys["resolution"].error(str(error)) from None
     if better := _threshold_for_faint_walls(grey, occupancy, occupied):
         log.warning(
             "%s: most walls are too faint for occupied_thresh %g; lower it to %g there, or give "

@@ -11,7 +11,7 @@ from mpc_localization.ros.markers import shapes
 
 
 def ray_markers(views: Sequence[AnchorView], tracer: RayTracer) -> list[Marker]:
-    """Each associated ray, folded where it is reflected, and the virtual anchors by their fate."""
+    """Each associated ray, folded where it is reflected, and the virtual anchors by their state."""
     rays = [
         polyline
         for view in views
@@ -23,18 +23,18 @@ def ray_markers(views: Sequence[AnchorView], tracer: RayTracer) -> list[Marker]:
         shapes.lines("rays", rays, shapes.faint(shapes.GREEN, 0.8), 0.02),
         shapes.shape("reflection_points", Marker.SPHERE_LIST, bounces, shapes.GREEN, 0.1),
     ]
-    fates = (
+    states = (
         ("associated", shapes.GREEN, [view.associated for view in views]),
         ("unassociated", shapes.ORANGE, [view.in_view & ~view.associated for view in views]),
         ("out_of_view", shapes.GREY, [~view.in_view & ~view.associated for view in views]),
     )
-    for fate, colour, masks in fates:
+    for state, colour, masks in states:
         images = [
             view.rays.images[mask & (view.rays.order > 0)]
             for view, mask in zip(views, masks, strict=True)
         ]
         points = np.vstack([np.zeros((0, 3)), *images])
         markers.append(
-            shapes.shape(f"virtual_anchors/{fate}", Marker.SPHERE_LIST, points, colour, 0.3)
+            shapes.shape(f"virtual_anchors/{state}", Marker.SPHERE_LIST, points, colour, 0.3)
         )
     return markers

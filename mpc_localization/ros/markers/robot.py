@@ -53,14 +53,14 @@ def truth_markers(pose: Pose, trail: Trail, furniture: FloatArray) -> list[Marke
 def estimate_markers(
     estimate: PoseEstimate, trail: Trail, settings: LocalizerSettings
 ) -> list[Marker]:
-    """The pose with its 95% ellipse and its rivals, the trajectory and the field of view."""
+    """The pose with its 95% ellipse and its alternatives, the trajectory and the field of view."""
     pose, z = estimate.pose, _ESTIMATE_HEIGHT_M
-    rivals = [_outline(rival, z) for rival, _ in estimate.alternatives]
+    others = [_outline(other, z) for other, _ in estimate.alternatives]
     sector = _sector(pose.compose(settings.antenna.mounting), settings)
     return [
         trail.marker("trajectory", pose, z, shapes.BLUE, 0.035),
         shapes.lines("pose", [_outline(pose, z)], shapes.BLUE, 0.04),
-        shapes.lines("alternatives", rivals, shapes.ORANGE, 0.04),
+        shapes.lines("alternatives", others, shapes.ORANGE, 0.04),
         shapes.shape("covariance", Marker.LINE_STRIP, _ellipse(estimate, z), shapes.PURPLE, 0.02),
         shapes.shape(
             "field_of_view", Marker.TRIANGLE_LIST, sector, shapes.faint(shapes.SKY, 0.3), 1.0
