@@ -27,12 +27,11 @@ def choose_method(snapshot: Snapshot, settings: EstimatorSettings) -> str:
         return settings.method
     if isinstance(snapshot, ImpulseResponse):
         return "sparse_ml"
-    if snapshot.response.size > snapshot.response.shape[-1]:
-        from mpc_localization.estimation.array.choice import default_method
-
-        if name := default_method(snapshot):
-            return name
-    return "sparse_ml" if even_grid(snapshot.aperture) else "rimax"
+    aperture = snapshot.aperture
+    has_ports = snapshot.response.size > snapshot.response.shape[-1]
+    if has_ports and max(len(aperture.rx), len(aperture.tx)) > 1:
+        return "ekf"  # it is RIMAX on an unrelated snapshot, and quicker on the others
+    return "sparse_ml" if even_grid(aperture) else "rimax"
 
 
 @dataclass(frozen=True, eq=False)
