@@ -18,11 +18,12 @@ from benchmarks.poses.localizer_runs import Case
 from benchmarks.poses.scoreboard import RANGES_AND_LEVELS, marks_of
 from mpc_localization.localization import integrity
 from mpc_localization.localization.models import range_errors
+from mpc_localization.localization.models.levels import errors as level_errors
 from mpc_localization.localization.sensors.levels import model as levels
 from mpc_localization.localization.sensors.ranges.tuning import TUNING
 
 TITLE = "Does it rest on its constants?"
-_MODELS = (range_errors.MODEL, TUNING, levels.MODEL, integrity.MODEL)
+_MODELS = (range_errors.MODEL, TUNING, level_errors.MODEL, levels.MODEL, integrity.MODEL)
 _DRAWS, _FACTORS = 5, (0.7, 1.4)
 
 

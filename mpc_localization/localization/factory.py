@@ -19,7 +19,7 @@ def create_localizer(site: Site, settings: LocalizerSettings | None = None) -> L
     if method == "auto":
         method = "wifi" if site.access_points and not site.anchors else "mixture"
     if method in ("wifi", "moro"):
-        from mpc_localization.localization.sensors.levels.access_points import AccessPoints
+        from mpc_localization.localization.models.levels.access_points import AccessPoints
 
         AccessPoints(site).require_some()
     elif not site.anchors:

@@ -1,78 +1,70 @@
-"""The close-in path-loss model, with a loss for each wall in the way.
+"""The physics of a signal level: the loss over a distance, and the walls in the way."""
 
-    level = level at 1 m - exponent * 10 log10(d / 1 m) - wall loss * walls crossed
-
-The model is linear in its three parameters, so this module gives the terms that they multiply.
-"""
-
-import math
-
+import cython
 import numpy as np
 
-from mpc_localization.arraytypes import FloatArray, IntArray
-from mpc_localization.geometry.segments import supporting_lines
-from mpc_localization.kernels import compiled
+from mpc_localization.arraytypes import FloatArray
+from mpc_localization.compiled import AnyMatrix, Matrix, Real, Vector, fabs, hypot, inf, log10, pi
 from mpc_localization.radio.constants import SPEED_OF_LIGHT
 
-REFERENCE_M = 1.0
 MOST_WALLS = 6  # behind more than these, what arrives has gone round them
 MOUNTING_M = 0.15  # a wall this near an access point carries it, on a side that no plan shows
-_PAIRS_AT_ONCE = 200_000  # of rays and walls, to bound the memory
 
 
 def free_space_loss_db(frequency_hz: float) -> float:
-    """The loss over the reference distance, ``20 log10(4 pi d0 / wavelength)``."""
-    return 20 * math.log10(4 * math.pi * REFERENCE_M * frequency_hz / SPEED_OF_LIGHT)
+    """The loss over the first metre, ``20 log10(4 pi 1 m / wavelength)``."""
+    return 20 * log10(4 * pi * frequency_hz / SPEED_OF_LIGHT)
 
 
-def distance_db(sources: FloatArray, points: FloatArray) -> FloatArray:
-    """``10 log10(d / d0)`` between (..., 3) positions; the model is flat inside ``d0``."""
-    offsets = points - sources
-    squared = np.einsum("...i,...i->...", offsets, offsets) / REFERENCE_M**2
-    return 5 * np.log10(np.maximum(squared, 1.0))
+def distance_db(x: FloatArray, y: FloatArray, z: FloatArray) -> FloatArray:
+    """``10 log10(d / 1 m)`` at these offsets from a source; it is flat within a metre."""
+    return 5 * np.log10(np.maximum(x * x + y * y + z * z, 1.0))
 
 
 def distance_m(loss_db: FloatArray, exponent: float) -> FloatArray:
-    """The distance at which the level has fallen ``loss_db`` below that at the reference."""
-    return REFERENCE_M * 10 ** (loss_db / (10 * exponent))
+    """The distance at which the level has fallen ``loss_db`` below that at 1 m."""
+    return np.power(10.0, loss_db / (10 * exponent))
 
 
 def walls_between(sources: FloatArray, points: FloatArray, walls: FloatArray) -> FloatArray:
     """How many of the (W, 4) walls stand between (..., 2 or 3) positions, which broadcast."""
-    rays = np.empty((*np.broadcast(sources[..., 0], points[..., 0]).shape, 4))
-    rays[..., :2], rays[..., 2:] = sources[..., :2], points[..., :2]
-    counts = _walls_crossed(rays.reshape(-1, 4), np.reshape(walls, (-1, 4)), MOUNTING_M)
-    return np.minimum(counts, MOST_WALLS).reshape(rays.shape[:-1])
+    shape = np.broadcast(sources[..., 0], points[..., 0]).shape
+    counts = np.zeros(shape)
+    if len(walls) and counts.size:
+        rays = np.empty((4, *shape))
+        rays[0], rays[1] = sources[..., 0], sources[..., 1]
+        rays[2], rays[3] = points[..., 0], points[..., 1]
+        _count_crossings(rays.reshape(4, -1), np.asarray(walls, float), counts.reshape(-1))
+    return np.minimum(counts, MOST_WALLS)
 
 
-@compiled
-def _walls_crossed(rays: FloatArray, walls: FloatArray, mounting_m: float) -> FloatArray:
-    counts = np.zeros(len(rays))
-    if len(walls) and len(rays):
-        near = _walls_near(rays.reshape(-1, 2), walls)
-        rows = max(1, _PAIRS_AT_ONCE // max(len(near), 1))
-        for first in range(0, len(rays), rows):
-            some = slice(first, first + rows)
-            counts[some] = _count_crossed(rays[some], near, mounting_m)
-    return counts
-
-
-def _count_crossed(rays: FloatArray, walls: FloatArray, mounting_m: float) -> IntArray:
+def _count_crossings(rays: Matrix, walls: AnyMatrix, counts: Vector) -> None:
     """Two segments cross where each has its ends on both sides of the other's line."""
-    of_source, of_point = _sides(supporting_lines(walls), rays)
-    of_start, of_end = _sides(supporting_lines(rays), walls)
-    parted = (of_source * of_point < 0) & (np.abs(of_source) > mounting_m)
-    return np.count_nonzero(parted.T & ((of_start < 0) != (of_end < 0)), axis=1)
+    left: float = inf
+    bottom: float = inf
+    right: float = -inf
+    top: float = -inf
+    for r in range(rays.shape[1]):
+        left, right = min(left, rays[0, r], rays[2, r]), max(right, rays[0, r], rays[2, r])
+        bottom, top = min(bottom, rays[1, r], rays[3, r]), max(top, rays[1, r], rays[3, r])
+    mounting_m: float = MOUNTING_M
+    for w in range(walls.shape[0]):
+        x1: float = walls[w, 0]
+        y1: float = walls[w, 1]
+        x2: float = walls[w, 2]
+        y2: float = walls[w, 3]
+        if max(x1, x2) < left or min(x1, x2) > right or max(y1, y2) < bottom or min(y1, y2) > top:
+            continue
+        mounted: float = mounting_m * hypot(x2 - x1, y2 - y1)
+        for r in range(rays.shape[1]):
+            source: float = _side(x1, y1, x2, y2, rays[0, r], rays[1, r])
+            if source * _side(x1, y1, x2, y2, rays[2, r], rays[3, r]) < 0 < fabs(source) - mounted:
+                start: float = _side(rays[0, r], rays[1, r], rays[2, r], rays[3, r], x1, y1)
+                end: float = _side(rays[0, r], rays[1, r], rays[2, r], rays[3, r], x2, y2)
+                counts[r] += (start < 0) != (end < 0)
 
 
-def _sides(lines: FloatArray, segments: FloatArray) -> FloatArray:
-    """(2, L, S) signed distances from the lines to both ends of the segments."""
-    ends = np.ones((2, 3, len(segments)))
-    ends[:, :2] = segments.T.reshape(2, 2, len(segments))
-    return lines @ ends
-
-
-def _walls_near(points: FloatArray, walls: FloatArray) -> FloatArray:
-    """The walls that reach into the box around the points."""
-    low, high = np.minimum(walls[:, :2], walls[:, 2:]), np.maximum(walls[:, :2], walls[:, 2:])
-    return walls[((high >= points.min(axis=0)) & (low <= points.max(axis=0))).all(axis=1)]
+@cython.cfunc
+def _side(x1: float, y1: float, x2: float, y2: float, x: float, y: float) -> Real:
+    """How far a point lies to the left of a segment's line, times the segment's length."""
+    return (x2 - x1) * (y - y1) - (y2 - y1) * (x - x1)

@@ -95,7 +95,7 @@ class WifiSimulator:
         settings, rng, count = self._settings, self._rng, len(places)
         levels = (
             self._levels_dbm
-            - settings.exponent * distance_db(self._sources, places)
+            - settings.exponent * distance_db(*(places - self._sources).T)
             - settings.wall_loss_db * walls_between(self._sources, places, self._walls)
             + settings.shadowing_db * self._shadowing.at(places)
             + rng.normal(0, settings.noise_db, count)

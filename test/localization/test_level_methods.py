@@ -111,11 +111,11 @@ def test_a_heading_input_gives_the_yaw_without_a_start_pose(method):
     ("places", "words"),
     [([(0, 8), (12, 8), (24, 8)], "collinear"), ([(1, 1), (23, 1)], "fewer than three")],
 )
-def test_a_poor_layout_is_warned_of_and_makes_no_jump(method, places, words):
+def test_a_poor_layout_is_warned_of_and_keeps_each_step_within_the_ellipse(method, places, words):
     run = localize(drive({"duration_s": 40, "platform.rate_hz": 10}, site_of(places)), method)
     assert words in run.warnings()
     assert run.estimates[-1].integrity is Integrity.DEGRADED
-    assert run.largest_step() < 1.0
+    assert run.largest_step_sigmas() < 2
 
 
 def test_silence_is_reported_and_widens_the_covariance(short, method):

@@ -15,11 +15,10 @@ from mpc_localization.radio.path_loss import (
 def test_the_close_in_model_and_its_inverse():
     assert free_space_loss_db(2.4e9) == pytest.approx(40.05, abs=0.01)
     points = np.array([[0, 0, 0], [0.5, 0, 0], [6, 0, 8], [100, 0, 0]])
-    assert distance_db(np.zeros(3), points) == pytest.approx([0, 0, 10, 20])
+    assert distance_db(*points.T) == pytest.approx([0, 0, 10, 20])
     assert distance_m(np.array([22.7]), 2.27) == pytest.approx([10])
 
 
-@pytest.mark.twins
 def test_walls_are_counted_up_to_a_limit_and_without_the_one_that_carries_the_source():
     walls = np.array([[x, -1, x, 1] for x in [0.05, *range(1, 10)]], float)
     points = np.array([[0.5, 0], [2.5, 0], [2.5, 9], [20, 0], [0, 0]])

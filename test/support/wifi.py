@@ -57,6 +57,12 @@ class Run(NamedTuple):
         positions = np.array([estimate.pose[:2] for estimate in self.estimates])
         return np.linalg.norm(np.diff(positions, axis=0), axis=1).max()
 
+    def largest_step_sigmas(self):
+        """In deviations of the pose that the step starts from."""
+        steps = np.diff([estimate.pose[:2] for estimate in self.estimates], axis=0)
+        precisions = np.linalg.inv([e.covariance[:2, :2] for e in self.estimates[:-1]])
+        return np.sqrt(np.einsum("ni,nij,nj->n", steps, precisions, steps).max())
+
     def warnings(self):
         return " ".join(self.localizer.status().warnings)
 

@@ -2,7 +2,21 @@
 
 import cython
 
-from mpc_localization.compiled import Index, Matrix, Real, Vector, Void, cos, floor, hypot, pi, sin
+from mpc_localization.compiled import (
+    Index,
+    Matrix,
+    Real,
+    Vector,
+    Void,
+    cos,
+    exp,
+    floor,
+    hypot,
+    log,
+    pi,
+    sin,
+    sqrt,
+)
 
 
 @cython.cfunc
@@ -41,6 +55,24 @@ def update(mean: Vector, covariance: Matrix, cross: Vector, slope: float, curvat
         scaled: float = curvature * cross[i]
         for j in range(mean.shape[0]):
             covariance[i, j] -= scaled * cross[j]
+
+
+@cython.cfunc
+def soft_bound(room: float, variance: float, false_share: float, derivatives: Vector) -> Real:
+    """The log evidence that a scalar lies under a bound, with its mean ``room`` under that.
+
+    The ``variance`` is of both together, and in a ``false_share`` of cases there is no bound. Fills
+    the slope and the curvature for :func:`update`. A logistic curve stands for the normal one.
+    """
+    steepness = 1.7 / sqrt(variance)
+    inside = 1 / (1 + exp(-steepness * room))
+    likelihood = false_share + (1 - false_share) * inside
+    slope = (1 - false_share) * inside * (1 - inside) * steepness / likelihood
+    derivatives[0], derivatives[1] = (
+        -slope,
+        max(slope * (slope - steepness * (1 - 2 * inside)), 0.0),
+    )
+    return log(likelihood)
 
 
 @cython.cfunc

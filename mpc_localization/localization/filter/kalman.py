@@ -11,16 +11,14 @@ from mpc_localization.compiled import (
     Matrix,
     Stack,
     Vector,
-    exp,
     inf,
-    log,
-    sqrt,
 )
 from mpc_localization.localization.filter.gaussian import (
     clamp,
     fade,
     move_reference,
     project,
+    soft_bound,
     update,
 )
 
@@ -60,18 +58,15 @@ def update_by_bound(
     false_share: float,
     trust: AnyVector,
 ) -> FloatArray:
-    """See ``Hypotheses.update_by_bound``. A logistic curve stands for the normal distribution."""
+    """See ``Hypotheses.update_by_bound``."""
     result = np.empty(len(mean))
     log_likelihood: Vector = result
     cross: Vector = np.empty(mean.shape[1])
+    change: Vector = np.empty(2)
     for b in range(len(mean)):
-        steepness: float = 1.7 / sqrt(project(covariance[b], rows[b], cross) + edge * edge)
-        inside: float = 1 / (1 + exp(-steepness * room[b]))
-        likelihood: float = false_share + (1 - false_share) * inside
-        slope: float = (1 - false_share) * inside * (1 - inside) * steepness / likelihood
-        curvature: float = max(slope * (slope - steepness * (1 - 2 * inside)), 0.0)
-        update(mean[b], covariance[b], cross, -trust[b] * slope, trust[b] * curvature)
-        log_likelihood[b] = log(likelihood)
+        variance: float = project(covariance[b], rows[b], cross) + edge * edge
+        log_likelihood[b] = soft_bound(room[b], variance, false_share, change)
+        update(mean[b], covariance[b], cross, trust[b] * change[0], trust[b] * change[1])
     return result
 
 

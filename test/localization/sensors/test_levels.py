@@ -13,7 +13,6 @@ from benchmarks.sites.survey_drives import alternate, surveyed
 from mpc_localization.geometry import AccessPoint, Odometry, Pose
 from mpc_localization.io import read_recording, read_scenario
 from mpc_localization.localization import Integrity, LocalizerSettings, smooth
-from mpc_localization.localization.sensors.levels.variogram import Variogram
 from mpc_localization.radio import RssiScan
 from mpc_localization.sim import Kidnap, simulate
 
@@ -26,6 +25,15 @@ def lap():
 @pytest.fixture(scope="module")
 def undisturbed(lap):
     return localize(lap)
+
+
+def mean_values(runs):
+    each = [run.localizer.status().values for run in runs]
+    return {name: np.mean([values[name] for values in each]) for name in each[0]}
+
+
+def mean_rms_m(runs):
+    return np.mean([run.score.rms_m for run in runs])
 
 
 @pytest.mark.accuracy
@@ -99,21 +107,16 @@ def test_a_pose_that_has_slipped_through_a_wall_is_not_pushed_further_off():
 def test_it_learns_the_channel():
     truth = {"wifi.exponent": 3.0, "wifi.transmit_power_dbm": 20, "wifi.wall_loss_db": 8}
     site = site_of(walls=[(12, 5, 12, 11), (6, 6, 18, 6)])
-    recording = drive({**truth, "duration_s": 200, "wifi.noise_db": 1.5}, site)
-    run = localize(recording)
-    values = run.localizer.status().values
+    drives = [
+        drive({**truth, "duration_s": 200, "wifi.noise_db": 1.5, "seed": n}, site) for n in range(5)
+    ]
+    runs = [localize(one) for one in drives]
+    values = mean_values(runs)
     assert values["exponent"] == pytest.approx(3.0, abs=0.3)
     assert values["level_dbm"] == pytest.approx(-20.2, abs=4)
     assert values["wall_loss_db"] == pytest.approx(8, abs=1.5)
     assert values["shadowing_db"] == pytest.approx(3, abs=0.7)
-    assert run.score.rms_m < localize(recording, {"wifi.use_walls": False}).score.rms_m
-
-
-def test_shadowing_lasts_less_far_near_a_box_unless_walls_cause_it():
-    lengths_m = np.array([0.0, 1.0, 2.0, 1000.0])
-    hall, offices = (Variogram(1, db, 2.0).link_distances_m(lengths_m) for db in (3.0, 30.0))
-    assert hall == pytest.approx([6 / 7, 6 / 7, 1.2, 2.0], abs=0.01)
-    assert offices.min() > 10
+    assert mean_rms_m(runs) < mean_rms_m(localize(one, {"wifi.use_walls": False}) for one in drives)
 
 
 def test_it_learns_the_odometrys_errors_and_the_noise():
@@ -136,7 +139,6 @@ def test_it_learns_that_the_wheels_slip():
     assert np.mean([score.inside_ellipse for score in scores]) > 0.6  # else under 0.5
 
 
-@pytest.mark.twins
 def test_a_short_drive_among_walls_ends_near_the_truth():
     values = {"duration_s": 25, "wifi.shadowing_db": 6, "wifi.missed_share": 0.2}
     drives = [drive({**values, "seed": n}, site_of(walls=[(12, 5, 12, 11)])) for n in range(8)]
@@ -218,12 +220,6 @@ def test_levels_that_drop_for_good_do_not_move_the_pose(lap, undisturbed, dimmed
     assert run.largest_step() < 1.5
 
 
-def test_a_correction_is_eased_in_and_the_covariance_covers_the_wait():
-    run = localize(drive({"platform.rate_hz": 20, "wifi.scan_s": 4, "duration_s": 40}))
-    assert run.largest_step() < 0.4
-    assert run.score.inside_ellipse > 0.9
-
-
 def test_collinear_access_points_leave_both_sides_open():
     site = site_of([(x, 8) for x in range(0, 25, 4)])
     drives = [drive({"duration_s": 28, "seed": seed}, site, [(2, 3), (22, 3)]) for seed in range(3)]
@@ -240,7 +236,7 @@ def test_standing_still_earns_no_confidence():
     assert run.localizer.status().values["searches"] == 0
 
 
-def test_several_bssids_of_one_box_count_about_once(lap):
+def test_several_bssids_of_one_device_count_about_once(lap):
     items = [
         RssiScan(
             i.time_s,

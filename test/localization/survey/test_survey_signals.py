@@ -10,7 +10,7 @@ from benchmarks.sites.survey_echoes import plan_errors_and_sigmas, random_room
 from benchmarks.sites.survey_ranges import errors_and_sigmas
 from benchmarks.sites.survey_signals import in_frame_of, wall_errors_m
 from mpc_localization.geometry import Anchor, LevelMap, RayTracer, Site, segments
-from mpc_localization.localization.sensors.levels.level_map import MappedLevels
+from mpc_localization.localization.models.levels.level_map import MappedLevels
 from mpc_localization.localization.survey.adjustment.motion import places
 from mpc_localization.plots.survey import survey_figure
 from mpc_localization.radio import Paths
@@ -48,10 +48,8 @@ def test_a_level_map_follows_its_samples_and_fades_away_from_them():
     samples = {"a": np.array([[0.0, 0, 10], [20.0, 0, -6]])}
     levels = MappedLevels(LevelMap(3.0, 4.0, 2.0, samples), ["unmapped", "a"])
     points = np.array([[0.0, 0], [20, 0], [0, 3], [500, 500]])
-    assert levels.at_places(np.array([1]), points)[:, 0] == pytest.approx(
-        [8, -4.8, 2.9, 0], abs=0.6
-    )
-    assert not levels.at_places(np.array([0]), points).any()
+    assert levels.residual_db(np.array([1]), points) == pytest.approx([8, -4.8, 2.9, 0], abs=0.6)
+    assert not levels.residual_db(np.array([0]), points).any()
     assert [levels.unmapped_variance(points[n]) for n in (0, 3)] == pytest.approx([0, 16])
 
 

@@ -10,11 +10,11 @@ from mpc_localization.geometry import Heading, Odometry, Pose, Site
 from mpc_localization.localization.checks import MeasurementCheck, start_covariance
 from mpc_localization.localization.filter.state import UNKNOWN_YAW_VARIANCE
 from mpc_localization.localization.interface import AnchorView, Integrity, PoseEstimate, Status
+from mpc_localization.localization.models.levels.access_points import Readings
 from mpc_localization.localization.motion.mounting import Mounting
 from mpc_localization.localization.motion.odometry import OdometryFeed
 from mpc_localization.localization.papers.moro.pool import LevelPool
 from mpc_localization.localization.papers.moro.trilateration import Fix, Trilateration
-from mpc_localization.localization.sensors.levels.access_points import Readings
 from mpc_localization.localization.sensors.levels.reception import Reception
 from mpc_localization.localization.settings import LocalizerSettings
 from mpc_localization.localization.wifi_settings import MoroSettings
@@ -60,6 +60,7 @@ class MoroLocalizer:
     def __init__(self, site: Site, settings: LocalizerSettings) -> None:
         self._site, self._settings = site, settings.wifi.moro
         self._mounting, self._check = Mounting(settings.antenna), MeasurementCheck(site)
+        self._arm = Pose(settings.antenna.x, settings.antenna.y)
         self.reset()
         table = self._reception.table
         self._trilateration = Trilateration(site, table, self._settings, settings.antenna.z)
@@ -77,8 +78,8 @@ class MoroLocalizer:
 
     def set_pose(self, pose: Pose, covariance: FloatArray | None = None) -> None:
         """Start from ``pose`` at the next measurement."""
-        start = self._mounting.to_antenna(pose, start_covariance(pose, covariance))
-        (self._pose, self._covariance), self._weights.counter = start, 0
+        self._covariance = self._mounting.to_antenna(pose, start_covariance(pose, covariance))[1]
+        self._pose, self._weights.counter = pose.compose(self._arm), 0
         self._knows_yaw = self._has_pose = self._just_set = True
 
     def update(self, measurement: Measurement) -> PoseEstimate | None:
@@ -92,7 +93,7 @@ class MoroLocalizer:
             self._move(None if step is None else self._mounting.step(step), time_s - self._time_s)
         self._time_s, self._just_set = time_s, False
         if isinstance(measurement, RssiScan):
-            if len(readings := self._reception.hear(measurement)):
+            if len(readings := self._reception.screen(measurement)):
                 self._pool.add(time_s, readings)
                 self._use_readings(time_s, readings)
         elif isinstance(measurement, Heading) and self._has_pose:
@@ -153,6 +154,8 @@ class MoroLocalizer:
     def _estimate(self, time_s: float) -> PoseEstimate:
         covariance = (self._covariance + self._covariance.T) / 2
         pose, covariance = self._mounting.to_base(self._pose, covariance)
+        if self._knows_yaw:  # the paper takes it as exact
+            pose = self._pose.compose(self._arm.step_to(Pose()))
         return PoseEstimate(time_s, pose, covariance, self._integrity())
 
     def _integrity(self) -> Integrity:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from mpc_localization.localization.sensors.levels.access_points import Readings
+from mpc_localization.localization.models.levels.access_points import Readings
 
 _MEMORY_S = 4.0
 _SMOOTHING_S = 1.5

@@ -8,12 +8,12 @@ import numpy as np
 
 from mpc_localization.arraytypes import FloatArray
 from mpc_localization.geometry import Site
-from mpc_localization.localization.sensors.levels.access_points import (
+from mpc_localization.localization.models.levels.access_points import (
     AccessPoints,
     Readings,
     on_one_line,
 )
-from mpc_localization.localization.sensors.levels.model import MODEL
+from mpc_localization.localization.models.levels.errors import MODEL
 from mpc_localization.localization.wifi_settings import MoroSettings
 from mpc_localization.radio.path_loss import distance_m, free_space_loss_db
 

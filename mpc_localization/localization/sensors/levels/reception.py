@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from mpc_localization.geometry import Site
-from mpc_localization.localization.sensors.levels.access_points import AccessPoints, Readings
+from mpc_localization.localization.models.levels.access_points import AccessPoints, Readings
 from mpc_localization.radio import RssiScan
 
 SILENCE_S = 20.0  # NetworkManager may scan as seldom as every 8 s
@@ -20,10 +20,10 @@ class Reception:
         self._three_until_s = -math.inf
         self._first_s = math.inf
 
-    def hear(self, scan: RssiScan) -> Readings:
+    def screen(self, scan: RssiScan) -> Readings:
         """The part of a scan that can be used."""
         readings = self.table.screen(scan)
-        self._heard_s[self.table.boxes[readings.rows]] = scan.time_s
+        self._heard_s[self.table.devices[readings.rows]] = scan.time_s
         if len(readings) and len(self._heard_s) >= 3:
             self._three_until_s = float(np.partition(self._heard_s, -3)[-3]) + SILENCE_S
         return readings
@@ -49,7 +49,7 @@ class Reception:
         return warnings
 
     def tallies(self, time_s: float | None) -> dict[str, float]:
-        """How many boxes are heard, and how many readings were left out."""
+        """How many devices are heard, and how many readings were left out."""
         left_out = {f"{cause}_readings": float(n) for cause, n in self.table.left_out.items()}
         return {"access_points_heard": float(self._places_heard(time_s)), **left_out}
 

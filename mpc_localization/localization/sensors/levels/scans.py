@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mpc_localization.arraytypes import FloatArray, IntArray
-from mpc_localization.localization.sensors.levels.access_points import Readings
+from mpc_localization.localization.models.levels.access_points import Readings
 
 _SCAN_S = 0.9
 
@@ -18,7 +18,7 @@ class Scan(NamedTuple):
     counts: FloatArray
 
 
-class Gatherer:
+class ScanAssembler:
     """Gives out a scan about once a second at most. ``last`` is the latest."""
 
     def __init__(self) -> None:

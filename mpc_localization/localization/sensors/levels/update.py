@@ -1,64 +1,323 @@
-"""The Kalman update by a whole scan, of which some readings are outliers."""
+"""The loops over a scan's readings: linearisation, the Kalman update, and the fit at any place."""
 
+import cython
 import numpy as np
 
-from mpc_localization.arraytypes import FloatArray
-from mpc_localization.kernels import compiled
+from mpc_localization.arraytypes import FloatArray, IntArray
+from mpc_localization.compiled import (
+    AnyMatrix,
+    AnyVector,
+    Index,
+    IndexMatrix,
+    Indices,
+    Matrix,
+    Stack,
+    Vector,
+    Void,
+    cos,
+    log,
+    sin,
+    sqrt,
+)
+from mpc_localization.localization.filter import state
+from mpc_localization.localization.filter.gaussian import add_to_row, project, soft_bound, update
 from mpc_localization.localization.filter.hypotheses import Hypotheses
-from mpc_localization.localization.filter.state import YAW
+from mpc_localization.localization.models.levels import prediction
+from mpc_localization.localization.sensors.levels.model import MODEL
+from mpc_localization.localization.sensors.levels.parameters import LevelParameters, Slots
+
+# The centre and a hexagon, which integrate a plane Gaussian exactly up to the fifth degree.
+_RADII, _CORNERS = np.array([0.0] + [2.0] * 6), np.arange(7) * np.pi / 3
+_UNIT_POINTS = np.column_stack([_RADII * np.cos(_CORNERS), _RADII * np.sin(_CORNERS)])
+_WEIGHTS = np.array([6.0] + [1.0] * 6) / 12
 
 
-@compiled
-def predicted_variance(covariance: FloatArray, jacobian: FloatArray) -> FloatArray:
-    """(m,) of the scalars with these (m, N) Jacobians, under one (N, N) covariance."""
-    return ((jacobian @ covariance) * jacobian).sum(axis=1)
+def expect(
+    hypotheses: Hypotheses, model: LevelParameters, slots: Slots, rows: IntArray, arms: AnyMatrix
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """The (B, m) levels, their (B, m, N) Jacobians, and the (B, m) variance that those miss.
+
+    The model is regressed on sigma points about each position, since a tangent would be far off
+    near an access point, and blind to walls. The BSSIDs were heard at the (m, 2) ``arms`` from
+    where the antenna is now, along the base's axes.
+    """
+    mean: Matrix = hypotheses.mean
+    path_loss: Indices = slots.path_loss
+    common: Indices = slots.common
+    own: IndexMatrix = slots.own
+    unit: Matrix = _UNIT_POINTS
+    weights: Vector = _WEIGHTS
+    count, m, size = mean.shape[0], own.shape[0], unit.shape[0]
+    roots: Matrix = np.empty((count, 3))
+    points = _sigma_points(mean, hypotheses.covariance, common, arms, roots)
+    terms: Stack = prediction.terms(model.sources[rows, None], points, model.walls).reshape(
+        3, count, m * size
+    )
+    around = model.map.residual_db(rows[:, None], points) if model.map else None
+    levels: Stack = np.zeros((count, m, size)) if around is None else around
+    result = np.empty((count, m)), np.zeros((count, m, mean.shape[1])), np.empty((count, m))
+    expected: Matrix = result[0]
+    jacobian: Stack = result[1]
+    unexplained: Matrix = result[2]
+    for b in range(count):
+        cosine, sine = cos(mean[b, 2]), sin(mean[b, 2])
+        for k in range(m):
+            for t in range(3):
+                factor: float = mean[b, path_loss[t]] + (t == 1) * mean[b, common[0]]
+                for p in range(size):
+                    levels[b, k, p] += factor * terms[t, b, k * size + p]
+                    jacobian[b, k, path_loss[t]] += weights[p] * terms[t, b, k * size + p]
+            level: float = 0.0
+            along_x: float = 0.0
+            along_y: float = 0.0
+            variance: float = 0.0
+            for p in range(size):
+                level += weights[p] * levels[b, k, p]
+            for p in range(size):
+                apart: float = levels[b, k, p] - level
+                along_x += weights[p] * apart * unit[p, 0]
+                along_y += weights[p] * apart * unit[p, 1]
+                variance += weights[p] * apart * apart
+            unexplained[b, k] = max(variance - along_x * along_x - along_y * along_y, 0.0)
+            by_y: float = along_y / roots[b, 2]
+            by_x: float = (along_x - by_y * roots[b, 1]) / roots[b, 0]
+            jacobian[b, k, 0] = jacobian[b, k, common[1]] = by_x
+            jacobian[b, k, 1] = jacobian[b, k, common[2]] = by_y
+            jacobian[b, k, 2] = (by_y * cosine - by_x * sine) * arms[k, 0]
+            jacobian[b, k, 2] -= (by_y * sine + by_x * cosine) * arms[k, 1]
+            jacobian[b, k, common[0]] = jacobian[b, k, path_loss[1]]
+            for t in range(3):
+                jacobian[b, k, own[k, t]] = -1.0 if t == 1 else 1.0  # the floor's is a loss
+                level += jacobian[b, k, own[k, t]] * mean[b, own[k, t]]
+            expected[b, k] = level
+    return result
 
 
-@compiled
-def correct_robustly(
+def _sigma_points(
+    mean: Matrix, covariance: Stack, common: Indices, arms: AnyMatrix, roots: Matrix
+) -> FloatArray:
+    """(B, m, P, 2) about the shifted positions. Fills the (B, 3) Cholesky factors."""
+    unit: Matrix = _UNIT_POINTS
+    size = unit.shape[0]
+    result = np.empty((mean.shape[0], arms.shape[0] * size, 2))
+    points: Stack = result
+    blur: float = MODEL.blur_m**2
+    x: Index = common[1]
+    y: Index = common[2]
+    for b in range(mean.shape[0]):
+        spread: Matrix = covariance[b]
+        roots[b, 0] = sqrt(spread[0, 0] + 2 * spread[0, x] + spread[x, x] + blur)
+        roots[b, 1] = (spread[0, 1] + spread[0, y] + spread[x, 1] + spread[x, y]) / roots[b, 0]
+        roots[b, 2] = sqrt(spread[1, 1] + 2 * spread[1, y] + spread[y, y] + blur - roots[b, 1] ** 2)
+        cosine, sine = cos(mean[b, 2]), sin(mean[b, 2])
+        for k in range(arms.shape[0]):
+            east: float = mean[b, 0] + mean[b, x] + cosine * arms[k, 0] - sine * arms[k, 1]
+            north: float = mean[b, 1] + mean[b, y] + sine * arms[k, 0] + cosine * arms[k, 1]
+            for p in range(size):
+                points[b, k * size + p, 0] = east + roots[b, 0] * unit[p, 0]
+                points[b, k * size + p, 1] = north + roots[b, 1] * unit[p, 0]
+                points[b, k * size + p, 1] += roots[b, 2] * unit[p, 1]
+    return result.reshape(mean.shape[0], -1, size, 2)
+
+
+def add_linearisation_error(
+    hypotheses: Hypotheses, slots: Slots, unexplained: Matrix, renewed: Vector
+) -> None:
+    """Add the (B, m) variances to the shadowing, as far as that is ``renewed``.
+
+    They last as long as it does: as noise alone, they would count against a wide hypothesis anew
+    at each reading. They also err on the large side, so the narrowest model of the odometry would
+    win for its narrowness alone. They are therefore first scaled to one mean in each mode.
+    """
+    covariance: Stack = hypotheses.covariance
+    own: IndexMatrix = slots.own
+    mode: Indices = hypotheses.mode
+    rows: Indices = hypotheses.confirmed.nonzero()[0]
+    log_weight = hypotheses.log_weight[hypotheses.confirmed]
+    least: float = 1e-6
+    weight: Vector = np.exp(log_weight - max(log_weight.tolist(), default=0.0)) + least
+    before: Vector = np.empty(len(rows))
+    for k in range(own.shape[0]):
+        of_all: float = 0.0
+        total: float = 0.0
+        for b in range(len(rows)):
+            before[b] = unexplained[rows[b], k] + least
+            of_all, total = of_all + weight[b] * before[b], total + weight[b]
+        for b in range(len(rows)):
+            of_mode: float = 0.0
+            share: float = 0.0
+            for other in range(len(rows)):
+                if mode[rows[other]] == mode[rows[b]]:
+                    of_mode, share = of_mode + weight[other] * before[other], share + weight[other]
+            unexplained[rows[b], k] = before[b] * (of_all / total) / (of_mode / share)
+        for b in range(len(covariance)):
+            covariance[b, own[k, 2], own[k, 2]] += renewed[k] * unexplained[b, k]
+
+
+def update_by_scan(
     hypotheses: Hypotheses,
     jacobian: FloatArray,
-    innovation: FloatArray,
-    noise: FloatArray,
-    low_gate: float,
-    high_gate: float,
+    innovation: Matrix,
+    noise: Matrix,
+    rates: Vector,
+    edge_db: float,
 ) -> FloatArray:
-    """Update by (B, m) innovations, their (B, m) variances and (B, m, N) Jacobians.
+    """The Kalman update by m levels with (B, m, N) Jacobians; returns the (B,) log likelihood.
 
-    An innovation is judged against what all the others predict for it. Beyond the gates, which
-    are deviations below and above, its variance is raised until it lies on the gate. So its pull
-    falls as it grows, as under a Cauchy loss. Returns the (B,) log likelihood.
+    The first were heard, with the variances of ``noise``. The others were missed, though they are
+    heard at these ``rates`` when audible. Their innovations are those of the card's limit, which
+    bounds them with a deviation of ``edge_db``.
+
+    The readings are taken one by one into the m predicted levels and their covariances with the
+    state. The state's own covariance, which is far larger, follows in one product at the end.
     """
-    cross = jacobian @ hypotheses.covariance
-    spread = cross @ jacobian.swapaxes(1, 2)
-    diagonal = np.einsum("bii->bi", spread)
-    diagonal += noise
-    precision = np.linalg.inv(spread)
-    pulls = (precision @ innovation[..., None])[..., 0]
-    own_precision = np.einsum("bii->bi", precision)
-    excess = pulls**2 / own_precision / np.where(pulls < 0, low_gate, high_gate) ** 2 - 1
-    if (excess > 0).any():
-        diagonal += np.maximum(excess, 0) / own_precision
-        precision = np.linalg.inv(spread)
-        pulls = (precision @ innovation[..., None])[..., 0]
-    hypotheses.mean += (pulls[:, None] @ cross)[:, 0]
-    shrunk = hypotheses.covariance - cross.swapaxes(1, 2) @ (precision @ cross)
-    hypotheses.covariance[:] = (shrunk + shrunk.swapaxes(1, 2)) / 2
-    return -((pulls * innovation).sum(axis=1) + np.linalg.slogdet(spread)[1]) / 2
+    mean: Matrix = hypotheses.mean
+    covariance: Stack = hypotheses.covariance
+    rows: Stack = jacobian
+    m, size, heard = rows.shape[1], rows.shape[2], noise.shape[1]
+    result, crosses, spreads = np.zeros(mean.shape[0]), np.empty((m, size)), np.empty((m, m))
+    log_likelihood: Vector = result
+    cross: Matrix = crosses
+    spread: Matrix = spreads
+    trial: Matrix = np.empty((m, m))
+    change: Vector = np.empty(m)
+    column: Vector = np.empty(m)
+    variance: Vector = np.empty(heard)
+    derivatives: Vector = np.empty(2)
+    gate: float = MODEL.gate_sigmas
+    for b in range(mean.shape[0]):
+        for k in range(m):
+            project(covariance[b], rows[b, k], cross[k])
+        np.dot(crosses, jacobian[b].T, spreads)
+        trial[:, :] = spread
+        variance[:] = noise[b]
+        _discount_outliers(trial, innovation[b], variance, gate, change, column)
+        change[:] = 0.0
+        for k in range(m):
+            residual: float = innovation[b, k] - change[k]
+            if k < heard:
+                curvature: float = 1 / (spread[k, k] + variance[k])
+                slope: float = residual * curvature
+                log_likelihood[b] += (log(curvature) - residual * slope) / 2
+            else:
+                wide: float = spread[k, k] + edge_db * edge_db
+                log_likelihood[b] += soft_bound(residual, wide, 1 - rates[k - heard], derivatives)
+                slope, curvature = derivatives[0], derivatives[1]
+            column[:] = spread[k]
+            update(change, spread, column, slope, curvature)
+            for later in range(k + 1, m):
+                share: float = curvature * column[later]
+                for i in range(size):
+                    cross[later, i] -= share * cross[k, i]
+            root = sqrt(curvature)
+            for i in range(size):
+                mean[b, i] += slope * cross[k, i]
+                cross[k, i] *= root
+        hypotheses.covariance[b] -= np.dot(crosses.T, crosses)
+    return result
 
 
-@compiled
-def follow_correction(
-    hypotheses: Hypotheses, before: FloatArray, known_yaw_variance: float
-) -> None:
-    """Move the covariance with the position, from (B, N) means, as an invariant EKF does.
+@cython.cfunc
+def _discount_outliers(
+    spread: Matrix, innovation: Vector, noise: Vector, gate: float, change: Vector, column: Vector
+) -> Void:
+    """Raise each reading's ``noise`` until it lies on the gate, judged by all the other readings.
+
+    So its pull falls as it grows, as under a Cauchy loss. The leave-one-out residuals follow from
+    a trial update, which uses up the levels' covariance ``spread``.
+    """
+    change[:] = 0.0
+    for k in range(noise.shape[0]):
+        column[:] = spread[k]
+        curvature: float = 1 / (spread[k, k] + noise[k])
+        update(change, spread, column, (innovation[k] - change[k]) * curvature, curvature)
+    for k in range(noise.shape[0]):
+        left: float = 1 - spread[k, k] / noise[k]
+        residual: float = (innovation[k] - change[k]) / (left * gate)
+        noise[k] += max(residual * residual - noise[k] / left, 0.0)
+
+
+def update_by_centroid(
+    hypotheses: Hypotheses, places: AnyMatrix, weights: AnyVector, least_m: float, power: float
+) -> FloatArray:
+    """Take the weighted mean of (K, 2) places as a fix; returns the (B,) log likelihood.
+
+    Its covariance is their scatter about it and ``least_m``, over ``power``.
+    """
+    mean: Matrix = hypotheses.mean
+    covariance: Stack = hypotheses.covariance
+    shares = np.divide(weights, np.sum(weights))
+    centroid = shares @ np.asarray(places)
+    apart = np.subtract(places, centroid)
+    fix: Vector = centroid
+    scatter: Matrix = (apart.T * shares) @ apart
+    # The fix's x, and the part of its y that is independent of that.
+    rows: Matrix = np.eye(2, mean.shape[1])
+    scatter[0, 0] += least_m * least_m
+    rows[1, 0] = -scatter[0, 1] / scatter[0, 0]
+    scatter[1, 1] += least_m * least_m + rows[1, 0] * scatter[0, 1]
+    result = np.zeros(mean.shape[0])
+    log_likelihood: Vector = result
+    cross: Vector = np.empty(mean.shape[1])
+    for b in range(mean.shape[0]):
+        for k in range(2):
+            residual: float = rows[k, 0] * (fix[0] - mean[b, 0]) + k * (fix[1] - mean[b, 1])
+            variance: float = project(covariance[b], rows[k], cross) + scatter[k, k] / power
+            update(mean[b], covariance[b], cross, residual / variance, 1 / variance)
+            log_likelihood[b] -= (residual * residual / variance + log(variance)) / 2
+    return result
+
+
+def follow_correction(hypotheses: Hypotheses, before: AnyMatrix) -> None:
+    """Move the covariance with the position, from (B, 2) places, as an invariant EKF does.
 
     An error of yaw turns the whole track, the correction too. Without this, a robot that lingers
     in one room seems to learn its yaw from corrections alone (Barrau and Bonnabel, 2015).
     """
-    covariance = hypotheses.covariance
-    is_oriented = covariance[:, YAW, YAW, None] < known_yaw_variance
-    turned = (hypotheses.mean - before)[:, 1::-1] * (-1.0, 1.0) * is_oriented
-    covariance[:, :2] += turned[:, :, None] * covariance[:, None, YAW]
-    covariance[:, :, :2] += covariance[:, :, YAW, None] * turned[:, None]
-    covariance[:, 1, 0] = covariance[:, 0, 1]
+    mean: Matrix = hypotheses.mean
+    covariance: Stack = hypotheses.covariance
+    known: float = state.KNOWN_YAW_VARIANCE
+    for b in range(mean.shape[0]):
+        if covariance[b, 2, 2] < known:
+            add_to_row(covariance[b], 0, before[b, 1] - mean[b, 1], 2)
+            add_to_row(covariance[b], 1, mean[b, 0] - before[b, 0], 2)
+
+
+def fit_places(
+    residual: AnyMatrix, slope: AnyMatrix, variance: Vector, prior_variance: Vector, freedom: float
+) -> FloatArray:
+    """The (P,) log evidence of (P, K) residuals under Student's t, up to a constant.
+
+    At each place a change of the level and of the exponent is fitted, and integrated out. The
+    latter multiplies ``slope``, and the two have the (2,) ``prior_variance``.
+    """
+    result = np.empty(residual.shape[0])
+    scores: Vector = result
+    weight: Vector = np.empty(variance.shape[0])
+    for p in range(residual.shape[0]):
+        for k in range(variance.shape[0]):
+            weight[k] = 1 / variance[k]
+        for _ in range(2):  # a plain fit, then one that discounts what it could not explain
+            on_level: float = 1 / prior_variance[0]
+            on_exponent: float = 1 / prior_variance[1]
+            on_both: float = 0.0
+            to_level: float = 0.0
+            to_exponent: float = 0.0
+            for k in range(variance.shape[0]):
+                on_level += weight[k]
+                on_both += weight[k] * slope[p, k]
+                on_exponent += weight[k] * slope[p, k] * slope[p, k]
+                to_level += weight[k] * residual[p, k]
+                to_exponent += weight[k] * slope[p, k] * residual[p, k]
+            determinant: float = on_level * on_exponent - on_both * on_both
+            level: float = (on_exponent * to_level - on_both * to_exponent) / determinant
+            exponent: float = (on_level * to_exponent - on_both * to_level) / determinant
+            for k in range(variance.shape[0]):
+                left: float = residual[p, k] - level - exponent * slope[p, k]
+                weight[k] = (freedom + 1) / (freedom * variance[k] + left * left)
+        density: float = 1.0  # a product, to take one logarithm for all readings
+        for k in range(variance.shape[0]):
+            density *= weight[k] * variance[k]
+        prior: float = level * level / prior_variance[0] + exponent * exponent / prior_variance[1]
+        scores[p] = ((freedom + 1) * log(density) - prior - log(determinant)) / 2
+    return result

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mpc_localization.arraytypes import FloatArray
-from mpc_localization.localization.sensors.levels.model import MODEL
+from mpc_localization.localization.models.levels import prediction
+from mpc_localization.localization.models.levels.errors import MODEL, correlation
 from mpc_localization.localization.survey.levels.samples import Samples
-from mpc_localization.radio.path_loss import distance_db, walls_between
 
 OFFSET_SIGMA_DB = 5.0
 _SHARES = (0.3, 0.5, 0.7, 0.85)
@@ -27,9 +27,9 @@ class Scatter(NamedTuple):
 
     def whitener(self, samples: Samples) -> FloatArray:
         """(M, M): makes the samples' errors independent, and of unit variance."""
-        correlation = self.share * np.exp(-samples.apart_m() / self.distance_m)
-        np.fill_diagonal(correlation, 1.0)
-        return np.linalg.inv(np.linalg.cholesky(self.variance * correlation))
+        shared = self.share * correlation(samples.apart_m(), self.distance_m)
+        np.fill_diagonal(shared, 1.0)
+        return np.linalg.inv(np.linalg.cholesky(self.variance * shared))
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,20 +42,16 @@ class Model:
     offsets_db: dict[str, float]
 
     @classmethod
-    def untaught(cls) -> "Model":
+    def prior(cls) -> "Model":
         """What is assumed of any building."""
-        prior = MODEL
-        sigmas = np.array([prior.level_sigma_db, prior.exponent_sigma, prior.wall_loss_sigma_db])
-        values = np.array([prior.level_dbm, prior.exponent, prior.wall_loss_db])
-        variance = prior.shadowing_db**2 + prior.noise_db**2
+        (values, sigmas), variance = MODEL.parameters(), MODEL.shadowing_db**2 + MODEL.noise_db**2
         return cls(values, np.diag(sigmas**2), Scatter(variance, 0.7, 3.0), {})
 
 
 def terms_of(sources: FloatArray, samples: Samples, walls: FloatArray) -> FloatArray:
     """(..., M, 3): what level, exponent and wall loss multiply, for (..., 3) sources."""
-    distances = distance_db(sources[..., None, :], samples.places)
-    crossed = walls_between(sources[..., None, :], samples.places, walls)
-    return np.stack([np.ones_like(distances), -distances, -crossed], axis=-1)
+    over_antenna = sources[..., None, :] - samples.places[0] * (0, 0, 1)
+    return np.moveaxis(prediction.terms(over_antenna, samples.places, walls), 0, -1)
 
 
 def fit_model(
@@ -63,9 +59,9 @@ def fit_model(
 ) -> Model:
     """The likeliest model for access points at these positions, over a grid of correlations."""
     if not positions:
-        return Model.untaught()
+        return Model.prior()
     terms = {bssid: terms_of(place, samples[bssid], walls) for bssid, place in positions.items()}
-    variance = Model.untaught().scatter.variance
+    variance = Model.prior().scatter.variance
     for _ in range(2):  # the variance sets how much the priors weigh
         variance = _fit(terms, samples, Scatter(variance, 0.7, 3.0))[0].scatter.variance
     trials = itertools.product(_SHARES, _DISTANCES_M)
@@ -77,7 +73,7 @@ def _fit(
     terms: dict[str, FloatArray], samples: dict[str, Samples], scatter: Scatter
 ) -> tuple[Model, float]:
     """The model under this scatter, with the variance rescaled, and twice its negative evidence."""
-    prior, count = Model.untaught(), sum(len(samples[bssid]) for bssid in terms)
+    prior, count = Model.prior(), sum(len(samples[bssid]) for bssid in terms)
     information = np.diag([*1 / np.diag(prior.covariance), *[OFFSET_SIGMA_DB**-2] * len(terms)])
     pull, squares, log_volume = np.zeros(len(information)), 0.0, 0.0
     for index, (bssid, own_terms) in enumerate(terms.items()):

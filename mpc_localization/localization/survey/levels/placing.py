@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mpc_localization.arraytypes import FloatArray
-from mpc_localization.localization.sensors.levels.region import Region
+from mpc_localization.localization.models.levels.site_prior import SitePrior
 from mpc_localization.localization.survey.levels.model import OFFSET_SIGMA_DB, Model, terms_of
 from mpc_localization.localization.survey.levels.samples import Samples
 
@@ -27,11 +27,11 @@ class Found:
     score: float
 
 
-class Survey:
+class Placer:
     """Scores positions for one access point, with its loudness and the model integrated out."""
 
-    def __init__(self, samples: Samples, model: Model, walls: FloatArray, region: Region) -> None:
-        self._region = region
+    def __init__(self, samples: Samples, model: Model, walls: FloatArray, prior: SitePrior) -> None:
+        self._prior = prior
         self._samples, self._values, self._walls = samples, model.values, walls
         self._whitener = model.scatter.whitener(samples)
         self._information = np.linalg.inv(model.covariance + np.diag([OFFSET_SIGMA_DB**2, 0, 0]))
@@ -45,7 +45,7 @@ class Survey:
         pulls = design.swapaxes(1, 2) @ misfits[..., None]
         explained = (pulls * np.linalg.solve(information, pulls)).sum(axis=(1, 2))
         costs = (misfits**2).sum(axis=1) - explained + np.linalg.slogdet(information)[1]
-        return self._region.log_prior(sources[:, :2]) - costs / 2
+        return self._prior.log_density(sources[:, :2]) - costs / 2
 
     def search(self, height_m: float) -> Found:
         """The mean over ever finer grids, which keep every likely place, mirror images too."""

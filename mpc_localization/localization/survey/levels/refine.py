@@ -10,10 +10,10 @@ from mpc_localization.arraytypes import FloatArray
 from mpc_localization.errors import InputError
 from mpc_localization.geometry import AccessPoint, PathLoss, Site, Trajectory
 from mpc_localization.geometry.antenna import AntennaSettings
-from mpc_localization.localization.sensors.levels.access_points import AccessPoints
-from mpc_localization.localization.sensors.levels.region import Region
+from mpc_localization.localization.models.levels.access_points import AccessPoints
+from mpc_localization.localization.models.levels.site_prior import SitePrior
 from mpc_localization.localization.survey.levels.model import Model, fit_model
-from mpc_localization.localization.survey.levels.placing import Found, Survey
+from mpc_localization.localization.survey.levels.placing import Found, Placer
 from mpc_localization.localization.survey.levels.residuals import with_level_map
 from mpc_localization.localization.survey.levels.samples import gather
 from mpc_localization.radio import RssiScan
@@ -57,17 +57,17 @@ def calibrate_wifi(
         height_m = float(np.median(table.positions[:, 2])) if listed else _USUAL_HEIGHT_M
     loudest = sorted(samples, key=lambda bssid: -samples[bssid].level_dbm.max())[:_MOST_SURVEYED]
 
-    region = _region(site, table.is_ambiguous, trajectory)
+    prior = _site_prior(site, table.is_ambiguous, trajectory)
 
     trusted = {bssid: place for bssid, place in listed.items() if bssid in samples}
     model = fit_model(trusted, samples, site.walls)
     for moved_nats in _MOVED_NATS:
         found = {}
         for bssid in loudest:
-            survey = Survey(samples[bssid], model, site.walls, region)
+            placer = Placer(samples[bssid], model, site.walls, prior)
             if bssid not in listed:
-                found[bssid] = survey.search(height_m)
-            elif elsewhere := _elsewhere(survey, listed[bssid], moved_nats):
+                found[bssid] = placer.search(height_m)
+            elif elsewhere := _elsewhere(placer, listed[bssid], moved_nats):
                 found[bssid] = elsewhere
         placed = {bssid: new.position for bssid, new in found.items() if new.sigma_m <= _SURE_M}
         kept = {bssid: place for bssid, place in trusted.items() if bssid not in found}
@@ -97,19 +97,19 @@ def calibrate_wifi(
     return site, lines + map_lines
 
 
-def _region(site: Site, is_ambiguous: bool, trajectory: Trajectory) -> Region:
+def _site_prior(site: Site, is_ambiguous: bool, trajectory: Trajectory) -> SitePrior:
     """The site, and the drive where that goes beyond it."""
     points = trajectory.poses[:, :2]
     if len(site.walls) or site.access_points:
         points = np.vstack([points, site.bounds()])
     box = np.array([points.min(axis=0), points.max(axis=0)])
-    return Region(box, site.walls, is_ambiguous, np.zeros((0, 2)))
+    return SitePrior(box, site.walls, is_ambiguous)
 
 
-def _elsewhere(survey: Survey, listed: FloatArray, nats: float) -> Found | None:
+def _elsewhere(placer: Placer, listed: FloatArray, nats: float) -> Found | None:
     """Where the access point is, if that fits so much better than its listed place."""
-    found = survey.search(listed[2])
-    ruled_out = found.score - survey.scores(listed[None])[0] > nats
+    found = placer.search(listed[2])
+    ruled_out = found.score - placer.scores(listed[None])[0] > nats
     return found if ruled_out and math.dist(found.position, listed) > _LEAST_MOVE_M else None
 
 

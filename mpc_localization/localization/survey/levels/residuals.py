@@ -9,7 +9,8 @@ import numpy as np
 
 from mpc_localization.arraytypes import FloatArray
 from mpc_localization.geometry import AccessPoint, LevelMap, Site
-from mpc_localization.localization.sensors.levels.level_map import sample_covariance
+from mpc_localization.localization.models.levels.errors import MODEL
+from mpc_localization.localization.models.levels.level_map import sample_covariance
 from mpc_localization.localization.survey.levels.model import terms_of
 from mpc_localization.localization.survey.levels.samples import Samples
 
@@ -20,7 +21,7 @@ _LEAST_GAIN = 0.05  # of the variance, that a map must remove to be worth having
 
 
 def with_level_map(site: Site, samples: Mapping[str, Samples]) -> tuple[Site, list[str]]:
-    """The site with its map, if the samples foretell each other; and a line on that."""
+    """The site with its map, if the samples predict each other; and a line on that."""
     assert site.path_loss is not None
     model, residuals = site.path_loss, {}
     for point in site.access_points:
@@ -54,13 +55,13 @@ def _residuals(site: Site, point: AccessPoint, samples: Samples) -> FloatArray:
     model = site.path_loss
     assert model is not None
     terms = terms_of(np.array(point.position), samples, site.walls)
-    expected_dbm = terms @ (model.level_dbm, model.exponent, model.wall_loss_db) + point.offset_db
+    expected_dbm = terms @ MODEL.parameters(model)[0] + point.offset_db
     rows = samples.places[:, :2].round(2), (samples.level_dbm - expected_dbm).round(1)
     return np.column_stack(rows)
 
 
 def _left_out(level_map: LevelMap) -> tuple[float, float]:
-    """Of each sample as foretold by all others: the mean negative log density, and square."""
+    """Of each sample as predicted by all others: the mean negative log density, and square."""
     every = list(level_map.samples.values())
     errors, precisions = [], []
     for rows in every[:: math.ceil(len(every) / _JUDGED_BSSIDS)]:

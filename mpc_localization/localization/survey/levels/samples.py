@@ -9,7 +9,7 @@ import numpy as np
 from mpc_localization.arraytypes import FloatArray
 from mpc_localization.geometry import Trajectory
 from mpc_localization.geometry.antenna import AntennaSettings
-from mpc_localization.localization.sensors.levels.access_points import is_possible
+from mpc_localization.localization.models.levels.access_points import is_possible
 from mpc_localization.radio import RssiScan
 
 _CELL_M = 0.5

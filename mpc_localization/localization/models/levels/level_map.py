@@ -7,7 +7,7 @@ import numpy as np
 
 from mpc_localization.arraytypes import FloatArray, IntArray
 from mpc_localization.geometry import LevelMap
-from mpc_localization.kernels import compiled
+from mpc_localization.localization.models.levels.errors import correlation
 
 _CELLS_A_DISTANCE = 6  # of the table, in one correlation distance
 _MARGIN_DISTANCES = 4.0  # around the samples; beyond that the map says nothing
@@ -18,7 +18,7 @@ _MOST_CELLS = 60_000
 def sample_covariance(level_map: LevelMap, places: FloatArray) -> FloatArray:
     """(M, M) of the residuals at (M, 2) places."""
     apart_m = np.hypot(places[:, :1] - places[:, 0], places[:, 1:] - places[:, 1])
-    shadowing = level_map.shadowing_db**2 * np.exp(-apart_m / level_map.distance_m)
+    shadowing = level_map.shadowing_db**2 * correlation(apart_m, level_map.distance_m)
     return shadowing + level_map.noise_db**2 * np.eye(len(places))
 
 
@@ -39,14 +39,22 @@ class MappedLevels:
         self._is_ready = np.array([samples is None for samples in self._samples])
 
     def residual_db(self, rows: IntArray, points: FloatArray) -> FloatArray:
-        """(B, m, P) for the BSSIDs of m ``rows``, each at its own of (B, m, P, 2) points."""
+        """For the BSSIDs of (...) ``rows`` at (..., 2) points, which broadcast.
+
+        It is bilinear between the table's entries, and level beyond its edges.
+        """
         for row in rows[~self._is_ready[rows]].tolist():
             self._fill(row)
-        return _look_up(self._table, rows, points, self._low, self._cell_m)
-
-    def at_places(self, rows: IntArray, places: FloatArray) -> FloatArray:
-        """(P, m) for the BSSIDs of m ``rows``, all at the same (P, 2) places."""
-        return self.residual_db(rows, places[:, None, None].repeat(len(rows), axis=1))[..., 0]
+        place = np.fmin(np.fmax((points - self._low) / self._cell_m, 0), self._shape - 1)
+        cell = np.minimum(place.astype(int), self._shape - 2)
+        east, north = place[..., 0] - cell[..., 0], place[..., 1] - cell[..., 1]
+        (columns, height), values = self._shape.tolist(), self._table.reshape(-1)
+        corner = (rows * columns + cell[..., 0]) * height + cell[..., 1]
+        west_db, east_db = (
+            (1 - north) * values[south] + north * values[south + 1]
+            for south in (corner, corner + height)
+        )
+        return (1 - east) * west_db + east * east_db
 
     def unmapped_variance(self, point: FloatArray) -> float:
         """The shadowing that is still unknown at a (2,) point, for being off the surveyed route."""
@@ -62,23 +70,8 @@ class MappedLevels:
         x, y = (self._low[n] + self._cell_m * np.arange(self._shape[n]) for n in range(2))
         across = (y[:, None] - places[:, 1]) ** 2
         for column, east in enumerate(x):
-            nearness = np.exp(-np.sqrt(across + (east - places[:, 0]) ** 2) / level_map.distance_m)
+            nearness = correlation(
+                np.sqrt(across + (east - places[:, 0]) ** 2), level_map.distance_m
+            )
             self._table[row, column] = level_map.shadowing_db**2 * nearness @ weights
         self._is_ready[row] = True
-
-
-@compiled
-def _look_up(
-    table: FloatArray, rows: IntArray, points: FloatArray, low: FloatArray, cell_m: float
-) -> FloatArray:
-    """Bilinear, and level beyond the table's edges."""
-    last = np.subtract(table.shape[1:], 1)
-    place = np.clip(np.nan_to_num((points - low) / cell_m), 0, last)
-    cell = np.minimum(place.astype(int), last - 1)
-    x, y, rows = cell[..., 0], cell[..., 1], rows[:, None]
-    east, north = place[..., 0] - x, place[..., 1] - y
-    west_db, east_db = (
-        (1 - north) * table[rows, column, y] + north * table[rows, column, y + 1]
-        for column in (x, x + 1)
-    )
-    return (1 - east) * west_db + east * east_db
