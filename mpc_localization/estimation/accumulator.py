@@ -129,7 +129,13 @@ def _equaliser(
     lead = np.exp(-2j * np.pi * offset_hz * edge_s)
     # Scaled so that a path's gain is about the height of its peak in the accumulator.
     equaliser = spectrum.conj() / power * level * len(offset_hz) * lead
-    return Aperture(carrier_hz + offset_hz), equaliser, edge_s * SPEED_OF_LIGHT
+    return _aperture(taps, carrier_hz), equaliser, edge_s * SPEED_OF_LIGHT
+
+
+@functools.lru_cache(maxsize=16)
+def _aperture(taps: TapWindow, carrier_hz: float) -> Aperture:
+    """The same for every pulse, so that the methods keep their tables when one is learnt anew."""
+    return Aperture(carrier_hz + taps.offset_hz[taps.in_band])
 
 
 class OnlinePulse:
