@@ -2,6 +2,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from scipy.stats import multivariate_normal
 from support.localizer import numerical_jacobian, one
 from support.wifi import PLACES, bssid, new_localizer, site_of
 
@@ -39,7 +40,7 @@ def test_the_update_is_kalmans_but_for_outliers():
 
     jacobian, noise = np.random.default_rng(0).normal(size=(1, 5, len(MEAN))), np.full((1, 5), 2.0)
     residual, state = np.linspace(-1, 1, 5), one(MEAN, 0.1)
-    mean, covariance, *_, log_likelihood = kalman.update(
+    mean, covariance, _, _, spread, _ = kalman.update(
         MEAN,
         0.1 * np.eye(15),
         residual + jacobian[0] @ MEAN,
@@ -50,7 +51,9 @@ def test_the_update_is_kalmans_but_for_outliers():
     ours = update.update_by_scan(state, jacobian, residual[None], noise, *NONE_MISSED)
     assert state.mean[0] == pytest.approx(mean)
     assert state.covariance[0] == pytest.approx(covariance)
-    assert ours[0] - 2.5 * np.log(2 * np.pi) == pytest.approx(log_likelihood)
+    assert ours[0] - 2.5 * np.log(2 * np.pi) == pytest.approx(
+        multivariate_normal.logpdf(residual, cov=spread)
+    )
     pulls = []
     for outlier in (10, 100):
         state = one(MEAN, 0.1)
