@@ -7,8 +7,7 @@ import numpy as np
 
 from mpc_localization.estimation.accumulator import OnlinePulse, Window, cut_window
 from mpc_localization.estimation.delay.tones import even_grid
-from mpc_localization.estimation.interface import Estimator
-from mpc_localization.estimation.methods import METHODS
+from mpc_localization.estimation.methods import METHODS, Estimator
 from mpc_localization.estimation.screen import Screen
 from mpc_localization.estimation.settings import EstimatorSettings
 from mpc_localization.radio import ImpulseResponse, Paths, Snapshot, TransferFunction

@@ -1,10 +1,27 @@
-"""The estimation methods by name. Each is imported only when it is used."""
+"""What an estimator offers, and the methods by name. Each is imported only when it is used."""
+
+from __future__ import annotations
 
 import importlib
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, Protocol
 
-from mpc_localization.estimation.interface import Estimator
 from mpc_localization.settings import Settings
+
+if TYPE_CHECKING:  # the settings are read, for --help too, without loading NumPy
+    from mpc_localization.radio import Paths, Snapshot
+
+
+class Estimator(Protocol):
+    """Turns snapshots into paths. Whatever it remembers, it keeps apart for each anchor."""
+
+    def estimate(self, snapshot: Snapshot) -> Paths:
+        """The paths in one snapshot, shortest first; an ``InputError`` if it cannot be used."""
+        ...
+
+    def reset(self) -> None:
+        """Forget all earlier snapshots."""
+        ...
 
 
 @dataclass(frozen=True)
@@ -28,7 +45,7 @@ class Method:
 
 
 METHODS = {
-    "sparse_ml": Method("delay.sparse_ml", "SparseMl", "delay", snapshots_per_job=10_000),
+    "sparse_ml": Method("delay.sparse_ml", "SparseMl", "delay", snapshots_per_job=5000),
     "wilding": Method("delay.wilding", "Wilding", "wilding"),
     "search_subtract": Method("search_subtract", "SearchSubtract", "search_subtract"),
     "sage": Method("array.sage", "Sage", "array"),

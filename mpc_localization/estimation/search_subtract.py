@@ -7,7 +7,7 @@ import numpy as np
 from mpc_localization.arraytypes import ComplexArray, FloatArray
 from mpc_localization.errors import InputError
 from mpc_localization.estimation.delay_profile import noise_floor
-from mpc_localization.estimation.search_subtract_settings import SearchSubtractSettings
+from mpc_localization.estimation.settings import SearchSubtractSettings
 from mpc_localization.radio import SPEED_OF_LIGHT, Paths, Snapshot, TransferFunction
 
 OVERSAMPLING = 4

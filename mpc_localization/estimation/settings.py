@@ -5,8 +5,19 @@ from dataclasses import dataclass
 from mpc_localization.estimation.array.settings import ArraySettings
 from mpc_localization.estimation.delay.settings import DelaySettings, WildingSettings
 from mpc_localization.estimation.methods import METHODS
-from mpc_localization.estimation.search_subtract_settings import SearchSubtractSettings
 from mpc_localization.settings import Settings, group, setting
+
+
+@dataclass(frozen=True)
+class SearchSubtractSettings(Settings):
+    """For ``search_subtract``. The defaults are those of Mahler et al. (2017)."""
+
+    prefix = "estimator.search_subtract."
+
+    margin_db: float = setting(
+        6.0, "How far a peak must stand above the noise floor.", unit="dB", low=0, high=100
+    )
+    kaiser_beta: float = setting(6.0, "The Kaiser window's shape; 0 is no window.", low=0, high=20)
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ import pytest
 from mpc_localization import InputError
 from mpc_localization.estimation.delay_profile import DelayProfile
 from mpc_localization.estimation.search_subtract import SearchSubtract, blocked_width_taps
-from mpc_localization.estimation.search_subtract_settings import SearchSubtractSettings
+from mpc_localization.estimation.settings import SearchSubtractSettings
 from mpc_localization.radio import SPEED_OF_LIGHT, Aperture, ImpulseResponse, TransferFunction
 
 TONES_HZ = 5.2e9 + np.arange(256) * 1e9 / 256

@@ -1,5 +1,6 @@
 """The detection threshold that gives a chosen number of false paths in noise."""
 
+import functools
 import math
 from typing import NamedTuple
 
@@ -24,6 +25,7 @@ class Thresholds(NamedTuple):
     noise: list[float]
 
     @classmethod
+    @functools.lru_cache(maxsize=8)
     def of(cls, settings: DelaySettings, bins: int, ports: int) -> "Thresholds":
         """For snapshots of this size."""
         rate = settings.false_paths
