@@ -7,7 +7,7 @@ import numpy as np
 
 from mpc_localization.arraytypes import FloatArray, IntArray
 from mpc_localization.geometry import Anchor, Site
-from mpc_localization.localization.sensors.paths.expected import UNDIRECTED_M
+from mpc_localization.localization.models import ranges
 
 ENTRIES = 6  # of a symmetric 3 x 3 matrix
 
@@ -71,11 +71,12 @@ class LinkModel(ABC):
 
     def predict(self, readings: Readings, points: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The (n, K) values at (n, 2) points, and their (n, K, 2) gradients."""
-        away = np.stack([points[:, :1] - readings.x, points[:, 1:] - readings.y], axis=-1)
-        squared = away[..., 0] ** 2 + away[..., 1] ** 2 + readings.rise_m**2
-        distance_m = np.maximum(np.sqrt(squared), UNDIRECTED_M)
+        shape = readings.x.shape
+        antennas = np.insert(points, 2, 0.0, axis=1).repeat(shape[1], axis=0)
+        sources = np.reshape([readings.x, readings.y, readings.rise_m, np.zeros(shape)], (4, -1))
+        distance_m, *slopes = ranges.linearise(antennas, sources, 0.0).reshape(5, *shape)
         value, slope = self.reading(distance_m)
-        return value + readings.offset, away * (slope / distance_m)[..., None]
+        return value + readings.offset, np.stack([slope * slopes[0], slope * slopes[1]], axis=-1)
 
     def direct_link(
         self,

@@ -45,26 +45,11 @@ class Evidence:
         """The evidence for one fit against another."""
         return self._score(other) - self._score(fit)
 
-    def explains(self, fit: Fit) -> bool:
-        """Whether the fit is good in itself. The best of several wrong causes is not."""
-        return (
-            self._places >= TUNING.least_places
-            and fit.covers
-            and (
-                fit.correlation <= TUNING.most_correlation
-                or self._gain_per_range(fit) >= TUNING.clear_nats
-            )
-        )
-
-    def culprits(self, may_wait: bool) -> list[Fit]:
-        """The cause that the window shows, with its equals; none while different causes tie.
-
-        While it ``may_wait`` for the robot to turn, mirror images count as different causes.
-        """
+    def culprits(self) -> list[Fit]:
+        """The cause that the window shows, with its equals; none while different causes tie."""
         best = self.best
-        if self.nats < TUNING.finding_nats or not self.explains(best) or not self._is_safe(best):
+        if self.nats < TUNING.finding_nats or not self._explains(best):
             return []
-        handed = may_wait and self._samples.place is not None
         tied = {best.explanation.key: best}
         for fit in self.fits:
             lead = self.lead(best, fit)
@@ -73,7 +58,7 @@ class Evidence:
             margin = max(TUNING.tie_nats, 0.0 if freer else TUNING.lead_share * self.nats)
             if lead > margin or fit.explanation.key in tied:
                 continue
-            if not self._congruent(best.explanation, fit.explanation, handed):
+            if not self._congruent(best.explanation, fit.explanation):
                 return []
             if lead < TUNING.clearing_nats:
                 tied[fit.explanation.key] = fit
@@ -92,19 +77,18 @@ class Evidence:
             and self.given.covers
         )
 
-    def _is_safe(self, fit: Fit) -> bool:
-        """Whether errors that persist along the route could not have passed for this cause."""
-        samples, cause = self._samples, fit.explanation.cause
-        if samples.place is None:
-            if cause is Cause.MOVED and len(samples.anchors) <= FIX_ANCHORS:
-                return False  # too few spare ranges to place an anchor
-        elif cause in (Cause.MOVED, Cause.HEIGHT) or self.nats >= TUNING.certain_nats:
-            return True  # a long straight before the turn thins out the gain per range
-        return self._gain_per_range(fit) >= TUNING.gross_nats
-
-    def _gain_per_range(self, fit: Fit) -> float:
-        """Over the set-up as given, for each range that the track's unknowns leave spare."""
-        return (self._innocent.cost - fit.cost) / (len(self._samples) - self._fitter.track.absorbed)
+    def _explains(self, fit: Fit) -> bool:
+        """Whether the fit is good in itself. The best of several wrong causes is not."""
+        samples = self._samples
+        spare = len(samples) - self._fitter.track.absorbed
+        is_clear = self._innocent.cost - fit.cost >= TUNING.clear_nats * spare
+        can_place = samples.place is not None or len(samples.anchors) > FIX_ANCHORS
+        return (
+            self._places >= TUNING.least_places
+            and fit.covers
+            and (fit.correlation <= TUNING.most_correlation or is_clear)
+            and (can_place or fit.explanation.cause is not Cause.MOVED)
+        )
 
     def _score(self, fit: Fit) -> float:
         return self._fresh * fit.cost + TUNING.unknown_nats * fit.explanation.unknowns
@@ -125,13 +109,14 @@ class Evidence:
             count, is_new = count + 1, is_new & apart[index]
         return count
 
-    def _congruent(self, first: Explanation, second: Explanation, handed: bool) -> bool:
-        """Whether a rotation, or unless ``handed`` a reflection, takes one layout to the other."""
+    def _congruent(self, first: Explanation, second: Explanation) -> bool:
+        """Whether a rotation, with or without a reflection, takes one layout to the other."""
         if not {first.cause, second.cause} <= {Cause.MIRROR, Cause.SWAP}:
             return False
         layouts = [e.layout(self._fitter.site, self._samples.anchors) for e in (first, second)]
         one, other = ((layout - layout.mean(0)) @ np.array([1, 1j, 0]) for layout in layouts)
-        images = [other] if handed else [other, other.conj()]
-        turned = [image * np.exp(1j * np.angle(np.vdot(image, one))) for image in images]
+        turned = [
+            image * np.exp(1j * np.angle(np.vdot(image, one))) for image in (other, other.conj())
+        ]
         misfit_m = min(float(np.linalg.norm(image - one)) for image in turned)
         return bool(misfit_m <= TUNING.congruent_share * np.linalg.norm(one))

@@ -99,16 +99,16 @@ class _Ranges(RangeFactor):
 
     def __init__(self, samples: Samples, absorbed: int, suspected: FloatArray) -> None:
         super().__init__(np.arange(len(samples.anchors)), samples.link, samples.range_m, None)
-        self._absorbed, self._suspected, self._annealing = absorbed, suspected, 1.0
+        self._absorbed, self._suspected = absorbed, suspected
         self._suspect_share = suspected / max(suspected.sum(), 1)
 
     def sigmas_m(self, slack_m: float) -> FloatArray:
-        """Neither the ends of a track that is still bent nor the suspect must be cast out."""
-        error_m, self.scatter_m = self.residual_m, self._robust_sigma_m()
-        early_m = self._annealing * float(error_m @ error_m / len(error_m)) ** 0.5
-        self.wide_m = max(self.scatter_m, early_m)
-        self._annealing *= TUNING.annealing
-        return np.maximum(self.wide_m, self._suspected * (self._suspect_share @ np.abs(error_m)))
+        """The suspect starts far off, and must not be cast out."""
+        self.scatter_m, suspect_m = (
+            self._robust_sigma_m(),
+            self._suspect_share @ abs(self.residual_m),
+        )
+        return np.maximum(self.scatter_m, self._suspected * suspect_m)
 
     def cost(self, state: Scene) -> float:
         """By the restricted likelihood: the absorbed residuals do not reward a small deviation."""
@@ -149,7 +149,10 @@ class _Setup(Problem):
         self.values = mean.copy()
         self.values[self._track] = track
         precision[self._anchor_columns[3]] = TUNING.anchor_offset_m**-2
-        precision[scale : scale + 2] = MODEL.scale_sigma**-2, MODEL.offset_sigma_m**-2
+        precision[scale : scale + 2] = (
+            MODEL.scale_sigma**-2,
+            (TUNING.offset_sigmas * MODEL.offset_sigma_m) ** -2,
+        )
         precision[self._track], precision[height + 1 :] = fitter.track.precision, TUNING.lift_m**-2
         self._freed = self._anchor_columns[:, 0]
         if cause is Cause.HEIGHT:
@@ -186,12 +189,11 @@ class _Setup(Problem):
         return equations
 
     def move(self, equations: Equations, slack_m: float) -> bool:
-        factor = self._ranges
         if self._frees_height:
-            weights = np.maximum(self._heights**2 @ factor.curvatures(), 0.0)
+            weights = np.maximum(self._heights**2 @ self._ranges.curvatures(), 0.0)
             equations.add(0 * weights, weights, (self._every[self._track.stop :], 1.0))
         self.values += equations.solve()
-        return equations.gain() * (factor.wide_m / factor.scatter_m) ** 2 < TUNING.converged_nats
+        return equations.gain() < TUNING.converged_nats
 
     def result(self) -> Fit:
         cost, residuals = self._ranges.cost(self), self._residuals()

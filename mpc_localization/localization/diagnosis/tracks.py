@@ -60,9 +60,6 @@ class OdometryTrack:
         self.precision = np.array([0, 0, TUNING.odometry_scale**-2, 0] + [1] * (len(yaws) - 1))
         self._slopes = np.zeros((len(self.precision), len(place), 2))
         self._slopes[0, :, 0] = self._slopes[1, :, 1] = 1.0
-        # On a long track, drift alone takes a rigid first guess too far.
-        is_long = TUNING.drift_rad_per_m * travel_m.max() > TUNING.rigid_rad
-        self._drifts = [-1.0, 0.0, 1.0] if is_long else [0.0]
 
     def place(self, unknowns: Vector, antennas: Matrix) -> None:
         """Fill the first two columns of (N, 3) ``antennas``."""
@@ -101,31 +98,27 @@ class OdometryTrack:
         return np.arange(first, first + out.shape[0])[:, None], gradient
 
     def guess(self, anchors: Matrix, flat_m: Vector, weights: Vector) -> Any:
-        """The least misfit of a few turns and drifts, each at its best shift, and its unknowns."""
+        """The misfit and the unknowns of the best rigid track at one of a few yaws."""
         result = np.zeros(len(self.precision))
         best: Vector = result
-        trial: Vector = np.zeros(len(result))
         shape: Matrix = np.empty((anchors.shape[0], 3))
         seen: Matrix = np.empty((anchors.shape[0], 2))  # the anchors, less the turned shape
         shift: Vector = np.empty(2)
         least: float = inf
         turns: Index = TUNING.seed_yaws
-        for drift in self._drifts:
-            trial[4] = drift
-            self.place(trial, shape)
-            for turn in range(turns):
-                yaw: float = 2 * pi * turn / turns
-                along, across = cos(yaw), sin(yaw)
-                for n in range(seen.shape[0]):
-                    seen[n, 0] = anchors[n, 0] - along * shape[n, 0] + across * shape[n, 1]
-                    seen[n, 1] = anchors[n, 1] - across * shape[n, 0] - along * shape[n, 1]
-                _trilaterate(seen, flat_m, weights, shift)
-                misfit: float = 0.0
-                for n in range(seen.shape[0]):
-                    misfit += weights[n] * _miss(seen, n, shift[0], shift[1], flat_m[n])
-                if misfit < least:
-                    least, best[0], best[1], best[3] = misfit, shift[0], shift[1], yaw
-                    best[4] = trial[4]
+        self.place(best, shape)
+        for turn in range(turns):
+            yaw: float = 2 * pi * turn / turns
+            along, across = cos(yaw), sin(yaw)
+            for n in range(seen.shape[0]):
+                seen[n, 0] = anchors[n, 0] - along * shape[n, 0] + across * shape[n, 1]
+                seen[n, 1] = anchors[n, 1] - across * shape[n, 0] - along * shape[n, 1]
+            _trilaterate(seen, flat_m, weights, shift)
+            misfit: float = 0.0
+            for n in range(seen.shape[0]):
+                misfit += weights[n] * _miss(seen, n, shift[0], shift[1], flat_m[n])
+            if misfit < least:
+                least, best[0], best[1], best[3] = misfit, shift[0], shift[1], yaw
         return least, result
 
 

@@ -19,16 +19,17 @@ class Tuning:
     gap_m: float = 10.0  # after this much travel without a range, the track starts anew
     burst_s: float = 2.5  # ranges further apart were not taken at one place
 
-    # Sound radios, as standard deviations of priors
+    # Radios that work, as standard deviations of priors
+    offset_sigmas: float = 1.6  # times the model's, since a delay of a metre must pass as sound
     anchor_offset_m: float = 0.2  # each unit's own delay
 
-    # Sound odometry, likewise
+    # Odometry that works, likewise
     odometry_scale: float = 0.03  # wheel radius
     drift_rad_per_m: float = 0.02  # unequal wheels
     turn_scale: float = 0.03  # wheel base
     yaw_walk_rad_per_root_m: float = 0.02  # slip while driving
     yaw_walk_rad_per_root_rad: float = 0.04  # slip while turning
-    yaw_knots: int = 8  # pieces in which that random walk is fitted
+    yaw_knots: int = 4  # pieces in which that random walk is fitted
 
     # Mistakes
     height_m: float = 5.0  # prior deviation of a wrong height
@@ -41,11 +42,9 @@ class Tuning:
     congruent_share: float = 0.05  # layouts that agree within this share of their size are alike
 
     # The fit
-    seed_yaws: int = 16  # first guesses lie within 0.2 rad
-    rigid_rad: float = 0.8  # where drift may turn a track by more, they are bent both ways too
-    seed_bearings: int = 48  # of a fix, seen from the nearest anchor
+    seed_yaws: int = 12  # first guesses lie within 15 degrees
+    seed_bearings: int = 24  # of a fix, seen from the nearest anchor
     iterations: int = 16  # Gauss-Newton steps at most
-    annealing: float = 0.7  # the weights start as wide as the residuals, and narrow by this a step
     converged_nats: float = 0.5  # it stops when a step gains less
     batch: int = 3  # fits in one call of observe(), which bounds its delay
     swaps_fitted: int = 4  # the pairs whose first guesses are best
@@ -63,15 +62,12 @@ class Tuning:
     unknown_nats: float = 3.0  # Occam's penalty for each further unknown
     finding_nats: float = 20.0  # to name a cause, in two tests
     certain_nats: float = 30.0  # to name it at once
-    gross_nats: float = 0.7  # for each spare range: a wrong layout at least doubles the residuals
     lead_share: float = 0.25  # of its evidence, by which a cause must lead all others
     promising_nats: float = 4.0  # to test again soon
     tie_nats: float = 4.0  # causes that lie closer cannot be told apart
     clearing_nats: float = 8.0  # to withdraw a finding
-    same_shift_share: float = 0.3  # two estimates of an anchor's shift agree within this share
     long_proof_spans: float = 2.0  # travel, in spans of the anchors, that outlasts any one echo
     short_proof_spans: float = 0.5  # less will do where the anchor reads short, as no echo does
-    patience_m: float = 5.0  # travel to wait for a turn that tells two mirror images apart
 
     # The schedule
     least_samples: int = 16  # four anchors at four places
@@ -87,15 +83,12 @@ class Tuning:
     unit_sigma_m: float = 0.3  # a range's error before any calibration,
     unit_sigma_share: float = 0.06  # and the part of it that grows with the range
     unit_heights_m: tuple[float, ...] = (0, 2, 4, 6)  # from the anchor, if antenna.z is off
-    unit_doubt: float = 0.05  # prior of each of those, and of a blocked nearest anchor
-    unit_direct_share: float = 0.5  # of its range that is true distance, if that anchor is blocked
+    unit_doubt: float = 0.05  # prior of each of those
     unit_outside: float = 0.03  # prior of another unit and an antenna outside the site at once
-    unit_outside_m: float = 10.0  # beyond which that prior falls further
     cluster_m2: float = 2.0  # anchors within this area are meant for a tag outside them
     unit_margin_m: float = 1.0  # around the site, that counts as inside
     unit_reach_m: float = 500.0  # few radios reach further
     unit_place_share: float = 0.2  # ranges that change by this share come from another place
-    unit_steady_ratio: float = 1.5  # successive readings that differ by more hold a wild one
     unit_places: int = 8  # remembered
     unit_nats: float = 4.5  # one place must do, and four anchors give feet about 6
     unit_first_bursts: int = 12  # all are tested

@@ -51,15 +51,15 @@ class UnitTest:
         self._recent[anchor].append((time_s, reading))
 
     def _steady_readings(self) -> dict[Anchor, float]:
-        """The median of each anchor that was heard lately, unless its readings are wild."""
+        """The median of each anchor that was heard lately."""
         full = {anchor: kept for anchor, kept in self._recent.items() if len(kept) == _MEDIAN_OF}
         now_s = max((kept[-1][0] for kept in full.values()), default=0.0)
-        burst = {}
-        for anchor, kept in full.items():
-            low, middle, high = sorted(reading for _, reading in kept)
-            if now_s - kept[-1][0] <= TUNING.burst_s and high < TUNING.unit_steady_ratio * low:
-                burst[anchor] = middle
-        return burst
+        return {
+            anchor: middle
+            for anchor, kept in full.items()
+            if now_s - kept[-1][0] <= TUNING.burst_s
+            and (middle := statistics.median(reading for _, reading in kept)) > 0
+        }
 
     def _test(self) -> None:
         burst = self._steady_readings()
@@ -111,9 +111,8 @@ def log_likelihoods(
 
     # Another unit together with a tag outside the site, or with another fault, is less likely.
     points = np.stack([places.real, places.imag], -1)
-    outside_m = np.abs(points - np.clip(points, *bounds)).max(-1)
-    inside = outside_m <= TUNING.unit_margin_m
-    place_prior = TUNING.unit_outside / (1 + (outside_m / TUNING.unit_outside_m) ** 2)
+    inside = np.abs(points - np.clip(points, *bounds)).max(-1) <= TUNING.unit_margin_m
+    place_prior = np.full(inside.shape, TUNING.unit_outside)
     place_prior[:, 0][inside[:, 0]] = 1.0
     place_prior[0] = 1.0
     per_reading = (len(anchors) - 1) * np.log(units_m)  # densities per metre, to per unit
@@ -133,12 +132,10 @@ def log_likelihoods(
 def _circles(
     nearest_m: FloatArray, level_m: float, height_m: float
 ) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """Radius, antenna height and prior of the cases: as given, nearest blocked, other heights."""
+    """Radius, antenna height and prior of the cases: the height as given, and then others."""
     given_m = height_m - level_m
-    rise_m = np.array([given_m, given_m, *np.copysign(TUNING.unit_heights_m, given_m)])
-    direct = np.array([1.0, TUNING.unit_direct_share] + [1.0] * len(TUNING.unit_heights_m))
+    rise_m = np.append(given_m, np.copysign(TUNING.unit_heights_m, given_m))
     prior = np.array([1.0] + [TUNING.unit_doubt] * (len(rise_m) - 1))
-    direct_m = nearest_m[:, None] * direct
-    radius_m = np.sqrt(np.maximum(direct_m**2 - rise_m**2, 0))
-    lacking = (np.hypot(radius_m, rise_m) - direct_m) / TUNING.unit_sigma_m  # of the rise itself
+    radius_m = np.sqrt(np.maximum(nearest_m[:, None] ** 2 - rise_m**2, 0))
+    lacking = (np.hypot(radius_m, rise_m) - nearest_m[:, None]) / TUNING.unit_sigma_m
     return radius_m, level_m + rise_m, prior / (1 + lacking**2) ** 2

@@ -22,31 +22,13 @@ class Verdict:
     finding: Finding
 
 
-@dataclass(frozen=True)
-class _Suspect:
-    """A cause that one window has shown, ``since_m`` along the track."""
-
-    fit: Fit
-    since_m: float
-
-    def stands(self, evidence: Evidence) -> bool:
-        """Whether a later window bears it out, if only weakly."""
-        key, shift_m = self.fit.explanation.key, self.fit.shift_m
-        now = next((fit for fit in evidence.fits if fit.explanation.key == key), None)
-        return (
-            now is not None
-            and evidence.lead(now, evidence.given) > -TUNING.tie_nats
-            and abs(now.shift_m - shift_m) <= TUNING.same_shift_share * abs(shift_m)
-        )
-
-
 class Verdicts:
     """A cause is held once two windows show it, or one beyond doubt, and until one refutes it."""
 
     def __init__(self, site: Site, height_m: float) -> None:
         self._site, self._height_m = site, height_m
         self.held: list[Verdict] = []
-        self._suspects: dict[Key, _Suspect] = {}
+        self._suspects: dict[Key, float] = {}  # where along the track each cause first showed
 
     @property
     def height_m(self) -> float | None:
@@ -65,7 +47,7 @@ class Verdicts:
 
     def update(self, evidence: Evidence, samples: Samples, travel_m: float) -> None:
         """Take the evidence of a window that ends ``travel_m`` along its stretch of track."""
-        culprits = evidence.culprits(may_wait=travel_m < TUNING.patience_m)
+        culprits = evidence.culprits()
         self.held = [v for v in self.held if not self._is_cleared(v.explanation, evidence)]
         culprits = [
             fit
@@ -73,14 +55,18 @@ class Verdicts:
             if fit.explanation.key in self._held_keys()
             or not self._is_slight(fit.explanation.cause, fit.height_m, fit.shift_m)
         ]
-        self._suspects = {
-            key: suspect for key, suspect in self._suspects.items() if suspect.stands(evidence)
+        # A suspect stands while later windows bear it out, if only weakly.
+        standing = {
+            fit.explanation.key
+            for fit in evidence.fits
+            if evidence.lead(fit, evidence.given) > -TUNING.tie_nats
         }
+        self._suspects = {key: m for key, m in self._suspects.items() if key in standing}
         confirmed = False
         for fit in culprits:
             key = fit.explanation.key
             sure = key in self._suspects or evidence.nats >= TUNING.certain_nats
-            lasted_m = travel_m - self._suspects.setdefault(key, _Suspect(fit, travel_m)).since_m
+            lasted_m = travel_m - self._suspects.setdefault(key, travel_m)
             confirmed |= key in self._held_keys()
             confirmed |= sure and lasted_m >= self._proof_m(fit, samples)
         if confirmed:

@@ -45,12 +45,12 @@ class Match(NamedTuple):
     Attributes:
         log_ratio: for the echo being there, times what the sounding counts.
         share: the probability that it was detected.
-        pull_m: that, times how much longer than expected it then is.
+        residual_m: how much longer than expected it then is.
     """
 
     log_ratio: FloatArray
     share: FloatArray
-    pull_m: FloatArray
+    residual_m: FloatArray
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,7 +112,7 @@ class Link:
         odds, pull_m, is_hidden = sum_odds(self, expected_m, is_taken)
         total = odds + (1 - MODEL.detection)
         log_ratio = self.weight * np.log(total + MODEL.detection * is_hidden)
-        return Match(log_ratio, odds / total, pull_m / total)
+        return Match(log_ratio, odds / total, pull_m / (odds + 1e-300))
 
     def table(self, is_taken: BoolArray) -> FloatArray:
         """(S, B) log ratios, for lengths of 0 to B - 1 times ``bin_m``; the last finds no path."""

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mpc_localization.arraytypes import BoolArray, ComplexArray, FloatArray
+from mpc_localization.localization.batch.equations import Equations
 from mpc_localization.localization.survey.plan.evidence import Link
 from mpc_localization.localization.survey.plan.runs import best_run, peaks_of, run_sums, vote
 
@@ -14,7 +15,7 @@ _REACH_M = 25.0  # from the route
 _MOST_CELLS, _MOST_SOUNDINGS = 400_000, 250
 _PEAKS, _PASSES, _MOST_A_PASS = 150, 2, 12
 _NEAREST_M = 0.5  # to the anchor; a nearer image does not say which way its mirror faces
-_STEPS = 6
+_STEPS, _DAMPING = 6, 0.01
 _TABLE_SLACK = 1.2  # by which evidence may exceed that of the nearest bins
 
 
@@ -60,12 +61,13 @@ def _refined(link: Link, place: complex, is_taken: BoolArray) -> Image:
     """By expectation and maximisation, over the stretch on which it is heard."""
     for _ in range(_STEPS):
         expected_m = link.lengths(place)
-        ratios, share, pull_m = link.match(expected_m, is_taken)
+        ratios, share, residual_m = link.match(expected_m, is_taken)
         run = best_run(ratios)[1]
         away = ((place - link.antenna) / expected_m)[run]
-        gradient = np.stack([away.real, away.imag])
-        normal = (gradient * share[run]) @ gradient.T + 0.01 * np.eye(2)
-        place += complex(*np.linalg.solve(normal, gradient @ pull_m[run]))
+        equations = Equations(2)
+        equations.add(np.zeros(2), _DAMPING, (np.arange(2), 1.0))
+        equations.add(residual_m[run], share[run], (0, away.real), (1, away.imag))
+        place += complex(*equations.solve())
     return Image(place, *best_run(link.match(link.lengths(place), is_taken).log_ratio))
 
 

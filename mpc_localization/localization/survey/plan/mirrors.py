@@ -14,6 +14,7 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d
 
 from mpc_localization.arraytypes import BoolArray, ComplexArray, FloatArray
+from mpc_localization.localization.batch.equations import Equations
 from mpc_localization.localization.survey.adjustment.ranges import labels
 from mpc_localization.localization.survey.plan.evidence import Link, Match
 from mpc_localization.localization.survey.plan.images import LEAST_NATS, Image
@@ -260,16 +261,19 @@ class MirrorSearch:
         for _ in range(MODEL.steps):
             if not (heard := list(self._heard(mirror, is_taken))):
                 return None
-            stiffness = is_square / MODEL.square_sigma_rad**2 + 1.0
-            normal, right = np.diag([1.0, stiffness]), np.array([0.0, -stiffness * turned])
+            equations, stiffness = Equations(2), is_square / MODEL.square_sigma_rad**2 + 1.0
+            equations.add(np.array([0.0, -turned]), (1.0, stiffness), (np.arange(2), 1.0))
             for link, expected_m, match, run in heard:
                 across = mirror.local(link.antenna).real + mirror.local(link.source).real
-                by_shift = -2 * across / expected_m
-                gradient = np.stack([by_shift, -by_shift * _bounces(mirror, link).imag])[:, run]
-                weighted = gradient * link.weight[run] / link.width_m**2
-                normal += (weighted * match.share[run]) @ gradient.T
-                right += weighted @ match.pull_m[run]
-            shift_m, turn = np.linalg.solve(normal, right)
+                by_shift, along_m = (
+                    (-2 * across / expected_m)[run],
+                    _bounces(mirror, link).imag[run],
+                )
+                weight = (match.share * link.weight)[run] / link.width_m**2
+                equations.add(
+                    match.residual_m[run], weight, (0, by_shift), (1, -by_shift * along_m)
+                )
+            shift_m, turn = equations.solve()
             turned += turn
             mirror = Mirror(
                 mirror.point + shift_m * mirror.normal, mirror.normal * np.exp(1j * turn)

@@ -7,6 +7,7 @@ import numpy as np
 
 from mpc_localization.arraytypes import BoolArray, FloatArray, IntArray
 from mpc_localization.geometry import Anchor, Reflector, Site
+from mpc_localization.localization.batch.equations import Equations
 from mpc_localization.localization.survey.adjustment.echoes import Echoes
 from mpc_localization.localization.survey.adjustment.matching import match, turn_between
 from mpc_localization.localization.survey.adjustment.state import State
@@ -80,18 +81,19 @@ class _Leftovers:
 
     def fitted(
         self, place: FloatArray, is_point: bool, near: BoolArray, height_m: float
-    ) -> tuple[FloatArray, FloatArray]:
-        """A place after some steps towards the ``near`` paths, and its (3, 3) information."""
+    ) -> tuple[FloatArray, Equations]:
+        """A place after some steps towards the ``near`` paths, and the last step's equations."""
         points, length_m = self.points[self.sounding[near]], self.length_m[near]
-        prior = np.diag([0.0, 0.0, _HEIGHT_SIGMA_M**-2])
+        axes = np.arange(3)
         for _ in range(_STEPS):
             residual_m = length_m - self.lengths(place, is_point, points)
             gradient = _unit(place - points) + is_point * _unit(place - self.anchor.position)
-            weighted = gradient.T / ((self.tolerance_m / 2) ** 2 + residual_m**2)
-            information = weighted @ gradient + prior
-            pull = weighted @ residual_m + prior[2] * (height_m - place[2])
-            place = place + np.linalg.solve(information + np.eye(3) / _LONGEST_STEP_M**2, pull)
-        return place, information
+            weight, equations = 1 / ((self.tolerance_m / 2) ** 2 + residual_m**2), Equations(3)
+            equations.add(residual_m, weight, (axes[:, None], gradient.T))
+            equations.add(height_m - place[2:], _HEIGHT_SIGMA_M**-2, (2, 1.0))
+            equations.add(np.zeros(3), _LONGEST_STEP_M**-2, (axes, 1.0))
+            place = place + equations.solve()
+        return place, equations
 
 
 def _unit(vectors: FloatArray) -> FloatArray:
@@ -171,7 +173,7 @@ def _refine(
         near = np.abs(leftovers.residuals(place, is_point)) < tolerance + width
         if near.sum() < _LEAST_PATHS:
             return None
-        place, information = leftovers.fitted(place, is_point, near, height)
+        place, equations = leftovers.fitted(place, is_point, near, height)
 
     off = np.abs(leftovers.residuals(place, is_point))
     near = off < tolerance
@@ -187,7 +189,7 @@ def _refine(
     )
     if np.median(beyond_direct_m) < max(_LEAST_APART_M, _RINGING_CELLS * leftovers.cell_m):
         return None
-    sigma_m = float(np.sqrt(np.trace(np.linalg.pinv(information)[:2, :2])))
+    sigma_m = float(np.sqrt(np.trace(equations.covariance(np.arange(2))[:2])))
     extra_m = float(np.linalg.norm(place - leftovers.anchor.position)) if is_point else 0.0
     reflector = Reflector(leftovers.anchor.id, tuple(place.tolist()), extra_m)
     return Discovery(reflector, share, sigma_m), near
