@@ -46,7 +46,7 @@ class Tuning:
     seed_bearings: int = 24  # of a fix, seen from the nearest anchor
     iterations: int = 16  # Gauss-Newton steps at most
     converged_nats: float = 0.5  # it stops when a step gains less
-    batch: int = 3  # fits in one call of observe(), which bounds its delay
+    batch: int = 5  # fits in one call of observe(), which bounds its delay
     swaps_fitted: int = 4  # the pairs whose first guesses are best
 
     # The verdict
@@ -73,7 +73,7 @@ class Tuning:
     least_samples: int = 16  # four anchors at four places
     fresh_samples: int = 4  # new ones between two tests
     young_samples: int = 48  # until a window holds these, each one may bring the first turn
-    check_ranges: tuple[int, int] = (8, 32)  # between checks of the set-up as given: least, most
+    check_ranges: tuple[int, int] = (8, 48)  # between checks of the set-up as given: least, most
     search_ranges: tuple[int, int] = (16, 1536)  # between searches for another explanation
     renewed_share: float = 0.25  # of the window, before another search can say something new
     odd_calibration_nats: float = 2.0  # offset and scale this unlikely may hide a wrong height

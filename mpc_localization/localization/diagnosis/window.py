@@ -2,11 +2,9 @@
 
 import math
 import statistics
-import struct
 from collections import Counter, deque
 from dataclasses import dataclass
-from itertools import starmap
-from typing import NamedTuple
+from itertools import chain
 
 import numpy as np
 
@@ -17,29 +15,12 @@ from mpc_localization.localization.diagnosis.tuning import TUNING
 FIX_ANCHORS = 4  # two for the fix, one to show a fault, one more to tell which
 
 
-class _Sample(NamedTuple):
-    time_s: float
-    anchor: int
-    range_m: float
-    x: float = 0.0
-    y: float = 0.0
-    yaw: float = 0.0  # not wrapped
-
-
-_ROW = struct.Struct(f"{len(_Sample._fields)}d")
-
-
-class _Cell(NamedTuple):
-    """Its samples are kept as packed rows, so that the whole window is an array at once."""
-
-    travel_m: float
-    rows: bytes
-    size: int
+_Row = tuple[float, float, float, float]  # a range, with x, y and the yaw, which is not wrapped
 
 
 @dataclass(frozen=True, eq=False)
 class Samples:
-    """N ranges in time order. ``link`` indexes ``anchors``, and ``cell`` counts the places.
+    """N ranges in the order of the drive. ``link`` indexes ``anchors``, and ``cell`` counts the places.
 
     ``place`` is the (N, 2) dead-reckoned x and y, and ``None`` without odometry.
     """
@@ -47,7 +28,6 @@ class Samples:
     anchors: tuple[int, ...]
     link: IntArray
     cell: IntArray
-    time_s: FloatArray
     range_m: FloatArray
     place: FloatArray | None
     yaw_rad: FloatArray
@@ -63,109 +43,96 @@ class Window:
         self.with_odometry = with_odometry
         self.added = 0
         self.travel_m = 0.0
-        self._cells: deque[_Cell] = deque()
-        self._ids: dict[float, int] = {}  # as the site spells them
-        self._open: dict[int, list[_Sample]] = {}
-        self._opened: _Sample | None = None
+        self._cells: deque[tuple[float, dict[int, _Row]]] = deque()  # the travel, and by anchor
+        self._open: dict[int, list[_Row]] = {}
+        self._opened = 0.0, Pose()
         self._yaw = 0.0
         self._parked_cells = self._counted = 0
 
     def add(self, time_s: float, anchor: int, range_m: float, pose: Pose | None) -> None:
         """Take a range; ``pose`` is given if and only if the window is ``with_odometry``."""
+        since_s, start = self._opened
         if pose is None:
-            sample = _Sample(time_s, anchor, range_m)
-            self._end_burst(sample)
+            pose = start
+            if anchor in self._open or time_s - since_s >= TUNING.burst_s:
+                self._end_burst()
         else:
             self._yaw += wrap_angle(pose.yaw - self._yaw)
-            sample = _Sample(time_s, anchor, range_m, pose.x, pose.y, self._yaw)
-            self._end_cell(sample)
-        self._ids[anchor] = anchor
+            step_m = math.hypot(pose.x - start.x, pose.y - start.y)
+            if self._open and (step_m >= TUNING.cell_m or time_s - since_s >= TUNING.cell_s):
+                self._end_cell(step_m)
         if not self._open:
-            self._opened = sample
-        readings = self._open.setdefault(anchor, [])
-        if len(readings) < TUNING.cell_readings:
-            readings.append(sample)
+            self._opened = time_s, pose
+        rows = self._open.setdefault(anchor, [])
+        if len(rows) < TUNING.cell_readings:
+            rows.append((range_m, pose.x, pose.y, self._yaw))
 
     def samples(self) -> Samples | None:
         """The ranges of the most heard anchors; ``None`` if they are too few to test."""
-        packed = [cell.rows for cell in self._cells]
-        rows = np.frombuffer(b"".join(packed)).reshape(-1, len(_Sample._fields))
-        cell = np.arange(len(packed)).repeat([len(one) // _ROW.size for one in packed])
-        counts = Counter(rows[:, 1].tolist())
+        cells = [cell for _, cell in self._cells]
+        counts = Counter(chain.from_iterable(cells))
         common = counts.most_common(TUNING.window_anchors)
-        heard = sorted(anchor for anchor, count in common if count >= TUNING.least_places)
-        if len(heard) < len(counts):
-            is_kept = (rows[:, 1, None] == heard).any(axis=1)
-            is_full = np.bincount(cell, is_kept) >= (1 if self.with_odometry else FIX_ANCHORS)
-            is_kept &= is_full[cell]
-            rows, cell = rows[is_kept], (is_full.cumsum() - 1)[cell[is_kept]]
-            heard = sorted(set(rows[:, 1].tolist()))
-        if len(heard) < 3 or len(rows) < TUNING.least_samples:
+        kept = {anchor for anchor, count in common if count >= TUNING.least_places}
+        if len(kept) < len(counts):
+            cells = [{key: row for key, row in cell.items() if key in kept} for cell in cells]
+            cells = [one for one in cells if len(one) >= (1 if self.with_odometry else FIX_ANCHORS)]
+        ids = list(chain.from_iterable(cells))
+        heard = sorted(set(ids))
+        if len(heard) < 3 or len(ids) < TUNING.least_samples:
             return None
-        time_s, anchor, range_m, x, y, yaw = rows.T.copy()
-        anchors, link = tuple(self._ids[one] for one in heard), np.searchsorted(heard, anchor)
-        place = np.column_stack([x, y]) if self.with_odometry else None
-        return Samples(anchors, np.asarray(link), cell, time_s, range_m, place, yaw)
+        values = chain.from_iterable(chain.from_iterable(map(dict.values, cells)))
+        rows = np.fromiter(values, float, 4 * len(ids)).reshape(-1, 4)
+        link = np.fromiter(map({key: n for n, key in enumerate(heard)}.get, ids), np.int64)
+        cell = np.arange(len(cells)).repeat(list(map(len, cells)))
+        place = rows[:, 1:3] if self.with_odometry else None
+        return Samples(tuple(heard), link, cell, rows[:, 0], place, rows[:, 3])
 
-    def _end_cell(self, sample: _Sample) -> None:
-        if self._opened is None:
-            return
-        step_m = math.hypot(sample.x - self._opened.x, sample.y - self._opened.y)
-        if step_m < TUNING.cell_m and sample.time_s - self._opened.time_s < TUNING.cell_s:
-            return
-        cell = sorted(map(_average, self._open.values()))
+    def _end_cell(self, step_m: float) -> None:
+        self._keep({anchor: _average(rows) for anchor, rows in self._open.items()}, step_m)
         self._open = {}
-        self._keep(cell, step_m)
         if step_m > TUNING.gap_m:
             self._cells.clear()
             self._counted = 0
 
-    def _end_burst(self, sample: _Sample) -> None:
-        if self._opened is None:
-            return
-        if sample.anchor not in self._open and sample.time_s - self._opened.time_s < TUNING.burst_s:
-            return
-        burst = [readings[0] for readings in self._open.values()]
-        self._open = {}
+    def _end_burst(self) -> None:
+        burst, self._open = {anchor: rows[0] for anchor, rows in self._open.items()}, {}
         if len(burst) < FIX_ANCHORS:
             return
-        before = _ROW.iter_unpack(self._cells[-1].rows if self._cells else b"")
-        last_m = {anchor: range_m for _, anchor, range_m, *_ in before}
-        changes = [abs(new.range_m - last_m[new.anchor]) for new in burst if new.anchor in last_m]
-        step_m = statistics.median(changes) if changes else TUNING.cell_m
+        last = self._cells[-1][1] if self._cells else {}
+        changes_m = [abs(row[0] - last[key][0]) for key, row in burst.items() if key in last]
+        step_m = statistics.median(changes_m) if changes_m else TUNING.cell_m
         if step_m >= TUNING.cell_m:
             self._keep(burst, step_m)
 
-    def _keep(self, cell: list[_Sample], step_m: float) -> None:
+    def _keep(self, cell: dict[int, _Row], step_m: float) -> None:
         before = self.travel_m // TUNING.cell_m
         self.travel_m += step_m
         self.added += len(cell)
         if self._parked_cells >= 2 and self._cells:
             # Standing still must not push the drive out of the window.
-            self._counted -= self._cells.pop().size
-        self._parked_cells = (
-            self._parked_cells + 1 if self.travel_m // TUNING.cell_m == before else 0
-        )
-        rows, size = b"".join(starmap(_ROW.pack, cell)), min(len(cell), TUNING.window_anchors)
-        self._cells.append(_Cell(self.travel_m, rows, size))
-        self._counted += size
-        while len(self._cells) > 1 and self._overfull():
-            self._counted -= self._cells.popleft().size
+            self._counted -= min(len(self._cells.pop()[1]), TUNING.window_anchors)
+        is_parked = self.travel_m // TUNING.cell_m == before
+        self._parked_cells = self._parked_cells + 1 if is_parked else 0
+        self._cells.append((self.travel_m, cell))
+        self._counted += min(len(cell), TUNING.window_anchors)
+        while len(self._cells) > 1 and self._is_overfull():
+            self._counted -= min(len(self._cells.popleft()[1]), TUNING.window_anchors)
 
-    def _overfull(self) -> bool:
+    def _is_overfull(self) -> bool:
         if not self.with_odometry:
             return len(self._cells) > TUNING.window_bursts
-        length_m = self.travel_m - self._cells[0].travel_m
+        length_m = self.travel_m - self._cells[0][0]
         return self._counted > TUNING.window_samples or length_m > TUNING.window_m
 
 
-def _average(readings: list[_Sample]) -> _Sample:
+def _average(rows: list[_Row]) -> _Row:
     """The mean of one anchor's readings in a cell, without the wild ones."""
-    if len(readings) == 1:
-        return readings[0]
-    middle_m = statistics.median_low(reading.range_m for reading in readings)
-    spread_m = statistics.median(abs(reading.range_m - middle_m) for reading in readings)
-    reach_m = TUNING.cell_m + TUNING.inlier_sigmas * spread_m
-    kept = [reading for reading in readings if abs(reading.range_m - middle_m) <= reach_m]
-    time_s, _, *rest = (sum(column) / len(kept) for column in zip(*kept, strict=True))
-    return _Sample(time_s, readings[0].anchor, *rest)
+    if len(rows) == 1:
+        return rows[0]
+    rows.sort()
+    middle = (len(rows) - 1) // 2
+    apart_m = sorted([abs(row[0] - rows[middle][0]) for row in rows])
+    reach_m = TUNING.cell_m + TUNING.inlier_sigmas * (apart_m[middle] + apart_m[~middle]) / 2
+    kept = [row for row in rows if abs(row[0] - rows[middle][0]) <= reach_m]
+    range_m, x, y, yaw = map(sum, zip(*kept, strict=True))
+    return range_m / len(kept), x / len(kept), y / len(kept), yaw / len(kept)
