@@ -20,7 +20,7 @@ _Row = tuple[float, float, float, float]  # a range, with x, y and the yaw, whic
 
 @dataclass(frozen=True, eq=False)
 class Samples:
-    """N ranges in the order of the drive. ``link`` indexes ``anchors``, and ``cell`` counts the places.
+    """N ranges. ``link`` indexes ``anchors``, and ``cell`` counts the places along the drive.
 
     ``place`` is the (N, 2) dead-reckoned x and y, and ``None`` without odometry.
     """

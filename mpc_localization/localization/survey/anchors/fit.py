@@ -23,8 +23,8 @@ _BLUNDER_NATS = 25.0  # for which a listed anchor is taken elsewhere
 _ROUGH_M = 0.3  # where most listed anchors move further, the list is only a sketch
 _SHORT_SCATTERS, _SHORT_SHARE, _ODD_OFFSET_M = 4.0, 0.015, 0.2  # signs of a false place
 _LEAST_KEPT = 0.25  # of an anchor's readings
-_SLACKS_M = (0.15, 0.06)
-_LEARNING_STEPS = 8
+_SLACKS_M = (0.1,)
+_LEARNING_STEPS = 4
 
 
 def fit_distances(

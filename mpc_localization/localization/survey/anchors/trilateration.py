@@ -13,9 +13,9 @@ from mpc_localization.localization.survey.adjustment.motion import places
 from mpc_localization.localization.survey.adjustment.ranges import NEIGHBOURS, Ranges
 from mpc_localization.localization.survey.adjustment.state import State
 
-_MOST_READINGS = 200
-_PAIRS = 60  # of readings, each of whose circles cross in two candidates
-_REFINED = 6
+_MOST_READINGS = 100
+_PAIRS = 20  # of readings, each of whose circles cross in two candidates
+_REFINED = 3
 _STEPS = 6
 _DAMPING_M = 3.0  # about the longest step
 
