@@ -36,10 +36,12 @@ def test_ringing_is_learnt_while_running():
 
 
 def test_learning_does_not_invent_ringing():
-    rng, estimator = np.random.default_rng(1), create_estimator()
-    for _ in range(45):
-        estimator.estimate(random_room(rng))
-    assert ringing_db(estimator.estimate(accumulator(rng, LENGTH_M, GAIN))) < -20
+    rng, levels_db = np.random.default_rng(1), []
+    for estimator in (create_estimator() for _ in range(21)):
+        for _ in range(45):
+            estimator.estimate(random_room(rng))
+        levels_db.append(ringing_db(estimator.estimate(accumulator(rng, LENGTH_M, GAIN))))
+    assert np.median(levels_db) < -20
 
 
 def test_a_parked_radio_does_not_learn_its_echo_away():

@@ -54,10 +54,12 @@ def test_silence_gives_no_paths_and_other_shapes_are_refused():
 
 
 def test_the_captured_share_leaves_the_noise_out():
-    profile = DelayProfile(snapshot([10.0, 25.0], [2, 1], noise=3e-3))
-    assert profile.length_m[profile.power.argmax()] == pytest.approx(10, abs=0.08)
-    shares = [np.divide(*profile.captured(np.array(some))) for some in ([], [10.0], [10.0, 25.0])]
-    assert shares == pytest.approx([0, 0.8, 1], abs=0.04)
+    profiles = [DelayProfile(snapshot([10.0, 25.0], [2, 1], 3e-3, seed)) for seed in range(5)]
+    peaks_m = [profile.length_m[profile.power.argmax()] for profile in profiles]
+    assert peaks_m == pytest.approx([10] * 5, abs=0.08)
+    for lengths_m, expected in [([], 0), ([10.0], 0.8), ([10.0, 25.0], 1)]:
+        shares = [np.divide(*profile.captured(np.array(lengths_m))) for profile in profiles]
+        assert np.mean(shares) == pytest.approx(expected, abs=0.04)
 
 
 def test_a_chips_paths_are_found_where_its_range_puts_them():

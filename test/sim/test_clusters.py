@@ -11,10 +11,10 @@ TRACER = RayTracer(ROOM, 1)
 WALL = MATERIALS["tx2_left_wall"]
 
 
-def scattered(point, rng):
+def scattered(point, rng, seed=0):
     rays = TRACER.trace(1, point)
     materials = [[WALL] if wall == 1 else [] for wall in rays.walls[:, 0]]
-    return rays, materials.index([WALL]), scatter(rays, materials, rng)
+    return rays, materials.index([WALL]), scatter(rays, materials, rng, seed)
 
 
 def test_the_presets_average_to_the_papers_summary():
@@ -27,8 +27,8 @@ def test_the_presets_average_to_the_papers_summary():
 
 def test_clusters_have_their_materials_statistics():
     rng, rows = np.random.default_rng(0), []
-    for point in rng.uniform([2, 0.5, 0.5], [6, 5.5, 2.5], (300, 3)):
-        rays, row, found = scattered(point, rng)
+    for seed, point in enumerate(rng.uniform([2, 0.5, 0.5], [6, 5.5, 2.5], (600, 3))):
+        rays, row, found = scattered(point, rng, seed)
         own = found.source == row
         power, late_m = np.abs(found.factor[own]) ** 2, found.length_m[own] - rays.length_m[row]
         assert power.argmax() == 0

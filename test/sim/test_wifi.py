@@ -26,7 +26,7 @@ def test_levels_follow_the_model_through_walls_down_to_the_sensitivity():
 
 def test_each_reading_comes_from_where_the_antenna_was_at_its_age():
     track = [(time_s, 10 * time_s) for time_s in np.arange(17) / 2]
-    scans = scans_of(site_of([(-1, 0)] * 6), track, exponent=3, scan_s=4, sensitivity_dbm=-120)
+    scans = scans_of(site_of([(-1, 0)] * 24), track, exponent=3, scan_s=4, sensitivity_dbm=-120)
     assert [scan.time_s for scan in scans] == [4, 8]
     for scan in scans:
         assert np.ptp(scan.age_s) > 2

@@ -9,7 +9,7 @@ from support.delay import band, complex_noise
 
 from mpc_localization.estimation.delay.background import Background
 from mpc_localization.estimation.delay.bins import DelayBins
-from mpc_localization.estimation.delay.constants import LOADING, OVERSAMPLING
+from mpc_localization.estimation.delay.constants import LOADING, OFF_BIN, OVERSAMPLING
 from mpc_localization.estimation.delay.fit import Fit
 from mpc_localization.estimation.delay.threshold import noise_peaks, noise_threshold
 from mpc_localization.estimation.delay.tones import even_grid
@@ -72,12 +72,13 @@ def test_the_correlations_match_direct_sums(count, block):
         correlation[5:11, 5:11] = among = np.corrcoef(rng.normal(size=(6, 30)))
         fit.decorrelate(5, among)
     fit.correlate()
+    delays[2] += 2 * OFF_BIN
     slopes = (pulses_of(count, delays + step) - pulses_of(count, delays - step)) / (2 * step)
     rows = np.vstack([pulses_of(count, delays), slopes, data]) / np.sqrt(level)
     gram = rows @ np.linalg.solve(correlation, rows.T)
-    assert np.asarray(fit.rows) == pytest.approx(rows, abs=1e-4)
-    assert np.asarray(fit.gram)[:12] == pytest.approx(gram[:12], abs=1e-4)
-    assert np.diagonal(fit.gram) == pytest.approx(gram.diagonal(), abs=1e-4)
+    assert np.asarray(fit.rows) == pytest.approx(rows, abs=1e-5)
+    assert np.asarray(fit.gram)[:12] == pytest.approx(gram[:12], abs=1e-5)
+    assert np.diagonal(fit.gram) == pytest.approx(gram.diagonal(), abs=1e-5)
 
 
 def test_the_misfit_is_that_of_the_residual(count):

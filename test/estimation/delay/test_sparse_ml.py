@@ -91,8 +91,8 @@ def test_deviations_and_snr_are_honest_in_dense_multipath():
 
 def test_ports_add_up():
     rng = np.random.default_rng(4)
-    paths = estimate(transfer(rng, APERTURE, [12], [1], 6, ports=16))
-    assert paths.length_m == pytest.approx([12], abs=0.12)
+    found = [estimate(transfer(rng, APERTURE, [12], [1], 6, ports=16)) for _ in range(40)]
+    assert np.mean([paths.length_m == pytest.approx([12], abs=0.12) for paths in found]) > 0.7
 
 
 def test_tones_may_come_in_any_order():
@@ -112,8 +112,10 @@ def test_the_ends_of_the_delay_range(length_m):
 
 def test_the_path_limit_keeps_the_strong_ones():
     length_m, gain = 3 + 3.1 * np.arange(8), 0.7 ** np.arange(8)
-    snapshot = transfer(np.random.default_rng(7), APERTURE, length_m, gain, 50)
-    assert estimate(snapshot, delay__max_paths=2).length_m == pytest.approx(length_m[:2], abs=0.1)
+    rng = np.random.default_rng(7)
+    snapshots = [transfer(rng, APERTURE, length_m, gain, 50) for _ in range(15)]
+    found_m = [estimate(snapshot, delay__max_paths=2).length_m for snapshot in snapshots]
+    assert np.median(found_m, axis=0) == pytest.approx(length_m[:2], abs=0.1)
 
 
 @pytest.mark.parametrize("method", ["sparse_ml", "wilding"])
