@@ -65,7 +65,9 @@ class Spectra:
             weights = (np.arange(len(values)) < len(values) - sources).astype(float)
         else:
             weights = values if method == "bartlett" else 1 / values
-        directions = np.stack(np.broadcast_arrays(azimuth_rad, elevation_rad), axis=-1)
+        directions = np.stack(np.broadcast_arrays(azimuth_rad, elevation_rad), axis=-1).astype(
+            float
+        )
         beams = (
             _end(self._model, end).manifold.subspaces(directions.reshape(-1, 2)) @ vectors.conj()
         )

@@ -40,6 +40,12 @@ def test_mvdr_and_music_part_what_bartlett_merges():
         )
 
 
+def test_directions_may_be_whole_numbers():
+    spectra = Spectra(snapshot_of(three_paths()))
+    whole, real = (spectra.angular("bartlett", [0, 1], level) for level in (0, 0.0))
+    np.testing.assert_array_equal(whole, real)
+
+
 def test_the_profile_peaks_at_the_strongest_path():
     profile = Spectra(snapshot_of(three_paths())).delay_angle()
     row, column = np.unravel_index(profile.power.argmax(), profile.power.shape)
