@@ -45,7 +45,7 @@ class Method:
 
 
 METHODS = {
-    "sparse_ml": Method("delay.sparse_ml", "SparseMl", "delay", snapshots_per_job=5000),
+    "sparse_ml": Method("delay.sparse_ml", "SparseMl", "delay", snapshots_per_job=10_000),
     "wilding": Method("delay.wilding", "Wilding", "wilding"),
     "search_subtract": Method("search_subtract", "SearchSubtract", "search_subtract"),
     "sage": Method("array.sage", "Sage", "array"),
