@@ -1,4 +1,4 @@
-"""The physics of a signal level: the loss over a distance, and the walls in the way."""
+"""The physics of a signal level: the loss in free space, and the walls in the way."""
 
 import cython
 import numpy as np
@@ -14,11 +14,6 @@ MOUNTING_M = 0.15  # a wall this near an access point carries it, on a side that
 def free_space_loss_db(frequency_hz: float) -> float:
     """The loss over the first metre, ``20 log10(4 pi 1 m / wavelength)``."""
     return 20 * log10(4 * pi * frequency_hz / SPEED_OF_LIGHT)
-
-
-def distance_db(x: FloatArray, y: FloatArray, z: FloatArray) -> FloatArray:
-    """``10 log10(d / 1 m)`` at these offsets from a source; it is flat within a metre."""
-    return 5 * np.log10(np.maximum(x * x + y * y + z * z, 1.0))
 
 
 def distance_m(loss_db: FloatArray, exponent: float) -> FloatArray:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from mpc_localization.arraytypes import FloatArray
 from mpc_localization.geometry import Site
 from mpc_localization.radio import RssiScan
-from mpc_localization.radio.path_loss import distance_db, free_space_loss_db, walls_between
+from mpc_localization.radio.path_loss import free_space_loss_db, walls_between
 from mpc_localization.settings import Settings, setting
 
 _ROUNDING_S = 1e-5  # Unix time in a float is that coarse
@@ -93,9 +93,10 @@ class WifiSimulator:
 
     def _levels_at(self, places: FloatArray) -> FloatArray:
         settings, rng, count = self._settings, self._rng, len(places)
+        squared_m2 = np.square(places - self._sources).sum(axis=1)
         levels = (
             self._levels_dbm
-            - settings.exponent * distance_db(*(places - self._sources).T)
+            - settings.exponent * 5 * np.log10(np.maximum(squared_m2, 1.0))
             - settings.wall_loss_db * walls_between(self._sources, places, self._walls)
             + settings.shadowing_db * self._shadowing.at(places)
             + rng.normal(0, settings.noise_db, count)

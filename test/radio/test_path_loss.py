@@ -5,7 +5,6 @@ from mpc_localization.errors import InputError
 from mpc_localization.radio import RssiScan
 from mpc_localization.radio.path_loss import (
     MOST_WALLS,
-    distance_db,
     distance_m,
     free_space_loss_db,
     walls_between,
@@ -14,8 +13,6 @@ from mpc_localization.radio.path_loss import (
 
 def test_the_close_in_model_and_its_inverse():
     assert free_space_loss_db(2.4e9) == pytest.approx(40.05, abs=0.01)
-    points = np.array([[0, 0, 0], [0.5, 0, 0], [6, 0, 8], [100, 0, 0]])
-    assert distance_db(*points.T) == pytest.approx([0, 0, 10, 20])
     assert distance_m(np.array([22.7]), 2.27) == pytest.approx([10])
 
 

@@ -40,17 +40,19 @@ class Levels(LinkModel):
         return [Anchor(row, tuple(self._table.positions[row])) for row in self._offsets_db]
 
     def reading(self, distance_m: FloatArray) -> tuple[FloatArray, FloatArray]:
-        source = np.zeros((*distance_m.shape, 3))
-        source[..., 2] = distance_m
-        level_dbm = prediction.level_dbm(self._path_loss, prediction.terms(source, np.zeros(2)))
-        return level_dbm, prediction.slope_db_m(self._path_loss[prediction.EXPONENT], distance_m)
+        points = np.column_stack([distance_m.ravel(), np.zeros(distance_m.size)])
+        level_dbm = prediction.levels(self._path_loss, np.zeros((1, 3)), points)[0]
+        slope = prediction.slope_db_m(self._path_loss[prediction.EXPONENT], distance_m)
+        return level_dbm.reshape(distance_m.shape), slope
 
     def link(self, transmitter: Anchor, places: FloatArray) -> Link:
         source = np.subtract(transmitter.position, (0.0, 0.0, self.height_m))
         distance_m = np.hypot(np.hypot(*(places - source[:2]).T), source[2])
         rows = np.flatnonzero(distance_m <= _REACH_M)
         residual_db, slope, more = self._from_map(transmitter.id, places)
-        level_dbm = self._path_loss @ prediction.terms(source, places[rows], self._walls)
+        (level_dbm,), _ = prediction.levels(
+            self._path_loss, source[None], places[rows], self._walls
+        )
         level_dbm += self._offsets_db.get(transmitter.id, 0.0) + residual_db[rows]
         offset, variance = (
             level_dbm - self.reading(distance_m[rows])[0],

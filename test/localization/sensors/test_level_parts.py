@@ -18,9 +18,10 @@ NONE_MISSED = np.zeros(0), 1.0
 
 
 def test_the_path_loss_and_its_slope():
-    parameters, points = np.array([-40, 2.5, 3]), np.array([[4.0, 0], [10, 0], [10.001, 0]])
-    levels = prediction.level_dbm(parameters, prediction.terms(np.zeros(3), points, WALL))
-    assert levels[:2] == pytest.approx([-40 - 25 * np.log10(4), -68])
+    parameters, points = np.array([-40, 2.5, 3]), np.array([[4.0, 0], [10, 0], [10.001, 0], [0, 0]])
+    (levels,), (slopes,) = prediction.levels(parameters, np.zeros((1, 3)), points, WALL)
+    assert slopes @ parameters == pytest.approx(levels)
+    assert levels[[0, 1, 3]] == pytest.approx([-40 - 25 * np.log10(4), -68, -40])
     assert (levels[2] - levels[1]) / 0.001 == pytest.approx(prediction.slope_db_m(2.5, 10), 1e-3)
 
 

@@ -18,19 +18,21 @@ class DetectionRates:
     """
 
     def __init__(self, count: int) -> None:
-        self._heard, self._due = np.zeros((2, count))
+        self._heard, self._due, self._audible = np.zeros((3, count))
 
-    def missed(
-        self, heard: IntArray, expected_dbm: FloatArray, variance: float, most: int
-    ) -> tuple[IntArray, FloatArray]:
-        """Learn from a scan. Returns the rows that it lacks most notably, and their rates."""
-        due = audible_probability(expected_dbm, variance)
-        kept = 1 - due / _MEMORY_DUE
-        self._heard, self._due = kept * self._heard, kept * self._due + due
-        self._heard[heard] += 1
+    def missed(self, heard: IntArray, most: int) -> tuple[IntArray, FloatArray]:
+        """The rows that a scan lacks most notably, by the last one's levels; and their rates."""
         rates = (self._heard + _PRIOR_HEARD) / (self._due + _PRIOR_DUE)
         rates = np.minimum(rates, 1 - MODEL.least_missed_share)
-        due[heard] = 0.0
-        (rows,) = (due > _LEAST_AUDIBLE).nonzero()
-        rows = rows[(-due * rates)[rows].argsort(kind="stable")[: min(most, _MOST_MISSED)]]
+        self._audible[heard] = 0.0
+        (rows,) = (self._audible > _LEAST_AUDIBLE).nonzero()
+        order = (self._audible * rates)[rows].argsort()[::-1]
+        rows = rows[order[: min(most, _MOST_MISSED)]]
         return rows, rates[rows]
+
+    def learn(self, heard: IntArray, expected_dbm: FloatArray, variance: float) -> None:
+        """From a scan, and the (N,) levels that were to be expected in it."""
+        self._audible = audible_probability(expected_dbm, variance)
+        kept = 1 - self._audible / _MEMORY_DUE
+        self._heard, self._due = kept * self._heard, kept * self._due + self._audible
+        self._heard[heard] += 1

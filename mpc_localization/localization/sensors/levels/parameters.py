@@ -64,6 +64,7 @@ class LevelParameters:
         shadowing = declare(local, np.ones(len(table)))
         self.own = np.column_stack([offsets, losses[floors], shadowing[table.devices]])
         self._shadowing = shadowing
+        self._lasting = np.append(self.path_loss, self.own[:, [OFFSET, FLOOR_LOSS]])
 
     def set_scatter(self, shadowing: float, exponent_sigma: float, shift_m: float) -> None:
         """The priors of the errors that belong to a place, as now learnt."""
@@ -76,13 +77,14 @@ class LevelParameters:
         slots = self.store.slots(hypotheses, numbers)
         return Slots(slots[:3], slots[3:6], slots[6:].reshape(-1, 3))
 
-    def mean_dbm(self, hypotheses: Hypotheses, rows: IntArray) -> FloatArray:
-        """The levels of some BSSIDs, without the errors that belong to the place."""
-        own, position = self.store.values(hypotheses, self.own[rows]), hypotheses.mean[0, :2]
-        terms = prediction.terms(self.sources[rows], position, self.walls)
-        level_dbm = self.store.values(hypotheses, self.path_loss) @ terms
-        level_dbm += own[:, OFFSET] - own[:, FLOOR_LOSS]
-        return level_dbm + self.map.residual_db(rows, position) if self.map else level_dbm
+    def mean_dbm(self, hypotheses: Hypotheses) -> FloatArray:
+        """(N,) the levels of all BSSIDs, without the errors that belong to the place."""
+        values, position = self.store.values(hypotheses, self._lasting), hypotheses.mean[:1, :2]
+        level_dbm = prediction.levels(values[:3], self.sources, position, self.walls)[0][:, 0]
+        level_dbm += values[3::2] - values[4::2]
+        if self.map:
+            level_dbm += self.map.residual_db(np.arange(len(level_dbm)), position)
+        return level_dbm
 
     def learnt_offsets(
         self, hypotheses: Hypotheses, rows: IntArray | slice

@@ -50,7 +50,7 @@ class LevelPlaces(PlaceModel):
         loudness = np.bincount(device_of, scan.level_dbm) / counts
         loudest = np.argsort(-loudness, kind="stable")[:_MOST_DEVICES]
         self._means = means = (device_of == loudest[:, None]) / counts[loudest, None]
-        self._sources = model.sources[devices[loudest], None]
+        self._sources = model.sources[devices[loudest]]
         self._map, self._rows, self._prior = model.map, scan.rows[:, None], prior
 
         # Half of what has been learnt may stem from the very pose that is in question.
@@ -69,15 +69,15 @@ class LevelPlaces(PlaceModel):
             path_loss[EXPONENT] += _WALL_EXPONENT_PER_DB * path_loss[WALL_LOSS]
             self._variance += _WALL_SIGMA_DB**2
 
-        near = self._sources[0, :, :2] + _REACH_M * np.array([[-1], [1]])
+        near = self._sources[0, :2] + _REACH_M * np.array([[-1], [1]])
         self.box, self.spacing_m, self.count = near.clip(*prior.bounds), _SPACING_M, _PLACES
         margin = max(MODEL.rival_margin - log_odds / 2, MODEL.least_rival_margin)
         self.margins, self.log_odds = (margin,) * 3, log_odds
 
     def score(self, points: FloatArray, cell_m: float) -> FloatArray:
-        terms = prediction.terms(self._sources, points)
-        residual = self._level_dbm - prediction.level_dbm(self._path_loss, terms)
+        expected_dbm, slopes = prediction.levels(self._path_loss, self._sources, points)
+        residual = self._level_dbm - expected_dbm
         if self._map:
             residual -= self._means @ self._map.residual_db(self._rows, points)
         fit = self._variance, self._prior_variance, _FREEDOM
-        return self._prior.log_density(points) + fit_places(residual.T, terms[EXPONENT].T, *fit)
+        return self._prior.log_density(points) + fit_places(residual.T, slopes.T[EXPONENT], *fit)

@@ -290,11 +290,10 @@ class Shadowing:
         return result
 
     def learn(
-        self, hypotheses: Hypotheses, rows: IntArray, level_dbm: FloatArray, is_fade: BoolArray
+        self, hypotheses: Hypotheses, rows: IntArray, residual_db: FloatArray, is_fade: BoolArray
     ) -> None:
         """Each device's own scatter, and that of all on this floor."""
         model, variogram = self._model, self._variogram
-        residual_db = level_dbm - model.mean_dbm(hypotheses, rows)
         residual: Vector = residual_db
         devices: Indices = model.table.devices[rows]
         misfit: Vector = self.misfit

@@ -150,10 +150,7 @@ class LevelSensor(Sensor):
         rows, repeats = scan.readings.rows[: model.most], shadowing.repeats
         heard, missed, rates = len(rows), rows[:0], np.zeros(0)
         if repeats == 1:
-            mean_dbm = model.mean_dbm(hypotheses, np.arange(len(self._table)))
-            missed, rates = self._detection.missed(
-                scan.readings.rows, mean_dbm, variogram.total, model.most - heard
-            )
+            missed, rates = self._detection.missed(scan.readings.rows, model.most - heard)
         links, trail = np.concatenate([rows, missed]), self._context.platform.trail
         level_dbm, age_s = np.full(len(links), errors.SENSITIVITY_DBM), np.zeros(len(links))
         level_dbm[:heard], age_s[:heard] = (
@@ -170,8 +167,8 @@ class LevelSensor(Sensor):
         innovation = level_dbm - expected_dbm
         # Readings in quick succession share part of their noise.
         noise = variogram.noise / np.sqrt(scan.counts[:heard]) + unexplained[:, :heard]
-        best, slopes = innovation[0, :heard], jacobian[0, :heard]
-        variance = noise[0] + np.einsum("kn,kn->k", slopes @ hypotheses.covariance[0], slopes)
+        best = innovation[0, :heard]
+        variance = update.innovation_variance(hypotheses.covariance[0], jacobian[0], noise[0])
         if step_db := _common_step_db(best, variance):
             hypotheses.variances()[:, slots.path_loss[LEVEL]] += step_db**2
 
@@ -185,7 +182,10 @@ class LevelSensor(Sensor):
             log_likelihood += (1 - repeats**-2) / 2 * np.log(noise).sum(axis=1)
 
         is_fade = best < -MODEL.fade_sigmas * np.sqrt(variance)
-        shadowing.learn(hypotheses, rows, level_dbm[:heard], is_fade)
+        mean_dbm = model.mean_dbm(hypotheses)
+        shadowing.learn(hypotheses, rows, level_dbm[:heard] - mean_dbm[rows], is_fade)
+        if repeats == 1:
+            self._detection.learn(scan.readings.rows, mean_dbm, variogram.total)
         exponent, copies = (
             hypotheses.mean.item(0, slots.path_loss[EXPONENT]),
             self._table.copies[rows],

@@ -22,9 +22,10 @@ from mpc_localization.compiled import (
 from mpc_localization.localization.filter import state
 from mpc_localization.localization.filter.gaussian import add_to_row, project, soft_bound, update
 from mpc_localization.localization.filter.hypotheses import Hypotheses
-from mpc_localization.localization.models.levels import prediction
+from mpc_localization.localization.models.levels.prediction import predict
 from mpc_localization.localization.sensors.levels.model import MODEL
 from mpc_localization.localization.sensors.levels.parameters import LevelParameters, Slots
+from mpc_localization.radio.path_loss import walls_between
 
 # The centre and a hexagon, which integrate a plane Gaussian exactly up to the fifth degree.
 _RADII, _CORNERS = np.array([0.0] + [2.0] * 6), np.arange(7) * np.pi / 3
@@ -50,29 +51,39 @@ def expect(
     count, m, size = mean.shape[0], own.shape[0], unit.shape[0]
     roots: Matrix = np.empty((count, 3))
     points = _sigma_points(mean, hypotheses.covariance, common, arms, roots)
-    terms: Stack = prediction.terms(model.sources[rows, None], points, model.walls).reshape(
-        3, count, m * size
-    )
-    around = model.map.residual_db(rows[:, None], points) if model.map else None
-    levels: Stack = np.zeros((count, m, size)) if around is None else around
+    point: Stack = points.reshape(count, m * size, 2)
+    source: Matrix = model.sources
+    row: Indices = rows
+    crossed: Stack = np.zeros((count, m, size))
+    levels: Stack = np.zeros((count, m, size))
+    if len(model.walls):
+        crossed = walls_between(model.sources[rows, None], points, model.walls)
+    if model.map:
+        levels = model.map.residual_db(rows[:, None], points)
     result = np.empty((count, m)), np.zeros((count, m, mean.shape[1])), np.empty((count, m))
     expected: Matrix = result[0]
     jacobian: Stack = result[1]
     unexplained: Matrix = result[2]
+    values: Vector = np.empty(3)
+    slopes: Vector = np.empty(3)
     for b in range(count):
         cosine, sine = cos(mean[b, 2]), sin(mean[b, 2])
+        values[0], values[2] = mean[b, path_loss[0]], mean[b, path_loss[2]]
+        values[1] = mean[b, path_loss[1]] + mean[b, common[0]]
         for k in range(m):
-            for t in range(3):
-                factor: float = mean[b, path_loss[t]] + (t == 1) * mean[b, common[0]]
-                for p in range(size):
-                    levels[b, k, p] += factor * terms[t, b, k * size + p]
-                    jacobian[b, k, path_loss[t]] += weights[p] * terms[t, b, k * size + p]
             level: float = 0.0
+            for p in range(size):
+                x: float = point[b, k * size + p, 0] - source[row[k], 0]
+                y: float = point[b, k * size + p, 1] - source[row[k], 1]
+                levels[b, k, p] += predict(
+                    x, y, source[row[k], 2], crossed[b, k, p], values, slopes
+                )
+                level += weights[p] * levels[b, k, p]
+                for t in range(3):
+                    jacobian[b, k, path_loss[t]] += weights[p] * slopes[t]
             along_x: float = 0.0
             along_y: float = 0.0
             variance: float = 0.0
-            for p in range(size):
-                level += weights[p] * levels[b, k, p]
             for p in range(size):
                 apart: float = levels[b, k, p] - level
                 along_x += weights[p] * apart * unit[p, 0]
@@ -154,6 +165,16 @@ def add_linearisation_error(
             covariance[b, own[k, 2], own[k, 2]] += renewed[k] * unexplained[b, k]
 
 
+def innovation_variance(covariance: Matrix, jacobian: Matrix, noise: Vector) -> FloatArray:
+    """Of the first readings under one hypothesis, as many as have a ``noise``."""
+    result = np.empty(len(noise))
+    variance: Vector = result
+    cross: Vector = np.empty(len(covariance))
+    for k in range(len(noise)):
+        variance[k] = project(covariance, jacobian[k], cross) + noise[k]
+    return result
+
+
 def update_by_scan(
     hypotheses: Hypotheses,
     jacobian: FloatArray,
@@ -168,30 +189,28 @@ def update_by_scan(
     heard at these ``rates`` when audible. Their innovations are those of the card's limit, which
     bounds them with a deviation of ``edge_db``.
 
-    The readings are taken one by one into the m predicted levels and their covariances with the
-    state. The state's own covariance, which is far larger, follows in one product at the end.
+    The readings are taken one by one into the Gaussian of the m levels alone, which is small. The
+    state follows through its covariance with them, ``H P``, in a few products at the end.
     """
-    mean: Matrix = hypotheses.mean
-    covariance: Stack = hypotheses.covariance
-    rows: Stack = jacobian
-    m, size, heard = rows.shape[1], rows.shape[2], noise.shape[1]
-    result, crosses, spreads = np.zeros(mean.shape[0]), np.empty((m, size)), np.empty((m, m))
+    count, m, heard = innovation.shape[0], innovation.shape[1], noise.shape[1]
+    cross = jacobian @ hypotheses.covariance
+    spreads: Stack = cross @ jacobian.swapaxes(1, 2)
+    result, gains = np.zeros(count), np.zeros((count, m + 1, m))
     log_likelihood: Vector = result
-    cross: Matrix = crosses
-    spread: Matrix = spreads
-    trial: Matrix = np.empty((m, m))
+    gain: Stack = gains  # on H P: each reading's whitened innovation, and last the state's step
+    trial: Matrix = np.empty((heard, heard))
     change: Vector = np.empty(m)
     column: Vector = np.empty(m)
     variance: Vector = np.empty(heard)
     derivatives: Vector = np.empty(2)
     gate: float = MODEL.gate_sigmas
-    for b in range(mean.shape[0]):
-        for k in range(m):
-            project(covariance[b], rows[b, k], cross[k])
-        np.dot(crosses, jacobian[b].T, spreads)
-        trial[:, :] = spread
-        variance[:] = noise[b]
-        _discount_outliers(trial, innovation[b], variance, gate, change, column)
+    for b in range(count):
+        spread: Matrix = spreads[b]
+        for k in range(heard):
+            variance[k] = noise[b, k]
+            for i in range(heard):
+                trial[k, i] = spread[k, i]
+        _discount_outliers(trial, innovation[b], variance, gate, change[:heard], column)
         change[:] = 0.0
         for k in range(m):
             residual: float = innovation[b, k] - change[k]
@@ -203,17 +222,21 @@ def update_by_scan(
                 wide: float = spread[k, k] + edge_db * edge_db
                 log_likelihood[b] += soft_bound(residual, wide, 1 - rates[k - heard], derivatives)
                 slope, curvature = derivatives[0], derivatives[1]
-            column[:] = spread[k]
+            for i in range(m):
+                column[i] = spread[k, i]
             update(change, spread, column, slope, curvature)
+            gain[b, k, k], root = 1.0, sqrt(curvature)
             for later in range(k + 1, m):
                 share: float = curvature * column[later]
-                for i in range(size):
-                    cross[later, i] -= share * cross[k, i]
-            root = sqrt(curvature)
-            for i in range(size):
-                mean[b, i] += slope * cross[k, i]
-                cross[k, i] *= root
-        hypotheses.covariance[b] -= np.dot(crosses.T, crosses)
+                for i in range(k + 1):
+                    gain[b, later, i] -= share * gain[b, k, i]
+            for i in range(k + 1):
+                gain[b, m, i] += slope * gain[b, k, i]
+                gain[b, k, i] *= root
+    steps = gains @ cross
+    hypotheses.mean[:] += steps[:, m]
+    steps = steps[:, :m]
+    np.subtract(hypotheses.covariance, steps.swapaxes(1, 2) @ steps, out=hypotheses.covariance)
     return result
 
 
@@ -228,7 +251,8 @@ def _discount_outliers(
     """
     change[:] = 0.0
     for k in range(noise.shape[0]):
-        column[:] = spread[k]
+        for i in range(noise.shape[0]):
+            column[i] = spread[k, i]
         curvature: float = 1 / (spread[k, k] + noise[k])
         update(change, spread, column, (innovation[k] - change[k]) * curvature, curvature)
     for k in range(noise.shape[0]):
@@ -246,16 +270,24 @@ def update_by_centroid(
     """
     mean: Matrix = hypotheses.mean
     covariance: Stack = hypotheses.covariance
-    shares = np.divide(weights, np.sum(weights))
-    centroid = shares @ np.asarray(places)
-    apart = np.subtract(places, centroid)
-    fix: Vector = centroid
-    scatter: Matrix = (apart.T * shares) @ apart
+    fix: Vector = np.zeros(2)
+    scatter: Matrix = np.zeros((2, 2))
+    total: float = 0.0
+    for k in range(len(weights)):
+        total += weights[k]
+    for i in range(2):
+        for k in range(len(weights)):
+            fix[i] += weights[k] / total * places[k, i]
+        for j in range(i + 1):
+            for k in range(len(weights)):
+                scatter[j, i] += (
+                    weights[k] / total * (places[k, i] - fix[i]) * (places[k, j] - fix[j])
+                )
+        scatter[i, i] += least_m * least_m
     # The fix's x, and the part of its y that is independent of that.
-    rows: Matrix = np.eye(2, mean.shape[1])
-    scatter[0, 0] += least_m * least_m
-    rows[1, 0] = -scatter[0, 1] / scatter[0, 0]
-    scatter[1, 1] += least_m * least_m + rows[1, 0] * scatter[0, 1]
+    rows: Matrix = np.zeros((2, mean.shape[1]))
+    rows[0, 0], rows[1, 0], rows[1, 1] = 1.0, -scatter[0, 1] / scatter[0, 0], 1.0
+    scatter[1, 1] += rows[1, 0] * scatter[0, 1]
     result = np.zeros(mean.shape[0])
     log_likelihood: Vector = result
     cross: Vector = np.empty(mean.shape[1])

@@ -10,7 +10,7 @@ from mpc_localization.geometry.antenna import AntennaSettings
 from mpc_localization.localization.batch.equations import Equations
 from mpc_localization.localization.models.levels.access_points import is_possible
 from mpc_localization.localization.models.levels.errors import MODEL
-from mpc_localization.localization.models.levels.prediction import EXPONENT, slope_db_m, terms
+from mpc_localization.localization.models.levels.prediction import EXPONENT, levels, slope_db_m
 from mpc_localization.localization.survey.adjustment.ranges import Readings
 from mpc_localization.localization.survey.adjustment.route import Route
 from mpc_localization.localization.survey.adjustment.state import State
@@ -63,13 +63,14 @@ class Levels:
         equations.add_normal(prior, MODEL.exponent_sigma, (exponent, 1.0))
         away = state.route.antennas(self._stations)[:, :2] - own[:, :2]
         # A source's level is that right under it, which hardly depends on the exponent.
-        source = np.array([[0.0, 0.0, _RISE_M]])
-        by_exponent = (terms(source, away) - terms(source, source))[EXPONENT]
+        source, path_loss = np.array([[0.0, 0.0, _RISE_M]]), np.array([0.0, self._exponent, 0.0])
+        (level_dbm,), (slopes,) = levels(path_loss, source, np.vstack([(0.0, 0.0), away]))
+        by_exponent = slopes[1:, EXPONENT] - slopes[0, EXPONENT]
         distance_m = np.hypot(np.hypot(*away.T), _RISE_M)
         by_place = away * (slope_db_m(self._exponent, distance_m) / distance_m)[:, None]
         x, y, level = self._columns[self._source].T
         equations.add_robust(
-            self._level_dbm - own[:, 2] - self._exponent * by_exponent,
+            self._level_dbm - own[:, 2] - (level_dbm[1:] - level_dbm[0]),
             math.hypot(MODEL.shadowing_db, MODEL.noise_db),
             *((x, -by_place[:, 0]), (y, -by_place[:, 1]), (level, 1.0), (exponent, by_exponent)),
             *state.route.terms(self._stations, by_place),

@@ -48,10 +48,11 @@ class Model:
         return cls(values, np.diag(sigmas**2), Scatter(variance, 0.7, 3.0), {})
 
 
-def terms_of(sources: FloatArray, samples: Samples, walls: FloatArray) -> FloatArray:
-    """(..., M, 3): what level, exponent and wall loss multiply, for (..., 3) sources."""
-    over_antenna = sources[..., None, :] - samples.places[0] * (0, 0, 1)
-    return np.moveaxis(prediction.terms(over_antenna, samples.places, walls), 0, -1)
+def predict(
+    values: FloatArray, sources: FloatArray, samples: Samples, walls: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """The (K, M) levels of (K, 3) sources, and their (K, M, 3) slopes by the model's values."""
+    return prediction.levels(values, sources - samples.places[0] * (0, 0, 1), samples.places, walls)
 
 
 def fit_model(
@@ -60,8 +61,12 @@ def fit_model(
     """The likeliest model for access points at these positions, over a grid of correlations."""
     if not positions:
         return Model.prior()
-    terms = {bssid: terms_of(place, samples[bssid], walls) for bssid, place in positions.items()}
-    variance = Model.prior().scatter.variance
+    prior = Model.prior()
+    terms = {
+        bssid: predict(prior.values, place[None], samples[bssid], walls)[1][0]
+        for bssid, place in positions.items()
+    }
+    variance = prior.scatter.variance
     for _ in range(2):  # the variance sets how much the priors weigh
         variance = _fit(terms, samples, Scatter(variance, 0.7, 3.0))[0].scatter.variance
     trials = itertools.product(_SHARES, _DISTANCES_M)

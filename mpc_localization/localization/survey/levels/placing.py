@@ -7,7 +7,7 @@ import numpy as np
 
 from mpc_localization.arraytypes import FloatArray
 from mpc_localization.localization.models.levels.site_prior import SitePrior
-from mpc_localization.localization.survey.levels.model import OFFSET_SIGMA_DB, Model, terms_of
+from mpc_localization.localization.survey.levels.model import OFFSET_SIGMA_DB, Model, predict
 from mpc_localization.localization.survey.levels.samples import Samples
 
 _REACH_M = 25.0  # from where it was loudest
@@ -38,9 +38,9 @@ class Placer:
 
     def scores(self, sources: FloatArray) -> FloatArray:
         """(P,) log-probabilities, up to a constant, of (P, 3) positions."""
-        terms = terms_of(sources, self._samples, self._walls)
-        design = self._whitener @ terms
-        misfits = (self._samples.level_dbm - terms @ self._values) @ self._whitener.T
+        expected_dbm, slopes = predict(self._values, sources, self._samples, self._walls)
+        design = self._whitener @ slopes
+        misfits = (self._samples.level_dbm - expected_dbm) @ self._whitener.T
         information = design.swapaxes(1, 2) @ design + self._information
         pulls = design.swapaxes(1, 2) @ misfits[..., None]
         explained = (pulls * np.linalg.solve(information, pulls)).sum(axis=(1, 2))

@@ -11,7 +11,7 @@ from mpc_localization.arraytypes import FloatArray
 from mpc_localization.geometry import AccessPoint, LevelMap, Site
 from mpc_localization.localization.models.levels.errors import MODEL
 from mpc_localization.localization.models.levels.level_map import sample_covariance
-from mpc_localization.localization.survey.levels.model import terms_of
+from mpc_localization.localization.survey.levels.model import predict
 from mpc_localization.localization.survey.levels.samples import Samples
 
 _DISTANCES_M = (1.5, 2.5, 4.0, 6.0, 9.0)
@@ -52,10 +52,8 @@ def with_level_map(site: Site, samples: Mapping[str, Samples]) -> tuple[Site, li
 
 
 def _residuals(site: Site, point: AccessPoint, samples: Samples) -> FloatArray:
-    model = site.path_loss
-    assert model is not None
-    terms = terms_of(np.array(point.position), samples, site.walls)
-    expected_dbm = terms @ MODEL.parameters(model)[0] + point.offset_db
+    values, source = MODEL.parameters(site.path_loss)[0], np.array([point.position], float)
+    expected_dbm = predict(values, source, samples, site.walls)[0][0] + point.offset_db
     rows = samples.places[:, :2].round(2), (samples.level_dbm - expected_dbm).round(1)
     return np.column_stack(rows)
 

@@ -1,0 +1,5 @@
+from mpc_localization.compiled cimport *
+
+cdef Real predict(
+    double x, double y, double z, double walls, Vector parameters, Vector slopes
+) except *
