@@ -7,7 +7,7 @@ from mpc_localization.localization.models.levels.errors import MODEL, audible_pr
 
 _PRIOR_HEARD, _PRIOR_DUE, _MEMORY_DUE = 2.0, 3.0, 100.0
 _LEAST_AUDIBLE = 0.032  # two deviations under the limit, beyond which silence is no news
-_MOST_MISSED = 8  # in one scan; each costs an update of its own
+_MOST_MISSED = 3  # in one scan; each costs an update of its own
 
 
 class DetectionRates:
