@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 ROOT = Path(__file__).resolve().parents[1]
 PICTURES = ROOT / "docs" / "pictures"
-FIRST_RELEASE = "1fb64a3"
+BASELINE = "050908f"  # whose hot loops were C, vectorised by hand
 # A small process in between, as a child's peak memory starts from its parent's.
 _MEASURE = (
     "import resource, subprocess, sys, time; start = time.perf_counter();"
@@ -65,13 +65,15 @@ class Cost(NamedTuple):
 
 
 @contextlib.contextmanager
-def first_release() -> Iterator[Path]:
-    """A checkout of the first release, from this repository's history."""
+def baseline() -> Iterator[Path]:
+    """A built checkout of ``BASELINE``, from this repository's history."""
     with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.run(["git", "archive", FIRST_RELEASE], cwd=ROOT, capture_output=True)
+        archive = subprocess.run(["git", "archive", BASELINE], cwd=ROOT, capture_output=True)
         if archive.returncode:
-            raise Unavailable(f"the git history does not reach back to {FIRST_RELEASE}")
+            raise Unavailable(f"the git history does not reach back to {BASELINE}")
         subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
+        build = [sys.executable, "setup.py", "--quiet", "build_ext", "--inplace"]
+        subprocess.run(build, cwd=folder, check=True, capture_output=True)
         yield Path(folder)
 
 

@@ -1,14 +1,16 @@
 """Processor time and peak memory of whole `mpc-localization` processes, start-up included.
 
-`locate` starts at the true pose, and scores its poses against the truth. It takes turns with its
-baseline nine times, and the turn with the median ratio is shown. The baseline is the first
-release, or a process that only runs a plain greedy search for paths in NumPy and gives no pose.
+`locate` starts at the true pose, and scores its poses against the truth. Each command takes turns
+with its baseline nine times, and the turn with the median ratio is shown. The baseline is commit
+050908f, whose hot loops were C, or a process that only runs a plain greedy search for paths in
+NumPy and gives no pose.
 The second table is for a recording of ten times the length: our simulated `two_anchors_2ghz` for
 30 and 300 s, and `plaza1` driven back and forth.
 """
 
 import compileall
 import dataclasses
+import statistics
 import tempfile
 from collections.abc import Callable
 from functools import partial
@@ -17,10 +19,11 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.harness import (
+    BASELINE,
     ROOT,
     Cost,
+    baseline,
     data_folder,
-    first_release,
     run_command,
     run_python,
     table,
@@ -40,6 +43,7 @@ _SETTINGS = {
     "sim-body-2ghz": ["antenna.z:=1.3", "field_of_view_deg:=270"],
     "traced-office-three-anchors/chip": ["antenna.z:=1.1"],
     "plaza1": ["antenna.z:=0"],
+    "wifi-one-floor": ["antenna.z:=1.2"],
 }
 _RUNS, _LONGER = 9, 10
 
@@ -57,20 +61,27 @@ def _locate(folder: Path, settings: list[str], scratch: Path) -> partial[Cost]:
 
 
 def _against_baselines(scratch: Path, release: Path) -> str:
-    rows = []
-    for name, settings in _SETTINGS.items():
-        folder = data_folder().resolve() / name
-        locate = _locate(folder, settings, scratch)
-        peer, baseline = "the first release", partial(locate, checkout=release)
-        if name == "sim-body-2ghz":
-            peer, baseline = "greedy search alone", partial(run_python, "-c", _GREEDY, folder)
-        ours, theirs = _median_turn(locate, baseline)
-        lasts_s = float(np.ptp(io.read_tum(folder / "truth.tum").time_s))
-        share = ours.processor_s / theirs.processor_s
-        figures = [ours.processor_s, ours.peak_mb, lasts_s / ours.processor_s]
-        rows.append([f"`{name}`", *figures, peer, theirs.processor_s, share, 1 / share])
-    header = ["recording", "time (s)", "memory (MB)", "times real time", "baseline"]
-    return table([*header, "its time (s)", "share of that", "times as fast"], rows)
+    rows, shares, data = [], [], data_folder().resolve()
+    commands = {name: _locate(data / name, told, scratch) for name, told in _SETTINGS.items()}
+    array = "sim-array-60ghz"
+    commands[array] = partial(run_command, "estimate", data / array, "-o", scratch / "paths.csv")
+    for name, command in commands.items():
+        ours, theirs = _median_turn(command, partial(command, checkout=release))
+        shares.append(ours.processor_s / theirs.processor_s)
+        pace: object = ""
+        if name in _SETTINGS:
+            pace = float(np.ptp(io.read_tum(data / name / "truth.tum").time_s)) / ours.processor_s
+        figures = ours.processor_s, ours.peak_mb, pace, theirs.processor_s, shares[-1]
+        rows.append([f"`{name}`", f"`{command.args[0]}`", *figures])
+    greedy = partial(run_python, "-c", _GREEDY, data / "sim-body-2ghz")
+    ours, theirs = _median_turn(commands["sim-body-2ghz"], greedy)
+    header = ["recording", "command", "time (s)", "memory (MB)", "times real time"]
+    return (
+        f"{table([*header, f'{BASELINE} (s)', 'share of that'], rows)}\n\n"
+        f"The shares' geometric mean is {statistics.geometric_mean(shares):.2f}. On "
+        f"`sim-body-2ghz`, `locate` takes {ours.processor_s / theirs.processor_s:.2f} of the time "
+        "of the greedy search alone."
+    )
 
 
 def _back_and_forth(recording: Recording) -> Recording:
@@ -130,7 +141,7 @@ def _help() -> str:
 
 
 def run() -> str:
-    with tempfile.TemporaryDirectory() as name, first_release() as release:
+    with tempfile.TemporaryDirectory() as name, baseline() as release:
         for checkout in (ROOT, release):  # as an installation does
             compileall.compile_dir(checkout / "mpc_localization", quiet=1)
         scratch = Path(name)
