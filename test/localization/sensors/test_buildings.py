@@ -12,7 +12,7 @@ from benchmarks.poses.honesty import mark
 from benchmarks.poses.localizer_faults import as_measured, with_new_odometry
 from benchmarks.poses.localizer_runs import Case, scenario
 from benchmarks.sites import coverage_runs
-from mpc_localization.geometry import Anchor, RayTracer, Site, Trajectory, WallMaterial, segments
+from mpc_localization.geometry import Anchor, Site, Trajectory, WallMaterial
 from mpc_localization.localization import Integrity, LocalizerSettings
 from mpc_localization.localization.calibration import calibrate
 from mpc_localization.localization.sensors.paths.channel.detection import DetectionProbability
@@ -104,22 +104,6 @@ def test_a_corridor_bounds_the_turn_that_ranges_to_one_anchor_leave_open():
     case = dataclasses.replace(quick_case(truth, site, radio="ranges"), start_error=(0, 0, 0.1))
     in_the_open = dataclasses.replace(case, site=dataclasses.replace(site, walls=()))
     assert case.locate().worst_m() < 0.6 and in_the_open.locate().worst_m() > 1
-
-
-def test_a_range_behind_steel_is_the_shortest_echo_and_is_used():
-    room = segments.ring_walls(np.array([(0, 0), (20, 0), (20, 8), (0, 8)], float))
-    site = Site(np.vstack([room, (4, 2, 4, 6)]), anchors=[Anchor(1, (1, 4, 1.2))])
-    times, tracer = np.arange(0, 20, 0.1), RayTracer(site)
-    truth = Trajectory(times, np.column_stack([6 + 0.5 * times, 0 * times + 3, 0 * times]))
-    case = quick_case(truth, site, radio="ranges").changed(
-        lambda m: (
-            Range(m.time_s, 1, tracer.trace(1, (*truth.at(m.time_s)[:2], 1.2)).length_m.min())
-            if isinstance(m, Range)
-            else m
-        )
-    )
-    blind = dataclasses.replace(case, site=dataclasses.replace(site, walls=site.walls[4:]))
-    assert case.locate().score.rms_m < 0.7 * blind.locate().score.rms_m
 
 
 @pytest.mark.accuracy

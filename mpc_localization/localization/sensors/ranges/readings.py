@@ -47,14 +47,12 @@ class Outcome:
 
     Attributes:
         log_likelihood: (B,) tempered.
-        rows: (B, N) Jacobians.
         causes: (B, 6) probability that it is direct, late, wild either way, blocked or short.
         innovation_m: the reading less the first hypothesis's prediction.
         error_m: the same without the bias in that prediction.
     """
 
     log_likelihood: FloatArray
-    rows: FloatArray
     causes: FloatArray
     innovation_m: float
     error_m: float

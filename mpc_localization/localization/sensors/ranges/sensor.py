@@ -13,7 +13,6 @@ from mpc_localization.localization.filter.population import Rivals
 from mpc_localization.localization.filter.resolution import Resolution
 from mpc_localization.localization.integrity import Evidence
 from mpc_localization.localization.sensors.interface import Context, Fit, Report, Sensor
-from mpc_localization.localization.sensors.ranges.detours import Detours
 from mpc_localization.localization.sensors.ranges.errors import BIAS, HEIGHT, RangeErrors
 from mpc_localization.localization.sensors.ranges.layout import Hull, is_one_sided, mirrored
 from mpc_localization.localization.sensors.ranges.links import (
@@ -24,7 +23,7 @@ from mpc_localization.localization.sensors.ranges.links import (
     stray_side,
 )
 from mpc_localization.localization.sensors.ranges.place_scores import RangePlaces, Ring
-from mpc_localization.localization.sensors.ranges.readings import Outcome, Reading
+from mpc_localization.localization.sensors.ranges.readings import Reading
 from mpc_localization.localization.sensors.ranges.setup_check import SetupCheck
 from mpc_localization.localization.sensors.ranges.tuning import TUNING
 from mpc_localization.localization.sensors.ranges.update import update_by_range
@@ -78,7 +77,6 @@ class RangeSensor(Sensor):
             Hull([link.place for link in self._links.values()]),
         )
         self._has_walls = bool(len(site.walls))
-        self._detours = Detours(site, context.mounting.height_m)
         self._setup = SetupCheck(context, self._errors, columns)
         self._first_s, self._mirrored_s = math.inf, -math.inf
         self._fresh: list[_Link] = []
@@ -142,8 +140,6 @@ class RangeSensor(Sensor):
         reading, grazing_m = self._prepare(hypotheses, link, observation)
         outcome = update_by_range(hypotheses, reading, shares)
         self._errors.noise.add_residual(observation.anchor, outcome.error_m)
-        if self._has_walls and outcome.innovation_m > 0:
-            self._follow_detour(hypotheses, link, reading, outcome, grazing_m)
         log_likelihood, kind = outcome.log_likelihood, reading.kinds.item(0)
         if grazing_m:
             doubt_per_m = shares.surplus_share(kind) / shares.excess_m(reading.scatter_m)
@@ -261,15 +257,6 @@ class RangeSensor(Sensor):
             is_free=platform.model == "free",
         )
         return reading, grazing_m
-
-    def _follow_detour(
-        self, hypotheses: Hypotheses, link: _Link, read: Reading, outcome: Outcome, grazing_m: float
-    ) -> None:
-        if (blocked := hypotheses.memory[:, link.column + BLOCKED])[0] > 0.5:
-            excess_m = hypotheses.memory[:, link.column + LAST_RESIDUAL] + grazing_m
-            trust = blocked * min(read.gone_m / TUNING.detour_distance_m, 1.0)
-            errors = read.noise_m**2, self._shares.excess_m(read.scatter_m)
-            self._detours.correct(hypotheses, link.anchor, outcome.rows, excess_m, *errors, trust)
 
     def _is_stale(self, link: _Link) -> bool:
         """Some drivers send the last range again. Only a parked robot's is still true."""

@@ -39,14 +39,10 @@ class RangeTuning:
     most_blocked_share: float = 0.8  # so that a clear reading always counts
 
     # Links that stay off.
-    short_discount: float = 0.3  # on each short reading, so that a pose without one gains
     link_distance_m: float = 4.0  # of travel, over which a link's state is drawn anew
     link_time_s: float = 30.0  # the same for a parked robot, as people pass
     excess_slope: float = 0.5  # the change of an excess length for each metre of travel
     excess_jump_share: float = 0.2  # of readings, in which another echo takes over
-    detour_share: float = 0.05  # prior, of blocked readings that are the plan's shortest echo
-    detour_sigma_m: float = 0.1  # of such a reading: weak, and off walls that are a little off
-    detour_distance_m: float = 0.5  # over which that error lasts
 
     # The pose.
     tempering: float = 0.7  # of the likelihood, for what the model misses

@@ -57,13 +57,13 @@ def update_by_range(hypotheses: Hypotheses, reading: Reading, links: Any) -> Out
     blocked_shares: Vector = links.blocked_shares
     count: Index = len(means)
     size: Index = means.shape[1]
-    outcome = Outcome(np.empty(count), np.zeros((count, size)), np.empty((count, 6)), 0.0, 0.0)
+    outcome = Outcome(np.empty(count), np.empty((count, 6)), 0.0, 0.0)
     log_likelihood: Vector = outcome.log_likelihood
-    rows: Matrix = outcome.rows
     causes: Matrix = outcome.causes
-    work: Matrix = np.empty((4, size))
+    work: Matrix = np.zeros((5, size))
     cross: Vector = work[0]
     slopes: Vector = work[1]
+    row: Vector = work[4]
 
     anchor_x: float
     anchor_y: float
@@ -83,7 +83,6 @@ def update_by_range(hypotheses: Hypotheses, reading: Reading, links: Any) -> Out
     renewed: float = -expm1(-gone_m / link_m - reading.since_s / TUNING.link_time_s)
     change: float = noise + (TUNING.excess_slope * min(gone_m, link_m)) ** 2
     lasting: float = (1 - TUNING.excess_jump_share) * (1 - renewed)
-    short_discount: float = TUNING.short_discount
     tempering: float = TUNING.tempering
     most_scale: float = TUNING.most_scale
     most_m: float = reading.most_offset_m
@@ -101,14 +100,14 @@ def update_by_range(hypotheses: Hypotheses, reading: Reading, links: Any) -> Out
         z: float = mean[slots[0]] - anchor_z
         innovation: float = range_m
         innovation -= predict(mean[0] - anchor_x, mean[1] - anchor_y, z, mean[slots[1]], slopes)
-        rows[b, 0], rows[b, 1], rows[b, slots[0]] = slopes[0], slopes[1], slopes[2]
-        rows[b, slots[1]] = slopes[3] + lag_m
+        row[0], row[1], row[slots[0]] = slopes[0], slopes[1], slopes[2]
+        row[slots[1]] = slopes[3] + lag_m
         for k in range(2, 5):
-            rows[b, slots[k]] = 1.0
+            row[slots[k]] = 1.0
             innovation -= mean[slots[k]]
         if b == 0:
             outcome.innovation_m, outcome.error_m = innovation, innovation + mean[slots[4]]
-        spread: float = project(covariance, rows[b], cross)
+        spread: float = project(covariance, row, cross)
         bending: float = ((covariance[0, 0] + covariance[1, 1]) / slopes[3]) ** 2 / 8  # of a ring
         variance: float = spread + bending + noise
 
@@ -127,7 +126,6 @@ def update_by_range(hypotheses: Hypotheses, reading: Reading, links: Any) -> Out
             cause[4 + k] = (now - lasting * was) * cause[2 + k]
             cause[4 + k] += lasting * was * (1 - is_long if k else is_long) * as_before
             clear -= now
-        cause[5] *= short_discount
         likelihood: float = cause[4] + cause[5]
         for k in range(4):
             cause[k] *= max(clear, 0.0) * clear_causes[k]
