@@ -24,8 +24,6 @@ _LABELS = {
 
 def matched_errors(found: Paths, true: Paths) -> dict[str, FloatArray]:
     """Found minus true, for each column, over the best one-to-one pairing within the gates."""
-    from scipy.optimize import linear_sum_assignment
-
     ours, theirs = found.columns(), true.columns()
     errors = {
         name: ours[name][:, None] - theirs[name]
@@ -39,7 +37,13 @@ def matched_errors(found: Paths, true: Paths) -> dict[str, FloatArray]:
         scaled.append(errors[name] / _ANGLE_GATE_RAD)
     squares = np.nan_to_num(scaled) ** 2
     inside = (squares < 1).all(axis=0)
-    rows, columns = linear_sum_assignment(np.where(inside, squares.sum(axis=0), 2 * len(squares)))
+    rows, columns = inside.nonzero()
+    # Importing SciPy takes longer than a short run, and is needed only where paths compete.
+    if len(set(rows)) < len(rows) or len(set(columns)) < len(columns):
+        from scipy.optimize import linear_sum_assignment
+
+        costs = np.where(inside, squares.sum(axis=0), 2 * len(squares))
+        rows, columns = linear_sum_assignment(costs)
     paired = inside[rows, columns]
     return {name: error[rows[paired], columns[paired]] for name, error in errors.items()}
 
