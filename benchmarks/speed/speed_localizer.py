@@ -22,7 +22,10 @@ from mpc_localization import sim
 from mpc_localization.geometry import Odometry, Pose, Site
 from mpc_localization.geometry.segments import ring_walls
 from mpc_localization.localization import LocalizerSettings, create_localizer
-from mpc_localization.localization.sensors.paths.association import Pairings, associate
+from mpc_localization.localization.sensors.paths.association import Matcher
+from mpc_localization.localization.sensors.paths.prediction import Expected
+from mpc_localization.localization.sensors.paths.records import Detections
+from mpc_localization.localization.sensors.paths.sounding import Sounding
 from mpc_localization.radio import Paths, Range
 
 TITLE = "Speed of the localizer"
@@ -115,16 +118,16 @@ def _parts() -> list[list[object]]:
             jacobian,
         )
 
+    rays, matcher, trust = Expected(_RAYS, 1, _STATES), Matcher(_RAYS), np.ones(_RAYS)
+    rays.value, rays.jacobian = expected_m[:, None], jacobian[:, None].copy()
+    rays.detection = np.full(_RAYS, _DETECTION)
+    sounding = Sounding(0.0, 1, (0,), measured_m[None], np.full((1, _RAYS), _SIGMA_M**2))
+    paths = Detections(sounding, sounding.variance, np.full(_RAYS, _CLUTTER), trust, 0.0, 0.0)
+
     def ours() -> None:
-        residual = (measured_m - expected_m[:, None])[None, None]
-        pairings = Pairings(
-            jacobian[None, None],
-            residual,
-            np.full(residual.shape, _SIGMA_M**2),
-            np.full((1, _RAYS), _DETECTION),
-            np.full(residual.shape[1:], 1 / _CLUTTER),
-        )
-        associate(pairings, covariance[None]).correction(covariance[None], np.ones((1, _RAYS)))
+        matcher.prepare(paths, _STATES)
+        matcher.associate(rays, covariance)
+        matcher.correct(np.zeros(_STATES), covariance.copy(), trust)
 
     return [
         ["ours: association and update", median_ms(ours, 51)],

@@ -14,7 +14,7 @@ from mpc_localization.localization.coverage.links import (
     Readings,
     information,
 )
-from mpc_localization.localization.sensors.paths.expected import UNDIRECTED_M
+from mpc_localization.localization.models.path_errors import UNDIRECTED_M
 
 
 @dataclass(frozen=True)

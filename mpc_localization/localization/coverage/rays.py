@@ -16,18 +16,10 @@ from mpc_localization.localization.coverage.links import (
     Readings,
     information,
 )
+from mpc_localization.localization.models import path_errors, paths
+from mpc_localization.localization.models.path_errors import MODEL as PATHS
 from mpc_localization.localization.models.range_errors import MODEL as RANGES
-from mpc_localization.localization.sensors.paths.channel.detection import DetectionProbability
-from mpc_localization.localization.sensors.paths.channel.levels import BOUNCE_DB
-from mpc_localization.localization.sensors.paths.channel.sounding import SIGMA_AT_0_DB, spreading_db
-from mpc_localization.localization.sensors.paths.channel.walls import Walls
-from mpc_localization.localization.sensors.paths.errors import (
-    CHIP_OFFSET_SIGMA_M,
-    DELAY_SIGMA_M,
-    WALL_SIGMA_M,
-)
-from mpc_localization.localization.sensors.paths.expected import UNDIRECTED_M, Expected
-from mpc_localization.localization.sensors.paths.unresolved import blend
+from mpc_localization.localization.models.wall_losses import Walls
 from mpc_localization.localization.settings import LocalizerSettings
 from mpc_localization.radio import SPEED_OF_LIGHT
 
@@ -53,7 +45,7 @@ class RayModel:
 
 
 MODEL = RayModel()
-_PLACES_AT_A_TIME = 2000  # bounds the memory of blending
+_PLACES_AT_A_TIME = 2000  # bounds the memory of merging
 
 
 class Arrivals(NamedTuple):
@@ -84,7 +76,7 @@ class _Traced(LinkModel):
         bodies, self._limits = wall_bodies(site.walls)[0], settings.localizer
         self._max_order, self._bodies = max_order, np.append(bodies, NO_WALL)
         self._beams = BeamTracer(site.walls, self._limits.max_length_m, bodies)
-        self._walls, self._detection = Walls(site, bodies), DetectionProbability()
+        self._walls = Walls(site, bodies)
 
     def _images(self, anchor: Anchor) -> VirtualAnchors:
         passes = self._limits.max_passes
@@ -97,9 +89,9 @@ class _Traced(LinkModel):
         length_m = images.lengths(np.insert(places[rows], 2, self.height_m, axis=1))
         met = self._walls.of(images.cell_passes, self._bodies[images.cell_walls])
         is_there = (cells >= 0) & ((length_m <= self._limits.max_length_m) | (images.order == 0))
-        loss_db, open_share = met.loss_db[cells], met.open_share[cells] * is_there
-        gain_db = BOUNCE_DB * images.order - loss_db - spreading_db(length_m)
-        weakness = np.where(is_there, -gain_db - 10 * np.log10(met.open_share)[cells], np.inf)
+        loss_db, open_share = met[0, cells], met[2, cells] * is_there
+        gain_db = PATHS.bounce_db * images.order - loss_db - path_errors.spreading_db(length_m)
+        weakness = np.where(is_there, -gain_db - 10 * np.log10(met[2])[cells], np.inf)
         image = np.argsort(weakness, axis=1, kind="stable")[:, : MODEL.most_rays]
         passes = (images.cell_passes >= 0).sum(axis=1)[cells]
         columns: tuple[np.ndarray, ...] = length_m, loss_db, gain_db, open_share, passes
@@ -118,8 +110,8 @@ class Ranges(_Traced):
 
     def link(self, transmitter: Anchor, places: FloatArray) -> Link:
         rays = self._arrivals(self._images(transmitter), places)
-        chance = self._detection.typical(MODEL.snr_db + rays.gain_db) * rays.open_share
-        sigma = np.sqrt(self._variance + rays.passes * DELAY_SIGMA_M**2)
+        chance = path_errors.detection_probability(MODEL.snr_db + rays.gain_db) * rays.open_share
+        sigma = np.sqrt(self._variance + rays.passes * PATHS.excess_sigma_m**2)
         return self.direct_link(
             transmitter, places, rays.rows, sigma=sigma[:, 0], chance=chance[:, 0]
         )
@@ -136,9 +128,8 @@ class Echoes(_Traced):
         super().__init__(site, settings, settings.localizer.max_order)
         self._resolution_m = SPEED_OF_LIGHT / bandwidth_hz
         self._shared_m = MODEL.chip_shared_m if is_chip else MODEL.wideband_shared_m
-        self.common_sigma = MODEL.unlearnt_share * CHIP_OFFSET_SIGMA_M * is_chip
-        wall_sigma_m = WALL_SIGMA_M if site.wall_sigma_m is None else site.wall_sigma_m
-        self._bounce_variance = MODEL.bounce_variance * wall_sigma_m**2
+        self.common_sigma = MODEL.unlearnt_share * PATHS.chip_offset_sigma_m * is_chip
+        self._bounce_variance = MODEL.bounce_variance * path_errors.wall_sigma_m(site) ** 2
         self._bounce_variance += (MODEL.pull_resolutions * self._resolution_m) ** 2
 
     def link(self, transmitter: Anchor, places: FloatArray) -> Link:
@@ -155,24 +146,24 @@ class Echoes(_Traced):
         rays = self._arrivals(images, places)
         x, y, z = np.moveaxis(images.positions[rays.image], -1, 0)
         distance_m = rays.length_m - images.extra_length_m[rays.image]
-        away = places[rays.rows, None] - np.stack([x, y], axis=-1)
-        gradient = away / np.maximum(distance_m, UNDIRECTED_M)[..., None]
-        unused = np.zeros(0)
-        expected = Expected(rays.length_m[:, None], gradient[:, None], *[unused] * 4)
-        peaks = blend(expected, rays.gain_db, rays.open_share, self._resolution_m)
+        toward = np.zeros((*x.shape, 5))
+        toward[..., :3] = images.positions[rays.image]
+        toward[..., :3] -= np.insert(places[rays.rows], 2, self.height_m, axis=1)[:, None]
+        slopes = paths.predict_all(toward.reshape(-1, 5))[1].reshape(toward.shape)
+        lengths_m = rays.length_m[..., None]
+        peaks = paths.merge_all(lengths_m, rays.gain_db, rays.open_share, self._resolution_m)
+        gradient = peaks.weights @ -slopes[..., :2]
 
         sinr_db = peaks.gain_db - self._floor_db(rays)
-        chance = self._detection.typical(sinr_db) * peaks.share * rays.open_share
-        variance = (SIGMA_AT_0_DB * self._resolution_m) ** 2 * 10 ** (-sinr_db / 10)
-        variance += peaks.variance + MODEL.least_sigma_m**2 + rays.passes * DELAY_SIGMA_M**2
+        chance = path_errors.detection_probability(sinr_db) * peaks.share * rays.open_share
+        variance = path_errors.length_sigma_m(sinr_db, self._resolution_m) ** 2
+        variance += peaks.variance + MODEL.least_sigma_m**2 + rays.passes * PATHS.excess_sigma_m**2
         variance += images.order[rays.image] * self._bounce_variance
         sigma = np.sqrt(variance + self._shared_m**2)
         return Link(
             rays.rows,
             Readings(x, y, z - self.height_m, peaks.length_m - distance_m, sigma, chance),
-            information(
-                peaks.length_jacobian, chance / variance, self.common_sigma, self._shared_m
-            ),
+            information(gradient, chance / variance, self.common_sigma, self._shared_m),
         )
 
     def _floor_db(self, rays: Arrivals) -> FloatArray:

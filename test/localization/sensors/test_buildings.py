@@ -15,9 +15,8 @@ from benchmarks.sites import coverage_runs
 from mpc_localization.geometry import Anchor, Site, Trajectory, WallMaterial
 from mpc_localization.localization import Integrity, LocalizerSettings
 from mpc_localization.localization.calibration import calibrate
-from mpc_localization.localization.sensors.paths.channel.detection import DetectionProbability
-from mpc_localization.localization.sensors.paths.channel.furniture import Furniture
-from mpc_localization.localization.sensors.paths.channel.walls import Sightings, Walls
+from mpc_localization.localization.models.path_errors import DETECTION, detection_probability
+from mpc_localization.localization.models.wall_losses import Walls
 from mpc_localization.radio import Paths, Range
 
 
@@ -26,7 +25,6 @@ def flat():
     return Case.simulated(scenario("several_rooms", 30))
 
 
-@pytest.mark.twins
 def test_one_anchor_serves_several_rooms(flat):
     marks = mark(flat, flat.locate())
     assert not flat.site.wall_materials
@@ -48,34 +46,22 @@ def test_calibrate_finds_what_a_wall_passes(flat):
 @pytest.mark.parametrize(("loss_db", "is_open"), [(3.0, True), (14.0, True), (99.0, False)])
 def test_a_walls_loss_is_learnt_from_gains_and_from_misses(loss_db, is_open):
     passing, met = Walls(ROOM, np.arange(6)).passing, np.array([[2]])
-    detection = DetectionProbability()
     for _ in range(40):
-        now = passing.of(met)
-        due, found = detection.typical(30 - now.loss_db) * now.open_share, np.ones(1) * is_open
-        ray = Sightings(30 - now.loss_db, due, found, now.loss_db - loss_db, np.ones(1))
-        passing.learn(met, ray, detection, 4.0)
-    now = passing.of(met)
-    assert (now.open_share[0] > 0.95) if is_open else (now.open_share[0] < 0.05)
-    assert not is_open or now.loss_db[0] == pytest.approx(loss_db, abs=1)
+        (now_db,), _, (open_share,) = passing.of(met)
+        due = detection_probability(30 - now_db) * open_share
+        seen = np.array([[1.0, 30 - now_db, due, is_open, now_db - loss_db]])
+        passing.learn(met, np.zeros(1, np.int64), seen, DETECTION, 4.0)
+    (now_db,), _, (open_share,) = passing.of(met)
+    assert (open_share > 0.95) if is_open else (open_share < 0.05)
+    assert not is_open or now_db == pytest.approx(loss_db, abs=1)
 
 
 def test_a_stated_material_is_where_learning_starts():
     stated = WallMaterial((4, 0.1), pass_loss_db=60), WallMaterial((0, 3), pass_loss_db=2)
     walls = Walls(dataclasses.replace(ROOM, wall_materials=stated), np.arange(6))
-    steel, board = (walls.passing.of(np.array([row])) for row in (0, 5))
-    assert steel.open_share < 0.05 and board.open_share > 0.99
-    assert board.loss_db == pytest.approx(2, abs=0.6)
-
-
-def test_an_echo_that_persists_is_followed_and_a_passing_one_is_not():
-    furniture, rng, variance = Furniture(), np.random.default_rng(0), np.full(2, 0.02**2)
-    for step in range(20):
-        furniture.advance(0.05)
-        lengths_m = np.array([8 + 0.035 * step, rng.uniform(12, 30)])
-        furniture.learn(lengths_m, variance, np.ones(2, bool))
-    furniture.advance(0.05)
-    lasting, passing = furniture.intensity(np.array([8.7, lengths_m[1]]), variance)
-    assert len(furniture) == 1 and lasting > 5 and passing < 0.01
+    (_, board_db), _, (steel_open, board_open) = walls.passing.of(np.array([[0], [5]]))
+    assert steel_open < 0.05 and board_open > 0.99
+    assert board_db == pytest.approx(2, abs=0.6)
 
 
 @pytest.mark.parametrize(("anchors", "state"), [(4, Integrity.TRACKING), (1, Integrity.DEGRADED)])

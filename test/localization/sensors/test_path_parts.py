@@ -11,13 +11,15 @@ from mpc_localization.geometry.antenna import AntennaSettings
 from mpc_localization.geometry.rays import azimuth_elevation
 from mpc_localization.localization.filter.parameters import Parameters
 from mpc_localization.localization.filter.state import MOTION_SIZE
+from mpc_localization.localization.models import paths
 from mpc_localization.localization.motion.mounting import Mounting
-from mpc_localization.localization.sensors.paths.association import Pairings, associate
-from mpc_localization.localization.sensors.paths.channel.sounding import Sounding
-from mpc_localization.localization.sensors.paths.channel.walls import Walls
+from mpc_localization.localization.sensors.paths.association import Matcher
+from mpc_localization.localization.sensors.paths.channel import Channel
 from mpc_localization.localization.sensors.paths.errors import PathErrors
-from mpc_localization.localization.sensors.paths.expected import expect
+from mpc_localization.localization.sensors.paths.prediction import MOST_RAYS, Expected, Predictor
 from mpc_localization.localization.sensors.paths.ray_table import RayTable
+from mpc_localization.localization.sensors.paths.records import Detections
+from mpc_localization.localization.sensors.paths.sounding import Sounding
 
 SITE = dataclasses.replace(ROOM, anchors=[Anchor(1, (1.2, 1.6, 1.9), yaw_rad=0.7)])
 POSE = np.array([4.1, 2.3, 0.4])
@@ -29,37 +31,39 @@ class Model:
     def __init__(self, passes=0, pose=POSE):
         self.parameters = Parameters()
         tracer = RayTracer(SITE, max_passes=passes)
-        self.errors = PathErrors(tracer, self.parameters)
-        self.table = RayTable(tracer, self.errors, Walls(SITE, tracer.bodies[0]), 1.2)
-        nothing = np.zeros((5, 0))
-        self.sounding = Sounding(
-            0, 1, tuple(range(5)), *[nothing] * 3, None, None, None, passes > 0
+        mounting, channel = Mounting(AntennaSettings(z=1.2, yaw_deg=30)), Channel(tracer, 7.0)
+        self.errors = PathErrors(tracer, self.parameters, mounting)
+        table = RayTable(tracer, self.errors, channel.walls, 1.2)
+        sounding = Sounding(0, 1, tuple(range(5)), *np.ones((2, 5, 1)), is_chip=passes > 0)
+        (rays,) = table.near(1, pose[None, :2])
+        self.passed = table.facts.passed[rays.rows]
+        hypotheses = one([*pose, *np.zeros(MOTION_SIZE - 3)])
+        link = self.errors.link(hypotheses, sounding, [rays])
+        self.mean, self._predictor = hypotheses.mean[0], Predictor(channel, MOST_RAYS)
+        self._predictor.prepare(
+            table.facts, link, channel, channel.observe(sounding), len(self.mean)
         )
-        self.rays = self.table.near(1, pose[None, :2])
-        self.hypotheses = one([*pose, *np.zeros(MOTION_SIZE - 3)])
-        self.expect()
+        self._predictor.take(rays, link.plan[0])
 
-    def expect(self, mean=None):
-        state = self.hypotheses if mean is None else one(mean)
-        mounting = Mounting(AntennaSettings(z=1.2, yaw_deg=30))
-        return expect(state, self.errors, self.rays, SITE.anchors[0], mounting, self.sounding)
+    def expect(self, mean):
+        """(K, 5) values and their (K, 5, N) Jacobian."""
+        self._predictor.predict(mean, True, True)
+        rays = self._predictor.expected
+        return np.array(rays.value)[: rays.count], np.array(rays.jacobian)[: rays.count]
 
 
 @pytest.mark.parametrize(("passes", "pose"), [(0, POSE), (3, np.array([7.5, 5.5, 0.4]))])
 def test_the_measurement_jacobian(passes, pose):
     model = Model(passes, pose)
-    assert (model.rays.passed >= 0).any() == bool(passes)
-    mean = model.hypotheses.mean[0] + np.random.default_rng(0).normal(
-        0, 0.01, len(model.hypotheses.mean[0])
-    )
-    expected = model.expect(mean)
-    numerical = numerical_jacobian(lambda state: model.expect(state).value[0], mean)
-    assert expected.jacobian[0] == pytest.approx(numerical, abs=1e-6)
+    assert (model.passed >= 0).any() == bool(passes)
+    mean = model.mean + np.random.default_rng(0).normal(0, 0.01, len(model.mean))
+    numerical = numerical_jacobian(lambda state: model.expect(state)[0], mean)
+    assert model.expect(mean)[1] == pytest.approx(numerical, abs=1e-6)
 
 
 def test_errors_in_the_state_act_as_moving_the_walls_does():
     model, walls = Model(), SITE.walls.copy()
-    mean, rng = model.hypotheses.mean[0].copy(), np.random.default_rng(1)
+    mean, rng = model.mean.copy(), np.random.default_rng(1)
     for row, wall in enumerate(walls):
         ends, along = rng.normal(0, 1e-3, 2), wall[2:] - wall[:2]
         left = np.array([-along[1], along[0]]) / np.linalg.norm(along)
@@ -81,7 +85,7 @@ def test_errors_in_the_state_act_as_moving_the_walls_does():
     )
     true[1] -= POSE[2] + np.radians(30)
     true[3] -= 0.7
-    value = model.expect(mean).value[0]
+    value = model.expect(mean)[0].T
     apart = wrap_angle(value[:, np.argsort(value[0])] - true[:, np.argsort(true[0])])
     assert np.abs(apart).max() < 2e-5
 
@@ -102,17 +106,35 @@ def test_association_agrees_with_summing_over_every_assignment():
             joint = np.prod(terms, axis=0) * prior.pdf(grid) * 0.001
             posterior += joint
             marginals[range(3), choice] += joint.sum()
-    pairings = Pairings(
-        slopes[None, None, :, None],
-        residual[None, None],
-        np.full((1, 1, 3, 4), sigma**2),
-        np.full((1, 3), detection),
-        np.full((1, 3, 4), 1 / clutter),
+    rays, matcher, total = Expected(3, 1, 1), Matcher(3), posterior.sum()
+    rays.value, rays.jacobian = expected_m[:, None], slopes[:, None, None].copy()
+    rays.detection = np.full(3, detection)
+    sounding = Sounding(0, 1, (0,), measured_m[None], np.full((1, 4), sigma**2))
+    matcher.prepare(
+        Detections(sounding, sounding.variance, np.full(4, clutter), np.zeros(4), 0, 0), 1
     )
-    found, total = associate(pairings, np.array([[[0.05**2]]])), posterior.sum()
-    change, covariance = found.correction(np.array([[[0.05**2]]]), np.ones((1, 3)))
+    state, covariance, probability = np.zeros(1), np.array([[0.05**2]]), np.zeros((3, 4))
+    evidence = matcher.associate(rays, covariance)
+    matcher.correct(state, covariance, np.ones(3))
+    for pair in range(matcher.count):
+        probability[matcher.ray[pair], matcher.path[pair]] = matcher.probability[pair]
     mean = posterior @ grid / total
-    assert found.probability[0] == pytest.approx(marginals[:, :4] / total, abs=0.05)
-    assert found.evidence[0] == pytest.approx(np.log(total), abs=0.2)
-    assert change[0, 0] == pytest.approx(mean, abs=0.004)
-    assert covariance[0, 0, 0] == pytest.approx(posterior @ (grid - mean) ** 2 / total, rel=0.2)
+    assert probability == pytest.approx(marginals[:, :4] / total, abs=0.05)
+    assert evidence == pytest.approx(np.log(total), abs=0.2)
+    assert state[0] == pytest.approx(mean, abs=0.004)
+    assert covariance[0, 0] == pytest.approx(posterior @ (grid - mean) ** 2 / total, rel=0.2)
+
+
+def test_a_lengths_error_follows_students_t():
+    errors = np.array([0.0, 0.03, -0.2, 4.0])
+    weights, densities = paths.error_terms(errors, np.full(4, 0.05**2))
+    assert densities == pytest.approx(stats.t(7, scale=0.05).pdf(errors))
+    assert weights[0] == pytest.approx(1 / 0.05**2) and weights[3] < 1
+
+
+def test_rays_within_the_resolution_share_one_peak_by_their_power():
+    lengths_m, gains_db = np.array([[[5.0], [5.002], [8.0]]]), np.array([[0.0, -10.0, -3.0]])
+    peaks = paths.merge_all(lengths_m, gains_db, np.ones((1, 3)), 0.6)
+    assert peaks.share[0] == pytest.approx([1 / 1.1, 0.1 / 1.1, 1.0], rel=1e-3)
+    assert peaks.length_m[0] == pytest.approx([5 + 0.002 / 11] * 2 + [8.0], abs=1e-6)
+    assert peaks.gain_db[0] == pytest.approx([10 * np.log10(1.1)] * 2 + [-3.0], abs=1e-3)

@@ -71,7 +71,6 @@ def test_a_delay_that_both_anchors_share_is_found_at_500_mhz():
     assert faults.delayed(Case.simulated(narrow), 0.5).locate().worst_m(2) < 0.15
 
 
-@pytest.mark.twins
 def test_a_chip_whose_ranging_is_long_and_jitters():
     rng = np.random.default_rng(0)
 
@@ -198,7 +197,6 @@ def test_a_parked_robot_does_not_grow_sure_of_its_errors():
     assert outcome.tracking.all()
 
 
-@pytest.mark.twins
 def test_the_heading_comes_from_angles_at_once_while_moving_sideways():
     laps = circle(3)
     sideways = Trajectory(laps.time_s, laps.poses * (1, 1, 0) + (0, 0, 2.5))
@@ -217,7 +215,6 @@ def test_the_heading_comes_from_the_course_where_nothing_senses_it(model):
     assert np.abs(outcome.score.yaw_error_rad[20:]).max() < 0.35
 
 
-@pytest.mark.twins
 def test_paths_with_gaps_or_bare_lengths_will_do():
     def thinned(item):
         if type(item) is Paths and item.anchor == 1:

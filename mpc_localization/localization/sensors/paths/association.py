@@ -5,194 +5,309 @@ a path comes from at most one ray. It alternates with expectation propagation (M
 judges each ray against what all the *other* rays say of the state. So a few clear echoes narrow
 the gate of the doubtful ones within one snapshot.
 
-Shapes: B hypotheses, D observed quantities, K rays, M paths, N state entries; R is D times K.
+Each of the R values of the rays that have any pairing gets a factor ``exp(push v - precision v^2
+/ 2)``. ``shift`` and ``spread`` are the mean and variance that the other factors leave it.
 """
 
-from dataclasses import dataclass
-from typing import NamedTuple
-
+import cython
 import numpy as np
 
-from mpc_localization.arraytypes import FloatArray
-from mpc_localization.kernels import compiled
-from mpc_localization.localization.distributions import student_peak
+from mpc_localization.compiled import Index, Matrix, Real, Vector, Void, isnan, log, sqrt
+from mpc_localization.localization.filter.gaussian import project, wrapped
+from mpc_localization.localization.models.paths import error_density, error_weight, gain_density
+from mpc_localization.localization.sensors.paths.prediction import Expected
+from mpc_localization.localization.sensors.paths.records import Detections
+from mpc_localization.localization.sensors.paths.sounding import MAX_PATHS, SPANS
+
+_SURE_VARIANCE = 0.1**2  # of all expected lengths beyond the noise, under which two rounds will do
+_GATE = 12.0  # in deviations of the length; the tails are heavy
+_LEAST_ODDS = 3e-3  # of a pairing, against a miss and clutter
+_LEAST_DUE = 1e-4
+_LEAST_FOUND = 0.01  # under which a ray is left out of the update
+_LEAST_CURVATURE = 0.1  # keeps many doubtful rays from pushing the state too far together
 
 
-@dataclass(frozen=True)
-class AssociationModel:
-    """Errors follow Student's t: an echo next to an unmapped one is often several deviations off.
-
-    Its seven degrees of freedom make the density a fourth power, which is quick.
-    """
-
-    freedom: float = 7.0
-    peak: float = student_peak(7)
-    rounds: int = 3
-    sure_rounds: int = 2  # once the variance of all lengths is under ``sure_variance``
-    sure_variance: float = 0.1**2
-    message_passes: int = 2  # in each round; few rays compete for one path
-    least_curvature: float = 0.1  # keeps many doubtful rays from pushing the state too far together
-    jitter: float = 1e-12  # keeps variances and divisors positive
-    tiny_precision: float = 1e-100
-
-
-MODEL = AssociationModel()
-
-
-class Pairings(NamedTuple):
-    """All that is known of each pairing of a ray with a path.
+@cython.cclass
+class Matcher:
+    """Associates for one hypothesis at a time. The arrays have room for more than they hold.
 
     Attributes:
-        jacobian: (B, D, K, N) of the expected values.
-        residual: (B, D, K, M) measured less expected.
-        variance: (B, D, K, M) of the residual, were the state known.
-        detection: (B, K) probability that the ray gives a path.
-        fitness: (B, K, M) density of the path's gain for this ray, over the clutter's intensity.
+        count: of the pairings that are at all likely, P.
+        ray, path, probability: of each pairing.
+        surprise_db: its path's gain less its ray's, if it ``has_gains``.
+        error, error_variance: (P, D) against what the other rays say; NaN for a missing angle.
+        found: for each ray, the probability that any path came from it.
+        length_shift, length_spread: what the other rays say of its length.
+        narrowing: the prior variance of its length, over that of its factor.
+        measured, path_variance, path_db, clutter: of the snapshot's paths.
     """
 
-    jacobian: FloatArray
-    residual: FloatArray
-    variance: FloatArray
-    detection: FloatArray
-    fitness: FloatArray
+    def __init__(self, most: Index) -> None:
+        pairs = most * MAX_PATHS
+        self.ray, self.path, self._first = np.empty((3, pairs), np.int64)
+        self.probability, self.surprise_db, self._odds = np.empty((3, pairs))
+        self._weight, self._claim, self._unclaimed = np.empty((3, pairs))
+        self.found, self.length_shift, self.length_spread = np.zeros((3, most))
+        self.narrowing, self._offered = np.zeros((2, most))
+        self._claimed, self._change = np.empty(MAX_PATHS), np.empty(0)
+        self._observed: object = None
+
+    def prepare(self, detections: Detections, size: Index) -> None:
+        """For one snapshot, and a state of this size."""
+        sounding = detections.sounding
+        self.measured, self.path_variance = sounding.value, detections.variance
+        self.clutter, self.has_gains = detections.clutter, sounding.gain_db is not None
+        self.path_db = sounding.gain_db if self.has_gains else detections.clutter
+        self._sure_variance = _SURE_VARIANCE
+        for m in range(len(self.clutter)):
+            self._sure_variance += self.path_variance[0, m] / len(self.clutter)
+        if (sounding.quantities, size) != self._observed:
+            self._observed = sounding.quantities, size
+            self._spans = np.array([SPANS[quantity] for quantity in sounding.quantities])
+            values: Index = len(self.found) * len(self._spans)
+            table = np.empty((4, len(self.ray), len(self._spans)))
+            self._residual, self._noise, self.error, self.error_variance = table
+            self._shift, self._spread, self._precision, self._push = np.empty((4, values))
+            self._sums, self._owner = np.empty((values, 3)), np.empty(values, np.int64)
+            # Of the values: with the state, and then with one another.
+            self._prior, self._root = np.empty((2, values + 3, size + values))
+            self._change = np.empty(size + values)
+
+    @cython.ccall
+    def associate(self, expected: Expected, covariance: Matrix) -> Real:
+        """Returns the log likelihood of the snapshot, over that of clutter alone."""
+        self._gate(expected, covariance)
+        state: Index = len(covariance)
+        k: Index
+        quantities: Index = len(self._spans)
+        for r in range(self._size):
+            for s in range(r + 1):
+                joint: float = 0.0
+                k, d = self._owner[s], s % quantities
+                for j in range(state):
+                    joint += self._prior[r, j] * expected.jacobian[k, d, j]
+                self._prior[r, state + s], self._prior[s, state + r] = joint, joint
+        rounds: Index = 2
+        for k in range(expected.count):
+            if self.length_spread[k] > self._sure_variance + expected.variance[k]:
+                rounds = 3
+        evidence: float = 0.0
+        for step in range(rounds):
+            if step:
+                self._find_cavities(state)
+                for p in range(self.count):
+                    self._weigh(p)
+            self._propagate_beliefs()
+            self._match_moments()
+            evidence = self._condition(state, state)
+        for r in range(0, self._size, quantities):
+            k = self._owner[r]
+            self.narrowing[k] = self._precision[r] * self.length_spread[k]
+            self.length_shift[k], self.length_spread[k] = self._shift[r], self._spread[r]
+        return evidence + self._bethe_evidence(expected)
+
+    @cython.ccall
+    def correct(self, mean: Vector, covariance: Matrix, trust: Vector) -> Void:
+        """The Kalman update from the last association, by a share of each ray's factors."""
+        for r in range(self._size):
+            self._precision[r] *= trust[self._owner[r]]
+            self._push[r] *= trust[self._owner[r]]
+        self._condition(len(mean), 0)
+        for s in range(self._steps, self._steps + 3):
+            for j in range(len(mean)):
+                self._root[s, j] = 0.0
+        for i in range(len(mean)):
+            mean[i] += self._change[i]
+            for s in range(0, self._steps, 4):  # four at a time, since storing takes longest
+                a: float = self._root[s, i]
+                b: float = self._root[s + 1, i]
+                c: float = self._root[s + 2, i]
+                d: float = self._root[s + 3, i]
+                for j in range(i + 1):
+                    covariance[i, j] -= (
+                        a * self._root[s, j]
+                        + b * self._root[s + 1, j]
+                        + c * self._root[s + 2, j]
+                        + d * self._root[s + 3, j]
+                    )
+            for j in range(i):
+                covariance[j, i] = covariance[i, j]
+
+    @cython.cfunc
+    def _gate(self, expected: Expected, covariance: Matrix) -> Void:
+        """List the pairings with their weights under the prior, and the values that have any."""
+        gate: float = _GATE**2
+        least: float = _LEAST_ODDS
+        least_found: float = _LEAST_DUE
+        quantities: Index = len(self._spans)
+        r: Index = 0
+        p: Index = 0
+        for k in range(expected.count):
+            self.found[k], self.narrowing[k], self.length_shift[k] = 0.0, 0.0, 0.0
+            self.length_spread[k] = 0.0
+            if expected.detection[k] < least_found:
+                continue
+            for d in range(quantities):
+                spread: float = project(covariance, expected.jacobian[k, d], self._prior[r + d])
+                self._owner[r + d], self._shift[r + d], self._spread[r + d] = k, 0.0, spread
+            self.length_spread[k] = self._spread[r]
+            odds: float = expected.detection[k] / (1 - expected.detection[k])
+            before: Index = p
+            for m in range(len(self.clutter)):
+                apart: float = self.measured[0, m] - expected.value[k, 0]
+                noise: float = self.path_variance[0, m] + expected.variance[k]
+                if apart * apart > gate * (noise + self._spread[r]):
+                    continue
+                self.ray[p], self.path[p], self._first[p], self._unclaimed[p] = k, m, r, 1.0
+                self._residual[p, 0], self._noise[p, 0] = apart, noise
+                for d in range(1, quantities):
+                    self._residual[p, d] = wrapped(self.measured[d, m] - expected.value[k, d])
+                    self._noise[p, d] = self.path_variance[d, m]
+                self._odds[p] = odds / self.clutter[m]
+                if self.has_gains:
+                    self.surprise_db[p] = self.path_db[m] - expected.gain_db[k]
+                    self._odds[p] *= gain_density(self.surprise_db[p], expected.gain_variance[k])
+                self._weigh(p)
+                p += self._weight[p] > least
+            r += quantities * (p > before)
+        self.count, self._size = p, r
+
+    @cython.cfunc
+    def _weigh(self, p: Index) -> Void:
+        """A pairing's odds times the density of its errors; of an angle, over that of clutter's."""
+        self._weight[p] = self._odds[p]
+        for d in range(len(self._spans)):
+            error: float = self._residual[p, d] - self._shift[self._first[p] + d]
+            variance: float = self._noise[p, d] + self._spread[self._first[p] + d]
+            self.error[p, d], self.error_variance[p, d] = error, variance
+            if not isnan(error):
+                self._weight[p] *= self._spans[d] * error_density(error, variance)
+
+    @cython.cfunc
+    def _propagate_beliefs(self) -> Void:
+        """Rays tell paths how much they claim them; paths tell rays how free of claims they are."""
+        self._sum_offers()
+        for _ in range(2):  # few rays compete for one path
+            for m in range(len(self.clutter)):
+                self._claimed[m] = 0.0
+            for p in range(self.count):
+                others: float = self._offered[self.ray[p]] - self._weight[p] * self._unclaimed[p]
+                self._claim[p] = self._weight[p] / (1 + max(others, 0.0))
+                self._claimed[self.path[p]] += self._claim[p]
+            for p in range(self.count):
+                others = self._claimed[self.path[p]] - self._claim[p]
+                self._unclaimed[p] = 1 / (1 + max(others, 0.0))
+            self._sum_offers()
+        for p in range(self.count):
+            offered: float = self._offered[self.ray[p]]
+            self.probability[p] = self._weight[p] * self._unclaimed[p] / (1 + offered)
+            self.found[self.ray[p]] = offered / (1 + offered)
+
+    @cython.cfunc
+    def _sum_offers(self) -> Void:
+        for k in range(len(self._offered)):
+            self._offered[k] = 0.0
+        for p in range(self.count):
+            self._offered[self.ray[p]] += self._weight[p] * self._unclaimed[p]
+
+    @cython.cfunc
+    def _match_moments(self) -> Void:
+        """The factor that moves each value as the mixture over its pairings does."""
+        least_found: float = _LEAST_FOUND
+        least_curvature: float = _LEAST_CURVATURE
+        for r in range(self._size):
+            self._sums[r, 0], self._sums[r, 1], self._sums[r, 2] = 0.0, 0.0, 0.0
+        for p in range(self.count):
+            for d in range(len(self._spans)):
+                error: float = self.error[p, d]
+                if not isnan(error):
+                    weight: float = error_weight(error, self.error_variance[p, d])
+                    r = self._first[p] + d
+                    self._sums[r, 0] += self.probability[p] * weight
+                    self._sums[r, 1] += self.probability[p] * weight * error
+                    self._sums[r, 2] += self.probability[p] * (weight * error) ** 2
+        for r in range(self._size):
+            self._precision[r], self._push[r] = 0.0, 0.0
+            if self.found[self._owner[r]] > least_found:
+                slope: float = self._sums[r, 1]
+                curvature: float = self._sums[r, 0] - (self._sums[r, 2] - slope * slope)
+                curvature = max(curvature, least_curvature * self._sums[r, 0])
+                self._precision[r] = curvature / max(1 - self._spread[r] * curvature, 1e-12)
+                self._push[r] = slope + self._precision[r] * (
+                    slope * self._spread[r] + self._shift[r]
+                )
+
+    @cython.cfunc
+    def _condition(self, state: Index, first: Index) -> Real:
+        """Apply the factors in turn, as scalar Kalman updates, and return their log evidence.
+
+        The ``state`` entries and the values are followed from the ``first`` on. Their means move
+        by ``_change``, and their covariance by ``-root' root``, which has a row for each step.
+        """
+        evidence: float = 0.0
+        end: Index = state + self._size
+        for j in range(first, end):
+            self._change[j] = 0.0
+        step: Index = 0
+        for r in range(self._size):
+            precision: float = self._precision[r]
+            if precision <= 0:
+                continue
+            for j in range(first, end):
+                self._root[step, j] = self._prior[r, j]
+            for s in range(step):
+                shared: float = self._root[s, state + r]
+                for j in range(first, end):
+                    self._root[step, j] -= shared * self._root[s, j]
+            mean: float = self._change[state + r]
+            variance: float = max(self._root[step, state + r], 0.0)
+            evidence += _log_integral(precision, self._push[r], mean, variance)
+            slope: float = (self._push[r] - precision * mean) / (1 + precision * variance)
+            scale: float = sqrt(precision / (1 + precision * variance))
+            for j in range(first, end):
+                self._change[j] += slope * self._root[step, j]
+                self._root[step, j] *= scale
+            step += 1
+        self._steps = step
+        return evidence
+
+    @cython.cfunc
+    def _find_cavities(self, state: Index) -> Void:
+        """Take each value's own factor out of the posterior."""
+        for r in range(self._size):
+            self._spread[r] = self._prior[r, state + r]
+        for s in range(self._steps):
+            for r in range(self._size):
+                self._spread[r] -= self._root[s, state + r] ** 2
+        for r in range(self._size):
+            variance: float = max(self._spread[r], 0.0)
+            left: float = max(1 - self._precision[r] * variance, 1e-12)
+            self._shift[r] = (self._change[state + r] - variance * self._push[r]) / left
+            self._spread[r] = variance / left
+
+    @cython.cfunc
+    def _bethe_evidence(self, expected: Expected) -> Real:
+        """Of the pairings, less what each factor stands for by itself."""
+        evidence: float = 0.0
+        for k in range(expected.count):
+            evidence += log((1 - expected.detection[k]) * (1 + self._offered[k]))
+        for m in range(len(self.clutter)):
+            if self._claimed[m] > 0:
+                evidence += log(1 + self._claimed[m])
+        for p in range(self.count):
+            evidence -= log(1 + self._claim[p] * self._unclaimed[p])
+        for r in range(self._size):
+            evidence -= _log_integral(
+                self._precision[r], self._push[r], self._shift[r], self._spread[r]
+            )
+        return evidence
 
 
-class Association(NamedTuple):
-    """The outcome, as a factor ``exp(push v - precision v^2 / 2)`` on each expected value ``v``.
-
-    Attributes:
-        probability: (B, K, M) that the path came from the ray.
-        found: (B, K) that any did.
-        evidence: (B,) log likelihood of the snapshot, over that of clutter alone.
-        error: (B, D, K, M) residuals against what the other rays say.
-        error_variance: (B, D, K, M) what their variance should be.
-        precision, push: (B, D, K).
-        cross, joint: prior covariances of the values, (B, R, N) with the state and (B, R, R).
-    """
-
-    probability: FloatArray
-    found: FloatArray
-    evidence: FloatArray
-    error: FloatArray
-    error_variance: FloatArray
-    precision: FloatArray
-    push: FloatArray
-    cross: FloatArray
-    joint: FloatArray
-
-    def correction(self, covariance: FloatArray, trust: FloatArray) -> tuple[FloatArray, ...]:
-        """The (B, N) change of the mean and the new covariance, for (B, K) trust in each ray."""
-        return _correction(MODEL, self, covariance, trust)
-
-
-def associate(pairings: Pairings, covariance: FloatArray) -> Association:
-    """Associate under (B, N, N) prior covariances."""
-    return Association(*_associate(MODEL, pairings, covariance))
-
-
-@compiled
-def _associate(
-    model: AssociationModel, pairings: Pairings, covariance: FloatArray
-) -> tuple[FloatArray, ...]:
-    shape = pairings.jacobian.shape[:3]
-    rows = pairings.jacobian.reshape(len(covariance), -1, covariance.shape[1])
-    cross = rows @ covariance
-    joint = cross @ rows.swapaxes(1, 2)
-    missed = 1 - pairings.detection
-    odds = (model.peak ** shape[1] * pairings.detection / missed)[..., None] * pairings.fitness
-
-    # What the other rays say of each expected value (the cavity); at first, just the prior.
-    prior = np.einsum("brr->br", joint).reshape(shape)
-    shift, spread, unclaimed = np.zeros(shape), prior, np.ones(odds.shape)
-    is_sure = spread[:, 0].max() < model.sure_variance + pairings.variance[:, 0].mean()
-    for remaining in reversed(range(model.sure_rounds if is_sure else model.rounds)):
-        error = pairings.residual - shift[..., None]
-        error_variance = pairings.variance + spread[..., None]
-        softness = model.freedom / (model.freedom * error_variance + error * error)
-        closeness = np.square(np.square(softness * error_variance)) / np.sqrt(error_variance)
-        weights = odds * closeness.prod(axis=1)
-        probability, unclaimed, claims = _propagate_beliefs(weights, unclaimed)
-        precision, push = _match_moments(probability, softness, error, shift, spread)
-        whitened, pull, log_integral = _whiten(joint, precision, push, joint)
-        if remaining:
-            variance = prior - np.square(whitened).sum(axis=1).reshape(shape)
-            left = np.maximum(1 - precision * variance, model.jitter)
-            shift = ((pull[:, None] @ whitened).reshape(shape) - variance * push) / left
-            spread = variance / left
-
-    evidence = np.log(missed).sum(axis=1) + _bethe_evidence(weights, unclaimed, claims)
-    evidence += log_integral - _separate_evidence(precision, push, shift, spread)
-    found = probability.sum(axis=2)
-    return probability, found, evidence, error, error_variance, precision, push, cross, joint
-
-
-@compiled
-def _correction(
-    model: AssociationModel, association: Association, covariance: FloatArray, trust: FloatArray
-) -> tuple[FloatArray, ...]:
-    precision, push = association.precision * trust[:, None], association.push * trust[:, None]
-    whitened, pull, _ = _whiten(association.joint, precision, push, association.cross)
-    shrunk = covariance - whitened.swapaxes(1, 2) @ whitened
-    np.einsum("bii->bi", shrunk)[...] += model.jitter
-    return (pull[:, None] @ whitened)[:, 0], (shrunk + shrunk.swapaxes(1, 2)) / 2
-
-
-def _whiten(
-    joint: FloatArray, precision: FloatArray, push: FloatArray, cross: FloatArray
-) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """Apply all factors to whatever has the (B, R, n) covariance ``cross`` with the values.
-
-    Returns ``W`` and ``u``, for a change ``W' u`` of its mean and ``-W' W`` of its covariance;
-    and the log integral of the factors against the prior.
-    """
-    root = np.sqrt(precision + MODEL.tiny_precision).reshape(len(joint), -1, 1)
-    lower = np.linalg.cholesky(np.eye(root.shape[1]) + root * joint * root.swapaxes(1, 2))
-    scaled = push.reshape(root.shape) / root
-    solved = np.linalg.solve(lower, np.concatenate([root * cross, scaled], axis=2))
-    explained = np.square(scaled[..., 0]) - np.square(solved[..., -1])
-    log_integral = (explained / 2 - np.log(np.einsum("brr->br", lower))).sum(axis=1)
-    return solved[..., :-1], solved[..., -1], log_integral
-
-
-def _propagate_beliefs(
-    weights: FloatArray, unclaimed: FloatArray
-) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """Rays tell paths how much they claim them; paths tell rays how free of claims they are."""
-    offers = weights * unclaimed
-    for _ in range(MODEL.message_passes):
-        claims = weights / (1 + (offers.sum(axis=2, keepdims=True) - offers))
-        unclaimed = 1 / (1 + (claims.sum(axis=1, keepdims=True) - claims))
-        offers = weights * unclaimed
-    return offers / (1 + offers.sum(axis=2, keepdims=True)), unclaimed, claims
-
-
-def _match_moments(
-    probability: FloatArray,
-    softness: FloatArray,
-    error: FloatArray,
-    shift: FloatArray,
-    spread: FloatArray,
-) -> tuple[FloatArray, FloatArray]:
-    """The factor that moves a cavity as the mixture does."""
-    weighted = probability[:, None] * softness
-    pulls = weighted * error
-    slope, sharpness = pulls.sum(axis=3), weighted.sum(axis=3)
-    doubt = np.einsum("bdkm,bdkm->bdk", pulls, softness * error) - slope * slope
-    curvature = np.maximum(sharpness - doubt, MODEL.least_curvature * sharpness)
-    precision = curvature / np.maximum(1 - spread * curvature, MODEL.jitter)
-    return precision, slope * (1 + precision * spread) + precision * shift
-
-
-def _bethe_evidence(weights: FloatArray, unclaimed: FloatArray, claims: FloatArray) -> FloatArray:
-    by_ray = np.log1p((weights * unclaimed).sum(axis=2)).sum(axis=1)
-    by_path = np.log1p(claims.sum(axis=1)).sum(axis=1)
-    return by_ray + by_path - np.log1p(claims * unclaimed).sum(axis=(1, 2))
-
-
-def _separate_evidence(
-    precision: FloatArray, push: FloatArray, shift: FloatArray, spread: FloatArray
-) -> FloatArray:
-    """The summed log integrals of each factor against its own cavity."""
-    narrowing = 1 + precision * spread
-    exponent = (push * (push * spread + 2 * shift) - precision * shift * shift) / narrowing
-    return (exponent - np.log(narrowing)).sum(axis=(1, 2)) / 2
+@cython.cfunc
+def _log_integral(precision: float, push: float, mean: float, variance: float) -> Real:
+    """Of one factor against a normal density."""
+    if precision <= 0:
+        return 0.0
+    narrowing: float = 1 + precision * variance
+    exponent: float = push * (push * variance + 2 * mean) - precision * mean * mean
+    return (exponent / narrowing - log(narrowing)) / 2

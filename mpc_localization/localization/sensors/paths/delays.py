@@ -6,12 +6,14 @@ import numpy as np
 
 from mpc_localization.arraytypes import BoolArray, FloatArray
 from mpc_localization.localization.filter.hypotheses import Hypotheses
+from mpc_localization.localization.filter.population import Rivals
 from mpc_localization.localization.sensors.paths.errors import PathErrors
 
 OFFSET_RANGE_M = (-0.3, 1.0)  # what uncalibrated DW1000 modules show
 _UNCALIBRATED_SHARE = 0.1  # the prior of that
 _STEP_M, _STEP_RESOLUTIONS = 0.13, 1 / 3  # between guesses: one Gaussian spans it
-_MOST_PARENTS, _LEAST_PARENT_LOG_WEIGHT = 8, -7.0  # hypotheses that are branched
+_MOST_PARENTS, _LEAST_PARENT_LOG_WEIGHT = 8, -5.0  # hypotheses that get guesses
+_TRIAL_S = 1.5  # in which guesses that still overlap are kept apart
 _SCALE_SIGMA, _TIGHT_SCALE = 0.03, 0.001  # uncalibrated, and as yet undoubted
 
 
@@ -38,14 +40,15 @@ class Delays:
         """Doubt every anchor again when it is next heard."""
         self._known_m.clear()
 
-    def hear(self, hypotheses: Hypotheses, anchor_id: int, resolution_m: float) -> None:
-        """Branch at an anchor's first paths; later, remember its offset."""
+    def observe(self, hypotheses: Hypotheses, anchor_id: int) -> bool:
+        """Remember an anchor's offset. Returns whether it is new, and so calls for guesses."""
         slot = self.hold(hypotheses, anchor_id)
         if len(hypotheses) and anchor_id not in self._known_m:
-            self._branch(hypotheses, slot, max(_STEP_M, _STEP_RESOLUTIONS * resolution_m))
             self._known_m[anchor_id] = 0.0
-        elif len(hypotheses) and hypotheses.confirmed[0]:
-            self._known_m[anchor_id] = float(hypotheses.mean[0, slot])
+            return True
+        if len(hypotheses) and hypotheses.confirmed[0]:
+            self._known_m[anchor_id] = hypotheses.mean.item(0, slot)
+        return False
 
     def hold(self, hypotheses: Hypotheses, anchor_id: int) -> int:
         """Bring the anchor's offset and the scale into the state; returns the offset's slot."""
@@ -65,33 +68,29 @@ class Delays:
                 seeds.restart(slot, guesses_m[anchor_id][guessed], sigma_m**2, guessed)
                 self._doubt_scale(seeds, guessed)
 
-    def _branch(self, hypotheses: Hypotheses, slot: int, step_m: float) -> None:
-        """The site's offset is right, or it is off as the other anchors' are, or anyhow."""
-        guesses_m, guess_sigma_m = np.arange(*OFFSET_RANGE_M, step_m), step_m / 2
-        options = [(guess_m, guess_sigma_m, guess_share(step_m)) for guess_m in guesses_m]
-        sigma_m = math.sqrt(hypotheses.covariance[0, slot, slot])
-        options.append((hypotheses.mean[0, slot], sigma_m, 1.0))
+    def guesses(self, hypotheses: Hypotheses, anchor_id: int, resolution_m: float) -> Rivals:
+        """Against the site's offset: that it is off as the other anchors' are, or anyhow."""
+        slot, step_m = (
+            self.hold(hypotheses, anchor_id),
+            max(_STEP_M, _STEP_RESOLUTIONS * resolution_m),
+        )
         parents = hypotheses.log_weight > _LEAST_PARENT_LOG_WEIGHT
         parents[_MOST_PARENTS:] = False
-        usual_m = self._usual_m(hypotheses)
-        is_off = parents & (np.abs(usual_m) > 3 * sigma_m)
-        alike = hypotheses.take(is_off)
-        alike.restart(slot, usual_m[is_off], guess_sigma_m**2)
-        means, sigmas, shares = np.array(options).T
-        guesses = hypotheses.branches(parents, slot, means, sigmas)
-        guesses.log_weight += np.tile(np.log(shares), np.count_nonzero(parents))
-        guesses.trial_s[:] = 1.5
-        hypotheses.keep(~parents)
-        hypotheses.extend(guesses)
-        alike.trial_s[:] = hypotheses.trial_s[-1]
-        hypotheses.extend(alike)
-        self._doubt_scale(hypotheses, hypotheses.covariance[:, slot, slot] == guess_sigma_m**2)
-        hypotheses.rank()
+        usual_m, anyhow_m = self._usual_m(hypotheses, anchor_id), np.arange(*OFFSET_RANGE_M, step_m)
+        is_off = parents & (usual_m**2 > 3**2 * hypotheses.covariance[0, slot, slot])
+        anyhow, alike = np.repeat(np.flatnonzero(parents), len(anyhow_m)), np.flatnonzero(is_off)
+        rivals = hypotheses.take(np.append(anyhow, alike))
+        guesses_m = np.append(np.resize(anyhow_m, len(anyhow)), usual_m[alike])
+        rivals.restart(slot, guesses_m, (step_m / 2) ** 2)
+        self._doubt_scale(rivals, np.ones(len(rivals), bool))
+        log_odds = math.log(guess_share(step_m)) * (np.arange(len(rivals)) < len(anyhow))
+        return Rivals(rivals, log_odds, _TRIAL_S)
 
-    def _usual_m(self, hypotheses: Hypotheses) -> FloatArray:
-        """(B,) the median offset of the anchors heard so far, as each hypothesis has them."""
-        offsets_m = np.zeros((len(hypotheses), max(len(self._known_m), 1)))
-        for column, (anchor_id, known_m) in enumerate(self._known_m.items()):
+    def _usual_m(self, hypotheses: Hypotheses, new_id: int) -> FloatArray:
+        """(B,) the median offset of the anchors heard before, as each hypothesis has them."""
+        others = [(key, known_m) for key, known_m in self._known_m.items() if key != new_id]
+        offsets_m = np.zeros((len(hypotheses), max(len(others), 1)))
+        for column, (anchor_id, known_m) in enumerate(others):
             slot = self._parameters.held_slot(self._errors.offset[anchor_id])
             offsets_m[:, column] = known_m if slot is None else hypotheses.mean[:, slot]
         return np.sort(offsets_m, axis=1)[:, offsets_m.shape[1] // 2]

@@ -9,23 +9,29 @@ from mpc_localization.geometry import RayTracer
 from mpc_localization.geometry.segments import segment_lengths
 from mpc_localization.localization.filter.hypotheses import Hypotheses
 from mpc_localization.localization.filter.parameters import Group, Parameters
+from mpc_localization.localization.models.path_errors import (
+    AOD_AZ,
+    MODEL,
+    usual_excess_m,
+    wall_sigma_m,
+)
+from mpc_localization.localization.motion.mounting import Mounting
+from mpc_localization.localization.sensors.paths.records import Link, RayList
+from mpc_localization.localization.sensors.paths.sounding import Sounding
 
 MAX_HELD = 48  # about the walls of a room and its neighbours
 _MEMORY_S = 900.0
-WALL_SIGMA_M = 0.02  # of a plan from a laser scan
 _LEAST_WALL_SIGMA_M = 0.002
 _MOST_WALL_TURN_RAD = 0.03  # however short the wall
 _OFFSET_SIGMA_M = 0.02  # of a calibrated antenna delay; ``Delays`` tries the others
 _SCALE_SIGMA = 0.0005  # of a calibrated chip's ranging
-_JITTER_SIGMA_M = 0.01  # at first; it is learnt
+JITTER_SIGMA_M = 0.01  # at first; it is learnt
 _ANCHOR_YAW_SIGMA_RAD = 0.03  # of an array that was aligned by eye
 # A chip's range reads long by its antenna delay, and the more so the weaker the link is.
-_CHIP_OFFSET_M, CHIP_OFFSET_SIGMA_M, _CHIP_SCALE_SIGMA = 0.08, 0.1, 0.01
+_CHIP_OFFSET_M, _CHIP_SCALE_SIGMA = 0.08, 0.01
 _BIAS_SIGMA_M, _BIAS_DISTANCE_M, _LINKS_HELD = 0.025, 2.0, 8
 _WALLED_BIAS_SIGMA_M = 0.07  # where a wall weakens the direct path, echoes pull the leading edge
-# A solid wall adds about its thickness to a length, and a hollow one next to nothing.
-_DELAY_PER_THICKNESS, _DELAY_M, DELAY_SIGMA_M = 0.5, 0.015, 0.035
-_STATED_DELAY_SHARE = 0.2  # by which a stated one varies with the angle
+_STATED_EXCESS_SHARE = 0.2  # by which a wall's stated excess length varies with the angle
 
 
 class PathErrors:
@@ -35,29 +41,29 @@ class PathErrors:
         height, floor, ceiling: the errors of those heights.
         jitter: what all lengths of one snapshot share.
         scale: of the two-way range from which a chip times its paths.
-        ranging: the offset and the further scale that a chip's ranges to all anchors share.
+        ranging: the further scale and the offset that a chip's ranges to all anchors share.
         bias: of a chip's range to each anchor, which changes along the route.
         offset, yaw: of each anchor, by its id.
         walls: (W, 2) each wall's shift to its left, and its turn about its middle.
-        delays: (W,) what going through each wall adds to a length.
+        excess: (W,) what going through each wall adds to a length.
     """
 
-    def __init__(self, tracer: RayTracer, parameters: Parameters) -> None:
+    def __init__(self, tracer: RayTracer, parameters: Parameters, mounting: Mounting) -> None:
+        self._anchors, self._mounting = {one.id: one for one in tracer.site.anchors}, mounting
         site, thickness_m = tracer.site, tracer.bodies[1]
         self.parameters, group = parameters, Group(MAX_HELD, _MEMORY_S)
-        given = WALL_SIGMA_M if site.wall_sigma_m is None else site.wall_sigma_m
-        sigma_m = max(given, _LEAST_WALL_SIGMA_M)
-        shared = parameters.declare(group, [sigma_m, sigma_m, _JITTER_SIGMA_M, _SCALE_SIGMA])
+        sigma_m = max(wall_sigma_m(site), _LEAST_WALL_SIGMA_M)
+        shared = parameters.declare(group, [sigma_m, sigma_m, JITTER_SIGMA_M, _SCALE_SIGMA])
         self.height = parameters.height
         self.floor, self.ceiling, self.jitter, self.scale = shared.tolist()
         self.offset: dict[int, int] = {}
         self.yaw: dict[int, int] = {}
         is_calibrated = any(anchor.length_offset_m for anchor in site.anchors)
-        self.ranging = parameters.declare(
+        self.ranging: list[int] = parameters.declare(
             Group(2),
-            [CHIP_OFFSET_SIGMA_M, _CHIP_SCALE_SIGMA],
-            [_CHIP_OFFSET_M * (not is_calibrated), 0.0],
-        )
+            [_CHIP_SCALE_SIGMA, MODEL.chip_offset_sigma_m],
+            [0.0, _CHIP_OFFSET_M * (not is_calibrated)],
+        ).tolist()
         biases = parameters.declare(
             Group(_LINKS_HELD, is_local=True), np.full(len(site.anchors), _WALLED_BIAS_SIGMA_M)
         )
@@ -69,22 +75,29 @@ class PathErrors:
         turns = apart_m / np.maximum(segment_lengths(site.walls), apart_m / _MOST_WALL_TURN_RAD)
         shifts = np.full(len(turns), sigma_m)
         self.walls = parameters.declare(group, np.column_stack([shifts, turns]))
-        delays_m = np.maximum(_DELAY_PER_THICKNESS * thickness_m, _DELAY_M)
-        sigmas_m = np.maximum(delays_m, DELAY_SIGMA_M)
+        excesses_m = usual_excess_m(thickness_m)
+        sigmas_m = np.maximum(excesses_m, MODEL.excess_sigma_m)
         for row, excess_m in site.stated("excess_length_m").items():
             body = tracer.bodies[0][row]
-            delays_m[body], sigmas_m[body] = excess_m, _DELAY_M + _STATED_DELAY_SHARE * excess_m
-        self.delays = parameters.declare(group, sigmas_m, delays_m)
+            excesses_m[body] = excess_m
+            sigmas_m[body] = MODEL.least_excess_m + _STATED_EXCESS_SHARE * excess_m
+        self.excess = parameters.declare(group, sigmas_m, excesses_m)
 
-    def of_link(self, anchor_id: int, is_ranged: bool, has_departures: bool) -> IntArray:
-        """The scales of all lengths, then their offsets, and last the anchor's yaw if it counts.
-
-        A chip times its paths from its two-way range, so the range's errors shift them all.
-        """
-        offset, scale = self.ranging.tolist()
-        of_range = [scale, offset, self.bias[anchor_id]] if is_ranged else []
-        last = self.yaw[anchor_id] if has_departures else self.jitter
-        return np.array([self.scale, *of_range, self.jitter, self.offset[anchor_id], last])
+    def link(self, hypotheses: Hypotheses, sounding: Sounding, rays: list[RayList]) -> Link:
+        """Bring all that a snapshot depends on into the state."""
+        key, slots = sounding.anchor, self.parameters.slots
+        yaw = (
+            self.yaw[key] if AOD_AZ in sounding.quantities else self.height
+        )  # which is held anyway
+        of_chip = [*self.ranging, self.bias[key]] if sounding.is_chip else []
+        numbers = np.array([self.height, yaw, self.scale, *of_chip, self.jitter, self.offset[key]])
+        own, end = slots(hypotheses, numbers), 3 + sounding.is_chip
+        by_list: dict[int, IntArray] = {}
+        for one in rays:
+            if id(one) not in by_list:
+                by_list[id(one)] = slots(hypotheses, one.parameters)
+        ends, plan = (self._anchors[key], self._mounting), [by_list[id(one)] for one in rays]
+        return Link(*ends, own.item(-2), own.item(0), own.item(1), own[2:end], own[end:], plan)
 
     def carry_bias(
         self, hypotheses: Hypotheses, anchor_id: int, gone_m: float, is_clear: bool

@@ -7,12 +7,14 @@ import numpy as np
 
 from mpc_localization.arraytypes import FloatArray, IntArray
 from mpc_localization.geometry import RayTracer, VirtualAnchors
-from mpc_localization.kernels import compiled
 from mpc_localization.localization.filter.hypotheses import Hypotheses
+from mpc_localization.localization.models.path_errors import detection_probability
+from mpc_localization.localization.models.paths import gain_densities
 from mpc_localization.localization.motion.mounting import Mounting
 from mpc_localization.localization.search import PlaceModel, box_in_reach
-from mpc_localization.localization.sensors.paths.channel.model import Channel, Detections
+from mpc_localization.localization.sensors.paths.channel import Channel
 from mpc_localization.localization.sensors.paths.delays import OFFSET_RANGE_M, Delays, guess_share
+from mpc_localization.localization.sensors.paths.records import Detections
 
 _SURVEY_POINTS, _MOST_RAYS = 150, 20  # on which the rays worth scoring are picked
 _MAX_BINS = 4000  # of the table over length
@@ -48,9 +50,9 @@ class PathScores:
         self._detections, self._channel, self._images = detections, channel, images
         self._height_m, self._mount_rad = mounting.height_m, mounting.yaw_rad
         # The last row is for no cell.
-        met = channel.walls.passing.of(images.cell_passes)
-        self._cell_bounces = np.append(np.rint(met.loss_db / _BOUNCE_DB), 0).astype(int)
-        self._cell_open = np.append(met.open_share, 0.0)
+        loss_db, _, open_share = channel.walls.passing.of(images.cell_passes)
+        self._cell_bounces = np.append(np.rint(loss_db / _BOUNCE_DB), 0).astype(int)
+        self._cell_open = np.append(open_share, 0.0)
         sounding = detections.sounding
         self.anchor = images.anchor
         self.time_s = sounding.time_s
@@ -114,7 +116,7 @@ class PathScores:
     def _orders(self, ids: IntArray, cells: IntArray) -> IntArray:
         """(P, K) bounces, with the walls passed counted as so many more."""
         orders = self._images.order[ids] + self._cell_bounces[cells]
-        if self._detections.sounding.is_ranged:  # the loudest ray sets the chip's gain
+        if self._detections.sounding.is_chip:  # the loudest ray sets the chip's gain
             orders -= np.where(self._cell_open[cells] > 0.5, orders, 3).min(axis=1, keepdims=True)
         return orders.clip(0)
 
@@ -143,19 +145,20 @@ class PathScores:
         resolved = 1 / (1 + _CROWDING_PER_M * detections.resolution_m * _ORDERS[:, None] ** 2)
 
         def detection(at_m: FloatArray) -> tuple[FloatArray, FloatArray]:
-            gain = channel.levels.open_gain_db(at_m, _ORDERS[:, None], 0.0) + shadows
-            margin = detections.margin_db(at_m, gain)
-            return channel.detection.typical(margin) * resolved, gain
+            gain = channel.levels.open_gain_db(at_m, _ORDERS[:, None]) + shadows
+            margin = gain - np.interp(at_m, sounding.length_m, detections.floor_db)
+            return detection_probability(margin, channel.curve) * resolved, gain
 
         due, gain = detection(sounding.length_m)
-        rays = gain.reshape(-1, gain.shape[-1])
-        fitness = np.einsum("kmm->km", channel.fitness(detections, rays, np.zeros(rays.shape)))
-        fitness = fitness.reshape(gain.shape) / detections.angle_span
+        fitness = 1 / detections.clutter
+        if sounding.gain_db is not None:
+            fitness = fitness * gain_densities(
+                sounding.gain_db - gain, channel.levels.scatter_db**2
+            )
         found = (due * fitness).mean(axis=0) @ kernel
         return np.log(1 - detection(lengths)[0].mean(axis=0) + found), bin_m
 
 
-@compiled
 def _sum_over_neighbours(lengths: FloatArray, weights: FloatArray, width_m: float) -> FloatArray:
     """(P, K): the weight of all the rays that would claim one path, as they do beside a wall."""
     is_near = np.abs(lengths[:, :, None] - lengths[:, None]) < width_m
@@ -186,7 +189,7 @@ class PathPlaces(PlaceModel):
         ]
         self.box = box_in_reach(tracer.site, [(s.reach_m, s.anchor.id) for s in self._sources])
         self.floor = _HOPELESS_SCORE * len(snapshots)
-        if any(len(detections.sounding.quantities) > 1 for detections in snapshots):
+        if any(detections.sounding.has_angles for detections in snapshots):
             self.spacing_m, self.count = _SPACING_WITH_ANGLES_M, _PLACES_WITH_ANGLES
         else:
             resolution_m = min(detections.resolution_m for detections in snapshots)

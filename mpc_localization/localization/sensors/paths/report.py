@@ -4,7 +4,7 @@ import math
 
 from mpc_localization.localization.filter.hypotheses import Hypotheses
 from mpc_localization.localization.sensors.interface import Report
-from mpc_localization.localization.sensors.paths.channel.model import Channel
+from mpc_localization.localization.sensors.paths.channel import Channel
 from mpc_localization.localization.sensors.paths.errors import PathErrors
 from mpc_localization.localization.sensors.paths.update import PathUpdate
 
@@ -24,12 +24,11 @@ def report_on(
 
     if estimate(errors.jitter) is not None:
         values["lead_over_chance"] = update.control.lead
-        values["clutter_paths"] = channel.clutter.rate
-        values["furniture_echoes"] = sum(map(len, channel.furniture.values()))
+        values["clutter_paths"] = channel.clutter.rate()
         values["length_scatter_m"] = channel.noise.length_sigma_m
-        values["length_jitter_m"] = update.jitter_m
+        values["length_jitter_m"] = math.sqrt(channel.noise.jitter_variance)
         values["wall_loss_db"] = channel.levels.wall_loss_db
-    shared_m, scale = (estimate(number) or 0.0 for number in errors.ranging)
+    scale, shared_m = (estimate(number) or 0.0 for number in errors.ranging)
     scale += estimate(errors.scale) or 0.0
     if abs(scale) > _NOTABLE_SCALE:
         warnings.append(f"the ranging behind the paths is {scale:+.0%} off; allowed for")

@@ -13,8 +13,9 @@ from mpc_localization.geometry import RayTracer
 from mpc_localization.localization.batch.equations import (
     Equations,
     Term,
-    cauchy_weights,
 )
+from mpc_localization.localization.models.path_errors import MODEL
+from mpc_localization.localization.models.paths import error_terms
 from mpc_localization.localization.settings import LocalizerSettings
 from mpc_localization.localization.survey.adjustment.matching import (
     Measured,
@@ -38,7 +39,6 @@ _BIAS_CELLS, _LEAST_BIAS_M = 0.05, 1e-4  # of one image's lengths
 _SURE_SHARE = 0.6  # of an image's matches, that chance does not account for
 _MOST_BIASES = 300
 _LEAST_BIAS_SHARE = 0.3  # its variance, over that which noise leaves of the image's mean length
-_ANGLE_SIGMA_RAD = math.radians(2)
 _LEAST_SCALE = 0.02
 _MOST_CORRELATION = 0.95
 _MAD_TO_SIGMA = 1.4826
@@ -139,13 +139,13 @@ class Echoes:
 
     def _add_lengths(self, equations: Equations, state: State, slack_m: float) -> None:
         predicted, pairs = self.fit
-        sigma = np.hypot(self.scale * pairs.sigma_m, slack_m)
-        weight = cauchy_weights(pairs.residual_m, sigma) * _independent_share(predicted, pairs)
+        variance = (self.scale * pairs.sigma_m) ** 2 + slack_m**2
+        weight = error_terms(pairs.residual_m, variance)[0] * _independent_share(predicted, pairs)
         if not slack_m:
             weight *= reliability(predicted, self.measured, self.scale)[predicted.image[pairs.ray]]
         weight *= np.where(predicted.order[pairs.ray] > 1, self.further_weight, 1.0)
         pairs, weight = pairs.select(weight > 0), weight[weight > 0]
-        by_place = -predicted.arrival[pairs.ray, :2]
+        by_place = predicted.by_place[pairs.ray]
         weight, lasting = self._lasting_errors(equations, pairs.ray, weight)
         equations.add(
             pairs.residual_m,
@@ -183,7 +183,8 @@ class Echoes:
         ):
             residual = turn_between(seen[pairs.path], expected[pairs.ray])
             known = np.isfinite(residual)
-            weight = cauchy_weights(residual[known], math.hypot(_ANGLE_SIGMA_RAD, slack_m))
+            variance = np.full(known.sum(), MODEL.unstated_sigma_rad**2 + slack_m**2)
+            weight = error_terms(residual[known], variance)[0]
             equations.add(residual[known], weight, (column[known], -1.0))
 
 

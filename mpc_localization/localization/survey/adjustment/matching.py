@@ -9,13 +9,13 @@ from scipy.optimize import linear_sum_assignment
 
 from mpc_localization.arraytypes import BoolArray, FloatArray, IntArray
 from mpc_localization.geometry import wrap_angle
+from mpc_localization.localization.models.path_errors import MODEL, length_sigma_m, spreading_db
+from mpc_localization.localization.models.paths import error_terms
 from mpc_localization.localization.survey.adjustment.predictions import Predictions
 from mpc_localization.radio import SPEED_OF_LIGHT, Paths
 
 GATE = 3.5  # in deviations
-_UNSTATED_SIGMA_M = 0.1
 _LEAST_SIGMA_M = 0.003
-_PASS_SIGMA_M = 0.04  # of what a wall adds to a ray that goes through it
 _SPARE_STRONG_PATHS = 2
 _COST_OF_A_BOUNCE = 1.0  # in squared deviations: of two rays that fit, the plainer is likelier
 _NEIGHBOURHOOD_M = 1.0
@@ -42,18 +42,22 @@ class Measured:
         """Put the soundings' paths end to end."""
         tables, resolutions = [], []
         for sounding in soundings:
-            columns, bandwidth_hz = sounding.columns(), sounding.bandwidth_hz
+            columns = sounding.columns()
+            resolution_m = SPEED_OF_LIGHT / sounding.bandwidth_hz if sounding.bandwidth_hz else 0.0
+            if resolution_m and "snr_db" in columns and "length_sigma_m" not in columns:
+                columns["length_sigma_m"] = length_sigma_m(columns["snr_db"], resolution_m)
             missing = np.full(len(columns["length_m"]), np.nan)
             names = "length_m", "length_sigma_m", "aoa_az_rad", "aod_az_rad", "gain_db"
             table = np.column_stack([columns.get(name, missing) for name in names])
             tables.append(table[np.isfinite(table[:, 0])])
-            merge = bandwidth_hz and "aoa_az_rad" not in columns
-            resolutions.append(SPEED_OF_LIGHT / bandwidth_hz if merge and bandwidth_hz else 0.0)
+            resolutions.append(0.0 if "aoa_az_rad" in columns else resolution_m)
         counts = [len(table) for table in tables]
         length, sigma, aoa, aod, gain_db = np.concatenate(tables).T
-        sigma = np.hypot(np.where(np.isfinite(sigma), sigma, _UNSTATED_SIGMA_M), _LEAST_SIGMA_M)
+        sigma = np.hypot(
+            np.where(np.isfinite(sigma), sigma, MODEL.unstated_sigma_m), _LEAST_SIGMA_M
+        )
         starts, sounding_of = np.cumsum([0, *counts]), np.repeat(np.arange(len(counts)), counts)
-        loss_db = -np.nan_to_num(gain_db) - 20 * np.log10(np.maximum(length, 0.1))
+        loss_db = -np.nan_to_num(gain_db) - spreading_db(length)
         loss_db = np.where(np.isfinite(gain_db), loss_db, length)
         rank = np.argsort(np.lexsort([loss_db, sounding_of])) - starts[sounding_of]
         return cls(
@@ -102,7 +106,7 @@ def candidates(predicted: Predictions, measured: Measured, within_m: float) -> P
     fits = ~(_angle_errors(predicted, measured, ray, path) > _ANGLE_GATE_RAD)
     ray, path, residual = ray[fits], path[fits], residual[fits]
     sigma = np.hypot(measured.sigma_m[path], _merging_sigma(predicted, measured)[ray])
-    sigma = np.hypot(sigma, _PASS_SIGMA_M * (predicted.passes[ray] >= 0).sum(axis=1))
+    sigma = np.hypot(sigma, MODEL.excess_sigma_m * (predicted.passes[ray] >= 0).sum(axis=1))
     return Pairs(ray, path, residual, sigma)
 
 
@@ -152,10 +156,7 @@ def reliability(predicted: Predictions, measured: Measured, scale: float) -> Flo
 
 def log_likelihood(pairs: Pairs) -> float:
     """How much better these pairs explain their paths than clutter of one path a metre does."""
-    density = np.exp(-0.5 * (pairs.residual_m / pairs.sigma_m) ** 2) / (
-        math.sqrt(2 * math.pi) * pairs.sigma_m
-    )
-    return float(np.log1p(density).sum())
+    return float(np.log1p(error_terms(pairs.residual_m, pairs.sigma_m**2)[1]).sum())
 
 
 def turn_between(seen: FloatArray, expected: FloatArray) -> FloatArray:

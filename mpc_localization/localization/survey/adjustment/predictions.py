@@ -12,7 +12,8 @@ from scipy import sparse
 from mpc_localization.arraytypes import FloatArray, IntArray
 from mpc_localization.geometry import Rays, RayTracer, segments, wrap_angle
 from mpc_localization.geometry.beams import NO_WALL
-from mpc_localization.geometry.rays import azimuth_elevation, floor_and_ceiling_bounces
+from mpc_localization.localization.models import paths
+from mpc_localization.localization.models.path_errors import AOA_AZ, AOD_AZ, LENGTH
 from mpc_localization.localization.survey.adjustment.unknowns import OFFSET, YAW, SiteUnknowns
 
 
@@ -25,7 +26,7 @@ class Predictions:
         image: (R,) its virtual anchor, counted from 0 over all anchors; behind walls it is another.
         length_m: (R,) as it would be measured, with the anchor's offset and the walls' excess.
         aoa_rad, aod_rad: (R,) azimuths in the antenna's and the anchor's frame.
-        arrival: (R, 3) in the map frame; the length's gradient by the antenna is its negative.
+        by_place: (R, 2) the length's gradient by the antenna's x and y.
         by_site: (R, unknowns) the length's gradient by the site's numbers.
     """
 
@@ -39,7 +40,7 @@ class Predictions:
     length_m: FloatArray
     aoa_rad: FloatArray
     aod_rad: FloatArray
-    arrival: FloatArray
+    by_place: FloatArray
     by_site: sparse.csr_matrix
 
 
@@ -58,9 +59,17 @@ def predict(
     sounding = np.repeat(np.arange(len(traced)), [len(rays) for rays in traced])
     rays = _joined(traced)
     start = np.array([unknowns.anchor(key) for key in keys])[sounding]
-    aoa = wrap_angle(azimuth_elevation(rays.arrival)[0] - antennas[sounding, 3])
-    aod = wrap_angle(azimuth_elevation(rays.departure)[0] - values[start + YAW])
+    sources = values[start[:, None] + np.arange(2)]
+    departure, by_error = paths.mirror(
+        tracer.site.walls, sources, rays.walls, rays.vertical, rays.passes
+    )
     excess_m = np.append(values[unknowns.excess_columns], 0.0)[rays.passes].sum(axis=1)
+    images = np.column_stack([rays.images - antennas[sounding, :3], departure, excess_m])
+    levels = np.abs(rays.vertical)
+    quantities, slopes = paths.predict_all(images, rays.order - levels, levels)
+    aoa = wrap_angle(quantities[:, AOA_AZ] - antennas[sounding, 3])
+    aod = wrap_angle(quantities[:, AOD_AZ] - values[start + YAW])
+    gradient = np.einsum("ri,riq->rq", slopes, by_error)
     is_muted = np.isin(rays.walls, muted_walls).any(axis=1)
     kept = np.flatnonzero((np.abs(aoa) <= field_of_view_rad / 2) & ~is_muted)
     image_keys = start * 2**32 + 2 * rays.ids + (rays.passes >= 0).any(axis=1)
@@ -72,11 +81,11 @@ def predict(
         order=rays.order[kept],
         walls=rays.walls[kept],
         passes=rays.passes[kept],
-        length_m=(rays.length_m + values[start + OFFSET] + excess_m)[kept],
+        length_m=(quantities[:, LENGTH] + values[start + OFFSET])[kept],
         aoa_rad=aoa[kept],
         aod_rad=aod[kept],
-        arrival=rays.arrival[kept],
-        by_site=_gradients(tracer, unknowns, rays, antennas[sounding], start)[kept],
+        by_place=-slopes[kept, :2],
+        by_site=_by_site(tracer.site.walls, unknowns, rays, gradient, start)[kept],
     )
 
 
@@ -88,33 +97,28 @@ def _joined(traced: Sequence[Rays]) -> Rays:
     return dataclasses.replace(traced[0], **arrays)
 
 
-def _gradients(
-    tracer: RayTracer,
+def _by_site(
+    walls: FloatArray,
     unknowns: SiteUnknowns,
     rays: Rays,
-    ends: FloatArray,
+    gradient: FloatArray,
     anchor_columns: IntArray,
 ) -> sparse.csr_matrix:
-    """By Fermat's principle a length changes only through the motion of its ends and mirrors."""
-    walls, vertical, arrival, departure = rays.walls, rays.vertical, rays.arrival, rays.departure
-    _, _, along, gradient = tracer.wall_bounces(rays, ends)
-
-    ray, bounce = np.nonzero(walls != NO_WALL)
-    wall, share = walls[ray, bounce], along[ray, bounce]
-    pull = gradient[ray, bounce, None] * segments.supporting_lines(tracer.site.walls)[wall, :2]
-    by_corner = np.column_stack([1 - share, share])[:, :, None] * pull[:, None, :]
-
-    floors, ceilings = floor_and_ceiling_bounces(vertical)
-    steepness = 2 * np.abs(arrival[:, 2])
-    every = np.arange(len(walls))
+    """From the (R, Q) gradient by the errors of ``paths.mirror``. A wall moves by its two ends."""
+    ray, bounce = np.nonzero(rays.walls != NO_WALL)
+    wall, every = rays.walls[ray, bounce], np.arange(len(gradient))
+    by_shift = gradient[ray, 2 * bounce] / 2
+    by_turn = gradient[ray, 2 * bounce + 1] / segments.segment_lengths(walls)[wall]
+    by_end = np.column_stack([by_shift - by_turn, by_shift + by_turn])
+    by_corner = by_end[:, :, None] * segments.supporting_lines(walls)[wall, None, :2]
     passing, place = np.nonzero(rays.passes >= 0)
     entries = [
         (passing, unknowns.excess_columns[rays.passes[passing, place]], np.ones(len(passing))),
         (np.repeat(ray, 4), unknowns.wall_columns[wall].ravel(), by_corner.ravel()),
-        (every, np.full_like(every, unknowns.floor), -floors * steepness),
-        (every, np.full_like(every, unknowns.ceiling), ceilings * steepness),
+        (every, np.full_like(every, unknowns.floor), gradient[:, -2]),
+        (every, np.full_like(every, unknowns.ceiling), gradient[:, -1]),
         (every, anchor_columns + OFFSET, np.ones(len(every))),
-        *((every, anchor_columns + axis, -departure[:, axis]) for axis in range(3)),
+        *((every, anchor_columns + axis, -rays.departure[:, axis]) for axis in range(3)),
     ]
     rows, columns, values = (np.concatenate(part) for part in zip(*entries, strict=True))
     return sparse.csr_matrix((values, (rows, columns)), shape=(len(every), len(unknowns)))

@@ -6,7 +6,7 @@ from scipy.sparse.linalg import lsqr
 
 from mpc_localization.arraytypes import FloatArray, IntArray
 from mpc_localization.geometry import WallMaterial
-from mpc_localization.localization.sensors.paths.channel.sounding import spreading_db
+from mpc_localization.localization.models.path_errors import spreading_db
 from mpc_localization.localization.survey.adjustment.echoes import Echoes
 from mpc_localization.localization.survey.adjustment.matching import reliability
 from mpc_localization.localization.survey.adjustment.state import State

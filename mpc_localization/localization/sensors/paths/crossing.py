@@ -6,15 +6,17 @@ that fits clearly better. So the mirror image is followed too, until echoes or w
 """
 
 import cmath
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from mpc_localization.geometry import Anchor
 from mpc_localization.localization.filter.hypotheses import Hypotheses
 from mpc_localization.localization.filter.mirroring import mirror_image
+from mpc_localization.localization.filter.population import Rivals
 
 
 @dataclass(frozen=True)
-class MirrorModel:
+class CrossingModel:
     """Distances are from the line."""
 
     near_m: float = 0.4  # within which the side may change unnoticed
@@ -22,16 +24,18 @@ class MirrorModel:
     log_share: float = -2.0  # of turning back, over going on
 
 
-MODEL = MirrorModel()
+MODEL = CrossingModel()
 
 
-class MirrorTwins:
-    """Adds one to a confirmed pose, each time that it leaves the line."""
+class LineCrossing:
+    """Proposes the mirror image of a confirmed pose, each time that it leaves the line."""
 
     def __init__(self) -> None:
         self._was_near = False
 
-    def add(self, hypotheses: Hypotheses, first: Anchor, second: Anchor, is_walker: bool) -> None:
+    def propose(
+        self, hypotheses: Hypotheses, first: Anchor, second: Anchor, is_walker: bool
+    ) -> Iterator[Rivals]:
         """Before an update, where no odometry tells of turns."""
         origin = complex(*first.position[:2])
         baseline = complex(*second.position[:2]) - origin
@@ -43,6 +47,5 @@ class MirrorTwins:
             self._was_near = True
         elif self._was_near and across_m > MODEL.clear_m:
             self._was_near = False
-            twin = mirror_image(hypotheses, origin, cmath.phase(along), is_walker)
-            twin.discount(MODEL.log_share)
-            hypotheses.extend(twin)
+            image = mirror_image(hypotheses, origin, cmath.phase(along), is_walker)
+            yield Rivals(image, MODEL.log_share)

@@ -1,1 +1,0 @@
-"""What is learnt of the radio channel, without which no path can be weighed."""

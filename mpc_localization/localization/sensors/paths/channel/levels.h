@@ -1,4 +1,0 @@
-/* The terms of levels.py. */
-#pragma once
-
-enum { COMMON, WALL, LEVEL, PATTERN };
