@@ -5,6 +5,7 @@ give a hypothesis only its antenna's place, so it is turned about that.
 """
 
 import cython
+import numpy as np
 
 from mpc_localization.compiled import (
     Complex,
@@ -35,6 +36,7 @@ YAW_RATE = cython.declare(Index, state.YAW_RATE)
 SCALE = cython.declare(Index, state.ODOMETRY_SCALE)  # the errors of turns follow it
 KNOWN_YAW = cython.declare(cython.double, state.KNOWN_YAW_VARIANCE)
 UNKNOWN_YAW = cython.declare(cython.double, state.UNKNOWN_YAW_VARIANCE)
+_ERROR_SIGMAS = cython.declare(Vector, np.array(WHEELS.error_sigmas()))
 _LONGEST_GLIDE_S, _LONGEST_WANDER_S = 60.0, 1e4  # longer gaps add nothing but overflow
 
 
@@ -59,7 +61,7 @@ def drive(
     slip: float = across + WHEELS.slip_in_turn_m**2 * fabs(turn) + creep
     turning: float = WHEELS.turn_in_travel_rad**2 * distance + creep
     turning += WHEELS.turn_in_turn_rad**2 * fabs(turn)
-    error_sigmas = WHEELS.error_sigmas()
+    forgotten: float = distance / WHEELS.memory_m
     for b in range(len(means)):
         mean: Vector = means[b]
         covariance: Matrix = covariances[b]
@@ -97,10 +99,8 @@ def drive(
         _limit_yaw(mean, covariance)
         if is_aimless:
             move_reference(mean, covariance, -arm.real, -arm.imag)
-        slot: Index = SCALE
-        for sigma in error_sigmas:
-            covariance[slot, slot] += sigma * sigma * (distance / WHEELS.memory_m)
-            slot += 1
+        for k in range(4):
+            covariance[SCALE + k, SCALE + k] += forgotten * _ERROR_SIGMAS[k] ** 2
 
 
 def extrapolate(covariance: Stack, along: float, turning: float) -> None:

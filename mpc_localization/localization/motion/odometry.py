@@ -1,8 +1,12 @@
 """Odometry poses as steps, at any stamp, through resets and silences."""
 
-import math
+from typing import Any
 
-from mpc_localization.geometry import Odometry, Pose, wrap_angle
+import cython
+
+from mpc_localization.compiled import Flag, Index, Void, cos, fabs, hypot, inf, sin
+from mpc_localization.geometry import Odometry, Pose
+from mpc_localization.localization.filter.gaussian import wrapped
 
 SILENCE_S = 0.5
 SILENT_PERIODS = 3.0
@@ -18,6 +22,8 @@ _RESTARTED_M = 0.5  # from zero, with radians as metres; a driver's first messag
 _ORIGIN = Pose()
 
 
+@cython.final
+@cython.cclass
 class OdometryFeed:
     """Hands out the base's motion since the last call, in the base's frame at that time.
 
@@ -30,23 +36,30 @@ class OdometryFeed:
     the velocity along each axis and of the yaw rate. Until then they are infinite.
     """
 
+    resets = cython.declare(Index, visibility="readonly")
+    doubt_m = cython.declare(cython.double, visibility="readonly")
+    twist_variances = cython.declare(object, visibility="readonly")
+    _last: Any  # the last Odometry
+    _baseline: Any  # the one that the next twist is measured from
+    _handed_out: Any  # the Pose up to which steps have been given
+    _forward: float
+    _sideways: float
+    _turning: float
+    _period_s: float  # zero until one is known
+    _last_s: float
+    _lasts_s: float
+    _slow_steps: Index
+
     def __init__(self) -> None:
-        self.resets, self.doubt_m = 0, 0.0
-        self._twist, self._slow_steps = (0.0, 0.0, 0.0), 0
-        self.twist_variances = math.inf, math.inf
-        self._last: Odometry | None = None
-        self._baseline: Odometry | None = None
-        self._handed_out = Pose()
-        self._period_s: float | None = None
-        self._last_s, self._lasts_s = -math.inf, 0.0
+        self.twist_variances, self._last_s = (inf, inf), -inf
 
     @property
     def twist(self) -> Pose:
         """The last step for each second."""
-        return Pose(*self._twist)
+        return Pose(self._forward, self._sideways, self._turning)
 
     @property
-    def heard(self) -> bool:
+    def heard(self) -> Flag:
         """Whether there has ever been odometry."""
         return self._last is not None
 
@@ -54,103 +67,108 @@ class OdometryFeed:
         """How old the last odometry is at ``time_s``."""
         return time_s - self._last_s
 
-    def is_live(self, time_s: float) -> bool:
+    def is_live(self, time_s: float) -> Flag:
         """Whether the last odometry is recent enough to be carried on to ``time_s``."""
         return time_s - self._last_s <= self._lasts_s
 
-    def take(self, odometry: Odometry, bridges: bool = False) -> Pose | None:
+    def take(self, odometry: Odometry, bridges: Flag = False) -> Pose | None:
         """The step up to this odometry; ``None`` for the first one, also after a silence.
 
         With ``bridges``, a silence gets its step too, unless the driver seems to have restarted.
         """
-        last, baseline, live = self._last, self._baseline, self.is_live(odometry.time_s)
-        step, self.doubt_m = None, 0.0
-        if last is not None and baseline is not None and live:
-            step = _step(last.pose, odometry.pose)
-            if self._jumped(last, odometry, step):
-                self.resets += 1
-                jump_m = math.dist(last.pose[:2], odometry.pose[:2])
-                is_possible = jump_m < _MAX_SPEED * (odometry.time_s - last.time_s)
-                self.doubt_m = jump_m if is_possible and odometry.pose != _ORIGIN else 0.0
-                step, self._baseline = self.carry_on(odometry.time_s), odometry
-            else:
-                self._follow_twist(baseline, odometry, step if baseline is last else None)
-                if self._handed_out is not last.pose:
-                    step = _step(self._handed_out, odometry.pose)
+        time_s: float = odometry.time_s
+        span_s: float = time_s - self._last_s
+        last, pose = self._last, odometry.pose
+        step: Pose | None = None
+        self.doubt_m = 0.0
+        if span_s > self._lasts_s:
+            if bridges and last is not None and self._has_counted_on(pose, span_s):
+                step = _step(self._handed_out, pose)
+            self._forward = self._sideways = self._turning = 0.0
+            self._baseline = odometry
+            self._period_s = 0.0 if last is None else min(span_s, _LONGEST_PERIOD_S)
         else:
-            if bridges and last is not None and self._has_counted_on(last, odometry):
-                step = _step(self._handed_out, odometry.pose)
-            self._twist, self._baseline = _ORIGIN, odometry
-            self._period_s = (
-                None if last is None else min(odometry.time_s - last.time_s, _LONGEST_PERIOD_S)
-            )
-        self._last, self._last_s, self._handed_out = odometry, odometry.time_s, odometry.pose
-        lasts_s = SILENT_PERIODS * (self._period_s or _LONGEST_PERIOD_S)
-        self._lasts_s = lasts_s if lasts_s > SILENCE_S else SILENCE_S
+            step = _step(last.pose, pose)
+            if self._jumped(step, pose == _ORIGIN != last.pose, span_s):
+                self.resets += 1
+                jump_m: float = hypot(step.x, step.y)
+                self.doubt_m = jump_m if jump_m < _MAX_SPEED * span_s and pose != _ORIGIN else 0.0
+                step, self._baseline = self.carry_on(time_s), odometry
+            else:
+                self._follow_twist(odometry, step)
+                if self._handed_out is not last.pose:
+                    step = _step(self._handed_out, pose)
+        self._last, self._last_s, self._handed_out = odometry, time_s, pose
+        self._lasts_s = max(SILENT_PERIODS * (self._period_s or _LONGEST_PERIOD_S), SILENCE_S)
         return step
 
     def carry_on(self, time_s: float) -> Pose | None:
         """The step up to a stamp without odometry; ``None`` if the odometry is silent."""
-        if self._last is None or not self.is_live(time_s):
+        span_s: float = time_s - self._last_s
+        if span_s > self._lasts_s:
             return None
-        (forward, sideways, turning), span_s = self._twist, time_s - self._last_s
         expected = self._last.pose.compose(
-            Pose(forward * span_s, sideways * span_s, turning * span_s)
+            Pose(self._forward * span_s, self._sideways * span_s, self._turning * span_s)
         )
         step, self._handed_out = _step(self._handed_out, expected), expected
         return step
 
     def turn_back(self) -> None:
         """Expect the same poses in reverse."""
-        self._twist = Pose(*(-rate for rate in self._twist))
+        self._forward, self._sideways, self._turning = (-rate for rate in self.twist)
 
-    def _jumped(self, last: Odometry, odometry: Odometry, step: Pose) -> bool:
-        (x, y, turn), (forward, sideways, turning) = step, self._twist
-        span_s = odometry.time_s - last.time_s
-        missed_rad = abs(math.remainder(turn - turning * span_s, math.tau))
-        # Exactly zero is no coincidence.
-        is_zeroed = odometry.pose == _ORIGIN != last.pose
-        # A sharp corner surprises too, but its step is no longer than the last ones.
-        longer_m = math.hypot(x, y) - math.hypot(forward, sideways) * span_s
-        if longer_m <= _JUMP_M and missed_rad <= _JUMP_RAD and not is_zeroed:
-            return False
-        missed_m = math.hypot(x - forward * span_s, y - sideways * span_s)
-        if is_zeroed:
+    @cython.cfunc
+    def _jumped(self, step: Pose, is_zeroed: Flag, span_s: float) -> Flag:
+        x: float = step.x
+        y: float = step.y
+        missed_rad: float = fabs(wrapped(step.yaw - self._turning * span_s))
+        missed_m: float = hypot(x - self._forward * span_s, y - self._sideways * span_s)
+        if is_zeroed:  # exactly zero is no coincidence
             return missed_m > _JUMP_M / 10 or missed_rad > _JUMP_RAD / 10
-        reach_m, reach_rad = _MAX_SPEED * span_s, _MAX_YAW_RATE * span_s
-        if self._period_s is not None:  # the twist is known
+        # A sharp corner surprises too, but its step is no longer than the last ones.
+        missed_m = min(missed_m, hypot(x, y) - hypot(self._forward, self._sideways) * span_s)
+        reach_m: float = _MAX_SPEED * span_s
+        reach_rad: float = _MAX_YAW_RATE * span_s
+        if self._period_s:  # the twist is known
             reach_m = min(reach_m, _MAX_ACCELERATION * span_s**2)
             reach_rad = min(reach_rad, _MAX_YAW_ACCELERATION * span_s**2)
-        return min(missed_m, longer_m) > _JUMP_M + reach_m or missed_rad > _JUMP_RAD + reach_rad
+        return missed_m > _JUMP_M + reach_m or missed_rad > _JUMP_RAD + reach_rad
 
-    def _has_counted_on(self, last: Odometry, odometry: Odometry) -> bool:
+    def _has_counted_on(self, pose: Pose, span_s: float) -> Flag:
         """A driver that restarts begins about zero, and one that hung is where it was."""
-        gone_m = math.dist(last.pose[:2], odometry.pose[:2])
-        if math.hypot(*self._twist[:2]) > _MOVING_M_S and not gone_m:
+        last = self._last.pose
+        gone_m: float = hypot(pose.x - last.x, pose.y - last.y)
+        if hypot(self._forward, self._sideways) > _MOVING_M_S and not gone_m:
             return False
-        has_restarted = math.hypot(*odometry.pose) < _RESTARTED_M and odometry.pose != last.pose
-        return not has_restarted and gone_m < _BRISK_M_S * (odometry.time_s - last.time_s)
+        has_restarted = hypot(hypot(pose.x, pose.y), pose.yaw) < _RESTARTED_M and pose != last
+        return not has_restarted and gone_m < _BRISK_M_S * span_s
 
-    def _follow_twist(self, baseline: Odometry, odometry: Odometry, step: Pose | None) -> None:
-        """``step`` is the one between the two, where that is at hand."""
-        span_s = odometry.time_s - baseline.time_s
-        if span_s >= _TWIST_BASELINE_S:
-            x, y, yaw = step or _step(baseline.pose, odometry.pose)
-            twist = x / span_s, y / span_s, yaw / span_s
-            if min(span_s, self._period_s or 0.0) >= _SLOW_S:
-                self._learn_change(twist)
-            self._twist, self._baseline, self._period_s = twist, odometry, span_s
-
-    def _learn_change(self, twist: tuple[float, float, float]) -> None:
-        moving, turning = self.twist_variances if self._slow_steps else (0.0, 0.0)
-        self._slow_steps = min(self._slow_steps + 1, _SLOW_MEMORY)
-        moving += (math.dist(twist[:2], self._twist[:2]) ** 2 - moving) / self._slow_steps
-        turning += ((twist[2] - self._twist[2]) ** 2 - turning) / self._slow_steps
-        self.twist_variances = moving, turning
+    @cython.cfunc
+    def _follow_twist(self, odometry: Odometry, step: Pose) -> Void:
+        """``step`` is the one from the last odometry."""
+        span_s: float = odometry.time_s - self._baseline.time_s
+        if span_s < _TWIST_BASELINE_S:
+            return
+        if self._baseline is not self._last:
+            step = _step(self._baseline.pose, odometry.pose)
+        forward: float = step.x / span_s
+        sideways: float = step.y / span_s
+        turning: float = step.yaw / span_s
+        if min(span_s, self._period_s) >= _SLOW_S:
+            along, about = self.twist_variances if self._slow_steps else (0.0, 0.0)
+            self._slow_steps = min(self._slow_steps + 1, _SLOW_MEMORY)
+            change: float = hypot(forward - self._forward, sideways - self._sideways)
+            along += (change**2 - along) / self._slow_steps
+            about += ((turning - self._turning) ** 2 - about) / self._slow_steps
+            self.twist_variances = along, about
+        self._forward, self._sideways, self._turning = forward, sideways, turning
+        self._baseline, self._period_s = odometry, span_s
 
 
 def _step(start: Pose, end: Pose) -> Pose:
     """``start.step_to(end)`` in one go, and exactly zero for a robot that stands."""
-    (x, y, yaw), (end_x, end_y, end_yaw) = start, end
-    cos, sin, dx, dy = math.cos(yaw), math.sin(yaw), end_x - x, end_y - y
-    return Pose(cos * dx + sin * dy, cos * dy - sin * dx, wrap_angle(end_yaw - yaw))
+    yaw: float = start.yaw
+    x: float = end.x - start.x
+    y: float = end.y - start.y
+    step = cos(yaw) * x + sin(yaw) * y, cos(yaw) * y - sin(yaw) * x, wrapped(end.yaw - yaw)
+    return tuple.__new__(Pose, step)
