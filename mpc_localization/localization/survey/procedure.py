@@ -13,9 +13,9 @@ from mpc_localization.localization.settings import LocalizerSettings
 from mpc_localization.localization.survey.adjustment.ranges import Readings
 from mpc_localization.localization.survey.adjustment.route import Route
 from mpc_localization.localization.survey.adjustment.solver import Adjustment
+from mpc_localization.localization.survey.anchors.ambiguity import find_twins
 from mpc_localization.localization.survey.anchors.fit import allow_for_patterns, fit_distances
 from mpc_localization.localization.survey.anchors.start import first_states, unknowns_for
-from mpc_localization.localization.survey.anchors.twins import find_twins
 from mpc_localization.localization.survey.drive import Drive
 from mpc_localization.localization.survey.levels import calibrate_wifi
 from mpc_localization.localization.survey.levels.route import straightened

@@ -9,7 +9,7 @@ from mpc_localization.geometry import Pose, Trajectory
 from mpc_localization.geometry.antenna import AntennaSettings
 from mpc_localization.localization.survey.adjustment.motion import Motion, places, spaced_stamps
 from mpc_localization.localization.survey.adjustment.ranges import Ranges, Readings
-from mpc_localization.localization.survey.adjustment.route import DRIFT_PER_M, Route
+from mpc_localization.localization.survey.adjustment.route import Route
 from mpc_localization.localization.survey.adjustment.solver import Adjustment
 from mpc_localization.localization.survey.adjustment.state import State
 from mpc_localization.localization.survey.adjustment.unknowns import SiteUnknowns
@@ -21,24 +21,25 @@ _SPACING_M, _MOST_POSES, _MOST_READINGS = 0.3, 1500, 12_000
 _FIRST_STAGE_M, _GROWTH, _LONGEST_STAGE_M = 4.0, 0.35, 25.0
 _LEAST_READINGS = 6  # of an anchor, in a stage
 _STEPS = 4  # after each change
-_RESTART_DRIFTS_RAD_M = (0.0, 0.025, -0.025, 0.06, -0.06)
-_RESTARTS_WITHIN_M = 80.0  # further on, dead reckoning is no start
 
 
-def place_anchors(
-    adjustment: Adjustment, ids: Collection[int], slack_m: float, nats: float = _BETTER_NATS
-) -> list[int]:
-    """Take each anchor to where its ranges fit clearly better, if anywhere; give those moved."""
-    state, moved = adjustment.state, []
+def place_anchors(adjustment: Adjustment, ids: Collection[int]) -> bool:
+    """Take each anchor to where it is clearly likelier, if anywhere; gives whether any moved."""
+    state, has_moved = adjustment.state, False
     assert adjustment.ranges is not None
     for anchor_id in ids:
-        circles = Circles.of(state, adjustment.ranges, anchor_id, slack_m)
-        start = state.unknowns.anchor(anchor_id)
-        now, best = places(state.values[start:][None]), circles.best_places()[:1]
-        if circles.costs(best)[0] < circles.costs(now)[0] - nats:
-            state.values[start : start + 2] = best[0].real, best[0].imag
-            moved.append(anchor_id)
-    return moved
+        circles = Circles.of(state, adjustment.ranges, anchor_id, SLACK_M)
+        own = slice(start := state.unknowns.anchor(anchor_id), start + 2)
+        now, listed = places(state.values[own]), places(state.unknowns.drawn[own])
+        candidates = np.array([now, circles.best_places()[0], listed])
+        costs = circles.costs(candidates) + _BETTER_NATS * np.array([0, 1, 1])
+        if anchor_id not in state.unknowns.found.anchors:
+            for row, place in enumerate(candidates):
+                state.values[own] = place.real, place.imag
+                costs[row] -= state.unknowns.log_prior(state.values)
+        best = candidates[costs.argmin()]
+        state.values[own], has_moved = (best.real, best.imag), has_moved or best != now
+    return has_moved
 
 
 def grow_route(
@@ -51,43 +52,25 @@ def grow_route(
     """SLAM from the start pose on, in stages so short that dead reckoning stays near the truth.
 
     An anchor's side stays open until the route has turned, so each stage places its anchors anew.
-    Early stages also start afresh under several drifts, since a drift can pass for a curve.
     """
     stamps, noise_m = spaced_stamps(motion.odometry, _SPACING_M, _MOST_POSES), readings.noise_m()
     readings = readings.thinned(stamps, 2, _MOST_READINGS)
     start = Route(motion, Trajectory(stamps[:2], np.tile(motion.start or Pose(), (2, 1))))
     state, since_s = State(unknowns, unknowns.drawn, start.dead_reckoned(stamps[:2])), -np.inf
-    gone_m = start.dead_reckoned(stamps).gone_m
-    for count, end in enumerate(_stage_ends(gone_m)):
+    for end in _stage_ends(start.dead_reckoned(stamps).gone_m):
         heard = readings.select(readings.time_s <= stamps[end])
         ids, counts = np.unique(heard.anchor, return_counts=True)
         heard = heard.select(np.isin(heard.anchor, ids[counts >= _LEAST_READINGS]))
-        starts = [State(unknowns, state.values, state.route.on_stamps(stamps[: end + 1]))]
-        if not len(heard):
-            state = starts[0]
-            continue
-        is_last = end == len(stamps) - 1
-        if gone_m[end] < _RESTARTS_WITHIN_M and (count % 2 or is_last):
-            for drift in _RESTART_DRIFTS_RAD_M:
-                start.wheel_errors[DRIFT_PER_M] = drift
-                starts.append(
-                    State(unknowns, unknowns.drawn, start.dead_reckoned(stamps[: end + 1]))
-                )
-            since_s = -np.inf
-        fresh = np.unique(heard.anchor[heard.time_s > since_s]).tolist()
-        ranges = Ranges(heard, starts[0].route, antenna, noise_m)
-        trials = [_fitted(Adjustment(one, ranges).copy(), fresh) for one in starts]
-        state, since_s = min(trials, key=lambda trial: trial.cost(SLACK_M)).state, stamps[end]
+        state = State(unknowns, state.values, state.route.on_stamps(stamps[: end + 1]))
+        if len(heard):
+            fresh, since_s = np.unique(heard.anchor[heard.time_s > since_s]).tolist(), stamps[end]
+            adjustment = Adjustment(state, Ranges(heard, state.route, antenna, noise_m))
+            place_anchors(adjustment, fresh)
+            adjustment.settle(SLACK_M, _STEPS)
+            if place_anchors(adjustment, fresh):
+                adjustment.settle(SLACK_M, _STEPS)
         on_progress(end / (len(stamps) - 1))
     return state
-
-
-def _fitted(adjustment: Adjustment, ids: list[int]) -> Adjustment:
-    place_anchors(adjustment, ids, SLACK_M)
-    adjustment.settle(SLACK_M, _STEPS)
-    if place_anchors(adjustment, ids, SLACK_M):
-        adjustment.settle(SLACK_M, _STEPS)
-    return adjustment
 
 
 def _stage_ends(gone_m: FloatArray) -> Iterator[int]:

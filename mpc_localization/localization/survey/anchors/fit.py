@@ -11,7 +11,7 @@ from mpc_localization.localization.survey.adjustment.motion import places, space
 from mpc_localization.localization.survey.adjustment.ranges import Ranges, Readings
 from mpc_localization.localization.survey.adjustment.solver import Adjustment
 from mpc_localization.localization.survey.adjustment.state import State
-from mpc_localization.localization.survey.adjustment.unknowns import OFFSET, SiteUnknowns, Z
+from mpc_localization.localization.survey.adjustment.unknowns import SiteUnknowns
 from mpc_localization.localization.survey.anchors.first_places import SLACK_M, place_anchors
 from mpc_localization.localization.survey.anchors.frame import in_listed_frames
 from mpc_localization.localization.survey.anchors.jumps import is_raised
@@ -19,11 +19,9 @@ from mpc_localization.localization.survey.anchors.start import MOST_POSES, SPACI
 from mpc_localization.localization.survey.task import Task
 
 _READINGS_A_POSE, _MOST_READINGS = 4, 60_000  # of one anchor, and in all; more add only time
-_BLUNDER_NATS = 25.0  # for which a listed anchor is taken elsewhere
 _ROUGH_M = 0.3  # where most listed anchors move further, the list is only a sketch
-_SHORT_SCATTERS, _SHORT_SHARE, _ODD_OFFSET_M = 4.0, 0.015, 0.2  # signs of a false place
 _LEAST_KEPT = 0.25  # of an anchor's readings
-_SLACKS_M = (0.1,)
+_FINE_SLACK_M = 0.1
 _LEARNING_STEPS = 4
 
 
@@ -36,11 +34,10 @@ def fit_distances(
         covered = readings.select(span.covers(readings.time_s))
         adjustment = on_route(task, state, covered, stamps[span.covers(stamps)], noise_m)
         _converge(adjustment)
-        for slack_m in _SLACKS_M:
-            adjustment.settle(slack_m, 4)
+        adjustment.settle(_FINE_SLACK_M, 4)
         # A start is also charged for the readings that it has no pose for.
         trials.append(
-            (adjustment.cost(_SLACKS_M[-1]) + _unused(adjustment, readings, covered), adjustment)
+            (adjustment.cost(_FINE_SLACK_M) + _unused(adjustment, readings, covered), adjustment)
         )
     adjustment = min(trials, key=lambda trial: trial[0])[1]
     _drop_raised(adjustment)
@@ -53,8 +50,6 @@ def fit_distances(
         adjustment = adjustment.copy(dataclasses.replace(adjustment.state, unknowns=unknowns))
         _converge(adjustment)
         _tighten(task, adjustment)
-    for anchor_id in _suspects(adjustment):
-        adjustment = min(adjustment, _placed_anew(adjustment, anchor_id), key=Adjustment.cost)
     adjustment.learn()
     return adjustment
 
@@ -88,43 +83,8 @@ def _reframed(adjustment: Adjustment) -> Adjustment:
     return min([adjustment, *rivals], key=Adjustment.cost)
 
 
-def _suspects(adjustment: Adjustment) -> list[int]:
-    """New anchors that may have settled on blocked ranges, so that the clear ones seem short."""
-    ranges, unknowns = adjustment.ranges, adjustment.state.unknowns
-    assert ranges is not None
-    is_short = ranges.residual_m < -_SHORT_SCATTERS * ranges.scatter_m
-    own_m = _offsets_m(adjustment) - np.median(_offsets_m(adjustment))
-    return [
-        key
-        for key, offset_m in zip(ranges.ids.tolist(), own_m, strict=True)
-        if key in unknowns.found.anchors
-        and (
-            abs(offset_m) > _ODD_OFFSET_M
-            or is_short[ranges.readings.anchor == key].mean() > _SHORT_SHARE
-        )
-    ]
-
-
-def _offsets_m(adjustment: Adjustment) -> FloatArray:
-    assert adjustment.ranges is not None
-    starts = map(adjustment.state.unknowns.anchor, adjustment.ranges.ids.tolist())
-    return adjustment.state.values[[start + OFFSET for start in starts]]
-
-
-def _placed_anew(adjustment: Adjustment, anchor_id: int) -> Adjustment:
-    trial = adjustment.copy()
-    values, start = trial.state.values, trial.state.unknowns.anchor(anchor_id)
-    values[start + Z] = trial.state.unknowns.drawn[start + Z]
-    values[start + OFFSET] = np.quantile(_offsets_m(adjustment), 0.25)
-    place_anchors(trial, [anchor_id], _SLACKS_M[0], 0.0)
-    for slack_m in (*_SLACKS_M, 0.0):
-        trial.settle(slack_m, 3)
-    return trial
-
-
 def _tighten(task: Task, adjustment: Adjustment) -> None:
-    for slack_m in _SLACKS_M:
-        adjustment.settle(slack_m, 4)
+    adjustment.settle(_FINE_SLACK_M, 4)
     for count in range(_LEARNING_STEPS):
         task.on_progress("anchors", count / _LEARNING_STEPS)
         adjustment.learn()
@@ -154,11 +114,10 @@ def on_route(
 
 def _converge(adjustment: Adjustment) -> None:
     assert adjustment.ranges is not None
-    heard, new = set(adjustment.ranges.ids.tolist()), adjustment.state.unknowns.found.anchors
-    place_anchors(adjustment, sorted(heard & new), SLACK_M)
+    heard = adjustment.ranges.ids.tolist()
+    place_anchors(adjustment, sorted(adjustment.state.unknowns.found.anchors.intersection(heard)))
     adjustment.settle(SLACK_M)
-    moved = place_anchors(adjustment, sorted(heard & new), SLACK_M)
-    if place_anchors(adjustment, sorted(heard - new), SLACK_M, _BLUNDER_NATS) or moved:
+    if place_anchors(adjustment, heard):
         adjustment.settle(SLACK_M)
 
 
