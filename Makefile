@@ -11,29 +11,31 @@ WORKERS ?= $(shell expr 2 \* $$(nproc))
 OLDEST_PYTHON ?= python3.10
 PIP_ARGS ?=
 
-# Ubuntu 22.04's libraries, and so Humble's, with Jazzy's rclpy.
-OLDEST := VENV=.venv-oldest PYTHON=$(OLDEST_PYTHON) CONSTRAINTS=.ci/oldest.txt PIP_ARGS=--no-compile
-KERNELS := $(shell find mpc_localization -name '*.[ch]') mpc_localization/kernels/binding.py
+# Ubuntu 22.04's Cython and libraries, and so Humble's, with Jazzy's rclpy. Indices are checked.
+OLDEST := VENV=.venv-oldest PYTHON=$(OLDEST_PYTHON) CONSTRAINTS=.ci/oldest.txt PIP_ARGS=--no-compile MPC_LOCALIZATION_BOUNDSCHECK=1
 COMMA := ,
 BIN := $(VENV)/bin
 PIP := PYTHONWARNINGS=ignore $(BIN)/python -m pip install --quiet $(PIP_ARGS) $(if $(CONSTRAINTS),--constraint $(CONSTRAINTS))
 # The tests start hundreds of processes.
 unexport PYTHONDONTWRITEBYTECODE
 
-# Installs the package with these extras in one run of pip, which also compiles the kernels.
-# Ubuntu 22.04's pip is too old for that.
+# Installs the package with these extras, compiled by the Cython that `make build` will use.
+# Ubuntu 22.04's pip and setuptools are too old for that.
 define install
 	test -x $(BIN)/pip || $(PYTHON) -m venv $(if $(ROS_DISTRO),--system-site-packages) $(VENV)
 	@$(BIN)/python -c 'import pip, sys; sys.exit(int(pip.__version__.split(".")[0]) < 23)' || $(PIP) --upgrade pip
-	$(PIP) setuptools --editable ".[$(EXTRAS)$(if $(1),$(COMMA)$(1))]"
+	$(PIP) 'setuptools>=70.1' 'Cython>=0.29.28'
+	$(PIP) --no-build-isolation --editable ".[$(EXTRAS)$(if $(1),$(COMMA)$(1))]"
 	$(BIN)/python tools/install_ros.py
-	$(BIN)/python -m compileall -q mpc_localization
-	touch $(VENV)/.ready $(addprefix $(VENV)/.ready-,$(subst $(COMMA), ,$(1))) $(VENV)/.kernels $@
+	touch $(VENV)/.ready $(addprefix $(VENV)/.ready-,$(subst $(COMMA), ,$(1))) $@
 endef
 
-.PHONY: demo test lint pytest setup-test test-oldest bench docs clean
+.PHONY: build demo test lint pytest setup-test test-oldest bench docs clean
 
-demo: $(VENV)/.ready $(VENV)/.kernels
+build: $(VENV)/.ready
+	@PYTHONWARNINGS=ignore $(BIN)/python setup.py --quiet build_ext --inplace
+
+demo: build
 	$(BIN)/mpc-localization demo $(SCENARIO)
 
 test: setup-test
@@ -46,7 +48,7 @@ lint: $(VENV)/.ready-lint
 	else echo "mypy is left out: it needs the type hints of NumPy 2.3, and so Python 3.11"; fi
 	$(BIN)/lint-imports
 
-pytest: $(VENV)/.ready-test $(VENV)/.kernels
+pytest: $(VENV)/.ready-test build
 	$(BIN)/python -m pytest -n $(WORKERS) --maxprocesses 8 --dist loadfile --no-loadscope-reorder $(PYTEST_ARGS)
 
 setup-test: $(VENV)/.ready-checks
@@ -54,10 +56,10 @@ setup-test: $(VENV)/.ready-checks
 test-oldest:
 	$(MAKE) pytest $(OLDEST)
 
-bench: $(VENV)/.ready-bench $(VENV)/.kernels
+bench: $(VENV)/.ready-bench build
 	$(BIN)/python -m benchmarks $(ONLY)
 
-docs: $(VENV)/.ready
+docs: build
 	$(BIN)/python tools/write_parameter_page.py
 
 clean:
@@ -72,7 +74,3 @@ $(VENV)/.ready-checks: setup.py tools/install_ros.py
 
 $(VENV)/.ready-%: setup.py tools/install_ros.py
 	$(call install,$*)
-
-$(VENV)/.kernels: $(KERNELS) | $(VENV)/.ready
-	PYTHONWARNINGS=ignore $(BIN)/python setup.py --quiet build_ext --inplace
-	touch $@

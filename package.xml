@@ -7,7 +7,8 @@
   <maintainer email="maintainers@mpc-localization.example">The mpc_localization maintainers</maintainer>
   <license>Apache-2.0</license>
 
-  <!-- The kernels are C. rosdep has no plain key for a compiler; this one is g++, and so gcc. -->
+  <!-- rosdep has no plain key for a C compiler; g++-static is g++, and so gcc. -->
+  <build_depend>cython3</build_depend>
   <build_depend>g++-static</build_depend>
   <build_depend>python3-dev</build_depend>
 

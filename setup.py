@@ -1,15 +1,11 @@
 import compileall
-import copy
 import os
 import re
-import runpy
 import sys
 import sysconfig
 from collections import defaultdict
 from pathlib import Path
 
-import Cython
-from Cython.Build import cythonize
 from setuptools import Extension, find_packages, setup
 from setuptools.command.build_ext import build_ext
 
@@ -29,103 +25,92 @@ NODES = (
 FEATURES = {"bags": ["rosbags>=0.11"], "dxf": ["ezdxf"], "dask": ["dask[distributed]"]}
 ALL_FEATURES = [requirement for group in FEATURES.values() for requirement in group]
 TEST_TOOLS = ["pytest<9", "pytest-timeout", "pytest-xdist>=3.8", "hypothesis", "psutil"]
-BINDING = runpy.run_path(f"{NAME}/kernels/binding.py")
-# Nothing here changes a result, or ties the build to this processor.
-C_FLAGS = ["-std=gnu11", "-O3", "-g0", "-fno-math-errno", "-fno-trapping-math", "-fopenmp-simd"]
 
-
+HOW_TO_BUILD = (
+    "mpc_localization needs a C compiler, Python's headers and Cython to be built, and {}.\n"
+    "On Ubuntu: sudo apt install gcc python3-dev cython3, or with ROS: rosdep install."
+)
+CHECKS_BOUNDS = bool(os.environ.get("MPC_LOCALIZATION_BOUNDSCHECK"))
 DIRECTIVES = {
     "language_level": 3,
     "infer_types": True,
     "cdivision": True,
-    "boundscheck": bool(os.environ.get("MPC_LOCALIZATION_BOUNDSCHECK")),
+    "boundscheck": CHECKS_BOUNDS,
     "wraparound": False,
     "initializedcheck": False,
     "binding": False,
     "auto_pickle": False,
-    **({} if Cython.__version__.startswith("0.") else {"cpow": True}),  # as 0.29 always does
 }
 # Sums may be reordered, so that they are vectorised; NaN and infinity keep their meaning.
+# Nothing here ties the build to this processor.
 FLAGS = [
     *("-O2", "-ftree-vectorize", "-g0", "-fno-wrapv", "-fno-math-errno", "-fno-trapping-math"),
     *("-fassociative-math", "-fno-signed-zeros", "-DCYTHON_CCOMPLEX=0"),
     "-DCYTHON_CLINE_IN_TRACEBACK=0",
 ]
+SOURCES = sorted(Path(NAME).rglob("*.py"))
+COMPILED = [path for path in SOURCES if f"\nfrom {NAME}.compiled import " in path.read_text("utf8")]
 
 
 def module_name(path: Path) -> str:
     return ".".join(path.with_suffix("").parts)
 
 
-def compiled_modules() -> list[Extension]:
-    """Those that import from ``compiled``, copied to where Cython reads them.
+def stage(folder: Path) -> None:
+    """Copy the compiled modules to where Cython reads them.
 
-    In the copy, an import from a module with a .pxd is a ``cimport``. Ubuntu 22.04's Cython has no
-    way to say that in Python's syntax.
+    In the copies, an import from a module with a .pxd is a ``cimport``. Ubuntu 22.04's Cython has
+    no way to say that in Python's syntax.
     """
-    folder, modules = Path("build", f"cython-{Cython.__version__}"), []
     declared = sorted(Path(NAME).rglob("*.pxd"))
     imports = re.compile(rf"^from ({'|'.join(map(module_name, declared))}) import ", re.M)
-    for source in [*declared, *sorted(Path(NAME).rglob("*.py"))]:
-        text, staged = source.read_text(), folder / source
-        if source.suffix == ".py" and f"\nfrom {NAME}.compiled import " in text:
-            text, staged = imports.sub(r"from \1 cimport ", text), staged.with_suffix(".pyx")
-            modules.append(Extension(module_name(source), [str(staged)], extra_compile_args=FLAGS))
-        elif source.suffix == ".py" and source.name != "__init__.py":
-            continue
-        if not staged.exists() or staged.read_text() != text:
-            staged.parent.mkdir(parents=True, exist_ok=True)
-            staged.write_text(text)
-    return cythonize(modules, compiler_directives=DIRECTIVES, quiet=True)
+    texts = {path: "" for path in SOURCES if path.name == "__init__.py"}
+    texts |= {path: path.read_text("utf8") for path in declared}
+    for path in COMPILED:
+        texts[path.with_suffix(".pyx")] = imports.sub(r"from \1 cimport ", path.read_text("utf8"))
+    for path, text in texts.items():
+        if not (copy := folder / path).exists() or copy.read_text("utf8") != text:
+            copy.parent.mkdir(parents=True, exist_ok=True)
+            copy.write_text(text, "utf8")
 
 
-def kernels() -> list[Extension]:
-    """One extension for each C file. They are optional: without a compiler, NumPy does the work."""
-    return [
-        Extension(
-            BINDING["extension_name"](".".join(source.with_suffix("").parts)),
-            [source.as_posix()],
-            extra_compile_args=C_FLAGS,
-            libraries=["m"],
-            optional=True,
-        )
-        for source in sorted(Path(NAME).rglob("*.c"))
-    ]
-
-
-class BuildKernels(build_ext):
+class BuildCompiled(build_ext):
     def finalize_options(self) -> None:
         super().finalize_options()
-        self._built: list[Extension] = []
         self.parallel = self.parallel or True
-        if getattr(self, "editable_mode", False):  # so that a second install compiles nothing anew
-            self.build_lib = self.build_temp = "build/editable"
+        if self.inplace or getattr(self, "editable_mode", False):  # a second time compiles nothing
+            self.build_lib = self.build_temp = f"build/{sys.implementation.cache_tag}"
 
-    def build_extension(self, extension: Extension) -> None:
-        source = Path(extension.sources[0])
-        if source.parts[0] == "build":
-            super().build_extension(extension)
-            self._built.append(extension)
-            return
-        code = BINDING["module_source"](source, ".".join(source.with_suffix("").parts))
-        module = Path(self.build_temp, sys.implementation.cache_tag, f"{extension.name}.c")
-        if not module.exists() or module.read_text() != code:
-            module.parent.mkdir(parents=True, exist_ok=True)
-            module.write_text(code)
-        bound = copy.copy(extension)
-        bound.sources, bound.include_dirs = [str(module)], [str(BINDING["HEADERS"])]
-        bound.depends = [str(BINDING["HEADERS"] / name) for name in ("binding.h", "ndarray.h")]
-        super().build_extension(bound)
-        self._built.append(extension)
+    def build_extensions(self) -> None:
+        self.require_compiler()
+        try:
+            from Cython import __version__ as version
+            from Cython.Build import cythonize
+        except ImportError:
+            sys.exit(HOW_TO_BUILD.format("Cython is missing"))
+        base = self.get_finalized_command("build").build_base
+        stage(folder := Path(base, f"cython-{version}" + "-checked" * CHECKS_BOUNDS))
+        directives = DIRECTIVES if version.startswith("0.") else {**DIRECTIVES, "cpow": True}
+        for extension, path in zip(self.extensions, COMPILED, strict=True):
+            staged = Extension(extension.name, [str(folder / path.with_suffix(".pyx"))])
+            (translated,) = cythonize(staged, compiler_directives=directives, quiet=True)
+            extension.sources = translated.sources
+        super().build_extensions()
+
+    def require_compiler(self) -> None:
+        Path(self.build_temp).mkdir(parents=True, exist_ok=True)
+        (probe := Path(self.build_temp, "probe.c")).write_text("#include <Python.h>\n")
+        try:
+            self.compiler.compile([str(probe)], self.build_temp)
+        except Exception as error:  # its class differs between versions of setuptools
+            sys.exit(HOW_TO_BUILD.format(f"a trial failed: {error}"))
 
     def copy_extensions_to_source(self) -> None:
-        """Ubuntu 22.04's setuptools would fail over an optional extension that was not built."""
-        wanted, self.extensions = self.extensions, self._built
         super().copy_extensions_to_source()
-        self.extensions = wanted
-        built = {Path(self.get_ext_filename(extension.name)) for extension in wanted}
-        for stale in set(Path(NAME).rglob(f"*{sysconfig.get_config_var('EXT_SUFFIX')}")) - built:
-            stale.unlink()  # it would hide the source of a module that is no longer compiled
+        suffix = sysconfig.get_config_var("EXT_SUFFIX")
+        for built in Path(NAME).rglob(f"*{suffix}"):
+            if built.with_name(built.name.replace(suffix, ".py")) not in COMPILED:
+                built.unlink()  # it would hide the source of a module that is no longer compiled
         compileall.compile_dir(NAME, quiet=2)  # as pip does for a package that it copies
 
 
@@ -145,9 +130,11 @@ setup(
     license="Apache-2.0",
     python_requires=">=3.10",
     packages=find_packages(include=[NAME, f"{NAME}.*"]),
-    package_data={NAME: ["py.typed"], "": ["*.c", "*.h", "*.pxd"]},
-    ext_modules=kernels() + compiled_modules(),
-    cmdclass={"build_ext": BuildKernels},
+    package_data={NAME: ["py.typed"], "": ["*.pxd"]},
+    ext_modules=[
+        Extension(module_name(path), [str(path)], extra_compile_args=FLAGS) for path in COMPILED
+    ],
+    cmdclass={"build_ext": BuildCompiled},
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),
@@ -167,7 +154,7 @@ setup(
     ],
     extras_require={
         **FEATURES,
-        "lint": ["ruff", "mypy", "import-linter>=2.6", "types-PyYAML", "types-tqdm"],
+        "lint": ["Cython", "ruff", "mypy", "import-linter>=2.6", "types-PyYAML", "types-tqdm"],
         "test": [*ALL_FEATURES, *TEST_TOOLS, "evo", "pyroomacoustics"],
         "bench": [*ALL_FEATURES, "gtsam", "psutil", "pyroomacoustics", "stonesoup"],
     },

@@ -1,7 +1,9 @@
 """The compiled modules run as C where they loop, and mean the same under every Cython."""
 
 import ast
+import importlib.util
 import re
+from importlib.machinery import EXTENSION_SUFFIXES
 from pathlib import Path
 
 import pytest
@@ -35,9 +37,11 @@ def element_loops(tree):
 def test_no_loop_over_elements_handles_python_objects(source):
     """One local without a type makes a loop twenty times slower, and nothing else shows it."""
     cython = pytest.importorskip("Cython")
-    translation = ROOT / "build" / f"cython-{cython.__version__}" / source.with_suffix(".c")
-    if not translation.exists():
+    folders = (ROOT / "build").glob(f"cython-{cython.__version__}*")
+    found = [path for folder in folders if (path := folder / source.with_suffix(".c")).exists()]
+    if not found:
         pytest.skip("`make build` has not run here")
+    translation = max(found, key=lambda path: path.stat().st_mtime)
     loops = element_loops(ast.parse((ROOT / source).read_text()))
     lines = {line for loop in loops for line in range(loop.lineno + 1, loop.end_lineno + 1)}
     places = re.findall(
@@ -68,3 +72,14 @@ def test_nothing_is_used_that_differs_between_versions_of_cython(source):
         if re.fullmatch(r"-\d+", ast.unparse(node.slice)):
             faults.append((node.lineno, "indices do not wrap around"))
     assert not faults
+
+
+@each_source
+def test_the_module_that_is_imported_is_the_compiled_one(source):
+    name = ".".join(source.with_suffix("").parts)
+    assert importlib.util.find_spec(name).origin.endswith(tuple(EXTENSION_SUFFIXES))
+
+
+def test_no_source_file_is_c():
+    kinds = {path.suffix for path in (ROOT / "mpc_localization").rglob("*") if path.is_file()}
+    assert not kinds & {".c", ".h", ".cpp", ".pyx"}

@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 import subprocess
 import sys
 import sysconfig
@@ -20,7 +21,9 @@ ROOT = Path(__file__).resolve().parents[1]
 def test_rosdep_is_sent_to_apt_alone():
     manifest = ElementTree.parse(ROOT / "package.xml").getroot()
     keys = [entry.text for entry in manifest if entry.tag.endswith("depend")]
-    assert "python3-numpy" in keys and not [key for key in keys if key.endswith("-pip")]
+    assert {"python3-numpy", "cython3"} < set(keys) and not [
+        key for key in keys if key.endswith("-pip")
+    ]
 
 
 def test_an_old_pip_is_made_to_build_a_wheel_and_so_puts_the_command_on_the_path():
@@ -28,12 +31,22 @@ def test_an_old_pip_is_made_to_build_a_wheel_and_so_puts_the_command_on_the_path
     assert "build-backend" in (ROOT / "pyproject.toml").read_text()
 
 
-def test_the_build_succeeds_with_no_compiler(tmp_path):
+def test_a_build_with_no_compiler_fails_and_says_what_to_install(tmp_path):
     pytest.importorskip("setuptools")
     words = ["setup.py", "build_ext", "--build-lib", tmp_path, "--build-temp", tmp_path]
     environment = {**os.environ, "CC": str(tmp_path / "absent")}
     done = subprocess.run([sys.executable, *words], cwd=ROOT, env=environment, capture_output=True)
-    assert done.returncode == 0 and b"absent" in done.stderr and not list(tmp_path.rglob("*.so"))
+    assert done.returncode == 1 and b"sudo apt install gcc python3-dev" in done.stderr
+    assert b"Traceback" not in done.stderr
+
+
+def test_a_copy_that_was_not_built_says_so(tmp_path):
+    pytest.importorskip("Cython")
+    unbuilt = shutil.ignore_patterns("*.so", "__pycache__")
+    shutil.copytree(ROOT / "mpc_localization", tmp_path / "mpc_localization", ignore=unbuilt)
+    command = [sys.executable, "-c", "import mpc_localization.localization.localizer"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True)
+    assert b"ImportError: This copy of mpc_localization is not compiled" in done.stderr
 
 
 def test_the_manual_never_sends_plain_pip_to_the_systems_python():

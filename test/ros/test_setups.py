@@ -95,15 +95,12 @@ def test_walls_come_live_from_the_map_topic(ros, tmp_path):
 WITHOUT_EXTRAS = """
 import sys
 sys.modules.update(tf2_msgs=None, bond=None, nav2_msgs=None)
-sys.modules["mpc_localization.localization.filter._hypotheses"] = None  # a kernel that is not built
 from mpc_localization.ros.executables import main
 sys.exit(main(sys.argv[1:]))
 """
 
 
-def test_without_tf2_msgs_or_kernels_it_says_so_once_and_gives_poses_by_the_odom_topic(
-    ros, tmp_path
-):
+def test_without_tf2_msgs_it_says_so_once_and_gives_poses_by_the_odom_topic(ros, tmp_path):
     write_site(SITE, tmp_path / "site.yaml")
     command = [sys.executable, "-c", WITHOUT_EXTRAS, "mpc_localizer"]
     told = {"site": tmp_path / "site.yaml", "set_initial_pose": True, "initial_pose.x": 3}
@@ -123,7 +120,6 @@ def test_without_tf2_msgs_or_kernels_it_says_so_once_and_gives_poses_by_the_odom
     ros.wait_until(has_moved, "a pose that follows the odometry")
     assert all(pose.header.stamp in sent for pose in poses)  # to the nanosecond, in Unix time
     assert ros.log(process).count("tf2_msgs is not installed") == 1
-    (line,) = (line for line in ros.log(process).splitlines() if "NumPy does their work" in line)
     assert line.startswith("[WARN]") and "[mpc_localizer]" in line
 
 
