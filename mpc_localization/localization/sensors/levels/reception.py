@@ -17,25 +17,22 @@ class Reception:
     def __init__(self, site: Site) -> None:
         self.table = AccessPoints(site)
         self._heard_s = np.full(len(self.table), -math.inf)
-        self._three_until_s = -math.inf
-        self._first_s = math.inf
+        self._enough_until_s = -math.inf
 
     def screen(self, scan: RssiScan) -> Readings:
         """The part of a scan that can be used."""
         readings = self.table.screen(scan)
         self._heard_s[self.table.devices[readings.rows]] = scan.time_s
-        if len(readings) and len(self._heard_s) >= 3:
-            self._three_until_s = float(np.partition(self._heard_s, -3)[-3]) + SILENCE_S
         return readings
 
     def is_too_poor(self, time_s: float | None) -> bool:
         """Whether the access points that are heard cannot give one place."""
-        if time_s is not None:
-            self._first_s = min(self._first_s, time_s)
-        is_overdue = time_s is not None and time_s > max(
-            self._first_s + SILENCE_S, self._three_until_s
-        )
-        return self.table.is_ambiguous or is_overdue
+        if self.table.is_ambiguous or time_s is None or time_s <= self._enough_until_s:
+            return self.table.is_ambiguous
+        is_first = self._enough_until_s == -math.inf
+        third_s = time_s if is_first else float(np.partition(self._heard_s, -3)[-3])
+        self._enough_until_s = max(self._enough_until_s, third_s + SILENCE_S)
+        return time_s > self._enough_until_s
 
     def warnings(self, time_s: float | None) -> list[str]:
         """What is wrong with the site's list, or with what is heard of it."""

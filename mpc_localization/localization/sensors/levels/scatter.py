@@ -48,7 +48,9 @@ _MISFIT_CLIP = 25.0  # five deviations, squared
 
 def median(values: FloatArray) -> float:
     """NumPy's own takes ten times as long for so few, and loads its masked arrays."""
-    ordered: Vector = np.sort(values)
+    copy = values.copy()
+    copy.sort()
+    ordered: Vector = copy
     return (ordered[(len(ordered) - 1) // 2] + ordered[len(ordered) // 2]) / 2
 
 
@@ -126,8 +128,19 @@ class Variogram:
         # Level and slope were fitted to them, and the worst may be of a device that was moved.
         freedom: Index = len(residuals_db) - 3
         if freedom > 1:
-            squares = sorted(np.square(residuals_db - median(residuals_db)).tolist(), reverse=True)
-            variance = (sum(squares[1:]) + squares[1]) / (freedom + 1) - offset_variance
+            residual: Vector = residuals_db
+            middle: float = median(residuals_db)
+            total: float = 0.0
+            worst: float = 0.0
+            second: float = 0.0
+            for k in range(len(residual)):
+                square: float = (residual[k] - middle) * (residual[k] - middle)
+                total, second, worst = (
+                    total + square,
+                    max(second, min(worst, square)),
+                    max(worst, square),
+                )
+            variance = (total - worst + second) / (freedom + 1) - offset_variance
             kept = exp(-freedom / _REMEMBERED_DEVICES)
             self._freedom = kept * self._freedom + freedom
             self._squares = kept * self._squares + freedom * variance
