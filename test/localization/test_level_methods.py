@@ -81,17 +81,20 @@ def test_a_bssid_reads_the_same_in_any_letter_case(method):
     assert localizer.status().values["access_points_heard"] == 3
 
 
-def test_an_odometry_reset_does_not_move_the_pose(short, method):
-    origin = next(item.pose for item in short.odometry if item.time_s == 15)
-    items = [
-        Odometry(i.time_s, origin.step_to(i.pose))
-        if isinstance(i, Odometry) and i.time_s >= 15
-        else i
-        for i in short
-    ]
-    run, plain = localize(short, method, items=items), localize(short, method)
-    assert run.localizer.status().values["odometry_resets"] == 1
-    assert math.dist(run.estimates[-1].pose[:2], plain.estimates[-1].pose[:2]) < 0.1
+def test_an_odometry_reset_does_not_move_the_pose(method):
+    gaps_m = []
+    for short in (drive({"duration_s": 25, "seed": seed}) for seed in range(5)):
+        origin = next(item.pose for item in short.odometry if item.time_s == 15)
+        items = [
+            Odometry(i.time_s, origin.step_to(i.pose))
+            if isinstance(i, Odometry) and i.time_s >= 15
+            else i
+            for i in short
+        ]
+        run, plain = localize(short, method, items=items), localize(short, method)
+        assert run.localizer.status().values["odometry_resets"] == 1
+        gaps_m.append(math.dist(run.estimates[-1].pose[:2], plain.estimates[-1].pose[:2]))
+    assert np.median(gaps_m) < 0.1
 
 
 def test_spinning_with_an_antenna_off_centre_leaves_the_base_still(method):

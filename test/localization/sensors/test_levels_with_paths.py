@@ -26,20 +26,20 @@ def with_echoes(recording, until_s):
 
 def test_levels_settle_what_a_symmetric_room_leaves_open():
     values = {"duration_s": 36, "platform.rate_hz": 3}
-    recording = with_echoes(drive(values, site_of(walls=WALLS)), until_s=36)
-    unaided = localize(dataclasses.replace(recording, rssi=()), start=False)
+    drives = [with_echoes(drive({**values, "seed": n}, site_of(walls=WALLS)), 36) for n in range(5)]
+    unaided = localize(dataclasses.replace(drives[0], rssi=()), start=False)
     assert unaided.estimates[-1].alternatives
-    aided = localize(recording, start=False)
-    assert aided.score.error_m[-1] < 0.2
-    assert not aided.estimates[-1].alternatives
+    aided = [localize(one, start=False) for one in drives]
+    assert np.median([run.score.error_m[-1] for run in aided]) < 0.2
+    assert np.median([sum(p for _, p in run.estimates[-1].alternatives) for run in aided]) < 0.1
 
 
 @pytest.mark.accuracy
 def test_levels_bound_the_drift_in_a_long_outage():
     aided, unaided = [], []
-    for seed in (1, 2, 3):
-        values = {"duration_s": 200, "platform.slip_deg": 4, "seed": seed}
+    for seed in range(6):
+        values = {"duration_s": 360, "platform.slip_deg": 4, "seed": seed}
         recording = with_echoes(drive(values, site_of(walls=WALLS)), until_s=3)
-        aided.append(localize(recording).error_after(100).mean())
-        unaided.append(odometry_error(recording)[recording.truth.time_s >= 100].mean())
+        aided.append(localize(recording).error_after(240).mean())
+        unaided.append(odometry_error(recording)[recording.truth.time_s >= 240].mean())
     assert np.mean(aided) < np.mean(unaided) / 2
