@@ -1,18 +1,15 @@
 """Processor time of `Localizer.update` on a simulated drive through a grid of access points 8 m
 apart. A scan holds all 50 access points of the small site, and the 50 loudest of the large one.
-We carry three hypotheses, one for each grade of odometry. The baselines carry one: the first
-release, and filterpy's Kalman update alone, for a state of 109 and 50 readings, with no model,
-robust loss or learning.
+We carry three hypotheses, one for each model of the odometry. The baseline carries one: it is
+filterpy's Kalman update alone, for a state of 109 and 50 readings, with no model, robust loss or
+learning.
 """
 
-import json
-import subprocess
-import sys
 import time
 
 import numpy as np
 
-from benchmarks.harness import first_release, median_ms, table
+from benchmarks.harness import median_ms, table
 from mpc_localization.geometry import AccessPoint, Odometry, Pose, Site
 from mpc_localization.localization import LocalizerSettings, create_localizer
 from mpc_localization.radio import RssiScan
@@ -29,7 +26,6 @@ def run() -> str:
         ["50 access points, 32 walls", *drive(walled)],
         ["500 access points", *drive(large)],
         ["50 access points, no start pose", *drive(small, start=False)],
-        ["baseline: the first release, 50 access points", *first_release_ms()],
         ["baseline: filterpy's update", filterpy_ms(), "", "", ""],
     ]
     header = [
@@ -70,16 +66,6 @@ def loudest(scan: RssiScan) -> RssiScan:
     rows = np.argsort(-scan.rssi_dbm)[:HEARD]
     bssids = tuple(scan.bssids[row] for row in rows)
     return RssiScan(scan.time_s, bssids, scan.rssi_dbm[rows], scan.age_s[rows])
-
-
-def first_release_ms() -> list[float]:
-    """Its own copy of this benchmark has the same drive."""
-    program = (
-        "import json; from benchmarks.speed_wifi import drive, grid_site;"
-        "print(json.dumps(drive(grid_site(10, 5))))"
-    )
-    with first_release() as release:
-        return json.loads(subprocess.check_output([sys.executable, "-c", program], cwd=release))
 
 
 def filterpy_ms() -> float:
