@@ -17,6 +17,7 @@ from support.ros_robot import PARAMETERS, SITE, Robot
 from mpc_localization.geometry import Odometry, Pose, segments
 from mpc_localization.io import messages, write_site
 from mpc_localization.io.messages.common import pack_header
+from mpc_localization.io.site_file import site_text
 from mpc_localization.ros.qos import latched
 
 pytestmark = pytest.mark.ros
@@ -101,7 +102,7 @@ sys.exit(main(sys.argv[1:]))
 
 
 def test_without_tf2_msgs_it_says_so_once_and_gives_poses_by_the_odom_topic(ros, tmp_path):
-    write_site(SITE, tmp_path / "site.yaml")
+    (tmp_path / "site.yaml").write_text(site_text(SITE) + "  - [1, 1, 1, 1]\n")  # worth a warning
     command = [sys.executable, "-c", WITHOUT_EXTRAS, "mpc_localizer"]
     told = {"site": tmp_path / "site.yaml", "set_initial_pose": True, "initial_pose.x": 3}
     process = ros.start(command, told)
@@ -120,6 +121,7 @@ def test_without_tf2_msgs_it_says_so_once_and_gives_poses_by_the_odom_topic(ros,
     ros.wait_until(has_moved, "a pose that follows the odometry")
     assert all(pose.header.stamp in sent for pose in poses)  # to the nanosecond, in Unix time
     assert ros.log(process).count("tf2_msgs is not installed") == 1
+    (line,) = (line for line in ros.log(process).splitlines() if "of no length" in line)
     assert line.startswith("[WARN]") and "[mpc_localizer]" in line
 
 
