@@ -1,5 +1,7 @@
 """Learns how large shadowing and noise are, and carries the shadowing along the route."""
 
+from collections.abc import Sequence
+
 import cython
 import numpy as np
 
@@ -152,7 +154,7 @@ class Variogram:
         open_m = self._open_distance_m
         self.distance_m = open_m + self.wall_share * max(MODEL.room_m - open_m, 0.0)
 
-    def _far_from(self, place: Vector) -> list[Index]:
+    def _far_from(self, place: Vector) -> Sequence[int]:
         """The earlier scans that lie a few distances away, by what odometry has shown."""
         places: Matrix = self._places
         least_m: float = _FAR_DISTANCES[0] * self.distance_m
@@ -175,7 +177,7 @@ class Variogram:
         place: Vector,
         rows: Indices,
         residuals_db: Vector,
-        scans: list[Index],
+        scans: Sequence[int],
         weight: float,
     ) -> None:
         places: Matrix = self._places
