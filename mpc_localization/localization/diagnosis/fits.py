@@ -193,7 +193,8 @@ class _Setup(Problem):
             weights = np.maximum(self._heights**2 @ self._ranges.curvatures(), 0.0)
             equations.add(0 * weights, weights, (self._every[self._track.stop :], 1.0))
         self.values += equations.solve()
-        return equations.gain() < TUNING.converged_nats
+        # A lift trades with the calibration along a flat valley, where each step gains little.
+        return equations.gain() < TUNING.converged_nats / len(self._heights)
 
     def result(self) -> Fit:
         cost, residuals = self._ranges.cost(self), self._residuals()

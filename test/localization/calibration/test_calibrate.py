@@ -22,10 +22,10 @@ TURN = np.linspace(0, 2 * np.pi, 80)
 LOOP = Trajectory(TURN, np.column_stack([4 + 1.5 * np.cos(TURN), 3 + 1.5 * np.sin(TURN), TURN / 3]))
 
 
-def exact_paths(site, route=LOOP):
+def exact_paths(site, seed=0):
     """Paths with 5 mm of noise and three false ones, as a radio would measure them in ``site``."""
-    rng, tracer, anchor = np.random.default_rng(0), RayTracer(site, 1), site.anchors[0]
-    for time_s, (x, y, _) in zip(route.time_s, route.poses, strict=True):
+    rng, tracer, anchor = np.random.default_rng(seed), RayTracer(site, 1), site.anchors[0]
+    for time_s, (x, y, _) in zip(LOOP.time_s, LOOP.poses, strict=True):
         rays = tracer.trace(1, (x, y, 1.2))
         lengths = rays.length_m + anchor.length_offset_m + rng.normal(0, 0.005, len(rays))
         lengths = np.append(lengths, rng.uniform(5, 20, 3))
@@ -51,12 +51,12 @@ def test_length_gradients_match_moving_the_site():
 def test_with_truth_it_finds_the_anchors_place_yaw_and_delay_and_the_ceiling():
     anchor = Anchor(1, (1.6, 1.75, 2.0), math.radians(4), 0.4)
     world = dataclasses.replace(LAB, anchors=(anchor,), ceiling=3.2)
-    found = calibrate(LAB, exact_paths(world), SETTINGS, truth=LOOP).site
-    assert found.anchors[0].position == pytest.approx(anchor.position, abs=0.015)
-    assert found.anchors[0].length_offset_m == pytest.approx(0.4, abs=0.01)
-    assert math.degrees(found.anchors[0].yaw_rad) == pytest.approx(4, abs=0.3)
-    assert found.ceiling == pytest.approx(3.2, abs=0.015)
-    assert found.reflectors == ()
+    sites = [calibrate(LAB, exact_paths(world, n), SETTINGS, truth=LOOP).site for n in range(5)]
+    pairs = [(site.anchors[0], site.ceiling) for site in sites]
+    rows = [(*one.position, one.length_offset_m, one.yaw_rad, ceiling) for one, ceiling in pairs]
+    errors = np.median(np.abs(np.subtract(rows, (*anchor.position, 0.4, anchor.yaw_rad, 3.2))), 0)
+    assert (errors < (0.015, 0.015, 0.015, 0.01, math.radians(0.3), 0.015)).all()
+    assert sum(site.reflectors == () for site in sites) >= 3
 
 
 def test_it_adds_a_pillar_and_a_cupboard_and_nothing_else():

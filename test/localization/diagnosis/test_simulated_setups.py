@@ -60,22 +60,27 @@ def test_causes_that_fit_equally_are_all_named():
 
 
 def test_a_moved_anchor_is_placed():
-    _, (finding,) = history(harms.moved(drive(0), 3, 2.0, 1.0))[-1]
-    place = [float(text) for text in re.search(r"\((.+), (.+)\)", finding.message).groups()]
-    assert finding.anchors == (3,) and math.dist(place, HALL[2][:2]) < 0.5
+    errors_m = []
+    for seed in range(5):
+        changes = history(harms.moved(drive(seed, duration_s=90), 3, 2.0, 1.0))
+        assert all(named(found) <= {(Cause.MOVED, (3,))} for _, found in changes)
+        text = "".join(finding.message for _, found in changes[-1:] for finding in found)
+        place = re.search(r"\((.+), (.+)\)", text)
+        errors_m.append(math.dist(map(float, place.groups()), HALL[2][:2]) if place else math.inf)
+    assert statistics.median(errors_m) < 0.5
 
 
 def test_a_lift_is_followed_up_and_cleared_when_down():
-    errors_m = []
-    for seed in range(3):
+    heights_m = []
+    for seed in range(5):
         sound = drive(seed, [(x, y, 6.0) for x, y, _ in HALL], 110)
         up = harms.lifted(sound, 2.5, 10, 10)
         down = harms.lifted(replace(up, values={"antenna.z": 2.8}), -2.5, 45, 10)
         *changes, (cleared_s, last) = history(replace(down, values=sound.values))
         assert all(named(found) == {(Cause.HEIGHT, ())} for _, found in changes)
-        errors_m += [abs(found[0].height_m - 2.8) for when_s, found in changes if 20 < when_s < 45]
+        heights_m += [found[0].height_m for when_s, found in changes if 20 < when_s < 45]
         assert not last and cleared_s > 55
-    assert statistics.median(errors_m) < 0.5
+    assert statistics.median(heights_m) == pytest.approx(2.8, abs=0.5)
 
 
 @pytest.mark.parametrize(

@@ -6,14 +6,16 @@ import pytest
 from benchmarks.poses.honesty import mark
 from benchmarks.poses.localizer_runs import Case, scenario
 from benchmarks.sites.survey_drives import alignment, alternate, route_through, surveyed
-from benchmarks.sites.survey_echoes import plan_errors_and_sigmas, random_room
+from benchmarks.sites.survey_echoes import plan_errors_and_sigmas
 from benchmarks.sites.survey_ranges import errors_and_sigmas
 from benchmarks.sites.survey_signals import in_frame_of, wall_errors_m
 from mpc_localization.geometry import Anchor, LevelMap, RayTracer, Site, segments
 from mpc_localization.localization.models.levels.level_map import MappedLevels
 from mpc_localization.localization.survey.adjustment.motion import places
+from mpc_localization.localization.survey.plan import discovery
 from mpc_localization.plots.survey import survey_figure
 from mpc_localization.radio import Paths
+from mpc_localization.sim import World
 
 ROOM = Site(
     segments.ring_walls(np.array([[0.0, 0], [7, 0], [7, 5], [0, 5]])),
@@ -53,9 +55,28 @@ def test_a_level_map_follows_its_samples_and_fades_away_from_them():
     assert [levels.unmapped_variance(points[n]) for n in (0, 3)] == pytest.approx([0, 16])
 
 
+def furnished(corners, ceiling_m, anchors, furniture, route, duration_s):
+    """A drive at 2 GHz in this room, and its true site. Places are ``x + iy``."""
+
+    def rows(points):
+        return np.array(points, complex).view(float).reshape(-1, 2)
+
+    anchors = [Anchor(key, position) for key, position in enumerate(anchors, 1)]
+    site = Site(segments.ring_walls(rows(corners)), 0.0, ceiling_m, anchors)
+    like = scenario("two_anchors_2ghz", duration_s, sounder__rate_hz=2.5)
+    world = World(site, rows(furniture).reshape(-1, 4), np.zeros((0, 3)))
+    return Case.simulated(dataclasses.replace(like, world=world, route=rows(route))), site
+
+
 def test_an_l_shaped_room_gets_its_floor_its_ceiling_and_its_skewed_walls():
-    drive = scenario("two_anchors_2ghz", 30, room=1, sounder__rate_hz=2)
-    case, true = Case.simulated(drive), drive.world.site
+    case, true = furnished(
+        corners=[0.2j, 9, 8.8 + 5.5j, 6.7 + 5.3j, 6.9 + 8.7j, 8.6j],
+        ceiling_m=2.6,
+        anchors=[(3.6, 1.8, 2.1), (0.5, 5.6, 2.0)],
+        furniture=[4.3 + 8.2j, 2.5 + 8.2j, 8.4 + 0.6j, 8.4 + 2.3j],
+        route=[5.8 + 6.3j, 7.5 + 2.5j, 1.9 + 5.6j, 8.1 + 3.7j, 5.9 + 2.2j, 3.4 + 2.8j],
+        duration_s=30,
+    )
     result = surveyed(case, poses=case.truth)
     assert (result.site.floor, result.site.ceiling) == pytest.approx((0, true.ceiling), abs=0.05)
     assert np.count_nonzero(wall_errors_m(result.site, true.walls) < 0.1) >= 4
@@ -64,11 +85,20 @@ def test_an_l_shaped_room_gets_its_floor_its_ceiling_and_its_skewed_walls():
     assert np.mean(errors_m < 2 * sigmas_m) >= 0.9
 
 
-def test_a_surface_that_fits_as_well_when_displaced_is_no_wall():
-    case, true = random_room("two_anchors_2ghz", 4)
-    result = surveyed(case)
-    assert len(result.site.walls) >= 4
-    assert np.abs(plan_errors_and_sigmas(true, result)[0]).max() < 0.2
+def test_a_surface_that_fits_as_well_when_displaced_is_no_wall(monkeypatch):
+    case, true = furnished(
+        corners=[-0.25 + 0.06j, 11.58 + 0.18j, 11.46 + 7.27j, 0.03 + 7.29j],
+        ceiling_m=3.0,
+        anchors=[(5.4, 3.2, 2.2), (1.3, 3.7, 1.9)],
+        furniture=[11.05 + 1.4j, 11.03 + 2.9j, 9.6 + 6.83j, 7.8 + 6.84j],
+        route=[9.5 + 2.1j, 4.2 + 2.6j, 10.4 + 2.9j, 3.4 + 5.9j, 1 + 2.9j, 9.1 + 4.6j, 2.6 + 3.7j],
+        duration_s=30,
+    )
+    false = np.array([[2.0, 1.2, 10.0, 1.3]])
+    monkeypatch.setattr(discovery, "outline", lambda *_: (np.vstack([true.walls, false]), [0] * 5))
+    result = surveyed(case, poses=case.truth)
+    assert np.count_nonzero(wall_errors_m(result.site, true.walls) < 0.2) >= 3
+    assert len(result.site.walls) <= 4 and wall_errors_m(result.site, false)[0] > 0.5
 
 
 @pytest.mark.usefixtures("shared_data")
