@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from diagnostic_msgs.msg import DiagnosticArray, KeyValue
@@ -23,6 +24,13 @@ PEERS = "peers"
 _GREETS_FOR_S = 2.0
 
 
+@dataclass
+class _Chore:
+    period_s: float
+    callback: Callable[[], None]
+    due_s: float = 0.0
+
+
 class BaseNode(Node):
     """Subclasses override :meth:`health` and :meth:`close` where they have something to add."""
 
@@ -32,8 +40,7 @@ class BaseNode(Node):
         self.problems = Problems(lambda sentence: self.get_logger().warning(sentence))
         self.finished = False  # set it to end the process, with status 0
         self._wall_clock = Clock(clock_type=ClockType.STEADY_TIME)
-        self._chores: list[tuple[int, Callable[[], None]]] = []
-        self._tick_count = 0
+        self._chores: list[_Chore] = []
         self._greets_until_s = 0.0
         self._diagnostics: Publisher | None = None
         self._listeners: list[qos.TolerantSubscription] = []
@@ -91,7 +98,7 @@ class BaseNode(Node):
 
     def about_every(self, period_s: float, callback: Callable[[], None]) -> None:
         """The same for housekeeping, which shares the executor's tick."""
-        self._chores.append((max(round(period_s / TICK_S), 1), callback))
+        self._chores.append(_Chore(period_s, callback))
 
     def now_s(self) -> float:
         """ROS time."""
@@ -133,10 +140,11 @@ class BaseNode(Node):
         # While nodes start together, tell at once of each new one: a roll call waits for that.
         if time.monotonic() < self._greets_until_s and self._peers() != self._ready_peers:
             self._report()
-        self._tick_count += 1
-        for ticks, chore in self._chores:
-            if not self._tick_count % ticks:
-                chore()
+        now_s = time.monotonic()
+        for chore in self._chores:
+            if now_s >= chore.due_s:
+                chore.due_s = now_s + chore.period_s - TICK_S / 2  # the nearest tick will do
+                chore.callback()
 
     def _report(self) -> None:
         self._ready_peers = self._peers()

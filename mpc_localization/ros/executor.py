@@ -4,6 +4,7 @@ rclpy gathers all of a node's services, topics and events into a wait set, twice
 On a lifecycle node that costs several times what the localizer does with the message.
 """
 
+import functools
 import time
 from collections.abc import Callable
 from typing import Any
@@ -17,7 +18,11 @@ from rclpy.waitable import Waitable
 TICK_S = 0.1  # between rounds of housekeeping
 _SLACK = 0.25  # of a tick, either way, so that a message's wake-up can serve for it
 _MOST_PASSES = 50  # in one spin, so that a flood keeps neither housekeeping nor signals waiting
-_SELDOM_READY = (Service, Waitable)  # the latter are QoS events
+
+
+@functools.cache
+def _is_seldom_ready(kind: type) -> bool:
+    return issubclass(kind, (Service, Waitable))  # the latter are QoS events
 
 
 class Patient(ReentrantCallbackGroup):
@@ -35,7 +40,8 @@ class Seldom(ReentrantCallbackGroup):
 class Executor(SingleThreadedExecutor):
     """Calls ``on_tick`` about every ``TICK_S`` of wall time.
 
-    While ``is_busy()``, services, QoS events and ``Seldom`` topics are looked at only then.
+    While ``is_busy()``, it ticks half as often, and looks at services, QoS events and ``Seldom``
+    topics only then.
     """
 
     def __init__(
@@ -52,7 +58,7 @@ class Executor(SingleThreadedExecutor):
     def can_execute(self, entity: Any) -> bool:
         """Whether the entity goes into the wait set."""
         group = entity.callback_group
-        if self._streams_only and (type(group) is Seldom or isinstance(entity, _SELDOM_READY)):
+        if self._streams_only and (type(group) is Seldom or _is_seldom_ready(type(entity))):
             return False
         if self._is_waiting and type(group) is Patient and group.can_wait():
             return False
@@ -60,14 +66,15 @@ class Executor(SingleThreadedExecutor):
 
     def spin_once(self, timeout_sec: float | None = None) -> None:
         """Wait for work or the next tick, and do what is ready."""
-        left_s = self._ticked_s + (1 + _SLACK) * TICK_S - time.monotonic()
-        wait_s = left_s if timeout_sec is None else min(left_s, timeout_sec)
         self._streams_only = self._is_busy()
+        tick_s = 2 * TICK_S if self._streams_only else TICK_S
+        left_s = self._ticked_s + (1 + _SLACK) * tick_s - time.monotonic()
+        wait_s = left_s if timeout_sec is None else min(left_s, timeout_sec)
         if wait_s > 1e-6:
             self._is_waiting = True
             self._call_next(wait_s)
             self._is_waiting = False
-        is_due = time.monotonic() > self._ticked_s + (1 - _SLACK) * TICK_S
+        is_due = time.monotonic() > self._ticked_s + (1 - _SLACK) * tick_s
         for number in range(_MOST_PASSES):
             self._streams_only = self._is_busy() and not (is_due and number == 0)
             if not self._call_next(0):
