@@ -7,14 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from mpc_localization.arraytypes import ComplexArray, FloatArray, IntArray
+from mpc_localization.localization.batch.equations import Equations
 from mpc_localization.localization.coverage.floor import OFF_FLOOR, Floor
 from mpc_localization.localization.coverage.links import (
     Link,
     LinkModel,
     Readings,
-    information,
 )
-from mpc_localization.localization.models.path_errors import UNDIRECTED_M
 
 
 @dataclass(frozen=True)
@@ -32,6 +31,7 @@ class RivalModel:
 
 MODEL = RivalModel()
 _PLACES_AT_A_TIME = 1000
+_DAMPING = 1e-6  # keeps a step finite along a direction that no reading sees
 _APART = 1e4  # is put between the readings of two transmitters, so that they never match
 # The fields of ``Readings``, then the transmitter's number and the reading's weight.
 _PADDING = np.array([name == "sigma" for name in Readings._fields] + [0, 0], float)
@@ -96,7 +96,7 @@ class Signatures:
             baseline = baselines[taken]
             squared = (value[heard] - readings.offset[taken]) ** 2 - readings.rise_m[taken] ** 2
             cosine = np.abs(arm) ** 2 + np.abs(baseline) ** 2 - squared
-            cosine /= np.maximum(2 * np.abs(arm * baseline), UNDIRECTED_M**2)
+            cosine /= np.maximum(2 * np.abs(arm * baseline), 1e-9)
             turn = np.arccos(cosine.clip(-1, 1))
             turn[transmitter[heard] != transmitter[taken]] = np.nan
             for angle in (np.angle(baseline) + turn, np.angle(baseline) - turn):
@@ -137,10 +137,12 @@ class Signatures:
         matched = np.arange(len(match))[:, None], match
         residual, gradient = value - other_value[matched], gradient[matched]
         weight = own.chance / own.sigma**2 / (1 + (cost / MODEL.outlier_misfit) ** 2)
-        xx, xy, yy = information(gradient, weight).T[:3]
-        x, y = (gradient * (weight * residual)[..., None]).sum(axis=1).T
-        with np.errstate(divide="ignore", invalid="ignore"):
-            step = np.column_stack([yy * x - xy * y, xx * y - xy * x]) / (xx * yy - xy**2)[:, None]
+        equations = Equations(points.size, slice(0, points.size))
+        equations.add(np.zeros(points.size), _DAMPING, (np.arange(points.size), 1.0))
+        x = np.arange(0, points.size, 2).repeat(value.shape[1])
+        by_x, by_y = gradient.reshape(-1, 2).T
+        equations.add(residual.ravel(), weight.ravel(), (x, by_x), (x + 1, by_y))
+        step = equations.solve().reshape(-1, 2)
         return (own.chance * np.minimum(cost, MODEL.outlier_misfit)).sum(axis=1), step
 
 

@@ -147,8 +147,10 @@ class FreeTrack:
         bearings: Index = TUNING.seed_bearings
         total: float = 0.0
         for burst in range(bounds.shape[0] - 1):
-            nearest: Index = bounds[burst]
-            for n in range(bounds[burst], bounds[burst + 1]):
+            first: Index = bounds[burst]
+            end: Index = bounds[burst + 1]
+            nearest: Index = first
+            for n in range(first, end):
                 if weights[n] > 0 and (flat_m[n] < flat_m[nearest] or weights[nearest] == 0):
                     nearest = n
             least: float = inf
@@ -156,7 +158,7 @@ class FreeTrack:
                 x: float = anchors[nearest, 0] + flat_m[nearest] * cos(2 * pi * bearing / bearings)
                 y: float = anchors[nearest, 1] + flat_m[nearest] * sin(2 * pi * bearing / bearings)
                 misfit: float = 0.0
-                for n in range(bounds[burst], bounds[burst + 1]):
+                for n in range(first, end):
                     misfit += weights[n] * sqrt(_miss(anchors, n, x, y, flat_m[n]))
                 if misfit < least:
                     least, fixes[2 * burst], fixes[2 * burst + 1] = misfit, x, y
