@@ -17,6 +17,8 @@ if TYPE_CHECKING:  # the diagnosis has no band, and does without the tenth of a 
 Term = tuple[ArrayLike, ArrayLike]
 
 _CAUCHY_WIDTH = 2.385  # in deviations: 95% efficient on Gaussian noise
+_STRETCH = 1024  # columns of the route that are eliminated at a time
+_NEGLIGIBLE = 1e-16  # beside the unit diagonal
 _PROBES = 8  # of a trace (Hutchinson, 1989)
 
 
@@ -143,7 +145,11 @@ class _Factors:
 
             self._band = linalg.cholesky_banded(band, True, lower=True, check_finite=False)
             self._ties = self._substitute(ties, "N")
-            self._complement -= self._ties.T @ self._ties
+            for first in range(0, len(ties), _STRETCH):  # each meets few anchors of a large site
+                stretch = self._ties[first : first + _STRETCH]
+                met = np.flatnonzero(np.abs(stretch).max(axis=0) > _NEGLIGIBLE)
+                stretch = stretch[:, met]
+                self._complement[np.ix_(met, met)] -= stretch.T @ stretch
 
     def solve(self, right: FloatArray) -> FloatArray:
         """Of one right side, or of each column."""

@@ -135,7 +135,7 @@ class _Setup(Problem):
         samples, cause = fitter.samples, explanation.cause if explanation.unknowns else None
         self._heights = np.ones((1, len(samples)))
         if cause is Cause.HEIGHT and explanation.unknowns > 1:
-            lift = ramps(-1.0 * samples.cell, TUNING.lift_knots)  # back from now
+            lift = ramps(-samples.cell.astype(float), TUNING.lift_knots)  # back from now
             self._heights = np.vstack([self._heights, lift])
         self.scale_column = scale = 4 * len(samples.anchors)
         self._track = slice(scale + 2, height := scale + 2 + len(track))

@@ -95,7 +95,7 @@ def vote(
     y: Vector = (north - north[0]) / bin_m
     antennas: Matrix = np.ascontiguousarray((track - np.array([east[0], north[0]])) / bin_m)
     legs: SingleMatrix = np.full((len(north), len(east)), first_leg_m / bin_m + 0.5, np.float32)
-    result = np.zeros((len(north), len(east)), np.float32)
+    result: Any = np.zeros((len(north), len(east)), np.float32)
     best: SingleMatrix = result
     running: SingleMatrix = np.zeros_like(result)
     bins: cython.int[::1] = np.empty(len(east), np.intc)
