@@ -2,6 +2,8 @@
 
 from collections.abc import Generator, Sequence
 
+import numpy as np
+
 from mpc_localization.localization.diagnosis import explanations
 from mpc_localization.localization.diagnosis.explanations import AS_GIVEN, Explanation
 from mpc_localization.localization.diagnosis.findings import Cause
@@ -14,8 +16,8 @@ def search(
 ) -> Generator[None, None, list[Fit]]:
     """The fits of the usual causes and of those ``held``. It yields between batches of work."""
     heard = fitter.samples.anchors
-    level_m = float(AS_GIVEN.layout(fitter.site, heard)[:, 2].mean())
-    candidates = explanations.heights(level_m, fitter.height_m)
+    layout = AS_GIVEN.layout(fitter.site, heard)
+    candidates = explanations.heights(float(layout[:, 2].mean()), fitter.height_m)
     if not heights_only:
         yield
         swaps = sorted(explanations.swaps(heard), key=lambda swap: fitter.guess(swap)[0])
@@ -30,6 +32,13 @@ def search(
             yield
         fits.append(fitter.fit(explanation))
 
-    # No cause must win because the set-up as given was left in a poor local minimum.
+    # No cause must win because the set-up as given was left in a poor local minimum. Along a row
+    # of anchors its track may cross their line, while a wrong height fits with one upon that line.
     best = min(fits, key=lambda fit: fit.cost)
-    return fits if best is given else [*fits, fitter.fit(AS_GIVEN, best.track)]
+    if best.cost > given.cost - TUNING.promising_nats:
+        return fits
+    yield
+    starts = np.tile(best.track, (1 if fitter.samples.place is None else 3, 1))
+    across = np.linalg.eigh(np.cov(layout[:, :2].T))[1][:, 0]
+    starts[:, :2] += np.outer([0, TUNING.aside_m, -TUNING.aside_m], across)[: len(starts)]
+    return fits + [fitter.fit(AS_GIVEN, start) for start in starts]

@@ -29,7 +29,7 @@ class Tuning:
     turn_scale: float = 0.03  # wheel base
     yaw_walk_rad_per_root_m: float = 0.02  # slip while driving
     yaw_walk_rad_per_root_rad: float = 0.04  # slip while turning
-    yaw_knots: int = 4  # pieces in which that random walk is fitted
+    yaw_knots: int = 6  # pieces in which that random walk is fitted
 
     # Mistakes
     height_m: float = 5.0  # prior deviation of a wrong height
@@ -43,10 +43,11 @@ class Tuning:
 
     # The fit
     seed_yaws: int = 12  # first guesses lie within 15 degrees
+    aside_m: float = 2.0  # by which a track is moved across the anchors, for a further start
     seed_bearings: int = 24  # of a fix, seen from the nearest anchor
     iterations: int = 16  # Gauss-Newton steps at most
     converged_nats: float = 0.5  # it stops when a step gains less
-    batch: int = 5  # fits in one call of observe(), which bounds its delay
+    batch: int = 4  # fits in one call of observe(), which bounds its delay
     swaps_fitted: int = 4  # the pairs whose first guesses are best
 
     # The verdict
