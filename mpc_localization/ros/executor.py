@@ -58,7 +58,7 @@ class Executor(SingleThreadedExecutor):
     def can_execute(self, entity: Any) -> bool:
         """Whether the entity goes into the wait set."""
         group = entity.callback_group
-        if self._streams_only and (type(group) is Seldom or _is_seldom_ready(type(entity))):
+        if self._streams_only and (type(group) is Seldom or _is_seldom_ready(entity.__class__)):
             return False
         if self._is_waiting and type(group) is Patient and group.can_wait():
             return False
