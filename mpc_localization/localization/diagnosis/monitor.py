@@ -110,7 +110,8 @@ class Diagnosis:
             evidence = Evidence(fitter, fits)
             verdicts.update(evidence, samples, travel_m)
             self.findings = as_alternatives([verdict.finding for verdict in verdicts.held])
-            promising = evidence.nats > TUNING.promising_nats and evidence.best.covers
+            least_nats = TUNING.promising_nats / (2 if self.is_suspicious else 1)  # against flicker
+            promising = evidence.nats > least_nats and evidence.best.covers
             self.is_suspicious = soon = (promising and not verdicts.held) or verdicts.undecided
             if in_full:
                 self._searches.restart(self._heard, soon, int(TUNING.renewed_share * len(samples)))
