@@ -113,9 +113,15 @@ class _Ranges(RangeFactor):
     def cost(self, state: Scene) -> float:
         """By the restricted likelihood: the absorbed residuals do not reward a small deviation."""
         self.predict(state)
-        self.scatter_m = self._robust_sigma_m()
-        costs = ranges.weigh(self.residual_m, np.full(len(self.link), self.scatter_m), 1)[0]
-        return float(costs.sum()) - self._absorbed * math.log(self.scatter_m)
+        # Where many links are blocked, the median overstates the deviation of the clear ones.
+        sigma_m = self._robust_sigma_m()
+        trials_m = sigma_m, max(sigma_m / 2, MODEL.least_noise_m)
+        cost, self.scatter_m = min((self._cost_at(one), one) for one in trials_m)
+        return cost
+
+    def _cost_at(self, sigma_m: float) -> float:
+        costs = ranges.weigh(self.residual_m, np.full(len(self.link), sigma_m), 1)[0]
+        return float(costs.sum()) - self._absorbed * math.log(sigma_m)
 
     def _robust_sigma_m(self) -> float:
         sizes_m = np.abs(self.residual_m)
