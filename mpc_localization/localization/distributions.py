@@ -1,7 +1,5 @@
 """The few functions of distributions that the sensors need at every step, without SciPy."""
 
-import math
-
 import numpy as np
 
 from mpc_localization.arraytypes import FloatArray
@@ -15,8 +13,3 @@ def share_below(sigmas: FloatArray, logistic_slope: float = LOGISTIC_SLOPE) -> F
     Where its value is ``p``, its slope is ``logistic_slope * p * (1 - p)``.
     """
     return (1 + np.tanh(logistic_slope / 2 * sigmas)) / 2
-
-
-def student_peak(freedom: float) -> float:
-    """The density of Student's t at zero."""
-    return math.gamma((freedom + 1) / 2) / math.gamma(freedom / 2) / math.sqrt(freedom * math.pi)

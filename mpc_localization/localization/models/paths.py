@@ -150,8 +150,8 @@ def predict_all(
     Angles need the numbers of bounces.
     """
     has_angles: Flag = wall_bounces is not None
-    walls: Indices = wall_bounces if has_angles else np.zeros(len(images), np.int64)
-    levels: Indices = level_bounces if has_angles else walls
+    walls: Indices = np.zeros(len(images), np.int64) if wall_bounces is None else wall_bounces
+    levels: Indices = walls if level_bounces is None else level_bounces
     all_values, all_slopes = np.zeros((len(images), 5)), np.empty((len(images), 5))
     values: Matrix = all_values
     length_slopes: Matrix = all_slopes

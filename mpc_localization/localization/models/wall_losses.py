@@ -102,7 +102,7 @@ class WallLosses:
             for column in range(walls.shape[1]):
                 wall = walls[rows[k], column]
                 if wall >= 0 and self._met[wall] > 0:
-                    for value in range(self._log_likelihood.shape[1]):
+                    for value in range(len(self._losses_db) + 1):
                         self._log_likelihood[wall, value] *= 1 - self._met[wall] / memory
                     self._summarise(wall)
                     self._met[wall] = 0.0

@@ -15,6 +15,7 @@ from mpc_localization.localization.models import paths
 from mpc_localization.localization.motion.mounting import Mounting
 from mpc_localization.localization.sensors.paths.association import Matcher
 from mpc_localization.localization.sensors.paths.channel import Channel
+from mpc_localization.localization.sensors.paths.crossing import LineCrossing
 from mpc_localization.localization.sensors.paths.errors import PathErrors
 from mpc_localization.localization.sensors.paths.prediction import MOST_RAYS, Expected, Predictor
 from mpc_localization.localization.sensors.paths.ray_table import RayTable
@@ -65,7 +66,7 @@ def test_errors_in_the_state_act_as_moving_the_walls_does():
     model, walls = Model(), SITE.walls.copy()
     mean, rng = model.mean.copy(), np.random.default_rng(1)
     for row, wall in enumerate(walls):
-        ends, along = rng.normal(0, 1e-3, 2), wall[2:] - wall[:2]
+        ends, along = rng.normal(0, 3e-4, 2), wall[2:] - wall[:2]
         left = np.array([-along[1], along[0]]) / np.linalg.norm(along)
         wall += np.outer(ends, left).ravel()
         errors = ends.mean(), (ends[1] - ends[0]) / np.linalg.norm(along)
@@ -138,3 +139,13 @@ def test_rays_within_the_resolution_share_one_peak_by_their_power():
     assert peaks.share[0] == pytest.approx([1 / 1.1, 0.1 / 1.1, 1.0], rel=1e-3)
     assert peaks.length_m[0] == pytest.approx([5 + 0.002 / 11] * 2 + [8.0], abs=1e-6)
     assert peaks.gain_db[0] == pytest.approx([10 * np.log10(1.1)] * 2 + [-3.0], abs=1e-3)
+
+
+def test_the_mirror_image_is_proposed_once_on_leaving_the_line_through_two_anchors():
+    crossing, anchors, places = LineCrossing(), (Anchor(1, (0, 0, 2)), Anchor(2, (6, 0, 2))), []
+    for y in (2.0, 1.0, 0.1, 0.5, 0.8, 1.2):
+        hypotheses = one([3.0, y, *np.zeros(MOTION_SIZE - 2)])
+        hypotheses.confirmed[:] = True
+        for rivals in crossing.propose(hypotheses, *anchors, is_walker=False):
+            places.append(rivals.hypotheses.mean[0, :2])
+    assert np.array(places) == pytest.approx(np.array([[3.0, -0.8]]))

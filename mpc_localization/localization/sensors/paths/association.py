@@ -21,9 +21,9 @@ from mpc_localization.localization.sensors.paths.sounding import MAX_PATHS, SPAN
 
 _SURE_VARIANCE = 0.1**2  # of all expected lengths beyond the noise, under which two rounds will do
 _GATE = 12.0  # in deviations of the length; the tails are heavy
-_LEAST_ODDS = 3e-3  # of a pairing, against a miss and clutter
-_LEAST_DUE = 1e-4
-_LEAST_FOUND = 0.01  # under which a ray is left out of the update
+_LEAST_ODDS = 0.01  # of a pairing, against a miss and clutter
+_LEAST_DUE = 0.01  # the probability of detection under which a ray gets no pairing
+_LEAST_FOUND = 0.05  # that of being found, under which a ray is left out of the update
 _LEAST_CURVATURE = 0.1  # keeps many doubtful rays from pushing the state too far together
 
 
@@ -57,7 +57,7 @@ class Matcher:
         sounding = detections.sounding
         self.measured, self.path_variance = sounding.value, detections.variance
         self.clutter, self.has_gains = detections.clutter, sounding.gain_db is not None
-        self.path_db = sounding.gain_db if self.has_gains else detections.clutter
+        self.path_db = detections.clutter if sounding.gain_db is None else sounding.gain_db
         self._sure_variance = _SURE_VARIANCE
         for m in range(len(self.clutter)):
             self._sure_variance += self.path_variance[0, m] / len(self.clutter)
@@ -138,14 +138,14 @@ class Matcher:
         """List the pairings with their weights under the prior, and the values that have any."""
         gate: float = _GATE**2
         least: float = _LEAST_ODDS
-        least_found: float = _LEAST_DUE
+        least_due: float = _LEAST_DUE
         quantities: Index = len(self._spans)
         r: Index = 0
         p: Index = 0
         for k in range(expected.count):
             self.found[k], self.narrowing[k], self.length_shift[k] = 0.0, 0.0, 0.0
             self.length_spread[k] = 0.0
-            if expected.detection[k] < least_found:
+            if expected.detection[k] < least_due:
                 continue
             for d in range(quantities):
                 spread: float = project(covariance, expected.jacobian[k, d], self._prior[r + d])
@@ -215,6 +215,7 @@ class Matcher:
         """The factor that moves each value as the mixture over its pairings does."""
         least_found: float = _LEAST_FOUND
         least_curvature: float = _LEAST_CURVATURE
+        r: Index
         for r in range(self._size):
             self._sums[r, 0], self._sums[r, 1], self._sums[r, 2] = 0.0, 0.0, 0.0
         for p in range(self.count):

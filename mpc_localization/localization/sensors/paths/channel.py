@@ -17,7 +17,7 @@ from mpc_localization.compiled import (
 )
 from mpc_localization.geometry import RayTracer
 from mpc_localization.localization.models import wall_losses
-from mpc_localization.localization.models.path_errors import DETECTION, MARGINS_DB
+from mpc_localization.localization.models.path_errors import AOA_AZ, AOD_AZ, DETECTION, MARGINS_DB
 from mpc_localization.localization.models.paths import error_weight
 from mpc_localization.localization.models.wall_losses import WallLosses
 from mpc_localization.localization.sensors.paths.association import Matcher
@@ -48,6 +48,7 @@ _PRIOR_SHARE = np.linspace(
 _PRIOR_TRIALS = 4.0  # paths that this is worth
 # However clean the past, a stray path must not be fatal, and the direct one may be blocked.
 _LEAST_SHARE, _LEAST_FIRST_SHARE = 0.05, 0.2
+_SECTORS, _SECTOR_MEMORY, _PRIOR_IN_SECTOR = 18, 4.0, 1.0  # of azimuth; snapshots; paths
 
 
 class Channel:
@@ -63,11 +64,16 @@ class Channel:
         self.clutter, self.curve = Clutter(), DETECTION.copy()
         self._hits_and_trials = np.zeros((len(DETECTION), 2))
         self._steps, self.has_records = 0, False
+        self._by_sector: dict[tuple[int, int], FloatArray] = {}
 
     def observe(self, sounding: Sounding) -> Detections:
         """Work out what does not depend on the pose."""
         self.levels.observe(sounding)
         clutter, chance = self.clutter.observe(sounding)
+        for row, quantity in enumerate(sounding.quantities):
+            if quantity in (AOA_AZ, AOD_AZ):
+                seen = self._by_sector.setdefault((sounding.anchor, quantity), np.zeros(_SECTORS))
+                _crowd_by_azimuth(seen, sounding.value[row], clutter)
         variance, resolution_m = self.noise.variance(sounding), self.noise.resolution_m(sounding)
         if sounding.gain_db is None or sounding.strength_db is None:
             floor_db = np.full(len(clutter), _BARE_FLOOR_DB)
@@ -97,7 +103,7 @@ class Channel:
                     surplus += share * (error * error * error_weight(error, variance) - 0.875)
             self.noise.learn(quantity, count, surplus)
         if pairs.has_gains:
-            self._learn_levels(sounding.anchor, facts.bounces, rays, pairs, weight)
+            self._learn_levels(sounding, facts.bounces, rays, pairs, weight)
 
     def learn_rays(
         self, facts: RayFacts, rays: Expected, pairs: Matcher, weight: float, by_echoes: float
@@ -147,7 +153,12 @@ class Channel:
             counts[knot, 1] *= kept
 
     def _learn_levels(
-        self, anchor_id: object, bounces: IndexMatrix, rays: Expected, pairs: Matcher, weight: float
+        self,
+        sounding: Sounding,
+        bounces: IndexMatrix,
+        rays: Expected,
+        pairs: Matcher,
+        weight: float,
     ) -> None:
         """A gain depends on five terms: the constant, two losses and two knots of the pattern."""
         information: Matrix = self.levels.information
@@ -177,7 +188,7 @@ class Channel:
             count += share
             total_db += share * pairs.surprise_db[p]
             squares += share * pairs.surprise_db[p] ** 2
-        self.levels.learn(anchor_id, count, total_db, squares)
+        self.levels.learn(sounding.anchor, count, total_db, squares)
 
 
 @cython.cclass
@@ -213,10 +224,9 @@ class Clutter:
     def observe(self, sounding: Sounding) -> tuple[FloatArray, float]:
         """Count the paths, and return ``Detections.clutter`` and ``Detections.chance``."""
         length_m: Vector = sounding.length_m
-        has_gains: Flag = sounding.strength_db is not None
-        strength_db: Vector = (
-            sounding.strength_db if has_gains else np.full(len(length_m), _BARE_STRENGTH_DB)
-        )
+        given = sounding.strength_db
+        has_gains: Flag = given is not None
+        strength_db: Vector = np.full(len(length_m), _BARE_STRENGTH_DB) if given is None else given
         prior: float = _PRIOR_PATHS
         kept: float = 1 - 1 / _MEMORY
         zone: Index
@@ -274,6 +284,15 @@ class Clutter:
                 )
                 self._cells[zone, level, 1] *= kept
                 self._cells[zone, level, 2] *= kept
+
+
+def _crowd_by_azimuth(seen: FloatArray, azimuth: FloatArray, clutter: FloatArray) -> None:
+    """Paths crowd along a corridor, and toward a hall's pillars."""
+    known = ~np.isnan(azimuth)
+    sectors = (azimuth[known] / (2 * np.pi) * _SECTORS).round().astype(np.int64) % _SECTORS
+    seen += np.bincount(sectors, minlength=_SECTORS) - seen / _SECTOR_MEMORY
+    counts = seen + _PRIOR_IN_SECTOR
+    clutter[known] *= (counts / counts.mean())[sectors]
 
 
 @cython.cfunc

@@ -1,4 +1,4 @@
-"""A second opinion on the side of the line through two anchors.
+"""Which side a platform is on, of the line through two anchors.
 
 Direct paths cannot tell a platform that crosses that line from one that turns back at it, and one
 Gaussian follows only one of them. Blunt echoes are slow to object, and no search would find a place
@@ -7,24 +7,15 @@ that fits clearly better. So the mirror image is followed too, until echoes or w
 
 import cmath
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 from mpc_localization.geometry import Anchor
 from mpc_localization.localization.filter.hypotheses import Hypotheses
 from mpc_localization.localization.filter.mirroring import mirror_image
 from mpc_localization.localization.filter.population import Rivals
 
-
-@dataclass(frozen=True)
-class CrossingModel:
-    """Distances are from the line."""
-
-    near_m: float = 0.4  # within which the side may change unnoticed
-    clear_m: float = 0.6  # from which the two no longer merge
-    log_share: float = -2.0  # of turning back, over going on
-
-
-MODEL = CrossingModel()
+_NEAR_M = 0.4  # from the line, within which the side may change unnoticed
+_CLEAR_M = 0.6  # from which the two no longer merge
+_LOG_ODDS = -2.0  # of turning back, over going on
 
 
 class LineCrossing:
@@ -43,9 +34,9 @@ class LineCrossing:
             return
         along = baseline / abs(baseline)
         across_m = abs(((complex(*hypotheses.mean[0, :2].tolist()) - origin) / along).imag)
-        if across_m < MODEL.near_m:
+        if across_m < _NEAR_M:
             self._was_near = True
-        elif self._was_near and across_m > MODEL.clear_m:
+        elif self._was_near and across_m > _CLEAR_M:
             self._was_near = False
             image = mirror_image(hypotheses, origin, cmath.phase(along), is_walker)
-            yield Rivals(image, MODEL.log_share)
+            yield Rivals(image, _LOG_ODDS)

@@ -83,7 +83,8 @@ class Delays:
         guesses_m = np.append(np.resize(anyhow_m, len(anyhow)), usual_m[alike])
         rivals.restart(slot, guesses_m, (step_m / 2) ** 2)
         self._doubt_scale(rivals, np.ones(len(rivals), bool))
-        log_odds = math.log(guess_share(step_m)) * (np.arange(len(rivals)) < len(anyhow))
+        log_odds = np.zeros(len(rivals))
+        log_odds[: len(anyhow)] = math.log(guess_share(step_m))
         return Rivals(rivals, log_odds, _TRIAL_S)
 
     def _usual_m(self, hypotheses: Hypotheses, new_id: int) -> FloatArray:

@@ -1,5 +1,6 @@
 """The errors of plan and radios that the lengths and angles of paths depend on."""
 
+import functools
 import math
 
 import numpy as np
@@ -50,6 +51,7 @@ class PathErrors:
 
     def __init__(self, tracer: RayTracer, parameters: Parameters, mounting: Mounting) -> None:
         self._anchors, self._mounting = {one.id: one for one in tracer.site.anchors}, mounting
+        self._numbers = functools.cache(self._numbers_of)
         site, thickness_m = tracer.site, tracer.bodies[1]
         self.parameters, group = parameters, Group(MAX_HELD, _MEMORY_S)
         sigma_m = max(wall_sigma_m(site), _LEAST_WALL_SIGMA_M)
@@ -86,11 +88,7 @@ class PathErrors:
     def link(self, hypotheses: Hypotheses, sounding: Sounding, rays: list[RayList]) -> Link:
         """Bring all that a snapshot depends on into the state."""
         key, slots = sounding.anchor, self.parameters.slots
-        yaw = (
-            self.yaw[key] if AOD_AZ in sounding.quantities else self.height
-        )  # which is held anyway
-        of_chip = [*self.ranging, self.bias[key]] if sounding.is_chip else []
-        numbers = np.array([self.height, yaw, self.scale, *of_chip, self.jitter, self.offset[key]])
+        numbers = self._numbers(key, sounding.is_chip, AOD_AZ in sounding.quantities)
         own, end = slots(hypotheses, numbers), 3 + sounding.is_chip
         by_list: dict[int, IntArray] = {}
         for one in rays:
@@ -98,6 +96,12 @@ class PathErrors:
                 by_list[id(one)] = slots(hypotheses, one.parameters)
         ends, plan = (self._anchors[key], self._mounting), [by_list[id(one)] for one in rays]
         return Link(*ends, own.item(-2), own.item(0), own.item(1), own[2:end], own[end:], plan)
+
+    def _numbers_of(self, key: int, is_chip: bool, has_departures: bool) -> IntArray:
+        """The height, the yaw (or else the height again), the scales, and the offsets."""
+        yaw = self.yaw[key] if has_departures else self.height
+        of_chip = [*self.ranging, self.bias[key]] if is_chip else []
+        return np.array([self.height, yaw, self.scale, *of_chip, self.jitter, self.offset[key]])
 
     def carry_bias(
         self, hypotheses: Hypotheses, anchor_id: int, gone_m: float, is_clear: bool

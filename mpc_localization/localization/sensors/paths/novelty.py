@@ -1,7 +1,5 @@
 """How much a measurement adds to the last one from the same anchor."""
 
-from dataclasses import dataclass
-
 from mpc_localization.radio import Paths
 
 _DECORRELATION_M = 0.02  # about half a wavelength at UWB
@@ -19,13 +17,6 @@ def echo_share(gone_m: float, resolution_m: float) -> float:
     return min(max(gone_m / echo_span_m(resolution_m), _LEAST_ECHO_SHARE), 1.0)
 
 
-@dataclass
-class _Last:
-    content: bytes
-    travel_m: float
-    standing: int = 0
-
-
 class Novelty:
     """Multipath errors change only as the antenna moves, so a parked robot learns ever less.
 
@@ -34,22 +25,19 @@ class Novelty:
 
     def __init__(self) -> None:
         self.frozen: set[int] = set()
-        self._last: dict[int, _Last] = {}
+        # Each anchor's last lengths, the travel then, and for how many snapshots it had stood.
+        self._last: dict[int, tuple[bytes, float, int]] = {}
 
     def of(self, measurement: Paths, travel_m: float) -> tuple[float, float]:
         """A share from 0 to 1, and the way gone since the anchor's last measurement."""
         key, content = measurement.anchor, measurement.length_m.tobytes()
-        if (last := self._last.get(key)) is None:
-            self._last[key] = _Last(content, travel_m)
-            return 1.0, 0.0
-        gone_m = travel_m - last.travel_m
+        last_content, last_m, standing = self._last.get(key, (b"", travel_m, -1))
+        gone_m = travel_m - last_m
         moved = min(gone_m / _DECORRELATION_M, 1.0)
-        is_frozen = content == last.content
-        last.standing = last.standing + 1 if moved < 0.1 else 0
-        last.content, last.travel_m = content, travel_m
-        if is_frozen:
-            self.frozen.add(measurement.anchor)
+        standing = standing + 1 if moved < 0.1 else 0
+        self._last[key] = content, travel_m, standing
+        if content == last_content:
+            self.frozen.add(key)
             return 0.0, gone_m
-        self.frozen.discard(measurement.anchor)
-        standing = 1 / (1 + last.standing) if last.standing else 0.0
-        return max(moved, standing, _LEAST), gone_m
+        self.frozen.discard(key)
+        return (max(1 / (1 + standing), moved, _LEAST) if moved < 0.1 else moved), gone_m

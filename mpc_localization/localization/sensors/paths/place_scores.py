@@ -95,7 +95,7 @@ class PathScores:
         self, points: FloatArray, yaws: FloatArray, blur_m: float, offset_m: float
     ) -> FloatArray:
         """(P,) for antennas that face these ways, so that their pattern counts."""
-        ids, images = self._useful_rays(points), self._images
+        ids, images = self._useful_rays(points[::4]), self._images
         at = np.column_stack([points, np.full(len(points), self._height_m)])
         lengths, cells = images.lengths(at, ids) + offset_m, images.cells_at(points, ids)
         toward = images.positions[ids, :2] - points[:, None]
@@ -161,8 +161,9 @@ class PathScores:
 
 def _sum_over_neighbours(lengths: FloatArray, weights: FloatArray, width_m: float) -> FloatArray:
     """(P, K): the weight of all the rays that would claim one path, as they do beside a wall."""
-    is_near = np.abs(lengths[:, :, None] - lengths[:, None]) < width_m
-    return (is_near * weights[:, None]).sum(axis=2)
+    single = lengths.astype(np.float32)
+    is_near = np.abs(single[:, :, None] - single[:, None]) < width_m
+    return np.einsum("pkj,pj->pk", is_near, weights)
 
 
 class PathPlaces(PlaceModel):

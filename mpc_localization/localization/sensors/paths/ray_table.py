@@ -13,9 +13,11 @@ from mpc_localization.localization.sensors.paths.errors import PathErrors
 from mpc_localization.localization.sensors.paths.prediction import strongest_rays
 from mpc_localization.localization.sensors.paths.records import RayFacts, RayList
 
-_SQUARE_M = 0.15  # visibility is looked up again after a move of about this much
+_SQUARE_M = 0.25  # visibility is looked up again after a move of about this much
 _FIRST_CAPACITY = 256
 _REFLECTOR_VARIANCE = 0.03**2  # of a length by way of furniture, which is no point
+# For each wall passed after the first. The way round a corner is then as strong, and a bit longer.
+_DETOUR_VARIANCE = 0.05**2
 
 
 class RayTable:
@@ -99,7 +101,7 @@ class RayTable:
         parameters = [
             self._wall_errors[walls].reshape(count, -1),
             self._excess_errors[passes],
-            [(errors.floor, errors.ceiling)] * count,
+            np.array([(errors.floor, errors.ceiling)] * count),
         ]
         return RayFacts(
             np.column_stack([images.positions[ids], departure, images.extra_length_m[ids]]),
@@ -108,7 +110,7 @@ class RayTable:
             self._bodies[walls],
             passes,
             np.array([wall_bounces, levels]).T,
-            _REFLECTOR_VARIANCE * is_unknown,
+            _REFLECTOR_VARIANCE * is_unknown + _DETOUR_VARIANCE * np.maximum(passed - 1, 0),
             wall_bounces + levels + passed == 0,
             np.zeros((count, 2)),
         )

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mpc_localization.arraytypes import FloatArray
-from mpc_localization.geometry import Pose, Site, segments, wrap_angle
+from mpc_localization.geometry import Pose, wrap_angle
 from mpc_localization.localization.filter.hypotheses import Hypotheses
 from mpc_localization.localization.filter.state import (
     DRIFT_PER_M,
@@ -21,7 +21,6 @@ from mpc_localization.localization.filter.state import (
     ODOMETRY_SCALE,
     YAW,
 )
-from mpc_localization.localization.search import walled_box
 from mpc_localization.localization.sensors.paths.place_scores import PathScores
 
 
@@ -43,8 +42,6 @@ class RouteModel:
     facings: int = 3  # ways of facing, as seen from the anchor, that are tried
     facing_rad: float = 0.4  # within which two of them are the same
     depth: float = 8.0  # under the hypothesis's own score, beyond which a turn is left out
-    crossing: float = 4.0  # against a stride through a wall; a plan may show a door as shut
-    outside: float = 1.0  # against one beyond the outer walls
     most_lead: float = 12.0  # over a confirmed pose, which must live to answer with all its rays
 
 
@@ -62,8 +59,7 @@ class _Stop(NamedTuple):
 class RouteSearch:
     """Keeps snapshots of one anchor along the route, and proposes turned hypotheses."""
 
-    def __init__(self, site: Site) -> None:
-        self._walls, self._box = site.walls, walled_box(site)
+    def __init__(self) -> None:
         self._stops: deque[_Stop] = deque(maxlen=MODEL.snapshots)
 
     @property
@@ -127,7 +123,6 @@ class RouteSearch:
         """For each turn of the route that ends in this state, from none on; and as tracked."""
         turns = np.exp(2j * np.pi * np.arange(MODEL.turns + 1) / MODEL.turns)
         pose, total, back_m = Pose(*state[:3].tolist()), np.zeros(len(turns)), 0.0
-        later = None
         for stop in reversed(self._stops):
             step, now = now.step_to(stop.dead_reckoned), stop.dead_reckoned
             gone_m, drift = math.hypot(step.x, step.y), state[DRIFT_PER_M] * step.x
@@ -146,25 +141,7 @@ class RouteSearch:
             if stop.tracked is not None:
                 points[-1], yaws[-1] = stop.tracked[:2], stop.tracked.yaw
             total += MODEL.tempering * stop.scores.facing(points, yaws, blur_m, offset_m)
-            if later is not None:
-                total += self._drivable(later, points)
-            later = points
         return total[:-1], float(total[-1])
-
-    def _drivable(self, starts: FloatArray, ends: FloatArray) -> FloatArray:
-        """The (N,) log likelihood of these strides: rays go through walls, but robots do not."""
-        both, corners = np.vstack([starts, ends]), self._walls.reshape(-1, 2, 2)
-        is_near = (corners.max(axis=1) >= both.min(axis=0)) & (
-            corners.min(axis=1) <= both.max(axis=0)
-        )
-        crossed = (
-            segments.count_crossings(np.hstack([starts, ends]), self._walls[is_near.all(axis=1)])
-            > 0
-        )
-        is_outside = np.zeros(len(ends), bool)
-        for low, high in self._box:
-            is_outside = ((ends < low) | (ends > high)).any(axis=1)
-        return -MODEL.crossing * crossed - MODEL.outside * is_outside
 
 
 def _peaks(scores: FloatArray, reach: int, least: float) -> list[int]:

@@ -42,7 +42,7 @@ _FRESH_S = 0.35  # how old a snapshot may be for the search
 _ENOUGH_ANCHORS, _MOST_ANCHORS = 2, 3  # for the search
 _GATHER_S = 0.6  # the longest that a first search waits for enough anchors
 _ANCHORS_FOR_RANGES = 3
-_LEAST_SUPPORT = 1.5  # rays: more than one
+_LEAST_SUPPORT = 1.9  # rays: two, and both all but sure
 _VIEW_LASTS_S = 2.0
 
 
@@ -80,7 +80,7 @@ class PathSensor(Sensor):
         self._table = RayTable(context.tracer, errors, walls, height_m)
         self._update = PathUpdate(self._table, errors, self._channel)
         self._novelty, self._delays = Novelty(), Delays(errors)
-        self._route, self._crossing = RouteSearch(context.site), LineCrossing()
+        self._route, self._crossing = RouteSearch(), LineCrossing()
         self._latest: dict[int, Detections] = {}
         self._updates: dict[int, _LastUpdate] = {}
         self._looks: Counter[int] = Counter()

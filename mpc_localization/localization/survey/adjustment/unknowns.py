@@ -10,6 +10,8 @@ from mpc_localization.arraytypes import BoolArray, ComplexArray, FloatArray, Int
 from mpc_localization.geometry import Site
 from mpc_localization.geometry.faces import wall_bodies
 from mpc_localization.localization.batch.equations import Equations
+from mpc_localization.localization.models.path_errors import MODEL as PATHS
+from mpc_localization.localization.models.path_errors import usual_excess_m
 from mpc_localization.localization.models.range_errors import MODEL as RANGES
 from mpc_localization.localization.survey.adjustment.motion import places
 
@@ -24,7 +26,6 @@ class SitePriors:
     """Deviations. Those of anchors are for x, y, z, the yaw and the length offset."""
 
     tail_degrees: float = 4.0  # of Student's t: most numbers are good, and a few are blunders
-    wall_m: float = 0.02  # of a plan from a laser scan; of floor and ceiling too
     # Among drawn walls an anchor counts as right unless clearly wrong, since it pins the frame.
     pinned_anchor: tuple[float, ...] = (0.003, 0.003, 0.01, math.radians(5), 0.01)
     listed_anchor: tuple[float, ...] = (0.05, 0.05, 0.02, math.radians(5), 0.1)
@@ -34,10 +35,6 @@ class SitePriors:
     new_wall_m: float = 0.5  # found by a vote, and so no further off; floor and ceiling too
     square_rad: float = math.radians(0.5)  # how true builders' right angles are
     anchor_rise_m: float = 1.0  # mean and deviation of its height over the antenna, if not given
-    # A solid wall adds about its thickness to a length, and a hollow one next to nothing.
-    excess_per_thickness: float = 0.5
-    least_excess_m: float = 0.015
-    excess_m: float = 0.04
 
 
 PRIORS = SitePriors()
@@ -202,7 +199,7 @@ class SiteUnknowns:
 
     def _excesses_m(self) -> FloatArray:
         bodies, thickness_m = wall_bodies(self.given.walls)
-        excess_m = np.maximum(PRIORS.excess_per_thickness * thickness_m, PRIORS.least_excess_m)
+        excess_m = usual_excess_m(thickness_m)
         for row, stated_m in self.given.stated("excess_length_m").items():
             excess_m[bodies[row]] = stated_m
         return excess_m
@@ -213,14 +210,16 @@ class SiteUnknowns:
 
     def _sigmas(self) -> FloatArray:
         site, found = self.given, self.found
-        sigma = np.full(len(self), PRIORS.wall_m)
-        sigma[: self.floor] = max(site.wall_sigma_m or 0.0, PRIORS.wall_m)
+        sigma = np.full(len(self), PATHS.wall_sigma_m)
+        sigma[: self.floor] = max(site.wall_sigma_m or 0.0, PATHS.wall_sigma_m)
         sigma[self._found_corners()] = PRIORS.new_wall_m
         for column, is_found in ((self.floor, found.floor), (self.ceiling, found.ceiling)):
-            sigma[column] = PRIORS.new_wall_m if is_found else PRIORS.wall_m
+            sigma[column] = PRIORS.new_wall_m if is_found else PATHS.wall_sigma_m
         if found.floor and site.floor == 0:  # it is what the antenna's height is measured from
             sigma[self.floor] = _FIXED
-        sigma[self.excess_columns] = np.maximum(self.drawn[self.excess_columns], PRIORS.excess_m)
+        sigma[self.excess_columns] = np.maximum(
+            self.drawn[self.excess_columns], PATHS.excess_sigma_m
+        )
         listed = PRIORS.pinned_anchor if self.pins_frame else PRIORS.listed_anchor
         listed = PRIORS.rough_anchor if found.rough_list else listed
         is_pinned = self.pins_frame and not found.anchors
