@@ -269,6 +269,7 @@ class Clutter:
         prior_share: Vector = _PRIOR_SHARE
         trials: float = _PRIOR_TRIALS
         kept: float = 1 - weight / _MEMORY
+        m: Index
         for m in range(len(pairs.clutter)):
             self._cells[self._bins[m, 1], self._bins[m, 2], 1] += weight
             self._cells[self._bins[m, 1], self._bins[m, 2], 2] += weight
