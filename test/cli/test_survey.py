@@ -12,7 +12,8 @@ from mpc_localization.recording import Recording
 
 SPOTS = {"0x0CA8": (20, 0, 2), "0x1151": (28, 0, 2), "0x5E10": (24, 6, 2)}
 SITE = Site(anchors=[Anchor(parse_id(name), place) for name, place in SPOTS.items()])
-CASE = range_drive(SITE, route_through([21 + 1j, 27 + 1j, 25 + 5j, 21 + 2j], 1.0), 1)
+ROUTE = route_through([21 + 1j, 27 + 1j, 25 + 5j, 21 + 2j], 1.0)
+CASE = range_drive(SITE, ROUTE, 1)
 OPTIONS = "-p", "antenna.z:=0.4", "--anchor-height", "2"
 
 
@@ -24,10 +25,14 @@ def worst_m(path):
     return np.abs(anchor_places(io.read_site(path), SITE) - anchor_places(SITE, SITE)).max()
 
 
+def write_drive(case, folder):
+    ranges, odometry = ([m for m in case.measurements if type(m) is k] for k in (Range, Odometry))
+    io.write_recording(Recording(ranges=ranges, odometry=odometry, truth=case.truth), folder)
+
+
 def test_a_folder_gives_a_site_that_locate_takes_and_its_own_site_is_not_read(tmp_path, capsys):
     drive, site, route = tmp_path / "drive", tmp_path / "site.yaml", tmp_path / "route.tum"
-    ranges, odometry = ([m for m in CASE.measurements if type(m) is k] for k in (Range, Odometry))
-    io.write_recording(Recording(ranges=ranges, odometry=odometry, truth=CASE.truth), drive)
+    write_drive(CASE, drive)
     (drive / "site.yaml").write_text("not a site")
     more = "--route", route, "--plot", tmp_path / "site.png"
     assert run("survey", drive, "-o", site, *OPTIONS, *more) == 0
@@ -37,8 +42,10 @@ def test_a_folder_gives_a_site_that_locate_takes_and_its_own_site_is_not_read(tm
     assert run("survey", drive, "-o", site, *OPTIONS, "--poses", drive / "truth.tum") == 0
     assert worst_m(site) < 0.3
     assert "# anchor 0x0CA8: at x +" in site.read_text()
-    assert run("locate", drive, "--site", site, "-o", route, *OPTIONS[:2]) == 0
-    assert "at the end: tracking" in capsys.readouterr().out
+    for seed in range(9):
+        write_drive(range_drive(SITE, ROUTE, seed), folder := tmp_path / str(seed))
+        assert run("locate", folder, "--site", site, "-o", route, *OPTIONS[:2]) == 0
+    assert capsys.readouterr().out.count("at the end: tracking") >= 5
 
 
 def test_a_bags_map_to_odom_gives_the_frame_though_it_is_stamped_ahead(tmp_path, capsys):

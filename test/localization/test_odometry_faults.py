@@ -1,11 +1,13 @@
 """Odometry that is slow, or drops out, through the whole filter."""
 
+import numpy as np
 import pytest
 from support.localizer import FIELD, circle, quick_case
 from support.wifi import drive, localize
 
 from benchmarks.poses import variations
 from benchmarks.poses.honesty import mark
+from benchmarks.sites.survey_drives import route_through
 from mpc_localization.geometry import Odometry, Pose
 from mpc_localization.localization.motion.odometry import OdometryFeed
 
@@ -16,6 +18,14 @@ def test_ranges_between_slow_odometry_keep_the_yaw_and_the_state(period_s):
     outcome = (slow := variations.thinned(case, Odometry, period_s)).locate()
     assert outcome.tracking[outcome.score.time_s > 10].all()
     assert mark(slow, outcome).error_m < 2 * mark(case, case.locate()).error_m
+
+
+def test_a_turn_that_is_too_sudden_to_believe_leaves_the_yaw_in_doubt():
+    truth = route_through([1 + 1j, 6 + 1j, 3 + 5j], 1.0)  # its corner takes a tenth of a second
+    cases = [quick_case(truth, FIELD, radio="ranges", seed=seed) for seed in range(5)]
+    outcomes = [case.locate() for case in cases]
+    assert all(outcome.status.values["odometry_resets"] for outcome in outcomes)
+    assert np.median([outcome.worst_m() for outcome in outcomes]) < 0.2
 
 
 @pytest.fixture(scope="module")

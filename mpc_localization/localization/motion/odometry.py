@@ -30,7 +30,8 @@ class OdometryFeed:
     Between two odometry stamps the last twist is carried on, and the next stamp's step takes
     back what that got wrong. A step that no vehicle could make is a reset of the odometry
     frame: the twist stands in for it, and ``resets`` counts it. A step that is only sudden may
-    also be a driver catching up, and so ``doubt_m`` holds its length until the next odometry.
+    also be a driver catching up, so until the next odometry ``doubt_m`` holds its length, and
+    ``doubt_rad`` the turn that was left out.
 
     Slow odometry shows how much the twist changes between stamps: ``twist_variances`` are those of
     the velocity along each axis and of the yaw rate. Until then they are infinite.
@@ -38,6 +39,7 @@ class OdometryFeed:
 
     resets = cython.declare(Index, visibility="readonly")
     doubt_m = cython.declare(cython.double, visibility="readonly")
+    doubt_rad = cython.declare(cython.double, visibility="readonly")
     twist_variances = cython.declare(object, visibility="readonly")
     _last: Any  # the last Odometry
     _baseline: Any  # the one that the next twist is measured from
@@ -80,7 +82,7 @@ class OdometryFeed:
         span_s: float = time_s - self._last_s
         last, pose = self._last, odometry.pose
         step: Pose | None = None
-        self.doubt_m = 0.0
+        self.doubt_m = self.doubt_rad = 0.0
         if span_s > self._lasts_s:
             if bridges and last is not None and self._has_counted_on(pose, span_s):
                 step = _step(self._handed_out, pose)
@@ -91,8 +93,9 @@ class OdometryFeed:
             step = _step(last.pose, pose)
             if self._jumped(step, pose == _ORIGIN != last.pose, span_s):
                 self.resets += 1
-                jump_m: float = hypot(step.x, step.y)
-                self.doubt_m = jump_m if jump_m < _MAX_SPEED * span_s and pose != _ORIGIN else 0.0
+                if hypot(step.x, step.y) < _MAX_SPEED * span_s and pose != _ORIGIN:
+                    self.doubt_m = hypot(step.x, step.y)
+                    self.doubt_rad = fabs(wrapped(step.yaw - self._turning * span_s))
                 step, self._baseline = self.carry_on(time_s), odometry
             else:
                 self._follow_twist(odometry, step)

@@ -107,8 +107,8 @@ class Platform:
             if self._has_wheels:
                 step = self.odometry.take(measurement, self._awaits_odometry(time_s))
             self._is_silent = False
-            if self.odometry.doubt_m:
-                hypotheses.variances()[:, :2] += self.odometry.doubt_m**2
+            if self.odometry.doubt_m or self.odometry.doubt_rad:
+                self._doubt_jump(hypotheses)
         else:
             step = self.odometry.carry_on(time_s)
             self._is_silent = step is None and self.odometry.heard
@@ -128,6 +128,13 @@ class Platform:
             self._strayed_s, self._is_extrapolated = self._strayed_s + span_s, True
         elif span_s > 0 or self._strayed_s:
             self._coast(hypotheses, time_s, span_s)
+
+    def _doubt_jump(self, hypotheses: Hypotheses) -> None:
+        """About the antenna, whose place the radios hold even if the yaw becomes unknown."""
+        doubts = self.odometry.doubt_m, self.odometry.doubt_m, self.odometry.doubt_rad
+        self._mounting.refer_to_antenna(hypotheses)
+        hypotheses.variances()[:, :3] += [doubt**2 for doubt in doubts]
+        self._mounting.refer_to_base(hypotheses)
 
     def _awaits_odometry(self, time_s: float) -> bool:
         """Coarse radios would need tens of metres to find the yaw again after a dropout."""
