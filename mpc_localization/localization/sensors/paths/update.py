@@ -70,7 +70,7 @@ class PathUpdate:
         self,
         hypotheses: Hypotheses,
         detections: Detections,
-        rays: list[RayList],
+        rays: "list[RayList]",  # quoted, as Cython 0.29 would evaluate it and fail
         shares: Shares,
         learning: float,
     ) -> Outcome:
