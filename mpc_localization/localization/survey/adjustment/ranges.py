@@ -19,7 +19,7 @@ from mpc_localization.localization.survey.adjustment.route import Route
 
 NEIGHBOURS = 9  # readings in a row that tell whether their link is blocked
 # The direct paths of a wide band are far finer than any ranging radio, so the least errors are too.
-_LEAST_NOISE_M, _LEAST_BIAS_NOISES = 0.002, 0.4
+_LEAST_NOISE_M, _LEAST_BIAS_NOISES = 0.002, 0.5
 _SPOT_M = 0.7  # a square of floor whose readings repeat their bias, and count as few
 _PATCH_M = 3.0  # one over which the deviations allow for a common bias
 _ABSORBED_BIAS = 1.5  # a bias over what the residuals keep of it
