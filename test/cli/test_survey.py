@@ -13,7 +13,20 @@ from mpc_localization.recording import Recording
 SPOTS = {"0x0CA8": (20, 0, 2), "0x1151": (28, 0, 2), "0x5E10": (24, 6, 2)}
 SITE = Site(anchors=[Anchor(parse_id(name), place) for name, place in SPOTS.items()])
 ROUTE = route_through([21 + 1j, 27 + 1j, 25 + 5j, 21 + 2j], 1.0)
-CASE = range_drive(SITE, ROUTE, 1)
+ROUTE = route_through([21 + 1j, 27 + 1j, 25 + 5j, 21 + 2j], 1.0)
+
+
+def unblocked(item):
+    """These tests are of the command, so no link is blocked."""
+    if not isinstance(item, Range):
+        return item
+    x, y, _ = ROUTE.at(np.array([item.time_s]))[0]
+    distance_m = np.linalg.norm(np.subtract(SITE.anchor(item.anchor).position, (x, y, 0.4)))
+    return Range(item.time_s, item.anchor, distance_m + NOISE.normal(0, 0.05))
+
+
+NOISE = np.random.default_rng(0)
+CASE = range_drive(SITE, ROUTE, 1).changed(unblocked)
 OPTIONS = "-p", "antenna.z:=0.4", "--anchor-height", "2"
 
 
