@@ -39,7 +39,8 @@ def shaken(seed: int) -> Iterator[None]:
     before = [dataclasses.asdict(model) for model in _MODELS]
     try:
         for model, values in zip(_MODELS, before, strict=True):
-            vars(model).update({name: one * _factor(seed, name) for name, one in values.items()})
+            for name, value in values.items():
+                vars(model)[name] = np.multiply(value, _factor(seed, name)).tolist()
         yield
     finally:
         for model, values in zip(_MODELS, before, strict=True):

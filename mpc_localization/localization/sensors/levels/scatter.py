@@ -1,7 +1,5 @@
 """Learns how large shadowing and noise are, and carries the shadowing along the route."""
 
-from collections.abc import Sequence
-
 import cython
 import numpy as np
 
@@ -154,7 +152,7 @@ class Variogram:
         open_m = self._open_distance_m
         self.distance_m = open_m + self.wall_share * max(MODEL.room_m - open_m, 0.0)
 
-    def _far_from(self, place: Vector) -> Sequence[int]:
+    def _far_from(self, place: Vector) -> list:
         """The earlier scans that lie a few distances away, by what odometry has shown."""
         places: Matrix = self._places
         least_m: float = _FAR_DISTANCES[0] * self.distance_m
@@ -177,7 +175,7 @@ class Variogram:
         place: Vector,
         rows: Indices,
         residuals_db: Vector,
-        scans: Sequence[int],
+        scans: list,
         weight: float,
     ) -> None:
         places: Matrix = self._places

@@ -1,7 +1,5 @@
 """How often links are blocked and readings are outliers, as learnt; and what follows from that."""
 
-from typing import Any
-
 import cython
 import numpy as np
 
@@ -118,7 +116,7 @@ class Links:
                 blocked * (log(innovation_m) - self._log_excess) / self._excess_count
             )
 
-    def evidence(self, memory: Vector, heard: list[Any]) -> tuple[float, float, float]:
+    def evidence(self, memory: Vector, heard: list) -> tuple:
         """Of one hypothesis's ``heard`` links, which each have a ``column`` and a ``kind``.
 
         Returns the log likelihood of their states over that from an unrelated pose, and how many

@@ -39,6 +39,7 @@ class RangeTuning:
     most_blocked_share: float = 0.8  # so that a clear reading always counts
 
     # Links that stay off.
+    short_discount: float = 0.3  # on each short reading, so that a pose without one gains
     link_distance_m: float = 4.0  # of travel, over which a link's state is drawn anew
     link_time_s: float = 30.0  # the same for a parked robot, as people pass
     excess_slope: float = 0.5  # the change of an excess length for each metre of travel

@@ -83,6 +83,7 @@ def update_by_range(hypotheses: Hypotheses, reading: Reading, links: Any) -> Out
     renewed: float = -expm1(-gone_m / link_m - reading.since_s / TUNING.link_time_s)
     change: float = noise + (TUNING.excess_slope * min(gone_m, link_m)) ** 2
     lasting: float = (1 - TUNING.excess_jump_share) * (1 - renewed)
+    short_discount: float = TUNING.short_discount
     tempering: float = TUNING.tempering
     most_scale: float = TUNING.most_scale
     most_m: float = reading.most_offset_m
@@ -126,6 +127,7 @@ def update_by_range(hypotheses: Hypotheses, reading: Reading, links: Any) -> Out
             cause[4 + k] = (now - lasting * was) * cause[2 + k]
             cause[4 + k] += lasting * was * (1 - is_long if k else is_long) * as_before
             clear -= now
+        cause[5] *= short_discount
         likelihood: float = cause[4] + cause[5]
         for k in range(4):
             cause[k] *= max(clear, 0.0) * clear_causes[k]
