@@ -71,9 +71,7 @@ def test_nothing_is_used_that_differs_between_versions_of_cython(source):
         for method in nodes(node, ast.FunctionDef) if not node.decorator_list else ():
             hints = [method.returns, *(one.annotation for one in method.args.args)]
             if any(nodes(hint, ast.Subscript) for hint in hints if hint):
-                faults.append(
-                    (method.lineno, "Cython 0.29 evaluates this hint, and fails on [...]")
-                )
+                faults.append((method.lineno, "Cython 0.29 fails on brackets in this hint"))
     for node in nodes(tree, ast.Subscript):
         if re.fullmatch(r"-\d+", ast.unparse(node.slice)):
             faults.append((node.lineno, "indices do not wrap around"))

@@ -16,7 +16,7 @@ import numpy as np
 from benchmarks.harness import table
 from benchmarks.poses.localizer_runs import Case
 from benchmarks.poses.scoreboard import RANGES_AND_LEVELS, marks_of
-from mpc_localization.localization import integrity
+from mpc_localization.localization.filter import integrity
 from mpc_localization.localization.models import range_errors
 from mpc_localization.localization.models.levels import errors as level_errors
 from mpc_localization.localization.sensors.levels import model as levels

@@ -7,11 +7,11 @@ from mpc_localization.arraytypes import FloatArray
 from mpc_localization.geometry import Pose, RayTracer, Site
 from mpc_localization.localization.checks import MeasurementCheck, start_covariance
 from mpc_localization.localization.filter.hypotheses import Hypotheses
+from mpc_localization.localization.filter.integrity import Monitor
 from mpc_localization.localization.filter.parameters import Parameters
 from mpc_localization.localization.filter.population import Population, Rivals, admit, major_axes
 from mpc_localization.localization.filter.state import KNOWN_YAW_VARIANCE, MOTION_SIZE, YAW
 from mpc_localization.localization.filter.summary import Summary, same_pose, summarise
-from mpc_localization.localization.integrity import Monitor
 from mpc_localization.localization.interface import AnchorView, PoseEstimate, Status
 from mpc_localization.localization.motion.clearance import Clearance
 from mpc_localization.localization.motion.mounting import Mounting

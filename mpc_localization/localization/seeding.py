@@ -8,11 +8,11 @@ import numpy as np
 from mpc_localization.arraytypes import FloatArray
 from mpc_localization.geometry import Pose
 from mpc_localization.localization.filter.hypotheses import Hypotheses
+from mpc_localization.localization.filter.integrity import Monitor
 from mpc_localization.localization.filter.resolution import Resolution
+from mpc_localization.localization.filter.search import PlaceModel, find_places, first_cell_m
 from mpc_localization.localization.filter.state import MOTION_SIZE, UNKNOWN_YAW_VARIANCE
 from mpc_localization.localization.filter.summary import summarise
-from mpc_localization.localization.integrity import Monitor
-from mpc_localization.localization.search import PlaceModel, find_places, first_cell_m
 from mpc_localization.localization.sensors.interface import Context, Sensor
 
 _ROUTINE_EFFORT = 0.4  # a mere check must not hold up the next pose

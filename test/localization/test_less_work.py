@@ -10,7 +10,7 @@ from support.localizer import FIELD, ROOM, circle, quick_case, started
 
 from mpc_localization import io
 from mpc_localization.geometry import Heading
-from mpc_localization.localization.search import PlaceModel, first_cell_m
+from mpc_localization.localization.filter.search import PlaceModel, first_cell_m
 from mpc_localization.localization.sensors.catalogue import SENSORS
 from mpc_localization.localization.sensors.ranges.links import Links
 from mpc_localization.localization.sensors.ranges.place_scores import RangePlaces, Ring

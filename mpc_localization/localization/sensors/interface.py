@@ -9,14 +9,14 @@ from typing import Any, ClassVar, NamedTuple
 from mpc_localization.arraytypes import FloatArray
 from mpc_localization.geometry import RayTracer, Site
 from mpc_localization.localization.filter.hypotheses import Hypotheses
+from mpc_localization.localization.filter.integrity import Evidence
 from mpc_localization.localization.filter.parameters import Parameters
 from mpc_localization.localization.filter.population import Rivals
 from mpc_localization.localization.filter.resolution import Resolution
-from mpc_localization.localization.integrity import Evidence
+from mpc_localization.localization.filter.search import PlaceModel
 from mpc_localization.localization.interface import AnchorView
 from mpc_localization.localization.motion.mounting import Mounting
 from mpc_localization.localization.motion.platform import Platform
-from mpc_localization.localization.search import PlaceModel
 from mpc_localization.localization.settings import LocalizerSettings
 
 

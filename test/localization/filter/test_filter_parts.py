@@ -5,12 +5,12 @@ from support.localizer import numerical_jacobian, one
 from mpc_localization.geometry import Pose
 from mpc_localization.geometry.antenna import AntennaSettings
 from mpc_localization.localization import Integrity
+from mpc_localization.localization.filter.integrity import Evidence, Monitor
 from mpc_localization.localization.filter.parameters import Group, Parameters
 from mpc_localization.localization.filter.population import Population, Rivals, admit
 from mpc_localization.localization.filter.resolution import Resolution
 from mpc_localization.localization.filter.state import MOTION_SIZE
 from mpc_localization.localization.filter.summary import summarise
-from mpc_localization.localization.integrity import Evidence, Monitor
 from mpc_localization.localization.models import motion
 from mpc_localization.localization.motion.mounting import Mounting
 

@@ -4,11 +4,11 @@ import numpy as np
 
 from mpc_localization.arraytypes import FloatArray
 from mpc_localization.localization.filter.hypotheses import Hypotheses
+from mpc_localization.localization.filter.search import PlaceModel
 from mpc_localization.localization.models.levels import errors, prediction
 from mpc_localization.localization.models.levels.access_points import Readings
 from mpc_localization.localization.models.levels.prediction import EXPONENT, WALL_LOSS
 from mpc_localization.localization.models.levels.site_prior import SitePrior
-from mpc_localization.localization.search import PlaceModel
 from mpc_localization.localization.sensors.levels.model import MODEL
 from mpc_localization.localization.sensors.levels.parameters import (
     FLOOR_LOSS,

@@ -8,9 +8,9 @@ import numpy as np
 from mpc_localization.arraytypes import FloatArray, IntArray
 from mpc_localization.geometry import Site
 from mpc_localization.localization.filter.hypotheses import Hypotheses
+from mpc_localization.localization.filter.integrity import Evidence
 from mpc_localization.localization.filter.population import Rivals, major_axes
 from mpc_localization.localization.filter.resolution import Resolution
-from mpc_localization.localization.integrity import Evidence
 from mpc_localization.localization.models.levels import errors
 from mpc_localization.localization.models.levels.access_points import AccessPoints, Readings
 from mpc_localization.localization.models.levels.prediction import (

@@ -8,10 +8,10 @@ import numpy as np
 from mpc_localization.arraytypes import FloatArray, IntArray
 from mpc_localization.geometry import RayTracer, VirtualAnchors
 from mpc_localization.localization.filter.hypotheses import Hypotheses
+from mpc_localization.localization.filter.search import PlaceModel, box_in_reach
 from mpc_localization.localization.models.path_errors import detection_probability
 from mpc_localization.localization.models.paths import gain_densities
 from mpc_localization.localization.motion.mounting import Mounting
-from mpc_localization.localization.search import PlaceModel, box_in_reach
 from mpc_localization.localization.sensors.paths.channel import Channel
 from mpc_localization.localization.sensors.paths.delays import OFFSET_RANGE_M, Delays, guess_share
 from mpc_localization.localization.sensors.paths.records import Detections

@@ -10,9 +10,9 @@ import numpy as np
 
 from mpc_localization.geometry import Site, wrap_angle
 from mpc_localization.localization.filter.hypotheses import Hypotheses
+from mpc_localization.localization.filter.integrity import Evidence
 from mpc_localization.localization.filter.population import NEWBORN_UPDATES, Rivals
 from mpc_localization.localization.filter.resolution import Resolution
-from mpc_localization.localization.integrity import Evidence
 from mpc_localization.localization.interface import AnchorView
 from mpc_localization.localization.sensors.interface import Context, Fit, Report, Sensor
 from mpc_localization.localization.sensors.paths.channel import Channel

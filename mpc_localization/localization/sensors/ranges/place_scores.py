@@ -8,7 +8,7 @@ import numpy as np
 
 from mpc_localization.arraytypes import BoolArray, FloatArray
 from mpc_localization.geometry import Anchor, Site
-from mpc_localization.localization.search import PlaceModel, box_in_reach
+from mpc_localization.localization.filter.search import PlaceModel, box_in_reach
 from mpc_localization.localization.sensors.ranges.links import Links
 
 _PLACES = 16

@@ -9,9 +9,9 @@ import numpy as np
 from mpc_localization.arraytypes import BoolArray, FloatArray
 from mpc_localization.geometry import Anchor, RayTracer, Site
 from mpc_localization.localization.filter.hypotheses import Hypotheses
+from mpc_localization.localization.filter.integrity import Evidence
 from mpc_localization.localization.filter.population import Rivals
 from mpc_localization.localization.filter.resolution import Resolution
-from mpc_localization.localization.integrity import Evidence
 from mpc_localization.localization.sensors.interface import Context, Fit, Report, Sensor
 from mpc_localization.localization.sensors.ranges.errors import BIAS, HEIGHT, RangeErrors
 from mpc_localization.localization.sensors.ranges.layout import Hull, is_one_sided, mirrored
