@@ -27,6 +27,7 @@ from mpc_localization.compiled import (
     sqrt,
 )
 from mpc_localization.localization.diagnosis.tuning import TUNING
+from mpc_localization.localization.models.motion_errors import ROUGH_WHEELS
 
 
 def ramps(along: FloatArray, count: Index) -> FloatArray:
@@ -50,14 +51,15 @@ class OdometryTrack:
         self._steps, turns = np.zeros(place.shape), np.zeros(len(place))
         self._steps[1:], turns[1:] = np.diff(place, axis=0), np.abs(np.diff(yaw_rad))
         travel_m = np.hypot(self._steps[:, 0], self._steps[:, 1]).cumsum()
-        variance = TUNING.yaw_walk_rad_per_root_m**2 * travel_m
-        variance += TUNING.yaw_walk_rad_per_root_rad**2 * turns.cumsum()
+        variance = ROUGH_WHEELS.turn_in_travel_rad**2 * travel_m
+        variance += ROUGH_WHEELS.turn_in_turn_rad**2 * turns.cumsum()
         # What each unknown of the yaw adds to that of each step.
         self._yaws = yaws = np.ones((3 + TUNING.yaw_knots, len(place)))
-        yaws[1], yaws[2] = TUNING.drift_rad_per_m * travel_m, TUNING.turn_scale * yaw_rad
+        scale, turn_scale, drift, _ = ROUGH_WHEELS.error_sigmas()
+        yaws[1], yaws[2] = drift * travel_m, turn_scale * yaw_rad
         yaws[3:] = ramps(variance, TUNING.yaw_knots) * math.sqrt(variance.max() / TUNING.yaw_knots)
         yaws[1:] -= yaws[1:].mean(axis=1, keepdims=True)
-        self.precision = np.array([0, 0, TUNING.odometry_scale**-2, 0] + [1] * (len(yaws) - 1))
+        self.precision = np.array([0, 0, scale**-2, 0] + [1] * (len(yaws) - 1))
         self._slopes = np.zeros((len(self.precision), len(place), 2))
         self._slopes[0, :, 0] = self._slopes[1, :, 1] = 1.0
 

@@ -23,14 +23,6 @@ class Tuning:
     offset_sigmas: float = 1.6  # times the model's, since a delay of a metre must pass as sound
     anchor_offset_m: float = 0.2  # each unit's own delay
 
-    # Odometry that works, likewise
-    odometry_scale: float = 0.03  # wheel radius
-    drift_rad_per_m: float = 0.02  # unequal wheels
-    turn_scale: float = 0.03  # wheel base
-    yaw_walk_rad_per_root_m: float = 0.02  # slip while driving
-    yaw_walk_rad_per_root_rad: float = 0.04  # slip while turning
-    yaw_knots: int = 6  # pieces in which that random walk is fitted
-
     # Mistakes
     height_m: float = 5.0  # prior deviation of a wrong height
     lift_m: float = 1.0  # of its change over one piece of the window
@@ -42,12 +34,13 @@ class Tuning:
     congruent_share: float = 0.05  # layouts that agree within this share of their size are alike
 
     # The fit
+    yaw_knots: int = 6  # pieces in which the random walk of the yaw is fitted
     seed_yaws: int = 12  # first guesses lie within 15 degrees
     aside_m: float = 2.0  # by which a track is moved across the anchors, for a further start
     seed_bearings: int = 24  # of a fix, seen from the nearest anchor
     iterations: int = 16  # Gauss-Newton steps at most
     converged_nats: float = 0.5  # it stops when a step gains less
-    batch: int = 4  # fits in one call of observe(), which bounds its delay
+    batch: int = 8  # fits in one call of observe(), which bounds its delay
     swaps_fitted: int = 4  # the pairs whose first guesses are best
 
     # The verdict
@@ -74,7 +67,7 @@ class Tuning:
     least_samples: int = 16  # four anchors at four places
     fresh_samples: int = 4  # new ones between two tests
     young_samples: int = 48  # until a window holds these, each one may bring the first turn
-    check_ranges: tuple[int, int] = (8, 48)  # between checks of the set-up as given: least, most
+    check_ranges: tuple[int, int] = (8, 32)  # between checks of the set-up as given: least, most
     search_ranges: tuple[int, int] = (16, 1536)  # between searches for another explanation
     renewed_share: float = 0.25  # of the window, before another search can say something new
     odd_calibration_nats: float = 2.0  # offset and scale this unlikely may hide a wrong height

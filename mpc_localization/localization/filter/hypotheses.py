@@ -75,11 +75,6 @@ class Hypotheses:
         """Drop all but these rows."""
         vars(self).update(vars(self.take(rows)))
 
-    def weights(self) -> FloatArray:
-        """(B,) probabilities."""
-        weights = np.exp(self.log_weight - self.log_weight.max())
-        return weights / weights.sum()
-
     def discount(self, log_prior: FloatArray | float) -> None:
         """Make them less likely from the outset."""
         self.log_weight += log_prior

@@ -52,3 +52,13 @@ class CoastingModel:
 
 
 WHEELS, COASTING = WheelModel(), CoastingModel()
+# What a batch fit starts from, since it has no rivals to raise the noise where the wheels slip.
+ROUGH_WHEELS = WheelModel(
+    turn_scale_sigma=0.05,
+    drift_sigma_rad_m=0.03,
+    drift_sigma_rad_s=0.003,
+    slip_along_m=0.02,
+    slip_across_m=0.012,
+    turn_in_travel_rad=0.02,
+    turn_in_turn_rad=0.04,
+)

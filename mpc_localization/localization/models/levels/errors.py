@@ -7,7 +7,6 @@ import numpy as np
 
 from mpc_localization.arraytypes import FloatArray
 from mpc_localization.geometry import PathLoss
-from mpc_localization.localization.distributions import share_below
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -50,4 +49,4 @@ def correlation(apart_m: FloatArray, distance_m: float) -> FloatArray:
 def audible_probability(level_dbm: FloatArray, variance: float = 0.0) -> FloatArray:
     """That a level, known to this variance, lies above the card's soft limit."""
     sigma_db = math.sqrt(variance + MODEL.sensitivity_sigma_db**2)
-    return share_below((level_dbm - SENSITIVITY_DBM) / sigma_db)
+    return (1 + np.tanh(0.85 * (level_dbm - SENSITIVITY_DBM) / sigma_db)) / 2  # all but normal

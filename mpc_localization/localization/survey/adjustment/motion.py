@@ -12,18 +12,11 @@ from mpc_localization.geometry import Pose, Trajectory, wrap_angle
 
 @dataclass(frozen=True)
 class MotionModel:
-    """Slips are first guesses, which the adjustment scales as the residuals show."""
+    """The wheels' slips are first guesses, which the adjustment scales as the residuals show."""
 
-    slip_along_m: float = 0.02  # after a metre
-    slip_across_m: float = 0.012  # after a metre
-    slip_rad: float = 0.02  # after a metre or a radian
     slip_limits: tuple[float, float] = (0.2, 8.0)  # of the factor on those
     slip_prior_rows: float = 3.0  # what the first guesses are worth
     still: float = 5e-4  # the least deviation of a step, in metres or radians
-    scale_sigma: float = 0.03  # of distances: wheels of the wrong size
-    turn_scale_sigma: float = 0.05  # the wrong track
-    drift_sigma_rad_m: float = 0.03  # wheels of unequal size
-    drift_sigma_rad_s: float = 0.003  # a gyroscope's bias
     turn_m: float = 0.5  # the travel that a radian counts as, in spacing the poses
     acceleration: float = 1.0  # root spectral density without odometry, in m/s^1.5
     heading_sigma_rad: float = math.radians(5)

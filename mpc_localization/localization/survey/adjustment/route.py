@@ -10,6 +10,7 @@ from mpc_localization.arraytypes import BoolArray, ComplexArray, FloatArray, Int
 from mpc_localization.geometry import Trajectory, wrap_angle
 from mpc_localization.geometry.antenna import AntennaSettings
 from mpc_localization.localization.batch.equations import Equations, Rows, Term
+from mpc_localization.localization.models.motion_errors import ROUGH_WHEELS
 from mpc_localization.localization.models.range_errors import MEDIAN_SIGMAS
 from mpc_localization.localization.survey.adjustment.motion import (
     MODEL,
@@ -22,9 +23,7 @@ from mpc_localization.localization.survey.adjustment.motion import (
 )
 
 SCALE, TURN_SCALE, DRIFT_PER_M, DRIFT_PER_S = range(4)  # the odometry's errors
-_WHEEL_SIGMAS = np.array(
-    [MODEL.scale_sigma, MODEL.turn_scale_sigma, MODEL.drift_sigma_rad_m, MODEL.drift_sigma_rad_s]
-)
+_WHEEL_SIGMAS = np.array(ROUGH_WHEELS.error_sigmas())
 _DAMPING = 1e-2  # on all poses together: keeps one that nothing observes where it is
 _KNOWN = 1e14
 
@@ -197,13 +196,13 @@ class Route:
                 *((first + 2, by_yaw), (wheels[SCALE], -moved[:, axis] / stretch)),
             )
             for axis, slip_m, by_x, by_y, by_yaw in (
-                (0, MODEL.slip_along_m, cos, sin, moved[:, 1]),
-                (1, MODEL.slip_across_m, -sin, cos, -moved[:, 0]),
+                (0, ROUGH_WHEELS.slip_along_m, cos, sin, moved[:, 1]),
+                (1, ROUGH_WHEELS.slip_across_m, -sin, cos, -moved[:, 0]),
             )
         ]
         turns = equations.add_robust(
             wrap_angle(residual[:, 2]),
-            np.hypot(self.slips[1] * MODEL.slip_rad * root, MODEL.still),
+            np.hypot(self.slips[1] * ROUGH_WHEELS.turn_in_travel_rad * root, MODEL.still),
             *((second + 2, 1.0), (first + 2, -1.0), (wheels[TURN_SCALE], -turn)),
             *((wheels[DRIFT_PER_M], -ahead), (wheels[DRIFT_PER_S], -np.diff(self.time_s)[rows])),
         )
