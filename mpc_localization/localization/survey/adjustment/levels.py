@@ -24,7 +24,7 @@ _LEAST_READINGS, _MOST_SOURCES = 12, 80  # the loudest
 
 
 def level_readings(scans: Sequence[RssiScan], stamps: FloatArray) -> Readings:
-    """One level in the place of each range, for each source and each span between ``stamps``."""
+    """A mean level in the place of a range, for each source and each span between ``stamps``."""
     numbers: dict[str, int] = {}
     rows = [
         (scan.time_s - age_s, numbers.setdefault(bssid, len(numbers)), level_dbm)
@@ -32,7 +32,7 @@ def level_readings(scans: Sequence[RssiScan], stamps: FloatArray) -> Readings:
         for bssid, level_dbm, age_s in zip(scan.bssids, scan.rssi_dbm, scan.age_s, strict=True)
         if is_possible(level_dbm, age_s) and stamps[0] <= scan.time_s - age_s <= stamps[-1]
     ]
-    readings = Readings.of(np.reshape(rows, (-1, 3))).thinned(stamps, 1, len(rows))
+    readings = Readings.of(np.reshape(rows, (-1, 3))).averaged(stamps)
     loudest_dbm = np.full(len(numbers), -np.inf)
     np.maximum.at(loudest_dbm, readings.anchor, readings.range_m)
     often = np.flatnonzero(np.bincount(readings.anchor) >= _LEAST_READINGS)

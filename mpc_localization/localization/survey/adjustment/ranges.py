@@ -55,6 +55,12 @@ class Readings:
         """Some of them, in the same order."""
         return Readings(self.time_s[which], self.anchor[which], self.range_m[which])
 
+    def averaged(self, stamps: FloatArray) -> "Readings":
+        """The mean of each anchor's between two stamps."""
+        group = labels(self.anchor, np.searchsorted(stamps, self.time_s))
+        sums = [np.bincount(group, one) for one in (self.time_s, self.anchor, self.range_m)]
+        return Readings.of(np.column_stack(sums) / np.bincount(group)[:, None])
+
     def thinned(self, stamps: FloatArray, each: int, most: int) -> "Readings":
         """At random, ``each`` of an anchor between two stamps, and ``most`` in all."""
         lots = np.random.default_rng(0).random(len(self))
