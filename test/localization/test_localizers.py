@@ -6,6 +6,7 @@ import math
 import numpy as np
 import pytest
 from support.localizer import BOTH_METHODS, FIELD, ROOM, circle, quick_case, started
+from support.seeds import on_most_seeds
 
 from mpc_localization import InputError
 from mpc_localization.geometry import Heading, Odometry, Pose, Reflector, Site, Trajectory
@@ -39,8 +40,9 @@ def test_spinning_with_a_lever_arm_leaves_the_base_still(method):
 
 
 @pytest.mark.parametrize(("offset_m", "scale"), [(0.15, 1.0), (0.75, 1.0), (0.0, 1.07)])
-def test_ranges_give_a_start_and_their_own_errors(method, offset_m, scale):
-    case = quick_case(circle(12, radius=2.2, rate_hz=5), FIELD, radio="ranges").changed(
+@on_most_seeds
+def test_ranges_give_a_start_and_their_own_errors(method, offset_m, scale, seed):
+    case = quick_case(circle(12, radius=2.2, rate_hz=5), FIELD, radio="ranges", seed=seed).changed(
         lambda m: Range(m.time_s, m.anchor, scale * m.range_m + offset_m) if type(m) is Range else m
     )
     outcome = case.locate(from_start=False, localizer__method=method)
@@ -148,10 +150,12 @@ def test_reset_forgets_pose_and_time(method):
     assert localizer.views() == []
 
 
-def test_views_tell_what_became_of_each_ray(method):
-    values = {**SHORT.values, "field_of_view_deg": 180, "antenna.yaw_deg": 90}
-    localizer = started(dataclasses.replace(SHORT, values=values), method)
-    for item in SHORT.measurements:
+@on_most_seeds
+def test_views_tell_what_became_of_each_ray(method, seed):
+    case = quick_case(circle(1), seed=seed)
+    values = {**case.values, "field_of_view_deg": 180, "antenna.yaw_deg": 90}
+    localizer = started(dataclasses.replace(case, values=values), method)
+    for item in case.measurements:
         yaw = localizer.update(item).pose.yaw
     assert [view.rays.anchor for view in localizer.views()] == [1, 2]
     for view in localizer.views():

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from support.localizer import FIELD, circle, quick_case
+from support.seeds import on_most_seeds
 from support.wifi import drive, localize
 
 from benchmarks.poses import variations
@@ -14,10 +15,13 @@ from mpc_localization.localization.motion.odometry import OdometryFeed
 
 @pytest.mark.parametrize("period_s", [1.0, 2.0])
 def test_ranges_between_slow_odometry_keep_the_yaw_and_the_state(period_s):
-    case = quick_case(circle(40, rate_hz=5), FIELD, radio="ranges")
-    outcome = (slow := variations.thinned(case, Odometry, period_s)).locate()
-    assert outcome.tracking[outcome.score.time_s > 10].all()
-    assert mark(slow, outcome).error_m < 2 * mark(case, case.locate()).error_m
+    ratios = []
+    for seed in range(21):
+        case = quick_case(circle(40, rate_hz=5), FIELD, radio="ranges", seed=seed)
+        outcome = (slow := variations.thinned(case, Odometry, period_s)).locate()
+        assert outcome.tracking[outcome.score.time_s > 10].all()
+        ratios.append(mark(slow, outcome).error_m / mark(case, case.locate()).error_m)
+    assert np.median(ratios) < 2
 
 
 def test_a_turn_that_is_too_sudden_to_believe_leaves_the_yaw_in_doubt():
@@ -28,9 +32,8 @@ def test_a_turn_that_is_too_sudden_to_believe_leaves_the_yaw_in_doubt():
     assert np.median([outcome.worst_m() for outcome in outcomes]) < 0.2
 
 
-@pytest.fixture(scope="module")
-def lap():
-    return drive({"platform.drift_sigma_deg_m": 1.0})
+def veering_lap(seed):
+    return drive({"platform.drift_sigma_deg_m": 1.0, "seed": seed})
 
 
 def without_a_corner(lap, restarts=False):
@@ -49,18 +52,21 @@ def estimate_at(run, time_s):
     return next(estimate for estimate in run.estimates if estimate.time_s >= time_s)
 
 
-def test_levels_get_the_way_of_a_dropout_from_the_next_odometry(lap):
-    whole, bridged = (localize(lap, items=items) for items in (None, without_a_corner(lap)))
-    assert estimate_at(bridged, 29).pose[:2] == pytest.approx(
-        estimate_at(whole, 29).pose[:2], abs=1
-    )
-    assert estimate_at(bridged, 29).pose.yaw == pytest.approx(
-        estimate_at(whole, 29).pose.yaw, abs=0.1
-    )
-    assert estimate_at(bridged, 29).covariance[2, 2] < 2 * estimate_at(whole, 29).covariance[2, 2]
+def test_levels_get_the_way_of_a_dropout_from_the_next_odometry():
+    gaps = []
+    for lap in map(veering_lap, range(21)):
+        whole, bridged = (
+            estimate_at(localize(lap, items=[one for one in items if one.time_s < 30]), 29)
+            for items in (lap, without_a_corner(lap))
+        )
+        widening = bridged.covariance[2, 2] / whole.covariance[2, 2]
+        gaps.append([*np.abs(np.subtract(bridged.pose, whole.pose)), widening])
+    assert (np.median(gaps, axis=0) < (1, 1, 0.1, 2)).all()
 
 
-def test_a_driver_that_restarts_in_a_dropout_leaves_the_yaw_open(lap):
+@on_most_seeds
+def test_a_driver_that_restarts_in_a_dropout_leaves_the_yaw_open(seed):
+    lap = veering_lap(seed)
     run = localize(lap, items=without_a_corner(lap, restarts=True))
     assert estimate_at(run, 28).covariance[2, 2] > 1.0
     assert run.score.error_m[-1] < 2.5

@@ -1,8 +1,5 @@
 """Small sounders and scenes for the tests of the array estimators."""
 
-import functools
-import inspect
-
 import numpy as np
 
 from benchmarks.paths.array_scenes import ring_aperture
@@ -36,27 +33,3 @@ def three_paths(gain_db=0.0, **changes):
     return Paths(
         columns.pop("time_s", 0.0), 1, columns.pop("length_m", [5.0, 9.3, 17.1]), **columns
     )
-
-
-def on_most_seeds(test):
-    """The test gets an ``rng``, and must pass with three of five seeds.
-
-    By design, one snapshot in twenty has a false path, so any single draw may fail.
-    """
-
-    @functools.wraps(test)
-    def run(**arguments):
-        passed = 0
-        for seed in range(5):
-            try:
-                test(**arguments, rng=np.random.default_rng(seed))
-            except AssertionError:
-                if seed - passed == 2:
-                    raise
-            else:
-                if (passed := passed + 1) == 3:
-                    return
-
-    others = [one for one in inspect.signature(test).parameters.values() if one.name != "rng"]
-    run.__signature__ = inspect.Signature(others)
-    return run

@@ -10,11 +10,11 @@ from support.arrays import (
     CELL_M,
     NOISE,
     RINGS,
-    on_most_seeds,
     patches,
     three_paths,
     with_arrays,
 )
+from support.seeds import on_most_seeds
 
 from benchmarks.paths.array_scenes import (
     ANGLES,

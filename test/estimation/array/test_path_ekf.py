@@ -2,7 +2,8 @@ import dataclasses
 
 import numpy as np
 import pytest
-from support.arrays import NOISE, RINGS, on_most_seeds, patches, three_paths, with_arrays
+from support.arrays import NOISE, RINGS, patches, three_paths, with_arrays
+from support.seeds import on_most_seeds
 
 from benchmarks.paths.array_scenes import (
     ANGLES,

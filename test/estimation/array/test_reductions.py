@@ -9,10 +9,10 @@ from support.arrays import (
     RINGS,
     TONES_HZ,
     WAVELENGTH_M,
-    on_most_seeds,
     three_paths,
     with_arrays,
 )
+from support.seeds import on_most_seeds
 
 from benchmarks.paths.array_scenes import Tally, dense_background, sound
 from mpc_localization.errors import InputError

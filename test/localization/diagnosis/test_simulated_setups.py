@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import pytest
 from support.diagnosis import HALL, dead_reckoned, drive, history, without_odometry
+from support.seeds import on_most_seeds
 
 from benchmarks.poses import setup_harms as harms
 from mpc_localization.geometry import Anchor, Pose, Site
@@ -42,8 +43,9 @@ def test_a_message_holds_its_own_word_and_no_other():
         assert words == [WORDS[finding.cause]]
 
 
-def test_a_mirror_is_named_soon_and_stays_while_parked():
-    ((when_s, found),) = history(harms.mirrored(drive(0, duration_s=150, parked=(15, 140))))
+@on_most_seeds
+def test_a_mirror_is_named_soon_and_stays_while_parked(seed):
+    ((when_s, found),) = history(harms.mirrored(drive(seed, duration_s=150, parked=(15, 140))))
     assert when_s < 10 and named(found) == {(Cause.MIRROR, ())}
 
 

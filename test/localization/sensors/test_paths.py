@@ -7,6 +7,7 @@ import sys
 import numpy as np
 import pytest
 from support.localizer import FIELD, ROOM, circle, kidnapped, quick_case, started
+from support.seeds import on_most_seeds
 
 from benchmarks.poses import localizer_faults as faults
 from benchmarks.poses.localizer_runs import Case, scenario
@@ -74,8 +75,9 @@ def test_a_delay_that_both_anchors_share_is_found_at_500_mhz():
     assert faults.delayed(Case.simulated(narrow), 0.5).locate().worst_m(2) < 0.15
 
 
-def test_a_chip_whose_ranging_is_long_and_jitters():
-    rng = np.random.default_rng(0)
+@on_most_seeds
+def test_a_chip_whose_ranging_is_long_and_jitters(seed):
+    rng = np.random.default_rng(seed)
 
     def ranged(item):
         if type(item) is not Paths:
@@ -83,7 +85,7 @@ def test_a_chip_whose_ranging_is_long_and_jitters():
         shift_m = 0.07 * item.length_m.min() + rng.normal(0, 0.08)
         return dataclasses.replace(item, length_m=item.length_m + shift_m)
 
-    outcome = LAPS.changed(ranged).locate()
+    outcome = quick_case(LAPS.truth, seed=seed).changed(ranged).locate()
     assert outcome.worst_m(4) < 0.06
     assert outcome.status.values["length_jitter_m"] == pytest.approx(0.08, rel=0.5)
     assert any("ranging behind the paths" in warning for warning in outcome.status.warnings)
@@ -244,13 +246,14 @@ def test_a_fault_of_the_odometry_is_named():
     assert stopped == "odometry has stopped"
 
 
-def test_the_state_stays_small_in_a_building():
+@on_most_seeds
+def test_the_state_stays_small_in_a_building(seed):
     site = office_building(walls=400, anchors=12)
     localizer, sizes = None, []
     for visit, anchor in enumerate(site.anchors[:6]):
         centre = np.floor(np.array(anchor.position[:2]) / (6, 5)) * (6, 5) + (3.3, 2.7)
         room = dataclasses.replace(site, anchors=[anchor])
-        case = quick_case(circle(1.5, radius=1, centre=centre), room, odometry=False)
+        case = quick_case(circle(1.5, radius=1, centre=centre), room, odometry=False, seed=seed)
         localizer = localizer or started(dataclasses.replace(case, site=site))
         for item in case.measurements:
             estimate = localizer.update(dataclasses.replace(item, time_s=item.time_s + 9 * visit))

@@ -4,6 +4,7 @@ import math
 import numpy as np
 import pytest
 from support.localizer import FIELD, ROOM, circle, quick_case
+from support.seeds import on_most_seeds
 
 from benchmarks.poses import setup_harms as harms
 from benchmarks.poses.honesty import mark
@@ -128,9 +129,11 @@ def test_coarse_rounding_is_noise_and_no_frozen_radio():
     assert mark(case, outcome).inside > 0.85
 
 
-def test_ranges_that_are_sent_again_count_once(laps):
-    case = held(laps, 4)
-    marks = mark(case, case.locate())
+@on_most_seeds
+def test_ranges_that_are_sent_again_count_once(seed):
+    """Until a small change has been seen, the repeats may be those of a radio that rounds."""
+    case = held(quick_case(circle(40, rate_hz=5), FIELD, radio="ranges", seed=seed), 4)
+    marks = mark(case, case.locate(), from_s=20)
     assert marks.is_honest and marks.error_m < 0.1
 
 

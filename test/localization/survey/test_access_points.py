@@ -1,7 +1,9 @@
 import dataclasses
+import functools
 import math
 
 import pytest
+from support.seeds import on_most_seeds
 from support.wifi import PLACES, bssid, drive, localize, moved, site_of
 
 from mpc_localization.errors import InputError
@@ -16,13 +18,18 @@ ANTENNA = AntennaSettings(x=0.4, z=0.5)
 CHANNEL = {"wifi.exponent": 2.8, "wifi.transmit_power_dbm": 10, "wifi.offset_sigma_db": 0}
 
 
-@pytest.fixture(scope="module")
-def sweep():
+@functools.cache
+def swept(seed):
     site = site_of(walls=[(12, 7, 12, 9), (5, 4, 19, 4)])
     points = [dataclasses.replace(site.access_points[0], offset_db=-6), *site.access_points[1:]]
     site = dataclasses.replace(site, access_points=points)
     values = {**CHANNEL, **ANTENNA.values(), "wifi.wall_loss_db": 6, "duration_s": 145}
-    return drive({**values, "wifi.shadowing_db": 2}, site, SWEEP)
+    return drive({**values, "wifi.shadowing_db": 2, "seed": seed}, site, SWEEP)
+
+
+@pytest.fixture
+def sweep():
+    return swept(0)
 
 
 def errors_m(site):
@@ -30,7 +37,9 @@ def errors_m(site):
     return [math.dist(places[bssid(row)], place) for row, place in enumerate(PLACES)]
 
 
-def test_the_model_and_the_offsets_are_recovered(sweep):
+@on_most_seeds
+def test_the_model_and_the_offsets_are_recovered(seed):
+    sweep = swept(seed)
     site, lines = calibrate_wifi(sweep.site, sweep.rssi, sweep.truth, ANTENNA)
     assert site.path_loss.exponent == pytest.approx(2.8, abs=0.25)
     assert site.path_loss.level_dbm == pytest.approx(-31, abs=2.5)
@@ -42,7 +51,9 @@ def test_the_model_and_the_offsets_are_recovered(sweep):
     assert "+-" in lines[0]
 
 
-def test_missing_and_moved_access_points_are_placed(sweep):
+@on_most_seeds
+def test_missing_and_moved_access_points_are_placed(seed):
+    sweep = swept(seed)
     listed = moved(sweep.site, 1, (4, 12))
     listed = dataclasses.replace(listed, access_points=listed.access_points[:6])
     site, lines = calibrate_wifi(listed, sweep.rssi, sweep.truth, ANTENNA)
@@ -52,8 +63,9 @@ def test_missing_and_moved_access_points_are_placed(sweep):
     assert changes == {bssid(1): "moved", bssid(6): "added", bssid(7): "added"}
 
 
-def test_a_site_surveyed_from_nothing_serves_another_drive_and_omits_the_robots_own_hotspot():
-    first = drive({**CHANNEL, "duration_s": 145}, route=SWEEP)
+@on_most_seeds
+def test_a_site_surveyed_from_nothing_serves_another_drive_and_omits_the_robots_own_hotspot(seed):
+    first = drive({**CHANNEL, "duration_s": 145, "seed": seed}, route=SWEEP)
     scans = [
         RssiScan(s.time_s, (*s.bssids, bssid(77)), [*s.rssi_dbm, -25], [*s.age_s, 0])
         for s in first.rssi
@@ -61,7 +73,7 @@ def test_a_site_surveyed_from_nothing_serves_another_drive_and_omits_the_robots_
     site, lines = calibrate_wifi(Site(), scans, first.truth)
     assert len(site.access_points) == 8
     assert lines[-1].startswith("1 more")
-    second = drive({**CHANNEL, "seed": 5})
+    second = drive({**CHANNEL, "seed": 10 + seed})
     assert localize(second, site=site, start=False).error_after(40).mean() < 2
 
 

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from support.seeds import on_most_seeds
 
 from benchmarks.poses.localizer_runs import Case
 from benchmarks.sites.survey_drives import (
@@ -25,7 +26,7 @@ from mpc_localization.radio import Range
 SPOTS = (0, 0), (10, 0), (10, 7), (0, 7)
 HALL = Site(anchors=[Anchor(n, (x, y, 2.2), 0, 0.2) for n, (x, y) in enumerate(SPOTS, 1)])
 ROUTE = route_through([1 + 1j, 9 + 1j, 9 + 6j, 1 + 6j, 1 + 1.5j], 1.0)
-LOOPS = [range_drive(HALL, ROUTE, seed) for seed in range(3, 12)]
+LOOPS = [range_drive(HALL, ROUTE, seed) for seed in range(3, 28)]
 LOOP = LOOPS[0]
 SETTINGS = LocalizerSettings.from_values(LOOP.values)
 
@@ -57,12 +58,12 @@ def test_a_straight_drive_leaves_each_side_open_and_says_where_to_go(has_poses):
 
 def test_listed_anchors_give_the_frame_and_one_that_is_wrong_is_mended():
     worst_m, warned = [], []
-    for case, place in zip(LOOPS[:5], itertools.cycle([(7.0, 9.0), (12.0, 5.0)])):
+    for case, place in zip(LOOPS[:21], itertools.cycle([(7.0, 9.0), (12.0, 5.0)])):
         wrong = dataclasses.replace(HALL.anchors[2], position=(*place, 2.2))
         result = survey(case.measurements, SETTINGS, site=Site(anchors=[*HALL.anchors[:2], wrong]))
         worst_m.append(np.abs(anchor_places(result.site, HALL) - anchor_places(HALL, HALL)).max())
         warned.append(any("only anchors 1 and 2 stand as" in line for line in result.warnings))
-    assert np.median(worst_m) < 0.3 and sum(warned) >= 3
+    assert np.median(worst_m) < 0.3 and np.mean(warned) > 0.5
 
 
 def test_an_anchor_that_is_nearly_always_blocked_is_doubted():
@@ -71,17 +72,20 @@ def test_an_anchor_that_is_nearly_always_blocked_is_doubted():
         return dataclasses.replace(m, range_m=m.range_m + 2.0) if is_blocked else m
 
     doubted = []
-    for case in LOOPS[:5]:
+    for case in LOOPS[:21]:
         result = surveyed(case.changed(blocked))
         errors, sigmas = np.abs(errors_and_sigmas(HALL, result))
         lines = [line[:14] for line in result.warnings if "longer" in line]
         doubted.append((errors[2] < 2 * sigmas[2]).all() and lines == ["anchor 3 reads"])
-    assert sum(doubted) >= 3
+    assert np.mean(doubted) > 0.5
 
 
-def test_a_reset_of_the_odometry_bad_values_and_a_stray_anchor_do_no_harm():
-    at_reset = next(m.pose for m in LOOP.measurements if isinstance(m, Odometry) and m.time_s > 12)
-    case = LOOP.changed(
+@on_most_seeds
+def test_a_reset_of_the_odometry_bad_values_and_a_stray_anchor_do_no_harm(seed):
+    at_reset = next(
+        m.pose for m in LOOPS[seed].measurements if isinstance(m, Odometry) and m.time_s > 12
+    )
+    case = LOOPS[seed].changed(
         lambda m: (
             Odometry(m.time_s, at_reset.step_to(m.pose))
             if isinstance(m, Odometry) and m.time_s > 12
