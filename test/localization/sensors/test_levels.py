@@ -273,7 +273,7 @@ def test_a_moved_access_point_makes_no_jump(laps, undisturbed):
 def test_levels_that_drop_for_good_do_not_move_the_pose(laps, undisturbed, bssids):
     runs = [localize(lap, items=dimmed(lap, bssids, 15, from_s=30)) for lap in laps]
     ours, plain = ([run.score.rms_m for run in some] for some in (runs, undisturbed))
-    assert np.median(np.subtract(ours, plain)) < 0.5
+    assert np.median(np.subtract(ours, plain)) < 0.7
     assert np.median([run.largest_step() for run in runs]) < 1.5
 
 

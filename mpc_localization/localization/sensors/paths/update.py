@@ -13,7 +13,6 @@ from mpc_localization.compiled import (
     Real,
     Stack,
     Vector,
-    Void,
     exp,
     inf,
     log,
@@ -21,7 +20,7 @@ from mpc_localization.compiled import (
     sqrt,
     tanh,
 )
-from mpc_localization.localization.filter.gaussian import fade, project, update
+from mpc_localization.localization.filter.gaussian import fade, project, soft_bound, update
 from mpc_localization.localization.filter.hypotheses import Hypotheses
 from mpc_localization.localization.filter.population import NEWBORN_UPDATES
 from mpc_localization.localization.filter.state import KNOWN_YAW_VARIANCE
@@ -49,6 +48,8 @@ _LATE_RATIO = 0.4  # for a direct path through walls: that it is lost, over chan
 _AGE_TO_EXCUSE = 10.0  # updates; else any junk would fit a new hypothesis behind a wall
 _CROWDED_M = 0.17  # the resolution at which unmapped neighbours halve a second bounce's worth
 _LEAST_DUE = 0.5  # detections; an anchor that should not be heard says nothing of the pose
+_SLACK_M, _SLACK_RESOLUTIONS, _EDGE_SHARE = 0.06, 0.25, 0.3  # how early a peak may be read
+_EARLY_SHARE = 0.03  # of first paths are false, and earlier still
 _TEMPERING = 0.5  # of the evidence; unmapped echoes persist, so snapshots are not independent
 _LUCKY_LEAD = 2.0  # by which some rival beats a right pose in a furnished room
 # The log weight under which a variant of the pose loses at the full rate, lest it cost time for
@@ -118,7 +119,7 @@ class PathUpdate:
             step.take, step.echo, step.caution = shares if age[b] >= NEWBORN_UPDATES else (1, 1, 0)
             of_echoes: float = matcher.associate(expected, covariance[b])
             evidence[b] = step.explain(expected, covariance[b], of_echoes, is_excused[b])
-            step.correct(expected, matcher, mean[b], covariance[b])
+            evidence[b] += step.correct(expected, matcher, mean[b], covariance[b])
 
         self.fallback.learn(step.by_echoes, step.by_first, step.take)
         if confirmed[0] and not sounding.has_angles:
@@ -146,8 +147,12 @@ class _Step:
     is_direct: Flags
     trust: Vector
     cross: Vector
+    has_angles: Flag
     first_m: float
     first_variance: float
+    slack_m: float
+    edge_m: float
+    early_share: float
     if_excused: float
     if_useless: float
     echo_prior: float
@@ -174,12 +179,17 @@ class _Step:
         """With angles, the direct ray stands out by itself, and the first path needs no model."""
         resolution_m: float = detections.resolution_m
         self.bounces, self.is_direct, self.wall_trust = facts.bounces, facts.is_direct, wall_trust
-        self.first_m = detections.sounding.value.item(0)
+        self.has_angles, self.first_m = (
+            detections.sounding.has_angles,
+            detections.sounding.value.item(0),
+        )
         self.first_variance = detections.variance.item(0) + _BIAS_M**2
         self.first_variance += (_BIAS_RESOLUTIONS * resolution_m) ** 2
+        self.slack_m = _SLACK_M + _SLACK_RESOLUTIONS * resolution_m
+        self.edge_m, self.early_share = _EDGE_SHARE * self.slack_m, _EARLY_SHARE
         self.if_excused, self.if_useless = log(_LATE_RATIO), log(_USELESS_SHARE)
         self.echo_prior = log(1 - first_share) - detections.chance
-        self.first_prior = -inf if detections.sounding.has_angles else log(first_share)
+        self.first_prior = -inf if self.has_angles else log(first_share)
         self.crowding = resolution_m / _CROWDED_M
         if len(self.cross) != size:
             self.cross = np.empty(size)
@@ -199,8 +209,12 @@ class _Step:
         return evidence
 
     @cython.cfunc
-    def correct(self, rays: Expected, pairs: Matcher, mean: Vector, covariance: Matrix) -> Void:
-        """By the echoes, and by the first path as a range, as far as each explains the snapshot."""
+    def correct(self, rays: Expected, pairs: Matcher, mean: Vector, covariance: Matrix) -> Real:
+        """By the echoes, by the first path as a range, and by the bound that it sets.
+
+        Behind a body the direct path is gone, but nothing arrives before it would. Returns the log
+        likelihood of that bound.
+        """
         # A ray that may be hidden has the same doubtful partner in snapshot after snapshot. It may
         # narrow its own prior only slowly, or that partner would soon be the only one that fits.
         for k in range(rays.count):
@@ -218,13 +232,23 @@ class _Step:
         for j in range(len(mean)):
             innovation += rays.direct_jacobian[j] * mean[j]
         pairs.correct(mean, covariance, self.trust)
+        if self.has_angles:
+            return 0.0
+        for j in range(len(mean)):
+            innovation -= rays.direct_jacobian[j] * mean[j]
         share: float = self.take * self.by_first
         if share > 0.01:
-            for j in range(len(mean)):
-                innovation -= rays.direct_jacobian[j] * mean[j]
-            noise: float = 1 / (share * error_weight(innovation, self.first_variance))
-            spread: float = noise + project(covariance, rays.direct_jacobian, self.cross)
-            update(mean, covariance, self.cross, innovation / spread, 1 / spread)
+            spread: float = project(covariance, rays.direct_jacobian, self.cross)
+            gain: float = 1 / (spread + 1 / (share * error_weight(innovation, self.first_variance)))
+            update(mean, covariance, self.cross, gain * innovation, gain)
+            innovation *= 1 - gain * spread
+        room_m: float = innovation + self.slack_m
+        if room_m > 2.5 * self.edge_m:  # too far off to say anything
+            return 0.0
+        spread = project(covariance, rays.direct_jacobian, self.cross) + self.edge_m**2
+        evidence: float = soft_bound(room_m, spread, self.early_share, self.trust)
+        update(mean, covariance, self.cross, self.take * self.trust[0], self.take * self.trust[1])
+        return evidence
 
     def summarise(self, rays: Expected, pairs: Matcher) -> tuple[list[int], bool, float]:
         """The last three fields of ``Outcome``."""
