@@ -46,8 +46,9 @@ def test_anchors_heights_and_offsets_lie_within_their_deviations(has_poses):
 
 
 @pytest.mark.parametrize("has_poses", [False, True])
-def test_a_straight_drive_leaves_each_side_open_and_says_where_to_go(has_poses):
-    case = range_drive(HALL, route_through([1 + 3j, 9 + 3j]), 0)
+@on_most_seeds
+def test_a_straight_drive_leaves_each_side_open_and_says_where_to_go(has_poses, seed):
+    case = range_drive(HALL, route_through([1 + 3j, 9 + 3j]), seed)
     result = surveyed(case, poses=case.truth if has_poses else None, anchor_height_m=2.2)
     errors, sigmas = np.abs(errors_and_sigmas(case.site, result))
     assert (errors[:, 1] < 2 * sigmas[:, 1]).all()
