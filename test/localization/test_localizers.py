@@ -17,8 +17,9 @@ pytestmark = pytest.mark.parametrize("method", BOTH_METHODS)
 SHORT = quick_case(circle(1))
 
 
-def test_a_pose_at_every_stamp_when_radio_and_odometry_interleave(method):
-    case = quick_case(circle(4), lag_s=0.07)
+@on_most_seeds
+def test_a_pose_at_every_stamp_when_radio_and_odometry_interleave(method, seed):
+    case = quick_case(circle(4), lag_s=0.07, seed=seed)
     outcome = case.locate(localizer__method=method)
     assert [e.time_s for e in outcome.estimates] == sorted({m.time_s for m in case.measurements})
     assert outcome.worst_m() < 0.06

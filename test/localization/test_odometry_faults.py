@@ -54,7 +54,7 @@ def estimate_at(run, time_s):
 
 def test_levels_get_the_way_of_a_dropout_from_the_next_odometry():
     gaps = []
-    for lap in map(veering_lap, range(21)):
+    for lap in map(veering_lap, range(61)):
         whole, bridged = (
             estimate_at(localize(lap, items=[one for one in items if one.time_s < 30]), 29)
             for items in (lap, without_a_corner(lap))

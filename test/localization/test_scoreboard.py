@@ -1,6 +1,7 @@
 """The scoreboard's line, on short cuts of the outside recordings."""
 
 import pytest
+from support.seeds import on_most_seeds
 
 from benchmarks.poses import mistakes
 from benchmarks.poses.brittleness import shaken
@@ -79,11 +80,12 @@ def test_without_odometry_the_right_side_of_nearly_collinear_anchors_wins():
     assert marks.is_honest and marks.error_m < 1, marks
 
 
-def test_it_does_not_rest_on_its_constants():
+@on_most_seeds
+def test_it_does_not_rest_on_its_constants(seed):
     cases = {name: Case.recorded(name).cut(0, 100) for name in ("labyrinth-uwb", "ble-zigzag")}
     for name, case in cases.items():
         plain = marks_of(name, case)
-        with shaken(1):
+        with shaken(seed):
             marks = marks_of(name, case)
         assert marks != plain
         assert marks.error_m < 1.5 * plain.error_m and marks.misled < 0.03

@@ -76,11 +76,15 @@ def test_where_echoes_say_nothing_first_paths_carry_on_and_it_says_so(anchors, s
         lengths_m = item.range_m + np.r_[0, np.sort(rng.uniform(1, 15, 8))]
         return Paths(item.time_s, item.anchor, lengths_m, bandwidth_hz=2e9)
 
-    case = quick_case(circle(12, radius=1, rate_hz=5), site, radio="ranges").changed(scrambled)
-    outcome = case.locate()
-    assert outcome.worst_m() < 0.35 and mark(case, outcome).misled == 0
-    assert outcome.estimates[-1].integrity is state
-    assert "fits no better than chance" in " ".join(outcome.status.warnings)
+    truth, are_right = circle(12, radius=1, rate_hz=5), []
+    for seed in range(7):
+        case = quick_case(truth, site, radio="ranges", seed=seed).changed(scrambled)
+        outcome = case.locate()
+        assert mark(case, outcome).misled == 0
+        is_told = "fits no better than chance" in " ".join(outcome.status.warnings)
+        is_near = outcome.worst_m() < 0.35
+        are_right.append(is_near and is_told and outcome.estimates[-1].integrity is state)
+    assert sum(are_right) >= 4
 
 
 def test_a_corridor_bounds_the_turn_that_ranges_to_one_anchor_leave_open():

@@ -80,9 +80,9 @@ def test_measured_bluetooth_levels(shared_data):
 @pytest.mark.parametrize("name", ["wifi-one-floor", "wifi-three-floors"])
 def test_new_tours_of_measured_scans_are_honest_and_match_the_textbook(name):
     recorded = Case.recorded(name)
-    cases = [tour(recorded, seed) for seed in range(8)]
+    cases = [tour(recorded, seed) for seed in range(16)]
     marks = [mark(case, case.locate()) for case in cases]
-    assert sum(one.is_honest and one.is_available for one in marks) >= 6, marks
+    assert sum(one.is_honest and one.is_available for one in marks) >= 12, marks
     assert np.mean([one.misled for one in marks]) < 0.01
     ratios = [one.error_m / tuned_error_m(case) for one, case in zip(marks, cases, strict=True)]
     assert statistics.geometric_mean(ratios) < 1.1

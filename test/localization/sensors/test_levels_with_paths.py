@@ -26,7 +26,9 @@ def with_echoes(recording, until_s):
 
 def test_levels_settle_what_a_symmetric_room_leaves_open():
     values = {"duration_s": 36, "platform.rate_hz": 3}
-    drives = [with_echoes(drive({**values, "seed": n}, site_of(walls=WALLS)), 36) for n in range(5)]
+    drives = [
+        with_echoes(drive({**values, "seed": n}, site_of(walls=WALLS)), 36) for n in range(15)
+    ]
     unaided = localize(dataclasses.replace(drives[0], rssi=()), start=False)
     assert unaided.estimates[-1].alternatives
     aided = [localize(one, start=False) for one in drives]
