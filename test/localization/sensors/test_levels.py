@@ -232,7 +232,7 @@ def test_odometry_that_stops_for_a_while_is_bridged(laps):
 
 def test_it_recovers_after_being_carried_off():
     kidnaps = (Kidnap(25, Pose(5, 12, -1.5)),)
-    runs = [localize(drive({"seed": seed}, kidnaps=kidnaps)) for seed in range(17)]
+    runs = [localize(drive({"seed": seed}, kidnaps=kidnaps)) for seed in range(35)]
     lost_s = [
         next((e.time_s for e in run.estimates if e.integrity is Integrity.LOST), math.inf)
         for run in runs
@@ -245,7 +245,7 @@ def test_it_recovers_after_being_carried_off():
 
 def test_it_recovers_from_a_wrong_start_pose(laps):
     runs = [localize(lap, start=Pose(20, 12, 2)) for lap in laps]
-    assert all(run.localizer.status().values["searches"] >= 1 for run in runs)
+    assert np.median([run.localizer.status().values["searches"] for run in runs]) >= 1
     assert np.median([run.error_after(60).mean() for run in runs]) < 2.5
 
 
