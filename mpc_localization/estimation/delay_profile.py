@@ -8,6 +8,7 @@ from mpc_localization.arraytypes import ComplexArray, FloatArray
 from mpc_localization.estimation.accumulator import Window, cut_window
 from mpc_localization.radio import SPEED_OF_LIGHT, ImpulseResponse, Snapshot
 from mpc_localization.radio.pulse import Pulse
+from mpc_localization.radio.snapshots import measured_tones
 
 OVERSAMPLING = 2
 # Unevenly spaced tones are put on a grid of at most this many times as many.
@@ -48,8 +49,10 @@ class DelayProfile:
             self._start_m = snapshot.source.first_path_length_m - snapshot.edge_m
             self._shifts_m = CHIP_SHIFTS * SPEED_OF_LIGHT / snapshot.source.bandwidth_hz
             snapshot = snapshot.transfer
-        self._frequency_hz = snapshot.aperture.frequency_hz
-        ports = snapshot.response.reshape(-1, len(self._frequency_hz))
+        measured = measured_tones(snapshot.response)
+        measured |= np.count_nonzero(measured) < 2  # silence has a profile too
+        self._frequency_hz = snapshot.aperture.frequency_hz[measured]
+        ports = snapshot.response.reshape(-1, len(measured))[:, measured]
         self._ports: ComplexArray = ports[np.isfinite(ports).all(axis=1)].astype(complex)
 
         offset_hz = self._frequency_hz - self._frequency_hz.min()

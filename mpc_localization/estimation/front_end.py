@@ -30,7 +30,8 @@ def choose_method(snapshot: Snapshot, settings: EstimatorSettings) -> str:
     has_ports = snapshot.response.size > snapshot.response.shape[-1]
     if has_ports and max(len(aperture.rx), len(aperture.tx)) > 1:
         return "ekf"  # it is RIMAX on an unrelated snapshot, and quicker on the others
-    return "sparse_ml" if even_grid(aperture) else "rimax"
+    is_whole = np.isfinite(snapshot.response.sum())
+    return "sparse_ml" if even_grid(aperture) and is_whole else "rimax"
 
 
 @dataclass(frozen=True, eq=False)

@@ -36,7 +36,8 @@ class Screen:
 
 def _holds_signal(signal: ComplexArray) -> bool:
     finite = np.isfinite(signal)
-    # An array can do without a dead port.
-    if not (finite.all() or (signal.ndim == 3 and finite.all(axis=-1).any())):
+    # NaN marks a tone that was not measured, and an array can do without a port that overflowed.
+    is_usable = finite.any(axis=-1) & ~np.isinf(signal).any(axis=-1)
+    if not (is_usable.any() if signal.ndim == 3 else finite.all()):
         raise InputError("the signal holds a value that is not finite")
-    return bool(signal.any())
+    return bool(signal[finite].any())

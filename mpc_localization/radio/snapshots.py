@@ -3,7 +3,9 @@
 import math
 from dataclasses import dataclass
 
-from mpc_localization.arraytypes import ComplexArray
+import numpy as np
+
+from mpc_localization.arraytypes import BoolArray, ComplexArray
 from mpc_localization.errors import InputError
 from mpc_localization.radio.aperture import Aperture
 
@@ -19,7 +21,7 @@ class TransferFunction:
     """A calibrated frequency response of shape (rx, tx, F).
 
     A path of length L and gain g adds ``g exp(-2j pi f L / c) exp(2j pi fc / c r.u)`` at a port
-    at r, for each end's unit direction u.
+    at r, for each end's unit direction u. A tone that was not measured is NaN or zero.
     """
 
     time_s: float
@@ -52,6 +54,11 @@ Snapshot = TransferFunction | ImpulseResponse
 def signal_of(snapshot: Snapshot) -> ComplexArray:
     """The taps or the tones."""
     return snapshot.cir if isinstance(snapshot, ImpulseResponse) else snapshot.response
+
+
+def measured_tones(response: ComplexArray) -> BoolArray:
+    """(F,) whether any pair of ports holds a value there that is finite and not zero."""
+    return np.asarray((np.isfinite(response) & (response != 0)).any(axis=(0, 1)))
 
 
 def check_impulse_response(snapshot: ImpulseResponse) -> None:

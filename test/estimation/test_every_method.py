@@ -100,10 +100,10 @@ def test_zero_and_frozen_signals_give_no_paths(estimator, caplog):
     assert caplog.text.count("repeats the last one") == 1
 
 
-@pytest.mark.parametrize("bad", [np.nan, np.inf])
-def test_a_bad_value_is_refused_and_leaves_no_trace(method, estimator, bad):
+@pytest.mark.parametrize(("where", "bad"), [(np.s_[:], np.nan), (5, np.inf)])
+def test_a_bad_value_is_refused_and_leaves_no_trace(method, estimator, where, bad):
     snapshot = three_paths()
-    snapshot.response[0, 0, 5] = bad
+    snapshot.response[0, 0, where] = bad
     with pytest.raises(InputError, match="not finite"):
         estimator.estimate(snapshot)
     fresh = create_estimator(EstimatorSettings(method=method))

@@ -111,7 +111,8 @@ class SnapshotUnpacker:
             raise InputError(
                 "the cloud is not a snapshot: it lacks the field 'response_iq' or 'cir_iq'"
             )
-        if not values.size or not np.isfinite(values).all():
+        known = values[~np.isnan(values)] if signal == "response" else values  # missing tones
+        if not known.size or not np.isfinite(known).all():
             raise InputError(f"the snapshot's {signal} is empty or not finite")
         if signal == "cir":
             scalars = [_scalar(arrays, name) for name in (*CHIP_FIELDS, *FIRST_PATH_FIELDS)]
