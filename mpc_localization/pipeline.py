@@ -27,7 +27,9 @@ def site_in_use(recording: Recording, site: Site) -> Site:
             raise InputError("the recording comes from anchors, but the site lists none")
         return site
     if not len(recording.rssi):
-        raise InputError("the recording holds no radio data: no snapshots, paths, ranges or RSSI")
+        raise InputError(
+            "the recording holds no radio data: no snapshots, paths, ranges, TDoA or RSSI"
+        )
     if not site.access_points:
         raise InputError("the recording holds RSSI alone, but the site lists no access points")
     return dataclasses.replace(site, anchors=(), reflectors=())

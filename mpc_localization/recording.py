@@ -13,13 +13,15 @@ from mpc_localization.radio import (
     Range,
     RssiScan,
     Snapshot,
+    Tdoa,
     TransferFunction,
 )
 
 __all__ = ["LazyStream", "Measurement", "Recording", "Stream", "order_key"]
 
 Motion = Odometry | Heading
-Measurement = Motion | RssiScan | Range | Paths
+Measurement = Motion | RssiScan | Range | Tdoa | Paths
+OrderKey = tuple[float, int, int, str]
 T_co = TypeVar("T_co", covariant=True)
 
 
@@ -58,8 +60,8 @@ class Recording:
     bag's transforms give.
     """
 
-    snapshots: Stream[Snapshot] = _stream(TransferFunction, ImpulseResponse, order=4)
-    paths: Stream[Paths] = _stream(Paths, order=4)
+    snapshots: Stream[Snapshot] = _stream(TransferFunction, ImpulseResponse, order=5)
+    paths: Stream[Paths] = _stream(Paths, order=5)
     ranges: Stream[Range] = _stream(Range, order=3)
     rssi: Stream[RssiScan] = _stream(RssiScan, order=2)
     odometry: Stream[Odometry] = _stream(Odometry, order=0)
@@ -67,6 +69,7 @@ class Recording:
     truth: Trajectory | None = None
     site: Site | None = None
     antenna: AntennaSettings | None = None
+    tdoa: Stream[Tdoa] = _stream(Tdoa, order=4)
 
     def __len__(self) -> int:
         return sum(map(len, self._used_streams()))
@@ -91,9 +94,10 @@ _ORDER = {kind: stream["order"] for stream in _DECLARED.values() for kind in str
 STREAM_TYPES: dict[str, tuple[type, ...]] = {name: s["types"] for name, s in _DECLARED.items()}
 
 
-def order_key(item: Measurement | Snapshot) -> tuple[float, int, int]:
+def order_key(item: Measurement | Snapshot) -> OrderKey:
     """The one order in which measurements reach a localizer, live and in replay.
 
-    At one stamp, motion comes before radio, and anchors go by id.
+    At one stamp, motion comes before radio, anchors go by id, and then tags by name.
     """
-    return item.time_s, _ORDER[type(item)], getattr(item, "anchor", 0)
+    anchor = item.reference if type(item) is Tdoa else getattr(item, "anchor", 0)
+    return item.time_s, _ORDER[type(item)], anchor, getattr(item, "tag", "")

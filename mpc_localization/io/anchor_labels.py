@@ -1,7 +1,8 @@
-"""The anchor ids of a file, which can be matched to a site only once all have been seen."""
+"""The anchor ids and tags of a file, which can be matched only once all have been seen."""
 
 import dataclasses
 import logging
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,9 @@ import numpy as np
 from mpc_localization.errors import InputError
 from mpc_localization.geometry import Site
 from mpc_localization.geometry.anchor_ids import MAX_DISTINCT_IDS, AnchorId, AnchorMatcher
-from mpc_localization.io.kinds import KIND_OF_TYPE
+from mpc_localization.io.kinds import KIND_OF_TYPE, Kind
 from mpc_localization.io.rows import RowStore
+from mpc_localization.radio import Tdoa
 from mpc_localization.recording import LazyStream, Stream
 
 log = logging.getLogger(__name__)
@@ -23,12 +25,18 @@ def matcher_for(site: Site | None, source: object) -> AnchorMatcher:
 
 
 class AnchorLabels:
-    """Gives each spelling a code that fits a row of numbers, and later the code its anchor."""
+    """Gives each spelling a code that fits a row of numbers, and later the code its anchor.
+
+    Attributes:
+        tags: after :meth:`matched`, the names in order. A row holds its tag's place among them.
+    """
 
     def __init__(self) -> None:
         self._codes: dict[str, int] = {}
         self._labels: list[int] = []
         self._anchors: dict[float, int] = {}
+        self._tag_codes: dict[str, int] = {}
+        self.tags: list[str] = []
 
     def __len__(self) -> int:
         return len(self._labels)
@@ -42,14 +50,34 @@ class AnchorLabels:
             self._labels.append(label)
         return self._codes[text]
 
-    def matched(self, rows: RowStore, count: int, matcher: AnchorMatcher) -> RowStore:
-        """The rows with anchors' numbers for the codes in the ``count`` columns after the stamp."""
+    def tag_code(self, tag: str) -> int:
+        """What stands for this tag until :meth:`matched`."""
+        if len(self._tag_codes) > MAX_DISTINCT_IDS:
+            raise InputError(f"there are more than {MAX_DISTINCT_IDS:,} tags")
+        return self._tag_codes.setdefault(tag, len(self._tag_codes))
+
+    def matched(
+        self, rows: RowStore, names: Sequence[str], kind: Kind, matcher: AnchorMatcher
+    ) -> RowStore:
+        """The rows, whose first columns have these ``names``, with no codes left."""
         anchors = matcher.match_all(self._labels)
-        self._anchors = {anchor: anchor for anchor in anchors}
-        numbers, store = np.array(anchors, float), RowStore(rows.width)
+        self._anchors, self.tags = {anchor: anchor for anchor in anchors}, sorted(self._tag_codes)
+        numbers = dict.fromkeys(kind.anchors if anchors else (), np.array(anchors, float))
+        ranks = {tag: rank for rank, tag in enumerate(self.tags)}
+        numbers["tag"] = np.array([ranks[tag] for tag in self._tag_codes], float)
+        self._names, store = list(names), RowStore(rows.width)
         for block in rows.blocks():
-            block[:, 1 : 1 + count] = numbers[block[:, 1 : 1 + count].astype(int)]
+            for name, column in zip(names, block.T, strict=False):
+                if name in numbers:
+                    column[:] = numbers[name][column.astype(int)]
             store.append(block)
+        return store
+
+    def of_tags(self, rows: RowStore, wanted: Collection[str]) -> RowStore:
+        """Those of the matched rows that come from these tags."""
+        is_wanted, store = np.array([tag in wanted for tag in self.tags]), RowStore(rows.width)
+        for block in rows.blocks():
+            store.append(block[is_wanted[block[:, self._names.index("tag")].astype(int)]])
         return store
 
     def anchor(self, number: float) -> int:
@@ -57,22 +85,25 @@ class AnchorLabels:
         return self._anchors[number]
 
 
+def anchors_of(item: Any) -> tuple[int, ...]:
+    """All the ids in a measurement, in the order of its kind's ``anchors``."""
+    if isinstance(item, Tdoa):
+        return item.reference, *item.anchors
+    return (item.anchor,) if hasattr(item, "anchor") else ()
+
+
 def with_site_ids(item: Any, matcher: AnchorMatcher) -> Any:
     """The measurement with its anchors' ids as the site writes them.
 
     A number from a binary format is what it is. A text may be decimal or hexadecimal.
     """
-    kind = KIND_OF_TYPE[type(item)]
-    match = matcher.spelt if kind.is_cloud else matcher
-    for name in kind.anchors:
-        given = getattr(item, name)
-        if (
-            isinstance(anchor := match(given), AnchorId)
-            or isinstance(given, AnchorId)
-            or anchor != given
-        ):
-            item = dataclasses.replace(item, **{name: anchor})
-    return item
+    given = anchors_of(item)
+    ids = tuple(map(matcher.spelt if KIND_OF_TYPE[type(item)].is_cloud else matcher, given))
+    if ids == given and AnchorId not in map(type, ids + given):
+        return item
+    if isinstance(item, Tdoa):
+        return dataclasses.replace(item, reference=ids[0], anchors=ids[1:])
+    return dataclasses.replace(item, anchor=ids[0])
 
 
 def spelt_as_in(site: Site | None, stream: Stream[Any]) -> Stream[Any]:

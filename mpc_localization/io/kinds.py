@@ -1,18 +1,15 @@
 """The kinds of measurement. Folders, bags, ``play`` and the nodes' topics all follow this table.
 
-A new kind is a stream of ``Recording`` and a row here. For a dataclass of a stamp, anchors' ids and
-numbers, that row is ``plain_kind("its_stream")``.
+A new kind is a stream of ``Recording`` and a row here.
 """
 
-import dataclasses
-import functools
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from mpc_localization.io import messages, records
-from mpc_localization.io.messages import readings, topics
+from mpc_localization.io.messages import topics
 from mpc_localization.io.messages.common import Message
 from mpc_localization.recording import STREAM_TYPES, Motion
 
@@ -24,11 +21,11 @@ class Kind(NamedTuple):
         stream: the field of ``Recording``.
         topic: the default topic, on which ``pack`` and ``unpack`` give and take a ``message``.
         file: the name in a folder.
-        anchors: the fields that hold an anchor's id. They are the columns after the stamp.
-        required: the CSV file's columns, in SI units. Its rows are sorted by these.
+        anchors: the columns that hold an anchor's id. Measurements go in the first one's order.
+        required: the CSV file's columns, in SI units.
         optional: the columns that it may have.
-        to_rows: one measurement as rows of all those columns; ``from_rows`` is the way back.
-        shared: how many leading columns the rows of one measurement share; 0 if it has one row.
+        to_rows: one measurement as rows of its ``columns``; ``from_rows`` is the way back.
+        is_grouped: whether the rows that agree in the ``keys`` are one measurement.
     """
 
     stream: str
@@ -42,12 +39,17 @@ class Kind(NamedTuple):
     optional: tuple[str, ...] = ()
     to_rows: Callable[[Any], Any] = lambda item: ()
     from_rows: Callable[[records.Records], Iterator[Any]] = lambda rows: iter(())
-    shared: int = 0
+    is_grouped: bool = False
+
+    @property
+    def keys(self) -> tuple[str, ...]:
+        """The columns that put measurements in order, and tell one from another."""
+        return ("time_s", *self.anchors[:1], *["tag"] * ("tag" in self.required + self.optional))
 
     @property
     def columns(self) -> tuple[str, ...]:
-        """All that the CSV file can have."""
-        return (*self.required, *self.optional)
+        """All that the CSV file can have, with the ``keys`` first as in a row."""
+        return tuple(dict.fromkeys([*self.keys, *self.required, *self.optional]))
 
     @property
     def is_radio(self) -> bool:
@@ -58,28 +60,6 @@ class Kind(NamedTuple):
     def is_cloud(self) -> bool:
         """A cloud is in the antenna's frame, and holds its anchors as numbers, not as text."""
         return self.message == topics.POINT_CLOUD
-
-
-def plain_kind(stream: str) -> Kind:
-    """For a dataclass of ``time_s``, anchors' ids (``int``) and numbers (``float``), in this order.
-
-    Its fields are the columns of ``STREAM.csv``, and the fields of a cloud on the topic ``STREAM``.
-    """
-    (make,) = STREAM_TYPES[stream]
-    names = tuple(field.name for field in dataclasses.fields(make))
-    anchors = tuple(field.name for field in dataclasses.fields(make) if field.type is int)
-    return Kind(
-        stream,
-        topic=stream,
-        message=topics.POINT_CLOUD,
-        pack=readings.pack_plain,
-        unpack=functools.partial(readings.unpack_plain, make),
-        file=f"{stream}.csv",
-        anchors=anchors,
-        required=names,
-        to_rows=lambda item: [[getattr(item, name) for name in names]],
-        from_rows=functools.partial(records.plain_items, make, len(anchors)),
-    )
 
 
 SNAPSHOTS = Kind(
@@ -103,10 +83,34 @@ PATHS = Kind(
     optional=records.PATH_NAMES[3:],
     to_rows=records.paths_rows,
     from_rows=records.paths_items,
-    shared=2,
+    is_grouped=True,
 )
-RANGES = plain_kind("ranges")._replace(
-    message=topics.TYPES[topics.RANGES], pack=messages.pack_range, unpack=messages.unpack_range
+RANGES = Kind(
+    "ranges",
+    topic=topics.RANGES,
+    message=topics.TYPES[topics.RANGES],
+    pack=messages.pack_range,
+    unpack=messages.unpack_range,
+    file="ranges.csv",
+    anchors=("anchor",),
+    required=("time_s", "anchor", "range_m"),
+    optional=("tag",),
+    to_rows=lambda item: [(item.time_s, item.anchor, np.nan, item.range_m)],
+    from_rows=records.range_items,
+)
+TDOA = Kind(
+    "tdoa",
+    topic=topics.TDOA,
+    message=topics.POINT_CLOUD,
+    pack=messages.pack_tdoa,
+    unpack=messages.unpack_tdoa,
+    file="tdoa.csv",
+    anchors=("reference", "anchor"),
+    required=("time_s", "anchor", "reference", "difference_m"),
+    optional=("tag",),
+    to_rows=records.tdoa_rows,
+    from_rows=records.tdoa_items,
+    is_grouped=True,
 )
 RSSI = Kind(
     "rssi",
@@ -119,7 +123,7 @@ RSSI = Kind(
     optional=("age_s",),
     to_rows=records.scan_rows,
     from_rows=records.scan_items,
-    shared=1,
+    is_grouped=True,
 )
 ODOMETRY = Kind(
     "odometry",
@@ -145,7 +149,7 @@ HEADINGS = Kind(
     from_rows=records.heading_items,
 )
 
-KINDS = (SNAPSHOTS, PATHS, RANGES, RSSI, ODOMETRY, HEADINGS)
+KINDS = (SNAPSHOTS, PATHS, RANGES, TDOA, RSSI, ODOMETRY, HEADINGS)
 
 CSV_KINDS = tuple(kind for kind in KINDS if kind.required)
 KIND_OF_TYPE = {each: kind for kind in KINDS for each in STREAM_TYPES[kind.stream]}

@@ -1,8 +1,9 @@
 """Measurements as rows of numbers, and back. A row has the columns of the kind's CSV file.
 
-A BSSID is a 48-bit number, and NaN stands for an empty cell.
+A BSSID is a 48-bit number, a tag is its place among ``Records.tags``, and NaN is an empty cell.
 """
 
+import itertools
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -11,7 +12,7 @@ import numpy as np
 from mpc_localization.arraytypes import FloatArray
 from mpc_localization.geometry import Heading, Odometry, Pose
 from mpc_localization.io.rows import RowStore
-from mpc_localization.radio import NO_TRACK, Paths, RssiScan
+from mpc_localization.radio import NO_TRACK, Paths, Range, RssiScan, Tdoa
 from mpc_localization.radio.paths import PATH_COLUMNS
 
 PATH_NAMES = ("time_s", "anchor", *PATH_COLUMNS, "bandwidth_hz")
@@ -23,14 +24,29 @@ class Records(NamedTuple):
     rows: RowStore
     names: Sequence[str]
     anchor: Callable[[float], int]
+    tags: Sequence[str] = ()
 
 
-def plain_items(make: Callable[..., Any], anchors: int, records: Records) -> Iterator[Any]:
-    """One a row, of a type whose fields are the columns: the stamp, ``anchors`` ids, numbers."""
+def range_items(records: Records) -> Iterator[Range]:
     for block in records.rows.blocks():
-        time_s, *columns = block.T.tolist()
-        ids = [map(records.anchor, column) for column in columns[:anchors]]
-        yield from map(make, time_s, *ids, *columns[anchors:])
+        time_s, anchors, *coded, range_m = block.T.tolist()
+        tags = [records.tags[int(code)] for code in coded[0]] if coded else itertools.repeat("")
+        yield from map(Range, time_s, map(records.anchor, anchors), range_m, tags)
+
+
+def tdoa_rows(item: Tdoa) -> list[tuple[float, ...]]:
+    pairs = zip(item.anchors, item.differences_m, strict=True)
+    return [(item.time_s, item.reference, np.nan, *pair) for pair in pairs]
+
+
+def tdoa_items(records: Records) -> Iterator[Tdoa]:
+    for rows in records.rows.groups(len(records.names) - 2):
+        (time_s, *_), (reference, *_), *coded, anchors, differences_m = rows.T.tolist()
+        ids, tag = (
+            tuple(map(records.anchor, anchors)),
+            records.tags[int(coded[0][0])] if coded else "",
+        )
+        yield Tdoa(time_s, records.anchor(reference), ids, tuple(differences_m), tag)
 
 
 def paths_rows(paths: Paths) -> FloatArray:

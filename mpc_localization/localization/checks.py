@@ -7,7 +7,7 @@ import numpy as np
 from mpc_localization.arraytypes import FloatArray
 from mpc_localization.errors import InputError
 from mpc_localization.geometry import Heading, Odometry, Pose, Site
-from mpc_localization.radio import Paths, Range, RssiScan
+from mpc_localization.radio import Paths, Range, RssiScan, Tdoa
 from mpc_localization.recording import Measurement
 
 MAX_COORDINATE_M = 1e8  # leaves room for UTM
@@ -34,6 +34,9 @@ class MeasurementCheck:
             raise InputError(f"{_named(measurement)} comes after {last_time_s:.3f} s")
         if isinstance(measurement, (Range, Paths)) and measurement.anchor not in self._anchors:
             self._site.anchor(measurement.anchor)  # raises, and lists the known ones
+        if isinstance(measurement, Tdoa):
+            for anchor in {measurement.reference, *measurement.anchors} - self._anchors:
+                self._site.anchor(anchor)
         if fault := fault_of(measurement):
             raise InputError(f"{_named(measurement)}: {fault}")
 
@@ -52,6 +55,11 @@ def fault_of(measurement: Measurement) -> str:
             return f"the deviation is {sigma}"
         finite = abs(measurement.yaw_rad) < MAX_COORDINATE_M
         return "" if finite else f"the yaw is {measurement.yaw_rad}"
+    if (arm := getattr(measurement, "mounting", None)) and not math.hypot(*arm) < MAX_LENGTH_M:
+        return f"the mounting is {arm}"
+    if isinstance(measurement, Tdoa):
+        finite = sum(map(abs, measurement.differences_m)) < MAX_LENGTH_M
+        return "" if finite else "a difference is not finite or out of range"
     if isinstance(measurement, Range):
         possible = MIN_LENGTH_M < measurement.range_m < MAX_LENGTH_M
         return "" if possible else f"the range is {measurement.range_m} m"

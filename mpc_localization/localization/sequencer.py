@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from mpc_localization.geometry import Heading, Odometry
 from mpc_localization.radio import RssiScan
-from mpc_localization.recording import Measurement, order_key
+from mpc_localization.recording import Measurement, OrderKey, order_key
 
 MAX_AHEAD_S = 1.0  # of the clock; room for two hosts that are not quite in step
 JUMP_S = 1.0  # a step back in time of more than this may be a new start
@@ -19,7 +19,7 @@ _DISORDER_MEMORY = 200  # messages
 _GAP_MEMORY = 32
 _GAP_SHARE = 0.8  # of a stream's shortest recent gap: no stamp is expected sooner than that
 
-_Key = tuple[float, int, int]
+_BEFORE_ALL: OrderKey = (-math.inf, 0, 0, "")
 
 
 class Verdict(enum.Enum):
@@ -34,7 +34,7 @@ class Verdict(enum.Enum):
 
 
 class _Waiting(NamedTuple):
-    key: _Key
+    key: OrderKey
     deadline_s: float
     measurement: Measurement
 
@@ -47,12 +47,12 @@ class _Stream:
         self.backward, self.backward_since_s = 0, now_s
         self._window_s = window_s
         self._trusted_from_s = now_s + 2 * window_s
-        self._newest: _Key = (-math.inf, 0, 0)
+        self._newest = _BEFORE_ALL
         self._gaps: collections.deque[float] = collections.deque(maxlen=_GAP_MEMORY)
         self._disorder_s: float | None = None
         self._in_order = 0
 
-    def note(self, key: _Key) -> None:
+    def note(self, key: OrderKey) -> None:
         behind_s = self._newest[0] - key[0]
         if key > self._newest:
             if -math.inf < behind_s < 0:
@@ -95,8 +95,8 @@ class Sequencer:
         """Forget what waits, and what time it is."""
         self._waiting: list[_Waiting] = []
         self._streams: dict[type, _Stream] = {}
-        self._seen: collections.OrderedDict[_Key, None] = collections.OrderedDict()
-        self._released: _Key = (-math.inf, 0, 0)
+        self._seen: collections.OrderedDict[OrderKey, None] = collections.OrderedDict()
+        self._released = _BEFORE_ALL
         self._now_s = -math.inf
 
     def add(self, measurement: Measurement, now_s: float) -> Verdict:

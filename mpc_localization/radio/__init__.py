@@ -7,7 +7,7 @@ from mpc_localization.radio.constants import SPEED_OF_LIGHT
 from mpc_localization.radio.eadf import Eadf
 from mpc_localization.radio.elements import Beams, Element
 from mpc_localization.radio.paths import NO_TRACK, Paths
-from mpc_localization.radio.readings import Range, RssiScan
+from mpc_localization.radio.readings import Range, RssiScan, Tdoa
 from mpc_localization.radio.signal_model import response_of
 from mpc_localization.radio.snapshots import ImpulseResponse, Snapshot, TransferFunction
 
@@ -25,6 +25,7 @@ __all__ = [
     "Range",
     "RssiScan",
     "Snapshot",
+    "Tdoa",
     "TransferFunction",
     "response_of",
 ]

@@ -8,14 +8,43 @@ from mpc_localization.arraytypes import FloatArray
 from mpc_localization.errors import InputError
 from mpc_localization.geometry.site import normal_bssid
 
+LeverArm = tuple[float, float, float]
+
 
 @dataclass(frozen=True)
 class Range:
-    """A plain two-way range from the antenna to an anchor."""
+    """A plain two-way range from a tag to an anchor.
+
+    ``mounting`` is where that tag sits on the base at the stamp. Without it, the tag is the
+    antenna of the settings.
+    """
 
     time_s: float
     anchor: int
     range_m: float
+    tag: str = ""
+    mounting: LeverArm | None = None
+
+
+@dataclass(frozen=True)
+class Tdoa:
+    """One round's lengths to ``anchors``, each less the length to ``reference``.
+
+    The differences share the reference's error. ``tag`` and ``mounting`` are as for a range.
+    """
+
+    time_s: float
+    reference: int
+    anchors: tuple[int, ...]
+    differences_m: tuple[float, ...]
+    tag: str = ""
+    mounting: LeverArm | None = None
+
+    def __post_init__(self) -> None:
+        if len(self.anchors) != len(self.differences_m) or not len(self.anchors):
+            raise InputError(
+                f"{len(self.differences_m)} differences for {len(self.anchors)} anchors"
+            )
 
 
 @dataclass(frozen=True, eq=False)

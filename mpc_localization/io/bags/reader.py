@@ -8,7 +8,7 @@ from typing import Any
 
 from mpc_localization.errors import InputError, errors_at
 from mpc_localization.geometry import Site, Trajectory
-from mpc_localization.io.anchor_labels import AnchorLabels, matcher_for, spelt_as_in
+from mpc_localization.io.anchor_labels import AnchorLabels, anchors_of, matcher_for, spelt_as_in
 from mpc_localization.io.bags.frames import BagFrames
 from mpc_localization.io.bags.library import deserialized
 from mpc_localization.io.bags.ordering import StampedRows, reordered
@@ -44,7 +44,7 @@ class _Topics:
         self.chosen = chosen
         self.frames: dict[str, str] = {}  # of each topic's first message
         self._bag, self._kind, self._anchors = bag, kind, anchors
-        self._keys = 1 + len(kind.anchors)
+        self._keys = len(kind.keys)
         self._rows = StampedRows(self._keys + 1 if kind.is_cloud else len(kind.columns))
         self._labels = AnchorLabels()
         self._seen = 0
@@ -69,17 +69,19 @@ class _Topics:
                 self.frames.setdefault(topic, message.header.frame_id)
 
     def add(self, item: Any) -> None:
-        ids = [getattr(item, name) for name in self._kind.anchors]
-        if self._kind.is_cloud:
-            self._rows.add((item.time_s, *ids, self._seen - 1))
+        kind, labels = self._kind, self._labels
+        ids = anchors_of(item)[:1]
+        tag = [labels.tag_code(item.tag)] if "tag" in kind.keys else []
+        if kind.is_cloud:
+            self._rows.add((item.time_s, *ids, *tag, self._seen - 1))
         else:
-            (row,) = self._kind.to_rows(item)
-            self._rows.add((item.time_s, *map(self._labels.code, ids), *row[self._keys :]))
+            (row,) = kind.to_rows(item)
+            self._rows.add((item.time_s, *map(labels.code, ids), *tag, *row[self._keys :]))
 
     def stream(self, site: Site | None) -> Stream[Any]:
         kind, rows = self._kind, self._ordered(site)
         if not kind.is_cloud:
-            records = Records(rows, kind.columns, self._labels.anchor)
+            records = Records(rows, kind.columns, self._labels.anchor, self._labels.tags)
             return LazyStream(len(rows), lambda: kind.from_rows(records))
 
         def read() -> Iterator[Any]:
@@ -100,12 +102,14 @@ class _Topics:
         if len(plain) > 1 and len(self._labels) == 1:
             cause = "all its topics of ranges have one frame, which must be the tag's"
             raise InputError.at(self._bag.path, None, cause + pattern_hint(self._bag.types))
-        return self._labels.matched(rows, self._keys - 1, matcher_for(site, self._bag.path))
+        return self._labels.matched(
+            rows, self._kind.keys, self._kind, matcher_for(site, self._bag.path)
+        )
 
     def _ordered(self, site: Site | None) -> RowStore:
         """The rows, with a warning for what is left out."""
         path, name = self._bag.path, self._kind.topic
-        match = functools.partial(self._matched, site) if len(self._labels) else None
+        match = functools.partial(self._matched, site) if len(self) and self._kind.anchors else None
         rows = self._rows.ordered(self._keys, match)
         if self._refusal:
             if not len(self) and self._kind.is_radio:

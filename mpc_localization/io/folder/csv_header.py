@@ -54,6 +54,8 @@ def _spellings(column: str) -> dict[str, float]:
     spellings = {column: 1.0}
     if column == "time_s":
         spellings |= {"time_ms": 1e-3, "time_us": 1e-6, "time_ns": 1e-9}
+    if column == "tag":
+        spellings |= {"tag_id": 1.0, "tagid": 1.0}
     if column.endswith("_m") and "length" not in column:
         spellings |= {f"{column[:-1]}cm": 1e-2, f"{column[:-1]}mm": 1e-3}
     if column.endswith("_rad"):

@@ -13,6 +13,7 @@ from mpc_localization.errors import InputError
 from mpc_localization.geometry import Site
 from mpc_localization.io.folder.csv_header import checked_mapping
 from mpc_localization.io.folder.csv_table import Table, read_table
+from mpc_localization.io.folder.tags_file import places_for
 from mpc_localization.io.kinds import CSV_KINDS
 from mpc_localization.io.limits import MAX_PATHS_PER_SNAPSHOT
 from mpc_localization.io.records import Records
@@ -39,14 +40,18 @@ def read_csv(
     named = [kind for kind in CSV_KINDS if kind.file == path.name.lower()]
     table = read_table(path, named or CSV_KINDS, site, checked_mapping(columns))
     _check_units(table)
-    kind, count = table.kind, len(table.rows)
-    if kind.shared:
-        count, largest = table.rows.group_sizes(kind.shared)
+    kind, tags = table.kind, None
+    if "tag" in kind.keys:
+        table, tags = places_for(table)
+    count = len(table.rows)
+    if kind.is_grouped:
+        count, largest = table.rows.group_sizes(len(table.places.keys() & kind.keys))
         if largest > MAX_PATHS_PER_SNAPSHOT:
             cause = f"more than {MAX_PATHS_PER_SNAPSHOT:,} rows share one stamp"
             raise InputError.at(path, None, cause)
-    records = Records(table.rows, list(table.places), table.labels.anchor)
-    return kind.stream, LazyStream(count, lambda: kind.from_rows(records))
+    records = Records(table.rows, list(table.places), table.labels.anchor, table.labels.tags)
+    stream = LazyStream(count, lambda: kind.from_rows(records))
+    return kind.stream, tags.fill(stream) if tags else stream
 
 
 def _check_units(table: Table) -> None:
@@ -78,11 +83,12 @@ def _wrong_angle_unit(table: Table, columns: dict[str, FloatArray], is_start: bo
 
 
 def _wrong_scale(columns: dict[str, FloatArray]) -> str:
-    if "range_m" in columns and (usual := middle(columns["range_m"])) > _LONGEST_USUAL_RANGE_M:
-        return (
-            f"range_m is typically {usual:.0f}, which looks like millimetres; give metres, or name "
-            "the column range_mm"
-        )
+    for name in columns.keys() & {"range_m", "difference_m"}:
+        if (usual := middle(np.abs(columns[name]))) > _LONGEST_USUAL_RANGE_M:
+            return (
+                f"{name} is typically {usual:.0f}, which looks like millimetres; give metres, or "
+                f"name the column {name}m"
+            )
     if "x_m" in columns and len(columns["x_m"]) >= _ROWS_TO_JUDGE_BY:
         steps = np.hypot(np.diff(columns["x_m"]), np.diff(columns["y_m"]))
         if np.mean(steps > _FASTEST_USUAL_SPEED_M_S * np.diff(columns["time_s"])) > 0.6:

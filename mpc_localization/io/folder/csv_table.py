@@ -28,6 +28,7 @@ from mpc_localization.io.folder.csv_header import (
 from mpc_localization.io.folder.csv_mapping import ColumnMapping, Expansion, column_name
 from mpc_localization.io.kinds import Kind
 from mpc_localization.io.rows import BLOCK_ROWS, RowStore
+from mpc_localization.io.tags import tag_name
 from mpc_localization.io.text import PathLike, open_text
 from mpc_localization.io.units import whole_nanoseconds
 
@@ -62,9 +63,9 @@ def read_table(
         table = Table(path, kind, places, RowStore(len(places)), AnchorLabels())
         _fill(table, header, itertools.chain(start[header.line :], lines))
     rows = table.rows
-    if kind.anchors:
-        rows = table.labels.matched(rows, len(kind.anchors), matcher_for(site, path))
-    return table._replace(rows=rows.sorted(len(kind.required)))
+    if kind.anchors or "tag" in places:
+        rows = table.labels.matched(rows, list(places), kind, matcher_for(site, path))
+    return table._replace(rows=rows.sorted(len(places.keys() & {*kind.keys, *kind.required})))
 
 
 def _fill(table: Table, header: Header, lines: Iterator[str]) -> None:
@@ -77,7 +78,8 @@ def _fill(table: Table, header: Header, lines: Iterator[str]) -> None:
             name: place.factor * readers[name]([row[place.position] for row in cells], numbers)
             for name, place in table.places.items()
         }
-        columns["time_s"] = whole_nanoseconds(columns["time_s"])
+        if "time_s" in columns:
+            columns["time_s"] = whole_nanoseconds(columns["time_s"])
         usable = np.ones(len(block), bool)
         for name, column in columns.items():
             if name == "track":
@@ -135,6 +137,9 @@ def _anchor_reader(table: Table) -> ColumnReader:
 def _column_reader(table: Table, name: str, delimiter: str) -> ColumnReader:
     if name in table.kind.anchors:
         return _anchor_reader(table)
+    if name == "tag":
+        code = functools.lru_cache(4096)(lambda cell: table.labels.tag_code(tag_name(bare(cell))))
+        return lambda cells, lines: each_cell(code, cells, lines, table.source)
     if name == "bssid":
         return lambda cells, lines: each_cell(_bssid_number, cells, lines, table.source)
     return NumberColumn(table.source, table.places[name].written, comma_is_likely=delimiter == ";")
@@ -147,11 +152,11 @@ def _data_rows(
     reader = split(("\n" if line.startswith("#") else line for line in lines), header.delimiter)
     width = len(header.written)
     needed = min(width, 1 + max(table.places[name].position for name in table.kind.required))
-    time_index = table.places["time_s"].position
+    first = table.places[table.kind.required[0]].position
     try:
         for row in reader:
             line = header.line + reader.line_num
-            if len(row) != width or not row[time_index][:1].isdigit():
+            if len(row) != width or not row[first][:1].isdigit():
                 if not "".join(row).strip() or _repeats_header(row, header):
                     continue
                 if len(row) < needed or "".join(row[width:]).strip():

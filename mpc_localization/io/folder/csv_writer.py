@@ -7,36 +7,45 @@ from typing import Any
 import numpy as np
 
 from mpc_localization.geometry.anchor_ids import stored_text
+from mpc_localization.io.anchor_labels import anchors_of
 from mpc_localization.io.kinds import Kind
 from mpc_localization.io.rows import RowStore
+from mpc_localization.io.tags import tag_name
 
 
 def write_csv(kind: Kind, items: Iterable[Any], path: Path, always: Sequence[str] = ()) -> int:
     """Write the columns that hold a value, and those in ``always``; return the number of items."""
     store = RowStore(len(kind.columns))  # the header is known only at the end
     ids: dict[float, str] = {}
+    tags: dict[str, int] = {}
     count = 0
     for item in items:
-        for anchor in (getattr(item, name) for name in kind.anchors):
+        for anchor in anchors_of(item):
             ids[anchor] = stored_text(anchor)
-        store.append(kind.to_rows(item))
+        rows = np.asarray(kind.to_rows(item), float)
+        if tag := getattr(item, "tag", ""):
+            rows[:, kind.keys.index("tag")] = tags.setdefault(tag, len(tags))
+        store.append(rows)
         count += 1
     is_kept = np.isin(kind.columns, [*kind.required, *always])
     for block in store.blocks():
         is_kept |= ~np.isnan(block).all(axis=0)
-    names = [name for name, kept in zip(kind.columns, is_kept, strict=True) if kept]
+    names = [name for name in kind.required + kind.optional if is_kept[kind.columns.index(name)]]
+    order = [kind.columns.index(name) for name in names]
+    tag_texts: dict[float, str] = {code: tag_name(tag) for tag, code in tags.items()}
     special: dict[str, Callable[[float], str]] = {
+        "tag": tag_texts.__getitem__,
         "track": lambda number: str(int(number)),
         "bssid": lambda number: int(number).to_bytes(6, "big").hex(":"),
         **dict.fromkeys(kind.anchors, ids.__getitem__),
     }
     texts = [special.get(name, repr) for name in names]
-    with path.open("w", encoding="ascii") as file:
+    with path.open("w", encoding="utf-8") as file:
         file.write(",".join(names) + "\n")
         for block in store.blocks():
             columns = [
                 [text(value) if value == value else "" for value in column]
-                for text, column in zip(texts, block.T[is_kept].tolist(), strict=True)
+                for text, column in zip(texts, block.T[order].tolist(), strict=True)
             ]
             file.writelines(",".join(row) + "\n" for row in zip(*columns, strict=True))
     return count

@@ -15,8 +15,10 @@ from mpc_localization.geometry import Site
 from mpc_localization.io.anchor_labels import spelt_as_in
 from mpc_localization.io.bag_names import is_bag
 from mpc_localization.io.folder.csv_reader import read_csv
+from mpc_localization.io.folder.tags_file import TAGS_FILE, write_places
 from mpc_localization.io.kinds import CSV_KINDS, SNAPSHOTS
 from mpc_localization.io.site_file import write_site
+from mpc_localization.io.tags import TagPlaces
 from mpc_localization.io.tum import stamped_poses, write_tum
 from mpc_localization.radio import Snapshot
 from mpc_localization.recording import LazyStream, Recording, Stream, order_key
@@ -86,7 +88,9 @@ def write_folder(recording: Recording, folder: Path) -> None:
         written = files_by_name(scratch)
         for known, old in files_by_name(folder).items():
             # Old paths left beside new snapshots would be read in their place.
-            if (_is_measurement(known) or known == TRUTH_FILE) and old.name not in written:
+            if (
+                _is_measurement(known) or known in (TRUTH_FILE, TAGS_FILE)
+            ) and old.name not in written:
                 aside = old.replace(old.with_name(f"{old.name}.old"))
                 log.warning("%s is of the earlier recording, and is now %s", old, aside.name)
         for file in written.values():
@@ -98,9 +102,12 @@ def _write_files(recording: Recording, folder: Path) -> None:
     from mpc_localization.io.folder.npz_writer import write_npz
 
     write_npz(recording.snapshots, folder / SNAPSHOTS.file)
+    places = TagPlaces()
     for kind in CSV_KINDS:
         if len(stream := getattr(recording, kind.stream)):
-            write_csv(kind, stream, folder / kind.file)
+            write_csv(kind, places.noted(stream), folder / kind.file)
+    if places.samples:
+        write_places(places, folder / TAGS_FILE)
     if recording.truth is not None:
         write_tum(stamped_poses(recording.truth), folder / TRUTH_FILE)
     if recording.site is not None:

@@ -20,9 +20,11 @@ from mpc_localization.io.messages.readings import (
     pack_paths,
     pack_range,
     pack_scan,
+    pack_tdoa,
     unpack_paths,
     unpack_range,
     unpack_scan,
+    unpack_tdoa,
 )
 from mpc_localization.io.messages.snapshots import SnapshotUnpacker, pack_snapshot
 
@@ -35,6 +37,7 @@ __all__ = [
     "pack_range",
     "pack_scan",
     "pack_snapshot",
+    "pack_tdoa",
     "pack_truth",
     "topics",
     "unpack_heading",
@@ -43,5 +46,6 @@ __all__ = [
     "unpack_pose",
     "unpack_range",
     "unpack_scan",
+    "unpack_tdoa",
     "unpack_truth",
 ]

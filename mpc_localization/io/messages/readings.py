@@ -1,6 +1,5 @@
-"""Paths, RSSI scans and plain ranges as messages."""
+"""Paths, RSSI scans, plain ranges and TDoA as messages."""
 
-import dataclasses
 from typing import Any
 
 import numpy as np
@@ -15,11 +14,12 @@ from mpc_localization.io.messages.common import (
     Factory,
     Message,
     finite,
+    frame_name,
     pack_header,
     ros_message,
     stamp_of,
 )
-from mpc_localization.radio import NO_TRACK, Paths, Range, RssiScan
+from mpc_localization.radio import NO_TRACK, Paths, Range, RssiScan, Tdoa
 from mpc_localization.radio.paths import PATH_COLUMNS
 
 _BSSID_BYTES = 6
@@ -31,24 +31,6 @@ def anchor_id(value: float) -> int:
     if not (abs(value) <= MAX_ANCHOR_ID and float(value).is_integer()):
         raise InputError(f"the anchor must be a whole number, not {value}")
     return int(value)
-
-
-def pack_plain(item: Any, frame_id: str = ANTENNA_FRAME, make: Factory = ros_message) -> Message:
-    """A dataclass of a stamp, ids and numbers as a cloud of one point, with the same fields."""
-    columns = {name: np.array([float(value)]) for name, value in vars(item).items()}
-    del columns["time_s"]
-    return pack_cloud(columns, item.time_s, frame_id, make)
-
-
-def unpack_plain(kind: Any, message: Message) -> Any:
-    """The inverse of :func:`pack_plain`, for the dataclass ``kind``."""
-    if not message.width * message.height:
-        raise InputError("the cloud is empty; it must have one point")
-    columns, values = unpack_cloud(message, max_points=1), []
-    for field in dataclasses.fields(kind)[1:]:
-        (value,) = finite(field.name, *numbers(columns, field.name))
-        values.append(anchor_id(value) if field.type is int else value)
-    return kind(stamp_of(message), *values)
 
 
 def pack_paths(paths: Paths, frame_id: str = ANTENNA_FRAME, make: Factory = ros_message) -> Message:
@@ -151,3 +133,27 @@ def unpack_range(message: Message, anchor: int | None = None) -> Range:
     if low < high and not low <= range_m <= high:
         raise InputError("the range lies outside the message's min_range and max_range")
     return Range(stamp_of(message), anchor, range_m)
+
+
+def pack_tdoa(tdoa: Tdoa, frame_id: str = ANTENNA_FRAME, make: Factory = ros_message) -> Message:
+    """The message for ``tdoa``: a point for each difference. Its frame is the tag, if named."""
+    columns = {
+        "anchor": np.array(tdoa.anchors, float),
+        "reference": np.full(len(tdoa.anchors), float(tdoa.reference)),
+        "difference_m": np.array(tdoa.differences_m, float),
+    }
+    return pack_cloud(columns, tdoa.time_s, tdoa.tag or frame_id, make)
+
+
+def unpack_tdoa(message: Message) -> Tdoa:
+    """The tag is the message's frame, unless that is ``antenna``."""
+    columns = unpack_cloud(message, MAX_PATHS_PER_SNAPSHOT)
+    references = set(map(anchor_id, numbers(columns, "reference").tolist()))
+    if len(references) != 1:
+        raise InputError("one message must hold the differences to one reference")
+    anchors = tuple(map(anchor_id, numbers(columns, "anchor").tolist()))
+    differences_m = tuple(finite("difference_m", *numbers(columns, "difference_m")))
+    frame = frame_name(message.header.frame_id)
+    return Tdoa(
+        stamp_of(message), *references, anchors, differences_m, frame * (frame != ANTENNA_FRAME)
+    )

@@ -4,6 +4,7 @@ SNAPSHOTS = "snapshots"
 PATHS = "paths"
 TRACKS = "tracks"
 RANGES = "ranges"
+TDOA = "tdoa"
 RSSI = "rssi"
 ODOMETRY = "odom"
 HEADING = "heading"
@@ -22,6 +23,7 @@ TYPES = {
     PATHS: POINT_CLOUD,
     TRACKS: POINT_CLOUD,
     RANGES: "sensor_msgs/msg/Range",
+    TDOA: POINT_CLOUD,
     RSSI: POINT_CLOUD,
     ODOMETRY: "nav_msgs/msg/Odometry",
     HEADING: "sensor_msgs/msg/Imu",

@@ -13,7 +13,7 @@ from mpc_localization.io.messages import topics
 from mpc_localization.io.messages.common import Message, frame_name, stamp_of
 from mpc_localization.io.messages.transforms import Transform
 from mpc_localization.localization import PoseEstimate
-from mpc_localization.recording import order_key
+from mpc_localization.recording import OrderKey, order_key
 from mpc_localization.ros import qos
 from mpc_localization.ros.base import BaseNode
 from mpc_localization.ros.localizer.inputs import Step
@@ -33,10 +33,10 @@ class _StampEnds:
     """Learns which radio measurements are the last of their stamp, so their pose need not wait."""
 
     def __init__(self) -> None:
-        self._followed: dict[tuple[int, int], int] = {}
-        self._previous = (-math.inf, 0, 0)
+        self._followed: dict[tuple[int, int, str], int] = {}
+        self._previous: OrderKey = (-math.inf, 0, 0, "")
 
-    def is_last(self, key: tuple[float, int, int]) -> bool:
+    def is_last(self, key: OrderKey) -> bool:
         previous, self._previous = self._previous, key
         followed = self._followed.get(previous[1:], 0)
         is_followed = previous[0] == key[0]
