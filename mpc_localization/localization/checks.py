@@ -78,6 +78,8 @@ def _pose_fault(pose: Pose) -> str:
 def _paths_fault(paths: Paths) -> str:
     if not len(paths):
         return ""
+    if paths.is_relative:
+        return "the radios share no clock, so the lengths are relative and give no place"
     lengths_m = paths.length_m  # argmin is far quicker than min, and finds NaN too
     shortest_m, longest_m = lengths_m.item(lengths_m.argmin()), lengths_m.item(lengths_m.argmax())
     if not MIN_LENGTH_M < shortest_m <= longest_m < MAX_LENGTH_M:

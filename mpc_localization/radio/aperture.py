@@ -19,6 +19,7 @@ from mpc_localization.radio.elements import Beams
 _ENDS = ("rx", "tx")
 APERTURE_FIELDS = (
     "frequency_hz",
+    "common_clock",
     *(f"{end}_{name}" for name in ("positions_m", "times_s", "beams", "eadf") for end in _ENDS),
 )
 
@@ -28,7 +29,8 @@ class Aperture:
     """Absolute tone frequencies (F,) and, with arrays, port positions (ports, 3).
 
     A switched sounder measures the pair (r, t) at ``rx_times_s[r] + tx_times_s[t]`` after the
-    snapshot's stamp. Ports without a pattern are isotropic and vertically polarised.
+    snapshot's stamp. Ports without a pattern are isotropic and vertically polarised. Without a
+    ``common_clock``, each snapshot has an unknown delay and phase of its own, as Wi-Fi CSI has.
 
     Snapshots of one sounder share one object, so that work which depends on it alone can be kept.
     """
@@ -41,6 +43,7 @@ class Aperture:
     tx_pattern: Pattern | None = None
     rx_times_s: FloatArray | None = None
     tx_times_s: FloatArray | None = None
+    common_clock: bool = True
 
     def __post_init__(self) -> None:
         tones = real_array("frequency_hz", self.frequency_hz, "tones")
@@ -148,6 +151,8 @@ class Aperture:
             elif isinstance(value, Eadf):
                 parts = value.coefficients.real, value.coefficients.imag
                 fields[name.replace("pattern", "eadf")] = np.stack(parts, axis=-1)
+            elif name == "common_clock":
+                fields |= {} if value else {name: np.zeros(())}
             elif value is not None:
                 fields[name] = value
         return fields
@@ -165,6 +170,7 @@ class Aperture:
             tx_pattern=_read_pattern(fields, "tx"),
             rx_times_s=fields.get("rx_times_s"),
             tx_times_s=fields.get("tx_times_s"),
+            common_clock=bool(np.all(fields.get("common_clock", True))),
         )
 
 

@@ -26,7 +26,8 @@ class Paths:
     along the departing ray, in the anchor's frame. ``bandwidth_hz`` tells how close two paths can
     lie before they merge. Dual-polarised arrays add a weight for each pair of polarisations, the
     transmitted one first (``vh``: sent vertical, received horizontal); ``gain_db`` is then their
-    total power. ``doppler_hz`` is positive while a path shortens.
+    total power. ``doppler_hz`` is positive while a path shortens. Where the radios share no clock,
+    lengths are relative to one of the paths, and ``clock_offset_m`` is what was taken off them.
     """
 
     time_s: float
@@ -57,6 +58,7 @@ class Paths:
     phase_hv_rad: FloatArray | None = None
     gain_hh_db: FloatArray | None = None
     phase_hh_rad: FloatArray | None = None
+    clock_offset_m: FloatArray | None = None
     track: IntArray | None = None
     bandwidth_hz: float | None = None
 
@@ -75,6 +77,11 @@ class Paths:
         """The per-path columns that are present, in the order of ``PATH_COLUMNS``."""
         fields = vars(self)
         return {name: fields[name] for name in PATH_COLUMNS if fields[name] is not None}
+
+    @property
+    def is_relative(self) -> bool:
+        """Whether only the differences between its lengths mean anything."""
+        return self.clock_offset_m is not None and not np.isnan(self.clock_offset_m).all()
 
     @property
     def is_vague(self) -> bool:
