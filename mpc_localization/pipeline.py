@@ -55,7 +55,7 @@ def with_paths(
             refusals.add(item, error)
             continue
         refusals.accept(item)
-        yield paths
+        yield dataclasses.replace(paths, mounting=item.mounting) if item.mounting else paths
     refusals.close()
 
 

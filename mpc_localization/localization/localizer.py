@@ -5,6 +5,7 @@ import math
 
 from mpc_localization.arraytypes import FloatArray
 from mpc_localization.geometry import Pose, RayTracer, Site
+from mpc_localization.geometry.antenna import AntennaSettings
 from mpc_localization.localization.checks import MeasurementCheck, start_covariance
 from mpc_localization.localization.filter.hypotheses import Hypotheses
 from mpc_localization.localization.filter.integrity import Monitor
@@ -20,7 +21,7 @@ from mpc_localization.localization.seeding import Seeder
 from mpc_localization.localization.sensors.catalogue import Sensors
 from mpc_localization.localization.sensors.interface import Context, Fit, Sensor
 from mpc_localization.localization.settings import LocalizerSettings
-from mpc_localization.recording import Measurement
+from mpc_localization.recording import Measurement, Motion
 
 _STILL_S = 0.2  # for which a platform must have stood, to need no yaw
 
@@ -64,9 +65,15 @@ class MixtureLocalizer:
         """Start from ``pose`` at the next measurement; a missing or zero covariance is widened."""
         self._start = pose, start_covariance(pose, covariance)
 
+    def mount(self, antenna: AntennaSettings) -> None:
+        """Go on with the antenna at another pose on the base, as on a mast."""
+        self._mounting.move(antenna)
+
     def update(self, measurement: Measurement) -> PoseEstimate | None:
         """The pose at the measurement's stamp, or ``None`` before the first fix."""
         self._check(measurement, self._time_s)
+        if not isinstance(measurement, Motion):
+            self._mounting.select(measurement.mounting)
         time_s, sensors = measurement.time_s, self._sensors
         span_s, self._time_s = (0.0 if self._time_s is None else time_s - self._time_s), time_s
         self._platform.advance(self._hypotheses, measurement, span_s)

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from mpc_localization.arraytypes import FloatArray, IntArray
 from mpc_localization.errors import InputError
+from mpc_localization.radio.readings import LeverArm
 
 NO_TRACK = -1
 VAGUE_LENGTH_SIGMA_M, VAGUE_ANGLE_SIGMA_RAD = 1.0, math.pi
@@ -28,6 +29,7 @@ class Paths:
     transmitted one first (``vh``: sent vertical, received horizontal); ``gain_db`` is then their
     total power. ``doppler_hz`` is positive while a path shortens. Where the radios share no clock,
     lengths are relative to one of the paths, and ``clock_offset_m`` is what was taken off them.
+    ``mounting`` is as for a range.
     """
 
     time_s: float
@@ -61,6 +63,7 @@ class Paths:
     clock_offset_m: FloatArray | None = None
     track: IntArray | None = None
     bandwidth_hz: float | None = None
+    mounting: LeverArm | None = None
 
     def __post_init__(self) -> None:
         fields = vars(self)
@@ -114,5 +117,5 @@ def replace_unchecked(paths: Paths, **changes: Any) -> Paths:
 PATH_COLUMNS = tuple(
     field.name
     for field in dataclasses.fields(Paths)
-    if field.name not in ("time_s", "anchor", "bandwidth_hz")
+    if field.name not in ("time_s", "anchor", "bandwidth_hz", "mounting")
 )

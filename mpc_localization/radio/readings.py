@@ -53,12 +53,14 @@ class RssiScan:
 
     A scan takes seconds and is stamped when it ends, so that it arrives in order with odometry.
     ``age_s`` says how long before the stamp each level was heard; it is zero if left out.
+    ``mounting`` is as for a range.
     """
 
     time_s: float
     bssids: tuple[str, ...]
     rssi_dbm: FloatArray
     age_s: FloatArray = field(default_factory=lambda: np.zeros(0))
+    mounting: LeverArm | None = None
 
     def __post_init__(self) -> None:
         count = len(self.bssids)

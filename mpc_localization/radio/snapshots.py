@@ -8,6 +8,7 @@ import numpy as np
 from mpc_localization.arraytypes import BoolArray, ComplexArray
 from mpc_localization.errors import InputError
 from mpc_localization.radio.aperture import Aperture
+from mpc_localization.radio.readings import LeverArm
 
 FEWEST_TAPS, _FEWEST_BINS = 16, 8
 # Taps for each 1 / bandwidth; chips have 2. Outside this range a unit is wrong.
@@ -28,6 +29,7 @@ class TransferFunction:
     anchor: int
     response: ComplexArray
     aperture: Aperture
+    mounting: LeverArm | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +48,7 @@ class ImpulseResponse:
     bandwidth_hz: float
     first_path_index: float
     first_path_length_m: float
+    mounting: LeverArm | None = None
 
 
 Snapshot = TransferFunction | ImpulseResponse

@@ -9,6 +9,7 @@ from mpc_localization.geometry import Pose
 from mpc_localization.geometry.antenna import AntennaSettings
 from mpc_localization.localization.filter.hypotheses import Hypotheses
 from mpc_localization.localization.filter.kalman import move_references
+from mpc_localization.radio.readings import LeverArm
 
 
 class Mounting:
@@ -18,12 +19,21 @@ class Mounting:
     yaw, so a position can be found before the heading is known, and no model needs a lever arm.
 
     Attributes:
-        arm: from the base to the antenna, ahead and to the left.
+        arm: from the base to the antenna, ahead and to the left. It and the height may change.
     """
 
     def __init__(self, antenna: AntennaSettings) -> None:
-        self.height_m, self.yaw_rad = antenna.z, math.radians(antenna.yaw_deg)
-        self.arm = complex(antenna.x, antenna.y)
+        self.move(antenna)
+
+    def move(self, antenna: AntennaSettings) -> None:
+        """The antenna has a new pose on the base."""
+        self._own, self.yaw_rad = (antenna.x, antenna.y, antenna.z), math.radians(antenna.yaw_deg)
+        self.select(None)
+
+    def select(self, lever_arm: LeverArm | None) -> None:
+        """Take a reading's own ``mounting``, or else the antenna's. Only between sensors' turns."""
+        x, y, self.height_m = lever_arm or self._own
+        self.arm = complex(x, y)
 
     def refer_to_antenna(self, hypotheses: Hypotheses) -> None:
         """Make their x and y those of the antenna."""

@@ -34,7 +34,7 @@ class Model:
         tracer = RayTracer(SITE, max_passes=passes)
         mounting, channel = Mounting(AntennaSettings(z=1.2, yaw_deg=30)), Channel(tracer, 7.0)
         self.errors = PathErrors(tracer, self.parameters, mounting)
-        table = RayTable(tracer, self.errors, channel.walls, 1.2)
+        table = RayTable(tracer, self.errors, channel.walls, mounting)
         sounding = Sounding(0, 1, tuple(range(5)), *np.ones((2, 5, 1)), is_chip=passes > 0)
         (rays,) = table.near(1, pose[None, :2])
         self.passed = table.facts.passed[rays.rows]

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from mpc_localization.arraytypes import FloatArray
+from mpc_localization.errors import InputError
 from mpc_localization.geometry import Heading, Odometry, Pose, RayTracer, Site, wrap_angle
 from mpc_localization.localization.checks import MeasurementCheck, start_covariance
 from mpc_localization.localization.interface import AnchorView, Integrity, PoseEstimate, Status
@@ -67,6 +68,9 @@ class WildingLocalizer:
     def update(self, measurement: Measurement) -> PoseEstimate | None:
         """The pose at the measurement's stamp, or ``None`` before the first fix."""
         self._check(measurement, self._time_s)
+        own = self._mounting.arm.real, self._mounting.arm.imag, self._mounting.height_m
+        if getattr(measurement, "mounting", None) not in (None, own):
+            raise InputError("the method 'wilding' takes one fixed antenna, placed by antenna.*")
         self._predict(measurement)
         if self._filter is None and isinstance(measurement, Range):
             self._start_from(measurement)

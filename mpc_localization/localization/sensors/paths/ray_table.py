@@ -9,6 +9,7 @@ from mpc_localization.geometry import Rays, RayTracer, VirtualAnchors
 from mpc_localization.geometry.beams import NO_WALL
 from mpc_localization.localization.models.paths import mirror
 from mpc_localization.localization.models.wall_losses import Walls
+from mpc_localization.localization.motion.mounting import Mounting
 from mpc_localization.localization.sensors.paths.errors import PathErrors
 from mpc_localization.localization.sensors.paths.prediction import strongest_rays
 from mpc_localization.localization.sensors.paths.records import RayFacts, RayList
@@ -24,24 +25,24 @@ class RayTable:
     """Describes each ray once, when a hypothesis first sees it."""
 
     def __init__(
-        self, tracer: RayTracer, errors: PathErrors, walls: Walls, height_m: float
+        self, tracer: RayTracer, errors: PathErrors, walls: Walls, mounting: Mounting
     ) -> None:
         self._walls, self._bodies = walls, np.append(tracer.bodies[0], NO_WALL)
-        self._tracer, self._errors, self._height_m = tracer, errors, height_m
+        self._tracer, self._errors, self._mounting = tracer, errors, mounting
         # The last row of each is for no wall, and has no slope.
         self._wall_errors = np.vstack([errors.walls, [errors.height] * 2])
         self._excess_errors = np.append(errors.excess, errors.height)
         self.facts = self._blank(_FIRST_CAPACITY)
         self._rows: dict[tuple[int, ...], int] = {}
         self._rows_by_cell: dict[int, dict[tuple[int, int], int]] = {}
-        self._squares: dict[int, dict[tuple[float, float], RayList]] = {}
+        self._squares: dict[int, dict[tuple[float, ...], RayList]] = {}
 
     def near(self, anchor_id: int, points: FloatArray) -> list[RayList]:
         """The strongest rays that reach each of (B, 2) points."""
         known, lists = self._squares.get(anchor_id, {}), []
         held = self._squares[anchor_id] = {}
         for x, y in points.tolist():
-            square = x // _SQUARE_M, y // _SQUARE_M
+            square = x // _SQUARE_M, y // _SQUARE_M, self._mounting.height_m // _SQUARE_M
             if square not in held:
                 held[square] = known.get(square) or self._trace(anchor_id, x, y)
             lists.append(held[square])
@@ -55,7 +56,7 @@ class RayTable:
     def _trace(self, anchor_id: int, x: float, y: float) -> RayList:
         images, reach_m = self._tracer.virtual_anchors(anchor_id), self._tracer.max_length_m
         seen, presence, direct = strongest_rays(
-            images, self._walls, self._bodies, (x, y, self._height_m), reach_m
+            images, self._walls, self._bodies, (x, y, self._mounting.height_m), reach_m
         )
         by_cell = self._rows_by_cell.setdefault(anchor_id, {})
         if new := [key for key in seen if key not in by_cell]:

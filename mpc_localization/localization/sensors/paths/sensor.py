@@ -76,8 +76,7 @@ class PathSensor(Sensor):
         super().__init__(context)
         self._errors = errors = PathErrors(context.tracer, context.parameters, context.mounting)
         self._channel = Channel(context.tracer, math.radians(context.settings.field_of_view_deg))
-        walls, height_m = self._channel.walls, context.mounting.height_m
-        self._table = RayTable(context.tracer, errors, walls, height_m)
+        self._table = RayTable(context.tracer, errors, self._channel.walls, context.mounting)
         self._update = PathUpdate(self._table, errors, self._channel)
         self._novelty, self._delays = Novelty(), Delays(errors)
         self._route, self._crossing = RouteSearch(), LineCrossing()

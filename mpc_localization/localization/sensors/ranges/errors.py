@@ -32,7 +32,7 @@ class RangeErrors:
 
     def __init__(self, context: Context) -> None:
         parameters, count = context.parameters, len(context.site.anchors)
-        self._parameters, self._height_m = parameters, context.mounting.height_m
+        self._parameters, self._mounting = parameters, context.mounting
         self._platform = context.platform
         lasting = Group(2 + _ANCHORS_HELD, TUNING.calibration_memory_s, is_inherited=True)
         local = Group(1 + _ANCHORS_HELD, is_local=True)
@@ -100,7 +100,7 @@ class RangeErrors:
         if self._platform.model == "wheeled":
             return 0.0
         mean = hypotheses.mean
-        antenna = mean.item(0, 0), mean.item(0, 1), mean.item(0, height) + self._height_m
+        antenna = mean.item(0, 0), mean.item(0, 1), mean.item(0, height) + self._mounting.height_m
         distance_m = max(math.dist(antenna, anchor.position), MODEL.least_noise_m)
         held_m = self._held_m.get(anchor.id, math.inf)
         if abs(distance_m - held_m) > TUNING.scale_step_scatters * self.scatter_m:

@@ -1,5 +1,6 @@
 """What the filter does about the mistakes that the diagnosis finds in a set-up."""
 
+import dataclasses
 import math
 
 import numpy as np
@@ -32,6 +33,7 @@ class SetupCheck:
         self._rise_m: float | None = None
         self._moved: set[int] = set()
         self._heard_s, self.is_in_doubt = 0.0, False
+        self._first_height_m = context.mounting.height_m
 
     @property
     def has_found_height(self) -> bool:
@@ -40,6 +42,7 @@ class SetupCheck:
 
     def observe(self, reading: Range, hypotheses: Hypotheses) -> bool:
         """Test the set-up; returns whether this reading's anchor is where the site has it."""
+        reading = self._as_at_first_height(reading, hypotheses)
         context = self._context
         self._diagnosis.observe(reading, context.platform.dead_reckoned(reading.time_s))
         span_s, self._heard_s = reading.time_s - self._heard_s, reading.time_s
@@ -49,7 +52,7 @@ class SetupCheck:
             return True
         self.is_in_doubt |= any(finding.cause in _FATAL for finding in findings)
         height_m = next((one.height_m for one in findings if one.cause is Cause.HEIGHT), None)
-        self._rise_m = None if height_m is None else height_m - context.mounting.height_m
+        self._rise_m = None if height_m is None else height_m - self._first_height_m
         if self._rise_m is not None:
             slot = context.parameters.slot(hypotheses, context.parameters.height)
             # Left to itself, it would sink to the anchors' plane, where ranges say nothing of it.
@@ -63,6 +66,15 @@ class SetupCheck:
             self._start_over(hypotheses, max(moved_m[key] for key in new))
         self._moved = set(moved_m)
         return reading.anchor not in moved_m
+
+    def _as_at_first_height(self, reading: Range, hypotheses: Hypotheses) -> Range:
+        """The diagnosis knows one height, so what a mast has added to a range is taken off."""
+        heights_m = self._first_height_m, self._context.mounting.height_m
+        if heights_m[0] == heights_m[1] or not len(hypotheses):
+            return reading
+        anchor = self._context.site.anchor(reading.anchor).position
+        first_m, now_m = (math.dist((*hypotheses.mean[0, :2], z), anchor) for z in heights_m)
+        return dataclasses.replace(reading, range_m=reading.range_m + first_m - now_m)
 
     def _take_height(
         self, hypotheses: Hypotheses, slot: int, rise_m: float, is_first: bool
