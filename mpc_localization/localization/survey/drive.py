@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.ndimage import median_filter
 
 from mpc_localization.arraytypes import FloatArray
 from mpc_localization.errors import InputError
@@ -29,6 +30,7 @@ MAX_PATHS_AND_SCANS = 500_000
 _SOUNDINGS_AN_ANCHOR, _MOST_SOUNDINGS = 250, (1500, 5000)  # more add time, and little else
 _SPOT_M, _A_SPOT = 0.1, 8  # of an anchor's soundings within that much travel
 _DIRECT_DB = 20.0  # a first path that is further below the strongest may be a sidelobe or noise
+_DIRECT_NEIGHBOURS, _EARLY_M = 7, 0.4  # one so far before their median may be clutter
 _JUMP_M, _FASTEST_M_S = 0.3, 10.0  # odometry that moves further has been reset
 
 
@@ -112,12 +114,10 @@ class Drive:
     def distances(self) -> Readings:
         """The ranges, and the direct paths of the anchors that give none."""
         ranged = set(self.ranges.anchor.tolist())
-        direct = [
-            (paths.time_s, paths.anchor, paths.length_m[direct_row(paths)])
-            for paths in self.paths
-            if len(paths) and paths.anchor not in ranged
-        ]
-        return Readings.of(np.vstack([self._range_rows(), np.reshape(direct, (-1, 3))]))
+        direct = direct_lengths(
+            [one for one in self.paths if len(one) and one.anchor not in ranged]
+        )
+        return Readings.of(np.vstack([self._range_rows(), direct]))
 
     def measurements(self) -> list[Measurement]:
         """All of them again, for a localizer."""
@@ -136,6 +136,21 @@ def direct_row(paths: Paths) -> int:
     """The shortest of the paths that are not faint."""
     gain_db = np.zeros(len(paths)) if paths.gain_db is None else np.nan_to_num(paths.gain_db)
     return int(np.where(gain_db > gain_db.max() - _DIRECT_DB, paths.length_m, np.inf).argmin())
+
+
+def direct_lengths(soundings: list[Paths]) -> FloatArray:
+    """(S, 3) stamps, ids and lengths. Neighbours tell a false path before the direct one."""
+    rows = [(one.time_s, one.anchor, one.length_m[direct_row(one)]) for one in soundings]
+    table = np.reshape(rows, (-1, 3))
+    for key in np.unique(table[:, 1]):
+        own = np.flatnonzero(table[:, 1] == key)
+        usual_m = median_filter(table[own, 2], _DIRECT_NEIGHBOURS, mode="mirror")
+        for row in np.flatnonzero(table[own, 2] < usual_m - _EARLY_M):
+            length_m = soundings[own[row]].length_m
+            apart_m = np.abs(length_m - usual_m[row])
+            if apart_m.min() < _EARLY_M:
+                table[own[row], 2] = length_m[apart_m.argmin()]
+    return table
 
 
 def _trajectory(numbers: "array[float]") -> Trajectory:

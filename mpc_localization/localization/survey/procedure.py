@@ -24,6 +24,7 @@ from mpc_localization.localization.survey.plan.fit import fit_echoes
 from mpc_localization.localization.survey.plan.materials import find_materials
 from mpc_localization.localization.survey.plan.reflectors import find_reflectors
 from mpc_localization.localization.survey.results import Survey
+from mpc_localization.localization.survey.slam.start import rests_on_paths, start_from_paths
 from mpc_localization.localization.survey.task import Progress, Task, no_progress
 from mpc_localization.recording import Measurement
 
@@ -103,13 +104,22 @@ def _from_anchors(task: Task, drive: Drive) -> Survey:
     new_ids, left_out = _new_anchors(task, drive, readings)
     readings = readings.select(np.isin(readings.anchor, listed + new_ids))
     drive = drive.of_anchors(listed + new_ids)
-    starts = first_states(task, drive, unknowns_for(task, new_ids), readings)
-    soundings = drive.soundings(starts[-1][1])
+    unknowns = unknowns_for(task, new_ids)
+    if rests_on_paths(task, drive):
+        state, span, soundings, unsure = start_from_paths(task, drive, unknowns)
+        starts, left_out = [(state, span)], left_out + unsure
+    else:
+        starts = first_states(task, drive, unknowns, readings)
+        soundings = drive.soundings(starts[-1][1])
     stamps = np.unique([sounding.time_s for sounding in soundings])
     adjustment, twins = find_twins(fit_distances(task, starts, readings, stamps))
     if not soundings:
         allow_for_patterns(adjustment)
     span = drive.odometry if len(drive.odometry) and task.poses is None else starts[0][1]
+    if missed := np.count_nonzero(~span.covers(drive.radio_stamps())) * (
+        task.poses is None and len(drive.odometry) < 2
+    ):
+        left_out.append(f"{missed} measurements were left out: no sure pose was found for them")
     by_distances = {}
     if soundings and not twins:
         by_distances = Findings(adjustment, twins).anchors if new_ids else {}

@@ -60,6 +60,7 @@ class Echoes:
     """The paths of some soundings on a route.
 
     Attributes:
+        noise_m: of the direct paths' lengths.
         scale: of the stated deviations, as the residuals show it.
         max_order: by default one beyond the localizer's, lest those echoes pass for others.
         muted_walls: whose echoes are not to be matched.
@@ -71,13 +72,13 @@ class Echoes:
     fit: Fit
 
     def __init__(
-        self, soundings: Sequence[Paths], route: Route, settings: LocalizerSettings
+        self, soundings: Sequence[Paths], route: Route, settings: LocalizerSettings, noise_m: float
     ) -> None:
         self.soundings, self.measured = soundings, Measured.of(soundings)
         self.anchor = np.array([sounding.anchor for sounding in soundings])
         stamps = np.array([sounding.time_s for sounding in soundings])
         self.stations = route.stations(stamps, settings.antenna)
-        self.scale, self.settings = 1.0, settings
+        self.scale, self.settings, self.noise_m = 1.0, settings, noise_m
         self.further_weight, self.mutes_planes = 1.0, False
         self.muted_walls: list[int] = []
         self.max_order = min(settings.localizer.max_order + 1, _HIGHEST_ORDER)

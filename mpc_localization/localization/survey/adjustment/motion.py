@@ -50,6 +50,7 @@ class Motion:
     pose_sigma_m: float = MODEL.pose_sigma_m
     start: Pose | None = None
     start_sigma: float = 1e-4
+    acceleration: float = MODEL.acceleration
 
     @property
     def has_yaws(self) -> bool:

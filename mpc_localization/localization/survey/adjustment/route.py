@@ -244,7 +244,7 @@ class Route:
             change -= (place[middle] - place[middle - 1]) / before
             equations.add_robust(
                 -change,
-                MODEL.acceleration * np.sqrt((before + after) / 3),
+                self.motion.acceleration * np.sqrt((before + after) / 3),
                 (columns[middle - 1], 1 / before),
                 (columns[middle], -1 / before - 1 / after),
                 (columns[middle + 1], 1 / after),

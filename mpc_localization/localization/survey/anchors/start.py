@@ -61,7 +61,8 @@ def first_states(
             return starts
     if not has_wheels:
         raise InputError(
-            "a survey needs odometry or known poses, and the recording has none: give --poses"
+            "a survey needs odometry or known poses, and the recording has none: give --poses, "
+            "or for paths a --site with two anchors"
         )
     if len(task.site.walls) and not listed and task.initial_pose is None:
         raise InputError(
@@ -85,13 +86,13 @@ def located_route(task: Task, site: Site, drive: Drive) -> Trajectory:
 def _along(
     guess: Trajectory, motion: Motion, unknowns: SiteUnknowns, drive: Drive
 ) -> tuple[State, Trajectory]:
-    _require_a_drive(guess, drive)
+    require_a_drive(guess, drive)
     stamps = spaced_stamps(guess, SPACING_M, MOST_POSES)
     route = Route(motion, Trajectory(stamps, guess.at(stamps)))
     return State(unknowns, unknowns.drawn, route), guess
 
 
-def _require_a_drive(route: Trajectory, drive: Drive) -> None:
+def require_a_drive(route: Trajectory, drive: Drive) -> None:
     stamps = drive.radio_stamps()
     stamps = stamps[route.covers(stamps)]
     if len(stamps) < _LEAST_STAMPS:
@@ -109,7 +110,7 @@ def _by_slam(
     task: Task, drive: Drive, unknowns: SiteUnknowns, readings: Readings, listed: list[int]
 ) -> State:
     """In the start pose's frame, or else in that of the ``listed`` anchors."""
-    _require_a_drive(drive.odometry, drive)
+    require_a_drive(drive.odometry, drive)
     motion = Motion(drive.odometry, start=task.initial_pose or Pose())
     free = dataclasses.replace(unknowns.found, anchors=unknowns.found.anchors.union(listed))
     state = grow_route(

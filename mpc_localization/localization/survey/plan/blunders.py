@@ -28,17 +28,17 @@ def without_blunders(start: Adjustment) -> Adjustment:
     """The best adjustment found from ``start``."""
     best = start.copy()
     # Blunders that show at once go first, before the route bends to suit them.
-    score = _score(best)
+    score = score_of(best)
     for _ in range(_MOST_ROUNDS):
         clear = [trial for trial in _trials(best) if trial.score > score + trial.least_gain]
         if not clear:
             break
         best, score = clear[0].adjustment, clear[0].score
-    score = _tightened(best)
+    score = tightened(best)
     for _ in range(_MOST_ROUNDS):
         hopeful = [trial for trial in _trials(best) if trial.score > _HOPELESS * score]
         for trial in hopeful[:_TRIES_A_ROUND]:
-            if (settled := _tightened(trial.adjustment)) > score + trial.least_gain:
+            if (settled := tightened(trial.adjustment)) > score + trial.least_gain:
                 best, score = trial.adjustment, settled
                 break
         else:
@@ -59,14 +59,16 @@ def polish(adjustment: Adjustment) -> None:
         adjustment.step()
 
 
-def _score(adjustment: Adjustment) -> float:
+def score_of(adjustment: Adjustment) -> float:
+    """The log posterior of its echoes."""
     assert adjustment.echoes is not None
     return adjustment.echoes.log_posterior(adjustment.state)
 
 
-def _tightened(adjustment: Adjustment) -> float:
+def tightened(adjustment: Adjustment) -> float:
+    """Its score after :func:`tighten`."""
     tighten(adjustment)
-    return _score(adjustment)
+    return score_of(adjustment)
 
 
 def _trials(now: Adjustment) -> list[_Trial]:
@@ -78,5 +80,5 @@ def _trials(now: Adjustment) -> list[_Trial]:
         changed = now.copy()
         changed.state.values += change
         touched = np.unique(predicted.sounding[np.abs(predicted.by_site @ change) > _TOUCHED_M])
-        trials.append(_Trial(changed, _score(changed), _LEAST_GAIN * len(touched)))
+        trials.append(_Trial(changed, score_of(changed), _LEAST_GAIN * len(touched)))
     return sorted(trials, key=lambda trial: -trial.score)

@@ -1,7 +1,7 @@
 """Walls, floor and ceiling that the site lacks, from the paths that it leaves unexplained."""
 
 import dataclasses
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,6 @@ import numpy as np
 from mpc_localization.arraytypes import BoolArray, FloatArray
 from mpc_localization.geometry import segments
 from mpc_localization.localization.survey.adjustment.echoes import Echoes
-from mpc_localization.localization.survey.adjustment.landmarks import Landmarks
 from mpc_localization.localization.survey.adjustment.matching import match
 from mpc_localization.localization.survey.adjustment.motion import places
 from mpc_localization.localization.survey.adjustment.solver import Adjustment
@@ -19,20 +18,19 @@ from mpc_localization.localization.survey.plan.blunders import tighten
 from mpc_localization.localization.survey.plan.chance import control
 from mpc_localization.localization.survey.plan.depths import MODEL as DEPTHS
 from mpc_localization.localization.survey.plan.depths import at_best_depths
-from mpc_localization.localization.survey.plan.evidence import MODEL, Link, links_of
-from mpc_localization.localization.survey.plan.images import Image, find_images
+from mpc_localization.localization.survey.plan.evidence import MODEL, links_of
+from mpc_localization.localization.survey.plan.images import Images, find_images, settle_on
 from mpc_localization.localization.survey.plan.mirrors import Mirror, MirrorSearch
 from mpc_localization.localization.survey.plan.outline import outline, walls_among
 from mpc_localization.localization.survey.plan.planes import Planes, find_planes
 from mpc_localization.localization.survey.task import Progress
 
-_LANDMARK_ROUNDS, _MATCHINGS, _STEPS = 2, 3, 2
+_LANDMARK_ROUNDS = 2
 _HEIGHT_SIGMA_M = 0.05  # of an anchor's, once the landmarks have settled
 _PULLING_STAGES = (0.1, 5), (0.05, 3), (0.02, 2)  # a slack in metres, and the most steps with it
 _STRIDE = 1.5
 _COARSE_FURTHER_WEIGHT = 0.15  # most such matches are then with another echo, or a blend of several
 _LEAST_BOUNCES = 5  # of a wall that was found
-_LANDMARK_WIDTHS = 0.6  # a landmark's deviation, in widths of a match
 
 
 def settle_on_landmarks(by_distances: Adjustment, echoes: Echoes, on_progress: Progress) -> None:
@@ -41,14 +39,10 @@ def settle_on_landmarks(by_distances: Adjustment, echoes: Echoes, on_progress: P
     for count in range(_LANDMARK_ROUNDS):
         on_progress("echoes", count / _LANDMARK_ROUNDS)
         links, is_taken = links_of(state, echoes), _explained(state, echoes)
-        images = [(key, one) for key, link in links.items() for one in find_images(link, is_taken)]
-        if not images:
+        images = {key: find_images(link, is_taken) for key, link in links.items()}
+        if not any(images.values()):
             return
-        for _ in range(_MATCHINGS):
-            landmarks = _landmarks(images, links_of(state, echoes), echoes, is_taken)
-            Adjustment(state, by_distances.ranges, landmarks=landmarks).settle(0.0, _STEPS)
-            moved = landmarks.images.tolist()
-            images = [(k, one._replace(place=p)) for (k, one), p in zip(images, moved, strict=True)]
+        settle_on(images, by_distances, echoes, is_taken)
 
 
 def with_new_surfaces(start: Adjustment, on_progress: Progress) -> Adjustment:
@@ -58,8 +52,12 @@ def with_new_surfaces(start: Adjustment, on_progress: Progress) -> Adjustment:
     on_progress("walls", 0.0)
     is_taken = _explained(state, echoes)
     images = {key: find_images(link, is_taken) for key, link in links_of(state, echoes).items()}
-    state = _with_planes(state, echoes, images, is_taken)
-    adjustment = start.copy(_with_walls(state, echoes, images, is_taken))
+    planed = _with_planes(state, echoes, images, is_taken)
+    walls = _new_walls(planed, echoes, images, is_taken)
+    if planed.unknowns.found.floor or planed.unknowns.found.ceiling:  # or were those walls' echoes?
+        by_walls = _explained(_with_found_walls(state, *walls), echoes, 1)
+        planed = _with_planes(state, echoes, images, is_taken | by_walls)
+    adjustment = start.copy(_with_found_walls(planed, *walls))
     if adjustment.state.unknowns.found.walls:
         _pull_in(adjustment, on_progress)
     else:
@@ -86,43 +84,18 @@ def _pull_in(adjustment: Adjustment, on_progress: Progress) -> None:
     adjustment.settle(most_steps=2)
 
 
-def _explained(state: State, echoes: Echoes) -> BoolArray:
-    """Which paths are the direct one, or an echo of a drawn wall."""
-    predicted = echoes.predict(state, None if len(state.unknowns.given.walls) else 0)
+def _explained(state: State, echoes: Echoes, max_order: int | None = None) -> BoolArray:
+    """Which paths are the direct one, or an echo of one of the site's walls."""
+    predicted = echoes.predict(state, max_order if len(state.unknowns.given.walls) else 0)
     is_taken = np.zeros(len(echoes.measured.length_m), bool)
     is_taken[match(predicted, echoes.measured, 1.0, MODEL.width_m).path] = True
     return is_taken
 
 
-def _landmarks(
-    images: list[tuple[int, Image]], links: Mapping[int, Link], echoes: Echoes, is_taken: BoolArray
-) -> Landmarks:
-    rows, paths, shares = [], [], []
-    for row, (key, image) in enumerate(images):
-        link = links[key]
-        expected_m = link.lengths(image.place)
-        near = np.flatnonzero(link.near(expected_m, image.run) & ~is_taken[link.path])
-        share = link.shares(expected_m, image.run, is_taken) * link.weight[link.sounding]
-        rows.append(np.full(len(near), row))
-        paths.append(link.path[near])
-        shares.append(share[near])
-    path = np.concatenate(paths)
-    sounding = echoes.measured.sounding[path]
-    return Landmarks(
-        np.array([image.place for _, image in images]),
-        np.concatenate(rows),
-        echoes.anchor[sounding],
-        echoes.stations.select(sounding),
-        echoes.measured.length_m[path],
-        np.concatenate(shares),
-        _LANDMARK_WIDTHS * max(link.width_m for link in links.values()),
-    )
-
-
 def _with_planes(
     state: State,
     echoes: Echoes,
-    images: Mapping[int, list[Image]],
+    images: Images,
     is_taken: BoolArray,
 ) -> State:
     old, site, antenna_m = state.unknowns, state.site(), echoes.stations.height_m
@@ -156,9 +129,9 @@ def _with_planes(
     return state
 
 
-def _with_walls(
-    state: State, echoes: Echoes, images: Mapping[int, list[Image]], is_taken: BoolArray
-) -> State:
+def _new_walls(
+    state: State, echoes: Echoes, images: Images, is_taken: BoolArray
+) -> tuple[FloatArray, list[float]]:
     site, links = state.site(), links_of(state, echoes)
     planes_m = [z - echoes.stations.height_m for z in (site.floor, site.ceiling) if z is not None]
     surfaces = MirrorSearch(links, is_taken, planes_m).find(images, _mirrors(site.walls, state))
@@ -166,7 +139,7 @@ def _with_walls(
     walls = at_best_depths(
         walls_among(surfaces, site.walls, track), links.values(), track, is_taken
     )
-    return _with_found_walls(state, *outline(walls, track, anchors))
+    return outline(walls, track, anchors)
 
 
 def _with_found_walls(state: State, added: FloatArray, doubts_m: Iterable[float]) -> State:

@@ -152,7 +152,7 @@ def links_of(state: State, echoes: Echoes) -> dict[int, Link]:
     """By anchor, for the site and the route as they stand."""
     measured, antennas, links = echoes.measured, echoes.antennas(state), {}
     cell_m = float(measured.resolution_m.max())
-    width_m = max(MODEL.width_m, MODEL.width_cells * cell_m)
+    width_m = max(MODEL.width_m, MODEL.width_cells * cell_m, echoes.noise_m)
     for anchor in state.site().anchors:
         own = np.flatnonzero(echoes.anchor == anchor.id)
         path = np.flatnonzero(echoes.anchor[measured.sounding] == anchor.id)

@@ -6,13 +6,19 @@ from collections.abc import Sequence
 import numpy as np
 
 from mpc_localization.localization.survey.adjustment.echoes import Echoes
-from mpc_localization.localization.survey.adjustment.motion import places
+from mpc_localization.localization.survey.adjustment.motion import no_poses, places
+from mpc_localization.localization.survey.adjustment.ranges import Readings
 from mpc_localization.localization.survey.adjustment.solver import Adjustment
 from mpc_localization.localization.survey.adjustment.state import State
 from mpc_localization.localization.survey.adjustment.unknowns import YAW, SiteUnknowns
 from mpc_localization.localization.survey.anchors.start import located_route
-from mpc_localization.localization.survey.drive import Drive, direct_row
-from mpc_localization.localization.survey.plan.blunders import polish, without_blunders
+from mpc_localization.localization.survey.drive import Drive, direct_lengths, direct_row
+from mpc_localization.localization.survey.plan.blunders import (
+    polish,
+    score_of,
+    tightened,
+    without_blunders,
+)
 from mpc_localization.localization.survey.plan.chance import control
 from mpc_localization.localization.survey.plan.discovery import (
     settle_on_landmarks,
@@ -23,6 +29,7 @@ from mpc_localization.localization.survey.plan.votes import REACH_M
 from mpc_localization.localization.survey.task import Task
 from mpc_localization.radio import Paths
 
+_APART_M = 0.25  # beyond which no step leads from one route to the other
 _LARGE_MOVE_M = 0.1  # after one, the route is worth finding again on the better site
 
 
@@ -32,10 +39,14 @@ def fit_echoes(
     """``None`` if the site's walls fit no better than chance."""
     state, ranges = by_distances.state, by_distances.ranges
     assert ranges is not None
-    echoes = Echoes(soundings, state.route, task.settings)
+    direct = Readings.of(direct_lengths([paths for paths in soundings if len(paths)]))
+    echoes = Echoes(soundings, state.route, task.settings, direct.noise_m())
     _turn_new_anchors(state, echoes)
     if not len(task.site.walls):
         settle_on_landmarks(by_distances, echoes, task.on_progress)
+    if is_held := task.poses is None and len(state.route.motion.poses):  # until echoes take over
+        state.route.motion = dataclasses.replace(state.route.motion, poses=no_poses())
+        state = dataclasses.replace(state, route=state.route.on_stamps(state.route.time_s))
     adjustment = Adjustment(state, ranges.of_anchors(drive.ranges.anchor), echoes)
     if len(task.site.walls):
         task.on_progress("plan", 0.0)
@@ -51,6 +62,8 @@ def fit_echoes(
         if task.only_refines:
             return adjustment
     adjustment = with_new_surfaces(adjustment, task.on_progress)
+    if is_held:
+        adjustment = _relocated(task, drive, adjustment)
     site = adjustment.state.site()
     is_all_new = len(site.walls) and not len(task.site.walls)
     if is_all_new and len(site.anchors) == 1 and task.poses and echoes.measured.is_coarse:
@@ -87,6 +100,19 @@ def _pinned(fitted: State, start: State) -> State:
     route = fitted.route.copy()
     route.poses = start.route.at(route.time_s)
     return State(unknowns, values, route)
+
+
+def _relocated(task: Task, drive: Drive, adjustment: Adjustment) -> Adjustment:
+    """Once there are walls, the localizer sees through more blocked links than the first route."""
+    trial, route = adjustment.copy(), adjustment.state.route
+    if len(located := located_route(task, trial.state.site(), drive)):
+        poses = located.at(route.time_s)
+        rows = located.covers(route.time_s) & (np.abs(places(poses - route.poses)) > _APART_M)
+        if rows.any():
+            trial.state.route.poses[rows, :2] = poses[rows, :2]
+            if tightened(trial) > score_of(adjustment):
+                return trial
+    return adjustment
 
 
 def _refined(task: Task, drive: Drive, start: Adjustment) -> Adjustment:

@@ -1,12 +1,16 @@
 """Mirror images of an anchor that its unexplained paths point to, by a vote on a grid."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from mpc_localization.arraytypes import BoolArray, ComplexArray, FloatArray
 from mpc_localization.localization.batch.equations import Equations
-from mpc_localization.localization.survey.plan.evidence import Link
+from mpc_localization.localization.survey.adjustment.echoes import Echoes
+from mpc_localization.localization.survey.adjustment.landmarks import Landmarks
+from mpc_localization.localization.survey.adjustment.solver import Adjustment
+from mpc_localization.localization.survey.plan.evidence import Link, links_of
 from mpc_localization.localization.survey.plan.runs import best_run, peaks_of, run_sums, vote
 
 LEAST_NATS = 25.0  # of an image, over the best stretch of the route
@@ -16,6 +20,8 @@ _MOST_CELLS, _MOST_SOUNDINGS = 400_000, 250
 _PEAKS, _PASSES, _MOST_A_PASS = 150, 2, 12
 _NEAREST_M = 0.5  # to the anchor; a nearer image does not say which way its mirror faces
 _STEPS, _DAMPING = 6, 0.01
+_MATCHINGS, _LANDMARK_STEPS = 3, 2
+_LANDMARK_WIDTHS = 0.6  # a landmark's deviation, in widths of a match
 _TABLE_SLACK = 1.2  # by which evidence may exceed that of the nearest bins
 
 
@@ -25,6 +31,9 @@ class Image(NamedTuple):
     place: complex
     nats: float
     run: slice
+
+
+Images = dict[int, list[Image]]  # by anchor
 
 
 def find_images(link: Link, is_taken: BoolArray) -> list[Image]:
@@ -43,6 +52,46 @@ def find_images(link: Link, is_taken: BoolArray) -> list[Image]:
         if len(found) == count:
             break
     return found
+
+
+def settle_on(
+    images: Images, by_distances: Adjustment, echoes: Echoes, is_taken: BoolArray
+) -> Images:
+    """Adjust the route with the images as landmarks, and give those as they then stand."""
+    state = by_distances.state
+    heard = [(key, one) for key, some in images.items() for one in some]
+    for _ in range(_MATCHINGS):
+        landmarks = _landmarks(heard, links_of(state, echoes), echoes, is_taken) if heard else None
+        Adjustment(state, by_distances.ranges, landmarks=landmarks).settle(0.0, _LANDMARK_STEPS)
+        moved = landmarks.images.tolist() if landmarks else []
+        heard = [(key, one._replace(place=p)) for (key, one), p in zip(heard, moved, strict=True)]
+    return {key: [one for own, one in heard if own == key] for key in images}
+
+
+def _landmarks(
+    images: list[tuple[int, Image]], links: Mapping[int, Link], echoes: Echoes, is_taken: BoolArray
+) -> Landmarks:
+    rows, paths, shares = [], [], []
+    for row, (key, image) in enumerate(images):
+        link = links[key]
+        expected_m = link.lengths(image.place)
+        run = best_run(link.match(expected_m, is_taken).log_ratio)[1]
+        near = np.flatnonzero(link.near(expected_m, run) & ~is_taken[link.path])
+        share = link.shares(expected_m, run, is_taken) * link.weight[link.sounding]
+        rows.append(np.full(len(near), row))
+        paths.append(link.path[near])
+        shares.append(share[near])
+    path = np.concatenate(paths)
+    sounding = echoes.measured.sounding[path]
+    return Landmarks(
+        np.array([image.place for _, image in images]),
+        np.concatenate(rows),
+        echoes.anchor[sounding],
+        echoes.stations.select(sounding),
+        echoes.measured.length_m[path],
+        np.concatenate(shares),
+        _LANDMARK_WIDTHS * max(link.width_m for link in links.values()),
+    )
 
 
 def _best(link: Link, peaks: ComplexArray, bounds: FloatArray, is_taken: BoolArray) -> Image | None:

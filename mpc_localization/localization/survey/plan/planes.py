@@ -36,7 +36,7 @@ def find_planes(
     """The planes, and the rise of each anchor over the antenna that suits them best.
 
     The floor lies at zero, as the base does. With the antenna's height left out, it is searched.
-    Where echoes merge, a floor that does not echo would bias the direct path, so it must be heard.
+    It must be heard, and clearly where echoes merge: one that does not echo biases the direct path.
     """
     grid_m = np.arange(_STEP_M, _FURTHEST_M, _STEP_M)
     floors = [given.floor] if given.floor is not None else [0.0] if antenna_m > 0 else -grid_m[:150]
@@ -53,7 +53,9 @@ def find_planes(
         )
         total += scores.max(axis=2)
         rises[key] = rise_m[scores.argmax(axis=2)]
-    total[1:] += _LEAST_NATS if len(floors) == 1 and not is_coarse else -_LEAST_NATS
+    total[1:] -= (_CHANCE_NATS if len(floors) == 1 and not is_coarse else _LEAST_NATS) * (
+        given.floor is None
+    )
     total[:, 1:] -= _LEAST_NATS * (given.ceiling is None)
     total[:, 1:][:, above[1:] + antenna_m < min(_LOWEST_CEILING_M, above[-1] + antenna_m)] = -np.inf
     row, column = np.unravel_index(total.argmax(), total.shape)
@@ -79,7 +81,7 @@ def _scores(
     down_m, up_m, room_m = rise_m - 2 * floor_m, 2 * ceiling_m - rise_m, 2 * (ceiling_m - floor_m)
     is_one_echo = np.abs(down_m - up_m) < _APART_WIDTHS * link.width_m
     once = np.where(is_one_echo, np.maximum(nats(down_m), nats(up_m)), nats(down_m) + nats(up_m))
-    twice = nats(room_m + rise_m) + nats(room_m - rise_m)
+    twice = (nats(room_m + rise_m) + nats(room_m - rise_m)) * (once > 0)
     return np.where(ceiling_m < rise_m + _HEADROOM_M, -np.inf, once + twice)
 
 

@@ -1,0 +1,1 @@
+"""A first route from paths alone, between listed anchors and without walls."""
