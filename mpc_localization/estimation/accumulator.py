@@ -36,6 +36,10 @@ _WEAKEST_SHARE = 0.1
 _COVERED_SHARE = 0.9
 
 
+class Equalised(TransferFunction):
+    """A chip's tones. Any slope went with the pulse, which is too rough to part close paths."""
+
+
 @dataclass(frozen=True, eq=False)
 class Window:
     """The taps around the first path, with the pulse divided out.
@@ -109,7 +113,7 @@ def cut_window(
     taps, values = spectrum or AccumulatorSpectrum.of(snapshot)
     aperture, equaliser, edge_m = _equaliser(taps, snapshot.carrier_hz, pulse)
     response = (values[taps.in_band] * equaliser)[None, None]
-    transfer = TransferFunction(snapshot.time_s, snapshot.anchor, response, aperture)
+    transfer = Equalised(snapshot.time_s, snapshot.anchor, response, aperture)
     return Window(snapshot, transfer, edge_m)
 
 

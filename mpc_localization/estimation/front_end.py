@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mpc_localization.estimation.accumulator import OnlinePulse, Window, cut_window
-from mpc_localization.estimation.delay.tones import even_grid
+from mpc_localization.estimation.delay.tones import on_grid
 from mpc_localization.estimation.methods import METHODS, Estimator
 from mpc_localization.estimation.screen import Screen
 from mpc_localization.estimation.settings import EstimatorSettings
@@ -30,8 +30,7 @@ def choose_method(snapshot: Snapshot, settings: EstimatorSettings) -> str:
     has_ports = snapshot.response.size > snapshot.response.shape[-1]
     if has_ports and max(len(aperture.rx), len(aperture.tx)) > 1:
         return "ekf"  # it is RIMAX on an unrelated snapshot, and quicker on the others
-    is_whole = np.isfinite(snapshot.response.sum())
-    return "sparse_ml" if even_grid(aperture) and is_whole else "rimax"
+    return "sparse_ml" if on_grid(snapshot) else "rimax"
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,6 +6,7 @@ import numpy as np
 
 from mpc_localization.arraytypes import ComplexArray, FloatArray
 from mpc_localization.errors import InputError
+from mpc_localization.estimation.delay.tones import on_even_grid
 from mpc_localization.estimation.delay_profile import noise_floor
 from mpc_localization.estimation.settings import SearchSubtractSettings
 from mpc_localization.radio import SPEED_OF_LIGHT, Paths, Snapshot, TransferFunction
@@ -61,12 +62,10 @@ class SearchSubtract:
 def _single_port(snapshot: Snapshot) -> tuple[FloatArray, ComplexArray]:
     if not isinstance(snapshot, TransferFunction) or snapshot.response.shape[:2] != (1, 1):
         raise InputError("search_subtract takes the transfer function of one pair of antennas")
-    order = np.argsort(snapshot.aperture.frequency_hz)
-    frequency_hz = snapshot.aperture.frequency_hz[order]
-    steps = np.diff(frequency_hz)
-    if len(order) < FEWEST_TONES or not np.allclose(steps, steps[0], rtol=1e-3):
+    if snapshot.response.size < FEWEST_TONES:
         raise InputError(f"search_subtract needs at least {FEWEST_TONES} evenly spaced tones")
-    return frequency_hz, snapshot.response[0, 0, order]
+    grid, filled = on_even_grid(snapshot, "search_subtract")
+    return grid.carrier_hz + grid.bandwidth_hz * grid.places, filled.response[0, 0, grid.order]
 
 
 def _peel(spectrum: ComplexArray, threshold: float, beta: float) -> tuple[FloatArray, ComplexArray]:

@@ -120,7 +120,7 @@ def test_a_wrong_shape_is_named(estimator):
 def test_uneven_tones_work_or_are_named(method, estimator):
     aperture = Aperture(np.delete(APERTURE.frequency_hz, [11, 40, 41, 42, 90]))
     snapshot = transfer(np.random.default_rng(3), aperture, LENGTH_M, GAIN, 40)
-    if method in ("sparse_ml", *LENIENT):
+    if method in LENIENT:
         with pytest.raises(InputError, match="evenly spaced"):
             estimator.estimate(snapshot)
     else:

@@ -106,7 +106,10 @@ class Background:
             gain -= log(product)
         self.is_dense = gain > constants.DENSE_EVIDENCE
         if not self.is_dense:
-            self.make_white(noise)
+            # Paths all over the period pass for noise, but leave too many bins nearly empty.
+            self.guess_noise(power)
+            chance: float = constants.QUIET_SIGMAS * 2 / sqrt(count)
+            self.make_white(self.noise if self.noise < noise * (1 - chance) else noise)
 
     @cython.ccall
     def correlate_at_onset(self) -> Index:

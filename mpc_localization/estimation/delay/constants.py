@@ -28,6 +28,15 @@ NEGLIGIBLE = 0.25
 # An amplitude that the ridge has pulled to zero is not divided by less than this.
 LEAST_SHRINKAGE = 1e-9
 
+# Gains that vary as a power of the frequency
+# Deviations of the exponents' mean, and of each from that.
+COMMON_EXPONENT, OWN_EXPONENT, STEEPEST = 1.0, 0.5, 4.0
+# The SNR of what a slope of 1 / f would leave over, from which it can pass for a path.
+SLOPE_SHOWS = 4.0
+# Bandwidth over carrier from which a slope is fitted without any sign of one.
+ALWAYS_WIDE = 0.5
+MOST_WIDE_WORK, MOST_TRIAL_WORK = 5e7, 3e6  # paths squared times tones
+
 # Pruning
 # Paths closer than this many bins explain the same peak.
 NEIGHBOURS = 1.0
@@ -35,6 +44,11 @@ NEIGHBOURS = 1.0
 MERGEABLE = 0.5
 # Energies of what a flat-band pulse's first derivative, and half its second, add to the pulse.
 SLOPE_ENERGY, BEND_ENERGY = math.pi**2 / 3, math.pi**4 / 45
+# A path with more than this many times the power of the signal around it is being cancelled.
+# Two paths by themselves, and far enough apart, may truly be in opposite phase.
+CANCELLED, CANCELLED_IN_PAIR, CLOSEST_PAIR = 1.5, 10.0, 0.2
+# The level there then rises by this factor, and at least to this share of the signal.
+MISFIT_GROWTH, LEAST_MISFIT = 10.0, 1e-4
 
 # The background
 # Reverberation in buildings falls by 1 / e over 10 to 40 ns, which is 3 to 12 m of path.
@@ -47,6 +61,8 @@ DENSE_EVIDENCE = 5.0
 # A multiplicative update cannot revive a zero, so each part restarts at this share of the noise.
 SEED_SHARE = 0.01
 LEAST_NOISE_SHARE = 0.3
+# Deviations by which the quietest quarter of the bins must be too quiet for white noise.
+QUIET_SIGMAS = 4.0
 # The bins around the onset whose correlation is undone; elsewhere the level varies too slowly.
 BLOCK_LEAD, BLOCK_SIZE = 12, 32
 # No more than 40 dB of a bin is taken as predictable: real pulses are not that exact.
@@ -55,6 +71,12 @@ ONSET_STEPS = 16  # to a bin
 
 # The search
 FEWEST_ROUNDS, MOST_ROUNDS = 2, 12
+MOST_PATHS = 1000
+# For radios that run live, late crests of the dense multipath are not worth their time. Weak paths
+# fill the list only up to this length. Clear ones, this far over the threshold for noise, get in
+# unless they are faint beside the strongest; with more of them than that length, all do.
+LIVE_TONES, LIVE_BANDWIDTH_HZ, LIVE_PATHS = 640, 2.5e9, 25
+CLEAR, FAINT_SHARE = 1.5, 1e-3
 # The first round takes the peaks within 10 dB of the strongest.
 FIRST_SHARE = 0.1
 # Of the false paths, for the start's second test.
@@ -66,6 +88,8 @@ HYSTERESIS = 0.7
 # A level that moves this much more in one bin than in another calls for a new fit.
 RESHAPED = 30.0
 TIGHT_TRIPLE = 1.5  # bins
+# A peak this far over the noise is never left without a path.
+AUDIBLE = 15.0
 # The level is never put more than 90 dB under the strongest bin, so that clean data stays solvable.
 DYNAMIC_RANGE = 1e-9
 # Times that floor: so low that the first fit is plain least squares.

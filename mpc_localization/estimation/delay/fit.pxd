@@ -1,13 +1,13 @@
 from mpc_localization.compiled cimport *
 
 cdef class Fit:
-    cdef readonly Index paths
-    cdef readonly Vector delays, ridge, power, energy, evidence, deviations
-    cdef readonly Matrix amplitudes, rows, residual, gram
-    cdef readonly double misfit
-    cdef Index count, columns, block_start, block_size
-    cdef Vector precision, deviation, step, gradient
-    cdef Matrix circle, whitened_circle, data, terms, block_weights, block_product
+    cdef public Index paths
+    cdef public double misfit
+    cdef readonly Index count, columns, block_start, block_size
+    cdef readonly Vector delays, ridge, power, energy, evidence, deviations, deviation
+    cdef readonly Matrix amplitudes, rows, residual, gram, data, block_weights
+    cdef Vector precision, step, gradient
+    cdef Matrix circle, whitened_circle, terms, block_product
     cdef Matrix whitening, regression, information, root, fitted, moved
 
     cpdef Void whiten(self, Matrix data, Vector level) except *

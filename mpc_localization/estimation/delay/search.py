@@ -24,8 +24,10 @@ from mpc_localization.estimation.delay.background import Background
 from mpc_localization.estimation.delay.bins import DelayBins, wrapped
 from mpc_localization.estimation.delay.fit import Fit
 from mpc_localization.estimation.delay.matrices import argsort, nearest_index, total
+from mpc_localization.estimation.delay.overlap import admit_misfit, merging_loss
 from mpc_localization.estimation.delay.settings import DelaySettings
 from mpc_localization.estimation.delay.threshold import Thresholds
+from mpc_localization.estimation.delay.tone_fit import ToneFit
 from mpc_localization.estimation.delay.tones import ToneGrid
 from mpc_localization.radio import Paths
 
@@ -43,7 +45,12 @@ class PathSearch:
     background: Background
     fit: Fit
     thresholds: Thresholds
-    most_paths: Index
+    most_paths: Index  # in the next fit; there is room for all that the thresholds cover
+    usual_paths: Index
+    first_count: Index
+    first_peaks: Matrix
+    has_misfit: Flag
+    origin: float  # delays count from here, where it matters which is first
     decay: float  # the shortest
     least_level: float
     margin: float  # these two make the threshold
@@ -58,23 +65,41 @@ class PathSearch:
     merits: Vector
     order: Indices
 
-    def __init__(self, settings: DelaySettings, grid: ToneGrid, ports: Index) -> None:
+    def __init__(self, settings: DelaySettings, grid: ToneGrid, ports: Index, sloped: Flag) -> None:
         count = len(grid.order)
         limits = constants.SHORTEST_DECAY_BINS, constants.LONGEST_DECAY_SHARE * count
         decays = np.clip(np.divide(constants.DECAYS_M, grid.bin_m), *limits)
         self.bins, self.background = DelayBins(grid, ports), Background(count, decays)
         self.thresholds, self.decay = Thresholds.of(settings, count, ports), decays[0]
-        self.most_paths = len(self.thresholds.noise)
-        self.fit, self.power = Fit(count, 2 * ports, self.most_paths), np.zeros(count)
-        room = self.most_paths + constants.MOST_PEAKS
+        most = self.usual_paths = len(self.thresholds.noise)
+        is_live = count <= constants.LIVE_TONES and grid.bandwidth_hz <= constants.LIVE_BANDWIDTH_HZ
+        if is_live and not settings.max_paths:
+            self.usual_paths = min(most, constants.LIVE_PATHS)
+        if sloped or grid.offsets is not None:
+            self.fit = ToneFit(grid, ports, most, sloped)
+        else:
+            self.fit = Fit(count, 2 * ports, most)
+        self.power, room = np.zeros(count), most + constants.MOST_PEAKS
+        self.first_peaks = np.zeros((constants.MOST_PEAKS, 3))
         self.needed, self.delays, self.powers, self.merits = np.zeros((4, room))
         self.passes, self.order = np.zeros(room, bool), np.zeros(room, np.int64)
+
+    @property
+    def dense_share(self) -> float:
+        """Of the last snapshot's power, what is neither paths nor white noise."""
+        if not self.background.is_dense and not self.has_misfit:
+            return 0.0
+        self.measure_power(self.bins.data)
+        white: float = self.background.noise * self.bins.count
+        return (total(self.background.level) - white) / total(self.power)
 
     def estimate(self, snapshot: Any) -> Paths:
         """The paths in a snapshot of the tones and ports that the search was made for."""
         fit: Fit = self.fit
         background: Background = self.background
         self.bins.load(snapshot)
+        if isinstance(fit, ToneFit):
+            fit.forget()
         self.start()
         for done in range(1, constants.MOST_ROUNDS + 1):
             if not self.count:
@@ -96,11 +121,26 @@ class PathSearch:
             if is_settled and done >= constants.FEWEST_ROUNDS:
                 break
 
-        # Refine against the exact covariance, until every path holds its own.
-        if self.count and background.is_dense:
-            fit.decorrelate(background.correlate_at_onset(), background.correlation)
+        return self._settle()
+
+    def _settle(self) -> Paths:
+        """Refine against the exact covariance, until every path holds its own."""
+        fit: Fit = self.fit
+        background: Background = self.background
+        is_new_level: Flag = True
+        has_cancelled: Flag = False
         while self.count:
+            if is_new_level and background.is_dense:
+                fit.decorrelate(background.correlate_at_onset(), background.correlation)
             self.refine_candidates()
+            # The first time, a modest prior on their power may be enough to part such paths.
+            is_new_level = admit_misfit(fit, self.bins.data, background.level, has_cancelled)
+            if is_new_level:
+                fit.whiten(self.bins.data, background.level)
+                self.count, self.has_misfit, has_cancelled = 0, has_cancelled, True
+                for k in range(fit.paths):
+                    self.add(fit.delays[k], fit.power[k], 1)
+                continue
             self.set_threshold(constants.HYSTERESIS)
             for k in range(fit.paths):
                 self.needed[k] = self.threshold(fit.energy[k])
@@ -109,7 +149,15 @@ class PathSearch:
                 found = self._paths()
                 if not self.drop_middle():
                     return found
-        return self.bins.no_paths()
+        # However diffuse a signal is, its strongest peaks are paths if they stand clear of noise.
+        audible: float = constants.AUDIBLE * background.noise * self.bins.ports
+        for k in range(self.first_count):
+            if self.first_peaks[k, 1] > audible:
+                self.add(self.first_peaks[k, 0], self.first_peaks[k, 1], self.first_peaks[k, 1])
+        if not self.count:
+            return self.bins.no_paths()
+        self.refine_candidates()
+        return self._paths()
 
     def _paths(self) -> Paths:
         fit: Fit = self.fit
@@ -126,10 +174,12 @@ class PathSearch:
     def start(self) -> Void:
         """The strongest peaks. The test is exact for white noise, which sets the false paths."""
         bins: DelayBins = self.bins
-        self.count = 0
+        self.count = self.first_count = 0
+        self.most_paths, self.has_misfit = self.usual_paths, False
         self.measure_power(bins.data)
         self.least_level = constants.DYNAMIC_RANGE * _greatest(self.power)
         if not self.least_level > 0:
+            self.background.make_white(1)
             return
         strongest: float = _greatest(bins.statistic)
         rest: float = max(total(self.power) - strongest / bins.ports, self.least_level)
@@ -140,6 +190,12 @@ class PathSearch:
             threshold = min(threshold, self.background.noise * self.thresholds.second_test)
         bins.threshold[:] = max(threshold, least)
         self.add_peaks()
+        # Without a common clock, a channel can begin just before the end of the period.
+        self.origin, self.first_count = 0, self.count
+        self.first_peaks[: self.count, :] = bins.peaks[: self.count, :]
+        for k in range(self.count):
+            if self.powers[k] >= strongest and self.delays[k] > 0.75 * bins.count:
+                self.origin = bins.count / 2.0
         self.background.make_white(constants.FIRST_LEVEL * self.least_level)
         self.fit.whiten(bins.data, self.background.level)
 
@@ -207,11 +263,8 @@ class PathSearch:
         for n in range(count):
             power[n] = max(power[n], least)
         # Behind a wall the profile rises slowly, so a second part may start at the strongest path.
-        strongest: Index = 0
-        for k in range(fit.paths):
-            strongest = k if fit.power[k] > fit.power[strongest] else strongest
         first: float = wrapped(fit.delays[self.first_path()], count)
-        second: float = wrapped(fit.delays[strongest], count)
+        second: float = wrapped(fit.delays[self.strongest_path()], count)
         if second == first:  # or later, as reverberation takes some bounces to build up
             second += self.decay
         noise: float = unexplained / (count - constants.SAMPLES_PER_PATH * fit.paths)
@@ -235,11 +288,35 @@ class PathSearch:
         for i in range(size):
             thresholds[i] = self.threshold(energies[i])
         merit: float = self.add_peaks()
-        if self.count > self.most_paths:  # late reverberation must not crowd out early paths
-            first: float = wrapped(fit.delays[self.first_path()], bins.count)
-            for k in range(self.count):
-                self.merits[k] *= exp((first - wrapped(self.delays[k], bins.count)) / self.decay)
+        if self.count > self.usual_paths:
+            self.make_room()
         return fit.paths < self.most_paths and merit > constants.DECISIVE
+
+    @cython.cfunc
+    def make_room(self) -> Void:
+        """Late reverberation must not crowd out early paths, but a clear path always gets in."""
+        count: Index = self.count
+        room: Index = self.fit.delays.shape[0]
+        size: Index = self.bins.threshold.shape[0]
+        clear: float = constants.CLEAR * self.thresholds.noise[0]
+        first: float = self.since_origin(self.fit.delays[self.first_path()])
+        faint: float = constants.FAINT_SHARE * self.fit.power[self.strongest_path()]
+        is_clear: Flags = self.passes
+        clear_count: Index = 0
+        for k in range(count):
+            place: Index = nearest_index(self.delays[k] * size / self.bins.count, size)
+            is_clear[k] = self.merits[k] * self.bins.threshold[place] > clear
+            clear_count += is_clear[k]
+            is_clear[k] = is_clear[k] and self.powers[k] > faint
+            self.merits[k] *= exp(min(first - self.since_origin(self.delays[k]), 0.0) / self.decay)
+        self.most_paths = self.usual_paths
+        if clear_count > self.usual_paths or not self.background.is_dense:
+            self.most_paths = room
+        argsort(self.merits[:count], self.order)
+        for k in range(count - self.most_paths - 1, -1, -1):
+            if is_clear[self.order[k]] and self.most_paths < room:
+                self.merits[self.order[k]] = self.merits[self.order[count - 1]]
+                self.most_paths += 1
 
     @cython.cfunc
     def keep_survivors(self) -> Void:
@@ -249,7 +326,7 @@ class PathSearch:
         """
         fit: Fit = self.fit
         for k in range(fit.paths):
-            self.passes[k] = min(fit.evidence[k], _merging_loss(fit, k)) >= self.needed[k]
+            self.passes[k] = min(fit.evidence[k], merging_loss(fit, k)) >= self.needed[k]
         neighbours: float = constants.NEIGHBOURS
         self.count = 0
         for k in range(fit.paths):
@@ -298,10 +375,21 @@ class PathSearch:
         first: Index = 0
         earliest: float = inf
         for k in range(self.fit.paths):
-            delay: float = wrapped(self.fit.delays[k], self.bins.count)
+            delay: float = self.since_origin(self.fit.delays[k])
             if delay < earliest:
                 first, earliest = k, delay
         return first
+
+    @cython.cfunc
+    def strongest_path(self) -> Index:
+        strongest: Index = 0
+        for k in range(self.fit.paths):
+            strongest = k if self.fit.power[k] > self.fit.power[strongest] else strongest
+        return strongest
+
+    @cython.cfunc
+    def since_origin(self, delay: float) -> Real:
+        return wrapped(delay - self.origin, self.bins.count)
 
     @cython.cfunc
     def set_threshold(self, leniency: float) -> Void:
@@ -314,37 +402,6 @@ class PathSearch:
     def threshold(self, energy: float) -> Real:
         """From the dense margin, where that prevails, up to the threshold for noise alone."""
         return self.margin + self.excess * min(self.background.lowest * energy, 1.0)
-
-
-_MERGEABLE = cython.declare(cython.double, constants.MERGEABLE)
-_SLOPE_ENERGY = cython.declare(cython.double, constants.SLOPE_ENERGY)
-_BEND_ENERGY = cython.declare(cython.double, constants.BEND_ENERGY)
-
-
-@cython.cfunc
-def _merging_loss(fit: Fit, k: Index) -> Real:
-    """Log-likelihood lost if a path and its nearest became one, which is free to move.
-
-    ``Fit.evidence`` holds the delays still, so it would keep both halves of a path split in two.
-    For amplitudes a and b at a distance d, with p = a b*, what one pulse cannot cover is
-    ``(slope_energy Im(p)^2 d^2 + bend_energy |p|^2 d^4) / |a + b|^2``.
-    """
-    nearest: Index = k
-    distance: float = _MERGEABLE
-    for j in range(fit.paths):
-        if fabs(fit.delays[k] - fit.delays[j]) < distance and j != k:
-            nearest, distance = j, fabs(fit.delays[k] - fit.delays[j])
-    in_phase: float = 0.0
-    for c in range(fit.amplitudes.shape[1]):
-        in_phase += fit.amplitudes[k, c] * fit.amplitudes[nearest, c]
-    merged: float = fit.power[k] + fit.power[nearest] + 2 * in_phase
-    if nearest == k or merged <= 0:
-        return inf
-    product: float = fit.power[k] * fit.power[nearest]
-    uncovered: float = (
-        _SLOPE_ENERGY * (product - in_phase**2) + _BEND_ENERGY * product * distance**2
-    )
-    return fit.energy[k] * uncovered * distance**2 / merged
 
 
 @cython.cfunc

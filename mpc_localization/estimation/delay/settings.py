@@ -20,7 +20,9 @@ class DelaySettings(Settings):
         low=0,
         high=30,
     )
-    max_paths: int = setting(25, "The most paths reported for a snapshot.", low=1, high=200)
+    max_paths: int = setting(
+        0, "The most paths reported for a snapshot; 0 leaves that to the data.", low=0, high=1000
+    )
 
 
 @dataclass(frozen=True)

@@ -1,11 +1,20 @@
 """The default delay estimator: sparse maximum likelihood in noise plus dense multipath."""
 
 import functools
+import logging
 
+import numpy as np
+
+from mpc_localization.errors import InputError
+from mpc_localization.estimation.accumulator import Equalised
+from mpc_localization.estimation.delay import constants
+from mpc_localization.estimation.delay.pairs import with_close_pairs
 from mpc_localization.estimation.delay.search import PathSearch
 from mpc_localization.estimation.delay.settings import DelaySettings
-from mpc_localization.estimation.delay.tones import grid_and_ports
+from mpc_localization.estimation.delay.tones import ToneGrid, on_grid
 from mpc_localization.radio import Paths, Snapshot
+
+log = logging.getLogger(__name__)
 
 
 class SparseMl:
@@ -18,10 +27,43 @@ class SparseMl:
     def __init__(self, settings: DelaySettings) -> None:
         # A search works in arrays of its own, so estimators must not share one.
         self._search_for = functools.lru_cache(8)(functools.partial(PathSearch, settings))
+        self._has_warned = False
 
     def estimate(self, snapshot: Snapshot) -> Paths:
         """The paths in one snapshot, shortest first."""
-        return self._search_for(*grid_and_ports(snapshot)).estimate(snapshot)
+        if (placed := on_grid(snapshot)) is None:
+            raise InputError(
+                "sparse_ml needs nearly evenly spaced tones, and most of them; rimax takes any"
+            )
+        grid, filled = placed
+        ports = filled.response.size // len(grid.order)
+        search = self._search_for(grid, ports, False)
+        paths = search.estimate(filled)
+        if isinstance(snapshot, Equalised):
+            return paths
+        if not (dense_share := search.dense_share):
+            paths = with_close_pairs(paths, grid, filled.response)
+        is_wide = grid.bandwidth_hz > constants.ALWAYS_WIDE * grid.carrier_hz
+        work = len(paths) ** 2 * len(grid.order)
+        if is_wide and 0 < work < constants.MOST_WIDE_WORK:
+            paths = self._search_for(grid, ports, True).estimate(filled)
+        elif work < constants.MOST_TRIAL_WORK and _may_slope(paths, grid, dense_share):
+            paths = min(paths, self._search_for(grid, ports, True).estimate(filled), key=len)
+        if len(paths) == constants.MOST_PATHS and not self._has_warned:
+            self._has_warned = True
+            log.warning("a snapshot holds over %d paths; the latest are left out", len(paths))
+        return paths
 
     def reset(self) -> None:
         """Nothing is remembered."""
+
+
+def _may_slope(paths: Paths, grid: ToneGrid, dense_share: float) -> bool:
+    """Whether gains that vary with frequency could have made two paths of one."""
+    # A gain that falls as 1 / f is flat but for this share of its power; 1 / f^2, for 4 times it.
+    share = (grid.bandwidth_hz / grid.carrier_hz) ** 2 / 12
+    if dense_share > 4 * share or paths.snr_db is None:
+        return False
+    shows = 10 ** (paths.snr_db / 10) * share > constants.SLOPE_SHOWS
+    is_close = np.diff(paths.length_m) < constants.NEIGHBOURS * grid.bin_m
+    return bool((is_close & (shows[1:] | shows[:-1])).any())

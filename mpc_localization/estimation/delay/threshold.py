@@ -4,11 +4,14 @@ import functools
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from mpc_localization.estimation.delay import constants
 from mpc_localization.estimation.delay.settings import DelaySettings
 
 _BISECTIONS = 32  # eight digits
 _HIGHEST = 1e12
+_KNOTS = 8
 
 
 class Thresholds(NamedTuple):
@@ -29,12 +32,15 @@ class Thresholds(NamedTuple):
     def of(cls, settings: DelaySettings, bins: int, ports: int) -> "Thresholds":
         """For snapshots of this size."""
         rate = settings.false_paths
-        paths = range(1, min(settings.max_paths, bins // 3) + 1)
-        samples = [ports * (bins - constants.SAMPLES_PER_PATH * count) for count in paths]
+        paths = np.arange(1, min(settings.max_paths or constants.MOST_PATHS, bins // 3) + 1)
+        samples = ports * (bins - constants.SAMPLES_PER_PATH * paths)
+        # The logarithm is nearly linear in 1 / samples, so a few points do for all.
+        some = np.linspace(1 / samples[0], 1 / samples[-1], _KNOTS)
+        logs = [math.log(noise_threshold(rate, bins, ports, 1 / share)) for share in some.tolist()]
         return cls(
             10 ** (settings.dense_margin_db / 10),
             noise_threshold(constants.SECOND_TEST_SHARE * rate, bins, ports, bins / 4),
-            [noise_threshold(rate, bins, ports, left) for left in samples],
+            np.exp(np.interp(1 / samples, some, logs)).tolist(),
         )
 
 

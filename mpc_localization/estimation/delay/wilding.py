@@ -8,7 +8,7 @@ import numpy as np
 from mpc_localization.estimation.delay.bins import DelayBins
 from mpc_localization.estimation.delay.fit import Fit
 from mpc_localization.estimation.delay.settings import WildingSettings
-from mpc_localization.estimation.delay.tones import grid_and_ports
+from mpc_localization.estimation.delay.tones import on_even_grid
 from mpc_localization.radio import Paths, Snapshot
 
 _REWEIGHTINGS = 2
@@ -29,7 +29,8 @@ class Wilding:
 
     def estimate(self, snapshot: Snapshot) -> Paths:
         """The paths in one snapshot, shortest first."""
-        bins = self._bins_for(*grid_and_ports(snapshot))
+        grid, snapshot = on_even_grid(snapshot, "wilding")
+        bins = self._bins_for(grid, snapshot.response.size // len(grid.order))
         bins.load(snapshot)
         data, ports, ones = np.asarray(bins.data), bins.ports, np.ones(bins.count)
         fit = Fit(bins.count, 2 * ports, min(self._settings.max_paths, bins.count // 3))

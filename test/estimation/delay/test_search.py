@@ -38,10 +38,12 @@ def test_the_method_checks_its_signal_without_the_front_end():
     assert not len(method.estimate(snapshot))
     snapshot.response[:] = 0
     assert not len(method.estimate(snapshot))
-    for bad in (np.nan, complex(0, -np.inf)):
-        snapshot.response[0, 0, -1] = bad
-        with pytest.raises(InputError, match="not finite"):
-            method.estimate(snapshot)
+    snapshot.response[0, 0, -1] = complex(0, -np.inf)
+    with pytest.raises(InputError, match="not finite"):
+        method.estimate(snapshot)
+    snapshot.response[0, 0, :] = np.nan
+    with pytest.raises(InputError, match="most of them"):
+        method.estimate(snapshot)
 
 
 def test_more_peaks_than_are_looked_at():
@@ -50,4 +52,5 @@ def test_more_peaks_than_are_looked_at():
     crowd_m = rng.uniform(20, 1100, 500)
     gain = [1, *dense, *0.1 * np.exp(7j * rng.random(500))]
     paths = create_estimator().estimate(transfer(rng, aperture, [5, *dense_m, *crowd_m], gain, 70))
-    assert abs(errors_to(paths, [5])[0]) < 0.05 and len(paths) <= 25
+    assert abs(errors_to(paths, [5])[0]) < 0.05
+    assert np.mean(np.abs(errors_to(paths, crowd_m)) < 0.1) > 0.8
