@@ -4,7 +4,10 @@ import dataclasses
 from collections.abc import Callable, Sequence
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
 
+from benchmarks.poses import installations
+from benchmarks.poses.installations import Flaws
 from benchmarks.poses.localizer_runs import Case
 from mpc_localization.geometry import Anchor, Odometry, Pose, Site, Trajectory
 from mpc_localization.localization import LocalizerSettings
@@ -117,3 +120,27 @@ def as_from_slam(truth: Trajectory, seed: int) -> Trajectory:
     loop = np.cumsum(length_m) // 10
     error -= error[np.searchsorted(loop, loop)]
     return dataclasses.replace(truth, poses=truth.poses + error * (0.02, 0.02, 0.005))
+
+
+def warehouse(seed: int, flaws: Flaws, rows: int, columns: int) -> Case:
+    """Anchors on a grid under a high roof; a drive up and down the aisles, and back around."""
+    rng = np.random.default_rng([seed, 2])
+    pitch_m, height_m = rng.uniform(8, 12), rng.uniform(3, 7)
+    grid = np.mgrid[:columns, :rows].reshape(2, -1).T * pitch_m
+    anchors = np.column_stack([grid, np.full(len(grid), height_m)])
+    anchors += rng.normal(0, (0.5, 0.5, 0.1), anchors.shape)
+    ends = np.array([-0.4, columns - 0.6])
+    aisles = [x + 1j * (row - 0.3) for row in range(rows) for x in ends[:: (-1) ** row]]
+    side = aisles[-1].real + 0.4 * np.sign(aisles[-1].real)
+    corners = [*aisles, side + 1j * aisles[-1].imag, side - 0.7j, 0.5 - 0.7j]
+    legs = route_through(pitch_m * np.array(corners), 1.5, 20)
+    is_moving = legs.time_s > 0
+    track = gaussian_filter1d(places(legs.poses), 10, mode="nearest")
+    poses = np.column_stack([track.real, track.imag, np.angle(np.gradient(track))])
+    truth = Trajectory(legs.time_s, poses)
+    flaws = dataclasses.replace(flaws, heard=4, only_at_stops=False)
+    offsets_m = flaws.offset_m + rng.normal(0, 0.03, len(anchors))
+    items = installations._ranges(rng, flaws, truth, is_moving, anchors, offsets_m)
+    items += installations._motion(rng, flaws, truth)
+    values = {"antenna.x": flaws.arm_m, "antenna.z": ANTENNA_M}
+    return Case(installations._site(anchors, offsets_m), truth, items, values)

@@ -1,14 +1,14 @@
 """Weighted linear equations, gathered block by block and solved as one system."""
 
-from collections.abc import Sequence
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mpc_localization.arraytypes import FloatArray, IntArray
-from mpc_localization.localization.batch.normal import accumulate
+from mpc_localization.localization.batch.normal import STRETCH, accumulate, substitute
 
 if TYPE_CHECKING:  # the diagnosis has no band, and does without the tenth of a second SciPy takes
     from scipy import sparse
@@ -17,8 +17,7 @@ if TYPE_CHECKING:  # the diagnosis has no band, and does without the tenth of a 
 Term = tuple[ArrayLike, ArrayLike]
 
 _CAUCHY_WIDTH = 2.385  # in deviations: 95% efficient on Gaussian noise
-_STRETCH = 1024  # columns of the route that are eliminated at a time
-_NEGLIGIBLE = 1e-16  # beside the unit diagonal
+_NEGLIGIBLE = 1e-11  # beside the unit diagonal
 _PROBES = 8  # of a trace (Hutchinson, 1989)
 
 
@@ -111,18 +110,33 @@ class Equations:
         units[columns, np.arange(len(columns))] = 1.0
         return self._factors.solve(units)
 
-    def variance_factor(self, blocks: Sequence[Rows], usual: float, prior_rows: float) -> float:
-        """By how much some rows' variances should grow: their squares over their redundancy.
+    def misfit(self, rows: Rows, share: FloatArray | float) -> tuple[float, float]:
+        """The squares that the step leaves of a ``share`` of each row, and their redundancy.
 
-        This is Foerstner's (1979) estimate, with ``prior_rows`` more whose factor is ``usual``.
+        Their ratio is by how much that share of the variances should grow (Foerstner, 1979).
         """
-        rows = Rows(*(np.concatenate(parts, axis=-1) for parts in zip(*blocks, strict=True)))
         jacobian, count = rows.jacobian(self.size), len(rows.residual)
-        squares = rows.weight @ (rows.residual - jacobian @ self._step) ** 2
+        weight = share * rows.weight
         signs = np.random.default_rng(0).choice([-1.0, 1.0], (count, _PROBES))
-        probes = jacobian.T @ (np.sqrt(rows.weight)[:, None] * signs)
-        redundancy = count - np.sum(probes * self._factors.solve(probes)) / _PROBES
-        return float((squares + prior_rows * usual) / (max(redundancy, 0.0) + prior_rows))
+        probes = jacobian.T @ (np.sqrt(weight)[:, None] * signs)
+        absorbed = np.sum(probes * self._factors.solve(probes)) / _PROBES
+        squares = weight @ (rows.residual - jacobian @ self._step) ** 2
+        return float(squares), max(float(np.sum(share * np.ones(count)) - absorbed), 0.0)
+
+    def leftovers(self, rows: Rows, errors: FloatArray, disturbed: int) -> FloatArray:
+        """(M, 1 + P): what the step leaves of some rows' residuals, and would of (M, P) errors.
+
+        With the first ``disturbed`` of those, all other rows get random errors of their own size.
+        """
+        rng, jacobian = np.random.default_rng(1), rows.jacobian(self.size)
+        right = jacobian.T @ (rows.weight[:, None] * errors)
+        for other in self._blocks:
+            if other is not rows:
+                signs = rng.choice([-1.0, 1.0], (len(other.weight), disturbed))
+                pulls = np.sqrt(other.weight)[:, None] * signs
+                right[:, :disturbed] += other.jacobian(self.size).T @ pulls
+        steps = np.column_stack([self._step, self._factors.solve(right)])
+        return np.column_stack([rows.residual, errors]) - jacobian @ steps
 
     @cached_property
     def _factors(self) -> "_Factors":
@@ -138,18 +152,28 @@ class _Factors:
 
     def __init__(self, blocks: list[Rows], size: int, route: slice) -> None:
         normal = accumulate(blocks, size, route.start, route.stop)
-        self._scale, self.right, self._border, self._complement, ties, band = normal
+        self._scale, self.right, self._border, complement, ties, meets, band = normal
         self._route, self._has_band = route, bool(band.size)
-        if self._has_band:
-            from scipy import linalg
+        self._reduced: Callable[[FloatArray], FloatArray] = partial(np.linalg.solve, complement)
+        if not self._has_band:
+            return
+        from scipy import linalg
 
-            self._band = linalg.cholesky_banded(band, True, lower=True, check_finite=False)
-            self._ties = self._substitute(ties, "N")
-            for first in range(0, len(ties), _STRETCH):  # each meets few anchors of a large site
-                stretch = self._ties[first : first + _STRETCH]
-                met = np.flatnonzero(np.abs(stretch).max(axis=0) > _NEGLIGIBLE)
-                stretch = stretch[:, met]
-                self._complement[np.ix_(met, met)] -= stretch.T @ stretch
+        self._band = linalg.cholesky_banded(band, True, lower=True, check_finite=False)
+        # ``L^-1 ties``. A tie fades along the route, so a stretch meets few anchors of many.
+        self._ties: list[tuple[slice, IntArray, FloatArray]] = []
+        before = np.zeros((len(band), len(ties)))
+        for first, is_met in zip(range(0, band.shape[1], STRETCH), meets, strict=False):
+            rows = slice(first, first + STRETCH)
+            met = np.flatnonzero(is_met | (np.abs(before).max(axis=0) > _NEGLIGIBLE))
+            block = np.ascontiguousarray(np.vstack([before[:, met], ties[met, rows].T]))
+            substitute(self._band.T, first, block)
+            before[:, met], block = block[-len(band) :], block[len(band) :]
+            complement[np.ix_(met, met)] -= block.T @ block
+            self._ties.append((rows, met, block))
+        if len(ties):
+            factors = linalg.lu_factor(complement.T, overwrite_a=True, check_finite=False)
+            self._reduced = partial(linalg.lu_solve, factors, check_finite=False)
 
     def solve(self, right: FloatArray) -> FloatArray:
         """Of one right side, or of each column."""
@@ -157,10 +181,13 @@ class _Factors:
         reduced = result[self._border]
         if self._has_band:
             along = self._substitute(result[self._route].copy("F"), "N")
-            reduced -= self._ties.T @ along
-        result[self._border] = reduced = np.linalg.solve(self._complement, reduced)
+            for rows, met, block in self._ties:
+                reduced[met] -= block.T @ along[rows]
+        result[self._border] = reduced = self._reduced(reduced)
         if self._has_band:
-            result[self._route] = self._substitute(along - self._ties @ reduced, "T")
+            for rows, met, block in self._ties:
+                along[rows] -= block @ reduced[met]
+            result[self._route] = self._substitute(along, "T")
         return (self._scale * result.T).T
 
     def _substitute(self, right: FloatArray, transposed: str) -> FloatArray:

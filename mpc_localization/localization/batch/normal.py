@@ -16,6 +16,7 @@ import numpy as np
 
 from mpc_localization.compiled import Index, IndexMatrix, Indices, Matrix, Vector, Void, inf, sqrt
 
+STRETCH = 512  # columns of the band that are eliminated at a time
 _RIDGE = 1e-12  # against rounding
 
 
@@ -23,7 +24,7 @@ def accumulate(blocks: Sequence[Any], size: Index, start: Index, stop: Index) ->
     """From ``Rows``, with the columns ``start:stop`` as the band.
 
     Gives each unknown's scale, ``J' W r`` without that, the border's columns, the corner, the
-    ties, and the band in LAPACK's lower form.
+    ties, which of those each ``STRETCH`` of the band meets, and the band in LAPACK's lower form.
     """
     scale, right, border = np.zeros(size), np.zeros(size), np.zeros(size, np.int64)
     scales: Vector = scale  # the diagonal at first
@@ -48,10 +49,11 @@ def accumulate(blocks: Sequence[Any], size: Index, start: Index, stop: Index) ->
 
     corner, ties = np.zeros((count, count)), np.zeros((count, stop - start))
     band = np.zeros((stop - start, width))
+    met = np.zeros(((stop - start) // STRETCH + 1, count), np.int64)
     square: Matrix = corner
     diagonals: Matrix = band
     for rows in blocks:
-        _add(rows, places, scales, right, square, ties, diagonals)
+        _add(rows, places, scales, right, square, ties, met, diagonals)
     ridge: float = _RIDGE
     for j in range(stop - start):
         diagonals[j, 0] += ridge
@@ -59,7 +61,24 @@ def accumulate(blocks: Sequence[Any], size: Index, start: Index, stop: Index) ->
         square[i, i] += ridge
         for j in range(i):
             square[j, i] = square[i, j]
-    return scale, right, border[:count], corner, ties.T, band.T
+    return scale, right, border[:count], corner, ties, met, band.T
+
+
+def substitute(band: Matrix, first: Index, block: Matrix) -> None:
+    """Go on with ``L^-1 block`` from row ``first`` of the factor, whose transpose is ``band``.
+
+    The block begins with the solution's rows before that one, one for each of the band's diagonals.
+    """
+    width: Index = band.shape[1]
+    for i in range(width, block.shape[0]):
+        row: Index = first + i - width
+        for k in range(1, min(width, row + 1)):
+            factor: float = band[row - k, k]
+            for j in range(block.shape[1]):
+                block[i, j] -= factor * block[i - k, j]
+        factor = 1 / band[row, 0]
+        for j in range(block.shape[1]):
+            block[i, j] *= factor
 
 
 @cython.cfunc
@@ -103,6 +122,7 @@ def _add(
     right: Vector,
     corner: Matrix,
     ties: Matrix,
+    met: IndexMatrix,
     band: Matrix,
 ) -> Void:
     columns: IndexMatrix = rows.columns
@@ -112,6 +132,7 @@ def _add(
     at: Indices = np.empty(values.shape[0], np.int64)  # of one row's slopes, in rising order
     slopes: Vector = np.empty(values.shape[0])
     border: Index = corner.shape[0]
+    stretch: Index = STRETCH
     for m in range(values.shape[1]):
         if weight[m] == inf:
             continue
@@ -138,6 +159,13 @@ def _add(
                 at[k], slopes[k] = place, value
                 count, in_border = count + 1, in_border + (place < border)
 
+        if in_border < count:
+            k = (at[in_border] - border) // stretch
+            for a in range(in_border):
+                met[k, at[a]] = 1
+            k = (at[count - 1] - border) // stretch
+            for a in range(in_border):
+                met[k, at[a]] = 1
         for a in range(count):
             weighted: float = weight[m] * slopes[a]
             i: Index = at[a]

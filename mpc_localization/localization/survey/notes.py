@@ -5,18 +5,20 @@ import math
 from collections.abc import Callable, Mapping
 
 import numpy as np
+from scipy.ndimage import median_filter
 
 from mpc_localization.arraytypes import FloatArray, IntArray
 from mpc_localization.geometry import Anchor, segments
 from mpc_localization.localization.survey.adjustment.motion import places
-from mpc_localization.localization.survey.adjustment.route import DRIFT_PER_M, SCALE
+from mpc_localization.localization.survey.adjustment.route import DELAY, DRIFT_PER_M, SCALE
 from mpc_localization.localization.survey.adjustment.solver import Adjustment
-from mpc_localization.localization.survey.adjustment.unknowns import OFFSET, PARTS, PRIORS, YAW, Z
+from mpc_localization.localization.survey.adjustment.unknowns import PARTS, PRIORS, YAW, Z
 from mpc_localization.localization.survey.anchors.advice import warning_on, where_next
 from mpc_localization.localization.survey.plan.reflectors import Discovery
 from mpc_localization.localization.survey.results import Placement
 
 _LEAST_WALL_SIGMA_M = 0.004
+_ODD_DELAY_S = 0.05
 _ODD_SCALE = 0.05  # between wheels and ranges
 _ODD_OFFSET_M, _ODD_OFFSET_SCATTERS = 0.5, 4.0  # beyond both, radios of one make seldom differ
 _UNTOLD_HEIGHT = 0.5  # of the prior's deviation
@@ -67,9 +69,10 @@ class Findings:
             np.linspace(0, len(state.route.poses) - 1, _FRAME_POSES).astype(int)
         )
         self._track_columns = (state.route.columns[self._track_rows, None] + np.arange(2)).ravel()
-        others = np.append(others, self._track_columns)
+        others = np.concatenate([others, self._track_columns, state.route.error_columns[0]])
         self._columns: IntArray = np.union1d(unknowns.wall_columns[echoing], others)
         self._covariance = adjustment.covariance(self._columns)
+        self._radio_sigmas = np.sqrt(np.diag(self._block(state.route.error_columns[0])))
         first_found = len(self._site.walls) - unknowns.found.walls
         self._doubts_m = dict(enumerate(unknowns.found.wall_doubts_m, first_found))
         self.wall_sigmas_m = {wall: self._wall_sigmas_m(wall) for wall in echoing.tolist()}
@@ -136,6 +139,12 @@ class Findings:
                 f"wall(s) {', '.join(doubtful)} may be furniture or another echo, which their "
                 "deviations allow for: drive along them, or give the map's walls with --site"
             )
+        delay_s = state.route.radio_errors[DELAY]
+        if abs(delay_s) > max(_ODD_DELAY_S, 3 * self._radio_sigmas[DELAY]):
+            lines.append(
+                f"the ranges are stamped {delay_s:+.2f} s late against the motion, which the site "
+                "allows for: check the radio's clock and its driver's smoothing"
+            )
         scale = abs(state.route.wheel_errors[SCALE])
         if not len(state.route.motion.poses) and scale > _ODD_SCALE:
             lines.append(
@@ -145,14 +154,19 @@ class Findings:
         return [line for line in lines if line]
 
     def _odd_offsets_m(self) -> dict[int, float]:
-        """By id. A link that is nearly always blocked passes for a clear one with a long offset."""
-        if self._ranges is None or self._echoes is not None or len(self._ranges.ids) < 3:
+        """By id. A link that is nearly always blocked passes for a clear one with a long offset.
+
+        Or its anchor has moved away, and then the few clear ranges seem too short.
+        """
+        ranges = self._ranges
+        if ranges is None or self._echoes is not None or len(ranges.ids) < 3:
             return {}
-        ids = self._ranges.ids.tolist()
-        moved_m = self._moved[[self._state.unknowns.anchor(key) + OFFSET for key in ids]]
-        least_m = max(_ODD_OFFSET_M, _ODD_OFFSET_SCATTERS * self._ranges.scatter_m)
-        excesses_m = zip(ids, (moved_m - np.median(moved_m)).tolist(), strict=True)
-        return {key: excess_m for key, excess_m in excesses_m if excess_m > least_m}
+        moved_m = self._moved[self._state.anchor_columns(ranges.ids)[-1]]
+        excess_m = moved_m - np.median(moved_m)
+        np.maximum.at(excess_m, ranges.link, -median_filter(ranges.residual_m, ranges.neighbours))
+        least_m = max(_ODD_OFFSET_M, _ODD_OFFSET_SCATTERS * ranges.scatter_m)
+        excesses_m = zip(ranges.ids.tolist(), excess_m.tolist(), strict=True)
+        return {key: value for key, value in excesses_m if value > least_m}
 
     def _block(self, columns: IntArray) -> FloatArray:
         rows = np.searchsorted(self._columns, columns)
@@ -236,6 +250,12 @@ class Findings:
                 f"scatter by {ranges.scatter_m:.3f} m; their scale is off by "
                 f"{self._state.values[self._state.unknowns.scale]:+.1%}"
             )
+        if route.motion.fits_radio:
+            delay, _, x, y = (
+                f"{value:+.2f} +- {sigma:.2f}"
+                for value, sigma in zip(route.radio_errors, self._radio_sigmas, strict=True)
+            )
+            lines.append(f"their delay is {delay} s; add {x} m to antenna.x, and {y} to y")
         if len(route.motion.odometry):
             lines.append(
                 f"odometry over {route.gone_m[-1]:.0f} m: its distances needed "

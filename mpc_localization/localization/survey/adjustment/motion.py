@@ -14,13 +14,19 @@ from mpc_localization.geometry import Pose, Trajectory, wrap_angle
 class MotionModel:
     """The wheels' slips are first guesses, which the adjustment scales as the residuals show."""
 
-    slip_limits: tuple[float, float] = (0.2, 8.0)  # of the factor on those
+    slip_limits: tuple[float, float] = (0.2, 30.0)  # of the factor on those
     slip_prior_rows: float = 3.0  # what the first guesses are worth
     still: float = 5e-4  # the least deviation of a step, in metres or radians
     turn_m: float = 0.5  # the travel that a radian counts as, in spacing the poses
     acceleration: float = 1.0  # root spectral density without odometry, in m/s^1.5
     heading_sigma_rad: float = math.radians(5)
+    first_turn_m: float = 1.5  # of travel, before the radio shows a course
     yaw_baseline_m: float = 0.5  # over which the course gives the yaw that poses lack
+
+    # The radio against the motion: late by a delay, smoothed by a running mean (as half the
+    # variance of its window), and with its phase centre off the stated lever arm in x and y.
+    radio_sigmas: tuple[float, ...] = (0.25, 0.01, 0.06, 0.06)
+    speed_span_s: float = 0.2  # to each side, over which a velocity is taken
 
     # Poses from a map. Their errors last, but for jumps and some jitter.
     pose_sigma_m: float = 0.04  # about a cell of the map
@@ -41,7 +47,7 @@ class Motion:
     """Odometry, headings and given ``poses``, each of which may be empty.
 
     ``pose_sigma_m`` is zero for the truth. The route begins at ``start``, within ``start_sigma``
-    metres and radians.
+    metres and radians. With ``fits_radio``, the radio's delay and lever arm are unknowns.
     """
 
     odometry: Trajectory = field(default_factory=no_poses)
@@ -51,6 +57,7 @@ class Motion:
     start: Pose | None = None
     start_sigma: float = 1e-4
     acceleration: float = MODEL.acceleration
+    fits_radio: bool = False
 
     @property
     def has_yaws(self) -> bool:

@@ -5,7 +5,6 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
 from mpc_localization.arraytypes import BoolArray, FloatArray, IntArray
 from mpc_localization.geometry.antenna import AntennaSettings
@@ -15,22 +14,24 @@ from mpc_localization.localization.models.range_errors import (
     MEDIAN_SIGMAS,
     noise_sample,
 )
-from mpc_localization.localization.survey.adjustment.route import Route
+from mpc_localization.localization.survey.adjustment.biases import Biases
+from mpc_localization.localization.survey.adjustment.route import DELAY, Route
+from mpc_localization.localization.survey.adjustment.state import State
 
 NEIGHBOURS = 9  # readings in a row that tell whether their link is blocked
 # The direct paths of a wide band are far finer than any ranging radio, so the least errors are too.
 _LEAST_NOISE_M, _LEAST_BIAS_NOISES = 0.002, 0.5
-_SPOT_M = 0.7  # a square of floor whose readings repeat their bias, and count as few
-_PATCH_M = 3.0  # one over which the deviations allow for a common bias
-_ABSORBED_BIAS = 1.5  # a bias over what the residuals keep of it
+_WILD_SCATTERS = 4.0
 # An anchor's delay varies with the bearing by some centimetres. Left out, that passes for an
 # anchor further off with a lesser offset. The first harmonic is the anchor's place itself.
 _PATTERN_HARMONICS = 2, 3, 4
-_PATTERN_SIGMA_M = 0.02  # of each one's cosine and sine
-_PATTERN_SCATTERS = 0.3  # the most of that which the residuals leave room for
+_PATTERN_SIGMA_M = 0.04  # of each one's cosine and sine
+_PATTERN_BIASES = 0.7  # the most of that which the residuals leave room for
 # UWB is timed by a crystal. A noisier radio often scales its ranges, and then the wheels rule.
 _PRECISE_NOISE_M = 0.2
 _CLOCK_SIGMA, _COARSE_SCALE_SIGMA = 0.002, 1.0
+_LEVEL_M = 1.0  # over the antenna; a height further off has a slope, and needs no damping
+_SAME_DELAY_S = 0.03
 _LEVEL_BIAS_NOISES = 1.2  # a weaker signal reads longer, by about this over a typical range
 
 
@@ -96,7 +97,7 @@ class Ranges(RangeFactor):
     """Readings on a route, and what the residuals have shown of their errors.
 
     Attributes:
-        noise_m, bias_m: the deviations of white noise, and of errors that last.
+        noise_m: the deviation of white noise.
         has_patterns: whether steps allow for the anchors' patterns, which no cost does.
     """
 
@@ -107,10 +108,11 @@ class Ranges(RangeFactor):
     ) -> None:
         ids, link = np.unique(readings.anchor, return_inverse=True)
         super().__init__(ids, link, readings.range_m, route.stations(readings.time_s, antenna))
-        self.readings, self.has_patterns = readings, False
-        self._set_errors(noise_m, 0.0)
-        spot = self._squares(route, _SPOT_M)
-        self._repeats = np.bincount(spot)[spot]
+        self.readings, self.has_patterns, self._antenna = readings, False, antenna
+        self.noise_m, bias_m = noise_m, _LEAST_BIAS_NOISES * noise_m
+        self.scatter_m = math.hypot(noise_m, bias_m)
+        self._biases = Biases.first(link, route.antennas(self.stations), bias_m)
+        self._scatters_m, self._pattern_m = np.full(len(link), self.scatter_m), 0.0
 
     def of_anchors(self, ids: IntArray) -> "Ranges | None":
         """Those of some anchors, if there are any."""
@@ -121,59 +123,66 @@ class Ranges(RangeFactor):
         """Some of them."""
         some = copy.copy(self)
         some.readings, some.stations = self.readings.select(rows), self.stations.select(rows)
-        some.range_m, some._repeats = self.range_m[rows], self._repeats[rows]
+        some.range_m, some._scatters_m = self.range_m[rows], self._scatters_m[rows]
+        some._biases = Biases(*(part[..., rows] for part in self._biases))
         some.ids, some.link = np.unique(some.readings.anchor, return_inverse=True)
         return some
 
     def shares(self, slack_m: float) -> FloatArray:
         """(M,) what each reading is worth, given that those near it repeat its bias."""
-        lasting = self.bias_m**2 + slack_m**2
-        return (self.noise_m**2 + lasting) / (self.noise_m**2 + self._repeats * lasting)
+        variance = self.noise_m**2 + self._biases.lasting + self._biases.repeats * slack_m**2
+        return np.minimum((self._scatters_m**2 + slack_m**2) / variance, 1.0)
+
+    def sigmas_m(self, slack_m: float) -> FloatArray:
+        """(M,) the deviations of clear links."""
+        return np.hypot(self._scatters_m, slack_m)
 
     def constrain(self, equations: Equations, state: Scene, slack_m: float) -> None:
         """Add the ranges, and the prior of their scale."""
+        assert isinstance(state, State)
+        route = state.route
+        if abs(route.radio_errors[DELAY] - self.stations.delay_s) > _SAME_DELAY_S:
+            self.stations = route.stations(self.readings.time_s, self._antenna)
         super().constrain(equations, state, slack_m)
-        curvature = np.bincount(self.link, self.curvatures())
+        is_level = np.exp(-((self.slopes[2] * self.slopes[3] / _LEVEL_M) ** 2))
+        curvature = np.bincount(self.link, is_level * self.curvatures())
         heights, scale = state.anchor_columns(self.ids)[2], state.scale_column
         equations.add(np.zeros(len(heights)), np.maximum(curvature, 0.0), (heights, 1.0))
-        equations.add_robust(-state.values[[scale]], self._scale_sigma(), (scale, 1.0))
+        # With nothing else to give a length, a heavy tail would let any small flaw set the scale.
+        add = equations.add_robust if route.motion.start is None else equations.add_normal
+        add(-state.values[[scale]], self._scale_sigma(), (scale, 1.0))
 
     def bias_terms(self, equations: Equations) -> list[Term]:
         """Of each anchor's pattern."""
         if not self.has_patterns:
             return []
-        sigma_m = min(_PATTERN_SIGMA_M, _PATTERN_SCATTERS * self.scatter_m)
         bearing = np.arctan2(self.slopes[1], self.slopes[0])
         waves = np.exp(1j * np.outer(_PATTERN_HARMONICS, bearing))
         return [
-            (equations.declare(len(self.ids), sigma_m)[self.link], wave)
+            (equations.declare(len(self.ids), self._pattern_m)[self.link], wave)
             for wave in (*waves.real, *waves.imag)
         ]
 
-    def learn(self) -> None:
+    def learn(self, equations: Equations, route: Route) -> None:
         """Noise is what changes from one residual to the next, and bias is the rest."""
-        changes_m = np.diff(self.residual_m)[np.diff(self.link) == 0]
-        noise_m = _noise_m(np.abs(changes_m) / math.sqrt(2)) if len(changes_m) else self.noise_m
-        variance = np.average(self.residual_m**2, weights=self.clear + 1e-12)
-        self._set_errors(noise_m, math.sqrt(max(variance - noise_m**2, 0.0)))
+        link, residual_m = self.link, self.residual_m
+        if len(changes_m := np.diff(residual_m)[np.diff(link) == 0]):
+            self.noise_m = _noise_m(np.abs(changes_m) / math.sqrt(2))
+        # No obstacle explains a range that is too short, so that one always counts.
+        weight = np.maximum(self.clear, residual_m < 0) + 1e-12
+        squares = np.minimum(residual_m**2, (_WILD_SCATTERS * self._scatters_m) ** 2)
+        variances = np.bincount(link, weight * squares) / np.bincount(link, weight)
+        least = (1 + _LEAST_BIAS_NOISES**2) * self.noise_m**2
+        variances = np.maximum(variances, max(float(np.median(variances)), least))
+        self.scatter_m, self._scatters_m = math.sqrt(variances.min()), np.sqrt(variances)[link]
+        track, sizes_m = route.antennas(self.stations), (self.noise_m, self.scatter_m)
+        self._biases, bias_m = self._biases.learnt(equations, self.rows, link, track, *sizes_m)
+        self._pattern_m = min(_PATTERN_SIGMA_M, _PATTERN_BIASES * bias_m)
 
     def recurring_covariance(self, route: Route, covariance: FloatArray) -> FloatArray:
-        """(K, K): what the biases of whole patches add, from the (size, K) covariance."""
-        patch = self._squares(route, _PATCH_M)
-        pulls = sparse.csr_matrix((self.rows.weight, (patch, np.arange(len(patch)))))
-        influence = (pulls @ self.rows.jacobian(len(covariance))) @ covariance
-        return (_ABSORBED_BIAS * self.bias_m) ** 2 * influence.T @ influence
-
-    def _set_errors(self, noise_m: float, bias_m: float) -> None:
-        self.noise_m, self.bias_m = (
-            noise_m,
-            max(bias_m, _LEAST_BIAS_NOISES * noise_m),
-        )
-        self.scatter_m = math.hypot(self.noise_m, self.bias_m)
-
-    def _squares(self, route: Route, side_m: float) -> IntArray:
-        """(M,) a number for each anchor and square of the floor."""
-        return labels(self.link, *(route.antennas(self.stations)[:, :2] // side_m).T)
+        """(K, K): what the widest biases add, from the (size, K) covariance."""
+        track = route.antennas(self.stations)
+        return self._biases.covariance(self.rows, self.link, track, covariance)
 
     def _scale_sigma(self) -> float:
         if self.noise_m >= _PRECISE_NOISE_M:

@@ -23,36 +23,48 @@ from mpc_localization.localization.survey.adjustment.motion import (
 )
 
 SCALE, TURN_SCALE, DRIFT_PER_M, DRIFT_PER_S = range(4)  # the odometry's errors
+DELAY, SMOOTHING, ARM_X, ARM_Y = range(4)  # the radio's, against the motion
 _WHEEL_SIGMAS = np.array(ROUGH_WHEELS.error_sigmas())
 _DAMPING = 1e-2  # on all poses together: keeps one that nothing observes where it is
+_CAUCHY_KEEPS = 0.75  # of the squares of normal errors
 _KNOWN = 1e14
 
 
 class Stations(NamedTuple):
-    """Where S measurements were taken: the nearest pose, and the antenna as seen from there."""
+    """Where S measurements were taken: the nearest pose, and the antenna as seen from there.
+
+    ``shifts`` is (K, S): how the radio's errors and the wheels' scale move the antenna. ``arm`` has
+    ``delay_s`` in it already, so that only the rest of the delay is taken along a straight line.
+    """
 
     pose: IntArray
     arm: ComplexArray
     turn_rad: FloatArray
     height_m: float
+    shifts: ComplexArray
+    delay_s: float
 
     def select(self, rows: IntArray | BoolArray) -> "Stations":
         """Some of them."""
-        return Stations(self.pose[rows], self.arm[rows], self.turn_rad[rows], self.height_m)
+        some = self.pose[rows], self.arm[rows], self.turn_rad[rows]
+        return Stations(*some, self.height_m, self.shifts[:, rows], self.delay_s)
 
 
 class Route:
-    """N ``poses`` of the base, then the odometry's ``wheel_errors``, from column ``start`` on.
+    """N ``poses`` of the base, its ``radio_errors`` and ``wheel_errors``, from column ``start`` on.
 
     Measurements between two poses are tied to the nearer one, so a long drive needs few poses.
     """
 
     def __init__(self, motion: Motion, guess: Trajectory) -> None:
         self.motion, self.time_s, self.poses = motion, guess.time_s, guess.poses.copy()
-        self.start, self.size = 0, 3 * len(guess) + len(_WHEEL_SIGMAS)
         self.wheel_errors = np.zeros(len(_WHEEL_SIGMAS))
-        self.slips = np.ones(2)  # factors on those of position and of yaw
-        self._slip_rows: list[list[Rows]] = []
+        self.radio_errors = np.zeros(len(MODEL.radio_sigmas))
+        self.start, self.size = 0, 3 * len(guess) + len(_WHEEL_SIGMAS) + len(self.radio_errors)
+        self.slips = np.ones(
+            4
+        )  # factors on those along, across, and of the yaw in travel and turns
+        self._slip_rows: list[tuple[Rows, FloatArray | float]] = []  # with its share of each
         self._given = motion.poses.at(self.time_s) if len(motion.poses) else None
         self._has_step = np.zeros(len(guess) - 1, bool)
         if len(odometry := motion.odometry):
@@ -61,6 +73,8 @@ class Route:
             wheels = odometry.at(self.time_s)
             self._steps = steps_between(wheels[:-1], wheels[1:])
         self.gone_m = travel_m(guess)
+        is_exact = len(motion.poses) and motion.has_yaws and not motion.pose_sigma_m
+        self._is_counted = len(odometry) > 0 and not is_exact  # the way between poses, by wheels
 
     @property
     def columns(self) -> IntArray:
@@ -71,6 +85,11 @@ class Route:
     def band(self) -> slice:
         """The columns of all poses."""
         return slice(self.start, self.start + self.poses.size)
+
+    @property
+    def error_columns(self) -> list[IntArray]:
+        """Of the ``radio_errors``, and of the ``wheel_errors``."""
+        return np.split(np.arange(self.band.stop, self.start + self.size), [len(self.radio_errors)])
 
     def copy(self) -> "Route":
         """One to try something on."""
@@ -90,6 +109,7 @@ class Route:
     def _followed(self, time_s: FloatArray, poses: FloatArray, last: int) -> "Route":
         route = Route(self.motion, Trajectory(time_s, poses))
         route.wheel_errors, route.slips = self.wheel_errors.copy(), self.slips
+        route.radio_errors = self.radio_errors
         if len(self.motion.odometry) and 0 <= last < len(time_s) - 1:
             route.poses[last:] = chained(route.poses[last], route._corrected_steps()[last:])
             route.gone_m = travel_m(Trajectory(time_s, route.poses))
@@ -110,35 +130,59 @@ class Route:
 
     def stations(self, time_s: FloatArray, antenna: AntennaSettings) -> Stations:
         """For measurements at these stamps."""
-        pose = np.searchsorted((self.time_s[1:] + self.time_s[:-1]) / 2, time_s)
-        steps = self._steps_from(pose, time_s)
-        arm = places(steps) + complex(antenna.x, antenna.y) * np.exp(1j * steps[:, 2])
-        return Stations(pose, arm, steps[:, 2] + antenna.mounting.yaw, antenna.z)
+        delay_s, span_s = float(self.radio_errors[DELAY]), MODEL.speed_span_s
+        pose = np.searchsorted((self.time_s[1:] + self.time_s[:-1]) / 2, time_s - delay_s)
+        around_s = [0.0, -span_s, span_s][: 3 if self.motion.fits_radio else 1]
+        steps = self._steps_from(
+            np.tile(pose, len(around_s)), np.add.outer(around_s, time_s - delay_s).ravel()
+        ).reshape(len(around_s), -1, 3)
+        ahead = np.exp(1j * steps[..., 2])
+        arms, shifts = places(steps) + complex(antenna.x, antenna.y) * ahead, ahead[:0]
+        if self.motion.fits_radio:
+            now, before, after = arms
+            bend = (before + after - 2 * now) / span_s**2
+            speed, counted = (after - before) / (2 * span_s), places(steps[0]) * self._is_counted
+            shifts = np.array([-speed, bend, ahead[0], 1j * ahead[0], counted])
+        turn_rad = steps[0, :, 2] + antenna.mounting.yaw
+        return Stations(pose, arms[0], turn_rad, antenna.z, shifts, delay_s)
 
     def antennas(self, stations: Stations) -> FloatArray:
         """(S, 4): the antenna's x, y, z and yaw at each station."""
         base = self.poses[stations.pose]
-        place = places(base) + stations.arm * np.exp(1j * base[:, 2])
+        place = places(base) + self._arms(stations) * np.exp(1j * self.poses[:, 2])[stations.pose]
         height = np.full(len(base), stations.height_m)
         return np.column_stack([place.real, place.imag, height, base[:, 2] + stations.turn_rad])
 
     def terms(self, stations: Stations, by_place: FloatArray) -> list[Term]:
-        """The gradient by the poses, from the (S, 2) one by the antenna's place."""
-        pose, (by_x, by_y) = stations.pose, by_place.T
-        arm, column = stations.arm * np.exp(1j * self.poses[pose, 2]), self.columns[pose]
-        return [(column, by_x), (column + 1, by_y), (column + 2, by_y * arm.real - by_x * arm.imag)]
+        """The gradient by the route's unknowns, from the (S, 2) one by the antenna's place."""
+        column, (by_x, by_y) = self.columns[stations.pose], by_place.T
+        by_arm = (by_x - 1j * by_y) * np.exp(1j * self.poses[:, 2])[stations.pose]
+        return [
+            *(
+                (column, by_x),
+                (column + 1, by_y),
+                (column + 2, -(by_arm * self._arms(stations)).imag),
+            ),
+            (
+                self.band.stop + np.arange(len(stations.shifts))[:, None],
+                (by_arm * stations.shifts).real,
+            ),
+        ]
 
     def constrain(self, equations: Equations) -> None:
         """Add all that is known of the motion."""
         motion, count = self.motion, len(self.poses)
         every = self.start + np.arange(3 * count)
         equations.add(np.zeros(3 * count), _DAMPING / count, (every, 1.0))
-        wheels = self.band.stop + np.arange(len(_WHEEL_SIGMAS))
-        equations.add_normal(-self.wheel_errors, _WHEEL_SIGMAS, (wheels, 1.0))
+        radio, wheels = self.error_columns
+        equations.add_robust(-self.radio_errors, MODEL.radio_sigmas, (radio, 1.0))
+        equations.add_robust(-self.wheel_errors[:1], _WHEEL_SIGMAS[0], (wheels[0], 1.0))
+        equations.add_normal(-self.wheel_errors[1:], _WHEEL_SIGMAS[1:], (wheels[1:], 1.0))
         if motion.start is not None:
             residual = np.array(motion.start) - self.poses[0]
             residual[2] = wrap_angle(residual[2])
-            equations.add_normal(residual, motion.start_sigma, (every[:3], 1.0))
+            sigma = np.hypot(motion.start_sigma, (0.0, 0.0, self._first_turn_sigma()))
+            equations.add_normal(residual, sigma, (every[:3], 1.0))
         if len(motion.headings):
             residual = wrap_angle(motion.headings.at(self.time_s)[:, 2] - self.poses[:, 2])
             equations.add_robust(residual, MODEL.heading_sigma_rad, (self.columns + 2, 1.0))
@@ -152,61 +196,82 @@ class Route:
     def move(self, step: FloatArray) -> None:
         """Take a step of all the adjustment's unknowns."""
         self.poses += step[self.band].reshape(-1, 3)
-        self.wheel_errors += step[self.band.stop : self.start + self.size]
+        radio, wheels = self.error_columns
+        self.wheel_errors += step[wheels]
+        self.radio_errors = self.radio_errors + step[radio]
 
     def learn_slips(self, equations: Equations) -> None:
         """Scale the odometry's random errors to what these solved equations show."""
         if self._slip_rows:
-            factors = [
-                equations.variance_factor(rows, slip**-2, MODEL.slip_prior_rows)
-                for rows, slip in zip(self._slip_rows, self.slips, strict=True)
-            ]
+            squares, redundancy = np.array([equations.misfit(*part) for part in self._slip_rows]).T
+            usual = max(np.mean(self.slips**2), 1.0)  # odometry that is crude in one way is in all
+            squares = squares / _CAUCHY_KEEPS + MODEL.slip_prior_rows * usual / self.slips**2
+            factors = squares / (redundancy + MODEL.slip_prior_rows)
             self.slips = np.clip(self.slips * np.sqrt(factors), *MODEL.slip_limits)
+
+    def _first_turn_sigma(self) -> float:
+        """Only the wheels tie a site to the start's yaw, and a crude turn errs alike throughout."""
+        if not self._has_step.any():
+            return 0.0
+        is_first = np.cumsum(np.abs(places(self._steps))) < MODEL.first_turn_m
+        return float(self.slips[0] * ROUGH_WHEELS.slip_along_m * self._steps[is_first, 2].sum())
+
+    def _arms(self, stations: Stations) -> ComplexArray:
+        errors = np.append(self.radio_errors, self.wheel_errors[SCALE])
+        errors[DELAY] -= stations.delay_s
+        return stations.arm + errors[: len(stations.shifts)] @ stations.shifts
 
     def _steps_from(self, pose: IntArray, time_s: FloatArray) -> FloatArray:
         motion = self.motion
-        is_exact = len(motion.poses) and motion.has_yaws and not motion.pose_sigma_m
-        source = motion.odometry if len(motion.odometry) and not is_exact else motion.poses
+        source = motion.odometry if self._is_counted else motion.poses
         if not len(source):
             return np.zeros((len(pose), 3))
-        return steps_between(source.at(self.time_s[pose]), source.at(time_s))
+        return steps_between(source.at(self.time_s)[pose], source.at(time_s))
 
     def _corrected_steps(self) -> FloatArray:
         ahead, _, turn = self._steps.T
         steps = self._steps * (1 + self.wheel_errors[SCALE])
         causes = np.column_stack([turn, ahead, np.diff(self.time_s)])
-        steps[:, 2] = turn + causes @ self.wheel_errors[TURN_SCALE:]
-        return steps
+        more = causes @ self.wheel_errors[TURN_SCALE:]
+        return _turned(steps, more / 2) + np.outer(more, (0, 0, 1))
 
     def _follow_wheels(self, equations: Equations, wheels: IntArray) -> None:
         rows = np.flatnonzero(self._has_step)
         first, second = self.columns[rows], self.columns[rows + 1]
         ahead, left, turn = self._steps[rows].T
-        moved = steps_between(self.poses[rows], self.poses[rows + 1])
-        residual = self._corrected_steps()[rows] - moved
-        cos, sin = np.cos(self.poses[rows, 2]), np.sin(self.poses[rows, 2])
+        # Steps are seen from halfway through their turn, whose error then does not move them.
+        both = steps_between(self.poses[rows], self.poses[rows + 1]), self._corrected_steps()[rows]
+        moved, counted = (_turned(steps, -steps[:, 2] / 2) for steps in both)
+        residual = counted - moved
+        yaw = self.poses[rows, 2] + moved[:, 2] / 2
+        cos, sin = np.cos(yaw), np.sin(yaw)
         root = np.sqrt(np.hypot(ahead, left) + MODEL.turn_m * np.abs(turn))
         # Slips are judged in the wheels' own units, or else a route would gain by shrinking.
         stretch = 1 + self.wheel_errors[SCALE]
         shifts = [
             equations.add_robust(
                 residual[:, axis],
-                stretch * np.hypot(self.slips[0] * slip_m * root, MODEL.still),
+                stretch * np.hypot(self.slips[axis] * slip_m * root, MODEL.still),
                 *((second, by_x), (second + 1, by_y), (first, -by_x), (first + 1, -by_y)),
-                *((first + 2, by_yaw), (wheels[SCALE], -moved[:, axis] / stretch)),
+                *((first + 2, by_yaw / 2), (second + 2, by_yaw / 2)),
+                (wheels[SCALE], -moved[:, axis] / stretch),
             )
             for axis, slip_m, by_x, by_y, by_yaw in (
                 (0, ROUGH_WHEELS.slip_along_m, cos, sin, moved[:, 1]),
                 (1, ROUGH_WHEELS.slip_across_m, -sin, cos, -moved[:, 0]),
             )
         ]
+        in_travel = self.slips[2] * ROUGH_WHEELS.turn_in_travel_rad * np.sqrt(np.hypot(ahead, left))
+        in_turns = self.slips[3] * ROUGH_WHEELS.turn_in_turn_rad * np.sqrt(np.abs(turn))
+        sigma_rad = np.hypot(np.hypot(in_travel, in_turns), MODEL.still)
         turns = equations.add_robust(
             wrap_angle(residual[:, 2]),
-            np.hypot(self.slips[1] * ROUGH_WHEELS.turn_in_travel_rad * root, MODEL.still),
+            sigma_rad,
             *((second + 2, 1.0), (first + 2, -1.0), (wheels[TURN_SCALE], -turn)),
             *((wheels[DRIFT_PER_M], -ahead), (wheels[DRIFT_PER_S], -np.diff(self.time_s)[rows])),
         )
-        self._slip_rows = [shifts, [turns]]
+        self._slip_rows = [(one, 1.0) for one in shifts]
+        self._slip_rows += [(turns, (part / sigma_rad) ** 2) for part in (in_travel, in_turns)]
 
     def _follow_poses(self, equations: Equations, given: FloatArray) -> None:
         """Their error is a Gauss-Markov process along the route, whose steps may be jumps."""
@@ -249,3 +314,8 @@ class Route:
                 (columns[middle], -1 / before - 1 / after),
                 (columns[middle + 1], 1 / after),
             )
+
+
+def _turned(steps: FloatArray, angle_rad: FloatArray) -> FloatArray:
+    shift = places(steps) * np.exp(1j * angle_rad)
+    return np.column_stack([shift.real, shift.imag, steps[:, 2]])

@@ -76,11 +76,12 @@ class Adjustment(Problem):
         return longest < math.hypot(_SETTLED, slack_m / 10)
 
     def learn(self) -> None:
-        """Take a step, and let the deviations of ranges and odometry follow the residuals."""
+        """Take a step, and let the deviations of measurements and priors follow the residuals."""
         self.step()
         self.state.route.learn_slips(self._equations)
+        self.state.unknowns.learn(self._equations)
         if self.ranges is not None:
-            self.ranges.learn()
+            self.ranges.learn(self._equations, self.state.route)
 
     def covariance(self, columns: IntArray) -> FloatArray:
         """(K, K): that of some unknowns at the last step, with all others free."""

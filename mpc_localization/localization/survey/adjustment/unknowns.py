@@ -18,6 +18,7 @@ from mpc_localization.localization.survey.adjustment.motion import places
 X, Y, Z, YAW, OFFSET = range(5)  # an anchor's numbers
 PARTS = np.array([X, Y, Z, OFFSET])  # those that a length depends on
 _FIXED = 1e-9
+_PRIOR_ROWS, _SPREAD_LIMITS = 4.0, (0.3, 3.0)  # what the priors are worth, and the factors on them
 _SAME_CORNER_DECIMALS = 3
 
 
@@ -28,13 +29,14 @@ class SitePriors:
     tail_degrees: float = 4.0  # of Student's t: most numbers are good, and a few are blunders
     # Among drawn walls an anchor counts as right unless clearly wrong, since it pins the frame.
     pinned_anchor: tuple[float, ...] = (0.003, 0.003, 0.01, math.radians(5), 0.01)
-    listed_anchor: tuple[float, ...] = (0.05, 0.05, 0.02, math.radians(5), 0.1)
+    listed_anchor: tuple[float, ...] = (0.1, 0.1, 0.1, math.radians(5), 0.1)
     rough_anchor: tuple[float, ...] = (1.5, 1.5, 0.02, math.radians(5), 0.1)
     blunder_m: float = 0.8  # a listed anchor that is further off is placed like a new one
     new_anchor: tuple[float, ...] = (10.0, 10.0, 0.02, math.pi, 0.1)
     new_wall_m: float = 0.5  # found by a vote, and so no further off; floor and ceiling too
     square_rad: float = math.radians(0.5)  # how true builders' right angles are
-    anchor_rise_m: float = 1.0  # mean and deviation of its height over the antenna, if not given
+    anchor_rise_m: float = 1.0  # mean and deviation of their height over the antenna, if not given
+    own_rise_m: float = 0.5  # of each, from what they share
 
 
 PRIORS = SitePriors()
@@ -67,9 +69,9 @@ class Found:
 class SiteUnknowns:
     """Corners, floor, ceiling, five numbers for each anchor, and each wall's excess length.
 
-    Last come the offset that all anchors share, and the error of scale of plain ranges. Walls
-    that meet share a corner, so a room stays closed however its walls move. With ``pins_frame``
-    the anchors that were given are hard to move.
+    Last come the offset that all anchors share, the rise that those of unknown height share, and
+    the error of scale of plain ranges. Walls that meet share a corner, so a room stays closed
+    however its walls move. With ``pins_frame`` the anchors that were given are hard to move.
     """
 
     def __init__(self, site: Site, found: Found | None = None, pins_frame: bool = False) -> None:
@@ -86,8 +88,11 @@ class SiteUnknowns:
         self.first_excess = self.ceiling + 1 + 5 * len(site.anchors)
         self.excess_columns: IntArray = self.first_excess + np.arange(len(site.walls))
         self.common_offset = self.first_excess + len(site.walls)
-        self.scale = self.common_offset + 1
-        self.drawn: FloatArray = np.concatenate([self.vector(site), self._excesses_m(), [0, 0]])
+        self.common_rise, self.scale = self.common_offset + 1, self.common_offset + 2
+        self._shared = np.full(len(self), -1)  # the column that each number's prior is centred on
+        self._shared[self.ceiling + 1 + OFFSET : self.first_excess : 5] = self.common_offset
+        self._shared[[self.anchor(key) + Z for key in self.found.heights]] = self.common_rise
+        self.drawn: FloatArray = np.concatenate([self.vector(site), self._excesses_m(), [0, 0, 0]])
         self.sigma = self._sigmas()
         self._is_free = self._mask_of_found()
         self._is_given = self.sigma[: self.first_excess] < PRIORS.new_wall_m
@@ -138,14 +143,28 @@ class SiteUnknowns:
             residual[start : start + 2], weight[start : start + 2] = 0.0, PRIORS.new_anchor[X] ** -2
         weight[: self.first_excess] /= np.where(self._is_given, widening**2, 1.0)
         every = np.arange(self.scale)
-        is_offset = np.isin(every, self._offsets())
-        equations.add(
-            residual[every], weight[every], (every, 1.0), (self.common_offset, -1.0 * is_offset)
+        shared = self._shared[every], -1.0 * (self._shared[every] >= 0)
+        self._rows = equations.add(
+            residual[every], weight[every], (every, 1.0), (np.abs(shared[0]), shared[1])
         )
         equations.add(np.zeros(1), 1.0, (self.scale, 1.0))  # the ranges have its prior
         equations.cost -= self.log_prior(values)
         if len(self._square_walls) > 1:
             self._keep_square(equations, values)
+
+    def learn(self, equations: Equations) -> None:
+        """Scale the priors to how much offsets and heights differ, and listed anchors are off."""
+        usual, columns = self._sigmas(), np.arange(len(self))
+        listed = [
+            start for key, start in self._anchor_start.items() if key not in self.found.anchors
+        ]
+        groups = [self._shared == self.common_offset, self._shared == self.common_rise]
+        for group in (*groups, np.isin(columns, np.add.outer(listed, [X, Y, Z]))):
+            if (group := group & (usual > _FIXED)).any():
+                squares, redundancy = equations.misfit(self._rows, 1.0 * group[: self.scale])
+                so_far = float(np.mean(self.sigma[group] / usual[group]))
+                variance = (so_far**2 * squares + _PRIOR_ROWS) / (redundancy + _PRIOR_ROWS)
+                self.sigma[group] = usual[group] * np.clip(math.sqrt(variance), *_SPREAD_LIMITS)
 
     def log_prior(self, values: FloatArray) -> float:
         """The log-density behind :meth:`constrain`, less a constant."""
@@ -191,11 +210,7 @@ class SiteUnknowns:
 
     def _residuals(self, values: FloatArray) -> FloatArray:
         residual = np.where(self._is_free, 0.0, self.drawn - values)
-        residual[self._offsets()] += values[self.common_offset]
-        return residual
-
-    def _offsets(self) -> IntArray:
-        return np.arange(self.ceiling + 1 + OFFSET, self.first_excess, 5)
+        return residual + np.where(self._shared < 0, 0.0, values[self._shared])
 
     def _excesses_m(self) -> FloatArray:
         bodies, thickness_m = wall_bodies(self.given.walls)
@@ -224,11 +239,12 @@ class SiteUnknowns:
         listed = PRIORS.rough_anchor if found.rough_list else listed
         is_pinned = self.pins_frame and not found.anchors
         sigma[self.common_offset] = _FIXED if is_pinned else RANGES.offset_sigma_m
+        sigma[self.common_rise] = PRIORS.anchor_rise_m
         for anchor in site.anchors:
             start = self.anchor(anchor.id)
             sigma[start : start + 5] = PRIORS.new_anchor if anchor.id in found.anchors else listed
             if anchor.id in found.heights:
-                sigma[start + Z] = PRIORS.anchor_rise_m
+                sigma[start + Z] = PRIORS.own_rise_m
                 continue
             # An anchor that is mounted on the floor or the ceiling must not come loose from it.
             for column, height in ((self.floor, site.floor), (self.ceiling, site.ceiling)):

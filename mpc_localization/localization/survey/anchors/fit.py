@@ -18,7 +18,8 @@ from mpc_localization.localization.survey.anchors.jumps import is_raised
 from mpc_localization.localization.survey.anchors.start import MOST_POSES, SPACING_M
 from mpc_localization.localization.survey.task import Task
 
-_READINGS_A_POSE, _MOST_READINGS = 4, 60_000  # of one anchor, and in all; more add only time
+_POSES_ACROSS, _WIDEST_SPACING_M = 40, 0.5
+_READINGS_A_POSE, _MOST_READINGS = 12, 60_000  # of one anchor, and in all; more add only time
 _ROUGH_M = 0.3  # where most listed anchors move further, the list is only a sketch
 _LEAST_KEPT = 0.25  # of an anchor's readings
 _FINE_SLACK_M = 0.1
@@ -99,7 +100,9 @@ def on_route(
     if len(motion.odometry) or len(motion.poses):
         own = state.route.time_s
         source = motion.poses if len(motion.poses) else motion.odometry
-        spaced = spaced_stamps(source, SPACING_M, MOST_POSES) if not len(stamps) else own[[0, -1]]
+        extent_m = np.hypot(*np.ptp(state.route.poses[:, :2], axis=0))
+        spacing_m = float(np.clip(extent_m / _POSES_ACROSS, SPACING_M, _WIDEST_SPACING_M))
+        spaced = spaced_stamps(source, spacing_m, MOST_POSES) if not len(stamps) else own[[0, -1]]
         stamps = np.union1d(stamps, spaced[(spaced >= own[0]) & (spaced <= own[-1])])
         readings = readings.thinned(stamps, _READINGS_A_POSE, _MOST_READINGS)
     else:  # nothing tells the way between two poses

@@ -8,7 +8,12 @@ from mpc_localization.errors import InputError
 from mpc_localization.geometry import Anchor, Pose, Site, Trajectory
 from mpc_localization.localization.interface import Integrity
 from mpc_localization.localization.smoothing import smooth
-from mpc_localization.localization.survey.adjustment.motion import MODEL, Motion, spaced_stamps
+from mpc_localization.localization.survey.adjustment.motion import (
+    MODEL,
+    Motion,
+    no_poses,
+    spaced_stamps,
+)
 from mpc_localization.localization.survey.adjustment.ranges import Readings
 from mpc_localization.localization.survey.adjustment.route import Route
 from mpc_localization.localization.survey.adjustment.state import State
@@ -43,9 +48,10 @@ def first_states(
     task: Task, drive: Drive, unknowns: SiteUnknowns, readings: Readings
 ) -> list[tuple[State, Trajectory]]:
     """One or two starts, each with the poses that say at which stamps it holds."""
+    own = Motion(drive.odometry, drive.headings, fits_radio=bool(drive.ids) and not drive.paths)
     if task.poses is not None:
         sigma_m = 0.0 if task.poses_are_true else MODEL.pose_sigma_m
-        motion = Motion(drive.odometry, drive.headings, task.poses, sigma_m)
+        motion = dataclasses.replace(own, poses=task.poses, pose_sigma_m=sigma_m)
         return [_along(motion.given_route(), motion, unknowns, drive)]
     listed = {anchor.id for anchor in task.site.anchors} & set(readings.anchor.tolist())
     has_wheels, starts = len(drive.odometry) > 1, []
@@ -53,7 +59,7 @@ def first_states(
         located = located_route(task, task.site, drive)
         can_do_without = has_wheels and (len(listed) > 1 or task.initial_pose is not None)
         try:
-            starts.append(_along(located, Motion(drive.odometry, drive.headings), unknowns, drive))
+            starts.append(_along(located, own, unknowns, drive))
         except InputError:
             if not can_do_without:
                 raise
@@ -68,7 +74,9 @@ def first_states(
         raise InputError(
             "nothing ties the drive to the site's walls: give --poses or --initial-pose"
         )
-    return [*starts, (_by_slam(task, drive, unknowns, readings, sorted(listed)), drive.odometry)]
+    require_a_drive(drive.odometry, drive)
+    wheels = dataclasses.replace(own, headings=no_poses())
+    return [*starts, (_by_slam(task, wheels, unknowns, readings, sorted(listed)), drive.odometry)]
 
 
 def located_route(task: Task, site: Site, drive: Drive) -> Trajectory:
@@ -107,22 +115,21 @@ def require_a_drive(route: Trajectory, drive: Drive) -> None:
 
 
 def _by_slam(
-    task: Task, drive: Drive, unknowns: SiteUnknowns, readings: Readings, listed: list[int]
+    task: Task, wheels: Motion, unknowns: SiteUnknowns, readings: Readings, listed: list[int]
 ) -> State:
     """In the start pose's frame, or else in that of the ``listed`` anchors."""
-    require_a_drive(drive.odometry, drive)
-    motion = Motion(drive.odometry, start=task.initial_pose or Pose())
+    motion = dataclasses.replace(wheels, start=task.initial_pose or Pose())
     free = dataclasses.replace(unknowns.found, anchors=unknowns.found.anchors.union(listed))
     state = grow_route(
         SiteUnknowns(unknowns.given, free),
         motion,
-        readings.select(drive.odometry.covers(readings.time_s)),
+        readings.select(wheels.odometry.covers(readings.time_s)),
         task.settings.antenna,
         lambda share: task.on_progress("route", share),
     )
     state = State(unknowns, state.values, state.route)
     if len(listed) > 1:
-        state.route.motion = Motion(drive.odometry)
+        state.route.motion = wheels
         return in_listed_frames(state, np.unique(readings.anchor).tolist())[0]
     if listed or len(task.site.walls):
         state.route.motion = dataclasses.replace(motion, start_sigma=_GIVEN_START_SIGMA)
