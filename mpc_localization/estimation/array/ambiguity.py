@@ -27,12 +27,12 @@ class Ambiguity:
         self._manifold, self._coverage = manifold, coverage
         beams = manifold.subspaces(coverage.grid).conj().astype(np.complex64)
         self._beams = beams.transpose(1, 0, 2).reshape(-1, manifold.ports).T
-        self._has_high_lobes = self.has_grating_lobes = False
+        self.has_high_lobes = self.has_grating_lobes = False
         if any(coverage.reported):
             probes = coverage.grid[:: len(coverage.grid) // 100 + 1]
             rows, rivals = self._side_lobes(probes, self._on_grid(probes))
             alike = self._rivalry(probes[rows], rivals)
-            self._has_high_lobes = bool((alike > _HIGH_LOBE).any())
+            self.has_high_lobes = bool((alike > _HIGH_LOBE).any())
             power = manifold.power(probes)
             self.has_grating_lobes = bool(
                 power[np.unique(rows[alike > _GRATING_LOBE])].sum() > power.sum() / 3
@@ -53,10 +53,10 @@ class Ambiguity:
             return variance
         rows, rivals = np.zeros(0, int), directions[:0]
         has_ridges = self._manifold.array.pattern is not None and all(coverage.reported)
-        on_grid = self._on_grid(directions) if has_ridges or self._has_high_lobes else None
-        if on_grid is not None and self._has_high_lobes:
+        on_grid = self._on_grid(directions) if has_ridges or self.has_high_lobes else None
+        if on_grid is not None and self.has_high_lobes:
             rows, rivals = self._side_lobes(directions, on_grid)
-        if coverage.mirror is not None:
+        if coverage.mirror is not None and not coverage.is_one_sided:
             rows = np.append(rows, np.arange(len(directions)))
             rivals = np.vstack([rivals, reflect(directions, coverage.mirror)])
         if len(rows):

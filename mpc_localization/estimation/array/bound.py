@@ -5,7 +5,7 @@ import functools
 
 import numpy as np
 
-from mpc_localization.estimation.array.model import Model
+from mpc_localization.estimation.array.model import COLUMNS, Model
 from mpc_localization.estimation.array.reliability import assess
 from mpc_localization.estimation.array.rimax import Solution, normalised
 from mpc_localization.estimation.array.settings import ArraySettings
@@ -33,6 +33,7 @@ def cramer_rao_bound(paths: Paths, aperture: Aperture, background: Background) -
     data = whitener.turn_data(normalised(response_of(paths, aperture), total**0.5))
     given = paths.columns()
     geometry = np.column_stack([given.get(name, np.zeros(len(paths))) for name in _GEOMETRY])
+    geometry = np.pad(geometry, [(0, 0), (0, COLUMNS - len(_GEOMETRY))])
     fit = Fit.of_geometry(whitener, data, geometry)
     columns = Solution(fit, assess(fit, Prior.vague(model, fit.paths))).columns(total**0.5)
     bounds = {name: value for name, value in columns.items() if "sigma" in name or name == "snr_db"}

@@ -5,15 +5,19 @@ from typing import Any
 import numpy as np
 
 from mpc_localization.arraytypes import FloatArray
+from mpc_localization.estimation.array.manifold import angles_of, vectors_of
 from mpc_localization.estimation.array.model import (
     ANGLES,
     AOA,
     AOD,
     DOPPLER,
     LENGTH,
+    RX_CURVATURE,
+    TX_CURVATURE,
     Model,
     PathSet,
 )
+from mpc_localization.estimation.array.wavefront import lead
 from mpc_localization.geometry import wrap_angle
 from mpc_localization.radio import SPEED_OF_LIGHT
 
@@ -27,7 +31,7 @@ def path_columns(
     variance = np.zeros_like(geometry)
     variance[:, model.free] = np.einsum("pii->pi", covariance)[:, : len(model.free)]
     tones = model.tones
-    folded_m = geometry[:, LENGTH] // tones.window_m * tones.window_m * tones.even
+    folded_m = geometry[:, LENGTH] // tones.window_m * tones.window_m * tones.repeats
     columns: dict[str, Any] = {
         "length_m": geometry[:, LENGTH] - folded_m,
         "length_sigma_m": np.sqrt(variance[:, LENGTH]),
@@ -37,10 +41,24 @@ def path_columns(
     turns -= folded_m * model.aperture.frequency_hz[0] / SPEED_OF_LIGHT
     turns -= geometry[:, DOPPLER] * (model.rx.middle_s + model.tx.middle_s)
     factor = np.exp(2j * np.pi * turns)
-    for name, end, part in (("aoa", model.rx, AOA), ("aod", model.tx, AOD)):
+    for name, end, part, curvature in (
+        ("aoa", model.rx, AOA, RX_CURVATURE),
+        ("aod", model.tx, AOD, TX_CURVATURE),
+    ):
         directions = end.ambiguity.fold(geometry[:, part])
         factor /= end.manifold.scale(directions)
         sigma = np.sqrt(variance[:, part] + end.ambiguity.variance(directions, snr))
+        if not model.is_plain:  # lengths and angles are stated at the origin, not at the centroid
+            centroid_m = end.manifold.centroid_m
+            offset_m = np.linalg.norm(centroid_m)
+            is_near = offset_m < 2 * end.wavefront.radius_m
+            bend = geometry[:, curvature] * is_near
+            plane_m, lead_m, _ = (one[:, 0] for one in lead(-centroid_m[None], directions, bend))
+            is_wide = len(model.nodes_hz) > 1
+            columns["length_m"] -= is_wide * lead_m
+            factor *= np.exp(2j * np.pi * ((not is_wide) * lead_m - plane_m) / model.wavelength_m)
+            directions = angles_of(vectors_of(directions) + np.outer(bend, centroid_m))
+            sigma = np.sqrt(sigma**2 + is_near * offset_m**2 * variance[:, [curvature]])
         for index, angle in enumerate(("az", "el")):
             if end.coverage.reported[index]:
                 columns[f"{name}_{angle}_rad"] = directions[:, index]

@@ -16,6 +16,7 @@ _WIDEST_STEP_RAD = math.radians(30)
 _BLIND = 1e-4  # a curvature under which an angle leaves no trace
 _ALIKE = 0.999
 _ONE_ANGLE = 1e-3  # how nearly the two angles' slopes must be parallel for a cone of ambiguity
+_UPRIGHT, _ALONG_X = 0.7, 0.01  # of a mirror's normal, its z and its x
 _RING = np.radians(np.arange(-177.5, 180, 5))
 
 
@@ -26,14 +27,15 @@ class Coverage:
         fitted: whether azimuth, and elevation, are estimated. One that is not is held fixed.
         reported: whether they also mean something each on its own.
         mirror: the normal of a plane whose two sides look alike, toward the side that is assumed.
+        is_one_sided: whether the user vouches for that side.
         grid: (G, 2) azimuths and elevations, close enough for no path to slip between.
         step_rad: (2,) the grid's typical spacing in each angle.
         stencil: (S, 2) offsets of up to one such step in the fitted angles, zero first.
         notes: the reductions, in words.
     """
 
-    def __init__(self, manifold: Manifold) -> None:
-        self._manifold = manifold
+    def __init__(self, manifold: Manifold, forward_only: bool = False) -> None:
+        self._manifold, self.is_one_sided = manifold, forward_only
         self.notes: list[str] = []
         self.fitted, self.reported = self._observable()
         self.mirror = self._find_mirror() if any(self.reported) else None
@@ -94,9 +96,12 @@ class Coverage:
         if abs(gain_bias) > 0.1 * len(side):  # directional elements settle it
             return normal * np.sign(gain_bias)
         normal *= np.sign(normal[np.abs(normal).argmax()])
+        self.is_one_sided &= bool(abs(normal[2]) < _UPRIGHT)
+        if self.is_one_sided:
+            return -normal if normal[0] < -_ALONG_X else normal
         self.notes.append(
             f"cannot tell a direction from its mirror image: the +{'xyz'[normal.argmax()]} side is "
-            "reported, with deviations that span both"
+            "reported, with deviations that span both; see estimator.forward_only"
         )
         return normal
 

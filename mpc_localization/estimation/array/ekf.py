@@ -8,6 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from mpc_localization.arraytypes import ComplexArray, FloatArray
+from mpc_localization.estimation.array.choice import best_model
+from mpc_localization.estimation.array.dense import is_brief
 from mpc_localization.estimation.array.growth import (
     extended,
     with_masked_paths,
@@ -15,11 +17,12 @@ from mpc_localization.estimation.array.growth import (
     within_limit,
 )
 from mpc_localization.estimation.array.intake import Intake
-from mpc_localization.estimation.array.model import Model
+from mpc_localization.estimation.array.model import LENGTH, Model
 from mpc_localization.estimation.array.reliability import assess, detection_threshold, reliable
 from mpc_localization.estimation.array.rimax import Solution, as_paths, normalised, scale_of, solve
 from mpc_localization.estimation.array.search import QUICK, search
 from mpc_localization.estimation.array.settings import ArraySettings
+from mpc_localization.estimation.array.side_lobes import on_best_lobes
 from mpc_localization.estimation.array.solver import Fit, refine
 from mpc_localization.estimation.array.tracks import Tracks
 from mpc_localization.radio import NO_TRACK, Paths, Snapshot
@@ -28,6 +31,8 @@ _ITERATIONS, _TOLERANCE_GROWTH = 6, 6.0  # the work of a step is bounded, for li
 _LONGEST_STEP_S = 1.0  # rates say nothing beyond this
 _CHECKED_PATHS = 4
 _LEAST_POWER_KEPT = 0.15  # the share of its power that a path must show where it was predicted
+_POOR_FIT = 3.0  # times the cost that the background would give
+_STEADY_CELLS, _STEADY_LOG = 0.1, 0.25
 _LEVEL_JUMP = 10.0  # in amplitude, after which nothing known about the weights holds
 _ON_GRID = 0.75  # the share of the threshold that a candidate needs before it is refined
 _TO_SURVIVE = 0.5  # a known path was not picked from a whole grid, so it needs less evidence
@@ -35,6 +40,8 @@ _VANISHED = 0.15  # of the threshold
 _BIRTH_ROUNDS = 3
 _STRONG_BIRTH = 0.1  # of the best path's SNR; such a newcomer may have hidden others
 _BACKGROUND_STEPS = 16
+_LOBE_STEPS = 4
+_MODEL_STEPS = 32  # a source that comes nearer may call for a richer model
 _BACKGROUND_DRIFT = 0.01
 _LARGE = 100_000  # values in a snapshot from which a step never searches the whole grid
 _KEPT_ANCHORS = 64
@@ -49,6 +56,7 @@ class _Link:
     solution: Solution
     tracks: Tracks
     age: int = 0
+    steps: int = 0
 
 
 class PathEkf:
@@ -86,14 +94,16 @@ def _start(model: Model, response: ComplexArray, time_s: float) -> _Link:
     scale = scale_of(response)
     solution = solve(model, normalised(response, scale))
     paths = solution.fit.paths
-    tracks = Tracks.newborn(model, paths).updated(paths, solution.assessment.covariance)
+    tracks = Tracks.newborn(solution.fit.whitener.model, paths).updated(
+        paths, solution.assessment.covariance
+    )
     return _Link(time_s, scale, solution, tracks)
 
 
 def _follow(link: _Link, model: Model, response: ComplexArray, time_s: float) -> bool:
-    """One step of the filter; false, with nothing changed, if the snapshot is unrelated."""
+    """One step of the filter; false if the snapshot is unrelated."""
     step_s = min(time_s - link.time_s, _LONGEST_STEP_S)
-    if model is not link.tracks.model or not step_s > 0 or not len(link.tracks):
+    if model is not link.tracks.model.plain or not step_s > 0 or not len(link.tracks):
         return False
     if not 1 / _LEVEL_JUMP < scale_of(response) / link.scale < _LEVEL_JUMP:
         return False
@@ -102,6 +112,9 @@ def _follow(link: _Link, model: Model, response: ComplexArray, time_s: float) ->
     fit = Fit.of_geometry(whitener, whitener.turn_data(response), tracks.paths.geometry)
     if not _is_related(fit.paths.power / tracks.paths.power, link.solution.assessment.snr):
         return False
+    link.steps += 1
+    if not link.steps % _MODEL_STEPS and best_model(fit, response) is not whitener.model:
+        return False
 
     link.age += 1
     threshold = detection_threshold(whitener)
@@ -109,17 +122,23 @@ def _follow(link: _Link, model: Model, response: ComplexArray, time_s: float) ->
     fit = _update(fit, tracks)
     inflated = tracks.inflated(fit.paths, step_s)
     tracks, unsettled = inflated or tracks, inflated is not None
+    if not link.steps % _LOBE_STEPS:
+        fit, moved = on_best_lobes(fit)
+        if moved.any():
+            tracks, unsettled = tracks.restarted(moved, fit.paths), True
     for _ in range(_BIRTH_ROUNDS):
         known = len(tracks)
         fit = _with_births(link, fit, response, threshold)
         if born := fit.paths[known:]:
-            tracks += Tracks.newborn(model, born)
+            tracks += Tracks.newborn(tracks.model, born)
         if born or unsettled:
             fit, unsettled = _update(fit, tracks), False
         solution, tracks = _prune(fit, tracks, detection_threshold(fit.whitener))
         fit, snr = solution.fit, solution.assessment.snr
         if not born or not (snr[tracks.ids == NO_TRACK] > _STRONG_BIRTH * snr.max(initial=0)).any():
             break
+    if not _has_held(link.solution.fit, fit):
+        return False
     link.time_s, link.solution = time_s, solution
     link.tracks = tracks.updated(fit.paths, solution.assessment.covariance)
     return True
@@ -134,6 +153,26 @@ def _is_related(power_kept: FloatArray, snr: FloatArray) -> bool:
     return bool(
         max((kept > _LEAST_POWER_KEPT).mean(), unchanged @ snr[strongest] / snr[strongest].sum())
         >= 0.5
+    )
+
+
+def _has_held(before: Fit, after: Fit) -> bool:
+    """Whether a step has kept the paths, and the old background still describes what they leave."""
+    if not len(after.paths) or after.cost > _POOR_FIT * after.data.size:
+        return False
+    model = before.whitener.model
+    if not is_brief(model, before.whitener.background):
+        return bool(
+            _LEAST_POWER_KEPT
+            < after.paths.power.sum() / before.paths.power.sum()
+            < 1 / _LEAST_POWER_KEPT
+        )
+    # Such a background is tied to the strongest path, and misleads once that has moved off it.
+    old_m, new_m = (one.paths.geometry[one.paths.power.argmax(), LENGTH] for one in (before, after))
+    change = after.paths.power.max() / before.paths.power.max()
+    return bool(
+        abs(new_m - old_m) < _STEADY_CELLS * model.tones.cell_m
+        and abs(math.log(change)) < _STEADY_LOG
     )
 
 
@@ -171,9 +210,11 @@ def _prune(fit: Fit, tracks: Tracks, threshold: float) -> tuple[Solution, Tracks
     while True:
         assessment = assess(fit, tracks.prior(fit.paths))
         needed = threshold * np.where(tracks.ids == NO_TRACK, 1.0, _TO_SURVIVE)
-        keep = reliable(tracks.model, fit.paths, assessment, needed)
+        keep = reliable(fit, assessment, needed)
         if keep.all():
             return Solution(fit, assessment), tracks
         fit, tracks = fit.only(keep), tracks[keep]
-        if assessment.coupled[np.ix_(keep, ~keep)].any():
+        if assessment.cancelled.any():
+            fit = _update(Fit.of_geometry(fit.whitener, fit.data, fit.paths.geometry), tracks)
+        elif assessment.coupled[np.ix_(keep, ~keep)].any():
             fit = _update(fit, tracks, 1)

@@ -10,6 +10,7 @@ from mpc_localization.arraytypes import BoolArray, ComplexArray
 from mpc_localization.errors import InputError
 from mpc_localization.estimation.array.model import Model
 from mpc_localization.estimation.array.settings import ArraySettings
+from mpc_localization.estimation.array.wavefront import MOST_NODES
 from mpc_localization.radio import Aperture, Snapshot, TransferFunction
 
 MAX_SAMPLES = 2**22
@@ -91,6 +92,10 @@ class Intake:
                 self._state(f"the {name} array {note}")
             if end.ambiguity.has_grating_lobes:
                 self._state(f"the {name} array has grating lobes: deviations span them")
+        if model.wanted_nodes > MOST_NODES:
+            self._state(
+                "the arrays are too large for this bandwidth: expect false paths near strong ones"
+            )
         if not model.tones.even:
             self._state(
                 "the tones are unevenly spaced: they are used as they are",

@@ -31,7 +31,7 @@ class Manifold:
 
     def __init__(self, array: AntennaArray, carrier_hz: float) -> None:
         self.ports, self._carrier_hz = len(array), carrier_hz
-        centroid = array.positions_m.mean(axis=0)
+        centroid = self.centroid_m = array.positions_m.mean(axis=0)
         self.array = AntennaArray(array.positions_m - centroid, array.pattern)
         self._centre = AntennaArray(centroid[None])
         sphere = _even_sphere(_SAMPLES)

@@ -91,16 +91,29 @@ class Jacobian:
         self, whitener: Whitener, factors: Factors, weights: ComplexArray | None = None
     ) -> None:
         model, self._branches = whitener.model, whitener.branches
-        self._linear = model.weight_count
+        self._linear, nodes = model.weight_count, factors.nodes
+        paths, factors = len(factors.rx), factors.by_node()
         if weights is None:
             received, sent = model.polarisations
-            self._terms, self._geometric = model.weight_terms, 0
-            self._rx, self._tx = factors.rx[:, :received].copy(), factors.tx[:, :sent]
-            self._tones = factors.tones[:, 0]
+            terms, self._geometric = model.weight_terms, 0
+            rx, tx, tones = (
+                factors.rx[:, :received].copy(),
+                factors.tx[:, :sent],
+                factors.tones[:, :1],
+            )
         else:
-            self._terms, self._geometric = model.terms, len(model.free)
-            self._rx, self._tx = _weighted_rows(factors.rx, weights), factors.tx
-            self._tones = factors.tones.reshape(2 * len(weights), model.tones.count)
+            terms, self._geometric = model.terms, len(model.free)
+            rx, tx, tones = (
+                _weighted_rows(factors.rx, weights.repeat(nodes, 0)),
+                factors.tx,
+                factors.tones,
+            )
+        if nodes > 1:  # a path's nodes are further terms of the same parameters
+            strides = np.array([rx.shape[1], tx.shape[1], tones.shape[1], 0])
+            terms = (terms + np.arange(nodes)[:, None, None] * strides).reshape(-1, 4)
+            rx, tx = rx.reshape(paths, -1, rx.shape[2]), tx.reshape(paths, -1, tx.shape[2])
+        self._terms, self._rx, self._tx = terms, rx, tx
+        self._tones = tones.reshape(-1, model.tones.count)
 
     def score(self, weighted_residual: ComplexArray) -> FloatArray:
         """``2 Re(D^H R^-1 residual)`` as (P, parameters), given ``R^-1 residual`` (F, R, T)."""

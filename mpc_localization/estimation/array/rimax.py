@@ -6,11 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mpc_localization.arraytypes import ComplexArray
+from mpc_localization.estimation.array.choice import best_model
 from mpc_localization.estimation.array.columns import path_columns
 from mpc_localization.estimation.array.growth import (
+    against_noise,
     extended,
     with_masked_paths,
     with_new_background,
+    with_strongest,
     within_limit,
     without_paths,
 )
@@ -20,6 +23,7 @@ from mpc_localization.estimation.array.reliability import (
     Assessment,
     assess,
     detection_threshold,
+    misfit_at_paths,
     reliable,
 )
 from mpc_localization.estimation.array.search import THOROUGH, search
@@ -42,8 +46,9 @@ class Solution(NamedTuple):
     assessment: Assessment
 
     def columns(self, scale: float) -> dict[str, Any]:
-        """As for :class:`Paths`."""
+        """As for :class:`Paths`. What the model misses at a path's delay widens its deviations."""
         fit, (covariance, snr, *_) = self.fit, self.assessment
+        covariance = covariance * misfit_at_paths(fit)[:, None, None]
         return path_columns(fit.whitener.model, fit.paths, covariance, snr, scale)
 
 
@@ -68,26 +73,31 @@ class Rimax:
 
 def solve(model: Model, response: ComplexArray, refiner: Refiner = refine) -> Solution:
     """Add paths, refine all, drop the unreliable and refit the background, until none is new."""
-    fit = without_paths(model, response)
+    start = without_paths(model, response)
+    solution, count = _grown(start, response, refiner), 0
+    if (chosen := best_model(solution.fit, response)) is not model:
+        start = Fit(start.whitener.for_model(chosen), start.data, start.paths)
+        solution = _grown(start, response, refiner)
     for _ in range(_MAX_ROUNDS):
-        count = len(fit.paths)
-        fit = with_masked_paths(fit, response)
-        lenient = _ON_GRID * detection_threshold(fit.whitener)
-        if candidates := within_limit(fit, search(fit, lenient, THOROUGH)):
-            fit = _refine_and_prune(
-                extended(fit, candidates), refiner, lenient, _ROUND_ITERATIONS
-            ).fit
-            fit = with_new_background(fit, response)
-        solution = _refine_and_prune(
-            fit, refiner, detection_threshold(fit.whitener), _FINAL_ITERATIONS
-        )
-        fit = solution.fit
-        if len(fit.paths) <= count:
+        if len(solution.fit.paths) <= count:
             break
+        count, solution = len(solution.fit.paths), _grown(solution.fit, response, refiner)
+    fit = solution.fit
     threshold = detection_threshold(fit.whitener)
-    if (parted := split_close_paths(fit, threshold)) is fit:
+    if not len(fit.paths) and fit.whitener.background.dense_power:
+        other = fit.of(with_strongest(against_noise(fit, response, fit.paths), threshold, 1).paths)
+    elif (other := split_close_paths(fit, threshold)) is fit:
         return solution
-    return _refine_and_prune(parted, refiner, threshold, _FINAL_ITERATIONS)
+    return _refine_and_prune(other, refiner, threshold, _FINAL_ITERATIONS)
+
+
+def _grown(fit: Fit, response: ComplexArray, refiner: Refiner) -> Solution:
+    fit = with_masked_paths(fit, response)
+    lenient = _ON_GRID * detection_threshold(fit.whitener)
+    if candidates := within_limit(fit, search(fit, lenient, THOROUGH)):
+        fit = _refine_and_prune(extended(fit, candidates), refiner, lenient, _ROUND_ITERATIONS).fit
+        fit = with_new_background(fit, response)
+    return _refine_and_prune(fit, refiner, detection_threshold(fit.whitener), _FINAL_ITERATIONS)
 
 
 def _refine_and_prune(fit: Fit, refiner: Refiner, threshold: float, iterations: int) -> Solution:
@@ -96,7 +106,7 @@ def _refine_and_prune(fit: Fit, refiner: Refiner, threshold: float, iterations: 
         prior = Prior.vague(model, fit.paths)
         fit = refiner(fit, prior, iterations)
         assessment = assess(fit, prior)
-        keep = reliable(model, fit.paths, assessment, threshold)
+        keep = reliable(fit, assessment, threshold)
         if keep.all():
             return Solution(fit, assessment)
         fit = Fit.of_geometry(fit.whitener, fit.data, fit.paths.geometry[keep])

@@ -6,7 +6,8 @@ import numpy as np
 
 from mpc_localization.arraytypes import ComplexArray, FloatArray, IntArray
 from mpc_localization.estimation.array.beamformer import Beamformer, power, total_power
-from mpc_localization.estimation.array.model import ANGLES, DOPPLER, LENGTH, Model, PathSet
+from mpc_localization.estimation.array.focus import curvature_grids, focus
+from mpc_localization.estimation.array.model import ANGLES, COLUMNS, DOPPLER, LENGTH, Model, PathSet
 from mpc_localization.estimation.array.reliability import masking_power
 from mpc_localization.estimation.array.solver import Fit
 from mpc_localization.estimation.array.tones import along_tones
@@ -19,6 +20,7 @@ MANY_PAIRS = 64  # from which one delay's own power says what the background is 
 _GRID_LOSS = 6.0  # by which a path's power on the grid may fall short of its true power
 _PEAK_MARGIN = 1.15  # times the threshold, once the angles have left the grid
 _MOST_DOPPLER_STEPS = 10
+_MOST_FOCUSED = 6
 
 
 def search(
@@ -58,7 +60,10 @@ def search(
         level = (energy[delays] - evidence) / model.pairs - 2 / math.sqrt(model.pairs)
         evidence = evidence / np.maximum(level, 1)
     length_m = whitener.grid_m[part][delays]
-    passed = (evidence > threshold) & (strength > masking_power(model, fit.paths, length_m))
+    passed = evidence > threshold
+    if may_be_near := bool(curvature_grids(model)):  # a plane beam may catch little of such a path
+        passed[:_MOST_FOCUSED] |= energy[delays[:_MOST_FOCUSED]] > threshold + 2 * model.pairs
+    passed &= strength > masking_power(model, fit.paths, length_m)
     if not passed.any():
         return model.no_paths()
     rows = np.flatnonzero(passed)[np.argsort(-strength[passed])]
@@ -67,12 +72,15 @@ def search(
 
     angles, tops = zip(*(former.directions(rows) for former in formers), strict=True)
     best = np.argmax(tops - unlikely, axis=0)
-    geometry = np.empty((len(rows), 6))
+    geometry = np.zeros((len(rows), COLUMNS))
     geometry[:, LENGTH], geometry[:, DOPPLER] = length_m[rows], shifts_hz[best]
     geometry[:, ANGLES] = np.array(angles)[best, np.arange(len(rows))]
+    top = np.max(tops, axis=0)
+    if may_be_near:
+        top *= focus(whitener, geometry, pairs[rows])
     weights = np.ones(model.polarisations, complex) / math.sqrt(model.weight_count)
     candidates = PathSet(geometry, np.asarray(np.sqrt(strength[rows])[:, None, None] * weights))
-    return candidates[np.max(tops, axis=0) > _PEAK_MARGIN * threshold]
+    return candidates[top > _PEAK_MARGIN * threshold]
 
 
 def _pair_variances(whitener: Whitener, part: slice) -> FloatArray:

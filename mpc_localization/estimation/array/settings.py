@@ -24,6 +24,9 @@ class ArraySettings(Settings):
         low=10,
         high=100,
     )
+    forward_only: bool = setting(
+        False, "Arrays: a line or an upright panel receives from its +x side only, as on a wall."
+    )
     use_port_times: bool = setting(
         True, "Arrays: model the Doppler shift across a switched sweep, where port times are given."
     )

@@ -6,7 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from mpc_localization.arraytypes import BoolArray, ComplexArray, FloatArray
-from mpc_localization.estimation.array.model import DOPPLER, Factors, Model, PathSet
+from mpc_localization.estimation.array.model import (
+    DOPPLER,
+    EXPONENT,
+    LENGTH,
+    Factors,
+    Model,
+    PathSet,
+)
 from mpc_localization.estimation.array.normal_equations import (
     Factorised,
     Jacobian,
@@ -32,10 +39,10 @@ class Prior:
 
     @classmethod
     def vague(cls, model: Model, paths: PathSet) -> "Prior":
-        """Keeps an angle that the data leave open where it is, and the Doppler shift plausible."""
+        """Keeps an angle that the data leave open where it is, and Doppler and slope plausible."""
         information = model.on_diagonal(model.vague_sigmas**-2.0)
         mean = model.parameters(paths)
-        mean[:, (model.free == DOPPLER).nonzero()[0]] = 0.0
+        mean[:, ((model.free == DOPPLER) | (model.free == EXPONENT)).nonzero()[0]] = 0.0
         return cls(mean, information[None].repeat(len(paths), axis=0))
 
     def __getitem__(self, which: slice) -> "Prior":
@@ -75,10 +82,24 @@ class Fit:
 
     def snr(self) -> FloatArray:
         """(P,) ``signal^H R^-1 signal`` of each path, much more cheaply than the Fisher matrix."""
+        if self.factors.nodes > 1 and len(self.paths):
+            part = slice(len(self.whitener.model.free), None)
+            weights = self.parameters[:, part]
+            return np.einsum("pi,pipj,pj->p", weights, self.fisher[:, part, :, part], weights) / 2
         whitener, pairs = self.whitener, over_pairs(self.factors, self.paths.weights)
         spatial = np.abs(pairs.reshape(-1, whitener.model.pairs)) ** 2 @ whitener.branch_pairs.T
         tones = np.abs(self.factors.tones[:, 0]) ** 2 @ whitener.branches.tones.T
         return (spatial * tones).sum(axis=1, dtype=float)
+
+    def at_delays(self) -> tuple[ComplexArray, FloatArray]:
+        """The weighted residual (P, R, T) at each path's delay, and its variance if it is noise."""
+        whitener, tones = self.whitener, self.factors.tones[:, 0]
+        if not whitener.model.is_plain:
+            length_m = self.paths.geometry[:, LENGTH] - whitener.background.onset_m
+            tones = whitener.model.tones.turned_steering(whitener.basis, length_m)[:, 0]
+        pairs = along_tones(tones.conj(), self.weighted)
+        variance = np.abs(tones) ** 2 @ whitener.branches.tones.T @ whitener.branch_pairs
+        return pairs, variance.reshape(pairs.shape)
 
     def residual(self) -> ComplexArray:
         """(F, R, T)."""
@@ -123,6 +144,7 @@ def residual(data: ComplexArray, factors: Factors, weights: ComplexArray) -> Com
 
 
 def _signal(factors: Factors, weights: ComplexArray) -> ComplexArray:
+    factors, weights = factors.by_node(), weights.repeat(factors.nodes, 0)
     return along_tones(factors.tones[:, 0].T, over_pairs(factors, weights))
 
 

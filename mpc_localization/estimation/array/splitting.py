@@ -3,7 +3,15 @@
 import numpy as np
 
 from mpc_localization.arraytypes import BoolArray
-from mpc_localization.estimation.array.model import ANGLES, AOA, AOD, LENGTH, Model, PathSet
+from mpc_localization.estimation.array.model import (
+    ANGLES,
+    AOA,
+    AOD,
+    COLUMNS,
+    LENGTH,
+    Model,
+    PathSet,
+)
 from mpc_localization.estimation.array.solver import Fit, Prior, refine
 
 _SAME_DELAY_CELLS = 0.25
@@ -16,7 +24,7 @@ _ITERATIONS = 12
 def split_close_paths(fit: Fit, threshold: float) -> Fit:
     """Try two close paths for a strong one and its satellites; each path costs ``threshold``."""
     model = fit.whitener.model
-    steps = np.zeros(6)
+    steps = np.zeros(COLUMNS)
     steps[ANGLES] = np.append(model.rx.coverage.step_rad, model.tx.coverage.step_rad) / 2
     offsets = [offset for offset in np.diag(steps)[model.free] if offset.any()]
     satellites = _satellites(model, fit.paths)

@@ -50,7 +50,7 @@ class Tones:
 
     Attributes:
         cell_m: the resolution in length.
-        window_m: lengths repeat, or for uneven tones blur, beyond this.
+        window_m: beyond this, lengths blur; or it ``repeats``, on an even grid that may have gaps.
         cells: how many cells the window holds.
     """
 
@@ -68,6 +68,8 @@ class Tones:
         self.even, self._is_exact = off_grid < _EVEN, off_grid < _EXACTLY_EVEN
         if self.even:
             spacing_hz = float(gaps_hz.mean())
+        steps = (frequency_hz - frequency_hz[0]) / spacing_hz
+        self.repeats = self.even or bool(np.abs(steps - np.rint(steps)).max() < _EVEN)
         self.cells = round(float(gaps_hz.sum()) / spacing_hz) + 1
         if self.cells > min(MAX_TONES, 8 * self.count):
             raise InputError(
@@ -75,7 +77,7 @@ class Tones:
             )
         self.window_m = SPEED_OF_LIGHT / spacing_hz
         self.cell_m = self.window_m / self.cells
-        self._slope = (-2j * np.pi / SPEED_OF_LIGHT * self._offsets_hz).astype(np.complex64)
+        self.slope = (-2j * np.pi / SPEED_OF_LIGHT * self._offsets_hz).astype(np.complex64)
         self.grid_m = np.arange(OVERSAMPLING * self.cells) * self.cell_m / OVERSAMPLING
         self._lags_hz, self._lag_weights = self._lag_classes(spacing_hz)
         self._envelope = self._side_lobe_envelope()
@@ -91,7 +93,7 @@ class Tones:
             lap_sign = (-1.0) ** (self.count - 1)
             return interpolate(basis.matched, self.cell_m / OVERSAMPLING, lap_sign, length_m)
         steering = self.steering(length_m)
-        both = np.stack([steering, steering * self._slope], axis=1)
+        both = np.stack([steering, steering * self.slope], axis=1)
         return (both.reshape(-1, self.count) @ basis.turn.T).reshape(both.shape)
 
     def turned(self, basis: ToneBasis, onset_m: float, response: ComplexArray) -> ComplexArray:

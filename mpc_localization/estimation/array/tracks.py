@@ -8,18 +8,28 @@ from dataclasses import dataclass
 import numpy as np
 
 from mpc_localization.arraytypes import BoolArray, ComplexArray, FloatArray, IntArray
-from mpc_localization.estimation.array.model import ANGLES, DOPPLER, LENGTH, Model, PathSet
+from mpc_localization.estimation.array.model import (
+    ANGLES,
+    COLUMNS,
+    DOPPLER,
+    LENGTH,
+    RX_CURVATURE,
+    Model,
+    PathSet,
+)
 from mpc_localization.estimation.array.reliability import mahalanobis
 from mpc_localization.estimation.array.solver import Prior
 from mpc_localization.geometry import wrap_angle
 from mpc_localization.radio import NO_TRACK
 
-_ANGLE_RATES = slice(6, 10)
-_PHASE_RATE = 10
-_WEIGHTS = 11
+_ANGLE_RATES = slice(COLUMNS, COLUMNS + 4)
+_PHASE_RATE = COLUMNS + 4
+_RATES = [DOPPLER, *range(COLUMNS, _PHASE_RATE + 1)]
+_WEIGHTS = _PHASE_RATE + 1
 _PHASES = slice(_WEIGHTS + 1, None, 2)
 _TURN_RAD_S = 1.0  # the deviation of a new path's angle rates
 _FADING_PER_S = 0.5  # variance gained by a log-amplitude, and by a phase of its own
+_SHAPE_PER_S = 0.02  # and by a curvature or an exponent
 _WEAK_SHARE = 0.05  # a weak polarisation fades as if it had this share of the path's power
 _LOST_PHASE_RAD = 10.0  # a deviation beyond this says no more, and only harms the conditioning
 _UNKNOWN_WEIGHT = 100.0
@@ -31,7 +41,7 @@ _LEAST_SHARE, _LEAST_WEIGHT = 1e-5, 1e-30  # in amplitude; zero has no logarithm
 class Tracks:
     """P Gaussians, ``mean`` (P, S) and ``covariance`` (P, S, S); new ones have no id yet.
 
-    A state is the geometry (6), the angles' rates (4), the phase's rate, and each weight's
+    A state is the geometry (9), the angles' rates (4), the phase's rate, and each weight's
     logarithm: log-amplitude and phase. The Doppler shift serves as the length's rate. Paths are
     coupled within an update, but their correlation is not carried on to the next.
     """
@@ -49,11 +59,21 @@ class Tracks:
         mean = np.hstack([paths.geometry, np.zeros((count, 5)), np.log(weights).view(float)])
         mean[:, DOPPLER] = 0.0
         variance = np.ones_like(mean)
-        variance[:, :6] = model.vague_sigmas**2
+        variance[:, :COLUMNS] = model.vague_sigmas**2
         variance[:, _ANGLE_RATES] = _TURN_RAD_S**2
         variance[:, _PHASE_RATE] = (2 * np.pi * model.doppler_sigma_hz) ** 2
         variance[:, _WEIGHTS:] = _UNKNOWN_WEIGHT / _shares(weights)
         return cls(model, mean, _diagonal(variance), np.full(count, NO_TRACK))
+
+    def restarted(self, which: BoolArray, paths: PathSet) -> "Tracks":
+        """With some of the tracks born again at their paths, under their old ids."""
+        fresh, mean, covariance = (
+            Tracks.newborn(self.model, paths),
+            self.mean.copy(),
+            self.covariance.copy(),
+        )
+        mean[which], covariance[which] = fresh.mean[which], fresh.covariance[which]
+        return Tracks(self.model, mean, covariance, self.ids)
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -69,7 +89,7 @@ class Tracks:
     @property
     def paths(self) -> PathSet:
         """The paths at the mean."""
-        return PathSet(self.mean[:, :6], self._weights.reshape(-1, *self.model.polarisations))
+        return PathSet(self.mean[:, :COLUMNS], self._weights.reshape(-1, *self.model.polarisations))
 
     @functools.cached_property
     def _weights(self) -> ComplexArray:
@@ -84,7 +104,7 @@ class Tracks:
         model, size = self.model, self.mean.shape[1]
         settings = model.settings
         # (S, 6): how far each state moves for a unit of each rate, and which states the rates are.
-        moves, rates = np.zeros((size, 6)), np.eye(size)[:, DOPPLER : _PHASE_RATE + 1]
+        moves, rates = np.zeros((size, 6)), np.eye(size)[:, _RATES]
         moves[LENGTH, 0] = -model.wavelength_m
         moves[ANGLES, 1:5] = np.eye(4)
         moves[_PHASES, 5] = 1.0
@@ -96,6 +116,7 @@ class Tracks:
         steady = (moves * step_s / 2 + rates) * changes
         uneven = moves * step_s / math.sqrt(12) * changes
         fading = np.zeros_like(self.mean)
+        fading[:, RX_CURVATURE:COLUMNS] = _SHAPE_PER_S * step_s
         fading[:, _WEIGHTS:] = _FADING_PER_S * step_s * (1 + _WEAK_SHARE / _shares(self._weights))
         transition = np.eye(size) + step_s * moves @ rates.T
         covariance = transition @ self.covariance @ transition.T
@@ -160,7 +181,7 @@ class Tracks:
 
     def _shift(self, paths: PathSet) -> FloatArray:
         """(P, size) from the mean to these paths, in the measured states."""
-        moved = (paths.geometry - self.mean[:, :6]).take(self.model.free, axis=1)
+        moved = (paths.geometry - self.mean[:, :COLUMNS]).take(self.model.free, axis=1)
         fitted = _flat_weights(self.model, paths)
         turn = 1j * _common_turn(self._weights, fitted)  # phases are unwrapped about this
         changes = np.log(fitted / self._weights * np.exp(-turn)) + turn

@@ -4,6 +4,7 @@ In the eigenvectors of its three Kronecker factors, ``R_rx (x) R_tx (x) R_f + no
 diagonal. Data and steering vectors are turned into that basis, where R^-1 is a tensor of weights.
 """
 
+import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -85,10 +86,22 @@ class Whitener:
 
     def factors(self, geometry: FloatArray) -> Factors:
         """The model's factors in the basis."""
-        length_m = geometry[:, LENGTH] - self.background.onset_m
-        tones = self.model.tones.turned_steering(self.basis, length_m)
-        rx, tx, _, gain_deficit = self.model.factors(geometry, tones)
-        return Factors(self.rx.turn(rx), self.tx.turn(tx), tones, gain_deficit)
+        model, onset_m = self.model, self.background.onset_m
+        if model.is_plain:
+            tones = model.tones.turned_steering(self.basis, geometry[:, LENGTH] - onset_m)
+        else:
+            rows = np.ascontiguousarray(model.over_tones(geometry).transpose(2, 0, 1))
+            tones = np.ascontiguousarray(
+                model.tones.turned(self.basis, onset_m, rows).transpose(1, 2, 0)
+            )
+        rx, tx, _, gain_deficit, nodes = model.factors(geometry, tones)
+        return Factors(self.rx.turn(rx), self.tx.turn(tx), tones, gain_deficit, nodes)
+
+    def for_model(self, model: Model) -> "Whitener":
+        """The same for another model of this sounder."""
+        whitener = copy.copy(self)
+        whitener.model = model
+        return whitener
 
     def _decompose(self, error: float) -> Branches:
         rx_ports, tx_ports, _ = self.model.shape

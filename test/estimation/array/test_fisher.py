@@ -20,7 +20,7 @@ from mpc_localization.radio.signal_model import specular_response
 
 def signal(model, paths):
     """From the simulator's formula, which shares no factors or slopes with the estimator."""
-    length, *angles, doppler = paths.geometry.T
+    length, *angles, doppler = paths.geometry.T[:6]
     scale = model.rx.manifold.scale(paths.geometry[:, 1:3]) * model.tx.manifold.scale(
         paths.geometry[:, 3:5]
     )
@@ -44,6 +44,7 @@ def test_score_and_fisher_match_a_numerical_jacobian(coloured, error, tolerance)
     colours = [port_correlation(array, CARRIER_HZ, towards, 2.0) for towards in (0.5, 2.0)]
     background = Background(0.2, 1.0, 1.0, 2.2, *(colours if coloured else ()))
     geometry = np.array([[2.0, 0.3, 0.4, -1.0, 0.5, 40.0], [2.4, 1.0, -0.5, 2.0, 0.3, -20.0]])
+    geometry = np.pad(geometry, [(0, 0), (0, 3)])
     paths = PathSet(geometry, rng.normal(size=(2, 2, 2)) + 1j * rng.normal(size=(2, 2, 2)))
     assert model.size == 14
 
