@@ -7,13 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from mpc_localization.arraytypes import BoolArray, FloatArray, IntArray
-from mpc_localization.radio import NO_TRACK
+from mpc_localization.radio import NO_TRACK, SPEED_OF_LIGHT
 from mpc_localization.tracking import filters
 from mpc_localization.tracking.features import AOA_AZ, LENGTH, common_turn, difference
 from mpc_localization.tracking.frame import Clock, Frame
 from mpc_localization.tracking.likelihood import (
     GATE_SIGMAS,
     clutter_count,
+    clutter_from,
     diffuse_count,
     likelihood_ratio,
 )
@@ -21,13 +22,17 @@ from mpc_localization.tracking.noise import NoiseModel
 from mpc_localization.tracking.settings import TrackerSettings
 
 # A sounder is run fast enough for lengths to change by about this much between snapshots, and
-# no platform is taken to be slower than a slow walk.
-USUAL_STEP_M = 0.05
+# no platform is taken to be slower than a slow walk, unless it stops for each snapshot.
+USUAL_STEP_M, LONGEST_STEP_M = 0.05, 0.7
 LEAST_SPEED_MPS = 0.7
+# These lengths, and those of clutter, suit 500 MHz or more. Under that they grow with c / B.
+COARSEST_BIN_M = 0.61
 # Changes of rate within one interval, as shares of the speed: from cruising to a sharp corner.
 MANOEUVRES = np.array([0.003, 0.03, 0.2, 1.0])
 MANOEUVRE_PRIOR = np.array([0.7, 0.2, 0.08, 0.02])
 MANOEUVRE_MEMORY = 0.8
+# The chance that a new path stands nearly still, and the share of the speed that it then has.
+STEADY_CHANCE, STEADY_SHARE = 0.3, 0.02
 
 DETECTION = 0.8
 SURVIVAL = 0.98
@@ -72,12 +77,16 @@ class KalmanFollower:
         self._noise = NoiseModel()
         self._tracks = np.zeros(0, filters.TRACK)
         self._level_weights = MANOEUVRE_PRIOR
-        self._serials = 0
+        self._serials, self._unit_m = 0, 0.0
         self._recent: deque[tuple[Frame, IntArray]] = deque()
 
     def add(self, frame: Frame) -> None:
         """Predict, assign, correct, then let tracks be born, be confirmed and die."""
         self._clock.tick(frame.time_s)
+        if not self._unit_m:
+            bin_m = SPEED_OF_LIGHT / (frame.paths.bandwidth_hz or np.inf)
+            self._unit_m = max(bin_m / COARSEST_BIN_M, 1.0)
+        frame.features[:, LENGTH] /= self._unit_m
         scan = self._scan(frame)
         filters.predict(self._tracks, self._clock.interval_s)
         manoeuvres = self._manoeuvre_variances()
@@ -105,17 +114,20 @@ class KalmanFollower:
                 clutter += clutter_count(frame.features, values[loose]) / len(self._recent)
         if not frame.cursor.all():
             clutter += diffuse_count(frame.features, ~frame.cursor)
-        noise = self._noise.variance(frame.paths, frame.features)
+        noise = self._noise.variance(frame.paths, frame.features, self._unit_m)
         return _Scan(frame.features, noise, frame.cursor, clutter)
 
     def _manoeuvre_variances(self) -> FloatArray:
         """(levels, T, 6). A track born at the last snapshot may have any rate, at every level."""
-        speed = self._settings.speed_mps
+        speed = self._settings.speed_mps / self._unit_m
         if not speed and self._clock.usual_s:
-            speed = max(USUAL_STEP_M / self._clock.usual_s, LEAST_SPEED_MPS)
-        newborn = (self._tracks["hits"] == 1) & (self._tracks["misses"] == 0)
-        shares = np.where(newborn, 1.0, MANOEUVRES[:, None])
+            step_m = min(max(LEAST_SPEED_MPS * self._clock.usual_s, USUAL_STEP_M), LONGEST_STEP_M)
+            speed = step_m / self._clock.usual_s
+        shares = np.where(self._newborn(), 1.0, MANOEUVRES[:, None])
         return (speed * shares[:, :, None] * filters.change_per_metre(self._tracks["value"])) ** 2
+
+    def _newborn(self) -> BoolArray:
+        return (self._tracks["hits"] == 1) & (self._tracks["misses"] == 0)
 
     def _follow_turn(self, scan: _Scan, manoeuvres: FloatArray) -> None:
         """Match without the arrival azimuths, and take out the shift that those have in common."""
@@ -140,8 +152,16 @@ class KalmanFollower:
         if len(rows):
             innovation = difference(measured[columns], tracks["value"][rows])
             variance = spread[:, rows] + noise[columns]
-            density = likelihood_ratio(innovation, variance)
-            ratio[:, rows, columns] = density / clutter[columns]
+            density, crowd = likelihood_ratio(innovation, variance), clutter[columns]
+            if (new := self._newborn()[rows]).any():
+                drift = manoeuvres[:1, rows[new]] * self._clock.interval_s**2
+                narrow = variance[:1, new] - (1 - STEADY_SHARE**2) * drift
+                steady = STEADY_CHANCE * likelihood_ratio(innovation[new], narrow)
+                density[:, new] = np.maximum(density[:, new], steady)
+                # A track's own first path is no evidence of clutter there.
+                own = clutter_from(measured[columns[new]], tracks["last"][rows[new]])
+                crowd[new] = np.maximum(crowd[new] - own / len(self._recent), 1.0)
+            ratio[:, rows, columns] = density / crowd
 
         weights = self._vote_on_manoeuvre(ratio.sum(axis=2))
         detected = DETECTION * np.maximum(tracks["existence"], LEAST_EXISTENCE)
@@ -210,12 +230,12 @@ class KalmanFollower:
                 own = serials == tracks["serial"][row]
                 earlier.track[own] = tracks["id"][row]
                 # The rates of a track's first few paths were mostly the prior's zero.
-                earlier.length_rate_mps[own] = tracks["rate"][row, LENGTH]
+                earlier.length_rate_mps[own] = tracks["rate"][row, LENGTH] * self._unit_m
         owned = owner >= 0
         owners = tracks.take(owner[owned])
         frame.track[owned] = owners["id"]
-        frame.smoothed_length_m[owned] = owners["value"][:, LENGTH]
-        frame.length_rate_mps[owned] = owners["rate"][:, LENGTH]
+        frame.smoothed_length_m[owned] = owners["value"][:, LENGTH] * self._unit_m
+        frame.length_rate_mps[owned] = owners["rate"][:, LENGTH] * self._unit_m
         serials = np.full(len(owner), -1)
         serials[owned] = owners["serial"]
         self._recent.append((frame, serials))

@@ -37,12 +37,17 @@ def clutter_count(measured: FloatArray, samples: FloatArray) -> FloatArray:
     peaks at short lengths, where a strong path is still unmistakable.
     """
     stride = len(samples) // MOST_CLUTTER_SAMPLES + 1
-    kernels = np.ones((len(measured), len(samples[::stride])))
+    return clutter_from(measured[:, None], samples[::stride]).sum(axis=1) * stride
+
+
+def clutter_from(measured: FloatArray, samples: FloatArray) -> FloatArray:
+    """What each sample adds to that count; the (..., 6) features broadcast."""
+    kernels: FloatArray = np.array(CLUTTER_SHARE)
     for feature, width in zip((LENGTH, GAIN), CLUTTER_KERNEL, strict=True):
-        scores = (measured[:, feature, None] - samples[::stride, feature]) / width
+        scores = (measured[..., feature] - samples[..., feature]) / width
         peak = CLUTTER_SPANS[feature] / (math.sqrt(2 * math.pi) * width)
-        kernels *= np.where(np.isnan(scores), 1.0, peak * np.exp(-0.5 * scores**2))
-    return CLUTTER_SHARE * kernels.sum(axis=1) * stride
+        kernels = kernels * np.where(np.isnan(scores), 1.0, peak * np.exp(-0.5 * scores**2))
+    return kernels
 
 
 def diffuse_count(measured: FloatArray, diffuse: BoolArray) -> FloatArray:

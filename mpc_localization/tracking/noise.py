@@ -4,7 +4,7 @@ import numpy as np
 
 from mpc_localization.arraytypes import FloatArray
 from mpc_localization.radio import Paths
-from mpc_localization.tracking.features import AZIMUTHS, difference, feature_sigmas
+from mpc_localization.tracking.features import AZIMUTHS, LENGTH, difference, feature_sigmas
 from mpc_localization.tracking.filters import Tracks, level_share
 
 # Where the estimator gives no deviation: metres, four angles and decibels.
@@ -34,9 +34,11 @@ class NoiseModel:
         self._scale = np.ones(len(ASSUMED_SIGMA))
         self._updates = 0
 
-    def variance(self, paths: Paths, values: FloatArray) -> FloatArray:
-        """(P, 6) for the paths whose features are ``values``."""
-        stated = np.maximum(feature_sigmas(paths), LEAST_SIGMA) * np.maximum(self._scale, 1.0)
+    def variance(self, paths: Paths, values: FloatArray, unit_m: float) -> FloatArray:
+        """(P, 6) for the paths whose features are ``values``, with lengths in ``unit_m``."""
+        sigmas = feature_sigmas(paths)
+        sigmas[:, LENGTH] /= unit_m
+        stated = np.maximum(sigmas, LEAST_SIGMA) * np.maximum(self._scale, 1.0)
         assumed = np.empty(values.shape)
         assumed[:] = ASSUMED_SIGMA * np.minimum(self._scale, LARGEST_ASSUMED_SCALE)
         assumed[:, AZIMUTHS] /= level_share(values)

@@ -153,3 +153,23 @@ def test_a_live_tracker_answers_at_once_and_reuses_no_id_after_a_reset():
     assert ids == [0, 1]
     with pytest.raises(InputError, match="cannot run live"):
         Tracker(TrackerSettings(method="lai"), live=True)
+
+
+@pytest.mark.parametrize("interval_s", [1e-3, 1.0, 600.0])
+@pytest.mark.parametrize("others", [0, 24])
+def test_a_steady_path_is_found_at_any_rate(interval_s, others):
+    rng, shares = np.random.default_rng(0), []
+    for _ in range(5):
+        given = [
+            Paths(
+                step * interval_s,
+                1,
+                np.r_[rng.normal(3, 0.003), rng.uniform(3.2, 8, others)],
+                gain_db=np.r_[rng.normal(0, 1), rng.normal(-6, 4, others)],
+                length_sigma_m=np.full(others + 1, 0.002),
+            )
+            for step in range(8)
+        ]
+        ids = np.array([paths.track[0] for paths in track_paths(given)])
+        shares.append(np.mean(ids == max(ids.max(), 0)))
+    assert np.median(shares) > 0.8
