@@ -22,7 +22,12 @@ NODES = (
     "wifi_simulator",
 )
 # ROS comes from tools/install_ros.py: an extra could lay its wheels over a real installation.
-FEATURES = {"bags": ["rosbags>=0.11"], "dxf": ["ezdxf"], "dask": ["dask[distributed]"]}
+FEATURES = {
+    "bags": ["rosbags>=0.11"],
+    "dxf": ["ezdxf"],
+    "dask": ["dask[distributed]"],
+    "lab": ["scikit-rf>=1", "h5py", "csiread>=1.4"],
+}
 ALL_FEATURES = [requirement for group in FEATURES.values() for requirement in group]
 TEST_TOOLS = ["pytest<9", "pytest-timeout", "pytest-xdist>=3.8", "hypothesis", "psutil"]
 

@@ -15,6 +15,7 @@ from mpc_localization.estimation import EstimatorSettings, create_estimator
 from mpc_localization.estimation.methods import METHODS
 
 if TYPE_CHECKING:
+    from mpc_localization.estimation.front_end import FrontEnd
     from mpc_localization.plots.delay_profile import ProfileHistory
     from mpc_localization.radio import Paths, Snapshot
     from mpc_localization.recording import Recording, Stream
@@ -24,7 +25,7 @@ _MOST_JOBS = 256
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_recording(parser, "a folder, its snapshots.npz, or a rosbag2")
+    add_recording(parser, "a folder, its snapshots.npz, a rosbag2, Touchstone, MATLAB or CSI")
     options.add_output_option(parser, "CSV, or a bag's name")
     parser.add_argument("--method", metavar="NAME", help=f"auto (default), {', '.join(METHODS)}")
     spread = parser.add_mutually_exclusive_group()
@@ -38,15 +39,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     from mpc_localization.cli.path_summary import PathSummary
-    from mpc_localization.estimation.front_end import choose_method
+    from mpc_localization.estimation.front_end import FrontEnd, choose_method
     from mpc_localization.io import write_paths
+    from mpc_localization.radio import TransferFunction
 
     values = options.setting_values(arguments, EstimatorSettings)
     if arguments.method:
         values["estimator.method"] = arguments.method
     settings = EstimatorSettings.from_values(values, strict=False)
     snapshots = open_snapshots(arguments).snapshots
-    method = choose_method(next(iter(snapshots)), settings)
+    front_end, first = FrontEnd(settings), next(iter(snapshots))
+    with contextlib.suppress(InputError):  # a bad snapshot is reported in its turn
+        first = front_end.prepare(first).snapshot
+    method = choose_method(first, settings)
     summary = PathSummary(_true_paths(arguments.recording))
     history = None
     if arguments.plot:
@@ -59,8 +64,13 @@ def run(arguments: argparse.Namespace) -> None:
         write_paths(options.progress(watched, "estimate", len(snapshots)), arguments.output)
     print(f"wrote {summary.paths} paths to {arguments.output}, by the method {method}")
     print(summary.text())
+    if isinstance(first, TransferFunction) and method == "sparse_ml":
+        rx, tx, _ = first.response.shape
+        if rx * tx > len(first.aperture.rx) * len(first.aperture.tx):
+            print(f"all {rx} x {tx} ports gave lengths; angles need rx_ or tx_positions_m")
     if history:
-        _plot(arguments, snapshots, history)
+        front_end.reset()
+        _plot(arguments, snapshots, history, front_end)
 
 
 def open_snapshots(arguments: argparse.Namespace) -> "Recording":
@@ -113,13 +123,18 @@ def _true_paths(recording: Path) -> "Stream[Paths]":
 
 
 def _plot(
-    arguments: argparse.Namespace, snapshots: "Stream[Snapshot]", history: "ProfileHistory"
+    arguments: argparse.Namespace,
+    snapshots: "Stream[Snapshot]",
+    history: "ProfileHistory",
+    front_end: "FrontEnd",
 ) -> None:
     from mpc_localization.estimation.delay_profile import DelayProfile
     from mpc_localization.plots.delay_profile import profile_figure
     from mpc_localization.radio import TransferFunction
 
-    pairs = history.pairs(snapshots)
+    pairs = (
+        (front_end.prepare(one).signal(found), found) for one, found in history.pairs(snapshots)
+    )
     snapshot, paths = next(pairs)
     has_angles = paths.aoa_az_rad is not None or paths.aod_az_rad is not None
     if has_angles and isinstance(snapshot, TransferFunction):

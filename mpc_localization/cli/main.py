@@ -22,6 +22,7 @@ COMMANDS = {
     "estimate": "find the multipath components in each snapshot",
     "locate": "turn a recording into poses",
     "track": "follow paths over time",
+    "statistics": "write each snapshot's path loss, delay and angular spreads and K-factor",
     "report": "write one HTML page on a recording's paths, reflectors and poses",
     "walls": "find the walls in a Nav2 map or a DXF drawing",
     "coverage": "map how well a site's radios can place a robot, and suggest places for more",

@@ -3,6 +3,7 @@
 import argparse
 import logging
 import math
+import re
 import sys
 from collections.abc import Iterable
 from pathlib import Path
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 log = logging.getLogger(__name__)
 
+_CALIBRATION = "estimator.calibration_file"
 _ROS_PARAMETERS = ("use_sim_time",)  # every node has these
 # How the names begin that AMCL's section of a Nav2 file has for the laser and the particles.
 _AMCL_ONLY = (
@@ -89,6 +91,13 @@ def setting_values(arguments: argparse.Namespace, *used: type[Settings]) -> dict
         if name not in own:
             refuse_unknown({name: value}, all_declarations())
         values[name] = value
+    if columns := getattr(arguments, "columns", None):  # a calibration is saved as the run is
+        endings = {
+            Path(str(file)).suffix for file in (values.get(_CALIBRATION), arguments.recording)
+        }
+        if _CALIBRATION in values and (len(endings) == 1 or endings == {"", ".mat"}):
+            shared = (text for text in columns if not re.match(r"\w*(positions|time|axes)", text))
+            values.setdefault("estimator.calibration_columns", " ".join(shared))
     return values
 
 

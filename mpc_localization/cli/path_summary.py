@@ -63,6 +63,7 @@ class PathSummary:
         for paths in stream:
             self.paths += len(paths)
             self._counts.update(snapshots=1, empty=int(not len(paths)))
+            self._counts["relative"] += paths.is_relative
             if (true := self._true_for(paths)) is not None:
                 errors = matched_errors(paths, true)
                 self._counts.update(
@@ -74,12 +75,14 @@ class PathSummary:
             yield paths
 
     def text(self) -> str:
-        """One line, or three with truth."""
+        """One line, and two more with truth."""
         counts = self._counts
         mean = self.paths / max(counts["snapshots"], 1)
         lines = [
             f"{counts['snapshots']} snapshots: {mean:.1f} paths each, {counts['empty']} with none"
         ]
+        if counts["relative"]:
+            lines.append("the radios share no clock: lengths count from the first strong path")
         if counts["true"]:
             extra = (counts["found"] - counts["paired"]) / counts["scored"]
             lines.append(

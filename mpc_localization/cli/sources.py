@@ -12,7 +12,7 @@ from mpc_localization.io.drivers.settings import RadioSettings
 if TYPE_CHECKING:
     from mpc_localization.io.bags import BagOptions
 
-_ANY_RECORDING = "a folder, one of its files, a rosbag2 or a radio's log"
+_ANY_RECORDING = "a folder, one of its files, a rosbag2, a radio's log, Touchstone, MATLAB or CSI"
 _FRAME_SETTINGS = ("odom_frame_id", "base_frame_id", "antenna_frame_id")
 
 
@@ -36,10 +36,11 @@ def add_recording(parser: argparse.ArgumentParser, what: str = _ANY_RECORDING) -
         default=[],
         dest="columns",
         metavar="OURS:=YOURS",
-        help="read a CSV column as ours, such as range_mm:=dist; may be repeated",
+        help="read a column or variable as ours, such as range_mm:=dist or response:=H; "
+        "may be repeated",
     )
     group.add_argument(
-        "--rate", metavar="HZ", help="rounds a second, for a radio's log that has no clock"
+        "--rate", metavar="HZ", help="rounds a second, for a log or sweeps without time stamps"
     )
 
 

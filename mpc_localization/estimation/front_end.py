@@ -6,10 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from mpc_localization.estimation.accumulator import OnlinePulse, Window, cut_window
+from mpc_localization.estimation.clocks import Aligner, as_relative
 from mpc_localization.estimation.delay.tones import on_grid
+from mpc_localization.estimation.delay_profile import delayed
 from mpc_localization.estimation.methods import METHODS, Estimator
 from mpc_localization.estimation.screen import Screen
+from mpc_localization.estimation.segments import on_even_tones
 from mpc_localization.estimation.settings import EstimatorSettings
+from mpc_localization.estimation.sounder_response import BackToBack
 from mpc_localization.radio import ImpulseResponse, Paths, Snapshot, TransferFunction
 from mpc_localization.radio.accumulator import AccumulatorSpectrum
 from mpc_localization.radio.pulse import Pulse
@@ -35,11 +39,22 @@ def choose_method(snapshot: Snapshot, settings: EstimatorSettings) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    """A snapshot that is ready for its ``method``, which is ``None`` if it holds nothing new."""
+    """A snapshot that is ready for its ``method``, which is ``None`` if it holds nothing new.
+
+    Where the radios share no clock, ``shift_m`` has been taken off all its lengths.
+    """
 
     snapshot: Snapshot
     method: str | None
     window: Window | None = None
+    shift_m: float | None = None
+
+    def signal(self, paths: Paths) -> Snapshot | Window:
+        """What the method saw, with its ``paths`` at the lengths that they state."""
+        if self.shift_m is None or paths.clock_offset_m is None or not len(paths):
+            return self.window or self.snapshot
+        assert isinstance(self.snapshot, TransferFunction)
+        return delayed(self.snapshot, self.shift_m - paths.clock_offset_m[0])
 
 
 class Solver:
@@ -56,6 +71,8 @@ class Solver:
         if task.method not in self._methods:
             self._methods[task.method] = METHODS[task.method].build(self._settings)
         method = self._methods[task.method]
+        if task.shift_m is not None:
+            return as_relative(method.estimate(task.snapshot), task.shift_m)
         if task.window is None:
             return method.estimate(task.snapshot)
         return task.window.to_true_lengths(method.estimate(task.window.transfer))
@@ -67,30 +84,48 @@ class FrontEnd:
     def __init__(self, settings: EstimatorSettings) -> None:
         self._settings = settings
         self._given_pulse = read_pulse(settings.pulse_file) if settings.pulse_file else None
+        file, columns = settings.calibration_file, settings.calibration_columns
+        self._back_to_back = BackToBack(file, columns) if file else None
         self._warned = False
+        self.last_task: Task | None = None
         self.reset()
 
     def estimate(self, snapshot: Snapshot) -> Paths:
         """The paths in one snapshot, shortest first; none in an all-zero or frozen one."""
-        return self._solver.solve(self.prepare(snapshot))
+        task = self.prepare(snapshot)
+        paths = self._solver.solve(task)
+        self.last_task = task
+        return paths
 
     def prepare(self, snapshot: Snapshot) -> Task:
         """The cheap first half of :meth:`estimate`, which must see the snapshots in order."""
         if not self._screen.is_fresh(snapshot):
             self._warn_once(snapshot)
             return Task(snapshot, None)
-        method = choose_method(snapshot, self._settings)
+        if self._back_to_back:
+            snapshot = self._back_to_back.divided_out(snapshot)
         if isinstance(snapshot, TransferFunction):
-            return Task(snapshot, method)
+            return self._task_for(snapshot)
+        method = choose_method(snapshot, self._settings)
         spectrum = AccumulatorSpectrum.of(snapshot)
         pulse = self._pulse_for(snapshot, spectrum)
         return Task(snapshot, method, cut_window(snapshot, pulse, spectrum))
 
     def reset(self) -> None:
         """Forget all earlier snapshots."""
-        self._screen = Screen()
+        self._screen, self._aligner = Screen(), Aligner()
         self._solver = Solver(self._settings)
         self._online_pulses: dict[tuple[float, float], OnlinePulse] = {}
+
+    def _task_for(self, snapshot: TransferFunction) -> Task:
+        clocks, shift_m = self._settings.clocks, None
+        if clocks == "separate" or (clocks == "auto" and not snapshot.aperture.common_clock):
+            snapshot, shift_m = self._aligner.aligned(snapshot)
+        method = choose_method(snapshot, self._settings)
+        if (self._settings.method, method) == ("auto", "rimax"):
+            snapshot = on_even_tones(snapshot)
+            method = choose_method(snapshot, self._settings)
+        return Task(snapshot, method, shift_m=shift_m)
 
     def _pulse_for(self, snapshot: ImpulseResponse, spectrum: AccumulatorSpectrum) -> Pulse | None:
         if self._given_pulse or not self._settings.learn_pulse:

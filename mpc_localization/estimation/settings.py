@@ -30,6 +30,18 @@ class EstimatorSettings(Settings):
         "How paths are found; auto picks by the shape of the data.",
         choices=("auto", *METHODS),
     )
+    calibration_file: str = setting(
+        "", "A back-to-back sweep, in any format that is read; it is divided out of each snapshot."
+    )
+    calibration_columns: str = setting(
+        "", "As --column for that file, such as 'response:=H frequency_hz:=f'."
+    )
+    clocks: str = setting(
+        "auto",
+        "With separate clocks, each snapshot has an unknown delay and phase, and lengths are "
+        "relative; auto goes by the recording.",
+        choices=("auto", "common", "separate"),
+    )
     pulse_file: str = setting("", "A UWB chip's pulse shape, as the pulse command writes it.")
     learn_pulse: bool = setting(
         True,

@@ -18,12 +18,13 @@ from mpc_localization.io.folder.directory import (
     read_folder,
     write_folder,
 )
-from mpc_localization.io.kinds import PATHS
+from mpc_localization.io.kinds import KINDS, PATHS
+from mpc_localization.io.laboratory import files as laboratory
 from mpc_localization.io.site_file import read_site
 from mpc_localization.io.text import PathLike
 from mpc_localization.io.tum import read_tum, write_tum
 from mpc_localization.radio import Paths
-from mpc_localization.recording import Recording
+from mpc_localization.recording import LazyStream, Recording
 
 if TYPE_CHECKING:
     from mpc_localization.io.bags import BagOptions
@@ -41,35 +42,61 @@ def read_recording(
     radio: "RadioSettings | None" = None,
     columns: Mapping[str, str] | None = None,
 ) -> Recording:
-    """Open a folder, one of its files, a rosbag2 or a radio's log. Signals are read when used.
+    """Open a folder, one of its files, a rosbag2, a radio's log, or a laboratory's files.
 
-    The recording's truth is filled in, and so is its site unless ``site`` takes its place.
-    ``radio`` says how to read a log. ``columns`` maps our CSV columns to the files' own, as
-    ``{"range_mm": "dist"}``.
+    Signals are read when used. The recording's truth is filled in, and so is its site unless
+    ``site`` takes its place. ``radio`` says how to read a log. ``columns`` maps our names to the
+    files' own, as ``{"range_mm": "dist"}`` or ``{"response": "H"}``.
     """
     place = Path(path)
     if not place.exists():
         raise InputError.at(place, None, "no such file or folder")
+    fields: dict[str, Any]
+    rate_hz = radio.log_rate_hz if radio else 0.0
     if is_bag(place):
         from mpc_localization.io.bags import BagOptions, reader
 
-        return Recording(**reader.read_bag(place, bag or BagOptions(), site))
-    fields: dict[str, Any]
-    if place.is_dir():
+        fields = reader.read_bag(place, bag or BagOptions(), site)
+    elif place.is_dir():
         files = files_by_name(place)
         if site is None and SITE_FILE in files:
             site = read_site(files[SITE_FILE])
         fields = {
-            **read_folder(place, site, columns),
+            **_folder(place, site, columns, rate_hz),
             "truth": _truth(files[TRUTH_FILE]) if TRUTH_FILE in files else None,
         }
     elif place.suffix.lower() in (".npz", ".npy"):
         from mpc_localization.io.folder.npz_reader import read_npz
 
         fields = {"snapshots": spelt_as_in(site, read_npz(place))}
+    elif laboratory.format_of(place):
+        fields = {"snapshots": spelt_as_in(site, laboratory.read_files([place], columns, rate_hz))}
     else:
         fields = _log_or_table(place, site, radio, columns)
+    if len(snapshots := fields.get("snapshots", ())):
+        from mpc_localization.estimation.clocks import with_clocks_marked
+
+        fields["snapshots"] = LazyStream(len(snapshots), lambda: with_clocks_marked(snapshots))
     return Recording(**{"site": site, **fields})
+
+
+def _folder(
+    folder: Path, site: Site | None, columns: Mapping[str, str] | None, rate_hz: float
+) -> dict[str, Any]:
+    """A laboratory's files are its snapshots, unless it has radio data of its own but for paths."""
+    names = files_by_name(folder)
+    own = [kind for kind in KINDS if kind.file in names]
+    has_radio = any(kind.is_radio and kind is not PATHS for kind in own)
+    if has_radio or not (files := laboratory.files_in(folder)):
+        return read_folder(folder, site, columns)
+    try:
+        snapshots = spelt_as_in(site, laboratory.read_files(files, columns, rate_hz))
+    except InputError as error:
+        if PATHS not in own:
+            raise
+        log.warning("%s; going on with %s", error, PATHS.file)
+        return read_folder(folder, site, columns)
+    return {**(read_folder(folder, site) if own else {}), "snapshots": snapshots}
 
 
 def _log_or_table(
@@ -86,7 +113,8 @@ def _log_or_table(
     except InputError as error:
         if is_named_csv or columns:
             raise
-        raise InputError(f"{error}\nNor is it a radio's log, from {KNOWN_LOGS}") from None
+        others = f"Nor is it a radio's log, from {KNOWN_LOGS}\nNor is it {laboratory.KNOWN_FILES}"
+        raise InputError(f"{error}\n{others}") from None
 
 
 def _truth(path: Path) -> Trajectory | None:

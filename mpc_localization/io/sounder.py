@@ -15,7 +15,7 @@ CHIP_FIELDS = ("tap_s", "carrier_hz", "bandwidth_hz")
 FIRST_PATH_FIELDS = ("first_path_index", "first_path_length_m")
 _SIGNAL_TYPE = np.complex64  # its rounding lies 140 dB under the signal
 
-_LOWEST_FREQUENCY_HZ = 1e6
+LOWEST_FREQUENCY_HZ = 1e6
 _LONGEST_TAP_S = 1e-5
 
 
@@ -35,7 +35,7 @@ def checked_aperture(fields: Mapping[str, NDArray[Any]], shape: Sequence[int]) -
     """The aperture of a sounder whose responses have the ``shape`` (rx, tx, F)."""
     aperture = Aperture.from_fields(fields)
     aperture.check_shape(tuple(shape))
-    if (lowest := aperture.frequency_hz.min()) < _LOWEST_FREQUENCY_HZ:
+    if (lowest := aperture.frequency_hz.min()) < LOWEST_FREQUENCY_HZ:
         raise InputError(
             f"frequency_hz goes down to {lowest:g}; give absolute frequencies in hertz"
         )
@@ -47,7 +47,7 @@ def check_chip(tap_s: float, carrier_hz: float, bandwidth_hz: float) -> None:
     if not 0 < tap_s < _LONGEST_TAP_S:
         raise InputError(f"tap_s is {tap_s:g}; give seconds, such as 1.0016e-9")
     for name, value in (("carrier_hz", carrier_hz), ("bandwidth_hz", bandwidth_hz)):
-        if not _LOWEST_FREQUENCY_HZ <= value < np.inf:
+        if not LOWEST_FREQUENCY_HZ <= value < np.inf:
             raise InputError(f"{name} is {value:g}; give hertz, such as 499.2e6")
 
 

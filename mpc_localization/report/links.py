@@ -12,6 +12,7 @@ from mpc_localization.errors import InputError
 from mpc_localization.estimation.delay_profile import Captured, DelayProfile
 from mpc_localization.estimation.front_end import FrontEnd
 from mpc_localization.radio import Paths, Snapshot
+from mpc_localization.statistics import Summary, statistics_of
 from mpc_localization.tracking import LinkStatistics, link_statistics
 
 # Signals are looked at again for this many of a link's snapshots, evenly spread.
@@ -35,6 +36,7 @@ class Link:
     profile_length_m: FloatArray = field(default_factory=lambda: np.zeros(0))
     profiles: list[FloatArray] = field(default_factory=list)
     powers: list[Captured] = field(default_factory=list)
+    channel: Summary = field(default_factory=Summary)
 
     @property
     def captured_share(self) -> float:
@@ -56,6 +58,7 @@ class Link:
         stride = math.ceil(min(len(self.tracked), MOST_PROFILES) / MOST_POWER_FITS)
         if (len(self.profiles) - 1) % stride == 0:
             self.powers.append(profile.captured(paths.length_m))
+            self.channel.add(statistics_of(paths, profile))
 
     def _longest_m(self, profile: DelayProfile) -> float:
         """A little beyond nearly all paths, so that the picture is not mostly noise."""
@@ -93,6 +96,9 @@ def gather_links(
             continue
         link = links[snapshot.anchor]
         if seen[link.anchor] % math.ceil(len(link.tracked) / MOST_PROFILES) == 0:
-            link.add_signal(DelayProfile(task.window or snapshot), found)
+            link.add_signal(DelayProfile(task.signal(found)), found)
         seen[link.anchor] += 1
+    for link in (link for link in links.values() if not link.profiles):
+        for paths in link.tracked[:: math.ceil(len(link.tracked) / MOST_PROFILES)]:
+            link.channel.add(statistics_of(paths))
     return list(links.values())

@@ -7,6 +7,7 @@ import numpy as np
 
 from mpc_localization import __version__
 from mpc_localization.plots.poses import pose_figure
+from mpc_localization.plots.statistics import channel_figure
 from mpc_localization.radio import NO_TRACK
 from mpc_localization.radio.cluster_model import Material, Spread
 from mpc_localization.report import figures
@@ -23,6 +24,19 @@ MOST_OPEN_LINKS = 2
 FEWEST_EPOCHS = 30
 UNKNOWN = "\N{EN DASH}"
 _POSE_SOURCES = {"truth": "the recording's truth", "localizer": "the localizer"}
+_CHANNEL = {
+    "path_loss_db": "path loss (dB)",
+    "delay_spread_ns": "delay spread (ns)",
+    "k_factor_db": "K-factor (dB)",
+    **{
+        f"{end.lower()}_{angle[:2]}_spread_deg": f"{end} {angle} spread (deg)"
+        for end in ("AoA", "AoD")
+        for angle in ("azimuth", "elevation")
+    },
+    "noise_db": "noise (dB)",
+    "dense_db": "dense multipath (dB)",
+    "dense_decay_ns": "its decay (ns)",
+}
 
 
 def render(found: Analysis, title: str) -> str:
@@ -49,6 +63,7 @@ def _links(found: Analysis) -> Iterator[Html]:
     )
     header = ["anchor", "snapshots", "paths a snapshot", "tracks", *stages, "total loss (dB)"]
     yield table(header, (_link_row(link, in_sets) for link in found.links))
+    yield from _channels(found.links)
     yield element("h2", "Delay profile and tracks")
     yield element("p", "Each track has its own colour; grey paths are on no track.")
     for index, link in enumerate(found.links[:MOST_PICTURED_LINKS]):
@@ -57,10 +72,31 @@ def _links(found: Analysis) -> Iterator[Html]:
         if len(link.statistics.count) >= FEWEST_EPOCHS:
             figure = figures.statistics_figure(link, found.antennas)
             parts.append(picture(figure, f"Track counts, births and deaths of {name}"))
+        if "delay_spread_ns" in link.channel.quantiles():
+            parts.append(picture(channel_figure(link.channel), f"Channel statistics of {name}"))
         state = {"open": ""} if index < MOST_OPEN_LINKS else {}
         yield element("details", element("summary", name), *parts, **state)
     if len(found.links) > MOST_PICTURED_LINKS:
         yield element("p", f"Only the first {MOST_PICTURED_LINKS} links are drawn.")
+
+
+def _channels(links: list[Link]) -> Iterator[Html]:
+    quantiles = [link.channel.quantiles() for link in links]
+    if not (names := [name for name in _CHANNEL if any(name in each for each in quantiles)]):
+        return
+    yield element("h2", "Channel statistics")
+    yield element(
+        "p",
+        "Medians over an even sample of each link's snapshots. The path loss is fitted over the "
+        "length of the first path. The statistics command writes every snapshot's figures.",
+    )
+    rows = []
+    for link, own in zip(links, quantiles, strict=True):
+        medians = [own[name][1] if name in own else math.nan for name in names]
+        fit = link.channel.path_loss() or [math.nan] * 4
+        rows.append([str(link.anchor), *(_number(value, ".2f") for value in (*medians, *fit))])
+    fitted = ["loss at 1 m (dB)", "exponent", "its deviation", "shadowing (dB)"]
+    yield table(["anchor", *(_CHANNEL[name] for name in names), *fitted], rows)
 
 
 def _link_row(link: Link, in_sets: bool) -> list[str]:

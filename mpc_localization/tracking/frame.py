@@ -8,6 +8,7 @@ import numpy as np
 
 from mpc_localization.arraytypes import BoolArray
 from mpc_localization.radio import NO_TRACK, Paths
+from mpc_localization.radio.paths import replace_unchecked
 from mpc_localization.tracking.features import features
 
 # An interval this many times the usual one separates two sets; one lost snapshot does not.
@@ -18,11 +19,13 @@ REMEMBERED_INTERVALS = 15
 class Frame:
     """The paths of one snapshot that are up for tracking, and what a method has made of them.
 
-    Only a path that is marked in ``cursor`` may start a track.
+    Only a path that is marked in ``cursor`` may start a track. All lengths lose ``offset_m``.
     """
 
-    def __init__(self, paths: Paths, cursor: BoolArray) -> None:
-        self.paths = paths
+    def __init__(self, paths: Paths, cursor: BoolArray, offset_m: float = 0.0) -> None:
+        if offset_m:
+            paths = replace_unchecked(paths, length_m=paths.length_m - offset_m)
+        self.paths, self.offset_m = paths, offset_m
         self.cursor = cursor
         self.time_s = paths.time_s
         self.features = features(paths)

@@ -5,7 +5,7 @@ import itertools
 import math
 from collections import deque
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from mpc_localization.tracking.frame import Follower, Frame
 from mpc_localization.tracking.kalman import KalmanFollower
 from mpc_localization.tracking.lai import LaiFollower
 from mpc_localization.tracking.mahler import MahlerFollower
+from mpc_localization.tracking.offsets import OffsetFinder
 from mpc_localization.tracking.settings import TrackerSettings
 
 # Work and memory grow with the square of a snapshot's paths.
@@ -35,6 +36,7 @@ class _Link:
     last_s: float = -math.inf
     recent_paths: float = 0.0
     recent_diffuse: float = 0.0
+    offsets: OffsetFinder = field(default_factory=OffsetFinder)
 
 
 class Tracker:
@@ -65,7 +67,8 @@ class Tracker:
         # A cursor may fall into a stronger cluster for a moment; the default method finds it there.
         offered = cursor | (self._settings.method == "kalman")
         rows = np.flatnonzero(offered & np.isfinite(paths.length_m))
-        frame = Frame(paths if len(rows) == len(paths) else paths.select(rows), cursor[rows])
+        own = paths if len(rows) == len(paths) else paths.select(rows)
+        frame = Frame(own, cursor[rows], link.offsets.offset_m(own) if own.is_relative else 0.0)
         self._waiting.append((paths, rows, frame))
         if repeated:
             frame.done = True
@@ -129,7 +132,7 @@ class Tracker:
         track = np.full(len(paths), NO_TRACK)
         track[rows] = frame.track
         smoothed_m, rate_mps = columns = np.empty((2, len(paths)))
-        columns[:, rows] = frame.smoothed_length_m, frame.length_rate_mps
+        columns[:, rows] = frame.smoothed_length_m + frame.offset_m, frame.length_rate_mps
         columns[:, track == NO_TRACK] = np.nan
         doppler_hz = paths.doppler_hz
         if doppler_hz is None and self._settings.carrier_hz:

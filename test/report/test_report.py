@@ -50,7 +50,10 @@ def test_the_page_stands_alone_keeps_names_as_text_and_comes_with_walls(recordin
     assert main([*words, "-p", "antenna.z:=1.2", "--initial-pose", *start]) == 0
     found = Page((tmp_path / "page.html").read_text(encoding="utf-8"))
     assert found.texts.count(NAME) == 2
-    assert len(found.sources) == 3
+    assert len(found.sources) == 4
+    assert {"Channel statistics", "delay spread (ns)", "AoA azimuth spread (deg)"} <= set(
+        found.texts
+    )
     assert all(source.startswith("data:image/png") for source in found.sources)
     assert {"wall 3", "ceiling", "8.00 \N{PLUS-MINUS SIGN} 0.00"} <= set(found.texts)
     for phrase in ("the recording's truth", "position error"):

@@ -53,6 +53,7 @@ def read_folder(
     ]
     if not any(map(_is_measurement, files)):
         cause = f"is not a recording: it has no metadata.yaml, {', '.join(absent)}"
+        cause += ", and no Touchstone, MATLAB or CSI files"
         raise InputError.at(folder, None, "; ".join([cause, *hints]))
     for hint in hints:
         log.warning("%s: %s", folder, hint)

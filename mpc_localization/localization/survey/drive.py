@@ -58,6 +58,8 @@ class Drive:
                     f"a drive may hold {MAX_MEASUREMENTS:,} measurements, of which "
                     f"{MAX_PATHS_AND_SCANS:,} may be snapshots or scans: cut the recording"
                 )
+            if isinstance(item, Paths) and item.is_relative:
+                raise InputError(f"at {item.time_s:.3f} s: {fault_of(item)}")
             if fault_of(item) or not np.isfinite(item.time_s):
                 faults += 1
             elif isinstance(item, Odometry):

@@ -1,0 +1,1 @@
+"""What laboratories save: Touchstone sweeps, MATLAB matrices and Wi-Fi CSI."""
