@@ -30,11 +30,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--bandwidth", type=float, metavar="HZ", help="default: 2e9, or 499.2e6 for a chip"
     )
     radio.add_argument("--range-noise", type=float, metavar="M", help="of ranges; default: 0.05")
+    radio.add_argument(
+        "--nearest",
+        type=int,
+        metavar="N",
+        help="only the nearest N anchors answer, as 4 of a DWM1001",
+    )
     floor = parser.add_argument_group("the floor, by default what the walls enclose")
     floor.add_argument(
         "--area", type=float, nargs=4, metavar=("X1", "Y1", "X2", "Y2"), help="this rectangle"
     )
     floor.add_argument("--map", type=Path, metavar="FILE", help="the free cells of this Nav2 map")
+    floor.add_argument(
+        "--occupied-thresh", type=float, metavar="0..1", help="in place of the map's own"
+    )
     more = parser.add_argument_group("suggestions")
     more.add_argument(
         "--suggest", type=int, metavar="N", help="propose places on the walls for N more anchors"
@@ -59,7 +68,7 @@ def run(arguments: argparse.Namespace) -> None:
     settings = LocalizerSettings.from_values(values, strict=False)
     site = read_site(arguments.site)
     kind = arguments.radio or ("wifi" if site.access_points and not site.anchors else "wideband")
-    radio = Radio(kind, arguments.bandwidth, arguments.range_noise)
+    radio = Radio(kind, arguments.bandwidth, arguments.range_noise, arguments.nearest)
     if arguments.suggest is None and not _transmitters(site, radio):
         cause = f"has no {radio.transmitter}s; --suggest N proposes places for some"
         raise InputError.at(arguments.site, None, cause)
@@ -100,6 +109,10 @@ def _check(arguments: argparse.Namespace) -> None:
         arguments.output or arguments.replace or arguments.anchor_height is not None
     ):
         raise InputError("-o, --replace and --anchor-height go with --suggest N")
+    if arguments.occupied_thresh is not None and not (
+        arguments.map and 0 < arguments.occupied_thresh < 1
+    ):
+        raise InputError("--occupied-thresh goes with --map, and must lie between 0 and 1")
     if arguments.site.is_dir():
         arguments.site /= "site.yaml"
     if (
@@ -116,7 +129,7 @@ def _floor(arguments: argparse.Namespace, site: "Site") -> "Floor":
     from mpc_localization.io.maps import read_map
     from mpc_localization.localization.coverage import find_floor
 
-    is_free = read_map(arguments.map).are_free if arguments.map else None
+    is_free = read_map(arguments.map, arguments.occupied_thresh).are_free if arguments.map else None
     with errors_at(arguments.site):
         return find_floor(site, arguments.area, is_free)
 

@@ -7,6 +7,7 @@ from support.files import drawn_room, save_map
 from mpc_localization.cli.main import main
 from mpc_localization.geometry import AccessPoint, Anchor, Site, segments
 from mpc_localization.io import read_site, write_site
+from mpc_localization.localization.coverage import Radio, find_floor, map_coverage
 
 WALLS = segments.ring_walls(np.array([[0.0, 0], [6, 0], [6, 4], [0, 4]]))
 TWO = Anchor(1, (1, 2, 2.2)), Anchor(7, (5, 2, 2.2))
@@ -80,3 +81,32 @@ def test_the_floor_may_be_an_area_or_a_map(coverage, tmp_path):
 def test_what_cannot_be_mapped_is_refused_with_its_cause(coverage, site, words, cause):
     status, text = coverage(site, *words.split())
     assert status == 1 and cause in text
+
+
+def test_only_the_nearest_anchors_answer(coverage):
+    corners = [Anchor(n, (x, y, 2.2)) for n, (x, y) in enumerate([(1, 1), (5, 1), (5, 3), (1, 3)])]
+    site, spot = Site(WALLS, anchors=corners), [1.5, 1.2]
+    floor = find_floor(site)
+    three = map_coverage(site, Radio("ranges", nearest=3)).bound_at(spot)
+    without = Site(WALLS, anchors=[corners[0], corners[1], corners[3]])
+    assert three == pytest.approx(
+        map_coverage(without, Radio("ranges"), floor=floor).bound_at(spot)
+    )
+    assert three > map_coverage(site, Radio("ranges")).bound_at(spot)
+    assert "no fix anywhere" in coverage(site, "--radio", "ranges", "--nearest", "1")[1]
+    words = "--radio", "ranges", "--nearest", "3", "--suggest", "5", "--replace"
+    status, text = coverage(site, *words)
+    assert status == 0 and "to the nearest 3" in text and "no fix" not in text
+
+
+def test_the_threshold_that_is_advised_for_a_faint_map_is_taken(coverage, tmp_path, caplog):
+    grey = np.full((100, 140), 254, np.uint8)
+    grey[[9, 10, 90, 91], 9:132] = grey[9:92, [9, 10, 130, 131]] = 120
+    Image.fromarray(grey).save("map.pgm")
+    keys = "resolution: 0.05, origin: [-0.5, -0.5, 0], occupied_thresh: 0.65, free_thresh: 0.196"
+    (tmp_path / "map.yaml").write_text(f"{{image: map.pgm, {keys}}}")
+    words = Site(WALLS, anchors=TWO), "--radio", "ranges", "--map", "map.yaml"
+    coverage(*words)
+    advice = caplog.text[caplog.text.index("--occupied-thresh") :].split()[:2]
+    caplog.clear()
+    assert coverage(*words, *advice)[0] == 0 and "faint" not in caplog.text

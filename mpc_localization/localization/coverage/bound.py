@@ -13,6 +13,7 @@ from mpc_localization.geometry import Site
 from mpc_localization.localization.coverage.ambiguity import Signatures
 from mpc_localization.localization.coverage.floor import OFF_FLOOR, Floor, find_floor
 from mpc_localization.localization.coverage.links import ENTRIES, Link, LinkModel, error_bound_m
+from mpc_localization.localization.coverage.nearest import Answering, distances_m
 from mpc_localization.localization.coverage.radio import Radio
 from mpc_localization.localization.settings import LocalizerSettings
 
@@ -70,7 +71,13 @@ def map_coverage(
     if not transmitters:
         raise InputError(f"the site has no {radio.transmitter}s")
     floor = floor or find_floor(site)
-    links = (model.link(transmitter, floor.places) for transmitter in progress(transmitters))
+    links: Iterable[Link] = (model.link(each, floor.places) for each in progress(transmitters))
+    if radio.nearest:
+        links = list(links)
+        away_m = [
+            distances_m(*pair, floor.places) for pair in zip(transmitters, links, strict=True)
+        ]
+        links = Answering(links, away_m, len(floor.places), radio.nearest).links
     return Coverage(site, radio, model.height_m, floor, *bounds_and_rivals(model, floor, links))
 
 

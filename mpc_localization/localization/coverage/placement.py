@@ -15,6 +15,7 @@ from mpc_localization.geometry.site import Point
 from mpc_localization.localization.coverage.bound import Progress, bounds_and_rivals
 from mpc_localization.localization.coverage.floor import Floor, find_floor
 from mpc_localization.localization.coverage.links import ENTRIES, Link, LinkModel, error_bound_m
+from mpc_localization.localization.coverage.nearest import Answering, distances_m
 from mpc_localization.localization.coverage.radio import Radio
 from mpc_localization.localization.coverage.screening import Screening
 from mpc_localization.localization.coverage.spots import wall_spots
@@ -79,9 +80,9 @@ def suggest_places(
     floor = floor.thinned(max(MODEL.least_places, MODEL.places_each * (count + len(standing))))
     if len(site.walls) > MODEL.few_walls and radio.kind != "wifi":
         screening = Screening(site, model.height_m, has_echoes=radio.kind != "ranges")
-        rough = _Layouts(screening, floor, standing, candidates)
+        rough = _Layouts(screening, floor, standing, candidates, radio.nearest)
         candidates = [candidates[k] for k in rough.shortlist(count)]
-    layouts = _Layouts(model, floor, standing, candidates, progress)
+    layouts = _Layouts(model, floor, standing, candidates, radio.nearest, progress)
     chosen = layouts.without_ambiguity(layouts.best(count))
     return _with_transmitters(site, radio, sorted(candidates[k].position for k in chosen))
 
@@ -95,13 +96,19 @@ class _Layouts:
         floor: Floor,
         standing: list[Anchor],
         candidates: list[Anchor],
+        nearest: int | None,
         progress: Progress = iter,
     ) -> None:
-        self._model, self._floor = model, floor
+        self._model, self._floor, self._nearest = model, floor, nearest
         # However little is heard, the robot is on the floor. Levels often tell no more than that.
         self._prior_m = min(model.useless_m, math.sqrt(floor.places.var(axis=0).sum()))
         links = [model.link(one, floor.places) for one in progress(standing + candidates)]
         self._standing, self._links = links[: len(standing)], links[len(standing) :]
+        away_m = [
+            distances_m(*pair, floor.places)
+            for pair in zip(standing + candidates, links, strict=True)
+        ]
+        self._standing_m, self._away_m = away_m[: len(standing)], away_m[len(standing) :]
         self._positions = np.array([one.position[:2] for one in candidates + standing])
         # All candidates in one list, so that a step of the search is a few array operations.
         self._rows = np.concatenate([link.rows for link in self._links])
@@ -150,7 +157,12 @@ class _Layouts:
         return list(itertools.chain.from_iterable(zip(*ranks, strict=True)))
 
     def _layout(self, chosen: list[int]) -> list[Link]:
-        return self._standing + [self._links[k] for k in chosen]
+        links = self._standing + [self._links[k] for k in chosen]
+        return self._answering(links, chosen).links if self._nearest else links
+
+    def _answering(self, links: list[Link], chosen: list[int]) -> Answering:
+        away_m = self._standing_m + [self._away_m[k] for k in chosen]
+        return Answering(links, away_m, len(self._floor.places), self._nearest or len(links))
 
     def _total(self, chosen: list[int]) -> FloatArray:
         total = np.zeros((len(self._floor.places), ENTRIES))
@@ -160,8 +172,12 @@ class _Layouts:
 
     def _ranked(self, chosen: list[int]) -> list[int]:
         """The other candidates, by how much each lowers the mean bound; crowded ones last."""
-        total, most_m = self._total(chosen), self._prior_m
-        change_m = error_bound_m(total[self._rows] + self._information, most_m)
+        total, most_m, added = self._total(chosen), self._prior_m, self._information
+        if self._nearest:
+            now = self._answering(self._standing + [self._links[k] for k in chosen], chosen)
+            is_nearer = np.concatenate(self._away_m) < now.last_m[self._rows]
+            added = (added - now.last_information[self._rows]) * is_nearer[:, None]
+        change_m = error_bound_m(total[self._rows] + added, most_m)
         change_m -= error_bound_m(total, most_m)[self._rows]
         count = len(self._links)
         taken = self._positions[[*chosen, *range(count, len(self._positions))]]

@@ -25,15 +25,19 @@ class Radio:
     Attributes:
         bandwidth_hz: for the echoes of ``wideband`` (2 GHz) and ``chip`` (499.2 MHz).
         range_noise_m: the deviation of one of the ``ranges`` (0.05 m).
+        nearest: how many transmitters answer at a place, if not all that reach it.
     """
 
     kind: str = "wideband"
     bandwidth_hz: float | None = None
     range_noise_m: float | None = None
+    nearest: int | None = None
 
     def __post_init__(self) -> None:
         if self.kind not in KINDS:
             raise InputError(f"the radio must be one of {', '.join(KINDS)}, not {self.kind!r}")
+        if self.nearest is not None and self.nearest < 1:
+            raise InputError(f"at least the nearest one must answer, not {self.nearest}")
         if self.bandwidth_hz is not None:
             if self.kind not in _BANDWIDTHS_HZ:
                 raise InputError(f"a bandwidth is for wideband and chip, not for {self.kind}")
@@ -56,6 +60,9 @@ class Radio:
 
     def describe(self) -> str:
         """Such as ``echoes at 2 GHz``."""
+        if self.nearest:
+            to_all = dataclasses.replace(self, nearest=None).describe()
+            return f"{to_all}, to the nearest {self.nearest}"
         if self.kind == "wifi":
             return "Wi-Fi levels"
         if self.kind == "ranges":
