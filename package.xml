@@ -15,6 +15,7 @@
   <!-- No pip keys: on Ubuntu 24.04 they stop rosdep (PEP 668). Only the method "wilding" needs
        filterpy, and says how to install it. -->
   <exec_depend>python3-bs4</exec_depend>
+  <exec_depend>python3-dateutil</exec_depend>
   <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-pil</exec_depend>

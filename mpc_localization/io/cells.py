@@ -12,6 +12,7 @@ import numpy as np
 from mpc_localization.arraytypes import FloatArray
 from mpc_localization.errors import InputError
 from mpc_localization.io.limits import MAX_LINE_CHARACTERS
+from mpc_localization.io.stamps import stamp_s
 from mpc_localization.io.text import plain, quoted
 
 MISSING = {"", "-", "na", "n/a", "#n/a", "null", "none"}
@@ -57,9 +58,13 @@ class NumberColumn:
     """Reads one column block by block; an empty cell is NaN.
 
     Either decimal mark will do, but not both in one column, where one must mean thousands.
+    A column of seconds that ``takes_dates`` may hold dates and times of day.
     """
 
-    def __init__(self, source: object, name: str, *, comma_is_likely: bool) -> None:
+    def __init__(
+        self, source: object, name: str, *, comma_is_likely: bool, takes_dates: bool = False
+    ) -> None:
+        self._takes_dates = takes_dates
         self._source = source
         self._name = name
         self._comma_is_likely = comma_is_likely
@@ -82,6 +87,8 @@ class NumberColumn:
         text = bare(cell)
         if text.lower() in MISSING:
             return math.nan
+        if self._takes_dates and ":" in text:
+            return stamp_s(text)
         mark = "," if "," in text else "." if "." in text else ""
         for decimal_mark, pattern in _GROUPED.items():
             if pattern.fullmatch(text):

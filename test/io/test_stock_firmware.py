@@ -1,4 +1,5 @@
 import contextlib
+import datetime
 import math
 
 import pytest
@@ -200,7 +201,33 @@ def test_convert_keeps_the_site_that_a_folder_has(tmp_path):
 
 def test_what_is_no_log_is_told_what_logs_are_read(read):
     with pytest.raises(InputError, match="Nor is it a radio's log, from a DWM1001's lec or les"):
+        read(b"boot v1.2\r\nok\r\n")
+    with pytest.raises(InputError, match="as after lep; use lec"):
         read(b"dwm> lep\r\nPOS,7.10,5.24,-2.03,53\r\n")
+
+
+@pytest.mark.parametrize("form", TEXT_FORMS)
+@pytest.mark.parametrize("strips", [False, True])
+def test_lines_that_python_printed_as_bytes_are_read_whole(read, form, strips):
+    lines = [line.strip() if strips else line for line in stream(form).splitlines(keepends=True)]
+    recording = read("".join(f"{line}\n" for line in lines).encode())
+    assert [(each.anchor, each.range_m) for each in recording.ranges] == truth(form)
+
+
+@pytest.mark.parametrize(
+    ("name", "count", "first_s"),
+    [
+        ("time-zone", None, 1741082400),
+        ("afternoon", None, datetime.datetime(2025, 3, 4, 13).timestamp()),
+        ("printed-bytes", 600, 0.1),
+        ("arduino-dw1000", 800, 0.1),
+        ("trek1000", 800, 0),
+    ],
+)
+def test_the_logs_that_people_saved(shared_data, name, count, first_s):
+    recording = read_recording(shared_data / "saved-logs" / f"{name}.log")
+    assert stamps(recording)[:2] == pytest.approx([first_s, first_s + 0.1], abs=1e-5)
+    assert count in (None, len(recording.ranges))
 
 
 @pytest.mark.parametrize(
@@ -255,6 +282,41 @@ def test_a_silent_dwm1001_is_woken_and_then_left_alone(bench):
         assert port.after(10, firmware.lec(0, ROUNDS[0])) == b""
     assert port.after(17) == b"\r\r"  # it was restarted
     assert port.connection.baud == 115200
+
+
+class Dwm1001:
+    """The shell of a DWM1001: lec toggles, and a bare Enter repeats the last command."""
+
+    def __init__(self, is_open, reports):
+        self.is_open, self.reports, self.last = is_open, reports, b"lec" if reports else b"si"
+
+    def answer(self, keys):
+        if not self.is_open:
+            self.is_open = keys == b"\r\r"
+            return b"DWM1001 TWR Real Time Location System\r\ndwm> " * self.is_open
+        for command in keys.split(b"\r")[:-1]:
+            self.last = command or self.last
+            self.reports ^= self.last == b"lec"
+            if self.last == b"reset":
+                self.__init__(is_open=False, reports=False)
+        return b"\r\ndwm> " * keys.count(b"\r") * self.is_open
+
+
+@pytest.mark.parametrize(("is_open", "reports"), [(False, False), (True, False), (True, True)])
+def test_a_dwm1001_that_hears_no_anchor_is_switched_on_and_stays_so(bench, is_open, reports):
+    port, tag, answer, states = bench(), Dwm1001(is_open, reports), b"", []
+    for step_s in [0.5] * 12 + [4, 0.1, 0.4] * 10:
+        answer = tag.answer(port.after(step_s, answer))
+        states.append(tag.reports)
+    assert all(states[11:])
+
+
+def test_mauwbs_newest_sketch_is_found_at_its_speed(bench):
+    port = bench()
+    for _ in range(3):
+        port.after(2.1, b"\xe0\x1c")
+    port.after(0.1, b"AT+SETCAP=1,10,1\r\n" + firmware.mauwb(0, ROUNDS[0]))
+    assert (port.after(20), port.connection.baud) == (b"", 250000)
 
 
 def test_speeds_are_tried_until_frames_come_and_no_stranger_gets_commands(bench):

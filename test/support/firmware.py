@@ -71,6 +71,23 @@ def mauwb_json(count, ranges_cm):
     return f'{{"id":0,"range":[0,{",".join(map(str, ranges_cm))},0,0,0]}}\r\n'.encode()
 
 
+def trek1000(count, ranges_cm):
+    slots = [0, *ranges_cm, 0, 0, 0]
+    mask = sum(1 << slot for slot, cm in enumerate(slots) if cm)
+    ranges = " ".join(f"{10 * cm:08x}" for cm in slots)
+    line = f" {mask:02x} {ranges} 095f {count % 256:02x} {5000 + 100 * count:08x} t0:0\r\n"
+    return f"mc{line}mr{line}".encode()
+
+
+def arduino(count, ranges_cm):
+    lines = (
+        f"from: {n}\t Range: {cm / 100:.2f} m\t RX power: -70.12 dBm\r\n"
+        for n, cm in enumerate(ranges_cm, 1)
+        if cm
+    )
+    return "".join(lines).encode()
+
+
 def _mm(cm):
     return (10 * cm).to_bytes(3, "little", signed=True)
 
@@ -136,6 +153,7 @@ def aoa_frame(count, ranges_cm):
 
 
 TEXT_FORMS = lec, les, qorvo_json, qorvo_notification, mauwb, mauwb_with_levels, mauwb_json
+TEXT_FORMS += trek1000, arduino
 BINARY_FORMS = (
     tag_frame0,
     anchor_frame0,

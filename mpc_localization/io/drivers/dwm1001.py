@@ -13,12 +13,14 @@ import math
 import re
 from collections.abc import Iterator
 
+from mpc_localization.errors import InputError
 from mpc_localization.geometry.anchor_ids import hex_id
 from mpc_localization.io.drivers.lines import LineDriver
 from mpc_localization.io.drivers.rounds import Link, Round
 
 FIRMWARE = "DWM1001"
 PROMPT = re.compile(rb"(?:dwm|leaps)>")
+BANNER = re.compile(rb"Real Time Location|Copyright")  # of a shell that has just opened
 _UPDATE_UNIT_S = 0.1  # and the quickest rate, at which a kit's tags run
 
 _ID = r"(?:0x|DW)?([0-9A-F]{4})"
@@ -27,6 +29,7 @@ _RANGE = r"(-?\d{1,4}\.\d{2,6})(?=[\s,;\"'\\]|$)"  # with fewer decimals it is c
 _CSV_LINK = re.compile(rf"AN\d+, ?{_ID}, ?{_POSITION}, ?{_RANGE}", re.I)
 _TEXT_LINK = re.compile(rf"(?<![0-9A-F]){_ID}\[{_POSITION}\]={_RANGE}", re.I)
 _CSV_START = re.compile(r"(?=DIST, ?\d)")
+_POSITION_ALONE = re.compile(rf"(?<!,)\bPOS,(\d+,\w{{4}},)?{_POSITION},\d+\s")
 _UPDATE_RATE = re.compile(r"upd_rate_norm=([1-9]\d{0,2})\s")  # as the command si prints it
 
 
@@ -36,9 +39,14 @@ class Dwm1001Driver(LineDriver):
     def __init__(self) -> None:
         super().__init__()
         self._period_s = _UPDATE_UNIT_S
+        self._has_ranges = False
         self._last: tuple[re.Pattern[str], list[Link]] | None = None
 
-    def rounds(self, line: str) -> Iterator[Round]:
+    def rounds(self, line: str) -> Iterator[Round | InputError]:
+        if not self._has_ranges and _POSITION_ALONE.search(line):
+            yield InputError(
+                "the DWM1001 prints only its position, as after lep; use lec on the tag"
+            )
         if rate := _UPDATE_RATE.search(line):
             self._period_s = int(rate[1]) * _UPDATE_UNIT_S
         for part in _CSV_START.split(line):
@@ -50,7 +58,7 @@ class Dwm1001Driver(LineDriver):
             if self._last and self._last[0] is not form and self._last[1] == links:
                 self._last = None
                 continue
-            self._last = form, links
+            self._last, self._has_ranges = (form, links), True
             yield Round(FIRMWARE, links, period_s=self._period_s)
 
 

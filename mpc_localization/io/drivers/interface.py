@@ -17,6 +17,8 @@ BUILT_IN = {
     "dwm1001": f"{__package__}.dwm1001:Dwm1001Driver",
     "qorvo": f"{__package__}.qorvo:QorvoDriver",
     "mauwb": f"{__package__}.mauwb:MauwbDriver",
+    "trek1000": f"{__package__}.dw1000_kits:Trek1000Driver",
+    "arduino": f"{__package__}.dw1000_kits:ArduinoDriver",
     "linktrack": f"{__package__}.linktrack:LinkTrackDriver",
 }
 

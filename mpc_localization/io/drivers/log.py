@@ -29,7 +29,8 @@ from mpc_localization.recording import LazyStream, Stream
 log = logging.getLogger(__name__)
 
 KNOWN_LOGS = (
-    "a DWM1001's lec or les, Qorvo's CLI, MaUWB's AT+RANGE, LinkTrack's frames, or $CIR and $RNG"
+    "a DWM1001's lec or les, Qorvo's CLI, MaUWB's AT+RANGE, LinkTrack's frames, "
+    "a TREK1000's mc, arduino-dw1000's examples, or $CIR and $RNG"
 )
 _CHUNKS_TO_RECOGNISE = 16  # a megabyte of banners, or of a tag out of reach
 

@@ -8,6 +8,8 @@ import serial
 
 from mpc_localization.errors import InputError, SettingError
 
+# Of most kits; of LinkTrack and accumulator dumps; of MaUWB's sketches for firmware 1.1.6.
+USUAL_BAUDS = 115200, 921600, 250000
 _WRITE_TIMEOUT_S = 0.1
 _HINTS = {
     errno.ENOENT: "; is the radio plugged in? See radio.port",
@@ -17,7 +19,7 @@ _HINTS = {
 
 def check_baud(baud: int) -> None:
     """Refuse what is probably a typing slip."""
-    if baud not in serial.Serial.BAUDRATES:
+    if baud not in (*serial.Serial.BAUDRATES, *USUAL_BAUDS):
         raise SettingError(f"radio.baud {baud} is not a standard speed, such as 115200 or 921600")
 
 
@@ -28,6 +30,8 @@ class SerialPort:
         check_baud(baud)
         try:
             self._port = serial.Serial(path, baud, write_timeout=_WRITE_TIMEOUT_S)
+        except ValueError:
+            raise InputError.at(path, None, f"cannot run at {baud} baud") from None
         except OSError as error:
             cause = "is neither a serial port nor a log file"
             if error.errno and error.errno != errno.EISDIR:
@@ -51,7 +55,7 @@ class SerialPort:
 
     def set_baud(self, baud: int) -> None:
         """Change the speed, and keep what has arrived."""
-        with contextlib.suppress(OSError):
+        with contextlib.suppress(OSError, ValueError):
             self._port.baudrate = baud
 
     def close(self) -> None:

@@ -14,11 +14,11 @@ class RadioSettings(Settings):
     prefix = "radio."
     port: str = setting("/dev/ttyACM0", "The radio's serial port, or a log file to play.")
     baud: int = setting(
-        0, "Speed of the serial port; 0 tries 115200 and 921600 in turn.", unit="bit/s", low=0
+        0, "Speed of the serial port; 0 tries the usual ones in turn.", unit="bit/s", low=0
     )
     driver: str = setting(
         "auto",
-        "auto, dwm1001, qorvo, mauwb, linktrack, decawave, or your own as package.module:Class.",
+        "auto, dwm1001, qorvo, mauwb, linktrack, trek1000, arduino, decawave, or module:Class.",
     )
     start_command: str = setting("", "A line to send while the radio reports nothing.")
     tag: int = setting(
@@ -29,7 +29,7 @@ class RadioSettings(Settings):
         "Which way the radio's angle of arrival counts from above; unchecked ones move no pose.",
         choices=("unchecked", "counterclockwise", "clockwise", "off"),
     )
-    frame_id: str = setting("antenna", "The frame of the radio's antenna.")
+    frame_id: str = setting("antenna", "The frame of the radio's antenna; each tag needs its own.")
     ranges_only: bool = setting(False, "Publish ranges alone, with no impulse response or angle.")
     log_rate_hz: float = setting(
         0.0,

@@ -142,7 +142,10 @@ def _column_reader(table: Table, name: str, delimiter: str) -> ColumnReader:
         return lambda cells, lines: each_cell(code, cells, lines, table.source)
     if name == "bssid":
         return lambda cells, lines: each_cell(_bssid_number, cells, lines, table.source)
-    return NumberColumn(table.source, table.places[name].written, comma_is_likely=delimiter == ";")
+    written = table.places[name].written
+    return NumberColumn(
+        table.source, written, comma_is_likely=delimiter == ";", takes_dates=written == "time_s"
+    )
 
 
 def _data_rows(
