@@ -11,4 +11,4 @@ def actions(given: Arguments) -> list:
 
 
 def generate_launch_description() -> LaunchDescription:
-    return describe({"site": "", "scanner": True}, actions)
+    return describe({"site": "", "imu_topic": "", "scanner": True}, actions)

@@ -28,7 +28,7 @@ from mpc_localization.io.bags import BagOptions
 from mpc_localization.io.bags.library import deserialized
 from mpc_localization.io.bags.storage import Bag
 from mpc_localization.io.messages import topics
-from mpc_localization.io.messages.anchor_topics import anchor_topics
+from mpc_localization.io.messages.anchor_topics import sources
 from mpc_localization.io.messages.common import pack_header, ros_type, stamp_of
 from mpc_localization.radio import Range
 from mpc_localization.ros import local
@@ -89,7 +89,7 @@ def _error_m(track: Trajectory, truth: Trajectory) -> float:
 
 def _played(bag: Path, site: Path) -> Trajectory:
     source, kind = Bag(bag), ros_type(topics.TYPES[topics.RANGES])
-    wanted = anchor_topics(_PATTERN, source.types)
+    wanted = sources(_PATTERN, source.types)
     values = {"site": str(site), "range_topics": _PATTERN, "antenna.z": 1.05, "use_sim_time": True}
     with private_graph() as graph:
         graph.start(local.node_command("mpc_localizer"), values)

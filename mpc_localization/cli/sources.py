@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from mpc_localization.errors import InputError
+from mpc_localization.io.bag_names import is_bag
 from mpc_localization.io.drivers.settings import RadioSettings
 
 if TYPE_CHECKING:
@@ -36,7 +37,7 @@ def add_recording(parser: argparse.ArgumentParser, what: str = _ANY_RECORDING) -
         default=[],
         dest="columns",
         metavar="OURS:=YOURS",
-        help="read a column or variable as ours, such as range_mm:=dist or response:=H; "
+        help="read a column, field or variable as ours, such as range_mm:=dist or response:=H; "
         "may be repeated",
     )
     group.add_argument(
@@ -51,10 +52,15 @@ def source_options(
     values = dict(values or {})
     if arguments.rate is not None:
         values["radio.log_rate_hz"] = arguments.rate
+    columns = dict(_pairs("--column", arguments.columns, "range_m:=field.range"))
+    if values.get("range_fields") and not columns and is_bag(arguments.recording):
+        from mpc_localization.io.messages.range_fields import fields_in
+
+        columns = fields_in(str(values["range_fields"]))
     return {
         "bag": bag_options(arguments, values),
         "radio": RadioSettings.from_values(values, strict=False),
-        "columns": dict(_pairs("--column", arguments.columns, "range_m:=field.range")),
+        "columns": columns,
     }
 
 
@@ -67,13 +73,16 @@ def bag_options(
     if arguments.namespace is None and not (arguments.topics or frames or pattern):
         return None
     from mpc_localization.io.bags import BagOptions
+    from mpc_localization.io.messages.anchor_topics import patterns_in
 
     topics: dict[str, list[str]] = {}
     for ours, yours in _pairs("--topic", arguments.topics, "odom:=/wheel/odom"):
         topics.setdefault(ours.strip("/"), []).extend([yours] if yours else [])
     if pattern:
-        namespace = "/" if pattern.startswith("/") else arguments.namespace or "/"
-        topics.setdefault("ranges", [posixpath.join(namespace, pattern)])
+        namespace = arguments.namespace or "/"
+        topics.setdefault(
+            "ranges", [posixpath.join(namespace, each) for each in patterns_in(pattern)]
+        )
     return BagOptions(arguments.namespace, topics, **frames)
 
 

@@ -32,10 +32,14 @@ class Heading:
 
 @dataclass(frozen=True, eq=False)
 class Trajectory:
-    """Poses over time: ``time_s`` is (N,) and rises, ``poses`` is (N, 3) as x, y, yaw."""
+    """Poses over time: ``time_s`` is (N,) and rises, ``poses`` is (N, 3) as x, y, yaw.
+
+    ``z_m`` is (N,) where the base leaves the floor.
+    """
 
     time_s: FloatArray
     poses: FloatArray
+    z_m: FloatArray | None = None
 
     @classmethod
     def from_stamped(cls, stamped: Iterable[tuple[float, Pose]]) -> "Trajectory":

@@ -98,7 +98,7 @@ def with_site_ids(item: Any, matcher: AnchorMatcher) -> Any:
     A number from a binary format is what it is. A text may be decimal or hexadecimal.
     """
     given = anchors_of(item)
-    ids = tuple(map(matcher.spelt if KIND_OF_TYPE[type(item)].is_cloud else matcher, given))
+    ids = tuple(map(matcher if KIND_OF_TYPE[type(item)].is_tagged else matcher.spelt, given))
     if ids == given and AnchorId not in map(type, ids + given):
         return item
     if isinstance(item, Tdoa):

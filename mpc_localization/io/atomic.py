@@ -1,6 +1,7 @@
 """Outputs that appear whole or not at all."""
 
 import contextlib
+import errno
 import os
 import shutil
 import tempfile
@@ -8,6 +9,9 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from mpc_localization.errors import InputError
+
+_PARTIAL = ".partial-"
+_FULL = errno.ENOSPC, errno.EDQUOT, errno.EFBIG
 
 
 @contextlib.contextmanager
@@ -19,13 +23,14 @@ def atomic_path(target: str | os.PathLike[str]) -> Iterator[Path]:
     named = Path(target)
     is_stream = named.exists() and not (named.is_file() or named.is_dir())
     final = named if is_stream else Path(os.path.realpath(named))
-    with _explained(named):
+    with explained(named):
         final.parent.mkdir(parents=True, exist_ok=True)
-        folder = tempfile.mkdtemp(prefix=".partial-", dir=None if is_stream else final.parent)
+        folder = tempfile.mkdtemp(prefix=_PARTIAL, dir=None if is_stream else final.parent)
     scratch = Path(folder, named.name or final.name)
     try:
-        yield scratch
-        with _explained(named):
+        with explained(named, only_if_full=True):
+            yield scratch
+        with explained(named):
             if is_stream:
                 with scratch.open("rb") as source, final.open("wb") as sink:
                     shutil.copyfileobj(source, sink)
@@ -36,8 +41,19 @@ def atomic_path(target: str | os.PathLike[str]) -> Iterator[Path]:
 
 
 @contextlib.contextmanager
-def _explained(target: Path) -> Iterator[None]:
+def explained(target: object, *, only_if_full: bool = False) -> Iterator[None]:
+    """Name the target of a failed write; ``only_if_full`` is for a block that also reads."""
     try:
         yield
+    except InputError as error:
+        if _PARTIAL not in str(error) or not isinstance(error.__cause__, OSError):
+            raise
+        raise _unwritten(target, error.__cause__) from error.__cause__  # it names a scratch file
     except OSError as error:
-        raise InputError.at(target, None, f"cannot be written: {error.strerror}") from error
+        if only_if_full and error.errno not in _FULL:
+            raise
+        raise _unwritten(target, error) from error
+
+
+def _unwritten(target: object, error: OSError) -> InputError:
+    return InputError.at(target, None, f"cannot be written: {error.strerror}")

@@ -8,10 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mpc_localization.errors import InputError
 from mpc_localization.io import messages, records
+from mpc_localization.io.limits import MAX_PATHS_PER_SNAPSHOT
 from mpc_localization.io.messages import topics
 from mpc_localization.io.messages.common import Message
-from mpc_localization.recording import STREAM_TYPES, Motion
+from mpc_localization.recording import STREAM_TYPES, LazyStream, Motion, Stream
 
 
 class Kind(NamedTuple):
@@ -44,12 +46,26 @@ class Kind(NamedTuple):
     @property
     def keys(self) -> tuple[str, ...]:
         """The columns that put measurements in order, and tell one from another."""
-        return ("time_s", *self.anchors[:1], *["tag"] * ("tag" in self.required + self.optional))
+        return ("time_s", *self.anchors[:1], *["tag"] * self.is_tagged)
 
     @property
     def columns(self) -> tuple[str, ...]:
         """All that the CSV file can have, with the ``keys`` first as in a row."""
         return tuple(dict.fromkeys([*self.keys, *self.required, *self.optional]))
+
+    @property
+    def is_tagged(self) -> bool:
+        """Whether a robot may have several tags that give it."""
+        return "tag" in self.required + self.optional
+
+    def items(self, rows: records.Records) -> Stream[Any]:
+        """The measurements in these sorted rows."""
+        count = len(rows.rows)
+        if self.is_grouped:
+            count, largest = rows.rows.group_sizes(len(set(rows.names) & set(self.keys)))
+            if largest > MAX_PATHS_PER_SNAPSHOT:
+                raise InputError(f"more than {MAX_PATHS_PER_SNAPSHOT:,} rows share one stamp")
+        return LazyStream(count, lambda: self.from_rows(rows))
 
     @property
     def is_radio(self) -> bool:
@@ -58,8 +74,8 @@ class Kind(NamedTuple):
 
     @property
     def is_cloud(self) -> bool:
-        """A cloud is in the antenna's frame, and holds its anchors as numbers, not as text."""
-        return self.message == topics.POINT_CLOUD
+        """Whether it is a cloud of any size, in the antenna's frame."""
+        return self.message == topics.POINT_CLOUD and not self.is_tagged
 
 
 SNAPSHOTS = Kind(

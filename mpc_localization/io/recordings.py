@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from mpc_localization.errors import InputError
-from mpc_localization.geometry import Pose, Site, Trajectory
+from mpc_localization.geometry import Site, Trajectory
 from mpc_localization.io.anchor_labels import spelt_as_in
 from mpc_localization.io.atomic import atomic_path
 from mpc_localization.io.bag_names import is_bag, is_bag_name
@@ -22,7 +22,7 @@ from mpc_localization.io.kinds import KINDS, PATHS
 from mpc_localization.io.laboratory import files as laboratory
 from mpc_localization.io.site_file import read_site
 from mpc_localization.io.text import PathLike
-from mpc_localization.io.tum import read_tum, write_tum
+from mpc_localization.io.tum import StampedPose, read_tum, write_tum
 from mpc_localization.radio import Paths
 from mpc_localization.recording import LazyStream, Recording
 
@@ -56,7 +56,7 @@ def read_recording(
     if is_bag(place):
         from mpc_localization.io.bags import BagOptions, reader
 
-        fields = reader.read_bag(place, bag or BagOptions(), site)
+        fields = reader.read_bag(place, bag or BagOptions(), site, columns)
     elif place.is_dir():
         files = files_by_name(place)
         if site is None and SITE_FILE in files:
@@ -153,12 +153,16 @@ def write_paths(stream: Iterable[Paths], path: PathLike, *, columns: Sequence[st
         return write_csv(PATHS, stream, scratch, columns)
 
 
-def write_poses(estimates: Iterable["PoseEstimate | tuple[float, Pose]"], path: PathLike) -> int:
+def write_poses(estimates: Iterable["PoseEstimate | StampedPose"], path: PathLike) -> int:
     """Write poses as they come, as TUM text or as a bag by the name; return their number."""
     if is_bag_name(Path(path)):
         return _write_topic(estimates, path, None)
     return write_tum(
-        (item if isinstance(item, tuple) else (item.time_s, item.pose) for item in estimates), path
+        (
+            item if isinstance(item, tuple) else (item.time_s, item.pose, item.z_m)
+            for item in estimates
+        ),
+        path,
     )
 
 

@@ -1,5 +1,6 @@
 """Tables of numbers of any length in flat memory: spilled to disk, and sorted there."""
 
+import contextlib
 import heapq
 import itertools
 import operator
@@ -7,15 +8,22 @@ import tempfile
 import threading
 import weakref
 from collections.abc import Iterator
+from typing import IO
 
 import numpy as np
 
 from mpc_localization.arraytypes import FloatArray
+from mpc_localization.errors import InputError
 
 BLOCK_ROWS = 4096
 _MEMORY_BYTES = 2**18
 _MERGE_ROWS = 32  # read ahead in each sorted run
 _MERGE_RUNS = 256  # merged at a time
+
+
+def _discard(file: IO[bytes]) -> None:
+    with contextlib.suppress(OSError):  # closing tries a failed write again
+        file.close()
 
 
 class RowStore:
@@ -26,7 +34,7 @@ class RowStore:
         self._count = 0
         self._lock = threading.Lock()
         self._file = tempfile.SpooledTemporaryFile(_MEMORY_BYTES)  # noqa: SIM115
-        weakref.finalize(self, self._file.close)
+        weakref.finalize(self, _discard, self._file)
 
     def __len__(self) -> int:
         return self._count
@@ -34,8 +42,13 @@ class RowStore:
     def append(self, rows: FloatArray) -> None:
         """Add (N, width) rows."""
         with self._lock:
-            self._file.seek(8 * self.width * self._count)
-            self._file.write(np.asarray(rows, float).tobytes())
+            try:
+                self._file.seek(8 * self.width * self._count)
+                self._file.write(np.asarray(rows, float).tobytes())
+                self._file.flush()
+            except OSError as error:
+                cause = f"a temporary file cannot be written: {error.strerror}; see TMPDIR"
+                raise InputError.at(tempfile.gettempdir(), None, cause) from error
             self._count += len(rows)
 
     def blocks(self, span: range | None = None, size: int = BLOCK_ROWS) -> Iterator[FloatArray]:

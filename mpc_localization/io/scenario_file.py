@@ -9,9 +9,12 @@ import numpy as np
 from mpc_localization.arraytypes import FloatArray
 from mpc_localization.errors import InputError, errors_at, suggestion
 from mpc_localization.geometry import Pose, Site
+from mpc_localization.geometry.antenna import AntennaSettings
 from mpc_localization.io.site_file import listed_anchor, parse_site
+from mpc_localization.io.tags import tag_name
 from mpc_localization.io.text import PathLike, quoted
 from mpc_localization.io.yaml_file import Entry, read_yaml
+from mpc_localization.radio.readings import LeverArm
 from mpc_localization.resources import share_folder
 from mpc_localization.settings import Value
 from mpc_localization.sim import Kidnap, Outage, Person, Scenario, ScenarioSettings, World
@@ -67,7 +70,9 @@ def read_scenario(path: PathLike = DEFAULT_SCENARIO) -> Scenario:
     file = find_file(path)
     root = read_yaml(file)
     sections = sorted({entry.name.split(".")[0] for entry in ScenarioSettings.declarations()})
-    top = root.mapping(["world", "route"], ["version", "parameters", *_LIST_KEYS, *sections])
+    top = root.mapping(
+        ["world", "route"], ["version", "parameters", "tags", "climb", *_LIST_KEYS, *sections]
+    )
     if "version" in top and top["version"].number() != VERSION:
         raise top["version"].error(f"only version {VERSION} is read; a newer release may read this")
     with top["world"].errors():
@@ -80,6 +85,8 @@ def read_scenario(path: PathLike = DEFAULT_SCENARIO) -> Scenario:
         tuple(map(_outage, outages)),
         tuple(map(_kidnap, kidnaps)),
         _parameters(top["parameters"]) if "parameters" in top else {},
+        _tags(top["tags"]) if "tags" in top else {},
+        tuple((time_s, z_m) for time_s, z_m in _rows(top.get("climb"), "time_s", "z_m").tolist()),
     )
     with errors_at(file):
         return Scenario(world, route, *parts)
@@ -150,6 +157,19 @@ def _parameters(entry: Entry) -> dict[str, Value]:
     for leaf in leaves.values():
         leaf.text()  # refuses a list
     return {name: leaf.value for name, leaf in leaves.items() if not leaf.is_empty}
+
+
+def _tags(entry: Entry) -> dict[str, LeverArm]:
+    tags = {}
+    for item in entry.items():
+        fields = item.mapping(["tag", "position"])
+        text, (x, y, z) = fields["tag"].text(), fields["position"].numbers("x", "y", "z")
+        with item.errors():
+            if (name := tag_name(text)) in tags or not name:
+                raise InputError("each tag needs a name of its own")
+            AntennaSettings(x, y, z)
+        tags[name] = x, y, z
+    return tags
 
 
 def _person(entry: Entry) -> Person:

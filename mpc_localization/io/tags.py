@@ -50,7 +50,7 @@ class TagPlaces:
         """The same measurements, whose mountings are added as they pass."""
         for item in items:
             if arm := getattr(item, "mounting", None):
-                self.add(item.tag, item.time_s, arm)
+                self.add(getattr(item, "tag", ""), item.time_s, arm)
             yield item
 
     def moves(self, tag: str) -> bool:
@@ -72,7 +72,8 @@ class TagPlaces:
         """The readings with their ``mounting``. All their tags must be known."""
 
         def mounted(item: Any) -> Any:
-            return dataclasses.replace(item, mounting=self.at(item.tag, item.time_s))
+            arm = self.at(getattr(item, "tag", ""), item.time_s)
+            return dataclasses.replace(item, mounting=arm)
 
         return LazyStream(len(stream), lambda: map(mounted, stream))
 

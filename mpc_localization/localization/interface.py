@@ -24,6 +24,7 @@ class PoseEstimate:
     """The base's pose in the map frame, with the (3, 3) covariance of x, y and yaw.
 
     ``alternatives`` lists other poses that fit about as well, each with its probability.
+    ``z_m`` is the base's height; it and its variance are zero unless the height is free.
     """
 
     time_s: float
@@ -31,6 +32,8 @@ class PoseEstimate:
     covariance: FloatArray
     integrity: Integrity
     alternatives: tuple[tuple[Pose, float], ...] = ()
+    z_m: float = 0.0
+    z_variance: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)

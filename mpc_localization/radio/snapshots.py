@@ -1,7 +1,7 @@
 """One sounding of the channel from an anchor to the robot."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -29,7 +29,7 @@ class TransferFunction:
     anchor: int
     response: ComplexArray
     aperture: Aperture
-    mounting: LeverArm | None = None
+    mounting: LeverArm | None = field(default=None, kw_only=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +48,7 @@ class ImpulseResponse:
     bandwidth_hz: float
     first_path_index: float
     first_path_length_m: float
-    mounting: LeverArm | None = None
+    mounting: LeverArm | None = field(default=None, kw_only=True)
 
 
 Snapshot = TransferFunction | ImpulseResponse

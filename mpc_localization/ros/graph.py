@@ -74,7 +74,7 @@ def simulation_graph(
         nodes.append(NodeSpec("wifi_simulator", fixed=simulated))
     if site.anchors:
         nodes.append(NodeSpec("sounder_simulator", fixed=simulated))
-        if scenario.settings.sounder.output != "range":
+        if scenario.settings.sounder.gives_signals:
             nodes.append(NodeSpec(ESTIMATOR, scenario.parameters))
             nodes += [NodeSpec("mpc_tracker", localizer_values)] if tracker else []
     localizer = "mpc_localizer" if site.anchors else "wifi_localizer"

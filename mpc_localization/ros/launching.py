@@ -3,6 +3,7 @@
 import functools
 import json
 import os
+import re
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
@@ -29,8 +30,9 @@ from launch_ros.substitutions import ExecutableInPackage
 
 from mpc_localization.errors import InputError
 from mpc_localization.geometry.antenna import AntennaSettings
+from mpc_localization.io.messages import topics
 from mpc_localization.io.parameter_file import ParameterFile
-from mpc_localization.io.text import quoted
+from mpc_localization.io.text import open_text, quoted
 from mpc_localization.resources import share_folder
 from mpc_localization.ros.graph import (
     BRIDGE,
@@ -55,7 +57,9 @@ _DESCRIPTIONS = {
     "site": "The site file; it may also be named in the parameter file.",
     "map": "A Nav2 map's YAML file; it may also be named in the parameter file.",
     "radio_port": "The serial port of a UWB module; if given, the radio bridge is started.",
-    "range_topics": "Another driver's topics, one for each anchor, as /uwb/n_{anchor}/distance.",
+    "range_topics": "Another driver's topics of ranges, as /uwb/ranging or /n_{anchor}/distance.",
+    "range_fields": "The fields of its message, as 'anchor:=nodes.id range_m:=nodes.distance'.",
+    "imu_topic": "The topic of an IMU that gives an orientation, in place of heading.",
     "antenna_z": "The antenna's height in metres, where TF or the parameter file does not give it.",
     "estimator": "Start the path estimator; auto leaves it out where only ranges come.",
     "scanner": "Start the Wi-Fi scanner.",
@@ -70,7 +74,9 @@ _DESCRIPTIONS = {
 _FLAG = ["true", "false", "True", "False"]
 _CHOICES = {"estimator": ["auto", *_FLAG]}
 ROBOT_ARGUMENTS = {
-    **dict.fromkeys(["site", "radio_port", "range_topics", "antenna_z"], ""),
+    **dict.fromkeys(
+        ["site", "radio_port", "range_topics", "range_fields", "imu_topic", "antenna_z"], ""
+    ),
     "estimator": "auto",
     "scanner": False,
 }
@@ -142,8 +148,9 @@ class Arguments:
         The estimator starts only where it is needed.
         """
         values: dict[str, object] = {}
-        if pattern := self.text("range_topics"):
-            values["range_topics"] = pattern
+        values |= {
+            name: text for name in ("range_topics", "range_fields") if (text := self.text(name))
+        }
         if height := self.text("antenna_z"):
             values["antenna.z"] = AntennaSettings.from_values({"antenna.z": height}).z
         graph = robot_graph(
@@ -182,9 +189,14 @@ class Arguments:
         share = package_share("nav2_bringup")
         is_for_nav2 = self.parameter_file and self.parameter_file.names("controller_server")
         stock = share / "params" / "nav2_params.yaml"
+        # From 1.4 on, the parameters have blanks for zones that only Nav2's whole bring-up serves.
+        with open_text(self.file("params_file") if is_for_nav2 else stock) as file:
+            filled = Path(launch_config.log_dir, "nav2_params.yaml")
+            filled.write_text(re.sub(r"\b\w+_ZONE_ENABLED\b", "False", file.read()), "utf-8")
         arguments = {
-            "namespace": self.namespace[1:],
-            "params_file": self.file("params_file") if is_for_nav2 else str(stock),
+            # From 1.5 on, Nav2 pushes it too. An absolute one then counts once.
+            "namespace": self.namespace.rstrip("/"),
+            "params_file": str(filled),
             "use_sim_time": self.text("use_sim_time").lower(),
             "use_composition": "False",
         }
@@ -197,13 +209,14 @@ class Arguments:
         return GroupAction([*actions, included])
 
     def _start(self, package: str, executable: str, **options: object) -> Action:
+        imu = self._given.get("imu_topic") if executable.endswith("_localizer") else ""
         package_share(package)
         ExecutableInPackage(executable, package).perform(self._context)
         return SupervisedNode(
             package=package,
             executable=executable,
             namespace=self.namespace,
-            remappings=_OWN_TF,
+            remappings=_OWN_TF + ([(topics.HEADING, imu)] if imu else []),
             prefix=dying_with_launch(self._context),
             exec_name=executable,
             **options,  # type: ignore[arg-type]

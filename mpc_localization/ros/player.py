@@ -14,8 +14,9 @@ from mpc_localization.geometry import Odometry, Pose
 from mpc_localization.io import messages
 from mpc_localization.io.kinds import KIND_OF_TYPE, KINDS
 from mpc_localization.io.messages import topics
-from mpc_localization.io.messages.common import ANTENNA_FRAME, pack_header, ros_type
-from mpc_localization.io.messages.mounting import transform_of
+from mpc_localization.io.messages.common import pack_header, ros_type
+from mpc_localization.io.messages.mounting import RecordedMountings
+from mpc_localization.io.messages.poses import TwistMeter
 from mpc_localization.io.messages.transforms import Transform
 from mpc_localization.io.site_file import site_text
 from mpc_localization.io.tum import stamped_poses
@@ -35,6 +36,7 @@ _DISCOVERY_S = 3.0  # Fast DDS announces itself that often
 class _Truth(NamedTuple):
     time_s: float
     pose: Pose
+    z_m: float
 
 
 class Player(BaseNode):
@@ -62,9 +64,11 @@ class Player(BaseNode):
             kind = ros_type(topics.TYPES[topics.SITE])
             site = kind(data=site_text(recording.site))
             self.create_publisher(kind, topics.SITE, qos.latched()).publish(site)
-        if recording.antenna is not None:
-            mounting = transform_of(recording.antenna)
-            Broadcaster(self, static=True).send(0.0, frames.base_frame_id, ANTENNA_FRAME, mounting)
+        self._mountings = RecordedMountings(recording)
+        if self._mountings.fixed:
+            Broadcaster(self, static=True).send_all(
+                0.0, frames.base_frame_id, self._mountings.fixed
+            )
 
     def wait_for_listeners(self, spinner: "Spinner[Player]") -> None:
         """Until the named nodes run, or else until some node takes the radio's measurements."""
@@ -94,7 +98,9 @@ class Player(BaseNode):
                 self._move_clock(spinner, stamp_s)
                 last_s = stamp_s
             if isinstance(item, _Truth):
-                self._outputs[topics.TRUTH].publish(messages.pack_truth(stamp_s, item.pose))
+                self._outputs[topics.TRUTH].publish(
+                    messages.pack_truth(stamp_s, item.pose, z_m=item.z_m)
+                )
             else:
                 self._publish(dataclasses.replace(item, time_s=stamp_s))
                 yield
@@ -109,7 +115,7 @@ class Player(BaseNode):
         return iter(heapq.merge(self._recording, poses, key=lambda item: item.time_s))
 
     def _begin(self, stamp_s: float) -> None:
-        self._motion_s = -math.inf
+        self._motion_s, self._wheels = -math.inf, TwistMeter()
         if self._pace and self._clock_out:
             self._pace.begin(stamp_s)
             self._clock_out.publish(Clock(clock=pack_header(stamp_s, "").stamp))
@@ -125,8 +131,12 @@ class Player(BaseNode):
         if isinstance(item, Odometry):
             link = self._frames.odom_frame_id, self._frames.base_frame_id
             self._tf.send(item.time_s, *link, Transform.from_pose(item.pose))
-            self._outputs[kind.topic].publish(kind.pack(item, *link))
+            message = kind.pack(item, *link)
+            self._wheels.fill(message, item)
+            self._outputs[kind.topic].publish(message)
         else:
+            if moving := self._mountings.moving(item):
+                self._tf.send_all(item.time_s, self._frames.base_frame_id, moving)
             self._outputs[kind.topic].publish(kind.pack(item))
         if not kind.is_radio:
             self._motion_s = item.time_s

@@ -21,7 +21,7 @@ from mpc_localization.io.drivers.serial_port import check_baud
 from mpc_localization.io.drivers.settings import RadioSettings
 from mpc_localization.io.kinds import KIND_OF_TYPE, RANGES, SNAPSHOTS, Kind
 from mpc_localization.io.messages import topics
-from mpc_localization.io.messages.common import ros_type
+from mpc_localization.io.messages.common import ANTENNA_FRAME, ros_type
 from mpc_localization.io.site_file import site_text
 from mpc_localization.radio import ImpulseResponse, Range
 from mpc_localization.ros import qos
@@ -176,6 +176,8 @@ class RadioBridgeNode(BaseNode):
         if self._settings.ranges_only and isinstance(reading, ImpulseResponse):
             reading = Range(stamp_s, reading.anchor, reading.first_path_length_m)
         kind = KIND_OF_TYPE[type(reading)]
+        if isinstance(reading, Range) and self._settings.frame_id != ANTENNA_FRAME:
+            reading = dataclasses.replace(reading, tag=reading.tag or self._settings.frame_id)
         if kind is SNAPSHOTS:
             self._announce_snapshots()
         frame = [self._settings.frame_id] if kind.is_cloud else []

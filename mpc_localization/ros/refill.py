@@ -6,10 +6,17 @@ from mpc_localization.io.messages.common import Message, finite, nanoseconds
 from mpc_localization.io.messages.transforms import Transform
 
 _PLANAR = [0, 1, 5, 6, 7, 11, 30, 31, 35]  # x, y and yaw in ROS's 6 x 6 covariance
+_Z = 14
 
 
 def refill_pose(
-    message: Message, time_s: float, frame_id: str, pose: Pose, covariance: FloatArray
+    message: Message,
+    time_s: float,
+    frame_id: str,
+    pose: Pose,
+    covariance: FloatArray,
+    z_m: float = 0.0,
+    z_variance: float = 0.0,
 ) -> None:
     """As ``pack_pose`` would make it."""
     x, y, yaw = finite("the pose", *pose)
@@ -17,6 +24,7 @@ def refill_pose(
     _refill_header(message.header, time_s, frame_id)
     position, orientation = message.pose.pose.position, message.pose.pose.orientation
     position.x, position.y = x, y
+    position.z, message.pose.covariance[_Z] = finite("the height", z_m, z_variance)
     orientation.z, orientation.w = Pose(yaw=yaw).quaternion()[2:]
 
 

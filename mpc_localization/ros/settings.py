@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 
-from mpc_localization.errors import SettingError
 from mpc_localization.io.drivers.settings import RadioSettings
 from mpc_localization.io.wifi_scan.settings import ScannerSettings
 from mpc_localization.settings import Settings, group, setting
@@ -59,18 +58,14 @@ class LocalizerNodeSettings(Settings):
         0.5, "The longest that a measurement waits for earlier ones.", unit="s", low=0, high=30
     )
     range_topics: str = setting(
-        "", "Another driver's topics, one for each anchor, as `/uwb/n_{anchor}/distance`."
+        "", "Another driver's topics of ranges, as `/uwb/ranging` or `/{tag}/n_{anchor}/distance`."
+    )
+    range_fields: str = setting(
+        "", "The fields of that driver's message, as `anchor:=nodes.id range_mm:=nodes.distance`."
     )
     antenna_frame_id: str = setting("", "The tag's frame on TF; if empty, it is looked for.")
     frames: FrameSettings = group(FrameSettings)
     initial_pose: InitialPoseSettings = group(InitialPoseSettings)
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if self.range_topics and self.range_topics.count("{anchor}") != 1:
-            raise SettingError(
-                "range_topics must hold {anchor} once; remap a single topic to ranges instead"
-            )
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """A scenario: a world, a route through it, the radios, and what goes wrong on the way."""
 
 import dataclasses
+import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -11,6 +12,7 @@ from mpc_localization.arraytypes import FloatArray
 from mpc_localization.errors import InputError
 from mpc_localization.geometry import Pose, Site
 from mpc_localization.geometry.antenna import AntennaSettings
+from mpc_localization.radio.readings import LeverArm
 from mpc_localization.settings import Settings, Value, group, setting
 from mpc_localization.sim.bodies import Person
 from mpc_localization.sim.channel import ChannelSettings
@@ -20,7 +22,7 @@ from mpc_localization.sim.wifi import WifiSimSettings
 from mpc_localization.sim.world import PlanSettings, World, draw_plan
 
 MAX_STEPS = 5_000_000
-_RANDOM_STREAMS = ("plan", "platform", "channel", "sounder", "wifi", "laser")
+_RANDOM_STREAMS = ("plan", "platform", "channel", "sounder", "wifi", "laser", "delays")
 
 
 @dataclass(frozen=True)
@@ -59,6 +61,8 @@ class Scenario:
     Attributes:
         route: (N, 2) waypoints; the platform starts at the first.
         parameters: settings that suit the estimator and localizer here, by their full names.
+        tags: each tag's place on the base, if they range and not the antenna.
+        climb: pairs of a time and the base's height, which changes evenly between them.
     """
 
     world: World
@@ -68,6 +72,8 @@ class Scenario:
     outages: tuple[Outage, ...] = ()
     kidnaps: tuple[Kidnap, ...] = ()
     parameters: Mapping[str, Value] = field(default_factory=dict)
+    tags: Mapping[str, LeverArm] = field(default_factory=dict)
+    climb: tuple[tuple[float, float], ...] = ()
 
     def __post_init__(self) -> None:
         route = np.array(self.route, float)
@@ -87,6 +93,10 @@ class Scenario:
             raise InputError(
                 f"plan.wrong_wall counts from 0, and there are {len(site.walls)} walls"
             )
+        if self.tags and sounder.gives_signals:
+            raise InputError("tags need sounder.output: range or tdoa")
+        if any(a[0] >= b[0] for a, b in itertools.pairwise(self.climb)):
+            raise InputError("the times of climb must rise")
         for outage in self.outages:
             if outage.anchor is not None:
                 site.anchor(outage.anchor)
@@ -107,6 +117,13 @@ class Scenario:
     def localizer_values(self) -> dict[str, Value]:
         """What a user would tell the estimator and the localizer of this set-up."""
         return {**self.settings.antenna.values(), **self.parameters}
+
+    def height_m(self, time_s: float) -> float:
+        """Of the base."""
+        if not self.climb:
+            return 0.0
+        times_s, heights_m = np.transpose(self.climb)
+        return float(np.interp(time_s, times_s, heights_m))
 
     def anchors_heard(self, time_s: float) -> list[int]:
         """The ids of the anchors that no outage silences, rising."""

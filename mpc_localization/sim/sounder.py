@@ -42,8 +42,8 @@ class SounderSettings(Settings):
     )
     output: str = setting(
         "response",
-        "Transfer functions, a UWB chip's accumulator, or its ranges alone.",
-        choices=("response", "cir", "range"),
+        "Transfer functions, a UWB chip's accumulator, its ranges alone, or their differences.",
+        choices=("response", "cir", "range", "tdoa"),
     )
     rate_hz: float = setting(
         10.0, "Snapshots a second, of each anchor.", unit="Hz", low=0.01, high=1e4
@@ -58,6 +58,13 @@ class SounderSettings(Settings):
     )
     range_sigma_m: float = setting(0.03, "Noise of a chip's two-way ranging.", unit="m", low=0)
     range_scale: float = setting(1.0, "Factor by which its ranges are long.", low=0.5, high=2)
+    anchor_delay_sigma_m: float = setting(
+        0.0,
+        "Spread of the anchors' own delays, in ranges and differences.",
+        unit="m",
+        low=0,
+        high=10,
+    )
     phase_noise_deg: float = setting(
         1.0, "RMS phase noise across a preset's sweep.", unit="deg", low=0, high=180
     )
@@ -76,6 +83,11 @@ class SounderSettings(Settings):
                 raise SettingError(f"sounder.preset {self.preset} fixes sounder.{name}")
         if radio.arrays and self.output != "response":
             raise SettingError(f"sounder.preset {self.preset} has arrays: its output is a response")
+
+    @property
+    def gives_signals(self) -> bool:
+        """Whether it reports snapshots, and not lengths."""
+        return self.output in ("response", "cir")
 
     def radio(self) -> Preset:
         """The band and arrays in force."""
@@ -148,7 +160,7 @@ class Sounder:
         first_m = float(channel.length_m[heard].min())
         range_m = self._settings.range_scale * first_m
         range_m += self._rng.normal(0, self._settings.range_sigma_m)
-        if self._settings.output == "range":
+        if not self._settings.gives_signals:
             return Range(channel.time_s, channel.anchor, max(range_m, 0.0))
         return self._accumulator(channel, first_m, range_m)
 

@@ -1,9 +1,13 @@
 import os
+import resource
 
+import numpy as np
 import pytest
 
-from mpc_localization import InputError
+from mpc_localization import InputError, io
+from mpc_localization.geometry import Pose, Trajectory
 from mpc_localization.io.atomic import atomic_path
+from mpc_localization.recording import Recording
 
 
 def write(target, text="new"):
@@ -39,3 +43,21 @@ def test_a_folder_in_the_way_is_named(tmp_path):
     (tmp_path / "out").mkdir()
     with pytest.raises(InputError, match="/out: cannot be written: Is a directory"):
         write(tmp_path / "out")
+
+
+@pytest.mark.parametrize("name", ["out.db3", "out.mcap", "folder", "out.tum"])
+def test_a_write_that_finds_no_room_names_its_file(name, tmp_path):
+    pytest.importorskip("rosbags")
+    times = np.arange(3000.0)
+    recording = Recording(truth=Trajectory(times, np.ones((len(times), 3))))
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (40_000, limits[1]))
+    try:
+        with pytest.raises(InputError, match=f"{name}: cannot be written: ."):
+            if name == "out.tum":
+                io.write_poses(((t, Pose()) for t in times), tmp_path / name)
+            else:
+                io.write_recording(recording, tmp_path / name)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert not list(tmp_path.iterdir())

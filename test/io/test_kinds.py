@@ -7,7 +7,7 @@ from mpc_localization.errors import InputError
 from mpc_localization.geometry import Anchor, Site
 from mpc_localization.geometry.anchor_ids import hex_id
 from mpc_localization.io import kinds
-from mpc_localization.radio import Range, Tdoa
+from mpc_localization.radio import Paths, Range, Tdoa
 from mpc_localization.recording import STREAM_TYPES, Recording, order_key
 
 RANGES = "time_s,anchor,range_m,tag\n1,2,3.5,right\n1,2,4.5,left\n1,1,2.5,right\n"
@@ -101,11 +101,23 @@ def test_numbered_tags_may_be_saved_as_floats(tmp_path):
     assert [(each.tag, each.mounting[0]) for each in recording] == [("10", 1), ("2", 2)]
 
 
-@pytest.mark.parametrize("name", ["folder"])
+@pytest.mark.parametrize("name", ["folder", "bag.mcap"])
 def test_fixed_and_moving_tags_are_written_and_read_back(name, tmp_path):
+    pytest.importorskip("rosbags")
     heights = [1.0, 1.0, 1.0, 1.5, 2.5, 2.5, 2.5]
     mast = [Range(t, 1, 3.0, "0", (0.1, 0.0, z)) for t, z in enumerate(heights, 1)]
     tdoa = [Tdoa(2.0, 1, (2, 3), (0.5, -1.0), "left", LEFT)]
     recording = Recording(ranges=mast, tdoa=tdoa)
     io.write_recording(recording, tmp_path / name)
     assert list(io.read_recording(tmp_path / name)) == list(recording)
+
+
+@pytest.mark.parametrize("name", ["folder", "bag.mcap"])
+def test_an_antenna_on_a_mast_is_written_and_read_back(name, tmp_path):
+    pytest.importorskip("rosbags")
+    arms = [(0.1, 0.0, z) for z in (1.0, 1.5, 2.5)]
+    paths = [Paths(t, 1, [3.0], mounting=arm) for t, arm in enumerate(arms, 1)]
+    ranges = [Range(1.5, 1, 3.0, mounting=(0.1, 0.0, 1.25))]
+    io.write_recording(Recording(paths=paths, ranges=ranges), tmp_path / name)
+    found = io.read_recording(tmp_path / name)
+    assert ([each.mounting for each in found.paths], list(found.ranges)) == (arms, ranges)

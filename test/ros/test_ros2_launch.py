@@ -20,6 +20,7 @@ from rcl_interfaces.srv import GetParameters
 from rclpy.parameter import parameter_value_to_python
 
 from mpc_localization.io import read_scenario, write_site
+from mpc_localization.io.messages.common import ros_type
 
 pytestmark = pytest.mark.ros
 
@@ -112,6 +113,7 @@ def test_each_node_gets_what_the_user_meant(workspace, namespace):
     workspace.write("params.yaml", NAV2_PARAMETERS)
     given = ["map:=map.yaml", "site:=site.yaml", "params_file:=params.yaml", "autostart:=false"]
     given += ["range_topics:=/uwb/n_{anchor}/distance", "antenna_z:=2"] if namespace else []
+    given += ["range_fields:=anchor:=nodes.id range_mm:=nodes.dis", "imu_topic:=/imu/data"]
     workspace.launch("nav2.launch.py", *given, *([f"namespace:={namespace}"] if namespace else []))
     folder = workspace.folder
     expected = {
@@ -120,6 +122,7 @@ def test_each_node_gets_what_the_user_meant(workspace, namespace):
             "autostart": False,
             "base_frame_id": "base_link",
             "odom_frame_id": "1e3",
+            "range_fields": "anchor:=nodes.id range_mm:=nodes.dis",
             "antenna.z": 2.0 if namespace else 1.25,
             "range_topics": "/uwb/n_{anchor}/distance" if namespace else "",
         },
@@ -134,6 +137,7 @@ def test_each_node_gets_what_the_user_meant(workspace, namespace):
         held = workspace.values(f"{namespace}/{node}", "use_sim_time", *values)
         assert held == [False, *values.values()], node
     assert "waiting for a lifecycle manager" in workspace.ros.status(f"{namespace}/amcl").message
+    workspace.ros.publisher(ros_type("sensor_msgs/msg/Imu"), "/imu/data")  # waits for a subscriber
 
 
 @pytest.mark.parametrize(
@@ -197,22 +201,23 @@ def test_the_estimator_starts_with_the_radios_first_impulse_response(workspace):
     assert not workspace.processes()
 
 
-def test_nav2_is_started_on_the_simulator_and_ends_with_it(workspace):
+@pytest.mark.parametrize("push", ["", "PushRosNamespace(Given('namespace')),"], ids=["1.4", "1.5"])
+def test_nav2_is_started_on_the_simulator_and_ends_with_it(workspace, push):
     workspace.add("nav2_bringup")
+    workspace.write("share/nav2_bringup/params/nav2_params.yaml", "enabled: KEEPOUT_ZONE_ENABLED")
     workspace.write(
         "share/nav2_bringup/launch/navigation_launch.py",
         "from launch import LaunchDescription\n"
         "from launch.substitutions import LaunchConfiguration as Given\n"
-        "from launch_ros.actions import Node\n"
+        "from launch_ros.actions import Node, PushRosNamespace\n"
         "def generate_launch_description():\n"
         "    told = {name: Given(name) for name in ('params_file', 'namespace', 'use_sim_time')}\n"
         "    node = Node(package='nav2_map_server', executable='map_server', parameters=[told])\n"
-        "    return LaunchDescription([node])\n",
+        f"    return LaunchDescription([{push} node])\n",
     )
     workspace.write("params.yaml", "simulation.duration_s: 5")
     given = ["scenario:=uwb_ranges", "namespace:=robot", "rviz:=false", "params_file:=params.yaml"]
     launch = workspace.launch("navigation.launch.py", *given)
-    stock = f"{workspace.folder}/share/nav2_bringup/params/nav2_params.yaml"
-    told = workspace.values("robot/stand_in", "params_file", "namespace", "use_sim_time")
-    assert told == [stock, "robot", True]
+    file, *told = workspace.values("robot/stand_in", "params_file", "namespace", "use_sim_time")
+    assert [Path(file).read_text(), *told] == ["enabled: False", "/robot", True]
     assert "[robot.amcl]: tracking at x 2.0" in workspace.ends(launch, status=0)

@@ -41,8 +41,16 @@ class Robot:
     """Publishes /clock, TF and paths, and hears the poses and transforms of one localizer."""
 
     def __init__(
-        self, ros, node="mpc_localizer", namespace="", site=SITE, radio="paths", radio_qos=1000
+        self,
+        ros,
+        node="mpc_localizer",
+        namespace="",
+        site=SITE,
+        radio="paths",
+        radio_qos=1000,
+        base="base_footprint",
     ):
+        self.base = base
         self.ros, self.name, self._prefix = ros, f"{namespace}/{node}", namespace
         ros.status(self.name)
         self._clock = ros.publisher(ros_type("rosgraph_msgs/msg/Clock"), "/clock")
@@ -74,7 +82,7 @@ class Robot:
 
     def mount(self, antenna):
         self.antenna = antenna
-        stamped = pack_transform(0.0, "base_footprint", "antenna", transform_of(antenna))
+        stamped = pack_transform(0.0, self.base, "antenna", transform_of(antenna))
         self.output("tf_static").publish(pack_tf([stamped]))
 
     def rewind(self, wheels=WHEELS):
@@ -138,7 +146,7 @@ class Robot:
         expected = set()
         for item in measurements:
             if isinstance(item, Odometry):
-                link = "odom", "base_footprint"
+                link = "odom", self.base
                 stamped = pack_transform(item.time_s, *link, Transform.from_pose(item.pose))
                 self.output("tf").publish(pack_tf([stamped]))
                 expected.add(("done", round(item.time_s, 6)))

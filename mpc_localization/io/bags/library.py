@@ -61,13 +61,13 @@ def bag_message(type_name: str, /, **fields: Any) -> Message:
     return typestore().types[type_name](**{**_defaults(type_name), **fields})
 
 
-def deserialized(data: bytes, type_name: str) -> Message:
-    """A message from its CDR bytes."""
+def deserialized(data: bytes, type_name: str, store: Any = None) -> Message:
+    """A message from its CDR bytes; ``store`` has its type, if that is not a standard one."""
     from rosbags.serde import SerdeError
 
     # Up to Humble, a Range ends before its float32 variance.
     endings = (b"", bytes(4)) if type_name == topics.TYPES[topics.RANGES] else (b"",)
     for ending in endings:
         with contextlib.suppress(SerdeError, struct.error, ValueError, AssertionError):
-            return typestore().deserialize_cdr(bytes(data) + ending, type_name)
+            return (store or typestore()).deserialize_cdr(bytes(data) + ending, type_name)
     raise InputError(f"it is not a valid {type_name}")

@@ -1,8 +1,9 @@
 """A bag as a recording."""
 
+import dataclasses
 import functools
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -15,14 +16,18 @@ from mpc_localization.io.bags.ordering import StampedRows, reordered
 from mpc_localization.io.bags.selection import (
     RADIO,
     BagOptions,
-    anchors_by_topic,
+    drivers_topics,
     pattern_hint,
+    range_sources,
     select_topics,
 )
 from mpc_localization.io.bags.storage import Bag
-from mpc_localization.io.kinds import KINDS, ODOMETRY, RANGES, Kind
+from mpc_localization.io.kinds import KINDS, ODOMETRY, RANGES, TDOA, Kind
 from mpc_localization.io.messages import topics
-from mpc_localization.io.messages.anchor_topics import unpack_anchor_range
+from mpc_localization.io.messages.anchor_topics import Source
+from mpc_localization.io.messages.poses import height_of, unpack_truth
+from mpc_localization.io.messages.range_fields import RangeFields
+from mpc_localization.io.messages.robot_frames import Layout, RobotFrames
 from mpc_localization.io.records import Records
 from mpc_localization.io.rows import RowStore
 from mpc_localization.io.site_file import parse_site
@@ -31,7 +36,32 @@ from mpc_localization.recording import LazyStream, Stream
 
 log = logging.getLogger(__name__)
 
-_TRUTH = ODOMETRY._replace(topic=topics.TRUTH)
+_TRUTH = ODOMETRY._replace(
+    topic=topics.TRUTH,
+    optional=("z_m",),
+    unpack=lambda message: (unpack_truth(message), height_of(message)),
+    to_rows=lambda item: [(item[0][0], *item[0][1], item[1])],
+)
+
+
+class _Unpacker:
+    """Makes measurements of a bag's messages, and tells ``robot`` of their frames."""
+
+    def __init__(
+        self, bag: Bag, robot: RobotFrames, sources: dict[str, Source], fields: RangeFields
+    ) -> None:
+        self.bag, self.sources, self._robot, self._fields = bag, sources, robot, fields
+
+    def __call__(self, kind: Kind, topic: str, arrival_s: float, data: bytes) -> list[Any]:
+        message, type_name = self.bag.message(topic, data), self.bag.types[topic]
+        source = self.sources.get(topic, Source())
+        if kind.is_tagged and type_name != TDOA.message:
+            readings, frame = self._fields.unpack(message, type_name, source, arrival_s)
+            return [self._robot.tagged(each, frame, source.pattern) for each in readings]
+        item = kind.unpack(message)
+        if kind.is_cloud:
+            self._robot.note_cloud(message.header.frame_id)
+        return [self._robot.tagged(item, "", source.pattern) if kind.is_tagged else item]
 
 
 class _Topics:
@@ -40,14 +70,12 @@ class _Topics:
     Small measurements are kept as rows. Of a cloud, only the place is kept, to read it when used.
     """
 
-    def __init__(self, bag: Bag, kind: Kind, chosen: list[str], anchors: dict[str, int]) -> None:
-        self.chosen = chosen
-        self.frames: dict[str, str] = {}  # of each topic's first message
-        self._bag, self._kind, self._anchors = bag, kind, anchors
-        self._keys = len(kind.keys)
+    def __init__(self, unpack: _Unpacker, kind: Kind, chosen: list[str]) -> None:
+        self.chosen, self._unpack, self._bag, self._kind = chosen, unpack, unpack.bag, kind
+        self._keys = len(kind.columns) - 1 if kind.is_tagged else len(kind.keys)
         self._rows = StampedRows(self._keys + 1 if kind.is_cloud else len(kind.columns))
         self._labels = AnchorLabels()
-        self._seen = 0
+        self._seen = self._refused = 0
         self._refusal: InputError | None = None
 
     def __len__(self) -> int:
@@ -56,33 +84,33 @@ class _Topics:
     def take(self, topic: str, arrival_s: float, data: bytes) -> None:
         self._seen += 1
         try:
-            message = deserialized(data, self._bag.types[topic])
-            if topic in self._anchors:
-                self.add(unpack_anchor_range(message, self._anchors[topic], arrival_s))
-            else:
-                self.add(self._kind.unpack(message))
+            for item in self._unpack(self._kind, topic, arrival_s, data):
+                self.add(item)
         except InputError as error:
-            place = f"{topic} message {self._seen}"
+            place, self._refused = f"{topic} message {self._seen}", self._refused + 1
             self._refusal = self._refusal or InputError.at(self._bag.path, place, str(error))
-        else:
-            if hasattr(message, "header"):
-                self.frames.setdefault(topic, message.header.frame_id)
 
     def add(self, item: Any) -> None:
-        kind, labels = self._kind, self._labels
-        ids = anchors_of(item)[:1]
-        tag = [labels.tag_code(item.tag)] if "tag" in kind.keys else []
+        kind, code = self._kind, self._labels.code
         if kind.is_cloud:
-            self._rows.add((item.time_s, *ids, *tag, self._seen - 1))
-        else:
-            (row,) = kind.to_rows(item)
-            self._rows.add((item.time_s, *map(labels.code, ids), *tag, *row[self._keys :]))
+            self._rows.add((item.time_s, *anchors_of(item), self._seen - 1))
+            return
+        for row in kind.to_rows(item):
+            if kind.is_tagged:
+                time_s, anchor, _, *others, length_m = row
+                tag = self._labels.tag_code(item.tag)
+                row = time_s, code(anchor), tag, *map(code, others), length_m
+            self._rows.add(row)
 
-    def stream(self, site: Site | None) -> Stream[Any]:
-        kind, rows = self._kind, self._ordered(site)
+    def stream(self, site: Site | None, layout: Layout) -> Stream[Any]:
+        """Of several tags, those that can be used; a lone one goes without a name."""
+        kind, rows, labels = self._kind, self._ordered(site), self._labels
         if not kind.is_cloud:
-            records = Records(rows, kind.columns, self._labels.anchor, self._labels.tags)
-            return LazyStream(len(rows), lambda: kind.from_rows(records))
+            frames = layout.tags or {}
+            if layout.tags is not None and set(labels.tags) - set(frames):
+                rows = labels.of_tags(rows, frames)
+            tags = [tag if frames.get(tag) else "" for tag in labels.tags]
+            return kind.items(Records(rows, kind.columns, labels.anchor, tags))
 
         def read() -> Iterator[Any]:
             return reordered(
@@ -95,27 +123,33 @@ class _Topics:
 
     def trajectory(self) -> Trajectory:
         rows = self._ordered(None).whole()
-        return Trajectory(rows[:, 0], rows[:, 1:])
+        return Trajectory(rows[:, 0], rows[:, 1:4], rows[:, 4] if rows[:, 4].any() else None)
 
     def _matched(self, site: Site | None, rows: RowStore) -> RowStore:
-        plain = [topic for topic in self.chosen if topic not in self._anchors]
+        sources, types = self._unpack.sources, self._bag.types
+        plain = [
+            topic
+            for topic in self.chosen
+            if types[topic] == RANGES.message and sources.get(topic, Source()).anchor is None
+        ]
         if len(plain) > 1 and len(self._labels) == 1:
             cause = "all its topics of ranges have one frame, which must be the tag's"
             raise InputError.at(self._bag.path, None, cause + pattern_hint(self._bag.types))
         return self._labels.matched(
-            rows, self._kind.keys, self._kind, matcher_for(site, self._bag.path)
+            rows, self._kind.columns, self._kind, matcher_for(site, self._bag.path)
         )
 
     def _ordered(self, site: Site | None) -> RowStore:
         """The rows, with a warning for what is left out."""
         path, name = self._bag.path, self._kind.topic
-        match = functools.partial(self._matched, site) if len(self) and self._kind.anchors else None
+        match = functools.partial(self._matched, site) if len(self._labels) else None
         rows = self._rows.ordered(self._keys, match)
         if self._refusal:
             if not len(self) and self._kind.is_radio:
-                needs_hint = self._kind is RANGES and not self._anchors
+                has_marks = any(each.anchor is not None for each in self._unpack.sources.values())
+                needs_hint = self._kind is RANGES and not has_marks
                 raise InputError(f"{self._refusal}{pattern_hint(self._bag.types) * needs_hint}")
-            log.warning("%s; %d message(s) are left out", self._refusal, self._seen - len(self))
+            log.warning("%s; %d message(s) are left out", self._refusal, self._refused)
         if repeats := len(self) - len(rows):
             log.warning(f"{path}: {repeats} '{name}' message(s) repeat a stamp and are left out")
         if self._rows.jump_s is not None:
@@ -126,14 +160,22 @@ class _Topics:
         return rows
 
 
-def read_bag(path: Path, options: BagOptions, site: Site | None = None) -> dict[str, Any]:
-    """The fields of a Recording; the bag's own site is read unless ``site`` takes its place."""
-    bag = Bag(path)
+def read_bag(
+    path: Path,
+    options: BagOptions,
+    site: Site | None = None,
+    columns: Mapping[str, str] | None = None,
+) -> dict[str, Any]:
+    """The fields of a Recording; the bag's own site is read unless ``site`` takes its place.
+
+    ``columns`` names the fields of another driver's ranges.
+    """
+    bag, fields = Bag(path), RangeFields(columns or {})
     with errors_at(bag.path):
-        chosen = select_topics(bag.types, options)
-        anchors = anchors_by_topic(options.topics.get(topics.RANGES, ()), bag.types)
+        chosen, sources = _chosen(bag, options, fields)
     frames = BagFrames(bag, chosen, options)
-    found = {kind: _Topics(bag, kind, chosen[kind.topic], anchors) for kind in (*KINDS, _TRUTH)}
+    unpack = _Unpacker(bag, frames.robot, sources, fields)
+    found = {kind: _Topics(unpack, kind, chosen[kind.topic]) for kind in (*KINDS, _TRUTH)}
     if topics.ODOMETRY not in options.topics:  # as on the robot, TF goes before the topic
         for odometry in frames.odometry():
             found[ODOMETRY].add(odometry)
@@ -145,19 +187,62 @@ def read_bag(path: Path, options: BagOptions, site: Site | None = None) -> dict[
     readers = {topic: each for each in found.values() for topic in each.chosen}
     for topic, arrival_s, data in bag.messages(readers):
         readers[topic].take(topic, arrival_s, data)
-    streams = {kind.stream: found[kind].stream(site) for kind in KINDS}
+    layout = frames.layout()
+    streams = {kind.stream: found[kind].stream(site, layout) for kind in KINDS}
+    if layout.tags == {}:
+        raise InputError.at(bag.path, None, layout.doubt)
+    if layout.doubt:
+        frames.warn(layout.doubt)
     if not any(map(len, streams.values())):
         raise InputError.at(bag.path, None, _nothing_of_ours(bag))
-    if not any(chosen.get(name) for name in RADIO) and (hint := pattern_hint(bag.types)):
+    if not any(chosen.get(name) for name in RADIO) and (hint := _hint(bag)):
         log.warning("%s: no radio's topic is read%s", bag.path, hint)
-    clouds = [frame for kind in KINDS if kind.is_cloud for frame in found[kind].frames.values()]
-    tags = [found[RANGES].frames[topic] for topic in anchors if topic in found[RANGES].frames]
+    antenna, places = frames.mountings(layout)
+    has_frames = any((layout.tags or {}).values())
+    for kind in KINDS:
+        if (kind.is_tagged and has_frames) or (kind.is_radio and "" in places.samples):
+            streams[kind.stream] = places.fill(streams[kind.stream])
     return {
         **streams,
         "truth": found[_TRUTH].trajectory() or None,
         "site": site,
-        "antenna": frames.antenna(clouds, tags),
+        "antenna": antenna,
     }
+
+
+def _chosen(
+    bag: Bag, options: BagOptions, fields: RangeFields
+) -> tuple[dict[str, list[str]], dict[str, Source]]:
+    """The topics for each of our names, and what their names tell of ranges."""
+    chosen, types = select_topics(bag.types, options), bag.types
+    if not any(chosen.get(name) or name in options.topics for name in RADIO):
+        home = (options.namespace or "").strip("/")
+        own = [topic for topic in drivers_topics(types) if f"{topic.strip('/')}/".startswith(home)]
+        if len(own) == 1 and fields.reads(types[own[0]]):
+            options = dataclasses.replace(options, topics={**options.topics, RANGES.topic: own})
+            chosen = select_topics(types, options)
+    given = [name for kind in (RANGES, TDOA) for name in options.topics.get(kind.topic, ())]
+    sources = range_sources(given, types)
+    both = dict.fromkeys(chosen[RANGES.topic] + chosen[TDOA.topic])
+    for topic in both:
+        bag.store(topic)
+    chosen[TDOA.topic] = [
+        topic
+        for topic in both
+        if types[topic] == TDOA.message or (fields.is_tdoa and types[topic] != RANGES.message)
+    ]
+    chosen[RANGES.topic] = [topic for topic in both if topic not in chosen[TDOA.topic]]
+    return chosen, sources
+
+
+def _hint(bag: Bag) -> str:
+    """Advice on the topics that may hold ranges."""
+    if (hint := pattern_hint(bag.types)) or not (own := drivers_topics(bag.types)):
+        return hint
+    return (
+        f"; for a driver's own type, try --topic ranges:={own[0]}, and if need be "
+        "--column anchor:=FIELD --column range_m:=FIELD"
+    )
 
 
 def _point_out_odometry(bag: Bag, chosen: dict[str, list[str]], options: BagOptions) -> None:
@@ -188,7 +273,7 @@ def _nothing_of_ours(bag: Bag) -> str:
     listed = ", ".join(sorted(bag.types)[:30]) or "none"
     return (
         f"has none of the topics {ours} (it has: {listed}); name yours with --topic, "
-        f"as in --topic ranges:=/uwb/range{pattern_hint(bag.types)}"
+        f"as in --topic ranges:=/uwb/range{_hint(bag)}"
     )
 
 

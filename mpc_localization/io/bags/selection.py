@@ -5,9 +5,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from mpc_localization.errors import InputError, suggestion
+from mpc_localization.io.bags.library import typestore
 from mpc_localization.io.kinds import KINDS
 from mpc_localization.io.messages import anchor_topics, topics
+from mpc_localization.io.messages.anchor_topics import Source
 from mpc_localization.io.messages.common import BASE_FRAME, ODOM_FRAME
+from mpc_localization.io.messages.range_fields import known_fields
 
 RADIO = (*(kind.topic for kind in KINDS if kind.is_radio), topics.TRACKS)
 _MOTION = tuple(kind.topic for kind in KINDS if not kind.is_radio)
@@ -22,7 +25,7 @@ class BagOptions:
 
     ``namespace`` picks one robot of several. ``topics`` maps our names to the bag's, as
     ``{"odom": ["/wheel/odometry"]}``; an empty list leaves a kind out. A name for ``ranges`` may
-    hold ``{anchor}``. ``antenna_frame_id`` is the tag's frame on TF.
+    hold ``{anchor}`` and ``{tag}``. ``antenna_frame_id`` is the tag's frame on TF.
     """
 
     namespace: str | None = None
@@ -67,26 +70,36 @@ def select_topics(types: Mapping[str, str], options: BagOptions) -> dict[str, li
     return chosen
 
 
-def anchors_by_topic(given: Sequence[str], types: Mapping[str, str]) -> dict[str, int]:
-    """The topics that fit those of the ``given`` names that hold ``{anchor}``."""
-    usable = [topic for topic in types if types[topic] in anchor_topics.TYPES]
+def range_sources(given: Sequence[str], types: Mapping[str, str]) -> dict[str, Source]:
+    """The topics that fit the ``given`` names or patterns. They may have any type."""
     found = {}
-    for pattern in filter(_is_pattern, given):
-        if not (fitting := anchor_topics.anchor_topics(pattern, usable)):
-            raise InputError(f"no topic of ranges fits {pattern}{pattern_hint(types)}")
+    for pattern in given:
+        if not (fitting := anchor_topics.sources(pattern, types)):
+            if "{" in pattern:
+                raise InputError(f"no topic of ranges fits {pattern}{pattern_hint(types)}")
+            topic = absolute(pattern)
+            raise InputError(f"it has no message on {topic}{suggestion(topic, types)}")
         found.update(fitting)
     return found
 
 
 def pattern_hint(types: Mapping[str, str]) -> str:
     """Advice, if the bag seems to have a topic of ranges for each anchor."""
-    ranges = [topic for topic in types if types[topic] == topics.TYPES[topics.RANGES]]
+    ranges = [
+        topic for topic, name in types.items() if name == _TYPES[topics.RANGES] or _is_known(name)
+    ]
     pattern = anchor_topics.likely_pattern(ranges)
     return f"; for a topic for each anchor, try --topic 'ranges:={pattern}'" if pattern else ""
 
 
-def _is_pattern(topic: str) -> bool:
-    return "{" in topic
+def drivers_topics(types: Mapping[str, str]) -> list[str]:
+    """Those whose type is a UWB driver's own, or else all whose type is not a standard one."""
+    own = sorted(topic for topic, name in types.items() if name not in typestore().types)
+    return [topic for topic in own if _is_known(types[topic])] or own
+
+
+def _is_known(type_name: str) -> bool:
+    return bool(known_fields(type_name)) and not type_name.startswith("std_msgs/")
 
 
 def _remapped(name: str, given: Sequence[str], types: Mapping[str, str]) -> list[str]:
@@ -95,15 +108,15 @@ def _remapped(name: str, given: Sequence[str], types: Mapping[str, str]) -> list
         raise InputError(
             f"'{name}' is not one of our topics{suggestion(name, known) or ': ' + ', '.join(known)}"
         )
-    by_anchor = anchors_by_topic(given, types) if name == topics.RANGES else {}
-    given = [topic for topic in given if not (by_anchor and _is_pattern(topic))]
+    if name in (topics.RANGES, topics.TDOA):
+        return list(range_sources(given, types))
     written = {absolute(topic): topic for topic in types}
     for topic in map(absolute, given):
         if topic not in written:
             raise InputError(f"it has no message on {topic}{suggestion(topic, written)}")
         if (found := types[written[topic]]) not in _allowed_types(name):
             raise InputError(f"{topic} is a {found}, but '{name}' needs a {_TYPES[name]}")
-    return [*by_anchor, *(written[absolute(topic)] for topic in given)]
+    return [written[absolute(topic)] for topic in given]
 
 
 def _named(name: str, types: Mapping[str, str]) -> list[str]:

@@ -2,15 +2,20 @@
 
 import contextlib
 import logging
+import shutil
+import sqlite3
 import tempfile
+import weakref
 from collections import Counter
 from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any
 
 from mpc_localization.errors import InputError
+from mpc_localization.io.atomic import explained
 from mpc_localization.io.bag_names import METADATA_FILE, STORAGES, storage_files
-from mpc_localization.io.bags.library import typestore
+from mpc_localization.io.bags.definitions import store_for
+from mpc_localization.io.bags.library import deserialized, typestore
 from mpc_localization.io.limits import MAX_MESSAGE_BYTES
 from mpc_localization.io.yaml_file import read_yaml
 
@@ -57,15 +62,15 @@ def _check_whole(file: Path) -> None:
         )
 
 
-def _check_folder(folder: Path) -> None:
-    if not (folder / METADATA_FILE).exists():
-        raise InputError.at(
-            folder,
-            None,
-            f"has no {METADATA_FILE}, as when the recorder is cut off; run 'ros2 bag reindex' on "
-            "it, or name its .mcap or .db3 file",
-        )
-    read_yaml(folder / METADATA_FILE)  # bounds its size before rosbags loads it
+def _journal(file: Path) -> Path | None:
+    """SQLite's write-ahead log, in which a recorder that was killed leaves its last messages."""
+    journal = file.with_name(f"{file.name}-wal")
+    return journal if journal.is_file() and journal.stat().st_size else None
+
+
+def _in_order_of_recording(file: Path) -> tuple[int, str]:
+    """``run_9.db3`` comes before ``run_10.db3``."""
+    return len(file.name), file.name
 
 
 def _storages(reader: Any) -> list[Any]:
@@ -85,7 +90,7 @@ def _counted(connections: list[Any]) -> Counter[str]:
 
 
 class Bag:
-    """A folder with ``metadata.yaml``, or one ``.mcap`` or ``.db3`` file.
+    """A folder, with or without ``metadata.yaml``, or one ``.mcap`` or ``.db3`` file.
 
     ``types`` gives the type of each topic that has messages.
     """
@@ -93,18 +98,54 @@ class Bag:
     def __init__(self, path: Path) -> None:
         typestore()
         self.path = path.parent if path.name == METADATA_FILE else path
-        for file in storage_files(self.path) if self.path.is_dir() else [self.path]:
+        files = storage_files(self.path) if self.path.is_dir() else [self.path]
+        is_listed = (self.path / METADATA_FILE).is_file() and not any(map(_journal, files))
+        files = [self._with_journal(file) for file in files]
+        for file in files:
             _check_whole(file)
-        if self.path.is_dir():
-            _check_folder(self.path)
-        with self._opened() as reader:
-            stored = _stored_connections(reader)
-            self._counts = _counted(stored)
-            listed = [*reader.connections, *sorted(stored, key=lambda each: each.msgcount)]
-            self.types = {each.topic: each.msgtype for each in listed if each.msgcount}
-            self._check_chunks(reader)
-            if self.path.is_dir():
-                self._check_metadata(reader)
+        if is_listed:
+            read_yaml(self.path / METADATA_FILE)  # bounds its size before rosbags loads it
+        self._parts = [self.path] if is_listed else sorted(files, key=_in_order_of_recording)
+        self.types: dict[str, str] = {}
+        self._definitions: dict[str, str] = {}
+        self._stores: dict[str, Any] = {}
+        self._counts: Counter[str] = Counter()
+        for part in self._parts:
+            with self._opened(part) as reader:
+                stored = _stored_connections(reader)
+                self._counts += _counted(stored)
+                listed = [*reader.connections, *sorted(stored, key=lambda each: each.msgcount)]
+                self.types |= {each.topic: each.msgtype for each in listed if each.msgcount}
+                self._definitions |= {each.msgtype: each.msgdef.data for each in stored}
+                self._check_chunks(reader)
+                if is_listed:
+                    self._check_metadata(reader)
+
+    def store(self, topic: str) -> Any:
+        """The types that this topic's messages need."""
+        if (name := self.types[topic]) not in self._stores:
+            self._stores[name] = store_for(name, self._definitions.get(name, ""))
+        return self._stores[name]
+
+    def message(self, topic: str, data: bytes) -> Any:
+        """One of this topic, from its CDR bytes."""
+        return deserialized(data, self.types[topic], self.store(topic))
+
+    def _with_journal(self, file: Path) -> Path:
+        """The file, or a copy with its journal worked in. The user's files stay as they are."""
+        if not (journal := _journal(file)):
+            return file
+        folder = tempfile.mkdtemp()
+        weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
+        with explained(folder, only_if_full=True):
+            for each in file, journal:
+                shutil.copyfile(each, Path(folder, each.name))
+        try:
+            with contextlib.closing(sqlite3.connect(copy := Path(folder, file.name))) as database:
+                database.execute("PRAGMA journal_mode=DELETE")
+        except sqlite3.Error as error:
+            raise InputError.at(journal, None, f"cannot be recovered: {error}") from None
+        return copy
 
     def _check_metadata(self, reader: Any) -> None:
         for topic, promised in _counted(reader.connections).items():
@@ -134,11 +175,11 @@ class Bag:
                     raise InputError.at(self.path, None, cause)
 
     @contextlib.contextmanager
-    def _opened(self) -> Iterator[Any]:
+    def _opened(self, part: Path) -> Iterator[Any]:
         from rosbags.rosbag2 import Reader
 
         try:
-            with plain_name(self.path) as path, Reader(path) as reader:
+            with plain_name(part) as path, Reader(path) as reader:
                 yield reader
         except InputError:
             raise
@@ -151,15 +192,16 @@ class Bag:
         read: Counter[str] = Counter()
         if not topics:
             return
-        with self._opened() as reader:
-            wanted = [
-                each
-                for each in _stored_connections(reader)
-                if each.topic in topics and each.msgtype == self.types[each.topic]
-            ]
-            for connection, nanoseconds, data in reader.messages(wanted) if wanted else ():
-                read[connection.topic] += 1
-                yield connection.topic, nanoseconds / 1e9, data
+        for part in self._parts:
+            with self._opened(part) as reader:
+                wanted = [
+                    each
+                    for each in _stored_connections(reader)
+                    if each.topic in topics and each.msgtype == self.types[each.topic]
+                ]
+                for connection, nanoseconds, data in reader.messages(wanted) if wanted else ():
+                    read[connection.topic] += 1
+                    yield connection.topic, nanoseconds / 1e9, data
         for topic in topics:
             if read[topic] < self._counts[topic]:
                 log.warning(

@@ -5,7 +5,9 @@ import heapq
 import itertools
 import os
 import posixpath
+import sqlite3
 import tempfile
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Final
 
@@ -13,6 +15,7 @@ from mpc_localization.errors import InputError
 from mpc_localization.geometry import Pose, Site
 from mpc_localization.geometry.antenna import AntennaSettings
 from mpc_localization.io import messages
+from mpc_localization.io.atomic import explained
 from mpc_localization.io.bag_names import METADATA_FILE, STORAGES, is_bag_name, storage_files
 from mpc_localization.io.bags.library import bag_message, typestore
 from mpc_localization.io.bags.selection import absolute
@@ -20,11 +23,11 @@ from mpc_localization.io.bags.storage import plain_name
 from mpc_localization.io.kinds import KIND_OF_TYPE
 from mpc_localization.io.messages import topics
 from mpc_localization.io.messages.common import ANTENNA_FRAME, BASE_FRAME, Message, nanoseconds
-from mpc_localization.io.messages.mounting import transform_of
-from mpc_localization.io.messages.transforms import pack_tf, pack_transform
+from mpc_localization.io.messages.mounting import RecordedMountings, transform_of
+from mpc_localization.io.messages.transforms import Transform, pack_tf, pack_transform
 from mpc_localization.io.site_file import site_text
 from mpc_localization.io.text import PathLike
-from mpc_localization.io.tum import stamped_poses
+from mpc_localization.io.tum import StampedPose, stamped_poses
 from mpc_localization.radio import (
     Snapshot,
 )
@@ -65,8 +68,8 @@ class BagWriter:
     def __enter__(self) -> "BagWriter":
         from rosbags.rosbag2 import StoragePlugin, Writer
 
-        self._path.parent.mkdir(parents=True, exist_ok=True)
-        with contextlib.ExitStack() as stack:
+        with self._explained(), contextlib.ExitStack() as stack:
+            self._path.parent.mkdir(parents=True, exist_ok=True)
             self._scratch = Path(
                 stack.enter_context(
                     tempfile.TemporaryDirectory(prefix=".partial-", dir=self._path.parent)
@@ -84,7 +87,16 @@ class BagWriter:
         return self
 
     def __exit__(self, *failure: Any) -> None:
-        self._stack.__exit__(*failure)
+        with self._explained():
+            self._stack.__exit__(*failure)
+
+    @contextlib.contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            with explained(self._path):
+                yield
+        except sqlite3.Error as error:
+            raise InputError.at(self._path, None, f"cannot be written: {error}") from error
 
     def _publish(self, failure: type | None, *_: object) -> None:
         if failure is not None:
@@ -99,27 +111,31 @@ class BagWriter:
 
     def write(
         self,
-        item: "Measurement | Snapshot | PoseEstimate | tuple[float, Pose]",
+        item: "Measurement | Snapshot | PoseEstimate | StampedPose",
         topic: str | None = None,
     ) -> None:
         """Write a measurement or a pose, on its usual topic unless another is named."""
         if isinstance(item, tuple):
-            self.write_message(
-                topic or topics.POSE, messages.pack_pose(*item, make=bag_message), item[0]
-            )
+            message = messages.pack_pose(*item[:2], make=bag_message, z_m=sum(item[2:]))
+            self.write_message(topic or topics.POSE, message, item[0])
         elif kind := KIND_OF_TYPE.get(type(item)):
             self.write_message(topic or kind.topic, kind.pack(item, make=bag_message), item.time_s)
         else:
             estimate: Any = item
             message = messages.pack_pose(
-                item.time_s, estimate.pose, estimate.covariance, make=bag_message
+                item.time_s,
+                estimate.pose,
+                estimate.covariance,
+                make=bag_message,
+                z_m=estimate.z_m,
+                z_variance=estimate.z_variance,
             )
             self.write_message(topic or topics.POSE, message, item.time_s)
 
-    def write_truth(self, time_s: float, pose: Pose) -> None:
+    def write_truth(self, time_s: float, pose: Pose, z_m: float = 0.0) -> None:
         """Write a true pose."""
         self.write_message(
-            topics.TRUTH, messages.pack_truth(time_s, pose, make=bag_message), time_s
+            topics.TRUTH, messages.pack_truth(time_s, pose, make=bag_message, z_m=z_m), time_s
         )
 
     def write_site(self, site: Site, time_s: float = 0.0) -> None:
@@ -130,10 +146,15 @@ class BagWriter:
 
     def write_antenna(self, antenna: AntennaSettings, time_s: float = 0.0) -> None:
         """Write the antenna's mounting as a static transform."""
-        stamped = pack_transform(
-            time_s, BASE_FRAME, ANTENNA_FRAME, transform_of(antenna), bag_message
-        )
-        self.write_message(f"/{topics.TF_STATIC}", pack_tf([stamped], bag_message), time_s)
+        self.write_frames({ANTENNA_FRAME: transform_of(antenna)}, time_s, topics.TF_STATIC)
+
+    def write_frames(self, frames: Mapping[str, Transform], time_s: float, topic: str) -> None:
+        """Write the poses of some frames on the base, if there are any."""
+        stamped = [
+            pack_transform(time_s, BASE_FRAME, *each, bag_message) for each in frames.items()
+        ]
+        if stamped:
+            self.write_message(f"/{topic}", pack_tf(stamped, bag_message), time_s)
 
     def write_message(self, topic: str, message: Message, time_s: float) -> None:
         """Write a message that ``bag_message`` made."""
@@ -145,11 +166,12 @@ class BagWriter:
     def write_serialized(self, topic: str, type_name: str, data: bytes, time_s: float) -> None:
         """Write a standard message's CDR bytes, as rclpy's raw subscriptions give them."""
         topic = posixpath.join(self._namespace, topic)
-        if topic not in self._connections:
-            self._connections[topic] = self._writer.add_connection(
-                topic, type_name, typestore=typestore(), offered_qos_profiles=[_qos(topic)]
-            )
-        self._writer.write(self._connections[topic], nanoseconds(time_s), data)
+        with self._explained():
+            if topic not in self._connections:
+                self._connections[topic] = self._writer.add_connection(
+                    topic, type_name, typestore=typestore(), offered_qos_profiles=[_qos(topic)]
+                )
+            self._writer.write(self._connections[topic], nanoseconds(time_s), data)
 
 
 def _holds_only_a_bag(folder: Path) -> bool:
@@ -178,19 +200,20 @@ def _qos(topic: str) -> Any:
 
 
 def write_bag(recording: Recording, writer: BagWriter) -> None:
-    """Write every stream in time order, and the site, the truth and the antenna's mounting."""
+    """Write every stream in time order, and the site, the truth and the mountings."""
+    mountings = RecordedMountings(recording)
     streams = reversed(recording.streams().values())  # at one stamp, motion first
     stamped = [((item.time_s, item) for item in stream) for stream in streams]
     truth = stamped_poses(recording.truth) if recording.truth else ()
-    merged = heapq.merge(*stamped, truth, key=lambda pair: pair[0])
+    merged: Iterator[Any] = iter(heapq.merge(*stamped, truth, key=lambda pair: pair[0]))
     first = list(itertools.islice(merged, 1))
     start_s = first[0][0] if first else 0.0
     if recording.site is not None:
         writer.write_site(recording.site, start_s)
-    if recording.antenna is not None:
-        writer.write_antenna(recording.antenna, start_s)
-    for time_s, item in itertools.chain(first, merged):
+    writer.write_frames(mountings.fixed, start_s, topics.TF_STATIC)
+    for time_s, item, *z_m in itertools.chain(first, merged):
         if isinstance(item, Pose):
-            writer.write_truth(time_s, item)
+            writer.write_truth(time_s, item, *z_m)
         else:
+            writer.write_frames(mountings.moving(item), time_s, topics.TF)
             writer.write(item)

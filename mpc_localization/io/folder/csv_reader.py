@@ -9,13 +9,12 @@ from typing import Any
 import numpy as np
 
 from mpc_localization.arraytypes import FloatArray
-from mpc_localization.errors import InputError
+from mpc_localization.errors import InputError, errors_at
 from mpc_localization.geometry import Site
 from mpc_localization.io.folder.csv_header import checked_mapping
 from mpc_localization.io.folder.csv_table import Table, read_table
 from mpc_localization.io.folder.tags_file import places_for
 from mpc_localization.io.kinds import CSV_KINDS
-from mpc_localization.io.limits import MAX_PATHS_PER_SNAPSHOT
 from mpc_localization.io.records import Records
 from mpc_localization.io.units import (
     angles_look_like_degrees,
@@ -23,7 +22,7 @@ from mpc_localization.io.units import (
     sign_of_small_time_unit,
     yaw_looks_like_degrees,
 )
-from mpc_localization.recording import LazyStream, Stream
+from mpc_localization.recording import Stream
 
 log = logging.getLogger(__name__)
 
@@ -41,16 +40,11 @@ def read_csv(
     table = read_table(path, named or CSV_KINDS, site, checked_mapping(columns))
     _check_units(table)
     kind, tags = table.kind, None
-    if "tag" in kind.keys:
+    if kind.is_tagged:
         table, tags = places_for(table)
-    count = len(table.rows)
-    if kind.is_grouped:
-        count, largest = table.rows.group_sizes(len(table.places.keys() & kind.keys))
-        if largest > MAX_PATHS_PER_SNAPSHOT:
-            cause = f"more than {MAX_PATHS_PER_SNAPSHOT:,} rows share one stamp"
-            raise InputError.at(path, None, cause)
     records = Records(table.rows, list(table.places), table.labels.anchor, table.labels.tags)
-    stream = LazyStream(count, lambda: kind.from_rows(records))
+    with errors_at(path):
+        stream = kind.items(records)
     return kind.stream, tags.fill(stream) if tags else stream
 
 

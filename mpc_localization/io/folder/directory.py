@@ -13,10 +13,11 @@ from typing import Any
 from mpc_localization.errors import InputError
 from mpc_localization.geometry import Site
 from mpc_localization.io.anchor_labels import spelt_as_in
+from mpc_localization.io.atomic import explained
 from mpc_localization.io.bag_names import is_bag
 from mpc_localization.io.folder.csv_reader import read_csv
-from mpc_localization.io.folder.tags_file import TAGS_FILE, write_places
-from mpc_localization.io.kinds import CSV_KINDS, SNAPSHOTS
+from mpc_localization.io.folder.tags_file import TAGS_FILE, read_places, write_places
+from mpc_localization.io.kinds import CSV_KINDS, KINDS, SNAPSHOTS
 from mpc_localization.io.site_file import write_site
 from mpc_localization.io.tags import TagPlaces
 from mpc_localization.io.tum import stamped_poses, write_tum
@@ -62,6 +63,9 @@ def read_folder(
         from mpc_localization.io.folder.npz_reader import read_npz
 
         streams["snapshots"] = spelt_as_in(site, _merged([read_npz(file) for file in archives]))
+    if TAGS_FILE in files and "" in (places := read_places(files[TAGS_FILE])).samples:
+        for name in streams.keys() & {kind.stream for kind in KINDS if kind.is_cloud}:
+            streams[name] = places.fill(streams[name])
     return streams
 
 
@@ -78,8 +82,10 @@ def write_folder(recording: Recording, folder: Path) -> None:
     if folder.is_dir() and is_bag(folder):
         raise InputError.at(folder, None, "holds a bag; choose another folder")
     home = folder if folder.exists() else folder.parent
-    home.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix=".partial-", dir=home) as name:
+    with explained(folder):
+        home.mkdir(parents=True, exist_ok=True)
+        partial = tempfile.TemporaryDirectory(prefix=".partial-", dir=home)
+    with explained(folder, only_if_full=True), partial as name:
         scratch = Path(name) / "recording"
         scratch.mkdir()
         _write_files(recording, scratch)
@@ -102,8 +108,8 @@ def _write_files(recording: Recording, folder: Path) -> None:
     from mpc_localization.io.folder.csv_writer import write_csv
     from mpc_localization.io.folder.npz_writer import write_npz
 
-    write_npz(recording.snapshots, folder / SNAPSHOTS.file)
     places = TagPlaces()
+    write_npz(places.noted(recording.snapshots), folder / SNAPSHOTS.file)
     for kind in CSV_KINDS:
         if len(stream := getattr(recording, kind.stream)):
             write_csv(kind, places.noted(stream), folder / kind.file)

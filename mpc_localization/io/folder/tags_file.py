@@ -31,7 +31,7 @@ def places_for(table: Table) -> tuple[Table, TagPlaces | None]:
                 f"{TAGS_FILE} beside it (tag, x_m, y_m, z_m), or list there the one to use",
             )
         return table, None
-    places, known = TagPlaces(), _read_places(file).samples
+    places, known = TagPlaces(), read_places(file).samples
     if heard == [""] and len(known) == 1:
         known = {"": known.popitem()[1]}
     places.samples = {tag: known[tag.casefold()] for tag in heard if tag.casefold() in known}
@@ -44,7 +44,7 @@ def places_for(table: Table) -> tuple[Table, TagPlaces | None]:
     return table, places
 
 
-def _read_places(file: Path) -> TagPlaces:
+def read_places(file: Path) -> TagPlaces:
     """The names are in lower case."""
     table, places = read_table(file, [_TAGS], None, ColumnMapping()), TagPlaces()
     for row in table.rows.rows():

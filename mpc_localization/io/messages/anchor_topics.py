@@ -1,57 +1,63 @@
-"""Ranges from drivers that have one topic for each anchor, as ``/uwb/n_{anchor}/distance``."""
+"""Other drivers' topics of ranges, whose names may hold ids: ``/uwb/{tag}/n_{anchor}/distance``."""
 
 import contextlib
 import re
 from collections.abc import Iterable
+from typing import NamedTuple
 
 from mpc_localization.errors import InputError
 from mpc_localization.geometry.anchor_ids import id_in_name
-from mpc_localization.io.messages import topics
-from mpc_localization.io.messages.common import Message, finite, stamp_of
-from mpc_localization.io.messages.readings import unpack_range
-from mpc_localization.radio import Range
 
 MARK = "{anchor}"
-TYPES = topics.TYPES[topics.RANGES], "std_msgs/msg/Float32", "std_msgs/msg/Float64"
+_MARKS = re.compile(r"\{(anchor|tag)\}")
 
 
-def anchor_topics(pattern: str, names: Iterable[str]) -> dict[str, int]:
-    """Those of ``names`` that fit the pattern, each with its anchor."""
-    if pattern.count(MARK) != 1:
-        raise InputError(f"{pattern} must hold {MARK} once, as /uwb/n_{MARK}/distance does")
-    expression = re.compile("([^/]+)".join(map(re.escape, pattern.strip("/").split(MARK))))
-    found = {}
+class Source(NamedTuple):
+    """What a topic's name tells. ``pattern`` is the one that it fits, as the user wrote it."""
+
+    pattern: str = ""
+    anchor: int | None = None
+    tag: str = ""
+
+
+def patterns_in(text: str) -> list[str]:
+    """The topics or patterns in a list that is parted by commas or spaces."""
+    patterns = text.replace(",", " ").split()
+    for pattern in patterns:
+        _expression(pattern)
+    return patterns
+
+
+def _expression(pattern: str) -> re.Pattern[str]:
+    parts = _MARKS.split(pattern.strip("/"))
+    if len(set(marks := parts[1::2])) < len(marks) or set("{}") & set("".join(parts[::2])):
+        raise InputError(f"{pattern} may hold {MARK} and {{tag}} once each, and no other braces")
+    parts[::2], parts[1::2] = map(re.escape, parts[::2]), [f"(?P<{mark}>[^/]+)" for mark in marks]
+    return re.compile("".join(parts))
+
+
+def sources(pattern: str, names: Iterable[str]) -> dict[str, Source]:
+    """Those of ``names`` that fit the pattern."""
+    expression, found = _expression(pattern), {}
     for name in sorted(names):
-        with contextlib.suppress(InputError):
-            fit = expression.fullmatch(name.strip("/"))
-            if fit and (anchor := id_in_name(fit[1])) is not None:
-                found[name] = anchor
+        if fit := expression.fullmatch(name.strip("/")):
+            with contextlib.suppress(InputError):
+                anchor = id_in_name(fit["anchor"]) if MARK in pattern else None
+                if anchor is not None or MARK not in pattern:
+                    found[name] = Source(pattern, anchor, fit.groupdict().get("tag", ""))
     return found
 
 
 def likely_pattern(names: Iterable[str]) -> str:
     """The pattern that the most of these topics fit, if two or more do."""
-    names = sorted(names)[:200]
+    names = [name for name in sorted(names)[:200] if not set("{}") & set(name)]
     patterns = {
         name[: word.start()] + MARK + name[word.end() :]
         for name in names
         for word in re.finditer(r"(?:0x|DW)?[0-9A-F]*[0-9][0-9A-F]*|\b[A-F]{4}\b", name)
     }
-    counts = {pattern: len(anchor_topics(pattern, names)) for pattern in patterns}
+    counts = {pattern: len(sources(pattern, names)) for pattern in patterns}
     best = max(
         counts, key=lambda pattern: (counts[pattern], pattern.index(MARK), pattern), default=""
     )
     return best if counts.get(best, 0) > 1 else ""
-
-
-def unpack_anchor_range(message: Message, anchor: int, arrival_s: float) -> Range:
-    """From a ``Range``, or a bare number of metres. One without a stamp is dated as it arrives."""
-    if not hasattr(message, "header"):
-        reading = Range(arrival_s, anchor, finite("the range", message.data)[0])
-    else:
-        reading = Range(
-            stamp_of(message) or arrival_s, anchor, unpack_range(message, anchor).range_m
-        )
-    if reading.range_m in (0, -1):
-        raise InputError(f"a range of {reading.range_m:g} m stands for no answer")
-    return reading

@@ -26,6 +26,7 @@ from mpc_localization.io.messages.common import (
 _PLANAR = np.ix_([0, 1, 5], [0, 1, 5])  # x, y and yaw in ROS's 6 x 6 covariance
 _NOT_MEASURED = -1.0  # sensor_msgs/Imu's mark, in the first element of a covariance
 _LARGEST_VARIANCE = 1e12
+_TWIST_VARIANCE = 0.05**2  # a recording does not tell; usual for wheels, in m/s and rad/s
 
 
 def pack_quaternion(yaw: float, make: Factory = ros_message) -> Message:
@@ -34,10 +35,10 @@ def pack_quaternion(yaw: float, make: Factory = ros_message) -> Message:
     return make("geometry_msgs/msg/Quaternion", x=x, y=y, z=z, w=w)
 
 
-def pack_bare_pose(pose: Pose, make: Factory = ros_message) -> Message:
+def pack_bare_pose(pose: Pose, make: Factory = ros_message, z_m: float = 0.0) -> Message:
     """A ``geometry_msgs/Pose``."""
-    x, y = finite("the position", pose.x, pose.y)
-    position = make("geometry_msgs/msg/Point", x=x, y=y, z=0.0)
+    x, y, z = finite("the position", pose.x, pose.y, z_m)
+    position = make("geometry_msgs/msg/Point", x=x, y=y, z=z)
     return make(
         "geometry_msgs/msg/Pose", position=position, orientation=pack_quaternion(pose.yaw, make)
     )
@@ -57,14 +58,20 @@ def unpack_bare_pose(pose: Message) -> Pose:
     return Pose(x, y, yaw_of_quaternion(*unit_quaternion(pose.orientation)))
 
 
-def _with_covariance(pose: Pose, covariance: FloatArray | None, make: Factory) -> Message:
+def _with_covariance(
+    pose: Pose,
+    covariance: FloatArray | None,
+    make: Factory,
+    z_m: float = 0.0,
+    z_variance: float = 0.0,
+) -> Message:
     full = np.zeros((6, 6))
     if covariance is not None:
-        full[_PLANAR] = covariance
+        full[_PLANAR], full[2, 2] = covariance, z_variance
         finite("the covariance", *full.ravel())
     return make(
         "geometry_msgs/msg/PoseWithCovariance",
-        pose=pack_bare_pose(pose, make),
+        pose=pack_bare_pose(pose, make, z_m),
         covariance=full.ravel(),
     )
 
@@ -75,11 +82,15 @@ def pack_pose(
     covariance: FloatArray | None = None,
     frame_id: str = GLOBAL_FRAME,
     make: Factory = ros_message,
+    z_m: float = 0.0,
+    z_variance: float = 0.0,
 ) -> Message:
     """The message for ``amcl_pose`` and ``initialpose``; ``covariance`` is (3, 3): x, y, yaw."""
     header = pack_header(time_s, frame_id, make)
     return make(
-        topics.TYPES[topics.POSE], header=header, pose=_with_covariance(pose, covariance, make)
+        topics.TYPES[topics.POSE],
+        header=header,
+        pose=_with_covariance(pose, covariance, make, z_m, z_variance),
     )
 
 
@@ -99,16 +110,25 @@ def unpack_pose(message: Message) -> tuple[float, Pose, FloatArray]:
 
 
 def pack_truth(
-    time_s: float, pose: Pose, frame_id: str = GLOBAL_FRAME, make: Factory = ros_message
+    time_s: float,
+    pose: Pose,
+    frame_id: str = GLOBAL_FRAME,
+    make: Factory = ros_message,
+    z_m: float = 0.0,
 ) -> Message:
     """The ``geometry_msgs/PoseStamped`` for ``ground_truth``."""
     header = pack_header(time_s, frame_id, make)
-    return make(topics.TYPES[topics.TRUTH], header=header, pose=pack_bare_pose(pose, make))
+    return make(topics.TYPES[topics.TRUTH], header=header, pose=pack_bare_pose(pose, make, z_m))
 
 
 def unpack_truth(message: Message) -> tuple[float, Pose]:
     """Stamp and pose of a ``PoseStamped``, a ``PoseWithCovarianceStamped`` or an ``Odometry``."""
     return stamp_of(message), unpack_bare_pose(getattr(message.pose, "pose", message.pose))
+
+
+def height_of(message: Message) -> float:
+    """The z that :func:`unpack_truth` leaves out."""
+    return float(getattr(message.pose, "pose", message.pose).position.z)
 
 
 def pack_odometry(
@@ -124,6 +144,29 @@ def pack_odometry(
         child_frame_id=child_frame_id,
         pose=_with_covariance(odometry.pose, None, make),
     )
+
+
+class TwistMeter:
+    """Gives messages of recorded odometry the twist that a driver would have sent with them."""
+
+    def __init__(self) -> None:
+        self._last: Odometry | None = None
+
+    def fill(self, message: Message, odometry: Odometry) -> None:
+        """Set the mean speeds since the last pose, along the base's axes, and their variances."""
+        last, self._last = self._last, odometry
+        twist, variance = message.twist.twist, _LARGEST_VARIANCE
+        if last and (span_s := odometry.time_s - last.time_s) > 0:
+            step = last.pose.step_to(odometry.pose)
+            # On an arc, the chord lies halfway between the two headings.
+            x, y, _ = Pose(yaw=-step.yaw / 2).compose(step)
+            twist.linear.x, twist.linear.y, twist.angular.z = (
+                x / span_s,
+                y / span_s,
+                step.yaw / span_s,
+            )
+            variance = _TWIST_VARIANCE
+        message.twist.covariance[::7] = variance
 
 
 def unpack_odometry(message: Message) -> Odometry:

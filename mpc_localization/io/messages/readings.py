@@ -110,10 +110,11 @@ def unpack_scan(message: Message) -> RssiScan:
 def pack_range(
     reading: Range, frame_prefix: str = "anchor_", make: Factory = ros_message
 ) -> Message:
-    """The ``sensor_msgs/Range`` for ``ranges``. Its frame names the anchor: ``anchor_7``."""
+    """The ``sensor_msgs/Range`` for ``ranges``, in the frame ``anchor_7`` or ``TAG/anchor_7``."""
+    frame_id = f"{reading.tag}/{frame_prefix}{stored_text(reading.anchor)}".lstrip("/")
     return make(
         topics.TYPES[topics.RANGES],
-        header=pack_header(reading.time_s, f"{frame_prefix}{stored_text(reading.anchor)}", make),
+        header=pack_header(reading.time_s, frame_id, make),
         field_of_view=2 * np.pi,
         min_range=min(0.0, float(reading.range_m)),
         max_range=max(_RANGE_LIMIT_M, float(reading.range_m)),
@@ -122,8 +123,12 @@ def pack_range(
 
 
 def unpack_range(message: Message, anchor: int | None = None) -> Range:
-    """Without ``anchor``, it is the last id in the frame's name: ``uwb/anchor_7`` or ``DW1A2B``."""
+    """Without ``anchor``, it is the last id in the frame's name: ``anchor_7`` or ``DW1A2B``.
+
+    What comes before a slash is then the tag, as in ``left/anchor_7``.
+    """
     frame_id = message.header.frame_id
+    tag = frame_name(frame_id).rpartition("/")[0] if anchor is None else ""
     if anchor is None and (anchor := id_in_name(frame_id)) is None:
         raise InputError(
             f"the range's frame {frame_id[:100]!r} must name its anchor, as 'anchor_7' does"
@@ -132,7 +137,7 @@ def unpack_range(message: Message, anchor: int | None = None) -> Range:
     low, high = message.min_range, message.max_range
     if low < high and not low <= range_m <= high:
         raise InputError("the range lies outside the message's min_range and max_range")
-    return Range(stamp_of(message), anchor, range_m)
+    return Range(stamp_of(message), anchor, range_m, tag)
 
 
 def pack_tdoa(tdoa: Tdoa, frame_id: str = ANTENNA_FRAME, make: Factory = ros_message) -> Message:
@@ -155,5 +160,9 @@ def unpack_tdoa(message: Message) -> Tdoa:
     differences_m = tuple(finite("difference_m", *numbers(columns, "difference_m")))
     frame = frame_name(message.header.frame_id)
     return Tdoa(
-        stamp_of(message), *references, anchors, differences_m, frame * (frame != ANTENNA_FRAME)
+        stamp_of(message),
+        references.pop(),
+        anchors,
+        differences_m,
+        frame * (frame != ANTENNA_FRAME),
     )

@@ -45,12 +45,14 @@ class TransformBuffer:
     """The last ``capacity`` transforms of each frame. It is not safe across threads.
 
     Lookups interpolate between transforms up to ``max_gap_s`` apart, and never extrapolate.
+    ``version`` rises whenever the shape of the tree may have changed.
     """
 
     def __init__(self, capacity: int = 2000, max_gap_s: float = 10.0) -> None:
         self._capacity = capacity
         self._max_gap_s = max_gap_s
         self._links: dict[str, _Link] = {}
+        self.version = 0
 
     def add_message(self, message: Message, *, static: bool = False) -> list[InputError]:
         """Take a ``tf2_msgs/TFMessage``, and return why any of its transforms were refused."""
@@ -73,16 +75,18 @@ class TransformBuffer:
         link = self._links.get(child)
         if link is None and len(self._links) >= MAX_FRAMES:
             raise InputError(f"more than {MAX_FRAMES} frames")
-        if time_s is None:
-            self._links[child] = _Link(parent, transform)
-            return
-        if link is None or link.parent != parent or link.fixed is not None:
+        if link is None or link.parent != parent or (link.fixed is None) == (time_s is None):
             link = self._links[child] = _Link(parent)
-        link.add(time_s, transform, self._capacity)
+            self.version += 1
+        if time_s is None:
+            link.fixed = transform
+        else:
+            link.add(time_s, transform, self._capacity)
 
     def clear(self) -> None:
         """Forget what moves. Static transforms stay, because they are sent only once."""
         self._links = {child: link for child, link in self._links.items() if link.fixed is not None}
+        self.version += 1
 
     def lookup(self, target: str, source: str, time_s: float | None = None) -> Transform:
         """The pose of the frame ``source`` in ``target``; with no time, from the last arrivals."""
@@ -98,6 +102,14 @@ class TransformBuffer:
     def frames(self) -> list[str]:
         """All that have a parent."""
         return list(self._links)
+
+    def children(self, parent: str) -> list[str]:
+        """The frames right below this one."""
+        return [child for child, link in self._links.items() if link.parent == parent]
+
+    def has(self, frame: str) -> bool:
+        """Whether some transform names it."""
+        return frame in self._links or bool(self.children(frame))
 
     def descends(self, frame: str, ancestor: str) -> bool:
         """Whether ``ancestor`` lies on the way from ``frame`` to the root."""

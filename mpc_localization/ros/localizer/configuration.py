@@ -6,6 +6,8 @@ from typing import NamedTuple
 from mpc_localization.errors import InputError
 from mpc_localization.geometry import Site
 from mpc_localization.io import read_site
+from mpc_localization.io.messages.anchor_topics import patterns_in
+from mpc_localization.io.messages.range_fields import RangeFields, fields_in
 from mpc_localization.io.wall_settings import WallSettings
 from mpc_localization.localization import LocalizerSettings, create_localizer
 from mpc_localization.ros.settings import LocalizerNodeSettings
@@ -40,4 +42,6 @@ def _checked(values: Mapping[str, object], site: Site | None) -> Configuration:
     if site is not None:
         create_localizer(site, localizer)
     node = LocalizerNodeSettings.from_values(values, strict=False)
+    patterns_in(node.range_topics)
+    RangeFields(fields_in(node.range_fields))
     return Configuration(node, localizer, WallSettings.from_values(values, strict=False), site)

@@ -73,6 +73,7 @@ class Engine:
     def forget_pose(self) -> None:
         """Search the whole site."""
         self._session.set_pose(None)
+        self._outputs.has_yaw = None
         self.refresh_health()
 
     def restart(self) -> None:
@@ -85,6 +86,7 @@ class Engine:
         """Go on from ``start``, and publish soon."""
         self._outputs.flush()
         self._session.set_pose(start)
+        self._outputs.has_yaw = True
         self.ask_for_pose()
 
     def ask_for_pose(self) -> None:
@@ -146,7 +148,7 @@ class Engine:
             if start := self._session.start:
                 outputs.repeat(start.pose, start_covariance(start.pose, start.covariance))
             elif last := self._session.last:
-                outputs.repeat(last.pose, last.covariance)
+                outputs.repeat(last.pose, last.covariance, (last.z_m, last.z_variance))
 
     def refresh_health(self) -> None:
         """Ask the localizer how it is; a change of state goes out at once."""

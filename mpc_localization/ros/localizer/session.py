@@ -8,7 +8,7 @@ import numpy as np
 from mpc_localization.arraytypes import FloatArray
 from mpc_localization.geometry import Odometry, Pose, RayTracer, Site
 from mpc_localization.geometry.antenna import AntennaSettings
-from mpc_localization.io.messages.mounting import mounted
+from mpc_localization.io.messages.mounting import SAME_PLACE_M, SAME_YAW_DEG, mounted
 from mpc_localization.io.messages.transforms import Transform
 from mpc_localization.localization import (
     Integrity,
@@ -22,7 +22,6 @@ from mpc_localization.recording import Measurement
 
 # Odometry's drift while the localizer is paused: metres, metres and radians for each metre.
 _DRIFT_PER_M = np.array([0.05, 0.05, 0.02])
-_SAME_MOUNTING_M, _SAME_MOUNTING_DEG = 0.005, 0.5
 
 
 class Start:
@@ -50,7 +49,7 @@ class Start:
 
 
 class Session:
-    """Makes the localizer anew when its site or mounting changes, and keeps the pose meanwhile."""
+    """Makes the localizer anew when its site or settings change, and keeps the pose meanwhile."""
 
     def __init__(self) -> None:
         self.site: Site | None = None
@@ -123,10 +122,14 @@ class Session:
 
     def _mount(self, mounting: Transform) -> None:
         antenna = mounted(self._given.antenna, mounting)
-        self._mounting = mounting
+        was_known, self._mounting = self._mounting is not None, mounting
         if _differs(antenna, self.settings.antenna):
-            self._drop_localizer()
             self.settings = dataclasses.replace(self._given, antenna=antenna)
+            # What was learnt before TF gave a mounting is wrong. The papers' methods have no mast.
+            if was_known and (mount := getattr(self.localizer, "mount", None)):
+                mount(antenna)
+            else:
+                self._drop_localizer()
 
     def _drop_localizer(self) -> None:
         self.pause()
@@ -136,4 +139,4 @@ class Session:
 def _differs(one: AntennaSettings, other: AntennaSettings) -> bool:
     shift_m = math.dist((one.x, one.y, one.z), (other.x, other.y, other.z))
     turn_deg = abs(math.remainder(one.yaw_deg - other.yaw_deg, 360.0))
-    return shift_m > _SAME_MOUNTING_M or turn_deg > _SAME_MOUNTING_DEG
+    return shift_m > SAME_PLACE_M or turn_deg > SAME_YAW_DEG

@@ -8,7 +8,7 @@ from sensor_msgs.msg import Imu
 from std_msgs.msg import String
 
 from mpc_localization.io.messages import pack_heading, pack_odometry, pack_truth, topics
-from mpc_localization.io.messages.mounting import transform_of
+from mpc_localization.io.messages.mounting import frame_of, transform_of
 from mpc_localization.io.messages.transforms import Transform
 from mpc_localization.io.site_file import site_text
 from mpc_localization.ros import qos
@@ -28,6 +28,7 @@ class RobotOutputs:
 
     def __init__(self, node: BaseNode, scenario: Scenario, frames: FrameSettings) -> None:
         self._frames, self._furniture = frames, scenario.world.furniture
+        self._height_m = scenario.height_m
         self._truth = node.create_publisher(PoseStamped, topics.TRUTH, qos.DEPTH)
         self._odometry = node.create_publisher(Odometry, topics.ODOMETRY, qos.DEPTH)
         self._heading = node.create_publisher(Imu, topics.HEADING, qos.DEPTH)
@@ -41,6 +42,7 @@ class RobotOutputs:
         model = String(data=robot_description(*body))
         node.create_publisher(String, "robot_description", qos.latched()).publish(model)
         fixed = {name: transform_of(place) for name, place in fixed_frames(*body).items()}
+        fixed |= {frame_of(tag): Transform(arm) for tag, arm in scenario.tags.items()}
         Broadcaster(node, static=True).send_all(0.0, frames.base_frame_id, fixed)
 
     def publish(self, stamp_s: float, drive: Drive) -> None:
@@ -57,7 +59,11 @@ class RobotOutputs:
         if (heading := drive.heading()) and self._heading.get_subscription_count():
             heading = dataclasses.replace(heading, time_s=stamp_s)
             self._heading.publish(pack_heading(heading, frames.base_frame_id))
-        self._truth.publish(pack_truth(stamp_s, platform.pose, frames.global_frame_id))
+        self._truth.publish(
+            pack_truth(
+                stamp_s, platform.pose, frames.global_frame_id, z_m=self._height_m(drive.time_s)
+            )
+        )
         self._scan.publish(stamp_s, drive)
         self._trail.add(platform.pose)
         if self._markers.is_due():

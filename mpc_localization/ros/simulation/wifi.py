@@ -32,7 +32,9 @@ class WifiSimulatorNode(SimulatedSensor):
         return Health(values={"scans": self._scans}, warnings=warnings)
 
     def sense(self, time_s: float, base: Pose) -> None:
-        for scan in self._card.step(time_s, antenna_state(self.scenario, base, Twist()).point):
+        for scan in self._card.step(
+            time_s, antenna_state(self.scenario, base, Twist(), time_s).point
+        ):
             stamp_s = self.start_s + scan.time_s
             self._output.publish(pack_scan(dataclasses.replace(scan, time_s=stamp_s)))
             self.progress.sent(topics.RSSI, stamp_s)

@@ -1,5 +1,8 @@
+import contextlib
 import dataclasses
 import math
+import shutil
+import sqlite3
 
 import numpy as np
 import pytest
@@ -14,6 +17,7 @@ from mpc_localization.io.bags.library import bag_message, deserialized, typestor
 from mpc_localization.io.messages.transforms import Transform, pack_tf, pack_transform
 from mpc_localization.localization import Integrity, PoseEstimate
 from mpc_localization.radio import Range
+from mpc_localization.recording import Recording
 
 rosbag2 = pytest.importorskip("rosbags.rosbag2")
 
@@ -147,11 +151,27 @@ def test_a_cut_off_file_is_named_as_such(tmp_path, name):
         read_recording(tmp_path / name)
 
 
-def test_a_folder_without_its_metadata_is_named_as_cut_off(tmp_path):
-    write_recording(full_recording(), tmp_path / "bag", storage="sqlite3")
-    (tmp_path / "bag" / "metadata.yaml").unlink()
-    with pytest.raises(InputError, match=r"cut off.*ros2 bag reindex"):
-        read_recording(tmp_path / "bag")
+def test_a_folder_without_its_metadata_is_read_file_by_file(tmp_path):
+    ranges = [Range(time_s, 1, 2.5) for time_s in (1.0, 2.0)]
+    for name, each in zip(("run_9.db3", "run_10.db3"), ranges, strict=True):
+        write_recording(Recording(ranges=[each]), tmp_path / name)
+    assert list(read_recording(tmp_path)) == ranges
+
+
+@pytest.mark.parametrize("name", ["killed", "killed/run.db3"])
+def test_what_a_killed_recorder_left_in_its_journal_is_read(name, tmp_path):
+    ranges = [Range(float(time_s), 1, 2.5) for time_s in range(1, 9)]
+    write_recording(Recording(ranges=ranges), live := tmp_path / "live" / "run.db3")
+    with contextlib.closing(sqlite3.connect(live, isolation_level=None)) as recorder:
+        late = recorder.execute("SELECT * FROM messages WHERE id > 2").fetchall()
+        recorder.execute("DELETE FROM messages WHERE id > 2")
+        recorder.execute("PRAGMA journal_mode=WAL")
+        recorder.executemany("INSERT INTO messages VALUES (?, ?, ?, ?)", late)
+        killed = shutil.copytree(live.parent, tmp_path / "killed")
+    before = {file: file.read_bytes() for file in killed.iterdir()}
+    assert before[killed / "run.db3-wal"]
+    assert list(read_recording(tmp_path / name)) == ranges
+    assert {file: file.read_bytes() for file in killed.iterdir()} == before
 
 
 def test_a_chunk_past_the_limit_is_refused_unread(bag, monkeypatch):

@@ -1,3 +1,4 @@
+import copy
 import dataclasses
 import math
 
@@ -17,6 +18,7 @@ from mpc_localization.io import messages
 from mpc_localization.io.bags.library import bag_message, deserialized, typestore
 from mpc_localization.io.messages.cloud import pack_cloud
 from mpc_localization.io.messages.common import pack_header, ros_message, stamp_of
+from mpc_localization.io.messages.poses import TwistMeter
 from mpc_localization.radio import Eadf, Paths, Range, RssiScan, TransferFunction
 
 ROS_MODULES = ("rclpy", "sensor_msgs.msg", "nav_msgs.msg")
@@ -147,7 +149,8 @@ def test_a_drivers_own_cloud_is_read_whatever_its_types_padding_and_byte_order(m
 )
 def test_a_range_names_its_anchor_in_its_frame(make, frame, anchor):
     message = make("sensor_msgs/msg/Range", header=pack_header(1.0, frame, make), range=2.5)
-    assert messages.unpack_range(message) == Range(1.0, anchor, 2.5)
+    tag = "robot2" if "/" in frame else ""
+    assert messages.unpack_range(message) == Range(1.0, anchor, 2.5, tag)
 
 
 def spoilt(message, path, value):
@@ -241,3 +244,16 @@ def test_what_is_not_finite_or_not_a_rotation_is_refused(make):
 def test_a_bad_pose_is_never_packed(make, time_s, pose):
     with pytest.raises(InputError):
         messages.pack_pose(time_s, pose, make=make)
+
+
+def test_recorded_odometry_gets_the_twist_of_its_arc(make):
+    meter, radius_m = TwistMeter(), 2.0
+    for time_s in 1.0, 1.5:
+        yaw = 0.4 * time_s
+        item = Odometry(time_s, Pose(radius_m * math.sin(yaw), -radius_m * math.cos(yaw), yaw))
+        message = messages.pack_odometry(item, make=make)
+        message.twist = copy.deepcopy(message.twist)
+        meter.fill(message, item)
+        assert (message.twist.covariance[0] < 1) == (time_s > 1)  # the first is not known
+    linear, angular = message.twist.twist.linear, message.twist.twist.angular
+    assert (linear.x, linear.y, angular.z) == pytest.approx((0.8, 0, 0.4), abs=0.002)
