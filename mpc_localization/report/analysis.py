@@ -86,6 +86,10 @@ def analyse(
         found.notes.append("There is no site, so there are no poses and no reflection points.")
         return found
 
+    if any(paths.is_relative for paths in tracked):
+        found.notes.append("The radios share no clock: there are no poses or reflection points.")
+        return found
+
     trusted = _localize(found, recording, measurements, settings.localizer, start)
     by_truth = use_truth and recording.truth
     poses = recording.truth if by_truth else trusted

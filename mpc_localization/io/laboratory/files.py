@@ -4,7 +4,7 @@ import functools
 import importlib
 import math
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -23,7 +23,7 @@ KNOWN_FILES = (
 _ENDINGS = {"touchstone": r"\.(s\d+p|ts)", "matlab": r"\.(mat|h5|hdf5)", "nexmon": r"\.pcap(ng)?"}
 _SAMPLE_BYTES = 2**16
 _INTEL_START = re.compile(rb"[\0-\x10].[\xbb\xc1]", re.S)  # a record's length and kind
-_ESP32_LINE = re.compile(rb"CSI_DATA\W[^\n\[]*\[")
+_ESP32_LINE = re.compile(rb"CSI_DATA\W[^\n\[]*\[|\][^\n\]]*CSI_DATA")
 _HIGHEST_FREQUENCY_HZ = 1e13
 
 
@@ -59,7 +59,8 @@ def read_files(
     files: Sequence[Path], columns: Mapping[str, str] | None = None, rate_hz: float = 0.0
 ) -> Stream[Snapshot]:
     """The files' sweeps in turn. Those without a stamp follow at ``rate_hz``, or a second apart."""
-    reader = importlib.import_module(f"{__package__}.{format_of(files[0])}")
+    kind = format_of(files[0])
+    reader = importlib.import_module(f"{__package__}.{kind}")
     given = Fields(columns or {}, set())
 
     def sweeps() -> Iterator[tuple[Path, Sweep]]:
@@ -70,7 +71,7 @@ def read_files(
                     empty = False
                     yield file, sweep
                 if empty:
-                    raise InputError("holds no measurement")
+                    raise InputError("holds no measurement that can be read")
 
     def snapshots() -> Iterator[Snapshot]:
         last_s, shift_s, step_s, earlier = -math.inf, 0.0, 1 / (rate_hz or 1), None
@@ -83,15 +84,17 @@ def read_files(
                 response, aperture = _checked(sweep)
             yield TransferFunction(last_s, sweep.anchor, response, aperture)
 
-    source = sweeps
-    count = len(files) if reader.__name__.endswith("touchstone") else sum(1 for _ in sweeps())
-    first = next(sweeps())[1]
+    source: Callable[[], Iterator[tuple[Path, Sweep]]] = sweeps
+    if kind == "matlab" and len(files) == 1:  # it is held whole anyway
+        source = list(sweeps()).__iter__
+    count = len(files) if kind == "touchstone" else sum(1 for _ in source())
+    first = next(source())[1]
     for axis, end in enumerate(("rx", "tx")):
         places = len(first.positions.get(f"{end}_positions_m", ()))
         if places == count * first.response.shape[axis] and count > 1:
             with errors_at(files[0].parent if len(files) > 1 else files[0]):
-                joined = [(files[0], _as_one_array([sweep for _, sweep in sweeps()], axis))]
-            source, count = joined.__iter__, 1  # type: ignore[assignment]
+                joined = [(files[0], _as_one_array([sweep for _, sweep in source()], axis))]
+            source, count = joined.__iter__, 1
     return LazyStream(count, snapshots)
 
 

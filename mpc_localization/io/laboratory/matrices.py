@@ -24,6 +24,8 @@ _LONGEST_TAP_S = 1e-5
 
 def sweeps_in(fields: Fields) -> Iterator[Sweep]:
     """The sweeps of a file whose variables ``fields`` holds."""
+    if "first_path_index" in fields.variables:
+        raise InputError("holds a UWB chip's responses, which are read from snapshots.npz")
     signal, is_cir = _signal(fields)
     tones, delays, times = (_vector(fields, name) for name in ("frequency_hz", "delay_s", "time_s"))
     sizes = [len(axis) for axis in (tones, delays) if axis is not None]
@@ -55,9 +57,15 @@ def sweeps_in(fields: Fields) -> Iterator[Sweep]:
     if times is not None and (len(times) != len(signal) or not np.isfinite(times).all()):
         raise InputError(f"time_s must be a finite number for each of {len(signal)} snapshots")
     has_clock = (clock := fields.get("common_clock")) is None or bool(clock.all())
-    for row in range(len(signal)) if times is None else np.argsort(times, kind="stable"):
+    anchors = np.ravel(1 if (ids := fields.get("anchor")) is None else ids.real)
+    if len(anchors) not in (1, len(signal)) or np.any(anchors != anchors.round()):
+        raise InputError(
+            f"anchor must be a whole number, or one for each of {len(signal)} snapshots"
+        )
+    anchors = np.broadcast_to(anchors, len(signal))
+    for row in range(len(signal)) if times is None else np.lexsort((anchors, times)):
         time_s = None if times is None else float(times[row])
-        yield Sweep(tones, signal[row], positions, fields.anchor(), time_s, has_clock)
+        yield Sweep(tones, signal[row], positions, int(anchors[row]), time_s, has_clock)
 
 
 def _from_baseband(offset_hz: FloatArray, fields: Fields) -> FloatArray:

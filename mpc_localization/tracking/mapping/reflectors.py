@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mpc_localization.arraytypes import FloatArray
+from mpc_localization.errors import InputError
 from mpc_localization.geometry import RayTracer, Site, segments
 from mpc_localization.radio import Paths
 from mpc_localization.tracking.history import Track, collect_tracks
@@ -61,6 +62,8 @@ def map_reflectors(tracked: Sequence[Paths], site: Site, antennas: FloatArray) -
     ``antennas`` is (snapshots, 4): the receiving antenna's x, y, z and yaw in the map frame, NaN
     where unknown. Anchors that the site lacks are passed over.
     """
+    if any(paths.is_relative for paths in tracked):
+        raise InputError("the radios share no clock, so their lengths place no reflector")
     anchors = {anchor.id: anchor for anchor in site.anchors}
     posed = np.isfinite(antennas.sum(axis=1))
     tracks = (track.select(posed[track.snapshots]) for track in collect_tracks(tracked))

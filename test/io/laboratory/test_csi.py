@@ -135,3 +135,16 @@ def test_csi_never_gives_a_pose_whatever_it_is_stored_as(between, tmp_path, caps
     assert main(["locate", *words, "--initial-pose", "5", "0", "0"]) == 1
     assert main(["survey", *words]) == 1
     assert capsys.readouterr().err.count("the radios share no clock") == 2
+    if between == "run":
+        (tmp_path / "run" / "truth.tum").write_text("0 5 0 0 0 0 0 1\n1 5 0 0 0 0 0 1\n")
+        assert main(["report", *words[:-1], str(page := tmp_path / "page.html")]) == 0
+        assert "share no clock" in page.read_text() and "Channel statistics" in page.read_text()
+
+
+def test_an_esp32_table_goes_by_its_header(tmp_path):
+    own = np.arange(-32, 32)
+    values = esp32_line(legacy := csi(own) * (abs(own) <= 26), 0).split(",")[-1].strip()
+    text = f'data;Channel;local_timestamp;type;mac;rssi\n"{values}";11.0;500;CSI_DATA;02:07;-60\n'
+    (snapshot,) = snapshots(tmp_path / "run.csv", text.encode("utf-16"))
+    assert (snapshot.time_s, snapshot.anchor, snapshot.aperture.carrier_hz) == (5e-4, 0x207, 2462e6)
+    assert is_like(snapshot, legacy[6:-5])

@@ -297,3 +297,11 @@ def test_a_sweep_in_segments_gives_its_paths(segments, tmp_path):
     (snapshot,) = snapshots(saved(tmp_path / "a.s2p", touchstone_text(response, tones_hz)))
     paths = create_estimator().estimate(snapshot)
     assert strong_lengths(paths) == pytest.approx(LENGTHS_M, abs=0.01)
+
+
+def test_the_arrays_of_our_own_format_keep_their_anchors(mat):
+    stamps = {"time_s": [[0.5, 0.5, 0.0]], "anchor": [[7, 2, 7]]}
+    variables = {name: np.array(values) for name, values in stamps.items()}
+    found = mat({"response": RUN[:3, None, None], "frequency_hz": TONES_HZ, **variables})
+    assert [(each.time_s, each.anchor) for each in found] == [(0, 7), (0.5, 2), (0.5, 7)]
+    assert all(map(holds, found, RUN[2::-1]))
