@@ -160,7 +160,7 @@ def statistics_of(
         mean_m, spread_m = _moments(length_m, power, least)
     else:
         length_m, total, strongest, mean_m, spread_m = _from_signal(
-            row, paths, is_clear, profile, least
+            row, paths, power, is_clear, profile, least
         )
     row.delay_spread_ns = spread_m * _NS_PER_M
     row.path_delay_spread_ns = _moments(length_m, power, least)[1] * _NS_PER_M
@@ -179,7 +179,12 @@ def statistics_of(
 
 
 def _from_signal(
-    row: ChannelStatistics, paths: Paths, is_clear: BoolArray, profile: DelayProfile, least: float
+    row: ChannelStatistics,
+    paths: Paths,
+    power: FloatArray,
+    is_clear: BoolArray,
+    profile: DelayProfile,
+    least: float,
 ) -> tuple[FloatArray, float, float, float, float]:
     """Fill in the profile and the background.
 
@@ -206,10 +211,13 @@ def _from_signal(
         row.dense_decay_ns = background.decay_m * _NS_PER_M
     counts = _above_noise(parts.rest / parts.floor, profile.ports) & (parts.rest > least * top)
     rest = (parts.rest / parts.floor - 1) * counts * background.noise_power / len(counts)
-    specular = parts.paths * (parts.paths >= least * parts.paths.max(initial=0))
-    places_m = np.append(length_m[is_specular][: len(specular)], axis_m)
-    total = parts.total - background.noise_power
-    return length_m, total, parts.paths[:1].sum(), *_moments(places_m, np.append(specular, rest))
+    fitted = np.flatnonzero(is_specular)[: parts.paths]
+    specular = (
+        power[fitted] * parts.explained / (power[fitted].sum() or 1)
+    )  # with the antennas' gain
+    specular *= specular >= least * specular.max(initial=0)
+    moments = _moments(np.append(length_m[fitted], axis_m), np.append(specular, rest))
+    return length_m, parts.total - background.noise_power, specular[:1].sum(), *moments
 
 
 def _decibels(power: Any) -> Any:

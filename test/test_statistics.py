@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from support.laboratory import GAINS, LENGTHS_M, TONES_HZ, channel, noise
 
+from mpc_localization.io import read_recording
 from mpc_localization.radio import SPEED_OF_LIGHT, Aperture, Background, Paths, TransferFunction
 from mpc_localization.statistics import channel_statistics, fit_path_loss
 
@@ -89,3 +90,10 @@ def test_the_fit_of_path_loss():
     fit = fit_path_loss(distance_m, 68 + 17 * np.log10(distance_m) + [2, 2, 2, -2, -2, -2, 0])
     assert fit == pytest.approx((68, 1.7, 6**0.5 / 20, 6**0.5))
     assert fit_path_loss([3, 3.01, 3.02], [60, 61, 62]) is None
+
+
+def test_measured_csi_of_a_still_room_gives_steady_figures(shared_data):
+    found = list(channel_statistics(read_recording(shared_data / "wifi-csi").snapshots))
+    assert np.ptp([row.k_factor_db for row in found]) < 3
+    spreads_ns = [row.delay_spread_ns for row in found]
+    assert max(spreads_ns) < 1.5 * min(spreads_ns) and np.isnan(found[0].distance_m)

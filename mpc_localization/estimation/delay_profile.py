@@ -46,14 +46,15 @@ class Parts(NamedTuple):
     Attributes:
         power: its profile, with the gaps in the band filled by the paths.
         rest: the profile of what the paths leave over, and ``floor`` the noise in either.
-        paths: their powers a tone, as shares of what they explain together.
-        total: the signal's power a tone.
+        paths: how many were fitted.
+        explained: their power a tone, and ``total`` the signal's.
     """
 
     power: FloatArray
     rest: FloatArray
     floor: float
-    paths: FloatArray
+    paths: int
+    explained: float
     total: float
     background: Background
 
@@ -211,9 +212,8 @@ class DelayProfile:
         floor = max(noise_floor(np.roll(left, -quietest - 1)), 1e-14 * total)
         background = dataclasses.replace(background, noise_power=floor / gain)
         whole = gains @ pulses(even_hz, length_m + shift_m, exponent) + rest
-        powers = np.mean(np.abs(gains) ** 2, axis=0)
-        powers *= np.mean(np.abs(fitted) ** 2) / (powers.sum() or 1)
-        return Parts(over_delay(even_hz, whole)[0], left, floor, powers, total, background)
+        power, explained = over_delay(even_hz, whole)[0], float(np.mean(np.abs(fitted) ** 2))
+        return Parts(power, left, floor, len(basis), explained, total, background)
 
     def _background(self, rest: ComplexArray, length_m: FloatArray, total: float) -> Background:
         """The array estimators' fit. The parts of a band too wide for it count as further ports."""

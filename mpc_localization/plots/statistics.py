@@ -2,6 +2,7 @@
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from mpc_localization.plots.floor_plan import ANCHOR_COLOUR, ESTIMATE_COLOUR
 from mpc_localization.statistics import Summary
@@ -31,5 +32,7 @@ def channel_figure(summary: Summary) -> Figure:
         panels[1].semilogx(distance_m, summary.column("path_loss_db"), ".", color=ESTIMATE_COLOUR)
         line_db = fit.loss_at_1_m_db + 10 * fit.exponent * np.log10(ends_m)
         panels[1].plot(ends_m, line_db, color=ANCHOR_COLOUR)
+        panels[1].xaxis.set_major_locator(LogLocator(subs=(1, 2, 3, 5)))
+        panels[1].xaxis.set(major_formatter="{x:g}", minor_formatter=NullFormatter())
         panels[1].set(xlabel="length of the first path (m)", ylabel="path loss (dB)")
     return figure

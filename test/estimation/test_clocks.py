@@ -76,3 +76,13 @@ def test_tracks_outlive_any_offset_and_the_loss_of_the_first_path(method):
     )
     assert all(np.allclose(p.smoothed_length_m, p.length_m, atol=0.1) for p in tracked[5:20])
     assert np.diff(tracked[18].length_rate_mps)[0] == pytest.approx(0.2, abs=0.15)
+
+
+def test_measured_csi_gives_its_strong_path_as_one_track(shared_data):
+    snapshots = read_recording(shared_data / "wifi-csi").snapshots
+    tracked = list(track_paths(map(create_estimator().estimate, snapshots)))
+    best = [paths.select([paths.gain_db.argmax()]) for paths in tracked]
+    assert {paths.track[0] for paths in best} == {best[0].track[0]} != {-1}
+    assert np.ptp([paths.length_m for paths in best]) < 3.75  # one bin, where the clock jumps by 20
+    angles = np.degrees([(paths.aoa_az_rad[0], paths.aod_az_rad[0]) for paths in best])
+    assert np.ptp(angles, axis=0).max() < 3

@@ -102,7 +102,7 @@ def _posterior(outputs: ComplexArray, overlap: FloatArray) -> tuple[FloatArray, 
     weights = np.exp(two - two.max())
     odds = two.max() - one.max() + math.log(weights.sum() * _STEP / np.exp(one - one.max()).sum())
     weights /= weights.sum()
-    places = _TRIED[[_EARLY, _LATE]]
+    places = _TRIED[np.array([_EARLY, _LATE])]
     mean = places @ weights
     variance = (places - mean[:, None]) ** 2 @ weights + _STEP**2 / 12
     return mean, _SKEW_WIDENING * np.sqrt(variance), odds

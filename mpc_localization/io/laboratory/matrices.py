@@ -224,9 +224,11 @@ def _transformed(
     power = np.mean(np.abs(_rows(spectrum, -1)[:, index]) ** 2, axis=0)
     used = np.flatnonzero(power >= _OUT_OF_BAND * np.quantile(power, 0.95))
     index = index[used[0] : used[-1] + 1]
+    if index[0] < 0 < index[-1] and (bandwidth_hz := fields.number("bandwidth_hz")):
+        index = index[np.abs(index) <= max(bandwidth_hz * count * tap_s / 2, _FEWEST_TONES)]
     offset_hz = index / (count * tap_s)
     response = spectrum[..., index] * np.exp(-2j * np.pi * index * start / count)
     if not np.iscomplexobj(cir):
         return offset_hz, response
     centre_hz = fields.carrier_hz(1 / tap_s) if tones is None else tones.mean()
-    return offset_hz - offset_hz.mean() + centre_hz, response
+    return offset_hz + centre_hz - (0 if index[0] < 0 < index[-1] else offset_hz.mean()), response
