@@ -4,6 +4,7 @@ import bisect
 import dataclasses
 import operator
 import re
+import unicodedata
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -19,6 +20,7 @@ _stamp = operator.itemgetter(0)
 
 def tag_name(text: str) -> str:
     """The name without what spreadsheets and NumPy do to digits. It can never be a formula."""
+    text = unicodedata.normalize("NFKC", text)
     if _WHOLE_NUMBER.fullmatch(text) and len(text) < 30:
         return str(int(text) if text.isdigit() else round(float(text.replace(",", "."))))
     if not _NAME.fullmatch(text):

@@ -1,6 +1,5 @@
 """The rosbags library: loading it, and making its messages."""
 
-import contextlib
 import functools
 import importlib.metadata
 import re
@@ -68,6 +67,8 @@ def deserialized(data: bytes, type_name: str, store: Any = None) -> Message:
     # Up to Humble, a Range ends before its float32 variance.
     endings = (b"", bytes(4)) if type_name == topics.TYPES[topics.RANGES] else (b"",)
     for ending in endings:
-        with contextlib.suppress(SerdeError, struct.error, ValueError, AssertionError):
+        try:
             return (store or typestore()).deserialize_cdr(bytes(data) + ending, type_name)
+        except (SerdeError, struct.error, ValueError, AssertionError):
+            continue
     raise InputError(f"it is not a valid {type_name}")

@@ -36,6 +36,7 @@ from mpc_localization.recording import LazyStream, Stream
 
 log = logging.getLogger(__name__)
 
+_UNNAMED = Source()
 _TRUTH = ODOMETRY._replace(
     topic=topics.TRUTH,
     optional=("z_m",),
@@ -54,8 +55,8 @@ class _Unpacker:
 
     def __call__(self, kind: Kind, topic: str, arrival_s: float, data: bytes) -> list[Any]:
         message, type_name = self.bag.message(topic, data), self.bag.types[topic]
-        source = self.sources.get(topic, Source())
-        if kind.is_tagged and type_name != TDOA.message:
+        source = self.sources.get(topic, _UNNAMED)
+        if type_name != TDOA.message and kind.is_tagged:
             readings, frame = self._fields.unpack(message, type_name, source, arrival_s)
             return [self._robot.tagged(each, frame, source.pattern) for each in readings]
         item = kind.unpack(message)
@@ -72,6 +73,7 @@ class _Topics:
 
     def __init__(self, unpack: _Unpacker, kind: Kind, chosen: list[str]) -> None:
         self.chosen, self._unpack, self._bag, self._kind = chosen, unpack, unpack.bag, kind
+        self._is_cloud, self._is_tagged = kind.is_cloud, kind.is_tagged
         self._keys = len(kind.columns) - 1 if kind.is_tagged else len(kind.keys)
         self._rows = StampedRows(self._keys + 1 if kind.is_cloud else len(kind.columns))
         self._labels = AnchorLabels()
@@ -92,11 +94,11 @@ class _Topics:
 
     def add(self, item: Any) -> None:
         kind, code = self._kind, self._labels.code
-        if kind.is_cloud:
+        if self._is_cloud:
             self._rows.add((item.time_s, *anchors_of(item), self._seen - 1))
             return
         for row in kind.to_rows(item):
-            if kind.is_tagged:
+            if self._is_tagged:
                 time_s, anchor, _, *others, length_m = row
                 tag = self._labels.tag_code(item.tag)
                 row = time_s, code(anchor), tag, *map(code, others), length_m
@@ -130,7 +132,7 @@ class _Topics:
         plain = [
             topic
             for topic in self.chosen
-            if types[topic] == RANGES.message and sources.get(topic, Source()).anchor is None
+            if types[topic] == RANGES.message and sources.get(topic, _UNNAMED).anchor is None
         ]
         if len(plain) > 1 and len(self._labels) == 1:
             cause = "all its topics of ranges have one frame, which must be the tag's"

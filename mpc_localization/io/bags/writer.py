@@ -13,7 +13,6 @@ from typing import TYPE_CHECKING, Any, Final
 
 from mpc_localization.errors import InputError
 from mpc_localization.geometry import Pose, Site
-from mpc_localization.geometry.antenna import AntennaSettings
 from mpc_localization.io import messages
 from mpc_localization.io.atomic import explained
 from mpc_localization.io.bag_names import METADATA_FILE, STORAGES, is_bag_name, storage_files
@@ -22,8 +21,8 @@ from mpc_localization.io.bags.selection import absolute
 from mpc_localization.io.bags.storage import plain_name
 from mpc_localization.io.kinds import KIND_OF_TYPE
 from mpc_localization.io.messages import topics
-from mpc_localization.io.messages.common import ANTENNA_FRAME, BASE_FRAME, Message, nanoseconds
-from mpc_localization.io.messages.mounting import RecordedMountings, transform_of
+from mpc_localization.io.messages.common import BASE_FRAME, Message, nanoseconds
+from mpc_localization.io.messages.mounting import RecordedMountings
 from mpc_localization.io.messages.transforms import Transform, pack_tf, pack_transform
 from mpc_localization.io.site_file import site_text
 from mpc_localization.io.text import PathLike
@@ -144,10 +143,6 @@ class BagWriter:
             topics.SITE, bag_message(topics.TYPES[topics.SITE], data=site_text(site)), time_s
         )
 
-    def write_antenna(self, antenna: AntennaSettings, time_s: float = 0.0) -> None:
-        """Write the antenna's mounting as a static transform."""
-        self.write_frames({ANTENNA_FRAME: transform_of(antenna)}, time_s, topics.TF_STATIC)
-
     def write_frames(self, frames: Mapping[str, Transform], time_s: float, topic: str) -> None:
         """Write the poses of some frames on the base, if there are any."""
         stamped = [
@@ -166,12 +161,15 @@ class BagWriter:
     def write_serialized(self, topic: str, type_name: str, data: bytes, time_s: float) -> None:
         """Write a standard message's CDR bytes, as rclpy's raw subscriptions give them."""
         topic = posixpath.join(self._namespace, topic)
-        with self._explained():
+        try:
             if topic not in self._connections:
                 self._connections[topic] = self._writer.add_connection(
                     topic, type_name, typestore=typestore(), offered_qos_profiles=[_qos(topic)]
                 )
             self._writer.write(self._connections[topic], nanoseconds(time_s), data)
+        except (OSError, sqlite3.Error):
+            with self._explained():  # entered only now, as it costs a tenth of a write
+                raise
 
 
 def _holds_only_a_bag(folder: Path) -> bool:

@@ -138,7 +138,13 @@ def _column_reader(table: Table, name: str, delimiter: str) -> ColumnReader:
     if name in table.kind.anchors:
         return _anchor_reader(table)
     if name == "tag":
-        code = functools.lru_cache(4096)(lambda cell: table.labels.tag_code(tag_name(bare(cell))))
+        spellings: dict[str, str] = {}
+
+        @functools.lru_cache(maxsize=4096)
+        def code(cell: str) -> float:
+            tag = tag_name(bare(cell))
+            return table.labels.tag_code(spellings.setdefault(tag.casefold(), tag))
+
         return lambda cells, lines: each_cell(code, cells, lines, table.source)
     if name == "bssid":
         return lambda cells, lines: each_cell(_bssid_number, cells, lines, table.source)

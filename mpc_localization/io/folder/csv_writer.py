@@ -9,7 +9,7 @@ import numpy as np
 from mpc_localization.geometry.anchor_ids import stored_text
 from mpc_localization.io.anchor_labels import anchors_of
 from mpc_localization.io.kinds import Kind
-from mpc_localization.io.rows import RowStore
+from mpc_localization.io.rows import BLOCK_ROWS, RowStore
 from mpc_localization.io.tags import tag_name
 
 
@@ -19,14 +19,22 @@ def write_csv(kind: Kind, items: Iterable[Any], path: Path, always: Sequence[str
     ids: dict[float, str] = {}
     tags: dict[str, int] = {}
     count = 0
+    pending: list[Sequence[float]] = []
+    tag_at = len(kind.keys) - 1
     for item in items:
         for anchor in anchors_of(item):
-            ids[anchor] = stored_text(anchor)
-        rows = np.asarray(kind.to_rows(item), float)
+            if anchor not in ids:
+                ids[anchor] = stored_text(anchor)
+        rows = kind.to_rows(item)
         if tag := getattr(item, "tag", ""):
-            rows[:, kind.keys.index("tag")] = tags.setdefault(tag, len(tags))
-        store.append(rows)
+            code = tags.setdefault(tag, len(tags))
+            rows = [(*row[:tag_at], code, *row[tag_at + 1 :]) for row in rows]
+        pending.extend(rows)
         count += 1
+        if len(pending) >= BLOCK_ROWS:
+            store.append(np.array(pending, float))
+            pending.clear()
+    store.append(np.array(pending, float))
     is_kept = np.isin(kind.columns, [*kind.required, *always])
     for block in store.blocks():
         is_kept |= ~np.isnan(block).all(axis=0)

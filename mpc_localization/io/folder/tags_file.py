@@ -22,7 +22,7 @@ def places_for(table: Table) -> tuple[Table, TagPlaces | None]:
     """The table without the tags that the file beside it leaves out, and the others' places."""
     source, heard = Path(table.source), table.labels.tags or [""]
     file = next((each for each in source.parent.iterdir() if each.name.lower() == TAGS_FILE), None)
-    if file is None:
+    if file is None or not len(table.rows):
         if len(heard) > 1:
             raise InputError.at(
                 source,
@@ -37,7 +37,9 @@ def places_for(table: Table) -> tuple[Table, TagPlaces | None]:
     places.samples = {tag: known[tag.casefold()] for tag in heard if tag.casefold() in known}
     if not places.samples:
         own = f"the tags {listed(heard)}" if any(heard) else "no column 'tag'"
-        raise InputError.at(source, None, f"it has {own}, but {file.name} lists {listed(known)}")
+        raise InputError.at(
+            source, None, f"it has {own}, but {file.name} lists {listed(known) or 'none'}"
+        )
     if unknown := set(heard) - set(places.samples):
         log.warning("%s: %s does not list %s; left out", source, file.name, listed(unknown))
         table = table._replace(rows=table.labels.of_tags(table.rows, places.samples))

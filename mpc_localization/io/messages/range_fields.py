@@ -4,7 +4,6 @@ A name such as ``nodes.dis`` goes through arrays, and gives a value for each ele
 """
 
 import array
-import dataclasses
 import functools
 import math
 import re
@@ -92,16 +91,16 @@ class RangeFields:
 
         A message without a stamp is dated as it arrives.
         """
+        if _is_standard(type_name):
+            one = unpack_range(message, source.anchor)
+            if not one.time_s or source.tag:
+                one = Range(one.time_s or arrival_s, one.anchor, one.range_m, source.tag or one.tag)
+            if source.anchor is None:
+                return [one], ""
+            return [] if one.range_m in _NO_ANSWER else [one], message.header.frame_id
         has_header = hasattr(getattr(message, "header", None), "stamp")
         frame = message.header.frame_id if has_header else ""
         time_s = (stamp_of(message) if has_header else 0.0) or arrival_s
-        if _is_standard(type_name):
-            one = unpack_range(message, source.anchor)
-            if source.anchor is not None and one.range_m in _NO_ANSWER:
-                return [], frame
-            if one.time_s != time_s or source.tag:
-                one = dataclasses.replace(one, time_s=time_s, tag=source.tag or one.tag)
-            return [one], "" if source.anchor is None else frame
         if not (fields := self._given or known_fields(type_name)):
             raise InputError(
                 f"it is a {type_name}; say which of its fields ({', '.join(_names(message))}) hold "
