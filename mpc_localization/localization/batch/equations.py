@@ -108,7 +108,11 @@ class Equations:
         """(size, K): that of all unknowns with some."""
         units = np.zeros((self.size, len(columns)))
         units[columns, np.arange(len(columns))] = 1.0
-        return self._factors.solve(units)
+        return self.response(units)
+
+    def response(self, pulls: FloatArray) -> FloatArray:
+        """(size, K): the steps that K right sides would give."""
+        return self._factors.solve(pulls)
 
     def misfit(self, rows: Rows, share: FloatArray | float) -> tuple[float, float]:
         """The squares that the step leaves of a ``share`` of each row, and their redundancy.

@@ -179,6 +179,10 @@ class Ranges(RangeFactor):
         self._biases, bias_m = self._biases.learnt(equations, self.rows, link, track, *sizes_m)
         self._pattern_m = min(_PATTERN_SIGMA_M, _PATTERN_BIASES * bias_m)
 
+    def odd_ids(self) -> IntArray:
+        """The anchors whose links err more than the others."""
+        return np.unique(self.readings.anchor[self._biases.factor > 1])
+
     def recurring_covariance(self, route: Route, covariance: FloatArray) -> FloatArray:
         """(K, K): what the widest biases add, from the (size, K) covariance."""
         track = route.antennas(self.stations)

@@ -2,6 +2,7 @@
 
 import copy
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +15,7 @@ from mpc_localization.localization.survey.adjustment.landmarks import Landmarks
 from mpc_localization.localization.survey.adjustment.levels import Levels
 from mpc_localization.localization.survey.adjustment.ranges import Ranges
 from mpc_localization.localization.survey.adjustment.state import State
+from mpc_localization.localization.survey.adjustment.suspects import Suspect, suspects
 
 _PRIOR_WIDENING_PER_M = 100.0  # while the echoes' gates are slack, the site's numbers move freely
 _LONGEST_STEP = 3.0  # of any number of the site, in metres or radians
@@ -86,6 +88,25 @@ class Adjustment(Problem):
     def covariance(self, columns: IntArray) -> FloatArray:
         """(K, K): that of some unknowns at the last step, with all others free."""
         with_all = self._equations.covariance(columns)
-        if self.ranges is None:
-            return with_all[columns]
-        return with_all[columns] + self.ranges.recurring_covariance(self.state.route, with_all)
+        total = with_all[columns]
+        if self.ranges is not None:
+            total += self.ranges.recurring_covariance(self.state.route, with_all)
+            for suspect in self._suspects(self.ranges.ids):
+                total += suspect.covariance(columns)
+        return total
+
+    def follow_suspect(self) -> bool:
+        """Take the likeliest fault of an anchor with an odd link, if it is likelier than not."""
+        assert self.ranges is not None
+        best = max(self._suspects(self.ranges.odd_ids()), key=lambda one: one[0], default=None)
+        if best is None or best.probability < 0.5:
+            return False
+        self.state.values += best.shift[: len(self.state.values)]
+        self.state.route.move(best.shift)
+        return True
+
+    def _suspects(self, ids: IntArray) -> Iterable[Suspect]:
+        """Echoes leave no doubt of that kind."""
+        if not self.state.route.motion.fits_radio:
+            return ()
+        return suspects(self._equations, self.state.unknowns, ids.tolist())

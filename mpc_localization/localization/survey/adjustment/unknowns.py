@@ -29,7 +29,7 @@ class SitePriors:
     tail_degrees: float = 4.0  # of Student's t: most numbers are good, and a few are blunders
     # Among drawn walls an anchor counts as right unless clearly wrong, since it pins the frame.
     pinned_anchor: tuple[float, ...] = (0.003, 0.003, 0.01, math.radians(5), 0.01)
-    listed_anchor: tuple[float, ...] = (0.1, 0.1, 0.1, math.radians(5), 0.1)
+    listed_anchor: tuple[float, ...] = (0.12, 0.12, 0.1, math.radians(5), 0.1)
     rough_anchor: tuple[float, ...] = (1.5, 1.5, 0.02, math.radians(5), 0.1)
     blunder_m: float = 0.8  # a listed anchor that is further off is placed like a new one
     new_anchor: tuple[float, ...] = (10.0, 10.0, 0.02, math.pi, 0.1)
@@ -144,7 +144,7 @@ class SiteUnknowns:
         weight[: self.first_excess] /= np.where(self._is_given, widening**2, 1.0)
         every = np.arange(self.scale)
         shared = self._shared[every], -1.0 * (self._shared[every] >= 0)
-        self._rows = equations.add(
+        self.rows = equations.add(
             residual[every], weight[every], (every, 1.0), (np.abs(shared[0]), shared[1])
         )
         equations.add(np.zeros(1), 1.0, (self.scale, 1.0))  # the ranges have its prior
@@ -161,7 +161,7 @@ class SiteUnknowns:
         groups = [self._shared == self.common_offset, self._shared == self.common_rise]
         for group in (*groups, np.isin(columns, np.add.outer(listed, [X, Y, Z]))):
             if (group := group & (usual > _FIXED)).any():
-                squares, redundancy = equations.misfit(self._rows, 1.0 * group[: self.scale])
+                squares, redundancy = equations.misfit(self.rows, 1.0 * group[: self.scale])
                 so_far = float(np.mean(self.sigma[group] / usual[group]))
                 variance = (so_far**2 * squares + _PRIOR_ROWS) / (redundancy + _PRIOR_ROWS)
                 self.sigma[group] = usual[group] * np.clip(math.sqrt(variance), *_SPREAD_LIMITS)

@@ -23,7 +23,7 @@ _READINGS_A_POSE, _MOST_READINGS = 12, 60_000  # of one anchor, and in all; more
 _ROUGH_M = 0.3  # where most listed anchors move further, the list is only a sketch
 _LEAST_KEPT = 0.25  # of an anchor's readings
 _FINE_SLACK_M = 0.1
-_LEARNING_STEPS = 4
+_LEARNING_STEPS, _MOST_FAULTS = 4, 3
 
 
 def fit_distances(
@@ -51,7 +51,13 @@ def fit_distances(
         adjustment = adjustment.copy(dataclasses.replace(adjustment.state, unknowns=unknowns))
         _converge(adjustment)
         _tighten(task, adjustment)
+    for key in adjustment.state.unknowns.blunders(adjustment.state.values):
+        adjustment = _recalled(adjustment, key)
     adjustment.learn()
+    for _ in range(_MOST_FAULTS):
+        if not adjustment.follow_suspect():
+            break
+        _tighten(task, adjustment)
     return adjustment
 
 
@@ -82,6 +88,16 @@ def _reframed(adjustment: Adjustment) -> Adjustment:
     for rival in rivals:
         rival.settle()
     return min([adjustment, *rivals], key=Adjustment.cost)
+
+
+def _recalled(adjustment: Adjustment, key: int) -> Adjustment:
+    """A listed anchor may have been moved for a misfit that has since proved usual."""
+    rival = adjustment.copy()
+    state = rival.state
+    own = state.anchor_columns(np.array([key]))[:2]
+    state.values[own] = state.unknowns.drawn[own]
+    rival.settle(most_steps=5)
+    return min([adjustment, rival], key=Adjustment.cost)
 
 
 def _tighten(task: Task, adjustment: Adjustment) -> None:

@@ -29,6 +29,7 @@ _LEAST_TRAVEL_M = 1.0
 _NOWHERE_M = 1e4  # from the start; where an anchor waits that has no place yet
 _GIVEN_START_SIGMA = 0.1  # in metres and radians, in a frame that the site fixes
 _MOST_LOCATED_RANGES = 6000
+_AS_LISTED_M = 1.0  # a survey that finds most anchors so near their listed places has found them
 
 
 def unknowns_for(task: Task, new_ids: list[int]) -> SiteUnknowns:
@@ -54,7 +55,13 @@ def first_states(
         motion = dataclasses.replace(own, poses=task.poses, pose_sigma_m=sigma_m)
         return [_along(motion.given_route(), motion, unknowns, drive)]
     listed = {anchor.id for anchor in task.site.anchors} & set(readings.anchor.tolist())
-    has_wheels, starts = len(drive.odometry) > 1, []
+    has_wheels, starts, slam = len(drive.odometry) > 1, [], None
+    wheels = dataclasses.replace(own, headings=no_poses())
+    if has_wheels and len(listed) > 2 and not drive.paths:  # many times quicker than the localizer
+        slam = _by_slam(task, drive, wheels, unknowns, readings, sorted(listed))
+        columns = slam.anchor_columns(np.array(sorted(listed)))[:2]
+        if np.median(np.hypot(*(slam.values - unknowns.drawn)[columns])) < _AS_LISTED_M:
+            return [(slam, drive.odometry)]
     if listed or (task.site.access_points and drive.scans and not len(readings)):
         located = located_route(task, task.site, drive)
         can_do_without = has_wheels and (len(listed) > 1 or task.initial_pose is not None)
@@ -74,9 +81,8 @@ def first_states(
         raise InputError(
             "nothing ties the drive to the site's walls: give --poses or --initial-pose"
         )
-    require_a_drive(drive.odometry, drive)
-    wheels = dataclasses.replace(own, headings=no_poses())
-    return [*starts, (_by_slam(task, wheels, unknowns, readings, sorted(listed)), drive.odometry)]
+    slam = slam or _by_slam(task, drive, wheels, unknowns, readings, sorted(listed))
+    return [*starts, (slam, drive.odometry)]
 
 
 def located_route(task: Task, site: Site, drive: Drive) -> Trajectory:
@@ -115,9 +121,15 @@ def require_a_drive(route: Trajectory, drive: Drive) -> None:
 
 
 def _by_slam(
-    task: Task, wheels: Motion, unknowns: SiteUnknowns, readings: Readings, listed: list[int]
+    task: Task,
+    drive: Drive,
+    wheels: Motion,
+    unknowns: SiteUnknowns,
+    readings: Readings,
+    listed: list[int],
 ) -> State:
     """In the start pose's frame, or else in that of the ``listed`` anchors."""
+    require_a_drive(drive.odometry, drive)
     motion = dataclasses.replace(wheels, start=task.initial_pose or Pose())
     free = dataclasses.replace(unknowns.found, anchors=unknowns.found.anchors.union(listed))
     state = grow_route(
