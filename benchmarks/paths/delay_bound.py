@@ -1,8 +1,6 @@
 """Simulated paths in white noise, on 80 tones over 500 MHz. SNR is a path's energy over the noise
 density, so after the matched filter. The bound is `c / sqrt(8 pi^2 beta^2 SNR)`; each figure
-beside it is from 400 trials at random lengths, and so is good to about 4%. A pair has equal gains
-and random phases, and counts as resolved if exactly two paths come out, each within a quarter of
-their distance of its truth.
+beside it is from 400 trials at random lengths, and so is good to about 4%.
 """
 
 import numpy as np
@@ -37,16 +35,11 @@ def run() -> str:
             [f"`sparse_ml`, {rate}", trials, _false(rng, create_estimator(settings), trials)]
         )
     false.append(["`wilding`, 8 dB", 400, _false(rng, published, 400)])
-    pairs = [
-        [f"{apart:g}", *(f"{_resolved(rng, ours, apart, snr_db):.0%}" for snr_db in (20, 30, 40))]
-        for apart in (0.3, 0.5, 0.75, 1.0)
-    ]
     ratios_header = ["`sparse_ml` / bound", "stated / actual", "`wilding` / bound"]
     return "\n\n".join(
         [
             table(["SNR (dB)", "bound (mm)", *ratios_header], lone),
             table(["method and setting", "snapshots of noise", "false paths a snapshot"], false),
-            table(["pair's distance (c / B)", "resolved at 20 dB", "30 dB", "40 dB"], pairs),
         ]
     )
 
@@ -75,12 +68,3 @@ def _lone_path(
 
 def _false(rng: np.random.Generator, estimator: Estimator, trials: int) -> float:
     return sum(len(_estimate(rng, estimator, [], 0)) for _ in range(trials)) / trials
-
-
-def _resolved(rng: np.random.Generator, estimator: Estimator, apart: float, snr_db: float) -> float:
-    hits = []
-    for first_m in rng.uniform(5, 40, 100):
-        length_m = [first_m, first_m + apart * BIN_M]
-        found = _estimate(rng, estimator, length_m, snr_db).length_m
-        hits.append(len(found) == 2 and np.abs(found - length_m).max() < apart * BIN_M / 4)
-    return float(np.mean(hits))

@@ -17,25 +17,26 @@ from mpc_localization.estimation.array.model import (
     Model,
     PathSet,
 )
+from mpc_localization.estimation.array.reliability import Assessment
 from mpc_localization.estimation.array.wavefront import lead
 from mpc_localization.geometry import wrap_angle
 from mpc_localization.radio import SPEED_OF_LIGHT
 
 
 def path_columns(
-    model: Model, paths: PathSet, covariance: FloatArray, snr: FloatArray, scale: float
+    model: Model, paths: PathSet, assessment: Assessment, scale: float
 ) -> dict[str, Any]:
     """What the arrays can observe; gains are the channel's own, for data divided by ``scale``."""
     geometry = paths.geometry.copy()
     geometry[:, ANGLES] = wrap_angle(geometry[:, ANGLES])
     variance = np.zeros_like(geometry)
-    variance[:, model.free] = np.einsum("pii->pi", covariance)[:, : len(model.free)]
+    variance[:, model.free] = np.einsum("pii->pi", assessment.covariance)[:, : len(model.free)]
     tones = model.tones
     folded_m = geometry[:, LENGTH] // tones.window_m * tones.window_m * tones.repeats
     columns: dict[str, Any] = {
         "length_m": geometry[:, LENGTH] - folded_m,
         "length_sigma_m": np.sqrt(variance[:, LENGTH]),
-        "snr_db": _decibels(snr),
+        "snr_db": _decibels(assessment.snr),
     }
     turns = geometry[:, LENGTH] / model.wavelength_m
     turns -= folded_m * model.aperture.frequency_hz[0] / SPEED_OF_LIGHT
@@ -47,7 +48,7 @@ def path_columns(
     ):
         directions = end.ambiguity.fold(geometry[:, part])
         factor /= end.manifold.scale(directions)
-        sigma = np.sqrt(variance[:, part] + end.ambiguity.variance(directions, snr))
+        sigma = np.sqrt(variance[:, part] + end.ambiguity.variance(directions, assessment.evidence))
         if not model.is_plain:  # lengths and angles are stated at the origin, not at the centroid
             centroid_m = end.manifold.centroid_m
             offset_m = np.linalg.norm(centroid_m)

@@ -82,6 +82,7 @@ class PathEkf:
         self._links[snapshot.anchor] = link
         if len(self._links) > _KEPT_ANCHORS:
             del self._links[next(iter(self._links))]
+        self._intake.note_count(len(ids))
         return as_paths(snapshot, model, {**link.solution.columns(link.scale), "track": ids})
 
     def reset(self) -> None:
@@ -122,13 +123,14 @@ def _follow(link: _Link, model: Model, response: ComplexArray, time_s: float) ->
     fit = _update(fit, tracks)
     inflated = tracks.inflated(fit.paths, step_s)
     tracks, unsettled = inflated or tracks, inflated is not None
-    if not link.steps % _LOBE_STEPS:
-        fit, moved = on_best_lobes(fit)
-        if moved.any():
-            tracks, unsettled = tracks.restarted(moved, fit.paths), True
-    for _ in range(_BIRTH_ROUNDS):
-        known = len(tracks)
+    for done in range(_BIRTH_ROUNDS):
+        known, before = len(tracks), fit
         fit = _with_births(link, fit, response, threshold)
+        # A newcomer may be no more than what a path on a side lobe leaves over.
+        if not done and (len(fit.paths) > known or not link.steps % _LOBE_STEPS):
+            better, moved = on_best_lobes(before)
+            if moved.any():
+                fit, tracks, unsettled = better, tracks.restarted(moved, better.paths), True
         if born := fit.paths[known:]:
             tracks += Tracks.newborn(tracks.model, born)
         if born or unsettled:

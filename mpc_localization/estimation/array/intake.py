@@ -54,6 +54,11 @@ class Intake:
             self._models[key] = self._build(_reduced(aperture, keep))
         return self._models[key], response
 
+    def note_count(self, paths: int) -> None:
+        """Say once that an answer has reached the limit on paths."""
+        if paths >= self._settings.max_array_paths:
+            self._state(f"a snapshot has {paths} paths or more; see estimator.max_array_paths")
+
     def _state(self, reduction: str, details: str = "") -> None:
         if reduction not in self._stated:
             self._stated.add(reduction)

@@ -47,9 +47,10 @@ class Solution(NamedTuple):
 
     def columns(self, scale: float) -> dict[str, Any]:
         """As for :class:`Paths`. What the model misses at a path's delay widens its deviations."""
-        fit, (covariance, snr, *_) = self.fit, self.assessment
-        covariance = covariance * misfit_at_paths(fit)[:, None, None]
-        return path_columns(fit.whitener.model, fit.paths, covariance, snr, scale)
+        fit = self.fit
+        covariance = self.assessment.covariance * misfit_at_paths(fit)[:, None, None]
+        widened = self.assessment._replace(covariance=covariance)
+        return path_columns(fit.whitener.model, fit.paths, widened, scale)
 
 
 class Rimax:
@@ -65,6 +66,7 @@ class Rimax:
         model, response = self._intake.take(snapshot)
         scale = scale_of(response)
         solution = solve(model, normalised(response, scale), self._refine)
+        self._intake.note_count(len(solution.fit.paths))
         return as_paths(snapshot, model, solution.columns(scale))
 
     def reset(self) -> None:

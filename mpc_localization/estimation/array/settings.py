@@ -15,7 +15,7 @@ class ArraySettings(Settings):
         0.05, "Arrays: false paths allowed in a snapshot, on average.", low=1e-9, high=10
     )
     max_array_paths: int = setting(
-        40, "Arrays: the most paths fitted to a snapshot.", low=1, high=200
+        200, "Arrays: the most paths fitted to a snapshot.", low=1, high=400
     )
     dynamic_range_db: float = setting(
         30.0,

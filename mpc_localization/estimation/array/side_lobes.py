@@ -6,9 +6,9 @@ from mpc_localization.arraytypes import BoolArray
 from mpc_localization.estimation.array.beamformer import Beamformer
 from mpc_localization.estimation.array.model import ANGLES, AOA, AOD
 from mpc_localization.estimation.array.normal_equations import over_pairs
-from mpc_localization.estimation.array.solver import Fit
+from mpc_localization.estimation.array.solver import Fit, Prior, refine
 
-_MAIN_LOBE_STEPS = 2.0
+_MAIN_LOBE_STEPS, _ITERATIONS = 2.0, 3
 _LEAST_GAIN = 5.0  # log-likelihood; by chance a wrong lobe wins by this once in a thousand tests
 
 
@@ -37,10 +37,11 @@ def on_best_lobes(fit: Fit) -> tuple[Fit, BoolArray]:
     ]
     for path in np.flatnonzero(np.maximum(*steps) > _MAIN_LOBE_STEPS):
         hidden = fit.only(np.arange(len(best)) != path).residual()
-        places = np.array([fit.paths.geometry[path], best[path]])
-        own, rival, both = (
-            Fit.of_geometry(fit.whitener, hidden, one) for one in (places[:1], places[1:], places)
+        own, rival = (
+            Fit.of_geometry(fit.whitener, hidden, one[[path]]) for one in (fit.paths.geometry, best)
         )
+        rival = refine(rival, Prior.vague(model, rival.paths), _ITERATIONS)
+        both = Fit.of_geometry(fit.whitener, hidden, (own.paths + rival.paths).geometry)
         # If both together do clearly better still, there are two paths, and one is yet to be born.
         if own.cost - rival.cost > _LEAST_GAIN > rival.cost - both.cost:
             fit, moved[path] = fit.of(fit.paths[:path] + rival.paths + fit.paths[path + 1 :]), True

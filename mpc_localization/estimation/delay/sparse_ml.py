@@ -48,7 +48,10 @@ class SparseMl:
         if is_wide and 0 < work < constants.MOST_WIDE_WORK:
             paths = self._search_for(grid, ports, True).estimate(filled)
         elif work < constants.MOST_TRIAL_WORK and _may_slope(paths, grid, dense_share):
-            paths = min(paths, self._search_for(grid, ports, True).estimate(filled), key=len)
+            sloped = self._search_for(grid, ports, True).estimate(filled)
+            # Over a narrow band, one close pair is likelier than a slope that shows.
+            spare = grid.bandwidth_hz < constants.NARROW * grid.carrier_hz
+            paths = sloped if len(sloped) + spare < len(paths) else paths
         if len(paths) == constants.MOST_PATHS and not self._has_warned:
             self._has_warned = True
             log.warning("a snapshot holds over %d paths; the latest are left out", len(paths))

@@ -142,6 +142,18 @@ def test_only_the_strongest_paths_are_kept_at_the_limit(rng):
     np.testing.assert_allclose(found.length_m, [5.0, 9.3], atol=0.05)
 
 
+def test_deviations_cover_ports_that_are_badly_calibrated():
+    rng, tally = np.random.default_rng(0), Tally()
+    for _ in range(15):
+        response = response_of(three_paths(20.0), RINGS) * np.exp(
+            0.1j * rng.normal(size=(12, 6, 1))
+        )
+        snapshot = TransferFunction(0.0, 1, response + NOISE.draw(RINGS, rng), RINGS)
+        tally.add(Rimax().estimate(snapshot), three_paths())
+    assert tally.found == tally.true
+    assert max(tally.honesty(name) for name in ANGLES) < 2
+
+
 @on_most_seeds
 def test_phase_noise_round_a_strong_path_is_not_taken_for_paths(rng):
     response = response_of(three_paths(30.0), RINGS) * np.exp(0.03j * rng.normal(size=(12, 6, 1)))

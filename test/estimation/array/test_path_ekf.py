@@ -131,3 +131,13 @@ def test_patches_in_coloured_multipath_are_followed(rng):
     truths = [moved(three_paths(5.0), aperture, STEP_S * step) for step in range(3)]
     ids, tally = follow(truths, rng, aperture, dense_background(aperture, 2.0))
     assert ids == [ids[0]] * 3 and (tally.found, tally.false) == (9, 0)
+
+
+@on_most_seeds
+def test_a_path_that_began_on_a_side_lobe_leaves_it(rng):
+    """On the ring of six ports, the two directions of departure are 95% alike."""
+    truths = [three_paths(-8.0, time_s=STEP_S * step) for step in range(10)]
+    for step, truth in enumerate(truths):
+        truth.aod_az_rad[0], truth.aod_el_rad[0] = (-0.32, -0.39) if step else (-2.87, 0.34)
+    _, tally = follow(truths, rng)
+    assert np.abs(tally.errors("aod_az_rad")[-15:]).max() < 0.15
