@@ -98,7 +98,7 @@ def run() -> str:
     start_s = time.process_time()
     snapshots = list(simulate(lecture_room(clusters=True, duration_s=5.0)).snapshots)
     sounder_ms = 1e3 * (time.process_time() - start_s) / len(snapshots)
-    rows.append(row("lecture room, up to 40 paths", snapshots))
+    rows.append(row("lecture room", snapshots))
     header = ["", "EKF step: median (ms)", "mean", "worst", "cold RIMAX", "over the EKF's mean"]
     figures = table([*header, "plain step", "memory (MB)"], rows)
     sounder = f"Simulating a snapshot of the lecture room takes {sounder_ms:.0f} ms."

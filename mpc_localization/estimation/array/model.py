@@ -244,7 +244,7 @@ class Model:
         tx, gain_deficit[:, 1] = self.tx.factors(geometry, AOD, TX_CURVATURE, self)
         return Factors(rx, tx, tones, gain_deficit, len(self.nodes_hz))
 
-    def over_tones(self, geometry: FloatArray) -> ComplexArray:
+    def over_tones(self, geometry: FloatArray) -> np.ndarray:
         """``Factors.tones``, in no basis. A plain model leaves out the slope."""
         steering = self.tones.steering(geometry[:, LENGTH])[:, None]
         if self.is_plain:

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from mpc_localization.arraytypes import ComplexArray, FloatArray
+from mpc_localization.arraytypes import BoolArray, ComplexArray, FloatArray
 from mpc_localization.estimation.delay.tones import ToneGrid
 from mpc_localization.radio import Paths
 
@@ -109,7 +109,7 @@ def _posterior(outputs: ComplexArray, overlap: FloatArray) -> tuple[FloatArray, 
 
 
 @functools.lru_cache(maxsize=8)
-def _tables(grid: ToneGrid) -> tuple[np.ndarray, ComplexArray, ComplexArray, FloatArray]:
+def _tables(grid: ToneGrid) -> tuple[BoolArray, np.ndarray, ComplexArray, FloatArray]:
     """The slots in use, their phase a bin of delay, the matched filters, the pairs' overlaps."""
     present = ~np.isnan(grid.places)
     turn = -2j * np.pi * grid.places[present]
