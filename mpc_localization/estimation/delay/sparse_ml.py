@@ -62,11 +62,12 @@ class SparseMl:
 
 
 def _may_slope(paths: Paths, grid: ToneGrid, dense_share: float) -> bool:
-    """Whether gains that vary with frequency could have made two paths of one."""
-    # A gain that falls as 1 / f is flat but for this share of its power; 1 / f^2, for 4 times it.
+    """Whether gains that vary with frequency could have split most of the strong paths."""
+    # A gain that falls as 1 / f is flat but for this share of its power.
     share = (grid.bandwidth_hz / grid.carrier_hz) ** 2 / 12
-    if dense_share > 4 * share or paths.snr_db is None:
+    if dense_share > share / 2 or paths.snr_db is None:
         return False
     shows = 10 ** (paths.snr_db / 10) * share > constants.SLOPE_SHOWS
-    is_close = np.diff(paths.length_m) < constants.NEIGHBOURS * grid.bin_m
-    return bool((is_close & (shows[1:] | shows[:-1])).any())
+    gaps = np.diff(paths.length_m, prepend=-np.inf, append=np.inf) / grid.bin_m
+    is_close = np.minimum(gaps[1:], gaps[:-1]) < constants.NEIGHBOURS
+    return bool(shows.any() and is_close[shows].mean() >= 0.5)

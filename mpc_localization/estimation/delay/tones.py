@@ -61,10 +61,15 @@ def on_grid(snapshot: Snapshot) -> tuple[ToneGrid, TransferFunction] | None:
     """The grid, and the snapshot with a value for each slot; ``None`` if the tones fit no grid."""
     if not isinstance(snapshot, TransferFunction):
         raise InputError("this method takes transfer functions; create_estimator converts CIRs")
-    grid = even_grid(snapshot.aperture)
-    if grid and np.abs(snapshot.response).min() > 0:
+    grid, response = even_grid(snapshot.aperture), snapshot.response
+    # The quickest tests for zeros and NaN.
+    if (
+        grid
+        and np.count_nonzero(response) == response.size
+        and np.vdot(response, response).real > 0
+    ):
         return grid, snapshot
-    ports = snapshot.response.reshape(-1, 1, snapshot.response.shape[-1])
+    ports = response.reshape(-1, 1, response.shape[-1])
     is_live = measured_tones(ports.T)
     ports = ports[is_live] if is_live.any() else ports
     known = ~np.isnan(ports).any(axis=(0, 1))
