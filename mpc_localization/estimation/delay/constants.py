@@ -72,6 +72,7 @@ ONSET_STEPS = 16  # to a bin
 # The search
 FEWEST_ROUNDS, MOST_ROUNDS = 2, 12
 MOST_PATHS = 1000
+MOST_PULSE_VALUES = 10_000_000  # paths times tones, where pulses are made from their tones
 # For radios that run live, late crests of the dense multipath are not worth their time. Weak paths
 # fill the list only up to this length. Clear ones, this far over the threshold for noise, get in
 # unless they are faint beside the strongest; with more of them than that length, all do.

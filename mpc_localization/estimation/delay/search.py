@@ -45,7 +45,7 @@ class PathSearch:
     background: Background
     fit: Fit
     thresholds: Thresholds
-    most_paths: Index  # in the next fit; there is room for all that the thresholds cover
+    most_paths: Index  # in the next fit
     usual_paths: Index
     first_count: Index
     first_peaks: Matrix
@@ -71,18 +71,23 @@ class PathSearch:
         decays = np.clip(np.divide(constants.DECAYS_M, grid.bin_m), *limits)
         self.bins, self.background = DelayBins(grid, ports), Background(count, decays)
         self.thresholds, self.decay = Thresholds.of(settings, count, ports), decays[0]
-        most = self.usual_paths = len(self.thresholds.noise)
+        most, on_tones = len(self.thresholds.noise), sloped or grid.offsets is not None
+        if on_tones:
+            most = min(most, constants.MOST_PULSE_VALUES // count)
+        self.usual_paths = most
         is_live = count <= constants.LIVE_TONES and grid.bandwidth_hz <= constants.LIVE_BANDWIDTH_HZ
         if is_live and not settings.max_paths:
             self.usual_paths = min(most, constants.LIVE_PATHS)
-        if sloped or grid.offsets is not None:
-            self.fit = ToneFit(grid, ports, most, sloped)
-        else:
-            self.fit = Fit(count, 2 * ports, most)
+        self.fit = ToneFit(grid, ports, most, sloped) if on_tones else Fit(count, 2 * ports, most)
         self.power, room = np.zeros(count), most + constants.MOST_PEAKS
         self.first_peaks = np.zeros((constants.MOST_PEAKS, 3))
         self.needed, self.delays, self.powers, self.merits = np.zeros((4, room))
         self.passes, self.order = np.zeros(room, bool), np.zeros(room, np.int64)
+
+    @property
+    def room(self) -> Index:
+        """The most paths that can be fitted."""
+        return self.fit.delays.shape[0]
 
     @property
     def dense_share(self) -> float:

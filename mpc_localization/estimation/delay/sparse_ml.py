@@ -27,7 +27,7 @@ class SparseMl:
     def __init__(self, settings: DelaySettings) -> None:
         # A search works in arrays of its own, so estimators must not share one.
         self._search_for = functools.lru_cache(8)(functools.partial(PathSearch, settings))
-        self._has_warned = False
+        self._may_warn = not settings.max_paths
 
     def estimate(self, snapshot: Snapshot) -> Paths:
         """The paths in one snapshot, shortest first."""
@@ -52,9 +52,11 @@ class SparseMl:
             # Over a narrow band, one close pair is likelier than a slope that shows.
             spare = grid.bandwidth_hz < constants.NARROW * grid.carrier_hz
             paths = sloped if len(sloped) + spare < len(paths) else paths
-        if len(paths) == constants.MOST_PATHS and not self._has_warned:
-            self._has_warned = True
-            log.warning("a snapshot holds over %d paths; the latest are left out", len(paths))
+        if self._may_warn and len(paths) >= search.room:
+            self._may_warn = False
+            log.warning(
+                "a snapshot gives %d paths, the most that are fitted to its tones", len(paths)
+            )
         return paths
 
     def reset(self) -> None:
