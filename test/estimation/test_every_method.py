@@ -5,6 +5,7 @@ import dataclasses
 import numpy as np
 import pytest
 from support.delay import accumulator, band, errors_to, tones_of, transfer
+from support.seeds import on_most_seeds
 
 from mpc_localization import InputError, SettingError
 from mpc_localization.estimation import EstimatorSettings, create_estimator
@@ -117,9 +118,11 @@ def test_a_wrong_shape_is_named(estimator):
         estimator.estimate(dataclasses.replace(three_paths(), aperture=band(64)))
 
 
-def test_uneven_tones_work_or_are_named(method, estimator):
+@on_most_seeds
+def test_uneven_tones_work_or_are_named(method, estimator, rng):
+    estimator.reset()
     aperture = Aperture(np.delete(APERTURE.frequency_hz, [11, 40, 41, 42, 90]))
-    snapshot = transfer(np.random.default_rng(3), aperture, LENGTH_M, GAIN, 40)
+    snapshot = transfer(rng, aperture, LENGTH_M, GAIN, 40)
     if method in LENIENT:
         with pytest.raises(InputError, match="evenly spaced"):
             estimator.estimate(snapshot)

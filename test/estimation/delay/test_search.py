@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from support.delay import band, dense_paths, errors_to, transfer
+from support.seeds import on_most_seeds
 
 from mpc_localization import InputError
 from mpc_localization.estimation import EstimatorSettings, create_estimator
@@ -46,8 +47,9 @@ def test_the_method_checks_its_signal_without_the_front_end():
         method.estimate(snapshot)
 
 
-def test_more_peaks_than_are_looked_at():
-    rng, aperture = np.random.default_rng(1), band(2048, 2.5e5)
+@on_most_seeds
+def test_more_peaks_than_are_looked_at(rng):
+    aperture = band(2048, 2.5e5)
     dense_m, dense = dense_paths(rng, 5, 0.002, decay_m=12)
     crowd_m = rng.uniform(20, 1100, 500)
     gain = [1, *dense, *0.1 * np.exp(7j * rng.random(500))]
