@@ -1,8 +1,9 @@
 """A snapshot's power over path length, and how much of it given paths explain."""
 
 import dataclasses
+import functools
 import math
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -17,6 +18,9 @@ from mpc_localization.radio import (
 )
 from mpc_localization.radio.pulse import Pulse
 from mpc_localization.radio.snapshots import measured_tones
+
+if TYPE_CHECKING:
+    from mpc_localization.estimation.array.tones import Tones
 
 OVERSAMPLING = 2
 # Unevenly spaced tones are put on a grid of at most this many times as many.
@@ -126,6 +130,14 @@ def _gaps_filled(ports: ComplexArray, slots: IntArray) -> tuple[ComplexArray, fl
     return filled, len(known) / filled.shape[1]
 
 
+@functools.lru_cache(maxsize=4)
+def _even_tones(count: int, window_m: float) -> "Tones":
+    from mpc_localization.estimation.array.tones import Tones
+
+    tones_hz = np.arange(count) * SPEED_OF_LIGHT / window_m
+    return Tones(tones_hz, tones_hz.mean())
+
+
 def noise_floor(power: FloatArray) -> float:
     """The mean of a delay profile where no paths lie."""
     count = min(FLOOR_PARTS, len(power))
@@ -218,13 +230,11 @@ class DelayProfile:
     def _background(self, rest: ComplexArray, length_m: FloatArray, total: float) -> Background:
         """The array estimators' fit. The parts of a band too wide for it count as further ports."""
         from mpc_localization.estimation.array.dense_profile import ProfileFit
-        from mpc_localization.estimation.array.tones import Tones
 
         bands = math.ceil(rest.shape[1] / _SUB_BAND_TONES)
         cells = rest.shape[1] // bands
         rows = rest[:, : bands * cells].reshape(-1, cells)
-        tones_hz = np.arange(cells) * SPEED_OF_LIGHT / self.window_m
-        tones = Tones(tones_hz, tones_hz.mean())
+        tones = _even_tones(cells, self.window_m)
         apart = tones.separation(np.arange(cells) * tones.cell_m, length_m - self._start_m)
         kept = np.maximum(1 - (np.sinc(apart) ** 2).sum(axis=1) / bands, 0.1)  # the paths took some
         power = np.mean(np.abs(np.fft.ifft(rows, norm="ortho")) ** 2, axis=0) / kept

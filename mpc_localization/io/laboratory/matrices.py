@@ -11,15 +11,12 @@ from numpy.typing import NDArray
 from mpc_localization.arraytypes import ComplexArray, FloatArray
 from mpc_localization.errors import InputError
 from mpc_localization.io.laboratory.sweeps import Fields, Sweep
+from mpc_localization.io.laboratory.taps import FEWEST_TONES, over_frequency, sampled_rows
 
-_FEWEST_TONES = 8
 _AXES = ("snapshot", "rx", "tx", "tone")
 _MOST_UNNAMED_PORTS = 8
 _CHANNEL_NAME = re.compile(r"(.*\.)?(h|h_?[ft]|s_?21|ctf|cfr|csi|c?ir)", re.I)
 _PART_NAMES = (("real", "imag"), ("Real", "Imag"), ("re", "im"), ("Re", "Im"), ("I", "Q"))
-_SAMPLED_ROWS = 64
-_OUT_OF_BAND = 10**-2.5
-_LONGEST_TAP_S = 1e-5
 
 
 def sweeps_in(fields: Fields) -> Iterator[Sweep]:
@@ -36,7 +33,7 @@ def sweeps_in(fields: Fields) -> Iterator[Sweep]:
     positions = fields.positions()
     signal = _arranged(signal, _tone_axis(signal, sizes, is_cir), times, positions, fields)
     if is_cir is None:
-        rows = _rows(signal, -1)
+        rows = sampled_rows(signal, -1)
         is_cir = _peak(rows) > _peak(np.fft.ifft(rows, norm="ortho"))
     if tones is not None:
         tones = np.linspace(tones[0], tones[1], signal.shape[-1]) if len(tones) == 2 else tones
@@ -45,7 +42,7 @@ def sweeps_in(fields: Fields) -> Iterator[Sweep]:
             tones = _from_baseband(tones, fields)
         tones = fields.in_hertz("frequency_hz", tones)
     if is_cir:
-        tones, signal = _transformed(signal, tones, delays, fields)
+        tones, signal = over_frequency(signal, tones, delays, fields)
     elif tones is None and (bandwidth_hz := fields.number("bandwidth_hz")):
         offsets = np.fft.fftshift(np.fft.fftfreq(signal.shape[-1], 1 / bandwidth_hz))
         tones = _from_baseband(offsets, fields)
@@ -101,7 +98,7 @@ def _signal(fields: Fields) -> tuple[NDArray[Any], bool | None]:
             return size * np.exp(1j * phase), name == "cir"
         if real is not None:
             return real if imaginary is None else real + 1j * imaginary, name == "cir"
-    variables = {k: v for k, v in fields.variables.items() if v.size >= _FEWEST_TONES}
+    variables = {k: v for k, v in fields.variables.items() if v.size >= FEWEST_TONES}
     found = {name: values for name, values in variables.items() if np.iscomplexobj(values)}
     for name, values in variables.items():
         for real_word, imaginary_word in _PART_NAMES:
@@ -121,14 +118,6 @@ def _signal(fields: Fields) -> tuple[NDArray[Any], bool | None]:
     return next(iter(found.values())), None
 
 
-def _rows(signal: NDArray[Any], axis: int) -> ComplexArray:
-    """A sample of the rows along an axis, scaled to unit energy."""
-    rows = np.moveaxis(signal, axis, -1).reshape(-1, signal.shape[axis])
-    rows = rows[:: len(rows) // _SAMPLED_ROWS + 1].astype(complex)
-    rows[~np.isfinite(rows)] = 0
-    return rows / (np.linalg.norm(rows) or 1)
-
-
 def _peak(rows: ComplexArray) -> float:
     """How uneven the mean power is along the rows. A channel's is far more so over delay."""
     return float(rows.shape[1] * np.sum(np.sum(np.abs(rows) ** 2, axis=0) ** 2))
@@ -136,12 +125,12 @@ def _peak(rows: ComplexArray) -> float:
 
 def _tone_axis(signal: NDArray[Any], sizes: list[int], is_cir: bool | None) -> int:
     """The axis that is as long as the frequencies or delays; of several, the most peaked."""
-    axes = [axis for axis, size in enumerate(signal.shape) if size >= _FEWEST_TONES]
+    axes = [axis for axis, size in enumerate(signal.shape) if size >= FEWEST_TONES]
     if not axes:
-        raise InputError(f"the channel has the shape {signal.shape}: under {_FEWEST_TONES} tones")
+        raise InputError(f"the channel has the shape {signal.shape}: under {FEWEST_TONES} tones")
 
     def peak(axis: int) -> float:
-        rows = _rows(signal, axis)
+        rows = sampled_rows(signal, axis)
         over_delay = np.fft.ifft(rows, norm="ortho")[:, 1:]  # what does not change peaks at zero
         return max(_peak(rows) * (is_cir is not False), _peak(over_delay) * (not is_cir))
 
@@ -184,51 +173,3 @@ def _arranged(
     groups = [[axis for axis in range(len(shape))[::-1] if roles[axis] == role] for role in _AXES]
     ordered = signal.reshape(shape).transpose([axis for group in groups for axis in group])
     return ordered.reshape([math.prod(shape[axis] for axis in group) for group in groups])
-
-
-def _transformed(
-    cir: NDArray[Any], tones: FloatArray | None, delays: FloatArray | None, fields: Fields
-) -> tuple[FloatArray, ComplexArray]:
-    """The tones that hold the signal, and the response there."""
-    count = cir.shape[-1]
-    if delays is not None:
-        tap_s = (delays[-1] - delays[0]) / (count - 1)
-        if len(delays) not in (2, count) or np.ptp(np.diff(delays)) > 0.01 * tap_s:
-            raise InputError(f"the delays must be {count} in even, rising steps")
-    elif tones is not None:  # the taps were made from these
-        tap_s = (len(tones) - 1) / np.ptp(tones) / count
-    else:
-        rate_hz = fields.number("sample_rate_hz") or fields.number("bandwidth_hz")
-        tap_s = fields.number("tap_s") or (1 / rate_hz if rate_hz else math.inf)
-    if not 0 < tap_s < _LONGEST_TAP_S:
-        raise InputError(
-            "name the taps' delays in their unit, with --column delay_ns:=NAME, delay_s:=NAME, "
-            f"tap_ns:=NUMBER or sample_rate_mhz:=NUMBER; {fields.listing()}"
-        )
-    start = 0.0 if delays is None else delays[0] / tap_s
-    if count / 10 < start < 100 * count:  # or lengths would wrap: its quietest taps fill the lead
-        parts = np.array_split(cir, _FEWEST_TONES, -1)
-        quiet = min(parts, key=lambda part: np.abs(part).mean())
-        cir = np.concatenate([quiet.take(range(int(start)), -1, mode="wrap"), cir], -1)
-        count, start = cir.shape[-1], start % 1
-    spectrum = np.fft.fft(cir)
-    if np.iscomplexobj(cir):
-        # An inverse FFT of a sweep has the band's edge at zero, and a receiver has its middle.
-        def height(order: NDArray[Any]) -> float:
-            rows = _rows(spectrum, -1)[:, order] * np.hanning(count)
-            return float(np.sum(np.abs(np.fft.ifft(rows, 4 * count)) ** 4))
-
-        index = max((np.arange(count) - count // 2, np.arange(count)), key=height)
-    else:
-        index = np.arange(1, count // 2)
-    power = np.mean(np.abs(_rows(spectrum, -1)[:, index]) ** 2, axis=0)
-    used = np.flatnonzero(power >= _OUT_OF_BAND * np.quantile(power, 0.95))
-    index = index[used[0] : used[-1] + 1]
-    if index[0] < 0 < index[-1] and (bandwidth_hz := fields.number("bandwidth_hz")):
-        index = index[np.abs(index) <= max(bandwidth_hz * count * tap_s / 2, _FEWEST_TONES)]
-    offset_hz = index / (count * tap_s)
-    response = spectrum[..., index] * np.exp(-2j * np.pi * index * start / count)
-    if not np.iscomplexobj(cir):
-        return offset_hz, response
-    centre_hz = fields.carrier_hz(1 / tap_s) if tones is None else tones.mean()
-    return offset_hz + centre_hz - (0 if index[0] < 0 < index[-1] else offset_hz.mean()), response

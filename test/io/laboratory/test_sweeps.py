@@ -216,6 +216,11 @@ def taps(kind):
         }
     if kind == "padded":
         return {"h": np.fft.ifft(response, 512), "tau": np.arange(512) / 5.12e9}
+    if kind in ("hamming", "blackman"):
+        return {"h": np.fft.ifft(response * getattr(np, kind)(200), 256), "fs": 2.56e9}
+    if kind == "oversampled":
+        pulses = np.sinc(np.arange(400)[:, None] / 2 - LENGTHS_M / SPEED_OF_LIGHT * 2e9)
+        return {"h": pulses @ GAINS + noise(np.random.default_rng(0), 400, 0.02), "fs": 4e9}
     if kind == "real":
         return {"cir": np.fft.irfft(np.r_[np.zeros(300), response], 2048), "fs": 20.48e9}
     if kind == "gated":
@@ -223,7 +228,9 @@ def taps(kind):
     return {"h": np.fft.ifft(response), "f": tones_hz}
 
 
-@pytest.mark.parametrize("kind", ["centred", "padded", "real", "gated", "plain"])
+@pytest.mark.parametrize(
+    "kind", ["centred", "padded", "real", "gated", "plain", "hamming", "blackman", "oversampled"]
+)
 def test_an_impulse_response_gives_the_true_lengths(kind, tmp_path):
     savemat(tmp_path / "a.mat", taps(kind))
     paths = create_estimator().estimate(*snapshots(tmp_path / "a.mat"))
