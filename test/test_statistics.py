@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from support.laboratory import GAINS, LENGTHS_M, TONES_HZ, channel, noise
+from support.seeds import on_most_seeds
 
 from mpc_localization.io import read_recording
 from mpc_localization.radio import SPEED_OF_LIGHT, Aperture, Background, Paths, TransferFunction
@@ -26,13 +27,12 @@ def spread_ns(lengths_m, powers):
 
 
 @pytest.mark.parametrize("flaw", ["none", "runs over the end", "gaps", "falls as 1 / f"])
-def test_three_paths(flaw):
+@on_most_seeds
+def test_three_paths(flaw, rng):
     tones_hz = np.linspace(3.1e9, 10.6e9, 751) if flaw == "falls as 1 / f" else TONES_HZ
     lengths_m = LENGTHS_M + 26 * (flaw == "runs over the end")
     slope = tones_hz.mean() / tones_hz
-    response = 0.01 * (
-        channel(tones_hz, lengths_m) * slope + noise(np.random.default_rng(0), len(slope))
-    )
+    response = 0.01 * (channel(tones_hz, lengths_m) * slope + noise(rng, len(slope)))
     if flaw == "gaps":
         response[[30, 31, 32, 99, 100, 101, 150]] = np.nan
     (row,) = rows([response], tones_hz)

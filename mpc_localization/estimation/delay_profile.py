@@ -138,6 +138,16 @@ def _even_tones(count: int, window_m: float) -> "Tones":
     return Tones(tones_hz, tones_hz.mean())
 
 
+def _quiet_level(power: FloatArray, ports: int) -> float:
+    """The mean of a profile's quietest part, and of those that are higher only by chance."""
+    sums, width = np.cumsum(np.tile(power, 2)), max(len(power) // FLOOR_PARTS, 1)
+    means = (sums[width:][: len(power)] - sums[: len(power)]) / width
+    level, by_chance = means.min(), 1 + 3 * math.sqrt(2 * OVERSAMPLING / (width * ports))
+    for _ in range(3):
+        level = means[means <= by_chance * abs(level)].mean()
+    return float(level)
+
+
 def noise_floor(power: FloatArray) -> float:
     """The mean of a delay profile where no paths lie."""
     count = min(FLOOR_PARTS, len(power))
@@ -219,10 +229,10 @@ class DelayProfile:
         # The fit's noise drowns in the side lobes of strong dense multipath; a window's does not.
         gain = float(np.sum(_hann(np.arange(slots, dtype=float), slots) ** 2)) * share
         left = over_delay(even_hz, rest)[0]
-        sums = np.cumsum(np.tile(left, 2))
-        quietest = np.argmin(sums[len(left) // FLOOR_PARTS :][: len(left)] - sums[: len(left)])
-        floor = max(noise_floor(np.roll(left, -quietest - 1)), 1e-14 * total)
-        background = dataclasses.replace(background, noise_power=floor / gain)
+        floor = max(_quiet_level(left, len(ports)), 1e-14 * total)
+        noise, has_dense = floor / gain, background.dense_power > 0
+        dense = max(float(np.mean(np.abs(ports - fitted) ** 2)) - noise, 0.0) * has_dense
+        background = dataclasses.replace(background, noise_power=noise, dense_power=dense)
         whole = gains @ pulses(even_hz, length_m + shift_m, exponent) + rest
         power, explained = over_delay(even_hz, whole)[0], float(np.mean(np.abs(fitted) ** 2))
         return Parts(power, left, floor, len(basis), explained, total, background)

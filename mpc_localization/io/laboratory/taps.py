@@ -11,7 +11,8 @@ from mpc_localization.errors import InputError
 from mpc_localization.io.laboratory.sweeps import Fields
 
 FEWEST_TONES = 8
-_SAMPLED_ROWS, _QUIET_PARTS = 64, 8
+_SAMPLED_ROWS, _PARTS, _QUIET_PARTS = 64, 8, 3
+_FLAT_WITHIN = 5.0  # between the fifths of a band
 _OUT_OF_BAND = 10**-2.5
 _OVER_NOISE, _HELD_SHARE = 3.5, 0.9
 _LONGEST_TAP_S = 1e-5
@@ -44,10 +45,11 @@ def over_frequency(
             "name the taps' delays in their unit, with --column delay_ns:=NAME, delay_s:=NAME, "
             f"tap_ns:=NUMBER or sample_rate_mhz:=NUMBER; {fields.listing()}"
         )
-    quiet = min(np.array_split(cir, _QUIET_PARTS, -1), key=lambda part: np.abs(part).mean())
+    parts = np.split(cir[..., count % _PARTS :], _PARTS, -1)
+    quiet = np.array(sorted(parts, key=lambda part: np.abs(part).mean())[:_QUIET_PARTS])
     start = 0.0 if delays is None else delays[0] / tap_s
     if count / 10 < start < 100 * count:  # or lengths would wrap: its quietest taps fill the lead
-        cir = np.concatenate([quiet.take(range(int(start)), -1, mode="wrap"), cir], -1)
+        cir = np.concatenate([quiet[0].take(range(int(start)), -1, mode="wrap"), cir], -1)
         count, start = cir.shape[-1], start % 1
     spectrum = np.fft.fft(cir)
     if np.iscomplexobj(cir):
@@ -102,7 +104,9 @@ def _window(power: FloatArray, noise: FloatArray, fields: Fields) -> FloatArray:
         squares = shapes[name][inner] ** 2
         return float(np.log(np.mean(power[inner] / squares)) + np.mean(np.log(squares)))
 
-    if (name := min(shapes, key=misfit)) in ("", "pair"):  # two paths a bin apart can look so
+    name = min(shapes, key=misfit)
+    levels = [part.mean() for part in np.array_split(power[inner] / shapes[name][inner] ** 2, 5)]
+    if name in ("", "pair") or max(levels) > _FLAT_WITHIN * min(levels):  # a pair is a bin apart
         return np.ones(count)
     fields.say(f"the impulse response seems made with a {name} window, which is divided out")
     return np.asarray(shapes[name])
@@ -117,4 +121,11 @@ def _band(power: FloatArray, noise: float, window: FloatArray) -> IntArray:
     last = int(np.argmax(gains - np.minimum.accumulate(gains)))
     loud = kept[gains[: last + 1].argmin() : last]
     holds_it = np.sum(power[loud] - noise) > _HELD_SHARE * np.sum(power[kept] - noise)
-    return loud if holds_it and len(loud) >= FEWEST_TONES and window.min() == 1 else kept
+    if (
+        not holds_it
+        or not 2 * FEWEST_TONES < len(loud) < _HELD_SHARE * len(kept)
+        or window.min() < 1
+    ):
+        return kept
+    margin = len(loud) // 50 + 2  # the edges are soft
+    return loud[margin:-margin]

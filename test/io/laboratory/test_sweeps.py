@@ -17,6 +17,7 @@ from support.laboratory import (
     strong_lengths,
     touchstone_text,
 )
+from support.seeds import on_most_seeds
 
 from mpc_localization import InputError
 from mpc_localization.cli.main import main
@@ -204,10 +205,10 @@ def test_axes_go_by_their_lengths_or_by_the_user(mat, caplog):
     assert all(holds(mat({"H": x, "f": TONES_HZ})[7], square[7]) for x in (square, square.T))
 
 
-def taps(kind):
+def taps(kind, rng):
     """The variables of an impulse response, made in one of the usual ways."""
     tones_hz = TONES_HZ[:200]
-    response = channel(tones_hz) + noise(np.random.default_rng(0), 200)
+    response = channel(tones_hz) + noise(rng, 200)
     if kind == "centred":
         return {
             "h": np.fft.ifft(np.fft.ifftshift(response)),
@@ -220,7 +221,7 @@ def taps(kind):
         return {"h": np.fft.ifft(response * getattr(np, kind)(200), 256), "fs": 2.56e9}
     if kind == "oversampled":
         pulses = np.sinc(np.arange(400)[:, None] / 2 - LENGTHS_M / SPEED_OF_LIGHT * 2e9)
-        return {"h": pulses @ GAINS + noise(np.random.default_rng(0), 400, 0.02), "fs": 4e9}
+        return {"h": pulses @ GAINS + noise(rng, 400, 0.02), "fs": 4e9}
     if kind == "real":
         return {"cir": np.fft.irfft(np.r_[np.zeros(300), response], 2048), "fs": 20.48e9}
     if kind == "gated":
@@ -231,8 +232,9 @@ def taps(kind):
 @pytest.mark.parametrize(
     "kind", ["centred", "padded", "real", "gated", "plain", "hamming", "blackman", "oversampled"]
 )
-def test_an_impulse_response_gives_the_true_lengths(kind, tmp_path):
-    savemat(tmp_path / "a.mat", taps(kind))
+@on_most_seeds
+def test_an_impulse_response_gives_the_true_lengths(kind, tmp_path, rng):
+    savemat(tmp_path / "a.mat", taps(kind, rng))
     paths = create_estimator().estimate(*snapshots(tmp_path / "a.mat"))
     assert strong_lengths(paths) == pytest.approx(LENGTHS_M, abs=0.01)
 
