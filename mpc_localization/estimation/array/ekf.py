@@ -130,7 +130,8 @@ def _follow(link: _Link, model: Model, response: ComplexArray, time_s: float) ->
         if not done and (len(fit.paths) > known or not link.steps % _LOBE_STEPS):
             better, moved = on_best_lobes(before)
             if moved.any():
-                fit, tracks, unsettled = better, tracks.restarted(moved, better.paths), True
+                tracks, unsettled = tracks.restarted(moved, better.paths), True
+                fit = _with_births(link, better, response, threshold)
         if born := fit.paths[known:]:
             tracks += Tracks.newborn(tracks.model, born)
         if born or unsettled:

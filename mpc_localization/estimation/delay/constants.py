@@ -33,7 +33,7 @@ LEAST_SHRINKAGE = 1e-9
 COMMON_EXPONENT, OWN_EXPONENT, STEEPEST = 1.0, 0.5, 4.0
 # The SNR of what a slope of 1 / f would leave over, from which it can pass for a path.
 SLOPE_SHOWS = 4.0
-# Bandwidth over carrier. From the second, a slope is fitted without any sign of one.
+# Bandwidth over carrier. From the second, a slope is tried without any sign of one.
 NARROW, ALWAYS_WIDE = 0.125, 0.5
 MOST_WIDE_WORK, MOST_TRIAL_WORK = 5e7, 3e6  # paths squared times tones
 

@@ -43,15 +43,22 @@ class SparseMl:
             return paths
         if not (dense_share := search.dense_share):
             paths = with_close_pairs(paths, grid, filled.response)
-        is_wide = grid.bandwidth_hz > constants.ALWAYS_WIDE * grid.carrier_hz
-        work = len(paths) ** 2 * len(grid.order)
-        if is_wide and 0 < work < constants.MOST_WIDE_WORK:
-            paths = self._search_for(grid, ports, True).estimate(filled)
-        elif work < constants.MOST_TRIAL_WORK and _may_slope(paths, grid, dense_share):
-            sloped = self._search_for(grid, ports, True).estimate(filled)
+        width, work = grid.bandwidth_hz / grid.carrier_hz, len(paths) ** 2 * len(grid.order)
+        # A gain that falls as 1 / f is flat but for this share of its power.
+        share = width**2 / 12
+        if width > constants.ALWAYS_WIDE and 0 < work < constants.MOST_WIDE_WORK:
+            sloped = self._search_for(grid, ports, True)
+            found = sloped.estimate(filled)
+            # Strong dense multipath hides the slopes, and they would only blur the lengths.
+            paths = found if sloped.dense_share < max(share, dense_share) / 2 else paths
+        elif (
+            work < constants.MOST_TRIAL_WORK
+            and dense_share < share / 2
+            and _are_split(paths, grid, share)
+        ):
+            found = self._search_for(grid, ports, True).estimate(filled)
             # Over a narrow band, one close pair is likelier than a slope that shows.
-            spare = grid.bandwidth_hz < constants.NARROW * grid.carrier_hz
-            paths = sloped if len(sloped) + spare < len(paths) else paths
+            paths = found if len(found) + (width < constants.NARROW) < len(paths) else paths
         if self._may_warn and len(paths) >= search.room:
             self._may_warn = False
             log.warning(
@@ -63,11 +70,9 @@ class SparseMl:
         """Nothing is remembered."""
 
 
-def _may_slope(paths: Paths, grid: ToneGrid, dense_share: float) -> bool:
-    """Whether gains that vary with frequency could have split most of the strong paths."""
-    # A gain that falls as 1 / f is flat but for this share of its power.
-    share = (grid.bandwidth_hz / grid.carrier_hz) ** 2 / 12
-    if dense_share > share / 2 or paths.snr_db is None:
+def _are_split(paths: Paths, grid: ToneGrid, share: float) -> bool:
+    """Whether most paths have a neighbour, of those that would show this share of their power."""
+    if paths.snr_db is None:
         return False
     shows = 10 ** (paths.snr_db / 10) * share > constants.SLOPE_SHOWS
     gaps = np.diff(paths.length_m, prepend=-np.inf, append=np.inf) / grid.bin_m
