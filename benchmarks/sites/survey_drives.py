@@ -9,7 +9,7 @@ from scipy.ndimage import gaussian_filter1d
 from benchmarks.poses import installations
 from benchmarks.poses.installations import Flaws
 from benchmarks.poses.localizer_runs import Case
-from mpc_localization.geometry import Anchor, Odometry, Pose, Site, Trajectory
+from mpc_localization.geometry import Odometry, Pose, Site, Trajectory
 from mpc_localization.localization import LocalizerSettings
 from mpc_localization.localization.survey import Survey, survey
 from mpc_localization.localization.survey.adjustment.motion import chained, places, steps_between
@@ -97,21 +97,6 @@ def range_drive(site: Site, truth: Trajectory, seed: int, reach_m: float = 40.0)
     return Case(site, truth, sorted(items, key=order_key), {"antenna.z": ANTENNA_M})
 
 
-def random_hall(seed: int) -> Case:
-    """Four to six anchors on the walls of a hall of 8 to 20 m, and seven random legs inside it."""
-    rng = np.random.default_rng(seed)
-    size, count, delay_m = rng.uniform(8, 20, 2), rng.integers(4, 7), rng.normal(0.1, 0.2)
-    around = np.exp(2j * np.pi * (np.arange(count) + rng.uniform(0, 0.6, count)) / count)
-    on_walls = np.column_stack([around.real, around.imag])
-    on_walls *= size / 2 / np.abs(on_walls).max(axis=1, keepdims=True)
-    anchors = [
-        Anchor(key, (x, y, rng.uniform(1.6, 2.6)), length_offset_m=rng.normal(delay_m, 0.08))
-        for key, (x, y) in enumerate(on_walls.tolist(), 1)
-    ]
-    corners = places(rng.uniform(-1, 1, (8, 2)) * (size / 2 - 1))
-    return range_drive(Site(anchors=tuple(anchors)), route_through(corners), seed)
-
-
 def as_from_slam(truth: Trajectory, seed: int) -> Trajectory:
     """Poses that wander off by some centimetres, and jump back at a loop closure every 10 m."""
     rng, track = np.random.default_rng(seed), places(truth.poses)
@@ -120,6 +105,12 @@ def as_from_slam(truth: Trajectory, seed: int) -> Trajectory:
     loop = np.cumsum(length_m) // 10
     error -= error[np.searchsorted(loop, loop)]
     return dataclasses.replace(truth, poses=truth.poses + error * (0.02, 0.02, 0.005))
+
+
+def installed(seed: int, flaws: Flaws) -> Case:
+    """A random installation, with its site as it really is."""
+    case, true_site = installations.installation(seed, flaws)
+    return dataclasses.replace(case, site=true_site)
 
 
 def warehouse(seed: int, flaws: Flaws, rows: int, columns: int) -> Case:
@@ -144,3 +135,24 @@ def warehouse(seed: int, flaws: Flaws, rows: int, columns: int) -> Case:
     items += installations._motion(rng, flaws, truth)
     values = {"antenna.x": flaws.arm_m, "antenna.z": ANTENNA_M}
     return Case(installations._site(anchors, offsets_m), truth, items, values)
+
+
+def factory(
+    seed: int, count: int = 30, reach_m: float = 30.0, blocked: float = 0.2
+) -> tuple[Site, list[tuple[int, int, float]]]:
+    """Anchors some 12 m apart, and five ranges of each link; an eighth of those in reach fail."""
+    rng = np.random.default_rng([seed, 3])
+    rows = round(np.sqrt(count / 1.5))
+    spots = 12 * (
+        np.array(np.divmod(np.arange(count), rows)).T + rng.uniform(-0.4, 0.4, (count, 2))
+    )
+    offsets_m = rng.normal(rng.normal(0, 0.15), 0.05, count)
+    site = installations._site(np.column_stack([spots, np.full(count, 4.0)]), offsets_m)
+    one, other = np.triu_indices(count, 1)
+    apart_m = np.abs(places(spots[one] - spots[other]))
+    range_m = apart_m + (offsets_m[one] + offsets_m[other]) / 2 + rng.normal(0, 0.04, len(one))
+    range_m += (rng.random(len(one)) < blocked) * (0.1 + rng.exponential(1.0, len(one)))
+    kept = np.flatnonzero((apart_m < reach_m) & (rng.random(len(one)) > 0.125)).repeat(5)
+    read_m = range_m[kept] + rng.normal(0, 0.05, len(kept))
+    ids = (1 + one[kept]).tolist(), (1 + other[kept]).tolist()
+    return site, list(zip(*ids, read_m.tolist(), strict=True))

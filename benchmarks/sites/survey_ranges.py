@@ -3,32 +3,35 @@ anchors after a rigid alignment. GTSAM gets the same as a graph of `Pose2`, `Bet
 and Huber-weighted `RangeFactor2D`, solved by Levenberg-Marquardt. It starts from the true route and
 anchors, and the best of four tunings counts. Its factors know no offset or scale of the ranges.
 
-The second table is simulated: 20 halls with four to six anchors, each with an unknown height and
-offset. Ranges have noise, a bias that belongs to the place, and blocked stretches. The given poses
-wander by some centimetres and jump back. Values are x, y, z and the offset, with no alignment.
+The second table is simulated: random installations with several flaws at once, such as late ranges,
+motor commands for odometry, errors of the place and blocked links. There are 16 halls, and 4
+warehouses with 20 high anchors of which the nearest four answer. Heights and offsets are unknown.
+The given poses wander by some centimetres and jump back. Values are x and y, with no alignment.
 """
 
+import dataclasses
 import itertools
 import time
 
 import numpy as np
 
 from benchmarks.harness import Unavailable, table
+from benchmarks.poses.installations import Flaws
 from benchmarks.poses.localizer_runs import Case
 from benchmarks.sites.survey_drives import (
     aligned_errors_m,
     anchor_places,
     as_from_slam,
-    random_hall,
+    installed,
     surveyed,
+    warehouse,
 )
-from mpc_localization.geometry import Site, Trajectory
+from mpc_localization.geometry import Site
 from mpc_localization.localization.survey import Survey
 from mpc_localization.localization.survey.adjustment.motion import Motion, places, steps_between
 from mpc_localization.localization.survey.drive import Drive
 
 TITLE = "Surveying anchors from ranges"
-_HALLS = 20
 
 
 def _by_gtsam(case: Case, slip: float, range_sigma_m: float) -> np.ndarray:
@@ -74,22 +77,26 @@ def _measured_row(name: str, noise_m: float) -> list[object]:
 
 def errors_and_sigmas(true_site: Site, result: Survey) -> np.ndarray:
     """(2, A, 4): the errors of each anchor's x, y, z and offset, and their stated deviations."""
-    pairs = [(result.site.anchor(true.id), true) for true in true_site.anchors]
+    heard = [true for true in true_site.anchors if true.id in result.anchors]
+    pairs = [(result.site.anchor(true.id), true) for true in heard]
     errors = [
         np.subtract(*((*one.position, one.length_offset_m) for one in pair)) for pair in pairs
     ]
-    return np.array([errors, [result.anchors[true.id].sigmas_m for true in true_site.anchors]])
+    return np.array([errors, [result.anchors[true.id].sigmas_m for true in heard]])
 
 
 def _simulated_row(label: str, has_poses: bool) -> list[object]:
     found = []
-    for seed in range(_HALLS):
-        case = random_hall(seed)
-        poses: Trajectory | None = as_from_slam(case.truth, seed) if has_poses else None
-        found.append(errors_and_sigmas(case.site, surveyed(case, poses=poses)))
+    for seed in range(200, 220):
+        flaws = Flaws.drawn(seed)
+        if flaws.odometry == "none" and not has_poses:
+            flaws = dataclasses.replace(flaws, odometry="encoders")
+        case = installed(seed, flaws) if seed % 5 else warehouse(seed, flaws, 4, 5)
+        result = surveyed(case, poses=as_from_slam(case.truth, seed) if has_poses else None)
+        found.append(errors_and_sigmas(case.site, result)[..., :2])
     errors, sigmas = np.abs(np.concatenate(found, axis=1))
-    within = f"{np.mean(errors < 2 * sigmas):.0%}"
-    return [label, errors.size, float(np.median(errors)), float(np.median(sigmas)), within]
+    within = [f"{np.mean(errors < limit * sigmas):.1%}" for limit in (2, 4)]
+    return [label, errors.size, float(np.median(errors)), float(np.median(sigmas)), *within]
 
 
 def run() -> str:
@@ -97,4 +104,4 @@ def run() -> str:
     measured = table(header, [_measured_row("labyrinth-uwb", 0.1), _measured_row("plaza1", 0.5)])
     header = ["simulated", "values", "median error (m)", "median deviation", "within 2 deviations"]
     rows = [_simulated_row("odometry alone", False), _simulated_row("with poses", True)]
-    return f"{measured}\n\n{table(header, rows)}"
+    return f"{measured}\n\n{table([*header, 'within 4'], rows)}"

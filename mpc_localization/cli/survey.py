@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from mpc_localization.cli import options
-from mpc_localization.cli.sources import add_recording, bag_options
+from mpc_localization.cli.sources import add_recording, bag_options, source_options
 from mpc_localization.errors import InputError
 
 if TYPE_CHECKING:
@@ -52,16 +52,27 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     from mpc_localization.estimation import EstimatorSettings, create_estimator
-    from mpc_localization.io import write_poses, write_site
+    from mpc_localization.io import read_anchor_ranges, read_site, write_poses, write_site
+    from mpc_localization.io.folder.directory import anchor_ranges_in
     from mpc_localization.io.tum import stamped_poses
     from mpc_localization.localization import LocalizerSettings
     from mpc_localization.localization.survey import survey
     from mpc_localization.pipeline import with_paths
+    from mpc_localization.recording import Recording
 
     values = options.setting_values(arguments, LocalizerSettings, EstimatorSettings)
     start = options.start_pose(arguments, values)
-    recording = options.read_named_recording(arguments, values, own_site=False)
-    poses, frame = _poses(arguments, values, recording)
+    links_file, is_alone = anchor_ranges_in(arguments.recording)
+    if not is_alone:
+        recording = options.read_named_recording(arguments, values, own_site=False)
+        poses, frame = _poses(arguments, values, recording)
+    elif arguments.poses or arguments.route or arguments.initial_pose:
+        raise InputError.at(arguments.recording, None, "holds no drive, so it has no poses")
+    else:
+        recording = Recording(site=read_site(arguments.site) if arguments.site else None)
+        poses, frame = None, arguments.site.name if arguments.site else "its first two anchors"
+    columns = source_options(arguments, values).get("columns") if is_alone else None
+    links = read_anchor_ranges(links_file, recording.site, columns) if links_file else ()
     estimator = create_estimator(EstimatorSettings.from_values(values, strict=False))
     with _stage_bar() as on_progress:
         result = survey(
@@ -71,6 +82,7 @@ def run(arguments: argparse.Namespace) -> None:
             poses=poses,
             initial_pose=start,
             anchor_height_m=arguments.anchor_height,
+            anchor_ranges=links,
             on_progress=on_progress,
         )
     lines = [f"Surveyed in the frame of {frame}; +- is one standard deviation.", *result.notes]

@@ -4,6 +4,7 @@ import importlib
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from mpc_localization.io.folder.anchor_ranges import read_anchor_ranges
     from mpc_localization.io.recordings import (
         read_recording,
         write_paths,
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
     from mpc_localization.io.tum import read_tum, write_tum
 
 __all__ = [
+    "read_anchor_ranges",
     "read_recording",
     "read_scenario",
     "read_site",
@@ -26,6 +28,7 @@ __all__ = [
     "write_tum",
 ]
 _HOMES = {
+    "folder.anchor_ranges": ("read_anchor_ranges",),
     "recordings": ("read_recording", "write_paths", "write_poses", "write_recording"),
     "scenario_file": ("read_scenario",),
     "site_file": ("read_site", "write_site"),

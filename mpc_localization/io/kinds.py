@@ -165,6 +165,14 @@ HEADINGS = Kind(
     from_rows=records.heading_items,
 )
 
+# Of the site, and so no stream of a recording.
+ANCHOR_RANGES = RANGES._replace(
+    file="anchor_ranges.csv",
+    anchors=("anchor", "other"),
+    required=("anchor", "other", "range_m"),
+    optional=(),
+)
+
 KINDS = (SNAPSHOTS, PATHS, RANGES, TDOA, RSSI, ODOMETRY, HEADINGS)
 
 CSV_KINDS = tuple(kind for kind in KINDS if kind.required)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from mpc_localization.errors import InputError, suggestion
 from mpc_localization.io.folder.csv_mapping import QUATERNION, ColumnMapping, Expansion, column_name
-from mpc_localization.io.kinds import CSV_KINDS, Kind
+from mpc_localization.io.kinds import ANCHOR_RANGES, CSV_KINDS, Kind
 from mpc_localization.io.text import quoted
 from mpc_localization.radio import SPEED_OF_LIGHT
 
@@ -68,7 +68,7 @@ def _spellings(column: str) -> dict[str, float]:
 
 def checked_mapping(columns: Mapping[str, str] | None) -> ColumnMapping:
     """The user's mapping, if all its keys are columns of ours."""
-    known = [*QUATERNION, *(name for kind in CSV_KINDS for name in _known(kind))]
+    known = [*QUATERNION, *(name for kind in (*CSV_KINDS, ANCHOR_RANGES) for name in _known(kind))]
     for ours in columns or {}:
         if column_name(ours) not in known:
             hint = suggestion(ours, known) or ", such as time_s, anchor or range_m"

@@ -38,7 +38,7 @@ def read_csv(
     """The field of a Recording that the file fills, told by its name or else its header."""
     named = [kind for kind in CSV_KINDS if kind.file == path.name.lower()]
     table = read_table(path, named or CSV_KINDS, site, checked_mapping(columns))
-    _check_units(table)
+    check_units(table)
     kind, tags = table.kind, None
     if kind.is_tagged:
         table, tags = places_for(table)
@@ -48,7 +48,8 @@ def read_csv(
     return kind.stream, tags.fill(stream) if tags else stream
 
 
-def _check_units(table: Table) -> None:
+def check_units(table: Table) -> None:
+    """Refuse a file whose numbers are plainly in another unit."""
     for number, block in enumerate(table.rows.blocks()):
         columns = dict(zip(table.places, block.T, strict=True))
         if number == 0:
@@ -90,7 +91,7 @@ def _wrong_scale(columns: dict[str, FloatArray]) -> str:
                 f"x_m and y_m move at over {_FASTEST_USUAL_SPEED_M_S:g} m/s, which looks like "
                 "millimetres or rounded stamps; give metres and exact seconds"
             )
-    return sign_of_small_time_unit(columns["time_s"])
+    return sign_of_small_time_unit(columns["time_s"]) if "time_s" in columns else ""
 
 
 def _warn_of_radians(table: Table, columns: dict[str, FloatArray]) -> None:

@@ -17,7 +17,7 @@ from mpc_localization.io.atomic import explained
 from mpc_localization.io.bag_names import is_bag
 from mpc_localization.io.folder.csv_reader import read_csv
 from mpc_localization.io.folder.tags_file import TAGS_FILE, read_places, write_places
-from mpc_localization.io.kinds import CSV_KINDS, KINDS, SNAPSHOTS
+from mpc_localization.io.kinds import ANCHOR_RANGES, CSV_KINDS, KINDS, SNAPSHOTS
 from mpc_localization.io.site_file import write_site
 from mpc_localization.io.tags import TagPlaces
 from mpc_localization.io.tum import stamped_poses, write_tum
@@ -41,6 +41,13 @@ def _is_measurement(name: str) -> bool:
     return name in _CSV_FILES or bool(_SNAPSHOT_FILES.fullmatch(name))
 
 
+def anchor_ranges_in(place: Path) -> tuple[Path | None, bool]:
+    """The ranges between anchors in a folder or as this file, and whether nothing else is there."""
+    files = files_by_name(place) if place.is_dir() else {place.name.lower(): place}
+    file = files.get(ANCHOR_RANGES.file)
+    return file, bool(file) and not (is_bag(place) or any(map(_is_measurement, files)))
+
+
 def read_folder(
     folder: Path, site: Site | None = None, columns: Mapping[str, str] | None = None
 ) -> dict[str, Stream[Any]]:
@@ -50,11 +57,14 @@ def read_folder(
     hints = [
         f"{file.name!r} is not read (did you mean '{close[0]}'?)"
         for name, file in files.items()
-        if not _is_measurement(name) and (close := difflib.get_close_matches(name, absent, 1, 0.79))
+        if not _is_measurement(name)
+        and name != ANCHOR_RANGES.file
+        and (close := difflib.get_close_matches(name, absent, 1, 0.79))
     ]
     if not any(map(_is_measurement, files)):
         cause = f"is not a recording: it has no metadata.yaml, {', '.join(absent)}"
         cause += ", and no Touchstone, MATLAB or CSI files"
+        hints += [f"only `survey` reads {ANCHOR_RANGES.file}"] * (ANCHOR_RANGES.file in files)
         raise InputError.at(folder, None, "; ".join([cause, *hints]))
     for hint in hints:
         log.warning("%s: %s", folder, hint)

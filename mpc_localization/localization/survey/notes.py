@@ -15,7 +15,7 @@ from mpc_localization.localization.survey.adjustment.solver import Adjustment
 from mpc_localization.localization.survey.adjustment.unknowns import PARTS, PRIORS, YAW, Z
 from mpc_localization.localization.survey.anchors.advice import warning_on, where_next
 from mpc_localization.localization.survey.plan.reflectors import Discovery
-from mpc_localization.localization.survey.results import Placement
+from mpc_localization.localization.survey.results import Placement, anchor_line
 
 _LEAST_WALL_SIGMA_M = 0.004
 _ODD_DELAY_S = 0.05
@@ -303,12 +303,9 @@ class Findings:
         unknowns, echoes = self._state.unknowns, self._echoes
         start, is_found = unknowns.anchor(anchor.id), anchor.id in unknowns.found.anchors
         values = (self._state.values if is_found else self._moved)[start + PARTS]
-        x, y, z, offset = (
-            f"{value:+.3f} +- {sigma:.3f}"
-            for value, sigma in zip(values, self.anchors[anchor.id].sigmas_m, strict=True)
+        line = anchor_line(
+            anchor.id, "at" if is_found else "moved", values, self.anchors[anchor.id]
         )
-        verb = "at" if is_found else "moved"
-        line = f"anchor {anchor.id}: {verb} x {x}, y {y}, z {z} m; length offset {offset} m"
         if echoes is not None:
             predicted, pairs = echoes.fit
             own = pairs.path[predicted.anchor[pairs.ray] == anchor.id]

@@ -1,6 +1,7 @@
 """A drive to a site: distances first, then echoes, then levels."""
 
 import dataclasses
+import itertools
 import math
 from collections.abc import Iterable
 
@@ -15,6 +16,8 @@ from mpc_localization.localization.survey.adjustment.route import Route
 from mpc_localization.localization.survey.adjustment.solver import Adjustment
 from mpc_localization.localization.survey.anchors.ambiguity import find_twins
 from mpc_localization.localization.survey.anchors.fit import allow_for_patterns, fit_distances
+from mpc_localization.localization.survey.anchors.placeholders import without_placeholders
+from mpc_localization.localization.survey.anchors.self_survey import from_anchor_ranges
 from mpc_localization.localization.survey.anchors.start import first_states, unknowns_for
 from mpc_localization.localization.survey.drive import Drive
 from mpc_localization.localization.survey.levels import calibrate_wifi
@@ -25,11 +28,10 @@ from mpc_localization.localization.survey.plan.materials import find_materials
 from mpc_localization.localization.survey.plan.reflectors import find_reflectors
 from mpc_localization.localization.survey.results import Survey
 from mpc_localization.localization.survey.slam.start import rests_on_paths, start_from_paths
-from mpc_localization.localization.survey.task import Progress, Task, no_progress
+from mpc_localization.localization.survey.task import MOST_ANCHORS, Progress, Task, no_progress
 from mpc_localization.recording import Measurement
 
 _LEAST_READINGS = 10  # to place an anchor by
-_MOST_ANCHORS = 500
 _ROUGH_ROUTE = (
     "the route rests on odometry and levels alone, so it may be bent by metres, which the "
     "deviations leave out: give --poses, or map while recording"
@@ -48,12 +50,14 @@ def survey(
     poses: Trajectory | None = None,
     initial_pose: Pose | None = None,
     anchor_height_m: float | None = None,
+    anchor_ranges: Iterable[tuple[int, int, float]] = (),
     on_progress: Progress = no_progress,
 ) -> Survey:
     """Find anchors, walls and access points from one drive; what ``site`` holds is a prior.
 
     With ``poses`` of the base, which may be some centimetres off, the result is in their frame.
     Without, it is in that of ``site``, or else in one in which the drive began at ``initial_pose``.
+    ``anchor_ranges`` are rows of two ids and the range between them; they need no measurements.
     ``on_progress`` is told the name of each stage, and the share of it that is done.
     """
     if anchor_height_m is not None and not math.isfinite(anchor_height_m):
@@ -67,8 +71,15 @@ def survey(
         initial_pose=initial_pose,
         anchor_height_m=anchor_height_m,
         on_progress=on_progress,
+        anchor_ranges=list(anchor_ranges),
     )
-    return carry_out(task, Drive.of(measurements))
+    items, listed = iter(measurements), {anchor.id for anchor in task.site.anchors}
+    if not (first := list(itertools.islice(items, 1))) and task.anchor_ranges:
+        result = from_anchor_ranges(task)
+        return without_placeholders(task, result, len(listed & result.anchors.keys()) > 1)
+    result = carry_out(task, Drive.of(itertools.chain(first, items)))
+    is_tied = poses is not None or initial_pose is not None or listed & result.anchors.keys()
+    return without_placeholders(task, result, bool(is_tied))
 
 
 def carry_out(task: Task, drive: Drive) -> Survey:
@@ -113,6 +124,9 @@ def _from_anchors(task: Task, drive: Drive) -> Survey:
         soundings = drive.soundings(starts[-1][1])
     stamps = np.unique([sounding.time_s for sounding in soundings])
     adjustment, twins = find_twins(fit_distances(task, starts, readings, stamps))
+    if strangers := {key for row in task.anchor_ranges for key in row[:2]} - {*listed, *new_ids}:
+        names = ", ".join(map(str, sorted(strangers)))
+        left_out.append(f"the drive did not hear anchor(s) {names}: survey anchor_ranges.csv next")
     if not soundings:
         allow_for_patterns(adjustment)
     span = drive.odometry if len(drive.odometry) and task.poses is None else starts[0][1]
@@ -157,8 +171,8 @@ def _new_anchors(task: Task, drive: Drive, readings: Readings) -> tuple[list[int
         readings = readings.select(task.poses.covers(readings.time_s))
     counts = dict(zip(*np.unique(readings.anchor, return_counts=True), strict=True))
     new_ids = [key for key in strangers if counts.get(key, 0) >= _LEAST_READINGS]
-    if len(new_ids) > _MOST_ANCHORS:
-        raise InputError(f"a survey places at most {_MOST_ANCHORS} anchors, not {len(new_ids)}")
+    if len(new_ids) > MOST_ANCHORS:
+        raise InputError(f"a survey places at most {MOST_ANCHORS} anchors, not {len(new_ids)}")
     if not new_ids and len(strangers) == len(drive.ids):
         raise InputError(
             f"no anchor was heard {_LEAST_READINGS} times at a known pose: drive for longer, "

@@ -1,6 +1,6 @@
 """What a survey gives."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -27,6 +27,18 @@ class Placement:
     def sigmas_m(self) -> FloatArray:
         """(4,) the deviations of x, y, z and the length offset."""
         return np.sqrt(np.diag(self.covariance))
+
+    @property
+    def worst_m(self) -> float:
+        """The deviation of the place along its least sure direction."""
+        return float(np.sqrt(np.linalg.eigvalsh(self.covariance[:2, :2])[-1]))
+
+
+def anchor_line(anchor_id: int, verb: str, values: Iterable[float], placement: Placement) -> str:
+    """On its x, y, z and length offset."""
+    pairs = zip(values, placement.sigmas_m, strict=True)
+    x, y, z, offset = (f"{value:+.3f} +- {sigma:.3f}" for value, sigma in pairs)
+    return f"anchor {anchor_id}: {verb} x {x}, y {y}, z {z} m; length offset {offset} m"
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,11 +1,12 @@
 """What a survey is given beside the drive."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from mpc_localization.geometry import Pose, Site, Trajectory
 from mpc_localization.localization.settings import LocalizerSettings
 
+MOST_ANCHORS = 500  # that a survey places
 Progress = Callable[[str, float], None]  # the name of a stage, and the share of it that is done
 
 
@@ -25,3 +26,4 @@ class Task:
     anchor_height_m: float | None = None
     only_refines: bool = False
     on_progress: Progress = no_progress
+    anchor_ranges: Sequence[tuple[int, int, float]] = ()

@@ -13,6 +13,7 @@ from mpc_localization.localization.batch.solver import Factor, Problem
 from mpc_localization.localization.survey.adjustment.echoes import Echoes
 from mpc_localization.localization.survey.adjustment.landmarks import Landmarks
 from mpc_localization.localization.survey.adjustment.levels import Levels
+from mpc_localization.localization.survey.adjustment.links import Links
 from mpc_localization.localization.survey.adjustment.ranges import Ranges
 from mpc_localization.localization.survey.adjustment.state import State
 from mpc_localization.localization.survey.adjustment.suspects import Suspect, suspects
@@ -34,16 +35,21 @@ class Adjustment(Problem):
     echoes: Echoes | None = None
     landmarks: Landmarks | Levels | None = None
     stride: float = 1.0
+    links: Links | None = None
 
     def copy(self, state: State | None = None) -> "Adjustment":
         """One to try something on, such as another ``state`` on the same stamps."""
         return Adjustment(
-            state or self.state.copy(), copy.copy(self.ranges), copy.copy(self.echoes)
+            state or self.state.copy(),
+            copy.copy(self.ranges),
+            copy.copy(self.echoes),
+            links=copy.copy(self.links),
         )
 
     def cost(self, slack_m: float = 0.0) -> float:
         """The negative log posterior, less a constant, of all but the echoes."""
         others = Adjustment(self.state, copy.copy(self.ranges), None, copy.copy(self.landmarks))
+        others.links = copy.copy(self.links)
         return others.linearise(slack_m).cost
 
     def scene(self) -> State:
@@ -52,7 +58,8 @@ class Adjustment(Problem):
 
     def factors(self) -> list[Factor]:
         """All measurements."""
-        return [one for one in (self.ranges, self.echoes, self.landmarks) if one is not None]
+        every = self.ranges, self.echoes, self.landmarks, self.links
+        return [one for one in every if one is not None]
 
     def prior(self, slack_m: float) -> Equations:
         """What is known of the site and of the motion."""
@@ -82,6 +89,8 @@ class Adjustment(Problem):
         self.step()
         self.state.route.learn_slips(self._equations)
         self.state.unknowns.learn(self._equations)
+        if self.links is not None:
+            self.links.learn(self._equations)
         if self.ranges is not None:
             self.ranges.learn(self._equations, self.state.route)
 

@@ -13,16 +13,11 @@ from mpc_localization.localization.survey.adjustment.unknowns import PARTS, Site
 
 
 @dataclass(eq=False)
-class State:
-    """The ``values`` of the site's numbers, and the ``route``, whose columns follow theirs."""
+class SiteState:
+    """The ``values`` of the site's numbers."""
 
     unknowns: SiteUnknowns
     values: FloatArray
-    route: Route
-
-    def __post_init__(self) -> None:
-        self.values, self.route = self.values.copy(), self.route.copy()
-        self.route.start = len(self.unknowns)
 
     @property
     def scale_column(self) -> int:
@@ -32,6 +27,17 @@ class State:
     def anchor_columns(self, ids: IntArray) -> IntArray:
         """(4, A): of some anchors' x, y, z and length offset."""
         return np.add.outer(PARTS, [self.unknowns.anchor(key) for key in ids.tolist()])
+
+
+@dataclass(eq=False)
+class State(SiteState):
+    """With the ``route``, whose columns follow the site's."""
+
+    route: Route
+
+    def __post_init__(self) -> None:
+        self.values, self.route = self.values.copy(), self.route.copy()
+        self.route.start = len(self.unknowns)
 
     def antennas(self, stations: Stations) -> FloatArray:
         """(S, 4): the antenna's x, y, z and yaw at each station."""

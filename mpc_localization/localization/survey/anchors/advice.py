@@ -19,9 +19,7 @@ def where_next(
     anchor: Anchor, placement: Placement, site: Site, track: ComplexArray, scatter_m: float
 ) -> tuple[float, float] | None:
     """For an anchor that is not sure, the place near the ``track`` that would tell most."""
-    if placement.twin is None and _worst_m(placement) < max(
-        _UNSURE_M, _UNSURE_SCATTERS * scatter_m
-    ):
+    if placement.twin is None and placement.worst_m < max(_UNSURE_M, _UNSURE_SCATTERS * scatter_m):
         return None
     place = complex(*anchor.position[:2])
     candidates = _within_reach(site, track)
@@ -48,13 +46,9 @@ def warning_on(anchor: Anchor, placement: Placement) -> str | None:
             f"to either side, such as to {_text(placement.next_place)}"
         )
     return (
-        f"anchor {anchor.id} is known only to {_worst_m(placement):.2f} m. Drive nearer to it and "
+        f"anchor {anchor.id} is known only to {placement.worst_m:.2f} m. Drive nearer to it and "
         f"around it, such as to {_text(placement.next_place)}"
     )
-
-
-def _worst_m(placement: Placement) -> float:
-    return math.sqrt(np.linalg.eigvalsh(placement.covariance[:2, :2])[-1])
 
 
 def _within_reach(site: Site, track: ComplexArray) -> ComplexArray:

@@ -14,7 +14,7 @@ _WORTH_A_FIT_NATS = 30.0  # on the route as it stands, which may bend to suit th
 _ROUTE_SLACK_M = 0.15
 _MOST_BENDING = 12  # anchors; among more, one does not bend the route
 _STRETCH_M, _WELL_WITHIN, _LEAST_SILENT = 3.0, 0.9, 0.02
-_APART_M = 0.5  # nearer places are the same one
+APART_M = 0.5  # nearer places are the same one
 
 
 def find_twins(adjustment: Adjustment) -> tuple[Adjustment, dict[int, complex]]:
@@ -40,7 +40,7 @@ def find_twins(adjustment: Adjustment) -> tuple[Adjustment, dict[int, complex]]:
         if lead < 0:
             adjustment, rival = rival, adjustment
         for key in judged:
-            is_apart = abs(_place(rival, key) - _place(adjustment, key)) > _APART_M
+            is_apart = abs(_place(rival, key) - _place(adjustment, key)) > APART_M
             if is_apart and abs(lead) < _OPEN_NATS:
                 twins[key] = _place(rival, key)
     return adjustment, twins
@@ -86,7 +86,7 @@ def _one_elsewhere(
     circles = Circles.of(adjustment.state, adjustment.ranges, anchor_id, _ROUTE_SLACK_M)
     now = np.array([_place(adjustment, anchor_id)])
     others = np.append(circles.refined(mirrored(now, circles.centres)), circles.best_places())
-    others = others[np.abs(others - now) > _APART_M]
+    others = others[np.abs(others - now) > APART_M]
     costs = circles.costs(others) - circles.costs(now)
     costs += silence.costs(anchor_id, others) - silence.costs(anchor_id, now)
     if costs.min(initial=np.inf) > _WORTH_A_FIT_NATS:

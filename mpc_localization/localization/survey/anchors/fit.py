@@ -7,6 +7,7 @@ import numpy as np
 from mpc_localization.arraytypes import FloatArray
 from mpc_localization.errors import InputError
 from mpc_localization.geometry import Trajectory
+from mpc_localization.localization.survey.adjustment.links import Links
 from mpc_localization.localization.survey.adjustment.motion import places, spaced_stamps
 from mpc_localization.localization.survey.adjustment.ranges import Ranges, Readings
 from mpc_localization.localization.survey.adjustment.solver import Adjustment
@@ -42,6 +43,10 @@ def fit_distances(
         )
     adjustment = min(trials, key=lambda trial: trial[0])[1]
     _drop_raised(adjustment)
+    links = Links.of(task.anchor_ranges)
+    if (is_heard := np.isin(links.ends, readings.anchor).all(axis=0)).any():
+        adjustment.links = links.select(is_heard)
+        adjustment.settle(SLACK_M)
     _tighten(task, adjustment)
     if task.poses is None and adjustment.state.unknowns.blunders(adjustment.state.values):
         adjustment = _reframed(adjustment)

@@ -32,6 +32,7 @@ class Circles:
     shares: FloatArray
     known: FloatArray
     sigma_m: float
+    neighbours: int = NEIGHBOURS
 
     @classmethod
     def of(cls, state: State, ranges: Ranges, anchor_id: int, slack_m: float) -> "Circles":
@@ -91,7 +92,7 @@ class _Candidates(Problem):
         self.values = np.append(circles.known, candidates.view(float))
         link = np.arange(count).repeat(len(circles.range_m))
         self.ranges = RangeFactor(np.arange(count), link, np.tile(circles.range_m, count), antennas)
-        self.ranges.scatter_m, self.ranges.neighbours = circles.sigma_m, NEIGHBOURS
+        self.ranges.scatter_m, self.ranges.neighbours = circles.sigma_m, circles.neighbours
         self.ranges.share = np.tile(circles.shares, count)
 
     def anchor_columns(self, ids: IntArray) -> IntArray:
