@@ -44,7 +44,7 @@ class Biases(NamedTuple):
         """Before any residual is known."""
         spot = _squares(link, track, _SIDES_M[0], _SHIFTS[0])
         repeats, none = np.bincount(spot)[spot], np.zeros((len(_SIDES_M), len(link)))
-        return cls(repeats, np.ones(len(link)), repeats * bias_m**2, none)
+        return cls(repeats, np.ones(len(link)), repeats.astype(float) * bias_m**2, none)
 
     def learnt(
         self,

@@ -124,7 +124,7 @@ class Ranges(RangeFactor):
         some = copy.copy(self)
         some.readings, some.stations = self.readings.select(rows), self.stations.select(rows)
         some.range_m, some._scatters_m = self.range_m[rows], self._scatters_m[rows]
-        some._biases = Biases(*(part[..., rows] for part in self._biases))
+        some._biases = Biases._make(np.asarray(part)[..., rows] for part in self._biases)
         some.ids, some.link = np.unique(some.readings.anchor, return_inverse=True)
         return some
 

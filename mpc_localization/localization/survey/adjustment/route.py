@@ -204,7 +204,9 @@ class Route:
         """Scale the odometry's random errors to what these solved equations show."""
         if self._slip_rows:
             squares, redundancy = np.array([equations.misfit(*part) for part in self._slip_rows]).T
-            usual = max(np.mean(self.slips**2), 1.0)  # odometry that is crude in one way is in all
+            usual = max(
+                float(np.mean(self.slips**2)), 1.0
+            )  # odometry that is crude in one way is in all
             squares = squares / _CAUCHY_KEEPS + MODEL.slip_prior_rows * usual / self.slips**2
             factors = squares / (redundancy + MODEL.slip_prior_rows)
             self.slips = np.clip(self.slips * np.sqrt(factors), *MODEL.slip_limits)

@@ -161,7 +161,7 @@ class SiteUnknowns:
         groups = [self._shared == self.common_offset, self._shared == self.common_rise]
         for group in (*groups, np.isin(columns, np.add.outer(listed, [X, Y, Z]))):
             if (group := group & (usual > _FIXED)).any():
-                squares, redundancy = equations.misfit(self.rows, 1.0 * group[: self.scale])
+                squares, redundancy = equations.misfit(self.rows, group[: self.scale].astype(float))
                 so_far = float(np.mean(self.sigma[group] / usual[group]))
                 variance = (so_far**2 * squares + _PRIOR_ROWS) / (redundancy + _PRIOR_ROWS)
                 self.sigma[group] = usual[group] * np.clip(math.sqrt(variance), *_SPREAD_LIMITS)

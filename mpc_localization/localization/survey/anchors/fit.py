@@ -44,7 +44,7 @@ def fit_distances(
     adjustment = min(trials, key=lambda trial: trial[0])[1]
     _drop_raised(adjustment)
     links = Links.of(task.anchor_ranges)
-    if (is_heard := np.isin(links.ends, readings.anchor).all(axis=0)).any():
+    if (is_heard := np.logical_and(*np.isin(links.ends, readings.anchor))).any():
         adjustment.links = links.select(is_heard)
         adjustment.settle(SLACK_M)
     _tighten(task, adjustment)

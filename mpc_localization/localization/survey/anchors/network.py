@@ -17,7 +17,7 @@ from mpc_localization.localization.survey.anchors.trilateration import Circles, 
 
 _SCALE_SIGMA = 0.003  # of clocks, and of what a weaker signal adds
 _SLACKS_M = 3.0, 1.0, 0.3, 0.1
-_STARTS, _ANCHORS_IN_ALL = 20, 700  # the most starts, and the most anchors of all starts together
+_STARTS, _ANCHORS_IN_ALL = 8, 400  # the most starts, and the most anchors of all starts together
 _STRETCH = 0.25  # of the logarithms of the links, by which starts differ
 _SWEEPS, _LEARNING_STEPS = 3, 5
 _BETTER_NATS = 0.5
@@ -178,7 +178,7 @@ def _converged(network: Network) -> Network:
         network.settle(slack_m)
     for _ in range(_SWEEPS):  # an anchor with a link that does not fit may be on a wrong side
         has_moved, misfits = False, network.links.ends[:, network.links.clear < 0.5]
-        for row in np.flatnonzero(np.isin(network.ids, misfits)):
+        for row in np.flatnonzero(np.isin(network.ids, misfits)).tolist():
             spots, costs = network.elsewhere(row, _SLACKS_M[-1])
             if costs[0] < -_BETTER_NATS:
                 network.state.values[network.columns[:2, row]] = spots[0].real, spots[0].imag

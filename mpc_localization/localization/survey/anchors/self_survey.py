@@ -74,7 +74,7 @@ def from_anchor_ranges(task: Task) -> Survey:
 
 def _framed(spots: ComplexArray, drawn: ComplexArray, is_listed: BoolArray) -> ComplexArray:
     if is_listed.sum() > 1:
-        return laid_onto(spots, drawn, 1.0 * is_listed)
+        return laid_onto(spots, drawn, is_listed.astype(float))
     spots = (spots - spots[0]) * np.exp(-1j * np.angle(spots[1] - spots[0]))
     spots = spots if spots.imag.sum() > 0 else spots.conj()
     return spots + (drawn - spots)[is_listed].sum()
