@@ -15,8 +15,9 @@ from mpc_localization.localization.filter.state import KNOWN_YAW_VARIANCE, MOTIO
 from mpc_localization.localization.filter.summary import Summary, same_pose, summarise
 from mpc_localization.localization.interface import AnchorView, PoseEstimate, Status
 from mpc_localization.localization.motion.clearance import Clearance
+from mpc_localization.localization.motion.grades import GradeBank
 from mpc_localization.localization.motion.mounting import Mounting
-from mpc_localization.localization.motion.platform import Platform
+from mpc_localization.localization.motion.platform import Instant, Platform
 from mpc_localization.localization.seeding import Seeder
 from mpc_localization.localization.sensors.catalogue import Sensors
 from mpc_localization.localization.sensors.interface import Context, Fit, Sensor
@@ -53,7 +54,8 @@ class MixtureLocalizer:
         self._hypotheses = Hypotheses.none(MOTION_SIZE, self._parameters.first_memory)
         self._sensors = Sensors(context, self._hypotheses)
         self._seeder = Seeder(context, self._sensors.made)
-        self._population = Population()
+        self._population, self._grades = Population(), GradeBank()
+        self._radio_m = 0.0
         self._clearance = Clearance(site.walls, mounting)
         self._start: tuple[Pose, FloatArray] | None = None
         self._summary: Summary | None = None
@@ -73,7 +75,7 @@ class MixtureLocalizer:
         """The pose at the measurement's stamp, or ``None`` before the first fix."""
         self._check(measurement, self._time_s)
         if not isinstance(measurement, Motion):
-            self._mounting.select(measurement.mounting)
+            self._mounting.select(measurement.mounting, getattr(measurement, "tag", None))
         time_s, sensors = measurement.time_s, self._sensors
         span_s, self._time_s = (0.0 if self._time_s is None else time_s - self._time_s), time_s
         self._platform.advance(self._hypotheses, measurement, span_s)
@@ -90,12 +92,23 @@ class MixtureLocalizer:
         self._clearance.correct(self._hypotheses, self._platform, sensors.resolution.is_coarse)
         return self._conclude(time_s)
 
+    def advance(self, time_s: float) -> PoseEstimate | None:
+        """The pose at a later stamp, for which there is no measurement."""
+        span_s, self._time_s = time_s - (self._time_s or time_s), time_s
+        self._platform.advance(self._hypotheses, Instant(time_s), span_s)
+        return self._conclude(time_s) if len(self._hypotheses) else None
+
+    def take_out_delays(self) -> dict[type, float]:
+        """How late each kind of measurement is. From now on their stamps come corrected by that."""
+        return {one.measures: one.delay.take_out(self._hypotheses) for one in self._sensors.radios}
+
     def turn_back(self) -> None:
         """Expect the measurements again in reverse, as if the platform retraced its way."""
         self._hypotheses.covariance *= 2  # so that none counts in full twice
         self._platform.turn_back(self._hypotheses)
         for sensor in self._sensors.made:
             sensor.turn_back(self._hypotheses)
+            sensor.delay.turn_back(self._hypotheses)
 
     def status(self) -> Status:
         """The integrity state and what has been learnt so far."""
@@ -111,6 +124,7 @@ class MixtureLocalizer:
             report = sensor.report(hypotheses, time_s)
             values |= report.values
             warnings += report.warnings
+            sensor.delay.describe(hypotheses, sensor.name, values, warnings)
             errors += report.errors
         if time_s is None or monitor.is_aided(time_s) or self._sensors.is_coarse:
             warnings += monitor.warnings()
@@ -133,6 +147,7 @@ class MixtureLocalizer:
         if is_sharp:
             hypotheses.confirmed[:], hypotheses.age[:] = True, math.inf
         self._clearance.start_at(pose)
+        self._grades.forget()
         self._monitor.start(time_s, is_sharp, self._sensors.lasts_s)
         self._start = None
 
@@ -141,7 +156,9 @@ class MixtureLocalizer:
         observation = sensor.observe(measurement, hypotheses)
         self._sensors.follow(time_s)
         if observation is not None and sensor.is_radio:
+            sensor.delay.refer_to_reading(hypotheses)
             self._use_radio(sensor, observation, time_s)
+            sensor.delay.refer_to_stamp(hypotheses)
         elif observation is not None and len(hypotheses):
             # It says nothing of the position, and so neither searches nor vouches for it.
             self._weigh(sensor, observation, None, True)
@@ -151,7 +168,9 @@ class MixtureLocalizer:
         """Split, search if need be, update and weigh each hypothesis, and thin them out."""
         hypotheses, monitor, resolution = self._hypotheses, self._monitor, self._sensors.resolution
         span_s, self._radio_s = (0.0 if self._radio_s is None else time_s - self._radio_s), time_s
-        self._parameters.tick(hypotheses, span_s)
+        platform, travel_m = self._platform, self._platform.trail.travel_m
+        self._parameters.tick(hypotheses, span_s, travel_m - self._radio_m)
+        self._radio_m = travel_m
         has_pose, log_odds_elsewhere = bool(len(hypotheses)), None
         if has_pose:
             needs_yaw = self._platform.needs_yaw(time_s - max(span_s, _STILL_S))
@@ -167,7 +186,11 @@ class MixtureLocalizer:
         fit = self._weigh(sensor, observation, log_odds_elsewhere, monitor.fits_well)
         is_finest = sensor.resolution.is_coarse == self._sensors.is_coarse
         monitor.count(time_s, fit.evidence if is_finest else None, sensor.lasts_s)
-        self._population.thin(hypotheses, span_s, fit.relevance, resolution)
+        may_slip = not (platform.is_parked(time_s) and monitor.fits_well)
+        self._population.thin(hypotheses, span_s, fit.relevance, resolution, may_slip)
+        if platform.model == "wheeled":
+            for rivals in self._grades.propose(hypotheses, travel_m):
+                admit(hypotheses, rivals)
 
     def _weigh(
         self, sensor: Sensor, observation: object, log_odds_elsewhere: float | None, fits: bool
@@ -210,6 +233,7 @@ class MixtureLocalizer:
         best = self._summary = summarise(hypotheses, resolution, self._platform.has_yaw)
         if best.confirmed and monitor.withdraws(best, resolution):
             hypotheses.confirmed[:] = False
+            self._grades.forget()
             for sensor in self._sensors.made:
                 sensor.forget_pose(was_given=False)
         elif not best.confirmed and monitor.confirms(best, resolution):

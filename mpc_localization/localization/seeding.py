@@ -13,6 +13,7 @@ from mpc_localization.localization.filter.resolution import Resolution
 from mpc_localization.localization.filter.search import PlaceModel, find_places, first_cell_m
 from mpc_localization.localization.filter.state import MOTION_SIZE, UNKNOWN_YAW_VARIANCE
 from mpc_localization.localization.filter.summary import summarise
+from mpc_localization.localization.models.motion_errors import USUAL_GRADE
 from mpc_localization.localization.sensors.interface import Context, Sensor
 
 _ROUTINE_EFFORT = 0.4  # a mere check must not hold up the next pose
@@ -88,12 +89,13 @@ class Seeder:
     def _at(self, hypotheses: Hypotheses, poses: FloatArray, covariance: FloatArray) -> Hypotheses:
         parameter_mean, parameter_covariance = self._parameters.prior(hypotheses)
         size = MOTION_SIZE + len(parameter_mean)
+        grade = max(hypotheses.grade.item(0), USUAL_GRADE) if len(hypotheses) else USUAL_GRADE
         mean, full = np.zeros((len(poses), size)), np.zeros((size, size))
         mean[:, :3], mean[:, MOTION_SIZE:] = poses, parameter_mean
         full[:3, :3], full[MOTION_SIZE:, MOTION_SIZE:] = covariance, parameter_covariance
-        full[3:MOTION_SIZE, 3:MOTION_SIZE] = np.diag(np.square(self._platform.prior_sigmas()))
+        full[3:MOTION_SIZE, 3:MOTION_SIZE] = np.diag(np.square(self._platform.prior_sigmas(grade)))
         covariances = np.tile(full, (len(poses), 1, 1))
-        return Hypotheses.born(mean, covariances, self._parameters.first_memory)
+        return Hypotheses.born(mean, covariances, self._parameters.first_memory, grade)
 
     def _seed(self, seeds: Hypotheses) -> None:
         for sensor in self._sensors:

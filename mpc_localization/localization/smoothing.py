@@ -1,6 +1,7 @@
 """Offline smoothing: every pose profits from what came after it."""
 
 import dataclasses
+import math
 from collections.abc import Callable, Iterable
 
 import numpy as np
@@ -10,6 +11,7 @@ from mpc_localization.errors import InputError
 from mpc_localization.geometry import Pose, Site, wrap_angle
 from mpc_localization.localization.factory import create_localizer
 from mpc_localization.localization.interface import Integrity, Localizer, PoseEstimate, Status
+from mpc_localization.localization.localizer import MixtureLocalizer
 from mpc_localization.localization.settings import LocalizerSettings
 from mpc_localization.recording import Measurement, order_key
 
@@ -46,10 +48,11 @@ def smooth(
         return []
     last = first[max(first)]
     start_s, end_s = used[0].time_s, used[-1].time_s
-    backward = _run_on(localizer, used, last, lambda time_s: end_s + (end_s - time_s))
+    delays_s = localizer.take_out_delays() if isinstance(localizer, MixtureLocalizer) else {}
+    backward = _run_on(localizer, used, delays_s, last, lambda time_s: end_s + (end_s - time_s))
     turn_s = end_s + (end_s - start_s)
     forward = _run_on(
-        localizer, used, backward[start_s], lambda time_s: turn_s + (time_s - start_s)
+        localizer, used, delays_s, backward[start_s], lambda time_s: turn_s + (time_s - start_s)
     )
     ranks = _ranks(forward), _ranks(backward)
     for time_s, rank in _ranks(first).items():
@@ -80,20 +83,38 @@ def _first_run(
 def _run_on(
     localizer: Localizer,
     measurements: list[Measurement],
+    delays_s: dict[type, float],
     last: PoseEstimate,
     clock: Callable[[float], float],
 ) -> dict[float, PoseEstimate]:
-    """Turn round and run through the measurements under new stamps; returns them under the old."""
+    """Turn round and run through the measurements under new stamps; returns them under the old.
+
+    A late one is used at the time that it belongs to, as the way is not yet known in reverse.
+    """
+    mixture = localizer if isinstance(localizer, MixtureLocalizer) else None
     if turn_back := getattr(localizer, "turn_back", None):
         turn_back()
     else:
         localizer.reset()
         localizer.set_pose(last.pose, last.covariance)
-    restamped = [(dataclasses.replace(m, time_s=clock(m.time_s)), m.time_s) for m in measurements]
+    start_s, end_s = measurements[0].time_s, measurements[-1].time_s
+    events: list[tuple[tuple[object, ...], Measurement | None, float | None]] = []
+    for one in measurements:
+        taken_s = min(max(one.time_s - delays_s.get(type(one), 0.0), start_s), end_s)
+        restamped = dataclasses.replace(one, time_s=clock(taken_s))
+        events.append(
+            (order_key(restamped), restamped, one.time_s if taken_s == one.time_s else None)
+        )
+        if taken_s != one.time_s:
+            events.append(((clock(one.time_s), math.inf), None, one.time_s))
     estimates = {}
-    for measurement, time_s in sorted(restamped, key=lambda pair: order_key(pair[0])):
-        last = localizer.update(measurement) or last
-        estimates[time_s] = dataclasses.replace(last, time_s=time_s)
+    for _, measurement, time_s in sorted(events, key=lambda event: event[0]):
+        if measurement is not None:
+            last = localizer.update(measurement) or last
+        elif mixture and time_s is not None:
+            last = mixture.advance(clock(time_s)) or last
+        if time_s is not None:
+            estimates[time_s] = dataclasses.replace(last, time_s=time_s)
     return estimates
 
 

@@ -100,6 +100,12 @@ def average(
                     spread: float = off * (poses.apart(0, b, j) - moments[3, j])
                     moments[i, j] += weight * (spread + poses.covariance[b, i, j])
                     moments[j, i] = moments[i, j]
+    doubt: float = resolution.doubt
+    unseen_m: float = resolution.unseen_m
+    entries: Index = 3 if doubt * moments[2, 2] < poses.known_yaw_variance else 2
+    for i in range(entries):
+        for j in range(entries):
+            moments[i, j] = doubt * moments[i, j] + (i == j < 2) * unseen_m * unseen_m
     return (
         poses.mean[0, 0] + moments[3, 0],
         poses.mean[0, 1] + moments[3, 1],

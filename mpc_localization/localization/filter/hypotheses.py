@@ -26,6 +26,7 @@ class Hypotheses:
         age: (B,) telling radio updates since the search found it.
         confirmed: (B,) whether it was given by the user, or has outlived all rivals.
         mode: (B,) bits for discrete guesses. Hypotheses that differ in them are never merged.
+        grade: (B,) of the odometry; the same holds for it.
         memory: (B, M) what sensors remember for each hypothesis, outside the Gaussian.
     """
 
@@ -39,18 +40,19 @@ class Hypotheses:
     age: FloatArray
     confirmed: BoolArray
     mode: IntArray
+    grade: IntArray
     memory: FloatArray
 
     @classmethod
-    def born(cls, mean: FloatArray, covariance: FloatArray, memory: ArrayLike = ()) -> "Hypotheses":
+    def born(
+        cls, mean: FloatArray, covariance: FloatArray, memory: ArrayLike = (), grade: int = 0
+    ) -> "Hypotheses":
         """New, equally likely and unconfirmed, all with the same (M,) ``memory``."""
         count = len(mean)
         weight, prior, noise, trial_s, grace, age = np.zeros((6, count))
-        confirmed, mode = np.zeros(count, bool), np.zeros(count, np.int64)
+        guesses = np.zeros(count, bool), np.zeros(count, np.int64), np.full(count, grade)
         memories = np.tile(np.asarray(memory, float), (count, 1))
-        return cls(
-            mean, covariance, weight, prior, noise, trial_s, grace, age, confirmed, mode, memories
-        )
+        return cls(mean, covariance, weight, prior, noise, trial_s, grace, age, *guesses, memories)
 
     @classmethod
     def none(cls, size: int, memory: ArrayLike) -> "Hypotheses":
@@ -100,6 +102,13 @@ class Hypotheses:
     def fade_one(self, slot: int, kept: float, variance: float) -> None:
         """:meth:`fade`, for one entry."""
         kalman.fade_all(self.mean, self.covariance, slot, kept, variance)
+
+    def exchange_prior(
+        self, slot: int, centre: float, old: float, new: float, row: int | None = None
+    ) -> None:
+        """As if an entry's prior about ``centre`` had had the ``new`` variance all along."""
+        rows = slice(None) if row is None else slice(row, row + 1)
+        kalman.exchange_prior(self.mean[rows], self.covariance[rows], slot, centre, old, new)
 
     def bound(self, slot: int, low: float, high: float) -> None:
         """Hold an entry's mean within limits; what is correlated with it follows."""

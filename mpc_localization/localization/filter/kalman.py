@@ -43,6 +43,19 @@ def clamp_all(mean: Matrix, covariance: Stack, slot: Index, low: float, high: fl
         clamp(mean[b], covariance[b], slot, low, high)
 
 
+def exchange_prior(
+    mean: Matrix, covariance: Stack, slot: Index, centre: float, old: float, new: float
+) -> None:
+    """A reading of ``centre`` with the difference of the precisions, which may be negative."""
+    cross: Vector = np.empty(mean.shape[1])
+    for b in range(len(mean)):
+        variance: float = covariance[b, slot, slot]
+        narrowing: float = max(1 + (1 / new - 1 / old) * variance, min(old / new, 1.0))
+        gain: float = (1 - 1 / narrowing) / variance
+        cross[:] = covariance[b, slot]
+        update(mean[b], covariance[b], cross, gain * (centre - mean[b, slot]), gain)
+
+
 def move_references(mean: Matrix, covariance: Stack, ahead_m: float, left_m: float) -> None:
     """See ``gaussian.move_reference``."""
     for b in range(len(mean)):
@@ -82,14 +95,20 @@ def widest(covariance: Stack, first: Index, last: Index) -> float:
 
 
 def relax(
-    covariance: Stack, held: Indices, prior_variance: Vector, rate: Vector, span_s: float
+    covariance: Stack,
+    held: Indices,
+    prior_variance: Vector,
+    rates: Matrix,
+    span_s: float,
+    gone_m: float,
 ) -> None:
     """Let the variances of the last entries, the ``held`` parameters, grow toward their priors."""
     first: Index = covariance.shape[1] - len(held)
     for b in range(len(covariance)):
         for k in range(len(held)):
             lacking: float = max(prior_variance[held[k]] - covariance[b, first + k, first + k], 0.0)
-            covariance[b, first + k, first + k] += lacking * min(span_s * rate[held[k]], 1.0)
+            share: float = span_s * rates[held[k], 0] + gone_m * rates[held[k], 1]
+            covariance[b, first + k, first + k] += lacking * min(share, 1.0)
 
 
 def find_slots(

@@ -12,22 +12,27 @@ from mpc_localization.localization.filter.hypotheses import Hypotheses
 from mpc_localization.localization.filter.state import MOTION_SIZE
 
 _HEIGHT_SIGMA_M = 0.03  # of the antenna, as a tape measure gives it
+_MOST_GROWTH = 1.5  # of a prior variance in one step, so that the readings can object
+_NOTABLE_CHANGE = 0.1
+_MOST_SIGMAS = 10.0  # a size that was learnt, over the usual one
 _INHERITED_SHARE = 0.7  # what was learnt under a wrong pose is partly wrong
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Group:
     """Parameters that are treated alike.
 
     Attributes:
         most_held: how many of them the state holds at once.
-        memory_s: what was learnt fades over this time, so that no variance shrinks to nothing.
+        memory_s, memory_m: what was learnt fades over this time, and over this much travel, so
+            that no variance shrinks to nothing.
         is_inherited: whether a new hypothesis takes over most of what the best one has learnt.
         is_local: whether they belong to a place, and so mean nothing once they are unused.
     """
 
     most_held: int
     memory_s: float = math.inf
+    memory_m: float = math.inf
     is_inherited: bool = False
     is_local: bool = False
 
@@ -48,7 +53,7 @@ class Parameters:
 
     def __init__(self) -> None:
         self.prior_variance, self.first_memory = np.zeros(0), np.zeros(0)
-        self._left_mean, self._fading = np.zeros((2, 0))
+        self._left_mean, self._fading = np.zeros(0), np.zeros((0, 2))
         self._slot, self._last_use, self._group, self._held = np.zeros((4, 0), np.int64)
         self._groups: list[Group] = []
         self._uses, self._may_be_full = 0, False
@@ -62,7 +67,8 @@ class Parameters:
         first, count = len(self.prior_variance), variances.size
         self.prior_variance = np.append(self.prior_variance, variances)
         self._left_mean = np.append(self._left_mean, np.broadcast_to(means, variances.shape))
-        self._fading = np.append(self._fading, np.full(count, 1 / group.memory_s))
+        rates = np.tile([1 / group.memory_s, 1 / group.memory_m], (count, 1))
+        self._fading = np.concatenate([self._fading, rates])
         self._group = np.append(self._group, np.full(count, self._groups.index(group)))
         self._slot = np.append(self._slot, np.full(count, -1))
         self._last_use = np.append(self._last_use, np.zeros(count, np.int64))
@@ -113,28 +119,63 @@ class Parameters:
 
     def forget(self, hypotheses: Hypotheses, numbers: IntArray) -> None:
         """Put those of these parameters that are in the state back at their prior."""
+        self.fade(hypotheses, numbers, 0.0)
+
+    def set_prior(self, hypotheses: Hypotheses, numbers: IntArray, variance: ArrayLike) -> None:
+        """Give these parameters another prior variance, as if they had had it all along."""
+        for number, new in np.broadcast(numbers, variance):
+            if (slot := self._slot.item(number)) >= 0:
+                centre, old = self._left_mean.item(number), self.prior_variance.item(number)
+                hypotheses.exchange_prior(slot, centre, old, new)
+            self.prior_variance[number] = new
+
+    def learn_size(
+        self, hypotheses: Hypotheses, numbers: IntArray, sigma: float, count: float = 1.0
+    ) -> None:
+        """Fit the prior variance of like parameters to the best hypothesis, for heavy tails.
+
+        Each estimate's square stands against the share of its prior that the readings have replaced
+        (MacKay 1992), and the usual ``sigma`` is worth a ``count`` of such shares.
+        """
+        squares, shares, old = count * sigma**2, count, self.prior_variance.item(numbers.item(0))
+        for number in numbers[self._slot[numbers] >= 0].tolist():
+            slot = self._slot.item(number)
+            squares += (hypotheses.mean.item(0, slot) - self._left_mean.item(number)) ** 2
+            shares += max(1 - hypotheses.covariance.item(0, slot, slot) / old, 0.0)
+        new = min(squares / shares, _MOST_GROWTH * old, (_MOST_SIGMAS * sigma) ** 2)
+        if abs(new - old) > _NOTABLE_CHANGE * old:
+            self.set_prior(hypotheses, numbers, new)
+
+    def evidence(
+        self, hypotheses: Hypotheses, numbers: IntArray, most: float
+    ) -> tuple[FloatArray, FloatArray]:
+        """The best hypothesis's likelihood of held parameters: precision, and that times the peak.
+
+        Readings with outliers can move a mean and leave its variance. So that this does not pass
+        for a faint sign of something huge, no peak lies further from the prior's than ``most``.
+        """
+        slots = self._slot[numbers]
+        precision = np.linalg.inv(hypotheses.covariance[0][slots[:, None], slots])
+        pull = precision @ (hypotheses.mean[0, slots] - self._left_mean[numbers])
+        sizes, axes = np.linalg.eigh(precision - np.diag(1 / self.prior_variance[numbers]))
+        return axes * np.maximum(sizes, np.abs(pull @ axes) / most) @ axes.T, pull
+
+    def last_used(self, numbers: IntArray, most: int) -> IntArray:
+        """Which of these are held, the latest first."""
+        (held,) = np.nonzero(self._slot[numbers] >= 0)
+        return held[np.argsort(-self._last_use[numbers[held]], kind="stable")[:most]]
+
+    def fade(self, hypotheses: Hypotheses, numbers: IntArray, kept: float) -> None:
+        """Keep a share of what the state has learnt of these parameters."""
         numbers = numbers[self._slot[numbers] >= 0]
-        hypotheses.fade(self._slot[numbers], 0.0, self.prior_variance[numbers])
-        hypotheses.mean[:, self._slot[numbers]] = self._left_mean[numbers]
+        hypotheses.fade(self._slot[numbers], kept, self.prior_variance[numbers])
+        hypotheses.mean[:, self._slot[numbers]] += (1 - kept) * self._left_mean[numbers]
 
-    def widen_prior(self, hypotheses: Hypotheses, numbers: IntArray, variance: float) -> None:
-        """Raise the prior variance of these parameters to at least this, in the state too."""
-        added, slots = np.maximum(variance - self.prior_variance[numbers], 0), self._slot[numbers]
-        self.prior_variance[numbers] += added
-        hypotheses.variances()[:, slots[slots >= 0]] += added[slots >= 0]
-
-    def narrow_prior(self, hypotheses: Hypotheses, number: int, variance: float) -> None:
-        """Lower the prior variance of a parameter of zero mean to this, in the state too."""
-        if (precision := 1 / variance - 1 / self.prior_variance.item(number)) > 0:
-            slot = self.slot(hypotheses, number)
-            rows = np.zeros(hypotheses.mean.shape)
-            rows[:, slot], self.prior_variance[number] = 1.0, variance
-            hypotheses.correct(rows, -hypotheses.mean[:, slot], 1 / precision)
-
-    def tick(self, hypotheses: Hypotheses, span_s: float) -> None:
-        """Let time pass before a radio update."""
+    def tick(self, hypotheses: Hypotheses, span_s: float, gone_m: float) -> None:
+        """Let time pass, and the platform travel, before a radio update."""
         self._uses += 1
-        kalman.relax(hypotheses.covariance, self._held, self.prior_variance, self._fading, span_s)
+        priors = self.prior_variance
+        kalman.relax(hypotheses.covariance, self._held, priors, self._fading, span_s, gone_m)
         if self._may_be_full:
             self._may_be_full = False
             self._drop_the_unused(hypotheses)

@@ -96,18 +96,24 @@ class Population:
                 break
 
     def thin(
-        self, hypotheses: Hypotheses, span_s: float, relevance: float, resolution: Resolution
+        self,
+        hypotheses: Hypotheses,
+        span_s: float,
+        relevance: float,
+        resolution: Resolution,
+        may_slip: bool,
     ) -> None:
         """After a radio update; leaves the best hypothesis first.
 
         ``relevance`` is the probability that the measurement had anything to do with the pose.
+        Unless the platform ``may_slip``, no manoeuvre is tried.
         """
         step_s = min(span_s, MODEL.manoeuvre_s / resolution.trial_updates)
         memory_s = MODEL.forgetting_s_m * resolution.sharp_m
         if (rows := thin(hypotheses, span_s, step_s, relevance, memory_s, MODEL)) is not None:
             hypotheses.keep(rows)
         self._until_manoeuvre_s -= step_s
-        if self._until_manoeuvre_s <= 0 and not resolution.is_coarse:
+        if self._until_manoeuvre_s <= 0 and may_slip and not resolution.is_coarse:
             self._until_manoeuvre_s = MODEL.manoeuvre_s
             admit(hypotheses, _manoeuvres(hypotheses, resolution.jolt_m))
 

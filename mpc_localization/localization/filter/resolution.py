@@ -17,6 +17,8 @@ class Resolution:
         jolt_m: about the least jump of the position that it can notice.
         trial_updates: how many updates that takes.
         is_coarse: whether the sensor is too blunt to notice a slip or a swerve.
+        doubt: the factor on the published covariance, for the doubt about the errors' sizes.
+        unseen_m: what it adds to that for errors that pass for a true motion.
     """
 
     sharp_m: float = 0.4
@@ -25,3 +27,5 @@ class Resolution:
     jolt_m: float = 0.01
     trial_updates: float = 2.8
     is_coarse: bool = False
+    doubt: float = 1.0
+    unseen_m: float = 0.0

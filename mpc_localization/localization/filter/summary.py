@@ -61,7 +61,7 @@ class Summary(NamedTuple):
         if self.alternatives:
             found.append(f"ambiguous: other poses fit too, with {self.rival_share:.0%} together")
         if self.lacks_yaw:
-            found.append("the yaw is unknown until the platform has moved")
+            found.append("the yaw is unknown until the platform drives")
         return found
 
 

@@ -106,6 +106,7 @@ def _merge(
     log_weight: Vector = hypotheses.log_weight
     trial_s: Vector = hypotheses.trial_s
     mode: Indices = hypotheses.mode
+    grade: Indices = hypotheses.grade
     group: Indices = np.empty(count, np.int64)
     first: Index = 0
     while first < count:
@@ -117,6 +118,7 @@ def _merge(
             other: Index = rows[k]
             reach: float = same + max(fabs(log_weight[row] - log_weight[other]) - close_gap, 0.0)
             may_merge: Flag = trial_s[row] <= 0 and trial_s[other] <= 0 and mode[row] == mode[other]
+            may_merge = may_merge and grade[row] == grade[other]
             if may_merge and _overlap(mean, covariance, row, other, reach):
                 group[members] = other
                 members += 1

@@ -5,12 +5,12 @@ give a hypothesis only its antenna's place, so it is turned about that.
 """
 
 import cython
-import numpy as np
 
 from mpc_localization.compiled import (
     Complex,
     Flag,
     Index,
+    Indices,
     Matrix,
     Stack,
     Vector,
@@ -36,17 +36,22 @@ YAW_RATE = cython.declare(Index, state.YAW_RATE)
 SCALE = cython.declare(Index, state.ODOMETRY_SCALE)  # the errors of turns follow it
 KNOWN_YAW = cython.declare(cython.double, state.KNOWN_YAW_VARIANCE)
 UNKNOWN_YAW = cython.declare(cython.double, state.UNKNOWN_YAW_VARIANCE)
-_ERROR_SIGMAS = cython.declare(Vector, np.array(WHEELS.error_sigmas()))
 _LONGEST_GLIDE_S, _LONGEST_WANDER_S = 60.0, 1e4  # longer gaps add nothing but overflow
 
 
 def drive(
-    hypotheses: Hypotheses, step: Pose, span_s: float, arm: Complex, least_noise: float
+    hypotheses: Hypotheses,
+    step: Pose,
+    span_s: float,
+    arm: Complex,
+    grades: Matrix,
+    least_noise: float,
 ) -> None:
     """Move by a step of the odometry, less its estimated systematic errors.
 
     The true step is ``1 + scale`` times as long, and turns by a further
-    ``turn scale * turn + drift per metre * distance + drift per second * time``.
+    ``turn scale * turn + drift per metre * distance + drift per second * time``. The errors are
+    those in the hypothesis's row of ``grades``, which ``WheelModel.row`` gives.
     """
     means: Matrix = hypotheses.mean
     covariances: Stack = hypotheses.covariance
@@ -56,15 +61,14 @@ def drive(
     turn: float = step.yaw
     distance: float = hypot(ahead, left)
     creep: float = WHEELS.creep**2 * span_s
-    across: float = WHEELS.slip_across_m**2 * distance
-    along: float = max(WHEELS.slip_along_m**2 * distance - across, 0.0)
-    slip: float = across + WHEELS.slip_in_turn_m**2 * fabs(turn) + creep
-    turning: float = WHEELS.turn_in_travel_rad**2 * distance + creep
-    turning += WHEELS.turn_in_turn_rad**2 * fabs(turn)
-    forgotten: float = distance / WHEELS.memory_m
+    grade: Indices = hypotheses.grade
     for b in range(len(means)):
         mean: Vector = means[b]
         covariance: Matrix = covariances[b]
+        sizes: Vector = grades[grade[b]]
+        along: float = max(sizes[4] - sizes[5], 0.0) * distance
+        slip: float = sizes[5] * distance + sizes[6] * fabs(turn) + creep
+        turning: float = sizes[7] * distance + sizes[8] * fabs(turn) + creep
         factor: float = max(exp(log_noise[b]), least_noise)
         turn_error: float = mean[SCALE + 1] * turn + mean[SCALE + 2] * ahead
         turn_error += mean[SCALE + 3] * span_s
@@ -100,7 +104,8 @@ def drive(
         if is_aimless:
             move_reference(mean, covariance, -arm.real, -arm.imag)
         for k in range(4):
-            covariance[SCALE + k, SCALE + k] += forgotten * _ERROR_SIGMAS[k] ** 2
+            lacking: float = max(sizes[k] - covariance[SCALE + k, SCALE + k], 0.0)
+            covariance[SCALE + k, SCALE + k] += lacking * min(distance / sizes[9], 1.0)
 
 
 def extrapolate(covariance: Stack, along: float, turning: float) -> None:

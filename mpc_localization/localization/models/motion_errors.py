@@ -7,8 +7,9 @@ EXACT = 1e-6  # a deviation that stands for none
 
 @dataclass(frozen=True)
 class WheelModel:
-    """The random errors are those of good odometry; a hypothesis raises them as it needs."""
+    """The defaults are those of encoders; a hypothesis raises the random errors as it needs."""
 
+    share: float = 0.6  # of robots
     scale_sigma: float = 0.03  # of distances: wheels of the wrong size
     turn_scale_sigma: float = 0.01  # of turns: the wrong track
     drift_sigma_rad_m: float = 0.02  # wheels of unequal size
@@ -19,7 +20,7 @@ class WheelModel:
     slip_in_turn_m: float = 0.008  # after a radian
     turn_in_travel_rad: float = 0.01  # after a metre
     turn_in_turn_rad: float = 0.012  # after a radian
-    creep: float = 0.001  # m and rad after a second, also when parked
+    creep: float = 0.001  # m and rad after a second of motion
     acceleration_m_s2: float = 1.0  # since the last odometry
     acceleration_rad_s2: float = 2.0
     least_change_m_s: float = 0.1  # between slow odometry's stamps, however steady it has been
@@ -33,6 +34,12 @@ class WheelModel:
         """Of the odometry's four systematic errors in the state."""
         drifts = self.drift_sigma_rad_m, self.drift_sigma_rad_s
         return self.scale_sigma, self.turn_scale_sigma, *drifts
+
+    def row(self) -> list[float]:
+        """For ``motion.drive``: the variances of those, then of the slips; and the memory."""
+        slips = self.slip_along_m, self.slip_across_m, self.slip_in_turn_m
+        sigmas = *self.error_sigmas(), *slips, self.turn_in_travel_rad, self.turn_in_turn_rad
+        return [*(sigma**2 for sigma in sigmas), self.memory_m]
 
 
 @dataclass(frozen=True)
@@ -51,7 +58,23 @@ class CoastingModel:
     wander_rad: float = 0.5
 
 
-WHEELS, COASTING = WheelModel(), CoastingModel()
+@dataclass(frozen=True)
+class GradingModel:
+    """How often a grade of odometry that was ruled out is tried again."""
+
+    retrial_m: float = 5.0
+    retrial_odds: float = 0.02
+
+
+WHEELS, COASTING, GRADING = WheelModel(), CoastingModel(), GradingModel()
+# Wheels that run straight; usual ones; wheels that skid, or a walker's steps; motor commands.
+GRADES = (
+    WheelModel(share=0.15, drift_sigma_rad_m=0.006),
+    WHEELS,
+    WheelModel(0.1, 0.06, 0.06, 0.04, 0.003, 30.0, 0.03, 0.012, 0.015, 0.035, 0.05),
+    WheelModel(0.05, 0.15, 0.15, 0.08, 0.015, 10.0, 0.1, 0.03, 0.03, 0.08, 0.2),
+)
+USUAL_GRADE = GRADES.index(WHEELS)
 # What a batch fit starts from, since it has no rivals to raise the noise where the wheels slip.
 ROUGH_WHEELS = WheelModel(
     turn_scale_sigma=0.05,

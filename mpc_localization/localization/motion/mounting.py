@@ -20,20 +20,30 @@ class Mounting:
 
     Attributes:
         arm: from the base to the antenna, ahead and to the left. It and the height may change.
+        first_tag, pivot: the first tag that was heard, and its arm.
+        baseline_m: how far from that any other tag sits.
     """
 
     def __init__(self, antenna: AntennaSettings) -> None:
+        self.first_tag: str | None = None
+        self.baseline_m = 0.0
         self.move(antenna)
 
     def move(self, antenna: AntennaSettings) -> None:
         """The antenna has a new pose on the base."""
         self._own, self.yaw_rad = (antenna.x, antenna.y, antenna.z), math.radians(antenna.yaw_deg)
-        self.select(None)
+        self.select(None, None)
 
-    def select(self, lever_arm: LeverArm | None) -> None:
+    def select(self, lever_arm: LeverArm | None, tag: str | None) -> None:
         """Take a reading's own ``mounting``, or else the antenna's. Only between sensors' turns."""
         x, y, self.height_m = lever_arm or self._own
         self.arm = complex(x, y)
+        if self.first_tag is None:
+            self.first_tag = tag
+        if tag == self.first_tag or (tag is None and not self.baseline_m):
+            self.pivot = self.arm
+        elif lever_arm and tag is not None:
+            self.baseline_m = max(self.baseline_m, abs(self.arm - self.pivot))
 
     def refer_to_antenna(self, hypotheses: Hypotheses) -> None:
         """Make their x and y those of the antenna."""
@@ -46,8 +56,8 @@ class Mounting:
             move_references(hypotheses.mean, hypotheses.covariance, -arm.real, -arm.imag)
 
     def step(self, base_step: Pose) -> Pose:
-        """The antenna's step for a step of the base, along the base's axes."""
-        if not (arm := self.arm):
+        """The pivot's step for a step of the base, along the base's axes."""
+        if not (arm := self.pivot):
             return base_step
         x, y, yaw = base_step.compose(Pose(arm.real, arm.imag))
         return Pose(x - arm.real, y - arm.imag, yaw)

@@ -1,6 +1,9 @@
 """Chooses the motion model from the measurements that arrive, and applies it."""
 
 import math
+from typing import NamedTuple
+
+import numpy as np
 
 from mpc_localization.geometry import Heading, Odometry, Pose
 from mpc_localization.localization.filter.hypotheses import Hypotheses
@@ -14,7 +17,7 @@ from mpc_localization.localization.filter.state import (
     YAW_RATE,
 )
 from mpc_localization.localization.models import motion
-from mpc_localization.localization.models.motion_errors import COASTING, EXACT, WHEELS
+from mpc_localization.localization.models.motion_errors import COASTING, EXACT, GRADES, WHEELS
 from mpc_localization.localization.motion.mounting import Mounting
 from mpc_localization.localization.motion.odometry import OdometryFeed
 from mpc_localization.localization.motion.trail import Trail
@@ -23,8 +26,15 @@ from mpc_localization.recording import Measurement
 
 _HEADING_LASTS_S = 2.0
 _LONGEST_DROPOUT_S = 30.0  # of odometry, that its next pose may bridge
-_PARKED_M_S = 0.01
+_LEAST_BASELINE_M = 0.1  # between two tags that show the yaw
+_PARKED_M_S, _STILL_S = 0.01, 0.5
 _SPEED_SIGMA, _SIDEWAYS_SIGMA, _YAW_RATE_SIGMA = 0.7, 0.1, 0.5  # m/s and rad/s, when not known
+
+
+class Instant(NamedTuple):
+    """A stamp without a measurement."""
+
+    time_s: float
 
 
 class Platform:
@@ -44,7 +54,8 @@ class Platform:
         self.odometry, self._has_wheels = OdometryFeed(), wanted in ("auto", "wheeled")
         self.model = "free"
         self.trail, self.is_unchecked = Trail(), False
-        self._moving_s = self._heading_s = -math.inf
+        self._moving_s = self._turning_s = self._heading_s = -math.inf
+        self._grades = np.array([grade.row() for grade in GRADES])
         self._strayed_s = 0.0
         self._has_array = self._is_silent = self._is_extrapolated = False
 
@@ -52,7 +63,7 @@ class Platform:
     def has_yaw(self) -> bool:
         """Whether anything depends on the yaw, so that it can be estimated."""
         moves_ahead = self.model == "wheeled" or (self.model == "walker" and not self.is_unchecked)
-        return moves_ahead or self._has_array or self._heading_s > -math.inf
+        return moves_ahead or self._sees_yaw() or self._heading_s > -math.inf
 
     def dead_reckoned(self, time_s: float) -> Pose | None:
         """The pose by odometry alone, while that drives the platform."""
@@ -60,12 +71,17 @@ class Platform:
         return self.trail.pose if is_driven else None
 
     def needs_yaw(self, since_s: float) -> bool:
-        """Whether the motion since that time cannot be followed without the yaw."""
-        return self._moving_s > since_s and self.model != "free"
+        """Whether several tags, or the motion since that time, cannot be followed without it."""
+        is_led = self._moving_s > since_s and self.model != "free"
+        return is_led or self._mounting.baseline_m > _LEAST_BASELINE_M
 
-    def prior_sigmas(self) -> list[float]:
+    def is_parked(self, time_s: float) -> bool:
+        """Whether the wheels have stood for a moment."""
+        return self.model == "wheeled" and time_s - self._turning_s > _STILL_S
+
+    def prior_sigmas(self, grade: int) -> list[float]:
         """Deviations of the motion's entries after the pose, where nothing is known of them."""
-        return [*self._rate_sigmas(), *WHEELS.error_sigmas()]
+        return [*self._rate_sigmas(), *GRADES[grade].error_sigmas()]
 
     def describe(self, hypotheses: Hypotheses, has_anchors: bool) -> dict[str, float]:
         """What has been learnt of the odometry."""
@@ -74,6 +90,7 @@ class Platform:
             # Both senses are released: what it reads over the truth, and for `wifi` the reverse.
             true_per_read = 1 + float(hypotheses.mean[0, ODOMETRY_SCALE])
             values["odometry_scale"] = 1 / true_per_read if has_anchors else true_per_read
+            values["odometry_slip_m"] = GRADES[hypotheses.grade[0]].slip_along_m
             values["odometry_drift_deg_m"] = -math.degrees(hypotheses.mean[0, DRIFT_PER_M])
         return values
 
@@ -100,7 +117,9 @@ class Platform:
         self.trail.is_reversed = not self.trail.is_reversed
         hypotheses.reverse([V1, V2, YAW_RATE, DRIFT_PER_S])
 
-    def advance(self, hypotheses: Hypotheses, measurement: Measurement, span_s: float) -> None:
+    def advance(
+        self, hypotheses: Hypotheses, measurement: Measurement | Instant, span_s: float
+    ) -> None:
         """Move the hypotheses on by ``span_s``, to the measurement's stamp."""
         time_s, step = measurement.time_s, None
         if isinstance(measurement, Odometry):
@@ -129,6 +148,9 @@ class Platform:
         elif span_s > 0 or self._strayed_s:
             self._coast(hypotheses, time_s, span_s)
 
+    def _sees_yaw(self) -> bool:
+        return self._has_array or self._mounting.baseline_m > _LEAST_BASELINE_M
+
     def _doubt_jump(self, hypotheses: Hypotheses) -> None:
         """About the antenna, whose place the radios hold even if the yaw becomes unknown."""
         doubts = self.odometry.doubt_m, self.odometry.doubt_m, self.odometry.doubt_rad
@@ -148,12 +170,13 @@ class Platform:
         if self._is_extrapolated and not age_s:
             motion.take_back(hypotheses.mean, hypotheses.covariance)
         self._is_extrapolated = age_s > 0
-        if distance_m + abs(step.yaw * self._mounting.arm) > _PARKED_M_S * span_s > 0:
+        if distance_m + abs(step.yaw * self._mounting.pivot) > _PARKED_M_S * span_s > 0:
             self._moving_s = time_s
-        elif not span_s and distance_m + abs(step.yaw) < 1e-9:
-            return
-        least_noise = WHEELS.typical_noise if self.is_unchecked else 0.0
-        motion.drive(hypotheses, step, span_s, self._mounting.arm, least_noise)
+        if distance_m + abs(step.yaw) > _PARKED_M_S * span_s > 0:
+            self._turning_s = time_s
+        if distance_m + abs(step.yaw) > 1e-9:
+            least_noise = WHEELS.typical_noise if self.is_unchecked else 0.0
+            motion.drive(hypotheses, step, span_s, self._mounting.pivot, self._grades, least_noise)
         if age_s:
             along, turning = self._strayed(age_s)
             along_before, turning_before = self._strayed(max(age_s - span_s, 0.0))
@@ -176,15 +199,21 @@ class Platform:
             hypotheses.variances()[:, YAW] += COASTING.wander_rad**2 * self._strayed_s
             self._strayed_s = 0.0
         if self._wanted == "auto":
-            faces_ahead = self._is_worn or (self._heading_s > -math.inf and not self._has_array)
+            faces_ahead = self._is_worn or (self._heading_s > -math.inf and not self._sees_yaw())
             self._switch(hypotheses, "walker" if faces_ahead or self.odometry.heard else "free")
         else:
             self._switch(hypotheses, "free" if self._wanted == "free" else "walker")
         if self.is_unchecked:
-            motion.wander(hypotheses.mean, hypotheses.covariance, span_s, self._mounting.arm)
+            motion.wander(hypotheses.mean, hypotheses.covariance, span_s, self._mounting.pivot)
         else:
             self._moving_s = time_s
-            motion.coast(hypotheses, span_s, self._mounting.arm, self.model == "walker", sensed)
+            motion.coast(
+                hypotheses,
+                span_s,
+                self._mounting.pivot,
+                self.model == "walker",
+                sensed or self._mounting.baseline_m > _LEAST_BASELINE_M,
+            )
 
     def _switch(self, hypotheses: Hypotheses, model: str) -> None:
         if model != self.model:

@@ -1,7 +1,6 @@
 """The antenna's recent track by odometry alone."""
 
 import math
-from collections import deque
 
 import numpy as np
 
@@ -23,13 +22,15 @@ class Trail:
     Attributes:
         travel_m: the length of the way through those places.
         is_reversed: whether time runs backwards.
+        rows: time, x, y, yaw and that length, from now backwards.
     """
 
     def __init__(self) -> None:
         self.travel_m, self.is_reversed = 0.0, False
         self._x = self._y = self._yaw = 0.0
         self._unseen_m, self._time_s, self._noted_s = 0.0, -math.inf, -math.inf
-        self._past: deque[tuple[float, ...]] = deque(maxlen=round(_LENGTH_S / _SPACING_S))
+        self.rows = np.zeros((round(_LENGTH_S / _SPACING_S), 5))
+        self.rows[:, 0] = -1e30  # it has always stood there
 
     @property
     def pose(self) -> Pose:
@@ -47,23 +48,21 @@ class Trail:
             unseen_m, seen_m = _M_PER_RAD * abs(turn), math.hypot(x, y)
         self._unseen_m, self._time_s = self._unseen_m + unseen_m, time_s
         self.travel_m = self.travel_m + unseen_m + seen_m
+        self.rows[0] = time_s, self._x, self._y, self._yaw, self._unseen_m
         if time_s - self._noted_s >= _SPACING_S:
-            self._noted_s = time_s
-            self._past.append(self._now())
+            self._noted_s, self.rows[1:] = time_s, self.rows[:-1]
 
     def places(self, age_s: FloatArray) -> FloatArray:
         """(m, 3) places, that long ago."""
+        now = np.array([self._x, self._y, self._unseen_m])
         if not age_s.any():
-            return np.full((len(age_s), 3), self._now()[1:])
-        times, *columns = np.array([*self._past, self._now()]).T
+            return np.full((len(age_s), 3), now)
+        times, *columns = self.rows[::-1].T[[0, 1, 2, 4]]
         past = np.column_stack([np.interp(self._time_s - age_s, times, one) for one in columns])
         # Backward in time they lie ahead, which is taken to be straight on.
-        return 2 * np.array(self._now()[1:]) - past if self.is_reversed else past
+        return 2 * now - past if self.is_reversed else past
 
     def arms(self, places: FloatArray) -> FloatArray:
         """(m, 2): the places as seen from the antenna now, along the base's axes."""
         cos, sin = math.cos(self._yaw), math.sin(self._yaw)
         return (places[:, :2] - (self._x, self._y)) @ np.array([[cos, -sin], [sin, cos]])
-
-    def _now(self) -> tuple[float, ...]:
-        return self._time_s, self._x, self._y, self._unseen_m

@@ -8,12 +8,13 @@ from mpc_localization.geometry import Heading
 from mpc_localization.localization.filter.hypotheses import Hypotheses
 from mpc_localization.localization.filter.resolution import Resolution
 from mpc_localization.localization.sensors.interface import Context, Sensor
-from mpc_localization.radio import Paths, Range, RssiScan
+from mpc_localization.radio import Paths, Range, RssiScan, Tdoa
 
 # The finest first: it leads the search. Named as text, so that only those in use are loaded.
 SENSORS: dict[type, str] = {
     Paths: "paths.sensor:PathSensor",
     Range: "ranges.sensor:RangeSensor",
+    Tdoa: "ranges.tdoa:TdoaSensor",
     RssiScan: "levels.sensor:LevelSensor",
     Heading: "heading:HeadingSensor",
 }
@@ -73,7 +74,9 @@ class Sensors:
     def doubt(self, time_s: float) -> bool:
         """Whether the finest radio, or one like it, would have no pose called tracking."""
         for radio in self.radios:
-            if radio.resolution.is_coarse == self.is_coarse and radio.doubts(time_s):
+            if radio.resolution.is_coarse == self.is_coarse and (
+                radio.doubts(time_s) or radio.delay.is_unbridged
+            ):
                 return True
         return False
 

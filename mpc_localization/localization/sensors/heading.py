@@ -78,7 +78,7 @@ class HeadingSensor(Sensor):
     contradicts odometry, it is the offset that gives way.
     """
 
-    measures = Heading
+    measures, name = Heading, "heading"
     is_radio = False
 
     def __init__(self, context: Context) -> None:
@@ -127,7 +127,10 @@ class HeadingSensor(Sensor):
         if not (mode := hypotheses.mode.item(0)) & AWAITS_YAW:
             self._learn(squared, noise / variance)
             if is_trusted and hypotheses.memory.item(0, self._stage) == _SETTLED:
-                self._known_mode, self._known_offset_rad = mode, hypotheses.mean.item(0, offset)
+                self._known_mode, self._known_offset_rad = (
+                    mode & CLOCKWISE,
+                    hypotheses.mean.item(0, offset),
+                )
         return Fit(log_likelihood * min(self._span_s / MODEL.reading_s, 1.0))
 
     def turn_back(self, hypotheses: Hypotheses) -> None:

@@ -17,6 +17,7 @@ from mpc_localization.localization.filter.search import PlaceModel
 from mpc_localization.localization.interface import AnchorView
 from mpc_localization.localization.motion.mounting import Mounting
 from mpc_localization.localization.motion.platform import Platform
+from mpc_localization.localization.sensors.delay import Delay
 from mpc_localization.localization.settings import LocalizerSettings
 
 
@@ -59,20 +60,23 @@ class Sensor(abc.ABC):
     """Predicts and updates, scores places for the search, and learns its own errors.
 
     Attributes:
-        measures: the type of its measurements.
+        measures, name: the type of its measurements, and their word in the status.
         is_radio: whether it measures the position. The rest is for those that do.
         heard_s: the stamp of its last usable measurement.
         lasts_s: how long a silence is usual for it.
         resolution: as of that measurement.
+        delay: of its stamps.
     """
 
     measures: ClassVar[type]
+    name: ClassVar[str]
     is_radio: ClassVar[bool] = True
     lasts_s = 1.5
 
     def __init__(self, context: Context) -> None:
         self._context, self._parameters = context, context.parameters
         self.heard_s, self.resolution = -math.inf, Resolution()
+        self.delay = Delay(context.parameters, context.platform)
 
     @classmethod
     def suits(cls, site: Site) -> bool:

@@ -30,12 +30,6 @@ class LevelFilterModel:
     misfit_memory_m: float = 15.0  # over which a device's own scatter is learnt
     misfit_limit: float = 3.0  # times the usual variance, beyond which it counts as its own
 
-    # The odometry.
-    straight_odds: float = 0.25  # of wheels that run straight, over those that veer
-    straight_drift_rad_m: float = 0.006  # of those; the wheel model's is of the others
-    slipping_odds: float = 0.1  # of wheels that slip, over those that veer
-    slip_rad: float = 0.05  # after a metre
-
     # The layout.
     outside_m: float = 2.0  # of travel, for which being outside the site counts once
     centroid_db: float = 9.0  # for a tenfold weight in the centroid of the devices heard

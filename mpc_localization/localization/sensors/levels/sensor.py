@@ -1,7 +1,6 @@
 """The levels of access points as a sensor of the filter."""
 
 import math
-from collections.abc import Iterable
 
 import numpy as np
 
@@ -9,7 +8,7 @@ from mpc_localization.arraytypes import FloatArray, IntArray
 from mpc_localization.geometry import Site
 from mpc_localization.localization.filter.hypotheses import Hypotheses
 from mpc_localization.localization.filter.integrity import Evidence
-from mpc_localization.localization.filter.population import Rivals, major_axes
+from mpc_localization.localization.filter.population import major_axes
 from mpc_localization.localization.filter.resolution import Resolution
 from mpc_localization.localization.models.levels import errors
 from mpc_localization.localization.models.levels.access_points import AccessPoints, Readings
@@ -25,7 +24,6 @@ from mpc_localization.localization.sensors.levels import update
 from mpc_localization.localization.sensors.levels.detection import DetectionRates
 from mpc_localization.localization.sensors.levels.kidnapping import KidnapDetector
 from mpc_localization.localization.sensors.levels.model import MODEL
-from mpc_localization.localization.sensors.levels.odometry_bank import OdometryBank
 from mpc_localization.localization.sensors.levels.parameters import OFFSET, LevelParameters
 from mpc_localization.localization.sensors.levels.place_scores import LevelPlaces
 from mpc_localization.localization.sensors.levels.reception import SILENCE_S, Reception
@@ -46,7 +44,7 @@ _ODD_OFFSET_SIGMAS = 3.5  # worth a warning
 class LevelSensor(Sensor):
     """The model of ``models.levels``, with all its unknowns in the state."""
 
-    measures = RssiScan
+    measures, name = RssiScan, "level"
     lasts_s = SILENCE_S
 
     def __init__(self, context: Context) -> None:
@@ -60,7 +58,6 @@ class LevelSensor(Sensor):
         self._shadowing = Shadowing(model, self._variogram, context.platform.trail)
         self._detection, self._kidnapping = DetectionRates(len(table)), KidnapDetector()
         self._prior = SitePrior.of(site, table)
-        self._bank = None if site.anchors else OdometryBank(context)  # anchors tell at once
         home = table.first_rows[model.is_home[table.first_rows]]
         self._spacing_m = median(table.gaps_m(home))
         self._follow_scatter(math.inf)
@@ -80,11 +77,6 @@ class LevelSensor(Sensor):
             nearest_m = min(distances(hypotheses, sources, rows, MODEL.height_stretch).tolist())
         self._follow_scatter(nearest_m)
         return scan
-
-    def propose(
-        self, hypotheses: Hypotheses, observation: Scan, log_odds_elsewhere: float | None
-    ) -> Iterable[Rivals]:
-        return self._bank.propose(hypotheses) if self._bank else ()
 
     def update(self, hypotheses: Hypotheses, observation: Scan, is_trusted: bool) -> Fit:
         self._shadowing.arrive(hypotheses)

@@ -138,11 +138,11 @@ def add_linearisation_error(
 
     They last as long as it does: as noise alone, they would count against a wide hypothesis anew
     at each reading. They also err on the large side, so the narrowest model of the odometry would
-    win for its narrowness alone. They are therefore first scaled to one mean in each mode.
+    win for its narrowness alone. They are therefore first scaled to one mean in each grade.
     """
     covariance: Stack = hypotheses.covariance
     own: IndexMatrix = slots.own
-    mode: Indices = hypotheses.mode
+    grade: Indices = hypotheses.grade
     rows: Indices = hypotheses.confirmed.nonzero()[0]
     log_weight = hypotheses.log_weight[hypotheses.confirmed]
     least: float = 1e-6
@@ -155,12 +155,15 @@ def add_linearisation_error(
             before[b] = unexplained[rows[b], k] + least
             of_all, total = of_all + weight[b] * before[b], total + weight[b]
         for b in range(len(rows)):
-            of_mode: float = 0.0
+            of_grade: float = 0.0
             share: float = 0.0
             for other in range(len(rows)):
-                if mode[rows[other]] == mode[rows[b]]:
-                    of_mode, share = of_mode + weight[other] * before[other], share + weight[other]
-            unexplained[rows[b], k] = before[b] * (of_all / total) / (of_mode / share)
+                if grade[rows[other]] == grade[rows[b]]:
+                    of_grade, share = (
+                        of_grade + weight[other] * before[other],
+                        share + weight[other],
+                    )
+            unexplained[rows[b], k] = before[b] * (of_all / total) / (of_grade / share)
         for b in range(len(covariance)):
             covariance[b, own[k, 2], own[k, 2]] += renewed[k] * unexplained[b, k]
 

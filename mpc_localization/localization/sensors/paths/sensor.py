@@ -70,7 +70,7 @@ class _LastUpdate(NamedTuple):
 class PathSensor(Sensor):
     """Each path is the direct one, an echo from a virtual anchor, or clutter."""
 
-    measures = Paths
+    measures, name = Paths, "path"
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)

@@ -4,50 +4,71 @@ import math
 
 import numpy as np
 
-from mpc_localization.geometry import Anchor
 from mpc_localization.localization.filter.hypotheses import Hypotheses
 from mpc_localization.localization.filter.parameters import Group
 from mpc_localization.localization.models.range_errors import MODEL
+from mpc_localization.localization.sensors.anchor_places import AnchorPlaces
 from mpc_localization.localization.sensors.interface import Context
-from mpc_localization.localization.sensors.ranges.layout import is_one_sided
 from mpc_localization.localization.sensors.ranges.noise import WhiteNoise
+from mpc_localization.localization.sensors.ranges.readings import (
+    BIAS,
+    OFFSET,
+    SCALE,
+    Link,
+    Outcome,
+    Reading,
+)
 from mpc_localization.localization.sensors.ranges.tuning import TUNING
-from mpc_localization.radio import Range
 
-HEIGHT, SCALE, OFFSET, OWN_OFFSET, BIAS = range(5)
 _CALIBRATION = slice(SCALE, BIAS)
-_ANCHORS_HELD = 16
-_SETTLED_READINGS = 30  # after which the noise may size the offsets
-_MOST_SURPLUS = 8.0  # three deviations of a bias count as no more
+_ANCHORS_HELD, _TAGS_HELD, _LINKS_HELD = 16, 4, 32
+_SIZING_READINGS = 4, 30  # after which the noise sizes the offset
 
 
 class RangeErrors:
-    """The scale, the offsets and each anchor's bias, with the sizes that are expected of them.
+    """The scale, the offsets and each link's bias, with the sizes that are expected of them.
 
     Attributes:
-        numbers: for each anchor's id, those of ``HEIGHT`` to ``BIAS`` among the parameters.
+        links: by tag and anchor id.
         noise: the white noise, as learnt.
-        bias_m: the deviation of an anchor's bias, as learnt.
+        places: the anchors' displacements.
+        bias_m: the deviation of a link's bias, as learnt.
     """
 
-    def __init__(self, context: Context) -> None:
-        parameters, count = context.parameters, len(context.site.anchors)
-        self._parameters, self._mounting = parameters, context.mounting
-        self._platform = context.platform
-        lasting = Group(2 + _ANCHORS_HELD, TUNING.calibration_memory_s, is_inherited=True)
-        local = Group(1 + _ANCHORS_HELD, is_local=True)
-        self._shared = parameters.declare(lasting, [MODEL.scale_sigma, MODEL.offset_sigma_m])
-        own_sigmas = np.full(count, MODEL.anchor_offset_share * MODEL.offset_sigma_m)
-        self._own = parameters.declare(lasting, own_sigmas)
-        self._biases = parameters.declare(local, np.full(count, MODEL.least_bias_m))
-        self.numbers = {
-            anchor.id: np.array([parameters.height, *self._shared, own, bias])
-            for anchor, own, bias in zip(context.site.anchors, self._own, self._biases, strict=True)
+    def __init__(self, context: Context, own_offset_m: float) -> None:
+        parameters, self._own_offset_m = context.parameters, own_offset_m
+        self._parameters, self._context = parameters, context
+        held, memory_s = 1 + _TAGS_HELD + _ANCHORS_HELD, TUNING.calibration_memory_s
+        self._lasting = Group(held, memory_s, is_inherited=True)
+        self._local = Group(1 + _ANCHORS_HELD, is_local=True)
+        self._scale = parameters.declare(self._lasting, [TUNING.scale_sigma])
+        self._own = parameters.declare(self._lasting, [own_offset_m] * len(context.site.anchors))
+        self._offsets = self._biases = np.zeros(0, np.int64)
+        self.links: dict[str, dict[int, Link]] = {}
+        self.noise, self.places = WhiteNoise(), AnchorPlaces(context.site, parameters)
+        self.bias_m, self._squares, self._shares = TUNING.usual_bias_m, 0.0, 0.0
+        self._sized_at_m = 0.0
+
+    def add_tag(self, tag: str, hypotheses: Hypotheses) -> dict[int, Link]:
+        """Its links. It has an offset of its own, and they have biases of their own."""
+        parameters, anchors = self._parameters, self._context.site.anchors
+        if self.links:
+            self._local.most_held = _LINKS_HELD
+        offset = parameters.declare(self._lasting, [MODEL.offset_sigma_m])
+        biases = parameters.declare(self._local, [self.bias_m] * len(anchors))
+        self._offsets, self._biases = np.r_[self._offsets, offset], np.r_[self._biases, biases]
+        columns = parameters.declare_memory(np.full((len(anchors), 3), math.nan))[:, 0].tolist()
+        parameters.extend_memory(hypotheses)
+        shared = np.tile(np.r_[parameters.height, self._scale, offset], (len(anchors), 1))
+        rows = np.column_stack([shared, self._own, biases, self.places.numbers])
+        self.links[tag] = {
+            anchor.id: Link(anchor, complex(*anchor.position[:2]), numbers, column)
+            for anchor, numbers, column in zip(anchors, rows, columns, strict=True)
         }
-        self.noise, self.bias_m = WhiteNoise(), MODEL.least_bias_m
-        self._places = [complex(*anchor.position[:2]) for anchor in context.site.anchors]
-        self._is_scale_unseen = False
-        self._held_m: dict[int, float] = {}
+        return self.links[tag]
+
+    def every_link(self) -> list[Link]:
+        return [link for links in self.links.values() for link in links.values()]
 
     @property
     def scatter_m(self) -> float:
@@ -57,82 +78,99 @@ class RangeErrors:
     @property
     def is_unsound(self) -> bool:
         """Whether the biases are larger than any radio's of this noise."""
-        return self.bias_m > TUNING.sound_bias_share * max(
-            TUNING.most_bias_m, 3 * self.noise.sigma_m
+        return self.bias_m > max(TUNING.sound_bias_m, TUNING.sound_bias_noises * self.noise.sigma_m)
+
+    @property
+    def doubt(self) -> float:
+        """The factor on the pose's variance. A large bias is one of few and heavy-tailed ones."""
+        return 1 + TUNING.doubt * max(1 - 1.2 * self._least_bias_m() / self.bias_m, 0.0)
+
+    def follow_sizes(self, hypotheses: Hypotheses) -> None:
+        """Set the priors by what has been learnt."""
+        noise_m, parameters, least_m = self.noise.sigma_m, self._parameters, self._least_bias_m()
+        usual = TUNING.usual_places * max(TUNING.usual_bias_m, least_m) ** 2
+        learnt = (usual + TUNING.bias_caution * self._squares) / (
+            TUNING.usual_places + self._shares
         )
-
-    def observe(self, reading: Range, hypotheses: Hypotheses) -> None:
-        """Learn the noise, in proportion to which bias and offsets are expected."""
-        self.noise.observe(reading)
-        noise_m, parameters = self.noise.sigma_m, self._parameters
-        least_m = max(MODEL.least_bias_m, MODEL.least_bias_noises * noise_m)
-        most_m = max(TUNING.most_bias_m, TUNING.most_bias_noises * noise_m)
-        self.bias_m = min(max(self.bias_m, least_m), most_m)
+        self.bias_m = max(math.sqrt(learnt), least_m)
         parameters.prior_variance[self._biases] = self.bias_m**2
-        if self.noise.count == _SETTLED_READINGS:
-            variance = (TUNING.offset_noises * noise_m) ** 2
-            parameters.widen_prior(hypotheses, self._shared[1:], variance)
-            parameters.widen_prior(hypotheses, self._own, MODEL.anchor_offset_share**2 * variance)
-        if len(hypotheses) and (self.noise.count <= _SETTLED_READINGS or self._is_scale_unseen):
-            self._size_the_scale(hypotheses)
-
-    def _size_the_scale(self, hypotheses: Hypotheses) -> None:
-        """Narrow its prior until it can show. Else bias, over a short baseline, passes for it."""
-        places, parameters, scale = self._places, self._parameters, self._shared[:1]
-        is_unseen = self._platform.model != "wheeled" and is_one_sided(hypotheses, places)
-        if is_unseen and not self._is_scale_unseen:
-            parameters.narrow_prior(hypotheses, scale.item(), TUNING.unseen_scale_sigma**2)
-        elif self._is_scale_unseen and not is_unseen:
-            parameters.widen_prior(hypotheses, scale, MODEL.scale_sigma**2)
-        self._is_scale_unseen = is_unseen
+        if self.noise.count in _SIZING_READINGS:
+            sigma_m = max(TUNING.offset_noises * noise_m, MODEL.offset_sigma_m)
+            parameters.set_prior(hypotheses, self._offsets, sigma_m**2)
+        travel_m = self._context.platform.trail.travel_m
+        if travel_m > self._sized_at_m + TUNING.sizing_m and hypotheses.confirmed[:1].any():
+            self.places.judge(hypotheses, travel_m - self._sized_at_m)
+            self._sized_at_m = travel_m
+            own_m = max(self._own_offset_m, TUNING.own_offset_biases * self.bias_m)
+            parameters.learn_size(hypotheses, self._own, own_m, len(self._own[:_ANCHORS_HELD]))
+            scale = max(TUNING.scale_sigma, TUNING.scale_per_noise_m * noise_m)
+            parameters.learn_size(hypotheses, self._scale, scale)
 
     def forget(self, hypotheses: Hypotheses) -> None:
         """Go back to the priors of all but the height and the noise."""
-        self._parameters.forget(hypotheses, np.r_[self._shared, self._own, self._biases])
-        self.bias_m = MODEL.least_bias_m
+        numbers = self._scale, self._offsets, self._own, self._biases, self.places.numbers.ravel()
+        self._parameters.forget(hypotheses, np.concatenate(numbers))
+        self._squares = self._shares = 0.0
+        for link in self.every_link():
+            hypotheses.memory[:, link.column : link.column + 3] = np.nan
 
-    def lag_m(self, hypotheses: Hypotheses, anchor: Anchor, height: int) -> float:
+    def lag_m(self, hypotheses: Hypotheses, link: Link, height: int) -> float:
         """From the best hypothesis's distance to the one by which the scale is judged.
 
         Without odometry that one moves in steps. If it followed the filter's jitter, each overshoot
         would seem a distance that grew while the range did not, and the scale would sink for ever.
         """
-        if self._platform.model == "wheeled":
-            return 0.0
-        mean = hypotheses.mean
-        antenna = mean.item(0, 0), mean.item(0, 1), mean.item(0, height) + self._mounting.height_m
-        distance_m = max(math.dist(antenna, anchor.position), MODEL.least_noise_m)
-        held_m = self._held_m.get(anchor.id, math.inf)
-        if abs(distance_m - held_m) > TUNING.scale_step_scatters * self.scatter_m:
-            held_m = self._held_m[anchor.id] = distance_m
-        return held_m - distance_m
+        mean, height_m = hypotheses.mean, self._context.mounting.height_m
+        antenna = mean.item(0, 0), mean.item(0, 1), mean.item(0, height) + height_m
+        distance_m = max(math.dist(antenna, link.anchor.position), MODEL.least_noise_m)
+        if abs(distance_m - link.held_m) > TUNING.scale_step_scatters * self.scatter_m:
+            link.held_m = distance_m
+        return link.held_m - distance_m
 
-    def distance(
-        self, hypotheses: Hypotheses, anchor: Anchor, range_m: float
-    ) -> tuple[float, float]:
-        """What a range stands for, and its variance with all that is unknown of the calibration."""
-        numbers, parameters = self.numbers[anchor.id][_CALIBRATION].tolist(), self._parameters
+    def distance(self, hypotheses: Hypotheses, link: Link) -> tuple[float, float]:
+        """What its range stands for, and its variance with what is unknown of the calibration."""
+        numbers, parameters = link.numbers[_CALIBRATION].tolist(), self._parameters
         scale, offset_m, own_m = [parameters.value(hypotheses, number) for number in numbers]
-        distance_m = (range_m - anchor.length_offset_m - offset_m - own_m) / (1 + scale)
+        distance_m = (link.range_m - link.anchor.length_offset_m - offset_m - own_m) / (1 + scale)
         of_scale, of_offset, of_own = map(parameters.prior_variance.item, numbers)
         unknown = of_scale * distance_m**2 + of_offset + of_own
         is_learnt = len(hypotheses) and hypotheses.confirmed[0]
-        return max(distance_m, 0.0), self.scatter_m**2 + unknown / (4 if is_learnt else 1)
+        return distance_m, self.scatter_m**2 + unknown / (4 if is_learnt else 1)
 
-    def calibration(self, hypotheses: Hypotheses, anchor_ids: list[int]) -> tuple[float, float]:
-        """The scale's error, and the mean offset of these anchors."""
-        numbers = np.array([self.numbers[key][_CALIBRATION] for key in anchor_ids])
+    def calibration(self, hypotheses: Hypotheses, links: list[Link]) -> tuple[float, float]:
+        """The scale's error, and the mean offset of these links."""
+        numbers = np.array([link.numbers[_CALIBRATION] for link in links])
         scale, *offsets_m = self._parameters.values(hypotheses, numbers).mean(axis=0).tolist()
         return scale, sum(offsets_m)
 
-    @property
-    def most_offset_m(self) -> float:
+    def most_offset_m(self, link: Link) -> float:
         """What radios really do."""
-        variance = self._parameters.prior_variance.item(self._shared.item(1))
+        variance = self._parameters.prior_variance.item(link.numbers.item(OFFSET))
         return TUNING.most_offset_sigmas * math.sqrt(variance)
 
-    def learn_bias(self, hypotheses: Hypotheses, slot: int, variance: float, gone_m: float) -> None:
-        """A scoring step: the estimate's square should be the variance that it has removed."""
-        square = hypotheses.mean.item(0, slot) ** 2 + hypotheses.covariance.item(0, slot, slot)
-        rate = min(gone_m, MODEL.bias_distance_m) / TUNING.bias_memory_m
-        self.bias_m *= math.exp(rate * min(square / variance - 1, _MOST_SURPLUS))
+    def learn_bias(
+        self, hypotheses: Hypotheses, link: Link, reading: Reading, outcome: Outcome
+    ) -> None:
+        """The estimate's square should be the variance that it has removed (MacKay 1992).
+
+        An obstacle can only lengthen a range, so the negative biases alone tell their size. A place
+        counts once it has been left, with all its readings.
+        """
+        (prior, square, share), variance = link.bias_sample, reading.bias_m**2
+        strides, own = reading.gone_m / MODEL.bias_distance_m, self.bias_m**2 / variance
+        places = min(strides, 1.0) * own
+        kept = 1 - places / TUNING.bias_places
+        self._squares = kept * self._squares + places * square
+        self._shares = kept * self._shares + places * share
+
+        prior, slot = (
+            variance + math.exp(-2 * strides) * ((prior or variance) - variance),
+            reading.slots.item(BIAS),
+        )
+        short = TUNING.short_weight * outcome.causes.item(0, 5)
+        square = 2 * own * min(hypotheses.mean.item(0, slot), 0.0) ** 2 + short * outcome.error_m**2
+        share = max(1 - hypotheses.covariance.item(0, slot, slot) / prior, 0.0) + short
+        link.bias_sample = prior, min(square, TUNING.most_surplus * self.bias_m**2), share
+
+    def _least_bias_m(self) -> float:
+        return max(MODEL.least_bias_m, MODEL.least_bias_noises * self.noise.sigma_m)

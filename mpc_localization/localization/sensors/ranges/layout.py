@@ -10,6 +10,7 @@ from mpc_localization.arraytypes import FloatArray
 from mpc_localization.localization.filter.hypotheses import Hypotheses
 from mpc_localization.localization.filter.mirroring import mirror_image
 from mpc_localization.localization.filter.population import Rivals
+from mpc_localization.localization.sensors.ranges.readings import Link
 from mpc_localization.localization.sensors.ranges.tuning import TUNING
 
 _AZIMUTHS = np.linspace(0, 2 * np.pi, 32, endpoint=False)
@@ -40,6 +41,20 @@ def is_one_sided(hypotheses: Hypotheses, places: Sequence[complex]) -> bool:
     here = complex(hypotheses.mean.item(0, 0), hypotheses.mean.item(0, 1))
     bearings = sum([cmath.rect(1, cmath.phase(place - here)) for place in places])
     return 1 - abs(bearings) / len(places) < TUNING.one_sided
+
+
+def fix_disagrees(hypotheses: Hypotheses, links: Sequence[Link], scatter_m: float) -> bool:
+    """Whether these links alone would put the best hypothesis elsewhere.
+
+    Odometry that is trusted too far drives its errors into the biases. Their part that a shift of
+    the pose explains is then larger than biases are.
+    """
+    here = complex(hypotheses.mean.item(0, 0), hypotheses.mean.item(0, 1))
+    bearings = [cmath.rect(1, cmath.phase(here - link.place)) for link in links]
+    pull = sum([link.error_m * bearing for link, bearing in zip(links, bearings, strict=True)])
+    count, skew = len(links) + 0.5, sum([bearing * bearing for bearing in bearings])
+    shift = 2 * (count * pull - skew * pull.conjugate()) / (count**2 - abs(skew) ** 2)
+    return (shift * pull.conjugate()).real > (TUNING.fix_scatters * scatter_m) ** 2
 
 
 def mirrored(

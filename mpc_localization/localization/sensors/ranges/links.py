@@ -67,30 +67,25 @@ class Links:
     def __init__(self) -> None:
         late, wild = MODEL.late_share, MODEL.wild_share
         self._prior_causes = np.array([1 - late - 2 * wild, late, wild, wild])
-        self._prior_blocked = [MODEL.blocked_share, MODEL.walled_share] * _BANDS
+        self._prior_blocked = np.array([MODEL.blocked_share, MODEL.walled_share] * _BANDS)
         self.clear_causes = self._prior_causes.copy()
-        self.blocked_shares = np.array(self._prior_blocked)
+        self.blocked_shares = self._prior_blocked.copy()
         self._cause_counts, self._link_counts = np.zeros(4), np.zeros((2 * _BANDS, 2))
         self._log_excess, self._excess_count = log(MODEL.excess_m), TUNING.prior_readings
 
     def surplus_share(self, kind: Index) -> float:
         """By how much more often than expected links of this kind have proved blocked."""
-        return max(self.blocked_shares.item(kind) - self._prior_blocked[kind], 0.0)
+        return max(self.blocked_shares.item(kind) - self._prior_blocked.item(kind), 0.0)
 
     def excess_m(self, scatter_m: float) -> float:
         """The median excess length of a blocked link."""
         return max(exp(self._log_excess), MODEL.excess_scatters * scatter_m)
 
-    def learn(self, causes: Matrix, kind: Index, innovation_m: float, side: Index) -> None:
-        """From the first row of an ``Outcome``'s causes.
-
-        Strays count as blocked, by :func:`stray_side`. Else small excesses would pass for bias, and
-        be followed as they grow.
-        """
+    def learn(self, causes: Matrix, innovation_m: float) -> None:
+        """From the first row of an ``Outcome``'s causes."""
         shares: Vector = self.clear_causes
         priors: Vector = self._prior_causes
         counts: Vector = self._cause_counts
-        links: Matrix = self._link_counts
         kept: float = 1 - 1 / TUNING.memory_readings
         prior_readings: float = TUNING.prior_readings
         total: float = 0.0
@@ -105,16 +100,34 @@ class Links:
             shares[k] /= total
 
         blocked: float = causes[0, 4]
-        links[kind, 0] = max(kept * links[kind, 0] + (side if side else blocked), 0.0)
-        links[kind, 1] = kept * links[kind, 1] + 1
-        prior: float = TUNING.link_prior_readings
-        share = (links[kind, 0] + prior * self._prior_blocked[kind]) / (links[kind, 1] + prior)
-        self.blocked_shares[kind] = min(share, TUNING.most_blocked_share)
         if innovation_m > 0:
             self._excess_count = min(self._excess_count + blocked, TUNING.memory_readings)
             self._log_excess += (
                 blocked * (log(innovation_m) - self._log_excess) / self._excess_count
             )
+
+    def count(self, kind: Index, blocked: float, stretches: float) -> None:
+        """A link was ``blocked`` with this probability, for some ``stretches`` of their own state.
+
+        Each kind of link starts from the surplus that all kinds together have shown.
+        """
+        links: Matrix = self._link_counts
+        priors: Vector = self._prior_blocked
+        shares: Vector = self.blocked_shares
+        kept: float = 1 - stretches / TUNING.memory_stretches
+        prior_count: float = TUNING.prior_stretches
+        most: float = TUNING.most_blocked_share
+        links[kind, 0] = max(kept * links[kind, 0] + stretches * blocked, 0.0)
+        links[kind, 1] = kept * links[kind, 1] + stretches
+        surplus: float = 0.0
+        total: float = TUNING.pool_stretches
+        for k in range(len(links)):
+            weight: float = prior_count / (prior_count + links[k, 1])
+            surplus += weight * (links[k, 0] - priors[k] * links[k, 1])
+            total += weight * links[k, 1]
+        for k in range(len(links)):
+            usual: float = max(priors[k] + surplus / total, priors[k] / 2)
+            shares[k] = min((links[k, 0] + prior_count * usual) / (links[k, 1] + prior_count), most)
 
     def evidence(self, memory: Vector, heard: list) -> tuple:
         """Of one hypothesis's ``heard`` links, which each have a ``column`` and a ``kind``.
@@ -123,6 +136,7 @@ class Links:
         are short, and surely clear.
         """
         shares: Vector = self.blocked_shares
+        priors: Vector = self._prior_blocked
         chance_clear: float = TUNING.chance_clear_share
         chance_off: float = (1 - chance_clear) / 2
         short_ratio: float = log(MODEL.short_share / chance_off)
@@ -138,16 +152,21 @@ class Links:
                 log_ratio += memory[column] * log(shares[kind] / chance_off)
                 log_ratio += memory[column + 1] * short_ratio
                 short_links += memory[column + 1]
-                sure_links += clear * (1 - shares[kind] ** 2)
+                sure_links += clear * min(1 - shares[kind] ** 2, 1 - shares[kind] + priors[kind])
         return log_ratio, short_links, sure_links
 
     def score(
-        self, points: AnyMatrix, rings: Matrix, is_walled: FlagMatrix, cell_m: float
+        self,
+        points: AnyMatrix,
+        rings: Matrix,
+        is_walled: FlagMatrix,
+        offsets: Vector,
+        cell_m: float,
     ) -> FloatArray:
         """(P,) log likelihood of rings, of which each counts once: as clear, blocked or short.
 
         A ring is its anchor's x and y, the antenna's height above that, the distance, its variance
-        and the median excess. ``is_walled`` is (rings, P).
+        and the median excess. ``is_walled`` is (rings, P), and ``offsets`` come off all distances.
         """
         result = np.ones(len(points))
         total: Vector = result  # a few densities multiply without underflow
@@ -157,7 +176,7 @@ class Links:
             spread: float = rings[r, 4] + cell_m * cell_m / 9
             for p in range(len(points)):
                 level: float = (points[p, 0] - rings[r, 0]) ** 2 + (points[p, 1] - rings[r, 1]) ** 2
-                excess: float = rings[r, 3] - sqrt(level + rings[r, 2] ** 2)
+                excess: float = rings[r, 3] - offsets[p] - sqrt(level + rings[r, 2] ** 2)
                 blocked: float = shares[_kind(level, is_walled[r, p])]
                 density: float = blocked if excess > 0 else short_share
                 density *= excess_density(excess, rings[r, 5])

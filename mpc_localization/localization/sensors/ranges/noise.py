@@ -1,13 +1,13 @@
 """The white noise of ranges, learnt so that a wrong pose cannot inflate it."""
 
 import math
-from collections import defaultdict, deque
+from collections import deque
+from collections.abc import Hashable
 
 import numpy as np
 
 from mpc_localization.localization.models.range_errors import MEDIAN_SIGMAS, MODEL, noise_sample
 from mpc_localization.localization.sensors.ranges.tuning import TUNING
-from mpc_localization.radio import Range
 
 _FEWEST, _REFRESH_SHARE = 4, 0.05
 _COARSEST_M = 1.0  # that any radio rounds to
@@ -52,21 +52,21 @@ class WhiteNoise:
 
     def __init__(self) -> None:
         self.sigma_m, self.count = TUNING.first_noise_m, 0
-        self._readings: dict[int, deque[Range]] = defaultdict(lambda: deque(maxlen=3))
-        self._residuals_m: dict[int, float] = {}
+        self._readings: dict[Hashable, deque[tuple[float, float]]] = {}
+        self._residuals_m: dict[Hashable, float] = {}
         self._bends = _Sizes(round(TUNING.noise_readings))
         self._changes = _Sizes(round(TUNING.noise_readings))
         self._until_refresh, self.rounding_m = _FEWEST, 0.0
 
-    def observe(self, reading: Range) -> None:
+    def observe(self, link: Hashable, time_s: float, range_m: float) -> None:
         """Learn from a reading, with no pose."""
-        readings = self._readings[reading.anchor]
-        readings.append(reading)
-        if len(readings) < 3 or reading.time_s == readings[0].time_s:
+        readings = self._readings.get(link) or self._readings.setdefault(link, deque(maxlen=3))
+        readings.append((time_s, range_m))
+        if len(readings) < 3 or time_s == readings[0][0]:
             return
-        first, middle, last = readings
-        spans_s = middle.time_s - first.time_s, last.time_s - middle.time_s
-        rises_m = middle.range_m - first.range_m, last.range_m - middle.range_m
+        (first_s, first_m), (middle_s, middle_m), _ = readings
+        spans_s = middle_s - first_s, time_s - middle_s
+        rises_m = middle_m - first_m, range_m - middle_m
         self._bends.append(noise_sample(*spans_s, *rises_m))
         if step_m := abs(rises_m[1]):
             self.rounding_m = min(self.rounding_m or _COARSEST_M, step_m)
@@ -80,8 +80,8 @@ class WhiteNoise:
             if self._bends.has_zeros():
                 self.sigma_m = max(self.sigma_m, self.rounding_m / math.sqrt(12))
 
-    def add_residual(self, anchor_id: int, residual_m: float) -> None:
+    def add_residual(self, link: Hashable, residual_m: float) -> None:
         """Learn from a reading less the distance that was predicted."""
-        if anchor_id in self._residuals_m:
-            self._changes.append(abs(residual_m - self._residuals_m[anchor_id]) / math.sqrt(2))
-        self._residuals_m[anchor_id] = residual_m
+        if link in self._residuals_m:
+            self._changes.append(abs(residual_m - self._residuals_m[link]) / math.sqrt(2))
+        self._residuals_m[link] = residual_m

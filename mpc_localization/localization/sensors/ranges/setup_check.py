@@ -5,9 +5,9 @@ import math
 
 import numpy as np
 
-from mpc_localization.arraytypes import IntArray
 from mpc_localization.localization.diagnosis import Cause, Diagnosis
 from mpc_localization.localization.filter.hypotheses import Hypotheses
+from mpc_localization.localization.sensors.delay import Delay
 from mpc_localization.localization.sensors.interface import Context, Report
 from mpc_localization.localization.sensors.ranges.errors import RangeErrors
 from mpc_localization.radio import Range
@@ -21,14 +21,14 @@ _TETHER_S = 3.0  # over which the filter's height may stray that far from it, as
 class SetupCheck:
     """A wrong height is allowed for, and a moved anchor left out. The rest only the user can fix.
 
-    ``errors`` will have taken up part of either, and so will the ``columns`` of the links' memory.
+    ``errors`` will have taken up part of either. Of several tags, the first is tested.
 
     Attributes:
         is_in_doubt: whether a mistake leaves no pose to be trusted, or may soon prove to.
     """
 
-    def __init__(self, context: Context, errors: RangeErrors, columns: IntArray) -> None:
-        self._context, self._errors, self._columns = context, errors, columns
+    def __init__(self, context: Context, errors: RangeErrors, delay: Delay) -> None:
+        self._context, self._errors, self._delay = context, errors, delay
         self._diagnosis = Diagnosis(context.site, context.mounting.height_m)
         self._rise_m: float | None = None
         self._moved: set[int] = set()
@@ -42,9 +42,11 @@ class SetupCheck:
 
     def observe(self, reading: Range, hypotheses: Hypotheses) -> bool:
         """Test the set-up; returns whether this reading's anchor is where the site has it."""
+        if reading.tag != self._context.mounting.first_tag:
+            return reading.anchor not in self._moved
         reading = self._as_at_first_height(reading, hypotheses)
         context = self._context
-        self._diagnosis.observe(reading, context.platform.dead_reckoned(reading.time_s))
+        self._diagnosis.observe(reading, self._delay.dead_reckoned(reading.time_s))
         span_s, self._heard_s = reading.time_s - self._heard_s, reading.time_s
         findings, before_m = self._diagnosis.findings, self._rise_m
         self.is_in_doubt = self._diagnosis.is_suspicious
@@ -89,7 +91,6 @@ class SetupCheck:
     def _start_over(self, hypotheses: Hypotheses, error_m: float) -> None:
         """Doubt all that a mistake of this size has misled."""
         hypotheses.variances()[:, :3] += (_POSE_ERROR_SHARE * error_m) ** 2 * np.array([1, 1, 0.1])
-        hypotheses.memory[:, self._columns] = np.nan
         self._errors.forget(hypotheses)
 
     def seed(self, seeds: Hypotheses) -> None:

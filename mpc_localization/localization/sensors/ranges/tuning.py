@@ -7,34 +7,49 @@ from dataclasses import dataclass
 class RangeTuning:
     """In names, noises are multiples of the learnt noise, and scatters of noise and bias."""
 
-    # Errors that last. Limits are what radios really do, so that they swallow no mistake.
-    unseen_scale_sigma: float = 0.015  # of most radios, which must do where no scale shows
-    most_scale: float = 0.1
+    # The calibration. A size is that of most radios, and a larger error has to prove itself.
+    scale_sigma: float = 0.015
+    scale_per_noise_m: float = 0.08  # a noisy radio is calibrated worse
+    offset_noises: float = 4.0  # for the same reason
+    own_offset_m: float = 0.04
+    own_offset_biases: float = 0.5  # over a small floor, a bias does not average out
+    most_scale: float = 0.1  # limits are what radios really do, so that they swallow no mistake
+    most_offset_sigmas: float = 5.0
     scale_step_scatters: float = 3.0  # the least change of a distance that tells of the scale
     one_sided: float = 0.15  # circular variance of bearings, under which no scale shows
-    offset_noises: float = 1.0  # a noisy radio is calibrated no better than that
-    most_offset_sigmas: float = 5.0
     calibration_memory_s: float = 1e5  # they change with the weather
+    sizing_m: float = 1.0  # between two looks at those sizes
 
     # White noise.
     first_noise_m: float = 0.3  # until some readings are in
     noise_readings: float = 200.0  # over which it is learnt
+    parked_s: float = 2.0  # for which a parked robot's readings still tell of its pose
 
-    # Each anchor's bias, a Gauss-Markov process along the route.
-    most_bias_m: float = 0.3  # beyond that, a link is blocked
-    most_bias_noises: float = 1.0
-    sound_bias_share: float = 0.7  # of that, beyond which a precise radio points to a wrong site
-    bias_distance_biases: float = 10.0  # a large bias has a large cause, and lasts that far
+    # Each link's bias, a Gauss-Markov process along the route.
+    usual_bias_m: float = 0.07
+    usual_places: float = 3.0  # what that is worth
+    bias_places: float = 100.0  # summed over the links, over which its size is learnt
+    bias_caution: float = 1.2  # on the variance, as the pose takes up part of any bias
+    most_surplus: float = 5.0  # of one place's square, so that a few blocked links teach little
+    short_weight: float = 0.2  # of a link that reads short, which no obstacle explains
+    growth: float = 2.5  # a positive bias adds its square so often to its own variance
+    sound_bias_m: float = 0.4  # beyond this, a precise radio points to a wrong site
+    sound_bias_noises: float = 2.0
     # Where links prove to be blocked often, the clear ones read long too. This, times the surplus
     # share of blocked ones, is the mean and the deviation of that further bias.
-    grazing_noises: float = 10.0
-    bias_memory_m: float = 30.0  # of travel, summed over the anchors, over which it is learnt
+    grazing_noises: float = 5.0
 
-    # The shares of outliers and of blocked links.
+    # What the published covariance adds.
+    pattern_m: float = 0.04  # an error that goes round with the tag's bearing mimics a lever arm
+    doubt: float = 1.6  # on the variance, where a large bias shows that sizes are poorly known
+
+    # The shares of outliers and of blocked links. A stretch is one link's way in one state.
     most_wild_share: float = 0.1  # so that a wrong pose cannot teach that anything goes
     prior_readings: float = 50.0  # what the priors of outliers are worth
-    link_prior_readings: float = 100.0  # more, as readings in a row share their link's state
     memory_readings: float = 500.0
+    prior_stretches: float = 6.0  # what all kinds of link together are worth to each
+    pool_stretches: float = 4.0  # what the model's shares are worth to them
+    memory_stretches: float = 50.0
     stray_scatters: float = 2.0  # beyond which a reading counts as blocked, whatever its cause
     most_blocked_share: float = 0.8  # so that a clear reading always counts
 
@@ -55,7 +70,8 @@ class RangeTuning:
     jolt_noises: float = 1.5  # the least jump of the pose that shows among the noise
     rival_margin: float = 6.0  # to leave odometry: two blocked links, as any two fit some place
     coasting_margin: float = 3.0  # the same without odometry
-    sure_links: float = 2.3  # clear ones that bear out a pose without odometry: two give one
+    sure_links: float = 2.5  # clear ones that bear out a pose without odometry: two give one
+    fix_scatters: float = 5.0  # by which the ranges alone may put the pose elsewhere
 
     # Its mirror image in a line of clear anchors, where there is no odometry.
     mirror_period_s: float = 0.5  # between two looks

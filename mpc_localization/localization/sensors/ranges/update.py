@@ -3,7 +3,8 @@
 Each link is clear, blocked or short, as a Markov chain. A clear one gives the distance, but for
 single outliers. A blocked one reads long by an excess that changes slowly. So it says nothing of
 the pose, and a pose loses weight when the link becomes blocked, not at each reading. A short link
-is the same on the side that physics forbids.
+is the same on the side that physics forbids. An obstacle that creeps into a link gives no jump, so
+a positive bias widens its own prior, and the link counts for less as that grows.
 """
 
 from typing import Any
@@ -40,6 +41,7 @@ from mpc_localization.localization.sensors.ranges.readings import Outcome, Readi
 from mpc_localization.localization.sensors.ranges.tuning import TUNING
 
 V1 = cython.declare(Index, state.V1)
+_OPEN_OFFSET_M = cython.declare(cython.double, 100.0)
 
 
 def update_by_range(hypotheses: Hypotheses, reading: Reading, links: Any) -> Outcome:
@@ -79,7 +81,7 @@ def update_by_range(hypotheses: Hypotheses, reading: Reading, links: Any) -> Out
     excess_m: float = links.excess_m(reading.scatter_m)
     short_share: float = MODEL.short_share
     link_m: float = TUNING.link_distance_m
-    kept: float = exp(-gone_m / max(MODEL.bias_distance_m, TUNING.bias_distance_biases * bias_m))
+    kept: float = exp(-gone_m / MODEL.bias_distance_m)
     renewed: float = -expm1(-gone_m / link_m - reading.since_s / TUNING.link_time_s)
     change: float = noise + (TUNING.excess_slope * min(gone_m, link_m)) ** 2
     lasting: float = (1 - TUNING.excess_jump_share) * (1 - renewed)
@@ -87,20 +89,26 @@ def update_by_range(hypotheses: Hypotheses, reading: Reading, links: Any) -> Out
     tempering: float = TUNING.tempering
     most_scale: float = TUNING.most_scale
     most_m: float = reading.most_offset_m
-    most_own_m: float = MODEL.anchor_offset_share * most_m
     holds_offset: Flag = reading.holds_offset
     is_one_sided: Flag = reading.centre is not None
     centre: Complex = reading.centre or 0j
     is_free: Flag = reading.is_free
+    growth: float = TUNING.growth
+    sets_offset: Flag = reading.sets_offset
+    trust: float = reading.trust
 
     for b in range(count):
         mean: Vector = means[b]
         covariance: Matrix = covariances[b]
         cause: Vector = causes[b]
-        fade(mean, covariance, slots[4], kept, bias_m * bias_m)
+        long_m: float = max(mean[slots[4]], 0.0)
+        fade(mean, covariance, slots[4], kept, bias_m * bias_m + growth * long_m * long_m)
         z: float = mean[slots[0]] - anchor_z
         innovation: float = range_m
-        innovation -= predict(mean[0] - anchor_x, mean[1] - anchor_y, z, mean[slots[1]], slopes)
+        x: float = mean[0] - anchor_x - mean[slots[5]]
+        y: float = mean[1] - anchor_y - mean[slots[6]]
+        innovation -= predict(x, y, z, mean[slots[1]], slopes)
+        row[slots[5]], row[slots[6]] = -slopes[0], -slopes[1]
         row[0], row[1], row[slots[0]] = slopes[0], slopes[1], slopes[2]
         row[slots[1]] = slopes[3] + lag_m
         for k in range(2, 5):
@@ -108,6 +116,13 @@ def update_by_range(hypotheses: Hypotheses, reading: Reading, links: Any) -> Out
             innovation -= mean[slots[k]]
         if b == 0:
             outcome.innovation_m, outcome.error_m = innovation, innovation + mean[slots[4]]
+        if sets_offset:
+            mean[slots[2]] += innovation
+            covariance[slots[2], slots[2]] += _OPEN_OFFSET_M * _OPEN_OFFSET_M
+            update(mean, covariance, cross, 0.0, 1 / (project(covariance, row, cross) + noise))
+            memory[b, column], memory[b, column + 1], memory[b, column + 2] = 0.0, 0.0, 0.0
+            log_likelihood[b] = outcome.error_m = 0.0
+            continue
         spread: float = project(covariance, row, cross)
         bending: float = ((covariance[0, 0] + covariance[1, 1]) / slopes[3]) ** 2 / 8  # of a ring
         variance: float = spread + bending + noise
@@ -142,6 +157,7 @@ def update_by_range(hypotheses: Hypotheses, reading: Reading, links: Any) -> Out
         slope: float = cause[0] * direct + cause[1] * late
         curvature: float = slope * slope + cause[0] * (1 / variance - direct * direct)
         curvature += cause[1] * (1 / late_variance - late * late)
+        slope, curvature = trust * slope, trust * curvature
         update(mean, covariance, cross, slope, curvature)
         if holds_offset:  # a Schmidt (1966) update
             mean[slots[2]] -= cross[slots[2]] * slope
@@ -151,7 +167,7 @@ def update_by_range(hypotheses: Hypotheses, reading: Reading, links: Any) -> Out
             _keep_unobservable(covariance, work, slope, away, slots[1], is_free)
         clamp(mean, covariance, slots[1], -most_scale, most_scale)
         clamp(mean, covariance, slots[2], -most_m, most_m)
-        clamp(mean, covariance, slots[3], -most_own_m, most_own_m)
+        clamp(mean, covariance, slots[3], -most_m, most_m)
 
         memory[b, column], memory[b, column + 1] = cause[4], cause[5]
         memory[b, column + 2] = innovation - spread * slope

@@ -1,0 +1,49 @@
+"""Lets the radios tell how good the odometry is, from encoders to motor commands."""
+
+import math
+
+import numpy as np
+
+from mpc_localization.localization.filter.hypotheses import Hypotheses
+from mpc_localization.localization.filter.population import NEWBORN_UPDATES, Rivals
+from mpc_localization.localization.filter.state import KNOWN_YAW_VARIANCE, ODOMETRY_SCALE, YAW
+from mpc_localization.localization.models.motion_errors import GRADES, GRADING
+
+
+class GradeBank:
+    """The best pose is followed under each of the ``GRADES``, as in Magill's (1965) bank.
+
+    A grade lasts until the radios rule it out, which takes levels tens of metres. Its neighbours
+    are then tried again now and then, since floors and loads change.
+    """
+
+    def __init__(self) -> None:
+        self.forget()
+
+    def forget(self) -> None:
+        """There is a new pose, which has not been tried under any other grade."""
+        self._tried_at_m = -math.inf
+
+    def propose(self, hypotheses: Hypotheses, travel_m: float) -> list[Rivals]:
+        """The best hypothesis under the grades that no likely one has."""
+        if travel_m < self._tried_at_m + GRADING.retrial_m or not hypotheses.confirmed.item(0):
+            return []
+        has_yaw = hypotheses.covariance.item(0, YAW, YAW) < KNOWN_YAW_VARIANCE
+        if not has_yaw or hypotheses.age.item(0) <= NEWBORN_UPDATES:
+            return []
+        is_first, self._tried_at_m = self._tried_at_m == -math.inf, travel_m
+        own, alive = hypotheses.grade.item(0), set(hypotheses.grade[hypotheses.confirmed].tolist())
+        tried = range(len(GRADES)) if is_first else (max(own - 1, 1), own + 1)
+        if not (grades := [grade for grade in tried if grade < len(GRADES) and grade not in alive]):
+            return []
+        rivals, was = hypotheses.take([0] * len(grades)), GRADES[own].error_sigmas()
+        rivals.grade[:] = grades
+        for row, grade in enumerate(grades):
+            sigmas = zip(was, GRADES[grade].error_sigmas(), strict=True)
+            for slot, (old, new) in enumerate(sigmas, ODOMETRY_SCALE):
+                if new > old:
+                    rivals.covariance[row, slot, slot] += new**2 - old**2
+                elif is_first:
+                    rivals.exchange_prior(slot, 0.0, old**2, new**2, row)
+        shares = np.array([GRADES[grade].share for grade in grades]) / GRADES[own].share
+        return [Rivals(rivals, np.log(shares if is_first else GRADING.retrial_odds))]
