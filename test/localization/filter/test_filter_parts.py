@@ -12,16 +12,18 @@ from mpc_localization.localization.filter.resolution import Resolution
 from mpc_localization.localization.filter.state import MOTION_SIZE
 from mpc_localization.localization.filter.summary import summarise
 from mpc_localization.localization.models import motion
+from mpc_localization.localization.models.motion_errors import WHEELS
 from mpc_localization.localization.motion.mounting import Mounting
 
 MEAN = np.array([3, 4, 0.7, 0.02, 0.01, -0.03, -40, 2.2, 3, 1, -1, 2, 0.5])
+GRADES = np.array([WHEELS.row()] * 2)
 MOUNTING = Mounting(AntennaSettings(x=0.4, y=-0.3))
 
 
 @pytest.mark.parametrize(
     "move",
     [
-        lambda state: motion.drive(state, Pose(0.1, 0.02, 0.05), 0.1, 0.3j, 0.0),
+        lambda state: motion.drive(state, Pose(0.1, 0.02, 0.05), 0.1, 0.3j, GRADES, 0.0),
         lambda state: motion.coast(state, 0.1, 0.3j, True, True),
         lambda state: motion.coast(state, 0.1, 0.2 + 0.3j, False, False),
         lambda state: MOUNTING.refer_to_antenna(state),
@@ -40,7 +42,7 @@ def test_the_motion_jacobians(move):
 
 
 def merge(state):
-    Population().thin(state, 0.0, 1.0, Resolution(is_coarse=True))
+    Population().thin(state, 0.0, 1.0, Resolution(is_coarse=True), True)
 
 
 def test_splitting_and_merging_keep_mean_and_covariance():
@@ -69,7 +71,7 @@ def test_a_rival_is_not_dropped_or_merged_before_it_has_had_its_trial():
     state, counts = one(MEAN), []
     admit(state, Rivals(state.take([0]), log_odds=-30.0, trial_s=0.5))
     for _ in range(4):
-        Population().thin(state, 0.2, 1.0, Resolution(is_coarse=True))
+        Population().thin(state, 0.2, 1.0, Resolution(is_coarse=True), True)
         counts.append(len(state))
     assert counts == [2, 2, 1, 1]
 
@@ -122,7 +124,7 @@ def test_the_longest_unused_parameter_leaves_the_state(is_local, left):
     for number in numbers:
         slot = parameters.slot(state, number)
         state.mean[0, slot] = 5.0
-        parameters.tick(state, 0.1)
+        parameters.tick(state, 0.1, 0.0)
     assert [parameters.held_slot(number) for number in numbers] == [
         None,
         MOTION_SIZE + 1,
@@ -139,7 +141,7 @@ def test_a_new_parameter_takes_the_slot_of_one_that_is_about_to_go():
     state.mean[0, slot], state.covariance[0, slot, 0], state.covariance[0, 0, slot] = 5, 0.05, 0.05
     for _ in range(2):
         parameters.slot(state, recent)
-        parameters.tick(state, 0.1)
+        parameters.tick(state, 0.1, 0.0)
     assert parameters.slot(state, new) == slot and state.mean.shape[1] == MOTION_SIZE + 2
     assert state.mean[0, slot] == 1.0 and parameters.value(state, old) == 5.0
     assert state.covariance[0, slot].tolist() == (9 * np.eye(MOTION_SIZE + 2)[slot]).tolist()

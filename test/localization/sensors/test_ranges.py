@@ -76,9 +76,9 @@ def test_the_hull_of_any_number_of_anchors(places, beyond_m):
 
 @pytest.mark.parametrize(("sides", "share"), [([1, 0, 0, -1], 0.0), ([1, 1, 0, 0], 0.5)])
 def test_only_the_surplus_of_long_readings_counts_as_blocked(sides, share):
-    links, clear = Links(), np.eye(1, 6)
+    links = Links()
     for side in sides * 500:
-        links.learn(clear, 0, 0.0, side)
+        links.count(0, side, 0.2)
     assert links.blocked_shares[0] == pytest.approx(share, abs=0.08)
 
 
