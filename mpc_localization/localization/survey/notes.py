@@ -26,7 +26,9 @@ _POOR_FIT = 0.5  # share of an anchor's ranges that are clear
 _FRAME_POSES = 20  # of the route, that stand for its frame
 # Echoes that merge shift all of a new anchor's images alike; in resolution cells, for its parts.
 _MERGING_CELLS = np.array([0.1, 0.1, 0.25, 0.12])
-_MERGING_WALL_CELLS, _MERGING_TURN_PER_M = 0.12, 0.04  # the same for a new wall's middle and turn
+_MERGING_WALL_CELLS, _MERGING_TURN_PER_M = 0.12, 0.05  # the same for a new wall's middle and turn
+_MERGING_DRAWN_CELLS = 0.03  # and for a drawn wall, whose matches favour where it was drawn
+_DOUBTED_MOVE = 0.35  # of such a wall's, which may have been to the furniture before it
 _LONE_PLANE_M = 0.15  # of a height, if one echo may be the floor's or the ceiling's
 _LEAST_WALLS = 2  # that echo clearly, for echoes to tell more of an anchor than its distances do
 _DOUBTFUL_M = 0.15
@@ -173,14 +175,22 @@ class Findings:
         return self._covariance[np.ix_(rows, rows)]
 
     def _wall_sigmas_m(self, wall: int) -> tuple[float, float]:
-        first, second = self._across(wall, self._block)
-        if wall not in self._doubts_m:
-            return first, second
         assert self._echoes is not None
-        reach_m = segments.segment_lengths(self._site.walls[[wall]])[0] / 2
-        cells = math.hypot(_MERGING_WALL_CELLS, _MERGING_TURN_PER_M * reach_m)
-        more_m = math.hypot(self._doubts_m[wall], cells * self._echoes.measured.resolution_m.max())
+        first, second = self._across(wall, self._block)
+        measured, ends = self._echoes.measured, self._site.walls[[wall]]
+        if wall in self._doubts_m:
+            reach_m = segments.segment_lengths(ends)[0] / 2
+            cells = math.hypot(_MERGING_WALL_CELLS, _MERGING_TURN_PER_M * reach_m)
+            doubt_m = self._doubts_m[wall]
+        else:
+            moved_m = np.abs(self._moves_m(wall)).max()
+            cells, doubt_m = _MERGING_DRAWN_CELLS, measured.is_coarse * _DOUBTED_MOVE * moved_m
+        more_m = math.hypot(doubt_m, cells * measured.resolution_m.max())
         return math.hypot(first, more_m), math.hypot(second, more_m)
+
+    def _moves_m(self, wall: int) -> FloatArray:
+        normal = segments.supporting_lines(self._site.walls[[wall]])[0, :2]
+        return self._moved[self._state.unknowns.wall_columns[wall]] @ normal
 
     def _plane_sigmas_m(self) -> dict[str, float]:
         if (echoes := self._echoes) is None:
@@ -192,6 +202,13 @@ class Findings:
             if touches[:, column].count_nonzero() and unknowns.is_free(column):
                 variance = self._block(np.array([column]))[0, 0]
                 sigmas_m[name] = math.sqrt(variance + getattr(unknowns.found, name) * merging_m**2)
+        if echoes.measured.is_coarse and unknowns.found.floor and "ceiling" in sigmas_m:
+            # What passes for the floor's echo may be that of a ceiling at this height.
+            rival_m = echoes.stations.height_m + np.mean(
+                [a.position[2] for a in self._site.anchors]
+            )
+            doubt_m = (rival_m - self._state.values[unknowns.ceiling]) / 2
+            sigmas_m["ceiling"] = math.hypot(sigmas_m["ceiling"], doubt_m)
         return sigmas_m
 
     def _across(
@@ -292,8 +309,7 @@ class Findings:
                 f"to ({x2:.2f}, {y2:.2f}) +- {second:.3f} "
                 "m across it"
             )
-        normal = segments.supporting_lines(self._site.walls[[wall]])[0, :2]
-        start_m, end_m = self._moved[unknowns.wall_columns[wall]] @ normal
+        start_m, end_m = self._moves_m(wall)
         ends = f"{start_m:+.3f} +- {first:.3f} and {end_m:+.3f} +- {second:.3f}"
         return f"its ends moved {ends} m to its left"
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mpc_localization.localization.survey.adjustment.solver import Adjustment
+from mpc_localization.localization.survey.plan.chance import Control, control
 from mpc_localization.localization.survey.plan.votes import suspected_blunders
 
 _SLACKS_M = (0.06, 0.04, 0.02, 0.0, 0.0)
@@ -30,10 +31,10 @@ def without_blunders(start: Adjustment) -> Adjustment:
     # Blunders that show at once go first, before the route bends to suit them.
     score = score_of(best)
     for _ in range(_MOST_ROUNDS):
-        clear = [trial for trial in _trials(best) if trial.score > score + trial.least_gain]
-        if not clear:
+        trials = (trial for trial in _trials(best) if _is_clear(trial, best, score))
+        if (clear := next(trials, None)) is None:
             break
-        best, score = clear[0].adjustment, clear[0].score
+        best, score = clear.adjustment, clear.score
     score = tightened(best)
     for _ in range(_MOST_ROUNDS):
         hopeful = [trial for trial in _trials(best) if trial.score > _HOPELESS * score]
@@ -69,6 +70,20 @@ def tightened(adjustment: Adjustment) -> float:
     """Its score after :func:`tighten`."""
     tighten(adjustment)
     return score_of(adjustment)
+
+
+def _is_clear(trial: _Trial, now: Adjustment, score: float) -> bool:
+    """Where echoes merge, a true move gains little too, but it lifts its wall above chance."""
+    if trial.score > score + trial.least_gain or trial.score <= score:
+        return trial.score > score
+    return bool(verdict_on(trial.adjustment).supported.sum() > verdict_on(now).supported.sum())
+
+
+def verdict_on(adjustment: Adjustment) -> Control:
+    """By single bounces, on the site as it stands."""
+    state, echoes = adjustment.state, adjustment.echoes
+    assert echoes is not None
+    return control(echoes.predict(state, 1), echoes.measured, len(state.unknowns.wall_columns))
 
 
 def _trials(now: Adjustment) -> list[_Trial]:

@@ -30,7 +30,8 @@ class DepthModel:
     sharpness: float = 3.0  # a rival's odds are its share to this power
     same_widths: float = 2.0  # of a match, within which the wall stays where it was fitted
     furniture_m: float = 0.3  # the doubt of a surface that is heard too briefly to be more
-    most_doubt_m: float = 1.0  # with more, no wall is written
+    faint_widths: float = 5.0  # of a match: that of any surface, times the root of its evidence
+    most_doubts_m: tuple[float, float] = (0.35, 0.6)  # of a slanted and of a square wall
     most_links: int = 3
     rounds: int = 2
 
@@ -50,7 +51,7 @@ def at_best_depths(
             walls[row] = _slid(wall, others, _best_links(wall, links), track, is_taken)
         if before == [wall.mirror for wall in walls]:
             break
-    return [wall for wall in walls if wall.doubt_m < MODEL.most_doubt_m]
+    return [one for one in walls if one.doubt_m < MODEL.most_doubts_m[one.is_square]]
 
 
 def _best_links(wall: Surface, links: Collection[Link]) -> list[Link]:
@@ -89,7 +90,8 @@ def _slid(
         wall = wall.shifted(best_m * outward)
     elif abs(best_m) > same_m:  # its slant is that of the surface heard
         doubt_m = math.hypot(doubt_m, best_m)
-    return dataclasses.replace(wall, doubt_m=doubt_m)
+    faint_m = MODEL.faint_widths * links[0].width_m / math.sqrt(wall.nats)
+    return dataclasses.replace(wall, doubt_m=math.hypot(doubt_m, faint_m))
 
 
 def _free_shifts(wall: Surface, links: list[Link], track: ComplexArray) -> FloatArray:

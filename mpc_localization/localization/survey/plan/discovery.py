@@ -14,15 +14,15 @@ from mpc_localization.localization.survey.adjustment.motion import places
 from mpc_localization.localization.survey.adjustment.solver import Adjustment
 from mpc_localization.localization.survey.adjustment.state import State
 from mpc_localization.localization.survey.adjustment.unknowns import SiteUnknowns, Z
-from mpc_localization.localization.survey.plan.blunders import tighten
+from mpc_localization.localization.survey.plan.blunders import tighten, verdict_on
 from mpc_localization.localization.survey.plan.chance import control
 from mpc_localization.localization.survey.plan.depths import MODEL as DEPTHS
 from mpc_localization.localization.survey.plan.depths import at_best_depths
 from mpc_localization.localization.survey.plan.evidence import MODEL, links_of
 from mpc_localization.localization.survey.plan.images import Images, find_images, settle_on
-from mpc_localization.localization.survey.plan.mirrors import Mirror, MirrorSearch
+from mpc_localization.localization.survey.plan.mirrors import Mirror, MirrorSearch, Surface
 from mpc_localization.localization.survey.plan.outline import outline, walls_among
-from mpc_localization.localization.survey.plan.planes import Planes, find_planes
+from mpc_localization.localization.survey.plan.planes import Planes, find_planes, may_be_a_plane
 from mpc_localization.localization.survey.task import Progress
 
 _LANDMARK_ROUNDS = 2
@@ -136,10 +136,13 @@ def _new_walls(
     planes_m = [z - echoes.stations.height_m for z in (site.floor, site.ceiling) if z is not None]
     surfaces = MirrorSearch(links, is_taken, planes_m).find(images, _mirrors(site.walls, state))
     track, anchors = places(state.route.poses), np.array([link.source for link in links.values()])
-    walls = at_best_depths(
-        walls_among(surfaces, site.walls, track), links.values(), track, is_taken
-    )
-    return outline(walls, track, anchors)
+    is_coarse = echoes.measured.is_coarse
+
+    def upright(some: list[Surface]) -> list[Surface]:
+        return [one for one in some if not (is_coarse and may_be_a_plane(one, is_taken))]
+
+    walls = walls_among(upright(surfaces), site.walls, track)
+    return outline(upright(at_best_depths(walls, links.values(), track, is_taken)), track, anchors)
 
 
 def _with_found_walls(state: State, added: FloatArray, doubts_m: Iterable[float]) -> State:
@@ -155,7 +158,7 @@ def _with_found_walls(state: State, added: FloatArray, doubts_m: Iterable[float]
 def _without_false_walls(adjustment: Adjustment) -> Adjustment:
     """Those on which no ray of the finished plan is heard, or which fit as well when displaced.
 
-    One that beats that control only a little stays, and is doubted.
+    One that beats that control only a little is doubted, and where echoes merge it is dropped.
     """
     state, echoes = adjustment.state, adjustment.echoes
     assert echoes is not None
@@ -164,8 +167,9 @@ def _without_false_walls(adjustment: Adjustment) -> Adjustment:
     if not len(doubts_m):
         return adjustment
     is_heard = echoes.fit.bounces(len(walls))[found] >= _LEAST_BOUNCES
-    verdict = control(echoes.predict(state, 1), echoes.measured, len(walls))
-    is_kept, is_doubted = is_heard & ~verdict.refuted[found], verdict.unsupported[found]
+    verdict = verdict_on(adjustment)
+    is_doubted = verdict.unsupported[found]
+    is_kept = is_heard & ~(is_doubted if echoes.measured.is_coarse else verdict.refuted[found])
     sides = segments.supporting_lines(walls[found]) @ np.insert(state.route.poses.T[:2], 2, 1, 0)
     may_be_hidden = is_heard & ~is_kept & (sides.min(axis=1) * sides.max(axis=1) > 0)
     if may_be_hidden.any():  # an outer wall behind cupboards is heard only in the corners

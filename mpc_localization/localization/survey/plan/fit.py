@@ -17,9 +17,9 @@ from mpc_localization.localization.survey.plan.blunders import (
     polish,
     score_of,
     tightened,
+    verdict_on,
     without_blunders,
 )
-from mpc_localization.localization.survey.plan.chance import control
 from mpc_localization.localization.survey.plan.discovery import (
     settle_on_landmarks,
     with_new_surfaces,
@@ -52,12 +52,13 @@ def fit_echoes(
         task.on_progress("plan", 0.0)
         adjustment = _refined(task, drive, adjustment.copy(_pinned(state, start)))
         assert adjustment.echoes is not None
-        predicted = adjustment.echoes.predict(adjustment.state, 1)
-        verdict = control(predicted, echoes.measured, len(task.site.walls))
-        if verdict.is_chance:
+        if (verdict := verdict_on(adjustment)).is_chance:
             return None
-        if verdict.unsupported.any():  # the drawing takes them back
-            adjustment.echoes.muted_walls = np.flatnonzero(verdict.unsupported).tolist()
+        is_muted = verdict.unsupported
+        if echoes.measured.is_coarse:  # where any ray finds a path, one that is not judged may too
+            is_muted |= ~verdict.supported & (adjustment.echoes.fit.bounces(len(is_muted)) > 0)
+        if is_muted.any():  # the drawing takes them back
+            adjustment.echoes.muted_walls = np.flatnonzero(is_muted).tolist()
             polish(adjustment)
         if task.only_refines:
             return adjustment

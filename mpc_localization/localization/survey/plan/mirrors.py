@@ -8,6 +8,7 @@ import dataclasses
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -102,17 +103,17 @@ class Surface:
     is_square: bool
     doubt_m: float = 0.0
 
-    @property
+    @cached_property
     def nats(self) -> float:
         """The evidence for it; each further link brings some by chance."""
         return sum(echo.nats - MODEL.heard_nats for echo in self.echoes) + MODEL.heard_nats
 
-    @property
+    @cached_property
     def share(self) -> float:
         """The most of the drive on which any anchor hears it."""
         return max(one.link.weight[one.run].sum() / one.link.weight.sum() for one in self.echoes)
 
-    @property
+    @cached_property
     def stretch_m(self) -> FloatArray:
         """(2,) from where to where along the mirror it echoes."""
         return np.quantile(self.mirror.local(self.bounces).imag, [0.02, 0.98])

@@ -8,12 +8,16 @@ import numpy as np
 from mpc_localization.arraytypes import BoolArray, FloatArray
 from mpc_localization.localization.survey.plan.evidence import Link
 from mpc_localization.localization.survey.plan.images import Image
+from mpc_localization.localization.survey.plan.mirrors import Surface
 
 _LEAST_NATS = 15.0  # over the whole drive
 _CHANCE_NATS = 5.0  # that any one height may have
 _STEP_M, _FURTHEST_M = 0.02, 12.0  # of a plane from the antenna
 _LOWEST_CEILING_M = 2.0
 _HEADROOM_M = 0.1
+_USUAL_RISES_M = np.arange(1.5, 5.0, 0.1)  # of an anchor's image in a plane, from the antenna
+_BLEND_WIDTHS = 4.0  # by which merged echoes stray from any one of them
+_MIMICKED = 0.65  # of a surface's evidence
 _APART_WIDTHS = 4.0  # of two heights, for their echoes to be two
 
 
@@ -64,6 +68,19 @@ def find_planes(
         float(ceilings[column - 1]) if column else given.ceiling,
     )
     return planes, {key: float(rise_m[row, column]) for key, rise_m in rises.items()}
+
+
+def may_be_a_plane(surface: Surface, is_taken: BoolArray) -> bool:
+    """Where echoes merge, those of floor and ceiling pass for a wall just behind an anchor."""
+    own, planes = 0.0, 0.0
+    for link, _, run, _ in surface.echoes:
+        expected_m = link.lengths(surface.mirror.image(link.source))
+        lengths_m = np.hypot(np.abs(link.source - link.antenna), _USUAL_RISES_M[:, None])
+        is_near = np.abs(lengths_m - expected_m)[:, run].mean(axis=1) < _BLEND_WIDTHS * link.width_m
+        trials = [expected_m, *lengths_m[is_near]]
+        nats = [max(link.match(one, is_taken).log_ratio[run].sum(), 0.0) for one in trials]
+        own, planes = own + nats[0], planes + min(max(nats[1:], default=0.0), nats[0])
+    return planes > _MIMICKED * own
 
 
 def _scores(

@@ -22,7 +22,7 @@ from mpc_localization.localization.survey.adjustment.unknowns import OFFSET, Sit
 
 REACH_M = 0.8
 _STEP_M = 0.01
-_BLUR_STEPS = 3
+_BLUR_STEPS, _BLUR_CELLS = 3, 0.1
 _LEAST_SLOPE = 0.4  # a flatter ray says little on the move
 _LEAST_RAYS = 20
 _PEAKS_EACH = 2
@@ -37,20 +37,21 @@ def suspected_blunders(
     """For each wall, plane and anchor, the changes that would explain many strong paths."""
     pairs = strong_pairs(candidates(predicted, measured, 2 * REACH_M), predicted, measured)
     in_use = np.asarray(abs(predicted.by_site).sum(axis=0)).ravel() > 0
+    blur = max(_BLUR_STEPS, round(_BLUR_CELLS * measured.resolution_m.max() / _STEP_M))
     changes = []
     for directions in _directions(site, unknowns, heights=not measured.is_coarse):
         if in_use[directions[0] != 0].any():
             peaks = [
                 (votes, direction * move_m)
                 for direction in directions
-                for votes, move_m in _peaks(pairs, (predicted.by_site @ direction)[pairs.ray])
+                for votes, move_m in _peaks(pairs, (predicted.by_site @ direction)[pairs.ray], blur)
             ]
             peaks.sort(key=lambda peak: -peak[0])
             changes += [change for _, change in peaks[:_PEAKS_EACH]]
     return changes
 
 
-def _peaks(pairs: Pairs, slope: FloatArray) -> list[tuple[float, float]]:
+def _peaks(pairs: Pairs, slope: FloatArray, blur: int) -> list[tuple[float, float]]:
     """The votes and sizes of the likely moves, where each pair's ray grows by ``slope`` a metre."""
     steep = np.abs(slope) > _LEAST_SLOPE
     # A path that fits a ray which this move leaves alone is spoken for.
@@ -61,10 +62,10 @@ def _peaks(pairs: Pairs, slope: FloatArray) -> list[tuple[float, float]]:
     edges = np.arange(-REACH_M - _STEP_M / 2, REACH_M + _STEP_M, _STEP_M)
     moves_m = (edges[1:] + edges[:-1]) / 2
     counts = np.histogram(pairs.residual_m[voters] / slope[voters], edges)[0].astype(float)
-    votes = gaussian_filter1d(counts, _BLUR_STEPS) * _BLUR_STEPS * np.sqrt(2 * np.pi)
+    votes = gaussian_filter1d(counts, blur) * blur * np.sqrt(2 * np.pi)
     background, stays = float(np.median(votes)), np.abs(moves_m) < _LEAST_MOVE_M
     least = max(background + _SIGNIFICANCE * np.sqrt(background + 1), votes[stays].max() / 2)
-    is_peak = (votes == maximum_filter1d(votes, 3 * _BLUR_STEPS)) & (votes > least) & ~stays
+    is_peak = (votes == maximum_filter1d(votes, 3 * blur)) & (votes > least) & ~stays
     return list(zip(votes[is_peak], moves_m[is_peak], strict=True))
 
 
