@@ -114,19 +114,28 @@ class VirtualAnchors:
         at = np.asarray(point, float)
         cells = self.cells_at(at[None])[0]
         (ids,) = (cells >= 0).nonzero()
+        return self._rays(at, ids, cells[ids])[0]
+
+    def trace_all(self, points: FloatArray) -> tuple[Rays, IntArray]:
+        """The rays that reach (N, 3) points, end to end, and the row of each one's point."""
+        cells = self.cells_at(points)
+        rows, ids = (cells >= 0).nonzero()
+        rays, kept = self._rays(points[rows], ids, cells[rows, ids])
+        return rays, rows[kept]
+
+    def _rays(self, at: FloatArray, ids: IntArray, cells: IntArray) -> tuple[Rays, BoolArray]:
+        """Those that are short enough, and which they are."""
         images = self.positions.take(ids, axis=0)
         offsets = images - at
         distances = np.sqrt((offsets * offsets).sum(axis=1))
         arrival = offsets / np.maximum(distances, TOUCH_M)[:, None]
         departure = -(self._unfold.take(ids, axis=0) @ arrival[..., None])[..., 0]
         lengths = distances + self.extra_length_m[ids]
-        if lengths.max(initial=0.0) > self._max_length_m:
-            short = lengths <= self._max_length_m
-            ids, images, lengths, arrival, departure = (
-                column[short] for column in (ids, images, lengths, arrival, departure)
+        if not (short := lengths <= self._max_length_m).all():
+            ids, cells, images, lengths, arrival, departure = (
+                column[short] for column in (ids, cells, images, lengths, arrival, departure)
             )
-        cells = cells[ids]
-        return Rays(
+        rays = Rays(
             anchor=self.anchor.id,
             point=at,
             ids=ids,
@@ -139,6 +148,7 @@ class VirtualAnchors:
             vertical=self.vertical[ids],
             passes=self.cell_passes.take(cells, axis=0),
         )
+        return rays, short
 
 
 def _distinct_images(cells: Cells) -> tuple[IntArray, IntArray]:

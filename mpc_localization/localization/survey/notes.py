@@ -336,12 +336,13 @@ class Findings:
         )
 
 
-def discovery_line(discovery: Discovery) -> str:
-    """One line on a new reflector."""
+def discovery_line(discovery: Discovery, anchor: Placement) -> str:
+    """One line on a new reflector, which shares the errors of its ``anchor``."""
     reflector = discovery.reflector
     kind = "a scatterer at" if reflector.extra_length_m else "a flat face's image at"
     x, y, _ = reflector.position
+    sigma_m = math.hypot(discovery.sigma_m, *anchor.sigmas_m[:2])
     return (
-        f"anchor {reflector.anchor}: added {kind} ({x:.2f}, {y:.2f}) +- {discovery.sigma_m:.2f} m, "
+        f"anchor {reflector.anchor}: added {kind} ({x:.2f}, {y:.2f}) +- {sigma_m:.2f} m, "
         f"heard in {discovery.share:.0%} of its snapshots"
     )

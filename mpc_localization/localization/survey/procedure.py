@@ -196,7 +196,11 @@ def _furnished(task: Task, adjustment: Adjustment, findings: Findings) -> tuple[
         wall_sigma_m=findings.wall_sigma_m() or given.wall_sigma_m,
         wall_materials=(*given.wall_materials, *find_materials(state, echoes)),
     )
-    notes = [discovery_line(discovery) for discovery in discoveries]
+    notes = [
+        discovery_line(one, findings.anchors[one.reflector.anchor])
+        for one in discoveries
+        if one.reflector.anchor in findings.anchors
+    ]
     if echoes.measured.is_coarse and len(given.walls):
         notes.append(
             f"caution: echoes within {echoes.measured.resolution_m.max():.1f} m of each other "

@@ -20,6 +20,7 @@ from mpc_localization.localization.settings import LocalizerSettings
 from mpc_localization.localization.survey.adjustment.matching import (
     Measured,
     Pairs,
+    candidates,
     log_likelihood,
     match,
     reliability,
@@ -66,10 +67,11 @@ class Echoes:
         muted_walls: whose echoes are not to be matched.
         mutes_planes: whether the same holds for floor and ceiling.
         further_weight: of the echoes that bounce more than once.
-        fit: that of the last step.
+        fit, reliability: those of the last step; see ``matching`` for the latter.
     """
 
     fit: Fit
+    reliability: FloatArray
 
     def __init__(
         self, soundings: Sequence[Paths], route: Route, settings: LocalizerSettings, noise_m: float
@@ -118,20 +120,22 @@ class Echoes:
     def sure_walls(self, anchor_id: int) -> int:
         """How many walls gave this anchor an echo well above chance, at the last step."""
         predicted = self.fit.predicted
-        is_sure = reliability(predicted, self.measured, self.scale)[predicted.image] > _SURE_SHARE
+        is_sure = self.reliability[predicted.image] > _SURE_SHARE
         is_sure &= (predicted.anchor == anchor_id) & (predicted.order == 1)
         return len(np.setdiff1d(predicted.walls[is_sure], -1))
 
     def constrain(self, equations: Equations, state: State, slack_m: float) -> None:
         """Match, and add the lengths and angles; see ``match`` for ``slack_m``."""
         predicted = self.predict(state)
-        pairs = match(predicted, self.measured, self.scale, slack_m)
+        near = candidates(predicted, self.measured)
+        pairs = match(predicted, self.measured, self.scale, slack_m, near)
         if len(pairs.ray) < LEAST_MATCHES:
             raise InputError(
                 f"only {len(pairs.ray)} paths fit the site: is it the right site, "
                 "and is antenna.z set?"
             )
         self.fit = Fit(predicted, pairs)
+        self.reliability = reliability(predicted, near, self.scale)
         self._add_lengths(equations, state, slack_m)
         self._add_angles(equations, state, slack_m)
         if not slack_m:
@@ -143,7 +147,7 @@ class Echoes:
         variance = (self.scale * pairs.sigma_m) ** 2 + slack_m**2
         weight = error_terms(pairs.residual_m, variance)[0] * _independent_share(predicted, pairs)
         if not slack_m:
-            weight *= reliability(predicted, self.measured, self.scale)[predicted.image[pairs.ray]]
+            weight *= self.reliability[predicted.image[pairs.ray]]
         weight *= np.where(predicted.order[pairs.ray] > 1, self.further_weight, 1.0)
         pairs, weight = pairs.select(weight > 0), weight[weight > 0]
         by_place = predicted.by_place[pairs.ray]

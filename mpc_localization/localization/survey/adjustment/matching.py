@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
 from mpc_localization.arraytypes import BoolArray, FloatArray, IntArray
 from mpc_localization.geometry import wrap_angle
@@ -92,7 +91,9 @@ def strong_pairs(pairs: Pairs, predicted: Predictions, measured: Measured) -> Pa
     return pairs.select(is_plain[pairs.ray] & is_strong[pairs.path])
 
 
-def candidates(predicted: Predictions, measured: Measured, within_m: float) -> Pairs:
+def candidates(
+    predicted: Predictions, measured: Measured, within_m: float = _NEIGHBOURHOOD_M
+) -> Pairs:
     """Every pair within this length whose angles do not rule it out, by rising ray."""
     span_m = float(np.abs(measured.length_m).max(initial=0.0) + predicted.length_m.max(initial=0.0))
     keys, expected = (
@@ -105,47 +106,52 @@ def candidates(predicted: Predictions, measured: Measured, within_m: float) -> P
     residual = measured.length_m[path] - predicted.length_m[ray]
     fits = ~(_angle_errors(predicted, measured, ray, path) > _ANGLE_GATE_RAD)
     ray, path, residual = ray[fits], path[fits], residual[fits]
-    sigma = np.hypot(measured.sigma_m[path], _merging_sigma(predicted, measured)[ray])
-    sigma = np.hypot(sigma, MODEL.excess_sigma_m * (predicted.passes[ray] >= 0).sum(axis=1))
+    excess = MODEL.excess_sigma_m * (predicted.passes >= 0).sum(axis=1)
+    sigma = np.sqrt(
+        measured.sigma_m[path] ** 2 + (_merging_sigma(predicted, measured) ** 2 + excess**2)[ray]
+    )
     return Pairs(ray, path, residual, sigma)
 
 
-def match(predicted: Predictions, measured: Measured, scale: float, slack_m: float) -> Pairs:
-    """The best one-to-one pairs of each sounding.
+def match(
+    predicted: Predictions,
+    measured: Measured,
+    scale: float,
+    slack_m: float,
+    near: Pairs | None = None,
+) -> Pairs:
+    """One-to-one pairs, the best first, from among the ``near`` ones if those are at hand.
 
     Deviations are ``scale`` times the stated ones, widened by ``slack_m`` for a site that is
     still off.
     """
-    pairs = candidates(predicted, measured, _NEIGHBOURHOOD_M)
+    pairs = near or candidates(predicted, measured)
     scores = (pairs.residual_m / np.hypot(scale * pairs.sigma_m, slack_m)) ** 2
     angles = np.nan_to_num(_angle_errors(predicted, measured, pairs.ray, pairs.path))
     gains = GATE**2 - scores - (angles / _ANGLE_GATE_RAD * GATE) ** 2 / 2
     meetings = predicted.order + (predicted.passes >= 0).sum(axis=1)
     gains -= _COST_OF_A_BOUNCE * meetings[pairs.ray]
     good = np.flatnonzero(gains > 0)
-    chosen = [good[:0]]
-    for block in np.split(good, np.flatnonzero(np.diff(predicted.sounding[pairs.ray[good]])) + 1):
-        if not len(block):
-            continue
-        rays, paths = (
-            pairs.ray[block] - pairs.ray[block].min(),
-            pairs.path[block] - pairs.path[block].min(),
+    good, chosen = good[np.argsort(-gains[good])], [good[:0]]
+    while len(good):  # a pair that is the best of both its ray and its path rules out their others
+        sides = pairs.ray[good], pairs.path[good]
+        is_best = (
+            np.bincount(
+                np.concatenate([np.unique(side, return_index=True)[1] for side in sides]),
+                minlength=len(good),
+            )
+            == 2
         )
-        table = np.zeros((rays.max() + 1, paths.max() + 1))
-        table[rays, paths] = gains[block]
-        partner = np.full(len(table), -1)
-        picked_rays, picked_paths = linear_sum_assignment(table, maximize=True)
-        partner[picked_rays] = picked_paths
-        chosen.append(block[partner[rays] == paths])
-    return pairs.select(np.concatenate(chosen))
+        chosen.append(good[is_best])
+        good = good[~(np.isin(sides[0], sides[0][is_best]) | np.isin(sides[1], sides[1][is_best]))]
+    return pairs.select(np.sort(np.concatenate(chosen)))
 
 
-def reliability(predicted: Predictions, measured: Measured, scale: float) -> FloatArray:
-    """For each image, the share of its close paths that chance does not account for.
+def reliability(predicted: Predictions, pairs: Pairs, scale: float) -> FloatArray:
+    """For each image, the share of its close ``candidates`` that chance does not account for.
 
     An image that is too weak to be heard still finds some path nearby in most soundings.
     """
-    pairs = candidates(predicted, measured, _NEIGHBOURHOOD_M)
     width_m = np.minimum(1.5 * scale * pairs.sigma_m, _NEIGHBOURHOOD_M / 2)
     is_close = np.abs(pairs.residual_m) < width_m
     image, count = predicted.image[pairs.ray], predicted.image.max() + 1
@@ -169,6 +175,8 @@ def _angle_errors(
     predicted: Predictions, measured: Measured, ray: IntArray, path: IntArray
 ) -> FloatArray:
     """The larger of the two azimuth errors; NaN without angles."""
+    if np.isnan(measured.aoa_rad).all() and np.isnan(measured.aod_rad).all():
+        return np.full(len(ray), np.nan)
     return np.fmax(
         np.abs(turn_between(measured.aoa_rad[path], predicted.aoa_rad[ray])),
         np.abs(turn_between(measured.aod_rad[path], predicted.aod_rad[ray])),

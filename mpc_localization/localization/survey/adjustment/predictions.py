@@ -1,7 +1,6 @@
 """All rays that a site predicts along a route, and how their lengths depend on the site."""
 
 import dataclasses
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,6 +14,8 @@ from mpc_localization.geometry.beams import NO_WALL
 from mpc_localization.localization.models import paths
 from mpc_localization.localization.models.path_errors import AOA_AZ, AOD_AZ, LENGTH
 from mpc_localization.localization.survey.adjustment.unknowns import OFFSET, YAW, SiteUnknowns
+
+_POINTS_AT_ONCE = 500  # each has a number for every image
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,9 +56,7 @@ def predict(
 ) -> Predictions:
     """Trace from (S,) anchors to their antennas, given as (S, 4) rows of x, y, z and yaw."""
     keys = anchor_ids.tolist()
-    traced = [tracer.trace(key, at[:3]) for key, at in zip(keys, antennas, strict=True)]
-    sounding = np.repeat(np.arange(len(traced)), [len(rays) for rays in traced])
-    rays = _joined(traced)
+    rays, sounding = _traced(tracer, anchor_ids, antennas[:, :3])
     start = np.array([unknowns.anchor(key) for key in keys])[sounding]
     sources = values[start[:, None] + np.arange(2)]
     departure, by_error = paths.mirror(
@@ -74,7 +73,7 @@ def predict(
     kept = np.flatnonzero((np.abs(aoa) <= field_of_view_rad / 2) & ~is_muted)
     image_keys = start * 2**32 + 2 * rays.ids + (rays.passes >= 0).any(axis=1)
     return Predictions(
-        starts=np.searchsorted(sounding[kept], np.arange(len(traced) + 1)),
+        starts=np.searchsorted(sounding[kept], np.arange(len(keys) + 1)),
         sounding=sounding[kept],
         anchor=anchor_ids[sounding[kept]],
         image=np.unique(image_keys[kept], return_inverse=True)[1],
@@ -89,12 +88,21 @@ def predict(
     )
 
 
-def _joined(traced: Sequence[Rays]) -> Rays:
-    names = [name for name in vars(traced[0]) if name not in ("anchor", "point")]
+def _traced(tracer: RayTracer, anchor_ids: IntArray, points: FloatArray) -> tuple[Rays, IntArray]:
+    """All rays, and their soundings, which rise."""
+    parts, soundings = [], []
+    for key in np.unique(anchor_ids).tolist():
+        own = np.flatnonzero(anchor_ids == key)
+        for rows in np.array_split(own, len(own) // _POINTS_AT_ONCE + 1):
+            rays, row = tracer.virtual_anchors(key).trace_all(points[rows])
+            parts.append(rays)
+            soundings.append(rows[row])
+    order = np.argsort(sounding := np.concatenate(soundings), kind="stable")
+    names = [name for name in vars(parts[0]) if name not in ("anchor", "point")]
     arrays: dict[str, Any] = {
-        name: np.concatenate([getattr(rays, name) for rays in traced]) for name in names
+        name: np.concatenate([getattr(rays, name) for rays in parts])[order] for name in names
     }
-    return dataclasses.replace(traced[0], **arrays)
+    return dataclasses.replace(parts[0], **arrays), sounding[order]
 
 
 def _by_site(

@@ -49,7 +49,7 @@ def first_states(
     task: Task, drive: Drive, unknowns: SiteUnknowns, readings: Readings
 ) -> list[tuple[State, Trajectory]]:
     """One or two starts, each with the poses that say at which stamps it holds."""
-    own = Motion(drive.odometry, drive.headings, fits_radio=bool(drive.ids) and not drive.paths)
+    own = Motion(drive.odometry, drive.headings, fits_radio=bool(drive.ids))
     if task.poses is not None:
         sigma_m = 0.0 if task.poses_are_true else MODEL.pose_sigma_m
         motion = dataclasses.replace(own, poses=task.poses, pose_sigma_m=sigma_m)

@@ -25,7 +25,7 @@ from mpc_localization.localization.survey.plan.outline import outline, walls_amo
 from mpc_localization.localization.survey.plan.planes import Planes, find_planes, may_be_a_plane
 from mpc_localization.localization.survey.task import Progress
 
-_LANDMARK_ROUNDS = 2
+_LANDMARK_ROUNDS, _SETTLED_M = 2, 0.02
 _HEIGHT_SIGMA_M = 0.05  # of an anchor's, once the landmarks have settled
 _PULLING_STAGES = (0.1, 5), (0.05, 3), (0.02, 2)  # a slack in metres, and the most steps with it
 _STRIDE = 1.5
@@ -33,25 +33,37 @@ _COARSE_FURTHER_WEIGHT = 0.15  # most such matches are then with another echo, o
 _LEAST_BOUNCES = 5  # of a wall that was found
 
 
-def settle_on_landmarks(by_distances: Adjustment, echoes: Echoes, on_progress: Progress) -> None:
-    """Straighten the route by echoes that last, before it is known what they bounce on."""
+def settle_on_landmarks(
+    by_distances: Adjustment, echoes: Echoes, on_progress: Progress
+) -> Images | None:
+    """Straighten the route by echoes that last, before it is known what they bounce on.
+
+    Gives their images, unless the route has moved so far that another vote may find more.
+    """
     state = by_distances.state
     for count in range(_LANDMARK_ROUNDS):
         on_progress("echoes", count / _LANDMARK_ROUNDS)
         links, is_taken = links_of(state, echoes), _explained(state, echoes)
         images = {key: find_images(link, is_taken) for key, link in links.items()}
         if not any(images.values()):
-            return
-        settle_on(images, by_distances, echoes, is_taken)
+            return images
+        before = places(state.route.poses)
+        images = settle_on(images, by_distances, echoes, is_taken)
+        if np.std(places(state.route.poses) - before) < _SETTLED_M:
+            return images
+    return None
 
 
-def with_new_surfaces(start: Adjustment, on_progress: Progress) -> Adjustment:
+def with_new_surfaces(
+    start: Adjustment, images: Images | None, on_progress: Progress
+) -> Adjustment:
     """The adjustment with whatever could be added to its site."""
     state, echoes = start.state, start.echoes
     assert echoes is not None
     on_progress("walls", 0.0)
     is_taken = _explained(state, echoes)
-    images = {key: find_images(link, is_taken) for key, link in links_of(state, echoes).items()}
+    if images is None:
+        images = {k: find_images(link, is_taken) for k, link in links_of(state, echoes).items()}
     planed = _with_planes(state, echoes, images, is_taken)
     walls = _new_walls(planed, echoes, images, is_taken)
     if planed.unknowns.found.floor or planed.unknowns.found.ceiling:  # or were those walls' echoes?

@@ -42,8 +42,9 @@ def fit_echoes(
     direct = Readings.of(direct_lengths([paths for paths in soundings if len(paths)]))
     echoes = Echoes(soundings, state.route, task.settings, direct.noise_m())
     _turn_new_anchors(state, echoes)
+    images = None
     if not len(task.site.walls):
-        settle_on_landmarks(by_distances, echoes, task.on_progress)
+        images = settle_on_landmarks(by_distances, echoes, task.on_progress)
     if is_held := task.poses is None and len(state.route.motion.poses):  # until echoes take over
         state.route.motion = dataclasses.replace(state.route.motion, poses=no_poses())
         state = dataclasses.replace(state, route=state.route.on_stamps(state.route.time_s))
@@ -62,7 +63,7 @@ def fit_echoes(
             polish(adjustment)
         if task.only_refines:
             return adjustment
-    adjustment = with_new_surfaces(adjustment, task.on_progress)
+    adjustment = with_new_surfaces(adjustment, images, task.on_progress)
     if is_held:
         adjustment = _relocated(task, drive, adjustment)
     site = adjustment.state.site()

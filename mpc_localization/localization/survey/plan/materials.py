@@ -8,7 +8,6 @@ from mpc_localization.arraytypes import FloatArray, IntArray
 from mpc_localization.geometry import WallMaterial
 from mpc_localization.localization.models.path_errors import spreading_db
 from mpc_localization.localization.survey.adjustment.echoes import Echoes
-from mpc_localization.localization.survey.adjustment.matching import reliability
 from mpc_localization.localization.survey.adjustment.state import State
 
 OPAQUE_DB = 40.0
@@ -25,7 +24,7 @@ def find_materials(state: State, echoes: Echoes) -> tuple[WallMaterial, ...]:
     fit, measured, site = echoes.fit, echoes.measured, state.site()
     predicted = fit.predicted
     count, bodies = len(site.walls), np.append(echoes.tracer(state).bodies[0], -1)
-    is_sure = reliability(predicted, measured, echoes.scale) > _LEAST_RELIABILITY
+    is_sure = echoes.reliability > _LEAST_RELIABILITY
     is_used = is_sure[predicted.image[fit.pairs.ray]] & (predicted.order[fit.pairs.ray] <= 2)
     pairs = fit.pairs.select(is_used & np.isfinite(measured.gain_db[fit.pairs.path]))
     if len(pairs.ray) < _LEAST_PATHS or not count:

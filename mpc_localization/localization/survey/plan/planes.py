@@ -90,16 +90,19 @@ def _scores(
     ceiling_m: FloatArray,
     rise_m: FloatArray,
 ) -> FloatArray:
-    """The evidence for one and two bounces, for heights over the antenna that broadcast."""
+    """The evidence for up to three bounces, for heights over the antenna that broadcast."""
 
-    def nats(height_m: FloatArray) -> FloatArray:
-        return np.nan_to_num(np.interp(height_m, *profile, left=0.0))
+    def both(first_m: FloatArray, second_m: FloatArray) -> FloatArray:
+        first, second = (
+            np.nan_to_num(np.interp(m, *profile, left=0.0)) for m in (first_m, second_m)
+        )
+        is_one_echo = np.abs(first_m - second_m) < _APART_WIDTHS * link.width_m
+        return np.where(is_one_echo, np.maximum(first, second), first + second)
 
     down_m, up_m, room_m = rise_m - 2 * floor_m, 2 * ceiling_m - rise_m, 2 * (ceiling_m - floor_m)
-    is_one_echo = np.abs(down_m - up_m) < _APART_WIDTHS * link.width_m
-    once = np.where(is_one_echo, np.maximum(nats(down_m), nats(up_m)), nats(down_m) + nats(up_m))
-    twice = (nats(room_m + rise_m) + nats(room_m - rise_m)) * (once > 0)
-    return np.where(ceiling_m < rise_m + _HEADROOM_M, -np.inf, once + twice)
+    once, twice = both(down_m, up_m), both(room_m + rise_m, room_m - rise_m)
+    further = (twice + both(room_m + down_m, room_m + up_m)) * (once > 0)
+    return np.where(ceiling_m < rise_m + _HEADROOM_M, -np.inf, once + further)
 
 
 def _profile(link: Link, images: list[Image], is_taken: BoolArray) -> tuple[FloatArray, FloatArray]:

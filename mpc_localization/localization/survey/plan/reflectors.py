@@ -9,7 +9,7 @@ from mpc_localization.arraytypes import BoolArray, FloatArray, IntArray
 from mpc_localization.geometry import Anchor, Reflector, Site
 from mpc_localization.localization.batch.equations import Equations
 from mpc_localization.localization.survey.adjustment.echoes import Echoes
-from mpc_localization.localization.survey.adjustment.matching import match, turn_between
+from mpc_localization.localization.survey.adjustment.matching import turn_between
 from mpc_localization.localization.survey.adjustment.state import State
 from mpc_localization.localization.survey.plan.runs import peaks_of, vote
 
@@ -103,9 +103,8 @@ def _unit(vectors: FloatArray) -> FloatArray:
 def find_reflectors(state: State, echoes: Echoes) -> list[Discovery]:
     """The reflectors of every anchor, the most often heard first."""
     site, measured, antennas = state.site(), echoes.measured, echoes.antennas(state)
-    pairs = match(echoes.predict(state), measured, echoes.scale, 0.0)
     unexplained = np.ones(len(measured.length_m), bool)
-    unexplained[pairs.path] = False
+    unexplained[echoes.fit.pairs.path] = False
     anchor_of, tracer = echoes.anchor, echoes.tracer(state)
     found: list[Discovery] = []
     for anchor in site.anchors:
@@ -189,7 +188,8 @@ def _refine(
     )
     if np.median(beyond_direct_m) < max(_LEAST_APART_M, _RINGING_CELLS * leftovers.cell_m):
         return None
-    sigma_m = float(np.sqrt(np.trace(equations.covariance(np.arange(2))[:2])))
+    variance = np.trace(equations.covariance(np.arange(2))[:2])
+    sigma_m = float(np.sqrt(variance * len(heard) / _LEAST_PATHS))  # more repeat the route's errors
     extra_m = float(np.linalg.norm(place - leftovers.anchor.position)) if is_point else 0.0
     reflector = Reflector(leftovers.anchor.id, tuple(place.tolist()), extra_m)
     return Discovery(reflector, share, sigma_m), near
