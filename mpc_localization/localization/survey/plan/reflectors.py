@@ -190,6 +190,8 @@ def _refine(
         return None
     variance = np.trace(equations.covariance(np.arange(2))[:2])
     sigma_m = float(np.sqrt(variance * len(heard) / _LEAST_PATHS))  # more repeat the route's errors
+    if sigma_m > _LEAST_APART_M:  # it fits a short piece of some other echo
+        return None
     extra_m = float(np.linalg.norm(place - leftovers.anchor.position)) if is_point else 0.0
     reflector = Reflector(leftovers.anchor.id, tuple(place.tolist()), extra_m)
     return Discovery(reflector, share, sigma_m), near
