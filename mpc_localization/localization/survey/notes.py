@@ -180,6 +180,11 @@ class Findings:
         measured, ends = self._echoes.measured, self._site.walls[[wall]]
         if wall in self._doubts_m:
             reach_m = segments.segment_lengths(ends)[0] / 2
+            if len(self._site.anchors) == 1:  # the whole plan may be turned about it
+                first_end, last_end = places(ends.reshape(2, 2)) - complex(
+                    *self._site.anchors[0].position[:2]
+                )
+                reach_m += abs(((first_end + last_end) / (last_end - first_end)).real) * reach_m
             cells = math.hypot(_MERGING_WALL_CELLS, _MERGING_TURN_PER_M * reach_m)
             doubt_m = self._doubts_m[wall]
         else:

@@ -46,6 +46,46 @@ def test_corners_tell_a_wall_from_the_cupboards_before_it_and_the_doubt_is_state
     assert len(survey_figure(result).axes[0].patches) >= 5
 
 
+def test_a_drawn_wall_that_moves_to_a_cupboard_says_how_far_off_it_may_be():
+    case = drive_past_cupboards(5e8)
+    drawn = dataclasses.replace(
+        ROOM, walls=ROOM.walls + np.where(ROOM.walls == 0, [0, 0.1, 0, 0.1], 0)
+    )
+    only_first = case.changed(lambda m: dataclasses.replace(m, length_m=m.length_m[:6]))
+    result = surveyed(only_first, site=drawn, poses=case.truth)
+    errors_m, sigmas_m = np.abs(plan_errors_and_sigmas(ROOM, result))
+    assert len(errors_m) >= 4 and (errors_m < 4 * sigmas_m).all()
+
+
+def test_the_blended_echoes_of_floor_and_ceiling_are_no_wall():
+    truth, rng = (
+        route_through([3 + 1j, 8 + 1j, 6 + 2.5j, 3 + 2j, 7], 0.4, 4),
+        np.random.default_rng(0),
+    )
+    items = [
+        Paths(
+            t,
+            1,
+            np.hypot(np.hypot(x, y), [0.8, 2.9]) + rng.normal(0, [0.02, 0.12]),
+            bandwidth_hz=5e8,
+        )
+        for t, (x, y, _) in zip(truth.time_s, truth.poses, strict=True)
+    ]
+    case = Case(Site(anchors=[Anchor(1, (0.0, 0.0, 2.0))]), truth, items, {"antenna.z": 1.2})
+    assert not len(surveyed(case, poses=truth, site=case.site).site.walls)
+
+
+def test_a_late_radio_moves_no_wall():
+    truth = route_through([2 + 1.5j, 6 + 1.5j, 6 + 4j, 2 + 4j, 2 + 2j], 1.0, 10)
+    rng, tracer, items = np.random.default_rng(0), RayTracer(ROOM, 1), []
+    for time_s, (x, y, _) in zip(truth.time_s, truth.poses, strict=True):
+        length_m = rng.normal(tracer.trace(1, (x, y, 1.0)).length_m, 0.01)
+        items.append(Paths(time_s + 0.2, 1, length_m, length_sigma_m=0 * length_m + 0.01))
+    result = surveyed(Case(ROOM, truth, items, {"antenna.z": 1.0}), poses=truth)
+    assert wall_errors_m(result.site, ROOM.walls).max() < 0.04
+    assert any("late" in warning for warning in result.warnings)
+
+
 def test_a_level_map_follows_its_samples_and_fades_away_from_them():
     samples = {"a": np.array([[0.0, 0, 10], [20.0, 0, -6]])}
     levels = MappedLevels(LevelMap(3.0, 4.0, 2.0, samples), ["unmapped", "a"])

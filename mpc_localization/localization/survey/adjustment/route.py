@@ -9,7 +9,7 @@ import numpy as np
 from mpc_localization.arraytypes import BoolArray, ComplexArray, FloatArray, IntArray
 from mpc_localization.geometry import Trajectory, wrap_angle
 from mpc_localization.geometry.antenna import AntennaSettings
-from mpc_localization.localization.batch.equations import Equations, Rows, Term
+from mpc_localization.localization.batch.equations import Equations, Rows, Term, cauchy_weights
 from mpc_localization.localization.models.motion_errors import ROUGH_WHEELS
 from mpc_localization.localization.models.range_errors import MEDIAN_SIGMAS
 from mpc_localization.localization.survey.adjustment.motion import (
@@ -305,17 +305,18 @@ class Route:
     def _keep_speed(self, equations: Equations) -> None:
         middle = 1 + np.flatnonzero(~(self._has_step[1:] & self._has_step[:-1]))
         before, after = (np.diff(self.time_s)[middle + shift] for shift in (-1, 0))
-        for axis in range(2):
-            place, columns = self.poses[:, axis], self.columns + axis
-            change = (place[middle + 1] - place[middle]) / after
-            change -= (place[middle] - place[middle - 1]) / before
-            equations.add_robust(
-                -change,
-                self.motion.acceleration * np.sqrt((before + after) / 3),
-                (columns[middle - 1], 1 / before),
-                (columns[middle], -1 / before - 1 / after),
-                (columns[middle + 1], 1 / after),
-            )
+        slopes = np.array([1 / before, -1 / before - 1 / after, 1 / after])
+        poses = middle + np.arange(-1, 2)[:, None]
+        change = np.sum(slopes * places(self.poses)[poses], axis=0)
+        sigma = self.motion.acceleration * np.sqrt((before + after) / 3)
+        # Along each change and across it: a loss for each axis would turn the route to suit them.
+        along, size, columns = np.exp(1j * np.angle(change)), np.abs(change), self.columns[poses]
+        for way, residual, width in (
+            (along, -size, sigma),
+            (1j * along, 0 * size, cauchy_weights(size, sigma) ** -0.5),
+        ):
+            terms = (columns, slopes * way.real), (columns + 1, slopes * way.imag)
+            equations.add_robust(residual, width, *terms)
 
 
 def _turned(steps: FloatArray, angle_rad: FloatArray) -> FloatArray:

@@ -116,6 +116,6 @@ class Adjustment(Problem):
 
     def _suspects(self, ids: IntArray) -> Iterable[Suspect]:
         """Echoes leave no doubt of that kind."""
-        if not self.state.route.motion.fits_radio:
+        if self.echoes is not None or not self.state.route.motion.fits_radio:
             return ()
         return suspects(self._equations, self.state.unknowns, ids.tolist())

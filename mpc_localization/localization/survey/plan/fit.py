@@ -29,7 +29,7 @@ from mpc_localization.localization.survey.plan.votes import REACH_M
 from mpc_localization.localization.survey.task import Task
 from mpc_localization.radio import Paths
 
-_APART_M = 0.25  # beyond which no step leads from one route to the other
+_APART_M, _APART_NOISES = 0.1, 2.5  # beyond both, no step leads from one route to the other
 _LARGE_MOVE_M = 0.1  # after one, the route is worth finding again on the better site
 
 
@@ -65,7 +65,7 @@ def fit_echoes(
             return adjustment
     adjustment = with_new_surfaces(adjustment, images, task.on_progress)
     if is_held:
-        adjustment = _relocated(task, drive, adjustment)
+        adjustment = _relocated(task, drive, adjustment, echoes.noise_m)
     site = adjustment.state.site()
     is_all_new = len(site.walls) and not len(task.site.walls)
     if is_all_new and len(site.anchors) == 1 and task.poses and echoes.measured.is_coarse:
@@ -104,15 +104,17 @@ def _pinned(fitted: State, start: State) -> State:
     return State(unknowns, values, route)
 
 
-def _relocated(task: Task, drive: Drive, adjustment: Adjustment) -> Adjustment:
+def _relocated(task: Task, drive: Drive, adjustment: Adjustment, noise_m: float) -> Adjustment:
     """Once there are walls, the localizer sees through more blocked links than the first route."""
     trial, route = adjustment.copy(), adjustment.state.route
     if len(located := located_route(task, trial.state.site(), drive)):
         poses = located.at(route.time_s)
-        rows = located.covers(route.time_s) & (np.abs(places(poses - route.poses)) > _APART_M)
+        rows = located.covers(route.time_s) & (
+            np.abs(places(poses - route.poses)) > max(_APART_M, _APART_NOISES * noise_m)
+        )
         if rows.any():
             trial.state.route.poses[rows, :2] = poses[rows, :2]
-            if tightened(trial) > score_of(adjustment):
+            if tightened(trial) - trial.cost() > score_of(adjustment) - adjustment.cost():
                 return trial
     return adjustment
 
