@@ -4,7 +4,7 @@ gives the 90% position error of a causal `locate` on the second half, from its t
 signals (Leitinger et al. 2014).
 
 The second table checks the stated deviations, without truth, on our own simulator: six random
-rooms, one anchor at 2 GHz, 40 s each. It counts the ends of walls, measured across each wall.
+rooms for each radio, 40 s each. It counts the ends of walls, measured across each wall.
 """
 
 import dataclasses
@@ -77,9 +77,9 @@ def _outside_row(name: str) -> list[object]:
     return [name, *(_error_m(site, second, settings) for site in sites)]
 
 
-def _wall_errors(seed: int) -> list[tuple[float, float, float]]:
+def _wall_errors(like: str, seed: int) -> list[tuple[float, float, float]]:
     """For each end of each wall that was heard: its error before and after, and its deviation."""
-    scenario = random_scenario(io.read_scenario("one_anchor_2ghz"), seed)
+    scenario = random_scenario(io.read_scenario(like), seed)
     recording = simulate(scenario.with_values({"sounder.rate_hz": 5}))
     settings = LocalizerSettings.from_values(scenario.localizer_values())
     start = _start(recording.truth)
@@ -96,12 +96,23 @@ def _wall_errors(seed: int) -> list[tuple[float, float, float]]:
     return rows
 
 
+def _wall_row(label: str, like: str) -> list[object]:
+    before, after, sigma = np.abs([row for seed in range(6) for row in _wall_errors(like, seed)]).T
+    rms = [float(np.sqrt(np.mean(errors**2))) for errors in (before, after, sigma)]
+    return [label, len(after), *rms, f"{np.mean(after < 2 * sigma):.0%}"]
+
+
 def run() -> str:
     header = ["recording", "site as given (m)", "calibrated without truth (m)", "with truth (m)"]
-    before, after, sigma = np.abs([row for seed in range(6) for row in _wall_errors(seed)]).T
-    rms = [float(np.sqrt(np.mean(errors**2))) for errors in (before, after, sigma)]
     walls = table(
-        ["wall ends", "RMS error before (m)", "after (m)", "stated (m)", "within 2 deviations"],
-        [[len(after), *rms, f"{np.mean(after < 2 * sigma):.0%}"]],
+        [
+            "radio",
+            "wall ends",
+            "RMS error before (m)",
+            "after (m)",
+            "stated (m)",
+            "within 2 deviations",
+        ],
+        [_wall_row("2 GHz, one anchor", "one_anchor_2ghz"), _wall_row("chip, two", "uwb_chip")],
     )
     return f"{table(header, map(_outside_row, RECORDINGS))}\n\n{walls}"

@@ -50,14 +50,15 @@ def _row(label: str, like: str, has_poses: bool) -> list[object]:
     row: list[object] = [label, f"{sum(found)} of {len(found)}"]
     for errors, sigmas in (np.abs(np.hstack(values)) for values in (anchors, plans)):
         row.append(f"{np.median(errors):.3f} / {np.median(sigmas):.3f}")
-        row.append(f"{np.mean(errors < 2 * sigmas):.0%} of {len(errors)}")
+        shares = (f"{np.mean(errors < count * sigmas):.0%}" for count in (2, 4))
+        row.append(f"{' / '.join(shares)} of {len(errors)}")
     return row
 
 
 def run() -> str:
     header = ["two anchors", f"walls found to {_FOUND_M} m"]
-    header += ["anchors: median error / deviation (m)", "within 2 deviations"]
-    header += ["plan: median error / deviation (m)", "within 2 deviations"]
+    header += ["anchors: median error / deviation (m)", "within 2 / 4 deviations"]
+    header += ["plan: median error / deviation (m)", "within 2 / 4 deviations"]
     rows = [
         _row("2 GHz, odometry alone", "two_anchors_2ghz", False),
         _row("chip, with poses", "uwb_chip", True),

@@ -68,4 +68,4 @@ def _row(step_m: float, step_s: float, steps: int) -> list[object]:
 def run() -> str:
     header = ["step", "poses", "RMS error, median (m)", "worst room (m)"]
     header += ["`locate`, 90% error (m)", "processor time of a survey (s)"]
-    return table(header, [_row(0.02, 1, 900), _row(0.05, 0.1, 400), _row(0.3, 2, 150)])
+    return table(header, [_row(0.01, 1, 900), _row(0.05, 0.1, 300), _row(0.3, 2, 150)])

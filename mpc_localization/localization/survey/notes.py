@@ -37,7 +37,7 @@ _DOUBTFUL_M = 0.15
 class Findings:
     """The values of a finished adjustment, with their deviations.
 
-    ``by_distances`` is how sure the new anchors were before their echoes were used.
+    ``by_distances`` is how sure new anchors and the route were before the echoes were used.
 
     Attributes:
         anchors: by id, those that were heard.
@@ -49,9 +49,9 @@ class Findings:
         self,
         adjustment: Adjustment,
         twins: Mapping[int, complex],
-        by_distances: Mapping[int, Placement] | None = None,
+        by_distances: "Findings | None" = None,
     ) -> None:
-        self._by_distances = by_distances or {}
+        self._by_distances = by_distances.anchors if by_distances else {}
         self._state, self._ranges, self._echoes = state, ranges, echoes = (
             adjustment.state,
             adjustment.ranges,
@@ -74,6 +74,14 @@ class Findings:
         others = np.concatenate([others, self._track_columns, state.route.error_columns[0]])
         self._columns: IntArray = np.union1d(unknowns.wall_columns[echoing], others)
         self._covariance = adjustment.covariance(self._columns)
+        self._turn_variance = self._variance_of_turn()
+        if (
+            by_distances
+            and echoes
+            and echoes.measured.is_coarse
+            and not len(unknowns.given.walls) - unknowns.found.walls
+        ):
+            self._allow_for_turn(by_distances._turn_variance - self._turn_variance)
         self._radio_sigmas = np.sqrt(np.diag(self._block(state.route.error_columns[0])))
         first_found = len(self._site.walls) - unknowns.found.walls
         self._doubts_m = dict(enumerate(unknowns.found.wall_doubts_m, first_found))
@@ -173,6 +181,24 @@ class Findings:
     def _block(self, columns: IntArray) -> FloatArray:
         rows = np.searchsorted(self._columns, columns)
         return self._covariance[np.ix_(rows, rows)]
+
+    def _variance_of_turn(self) -> float:
+        """Of the route as a whole."""
+        track = places(self._state.route.poses[self._track_rows])
+        levers = (1j * (track - track.mean())).view(float)
+        return float(levers @ self._block(self._track_columns) @ levers / (levers @ levers) ** 2)
+
+    def _allow_for_turn(self, variance: float) -> None:
+        """About the start. Echoes that merge bear out a route that has drifted, and mend little."""
+        state, unknowns = self._state, self._state.unknowns
+        values = np.append(state.values, state.route.poses)
+        new = [unknowns.anchor(key) for key in unknowns.found.anchors]
+        x = np.intersect1d(
+            [*range(0, unknowns.floor, 2), *new, *self._track_columns[::2]], self._columns
+        )
+        levers = (1j * (values[x] + 1j * values[x + 1] - places(state.route.poses[0]))).view(float)
+        rows = np.searchsorted(self._columns, np.add.outer(x, [0, 1]).ravel())
+        self._covariance[np.ix_(rows, rows)] += max(variance, 0.0) * np.outer(levers, levers)
 
     def _wall_sigmas_m(self, wall: int) -> tuple[float, float]:
         assert self._echoes is not None

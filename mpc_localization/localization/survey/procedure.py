@@ -134,9 +134,9 @@ def _from_anchors(task: Task, drive: Drive) -> Survey:
         task.poses is None and len(drive.odometry) < 2
     ):
         left_out.append(f"{missed} measurements were left out: no sure pose was found for them")
-    by_distances = {}
+    by_distances = None
     if soundings and not twins:
-        by_distances = Findings(adjustment, twins).anchors if new_ids else {}
+        by_distances = Findings(adjustment, twins) if new_ids else None
         with_echoes = fit_echoes(task, drive, adjustment, starts[0][0], soundings)
         if with_echoes is None and task.only_refines:
             route = _whole(starts[0][0].route, span)

@@ -5,8 +5,14 @@ import pytest
 
 from benchmarks.poses.honesty import mark
 from benchmarks.poses.localizer_runs import Case, scenario
-from benchmarks.sites.survey_drives import alignment, alternate, route_through, surveyed
-from benchmarks.sites.survey_echoes import plan_errors_and_sigmas
+from benchmarks.sites.survey_drives import (
+    alignment,
+    alternate,
+    as_from_slam,
+    route_through,
+    surveyed,
+)
+from benchmarks.sites.survey_echoes import plan_errors_and_sigmas, random_room
 from benchmarks.sites.survey_ranges import errors_and_sigmas
 from benchmarks.sites.survey_signals import in_frame_of, wall_errors_m
 from mpc_localization.geometry import Anchor, LevelMap, RayTracer, Site, segments
@@ -57,22 +63,14 @@ def test_a_drawn_wall_that_moves_to_a_cupboard_says_how_far_off_it_may_be():
     assert len(errors_m) >= 4 and (errors_m < 4 * sigmas_m).all()
 
 
-def test_the_blended_echoes_of_floor_and_ceiling_are_no_wall():
-    truth, rng = (
-        route_through([3 + 1j, 8 + 1j, 6 + 2.5j, 3 + 2j, 7], 0.4, 4),
-        np.random.default_rng(0),
-    )
-    items = [
-        Paths(
-            t,
-            1,
-            np.hypot(np.hypot(x, y), [0.8, 2.9]) + rng.normal(0, [0.02, 0.12]),
-            bandwidth_hz=5e8,
-        )
-        for t, (x, y, _) in zip(truth.time_s, truth.poses, strict=True)
-    ]
-    case = Case(Site(anchors=[Anchor(1, (0.0, 0.0, 2.0))]), truth, items, {"antenna.z": 1.2})
-    assert not len(surveyed(case, poses=truth, site=case.site).site.walls)
+def test_the_blended_echoes_of_floor_and_ceiling_are_no_wall_to_a_chip():
+    values = []
+    for room in (5, 7, 10):
+        case, true = random_room("uwb_chip", room)
+        result = surveyed(case, poses=as_from_slam(case.truth, room))
+        values.append(plan_errors_and_sigmas(true, result))
+    errors_m, sigmas_m = np.abs(np.hstack(values))
+    assert len(errors_m) >= 6 and np.mean(errors_m < 4 * sigmas_m) > 0.84
 
 
 def test_a_late_radio_moves_no_wall():
@@ -151,6 +149,11 @@ class TestOnOutsideRecordings:
         assert wall_errors_m(result.site, drawn.site.walls).max() < 0.1
         ours = dataclasses.replace(drawn, site=result.site)
         assert mark(ours, ours.locate()).error_m < 0.05
+
+    def test_a_chips_plan_that_has_turned_with_the_odometry_says_so(self):
+        case = Case.recorded("traced-office-three-anchors/chip")
+        errors_m, sigmas_m = np.abs(plan_errors_and_sigmas(case.site, surveyed(case)))
+        assert np.mean(errors_m < 2 * sigmas_m) > 0.8 and np.median(sigmas_m) < 0.6
 
     def test_surveyed_levels_beat_the_listed_site(self):
         first, second = alternate(Case.recorded("wifi-three-floors"))
