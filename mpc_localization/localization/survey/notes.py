@@ -51,7 +51,7 @@ class Findings:
         twins: Mapping[int, complex],
         by_distances: "Findings | None" = None,
     ) -> None:
-        self._by_distances = by_distances.anchors if by_distances else {}
+        self._by_distances: Mapping[int, Placement] = by_distances.anchors if by_distances else {}
         self._state, self._ranges, self._echoes = state, ranges, echoes = (
             adjustment.state,
             adjustment.ranges,
@@ -88,7 +88,7 @@ class Findings:
         self.wall_sigmas_m = {wall: self._wall_sigmas_m(wall) for wall in echoing.tolist()}
         self.plane_sigmas_m = self._plane_sigmas_m()
         self._excess_m = self._odd_offsets_m()
-        self.anchors = {
+        self.anchors: dict[int, Placement] = {
             anchor.id: self._placement(anchor, twins.get(anchor.id))
             for anchor in self._site.anchors
             if anchor.id in heard
@@ -210,7 +210,7 @@ class Findings:
                 first_end, last_end = places(ends.reshape(2, 2)) - complex(
                     *self._site.anchors[0].position[:2]
                 )
-                reach_m += abs(((first_end + last_end) / (last_end - first_end)).real) * reach_m
+                reach_m *= math.hypot(1, ((first_end + last_end) / (last_end - first_end)).real)
             cells = math.hypot(_MERGING_WALL_CELLS, _MERGING_TURN_PER_M * reach_m)
             doubt_m = self._doubts_m[wall]
         else:
