@@ -61,7 +61,7 @@ class _Unpacker:
             return [self._robot.tagged(each, frame, source.pattern) for each in readings]
         item = kind.unpack(message)
         if kind.is_cloud:
-            self._robot.note_cloud(message.header.frame_id)
+            self._robot.note_cloud(message.header.frame_id, bool(kind.anchors))
         return [self._robot.tagged(item, "", source.pattern) if kind.is_tagged else item]
 
 

@@ -7,6 +7,7 @@ import re
 from collections.abc import Callable
 from typing import NamedTuple
 
+from mpc_localization.errors import InputError
 from mpc_localization.io.messages.common import ANTENNA_FRAME, BASE_FRAME, frame_name
 from mpc_localization.io.messages.mounting import frame_of
 from mpc_localization.io.messages.tf_buffer import TransformBuffer, TransformUnavailable
@@ -47,7 +48,8 @@ class RobotFrames:
     ) -> None:
         self._buffer, self._log = buffer, log
         self._odom, self._given, self._named = map(frame_name, (odom, base, named))
-        self._base, self._of_clouds = self._given, ""
+        self._base = self._given
+        self._of_clouds = {True: "", False: ""}  # of a radio with anchors, and of a Wi-Fi card
         self._own_frames: dict[str, str] = {}
         self._stated: set[str] = set()
         self._askers: dict[tuple[type, int], str] = {}
@@ -62,11 +64,20 @@ class RobotFrames:
             self._version, self._layout = self._buffer.version, self._work_out()
         return self._layout
 
-    def note_cloud(self, frame_id: str) -> None:
-        """Snapshots, paths and scans are in the antenna's frame. The first that TF has stays."""
-        frame, kept = frame_name(frame_id), self._of_clouds
-        if frame != kept and not (kept and self.layout.antenna == kept):
-            self._of_clouds, self._version = frame, None
+    def note_cloud(self, frame_id: str, has_anchor: bool) -> None:
+        """Snapshots, paths and scans are in their antenna's frame. The first that TF has stays.
+
+        A second antenna's snapshots and paths are refused, as they would pass for the first's.
+        """
+        frame, kept = frame_name(frame_id), self._of_clouds[has_anchor]
+        if frame == kept:
+            return
+        if not (kept and self._are_joined(self.layout.base, kept)):
+            self._of_clouds[has_anchor], self._version = frame, None
+        elif has_anchor and not self._named and self._is_on_base(frame):
+            raise InputError(
+                f"it is of a second antenna, {frame[:80]!r}; only ranges and TDoA may have several"
+            )
 
     def tagged(self, reading: Range | Tdoa, frame_id: str = "", source: str = "") -> Range | Tdoa:
         """The reading, named after its frame or else its source if it states no tag.
@@ -104,7 +115,7 @@ class RobotFrames:
                 f"used: {listed(lost)}; give each a frame, such as {frame_of(min(lost))!r}, or "
                 "choose one with antenna_frame_id"
             )
-        antennas = filter(self._is_joined, (self._named or self._of_clouds, ANTENNA_FRAME))
+        antennas = filter(self._is_joined, (self._named, *self._of_clouds.values(), ANTENNA_FRAME))
         return Layout(base, next(antennas, ""), placed, doubt)
 
     def _find_base(self) -> str:
@@ -120,15 +131,12 @@ class RobotFrames:
 
     def _find_antenna(self, *of_ranges: str) -> str:
         """The user's frame, the measurements' own, ``antenna``, or the one whose name says UWB."""
-        frames = [self._named] if self._named else [self._of_clouds, *of_ranges, ANTENNA_FRAME]
+        of_paths, of_scans = self._of_clouds.values()
+        # A Wi-Fi card's place hardly matters beside a tag's.
+        own = of_paths or ("" if self._own_frames else of_scans)
+        frames = [self._named] if self._named else [own, *of_ranges, ANTENNA_FRAME]
         found = next(filter(self._is_joined, frames), "")
-        # A radio that has said what it is called may be a Wi-Fi card.
-        if (
-            found
-            or self._named
-            or self._of_clouds
-            or len(tags := self._on_base(_SURELY_A_TAG)) != 1
-        ):
+        if found or self._named or own or len(tags := self._on_base(_SURELY_A_TAG)) != 1:
             return found
         self._log_once(f"the frame {tags[0]!r} is taken for the antenna's; see antenna_frame_id")
         return tags[0]

@@ -180,7 +180,7 @@ class Inputs:
             if isinstance(measurement, Paths) and measurement.is_vague:
                 return
             if kind.is_cloud:
-                self._robot.note_cloud(message.header.frame_id)
+                self._robot.note_cloud(message.header.frame_id, bool(kind.anchors))
             elif kind.is_tagged:
                 measurement = self._robot.tagged(measurement)
             z_m = height_of(message) if kind is ODOMETRY else 0.0

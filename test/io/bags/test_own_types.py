@@ -13,7 +13,7 @@ from mpc_localization.io import messages, read_recording
 from mpc_localization.io.bags import BagOptions, BagWriter
 from mpc_localization.io.bags.library import bag_message
 from mpc_localization.io.messages.transforms import Transform, pack_tf, pack_transform
-from mpc_localization.radio import Range, Tdoa
+from mpc_localization.radio import Paths, Range, RssiScan, Tdoa
 
 typesys = pytest.importorskip("rosbags.typesys")
 rosbag2 = pytest.importorskip("rosbags.rosbag2")
@@ -179,6 +179,20 @@ def test_one_of_several_tags_can_be_chosen(on_base, named, tmp_path):
     options = BagOptions(topics={"ranges": BY_NAME}, antenna_frame_id=named)
     found = read_recording(two_tags(tmp_path, ("", ""), on_base), bag=options)
     assert [each.range_m for each in found] == [2, 2]
+
+
+def test_paths_are_placed_by_their_own_antenna_alone(tmp_path, caplog):
+    with BagWriter(tmp_path / "a.mcap") as writer:
+        frames = {name: Transform((0, 0, z)) for z, name in enumerate(("card", "one", "two"))}
+        writer.write_frames(frames, 0.0, "tf_static")
+        scan = RssiScan(1.0, ("02:00:00:00:00:01",), [-50.0])
+        writer.write_message("rssi", messages.pack_scan(scan, "card", bag_message), 1.0)
+        for time_s, frame in (2.0, "one"), (3.0, "two"):
+            message = messages.pack_paths(Paths(time_s, 1, [2.0]), frame, bag_message)
+            writer.write_message("paths", message, time_s)
+    found = read_recording(tmp_path / "a.mcap")
+    assert (found.antenna.z, [each.time_s for each in found.paths]) == (1, [2.0])
+    assert "a second antenna, 'two'" in caplog.text
 
 
 def test_the_outside_bags(shared_data):
