@@ -81,6 +81,9 @@ def test_bring_up_drive_to_a_goal_and_cycle_five_times(tmp_path):
 
         assert manager.state().label == "unconfigured"
         manager.startup()
+        ros.wait_until(
+            lambda: "drive a metre" in ros.status("amcl").message, "a place without a yaw"
+        )
         poses = wait_until_active(ros, manager, true_pose())
         drive_to(5.0, 2.0)
 

@@ -55,7 +55,7 @@ class Outputs:
 
     def __init__(self, node: BaseNode, settings: LocalizerNodeSettings, gives_way: bool) -> None:
         self.settings = settings
-        self.is_open = False
+        self.is_open = self._has_sent_pose = False
         self._node, self._gives_way = node, gives_way
         self._pose = node.create_publisher(PoseWithCovarianceStamped, topics.POSE, qos.latched())
         self._odometry = node.create_publisher(OdometryMessage, topics.RADIO_ODOMETRY, qos.DEPTH)
@@ -105,6 +105,12 @@ class Outputs:
             return
         step, estimate = pending
         time_s, is_news = estimate.time_s, has_radio or self.wants_pose
+        odometry = (
+            step.odometry if step.odometry and self._allows_transform(step, estimate) else None
+        )
+        # Nav2's commander offers its initial pose only until it hears a pose.
+        if not (self._has_sent_pose or self.settings.autostart) and self._advice():
+            return
         if time_s > self._pose_s + (0 if is_news else _POSE_EVERY_S):
             height = estimate.z_m, estimate.z_variance
             message = self._send_pose(
@@ -112,16 +118,12 @@ class Outputs:
             )
             if has_radio and self._odometry.get_subscription_count():
                 self._send_odometry(message, step.base)
-        if (
-            step.odometry
-            and self._allows_transform(step, estimate)
-            and time_s > self._transform_s + (0 if is_news else _TRANSFORM_EVERY_S)
-        ):
+        if odometry and time_s > self._transform_s + (0 if is_news else _TRANSFORM_EVERY_S):
             if time_s > self._sent_s + 2 * _TRANSFORM_EVERY_S:  # a long batch must leave no gap
                 self.flush_transform()
             self._transform_s = time_s
             z_m = estimate.z_m - step.odometry_z_m if estimate.z_variance else 0.0
-            self._newest_transform = time_s, estimate.pose, step.odometry, z_m
+            self._newest_transform = time_s, estimate.pose, odometry, z_m
 
     def _allows_transform(self, step: Step, estimate: PoseEstimate) -> bool:
         """Nav2 takes TF for true. With no odometry frame there is no Nav2, and may be no yaw."""
@@ -193,7 +195,7 @@ class Outputs:
         height: tuple[float, float],
         stamp: Message = None,
     ) -> PoseWithCovarianceStamped:
-        self._pose_s, self.wants_pose = time_s, False
+        self._pose_s, self.wants_pose, self._has_sent_pose = time_s, False, True
         message = self._message
         refill_pose(
             message, time_s, self.settings.frames.global_frame_id, pose, covariance, *height
