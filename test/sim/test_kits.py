@@ -9,6 +9,7 @@ import pytest
 from mpc_localization import InputError, io
 from mpc_localization.geometry import Pose
 from mpc_localization.localization import Integrity, PoseEstimate
+from mpc_localization.localization.survey import survey
 from mpc_localization.sim import simulate
 
 EXACT = {"duration_s": 4, "sounder.range_sigma_m": 0, "channel.max_order": 0}
@@ -57,3 +58,13 @@ def test_a_free_height_reaches_the_poses_that_are_written(tmp_path):
     estimate = PoseEstimate(1.0, Pose(1, 2), np.eye(3), Integrity.TRACKING, (), 2.5, 0.04)
     io.write_poses([estimate], tmp_path / "poses.tum")
     assert io.read_tum(tmp_path / "poses.tum").z_m.tolist() == [2.5]
+
+
+def test_a_survey_takes_one_tag_at_its_own_place_and_no_tdoa():
+    scenario = io.read_scenario("two_tags").with_values({"sounder.rate_hz": 4})
+    made = simulate(scenario)
+    found = survey(made, poses=made.truth, anchor_height_m=2.2).site
+    for anchor in scenario.world.site.anchors:
+        assert math.dist(found.anchor(anchor.id).position, anchor.position) < 0.2
+    with pytest.raises(InputError, match="TDoA is not surveyed"):
+        survey(simulate(io.read_scenario("tdoa").with_values(EXACT)))

@@ -2,9 +2,11 @@
 
 import dataclasses
 import logging
+import math
 from array import array
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.ndimage import median_filter
@@ -21,6 +23,7 @@ from mpc_localization.localization.survey.adjustment.motion import (
 )
 from mpc_localization.localization.survey.adjustment.ranges import Readings
 from mpc_localization.radio import Paths, Range, RssiScan
+from mpc_localization.radio.readings import LeverArm
 from mpc_localization.recording import Measurement, order_key
 
 log = logging.getLogger(__name__)
@@ -31,6 +34,7 @@ _SOUNDINGS_AN_ANCHOR, _MOST_SOUNDINGS = 250, (1500, 5000)  # more add time, and 
 _SPOT_M, _A_SPOT = 0.1, 8  # of an anchor's soundings within that much travel
 _DIRECT_DB = 20.0  # a first path that is further below the strongest may be a sidelobe or noise
 _DIRECT_NEIGHBOURS, _EARLY_M = 7, 0.4  # one so far before their median may be clutter
+_SAME_ARM_M = 0.05
 _JUMP_M, _FASTEST_M_S = 0.3, 10.0  # odometry that moves further has been reset
 
 
@@ -44,6 +48,7 @@ class Drive:
     ranges: Readings
     paths: list[Paths]
     scans: list[RssiScan]
+    mounting: LeverArm | None = None
 
     @classmethod
     def of(cls, measurements: Iterable[Measurement]) -> "Drive":
@@ -51,7 +56,7 @@ class Drive:
         wheels, headings, ranges = array("d"), array("d"), array("d")
         paths: list[Paths] = []
         scans: list[RssiScan] = []
-        ids, faults = set(), 0
+        ids, faults, arms = set(), 0, array("d")
         for count, item in enumerate(measurements):
             if count >= MAX_MEASUREMENTS or len(paths) + len(scans) >= MAX_PATHS_AND_SCANS:
                 raise InputError(
@@ -69,24 +74,34 @@ class Drive:
             elif isinstance(item, Range):
                 ids.add(item.anchor)
                 ranges.extend((item.time_s, item.anchor, item.range_m))
+                arms.extend(item.mounting or ())
             elif isinstance(item, Paths):
                 ids.add(item.anchor)
                 paths.append(item)
-            else:
+            elif isinstance(item, RssiScan):
                 scans.append(item)
         if faults:
             log.warning("%d measurement(s) are not finite or out of range: left out", faults)
         if not (ranges or paths or scans):
             raise InputError(
-                "the recording holds no radio data: no snapshots, paths, ranges or RSSI"
+                "the recording holds no radio data: no snapshots, paths, ranges or RSSI "
+                "(TDoA is not surveyed)"
             )
+        rows, of_ranges = np.reshape(ranges, (-1, 3)), np.reshape(arms, (-1, 3))
+        if arm := _usual_arm([*of_ranges, *(one.mounting for one in paths if one.mounting)]):
+            paths = [one for one in paths if math.dist(one.mounting or arm, arm) < _SAME_ARM_M]
+            if len(of_ranges) == len(rows):
+                rows = rows[np.linalg.norm(of_ranges - arm, axis=1) < _SAME_ARM_M]
+            heard = {*rows[:, 1].tolist(), *(one.anchor for one in paths)}
+            ids = {key for key in ids if key in heard}
         return cls(
             sorted(ids),
             _without_resets(_trajectory(wheels)),
             _trajectory(headings),
-            Readings.of(np.reshape(ranges, (-1, 3))),
+            Readings.of(rows),
             sorted(paths, key=order_key),
             sorted(scans, key=order_key),
+            arm,
         )
 
     def of_anchors(self, ids: list[int]) -> "Drive":
@@ -132,6 +147,17 @@ class Drive:
 
     def _range_rows(self) -> FloatArray:
         return np.column_stack([self.ranges.time_s, self.ranges.anchor, self.ranges.range_m])
+
+
+def _usual_arm(arms: list[Any]) -> LeverArm | None:
+    """The adjustment has one antenna: of several tags or a mast's places, the most heard."""
+    if not arms:
+        return None
+    places_m, counts = np.unique(np.round(arms, 3), axis=0, return_counts=True)
+    x, y, z = places_m[counts.argmax()].tolist()
+    if np.ptp(places_m, axis=0).max() > _SAME_ARM_M:
+        log.warning("only the tag at x %g, y %g, z %g m on the base is used", x, y, z)
+    return x, y, z
 
 
 def direct_row(paths: Paths) -> int:

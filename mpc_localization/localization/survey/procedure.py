@@ -9,6 +9,7 @@ import numpy as np
 
 from mpc_localization.errors import InputError
 from mpc_localization.geometry import Pose, Site, Trajectory, wrap_angle
+from mpc_localization.geometry.antenna import AntennaSettings
 from mpc_localization.localization.checks import start_covariance
 from mpc_localization.localization.settings import LocalizerSettings
 from mpc_localization.localization.survey.adjustment.ranges import Readings
@@ -84,6 +85,11 @@ def survey(
 
 def carry_out(task: Task, drive: Drive) -> Survey:
     """The whole of a survey or a calibration."""
+    if drive.mounting:
+        antenna = AntennaSettings(*drive.mounting, task.settings.antenna.yaw_deg)
+        task = dataclasses.replace(
+            task, settings=dataclasses.replace(task.settings, antenna=antenna)
+        )
     if drive.ids:
         result = _from_anchors(task, drive)
     else:
