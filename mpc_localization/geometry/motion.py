@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -61,6 +62,9 @@ class Trajectory:
     def at(self, time_s: ArrayLike) -> FloatArray:
         """Interpolated poses, (..., 3); the ends are held."""
         times = np.asarray(time_s, float)
-        columns = self.poses[:, 0], self.poses[:, 1], np.unwrap(self.poses[:, 2])
-        x, y, yaw = (np.interp(times, self.time_s, column) for column in columns)
+        x, y, yaw = (np.interp(times, self.time_s, column) for column in self._columns)
         return np.stack([x, y, wrap_angle(yaw)], axis=-1)
+
+    @cached_property
+    def _columns(self) -> FloatArray:
+        return np.array([self.poses[:, 0], self.poses[:, 1], np.unwrap(self.poses[:, 2])])

@@ -67,6 +67,8 @@ class Findings:
             self._bounces = echoes.fit.bounces(len(self._bounces))
         echoing = np.flatnonzero(self._bounces)
         others = np.arange(unknowns.floor, unknowns.first_excess)
+        if echoes is None:  # nothing else tells a yaw, and each column costs a solve
+            others = np.setdiff1d(others, [unknowns.anchor(a.id) + YAW for a in self._site.anchors])
         self._track_rows = np.unique(
             np.linspace(0, len(state.route.poses) - 1, _FRAME_POSES).astype(int)
         )

@@ -28,6 +28,7 @@ class Adjustment(Problem):
     """A ``state``, and the measurements that it is fitted to; ``landmarks`` are not in the site.
 
     A ``stride`` over one makes up for false matches of echoes, which hold each step back.
+    The ``held`` columns, which are not poses, stay as they are.
     """
 
     state: State
@@ -36,6 +37,7 @@ class Adjustment(Problem):
     landmarks: Landmarks | Levels | None = None
     stride: float = 1.0
     links: Links | None = None
+    held: IntArray | None = None
 
     def copy(self, state: State | None = None) -> "Adjustment":
         """One to try something on, such as another ``state`` on the same stamps."""
@@ -68,6 +70,8 @@ class Adjustment(Problem):
         widening = 1 + _PRIOR_WIDENING_PER_M * slack_m if self.echoes is not None else 1.0
         state.unknowns.constrain(equations, state.values, widening)
         state.route.constrain(equations)
+        if self.held is not None:
+            equations.add(np.zeros(len(self.held)), np.inf, (self.held, 1.0))
         return equations
 
     def move(self, equations: Equations, slack_m: float) -> bool:
@@ -100,8 +104,8 @@ class Adjustment(Problem):
         total = with_all[columns]
         if self.ranges is not None:
             total += self.ranges.recurring_covariance(self.state.route, with_all)
-            for suspect in self._suspects(self.ranges.ids):
-                total += suspect.covariance(columns)
+            if roots := [one.roots(columns) for one in self._suspects(self.ranges.ids)]:
+                total += np.hstack(roots) @ np.hstack(roots).T
         return total
 
     def follow_suspect(self) -> bool:

@@ -26,7 +26,7 @@ class SiteState:
 
     def anchor_columns(self, ids: IntArray) -> IntArray:
         """(4, A): of some anchors' x, y, z and length offset."""
-        return np.add.outer(PARTS, [self.unknowns.anchor(key) for key in ids.tolist()])
+        return np.add.outer(PARTS, np.fromiter(map(self.unknowns.anchor, ids.tolist()), np.int64))
 
 
 @dataclass(eq=False)

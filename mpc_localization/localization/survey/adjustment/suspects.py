@@ -25,10 +25,10 @@ class Suspect(NamedTuple):
     shift: FloatArray
     doubt: FloatArray
 
-    def covariance(self, columns: IntArray) -> FloatArray:
-        """What it adds to that of some unknowns."""
-        roots = np.column_stack([self.shift[columns], self.doubt[columns]])
-        return self.probability * roots @ roots.T
+    def roots(self, columns: IntArray) -> FloatArray:
+        """Of what it adds to the covariance of some unknowns."""
+        both = np.column_stack([self.shift[columns], self.doubt[columns]])
+        return math.sqrt(self.probability) * both
 
 
 def suspects(

@@ -85,6 +85,8 @@ def _one_elsewhere(
     assert adjustment.ranges is not None
     circles = Circles.of(adjustment.state, adjustment.ranges, anchor_id, _ROUTE_SLACK_M)
     now = np.array([_place(adjustment, anchor_id)])
+    if circles.is_sure(now[0]):
+        return None, np.inf
     others = np.append(circles.refined(mirrored(now, circles.centres)), circles.best_places())
     others = others[np.abs(others - now) > APART_M]
     costs = circles.costs(others) - circles.costs(now)

@@ -1,5 +1,6 @@
 """A first site and route from distances, good enough for the adjustment to converge from."""
 
+import dataclasses
 from collections.abc import Callable, Collection, Iterator
 
 import numpy as np
@@ -20,6 +21,7 @@ _BETTER_NATS = 3.0  # for which an anchor is taken elsewhere
 _SPACING_M, _MOST_POSES, _MOST_READINGS = 0.3, 1500, 12_000
 _FIRST_STAGE_M, _GROWTH, _LONGEST_STAGE_M = 4.0, 0.35, 25.0
 _LEAST_READINGS = 6  # of an anchor, in a stage
+_WINDOW_M = 80.0  # of a long route, that most stages adjust; the whole is as it grows by _GROWTH
 _STEPS = 4  # after each change
 
 
@@ -31,6 +33,8 @@ def place_anchors(adjustment: Adjustment, ids: Collection[int]) -> bool:
         circles = Circles.of(state, adjustment.ranges, anchor_id, SLACK_M)
         own = slice(start := state.unknowns.anchor(anchor_id), start + 2)
         now, listed = places(state.values[own]), places(state.unknowns.drawn[own])
+        if anchor_id in state.unknowns.found.anchors and circles.is_sure(now):
+            continue
         candidates = np.array([now, circles.best_places()[0], listed])
         costs = circles.costs(candidates) + _BETTER_NATS * np.array([0, 1, 1])
         if anchor_id not in state.unknowns.found.anchors:
@@ -57,20 +61,46 @@ def grow_route(
     readings = readings.thinned(stamps, 2, _MOST_READINGS)
     start = Route(motion, Trajectory(stamps[:2], np.tile(motion.start or Pose(), (2, 1))))
     state, since_s = State(unknowns, unknowns.drawn, start.dead_reckoned(stamps[:2])), -np.inf
-    for end in _stage_ends(start.dead_reckoned(stamps).gone_m):
+    gone_m, whole_m = start.dead_reckoned(stamps).gone_m, 0.0
+    for end in _stage_ends(gone_m):
         heard = readings.select(readings.time_s <= stamps[end])
         ids, counts = np.unique(heard.anchor, return_counts=True)
         heard = heard.select(np.isin(heard.anchor, ids[counts >= _LEAST_READINGS]))
         state = State(unknowns, state.values, state.route.on_stamps(stamps[: end + 1]))
-        if len(heard):
-            fresh, since_s = np.unique(heard.anchor[heard.time_s > since_s]).tolist(), stamps[end]
-            adjustment = Adjustment(state, Ranges(heard, state.route, antenna, noise_m))
-            place_anchors(adjustment, fresh)
-            adjustment.settle(SLACK_M, _STEPS)
-            if place_anchors(adjustment, fresh):
-                adjustment.settle(SLACK_M, _STEPS)
+        fresh, since_s = np.unique(heard.anchor[heard.time_s > since_s]), stamps[end]
+        if len(fresh):
+            first = int(np.searchsorted(gone_m, gone_m[end] - _WINDOW_M).clip(0, end - 1))
+            if gone_m[end] > (1 + _GROWTH) * whole_m or end == len(stamps) - 1:
+                first, whole_m = 0, gone_m[end]
+            own = heard.select(np.isin(heard.anchor, fresh))
+            placing = Adjustment(state, Ranges(own, state.route, antenna, noise_m))
+            place_anchors(placing, fresh.tolist())
+            _adjust_from(first, state, heard, antenna, noise_m)
+            if place_anchors(placing, fresh.tolist()):
+                _adjust_from(first, state, heard, antenna, noise_m)
         on_progress(end / (len(stamps) - 1))
     return state
+
+
+def _adjust_from(
+    first: int, state: State, heard: Readings, antenna: AntennaSettings, noise_m: float
+) -> None:
+    """The poses after ``first``, and the anchors that are new there; with 0, all unknowns."""
+    part, held = state, np.zeros(0, np.int64)
+    if first:
+        route = state.route.on_stamps(state.route.time_s[first:])
+        route.motion = dataclasses.replace(route.motion, start=Pose(*route.poses[0]))
+        part, is_recent = (
+            State(state.unknowns, state.values, route),
+            heard.time_s >= route.time_s[0],
+        )
+        free = state.anchor_columns(np.setdiff1d(heard.anchor, heard.anchor[~is_recent]))
+        held = np.concatenate(
+            [np.setdiff1d(np.arange(len(state.values)), free), *part.route.error_columns]
+        )
+        heard = heard.select(is_recent)
+    Adjustment(part, Ranges(heard, part.route, antenna, noise_m), held=held).settle(SLACK_M, _STEPS)
+    state.values, state.route.poses[first:] = part.values, part.route.poses
 
 
 def _stage_ends(gone_m: FloatArray) -> Iterator[int]:

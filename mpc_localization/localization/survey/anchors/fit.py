@@ -70,7 +70,7 @@ def allow_for_patterns(adjustment: Adjustment) -> None:
     """Take the last steps, once no more fits are to be compared by their cost."""
     assert adjustment.ranges is not None
     adjustment.ranges.has_patterns = True
-    adjustment.settle(most_steps=4)
+    adjustment.settle(most_steps=2)
 
 
 def _drop_raised(adjustment: Adjustment) -> None:

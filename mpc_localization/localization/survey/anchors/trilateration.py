@@ -16,6 +16,7 @@ from mpc_localization.localization.survey.adjustment.state import State
 _MOST_READINGS = 100
 _PAIRS = 20  # of readings, each of whose circles cross in two candidates
 _REFINED = 3
+_SURE_SHARES = 0.85, 0.5
 _STEPS = 6
 _DAMPING_M = 3.0  # about the longest step
 
@@ -57,6 +58,12 @@ class Circles:
         """The negative log likelihood of each of (C,) places."""
         trial = _Candidates(self, candidates)
         return trial.ranges.evaluate(trial, 0.0)[0].reshape(-1, len(self.shares)) @ self.shares
+
+    def is_sure(self, place: complex) -> bool:
+        """Whether nearly all ranges fit it, and under half its mirror image: no search can win."""
+        trial = _Candidates(self, np.append(place, mirrored(np.array([place]), self.centres)))
+        clear = trial.ranges.evaluate(trial, 0.0)[1].reshape(2, -1).mean(axis=1)
+        return bool(clear[0] > _SURE_SHARES[0] and clear[1] < _SURE_SHARES[1])
 
     def best_places(self) -> ComplexArray:
         """Local optima, the best first, from random pairs of circles (RANSAC)."""
