@@ -19,10 +19,11 @@ from mpc_localization.localization.survey.anchors.trilateration import Circles
 SLACK_M = 0.3  # for an unknown height and offset, and for a route that is bent
 _BETTER_NATS = 3.0  # for which an anchor is taken elsewhere
 _SPACING_M, _MOST_POSES, _MOST_READINGS = 0.3, 1500, 12_000
-_FIRST_STAGE_M, _GROWTH, _LONGEST_STAGE_M = 4.0, 0.35, 25.0
+_FIRST_STAGE_M, _GROWTH, _LONGEST_STAGES_M = 4.0, 0.35, (10.0, 25.0)
+_GROWING_SLACK_M = 0.6  # a route that is pulled by unlearnt biases learns a false drift
 _LEAST_READINGS = 6  # of an anchor, in a stage
-_WINDOW_M = 80.0  # of a long route, that most stages adjust; the whole is as it grows by _GROWTH
-_STEPS = 4  # after each change
+_WINDOW_M = 50.0  # of a long route, that most stages adjust; the whole is as it grows by _GROWTH
+_STEPS = 3  # after each change
 
 
 def place_anchors(adjustment: Adjustment, ids: Collection[int]) -> bool:
@@ -62,7 +63,8 @@ def grow_route(
     start = Route(motion, Trajectory(stamps[:2], np.tile(motion.start or Pose(), (2, 1))))
     state, since_s = State(unknowns, unknowns.drawn, start.dead_reckoned(stamps[:2])), -np.inf
     gone_m, whole_m = start.dead_reckoned(stamps).gone_m, 0.0
-    for end in _stage_ends(gone_m):
+    met_s = readings.time_s[np.unique(readings.anchor, return_index=True)[1]]
+    for end in _stage_ends(gone_m, np.interp(met_s, stamps, gone_m)):
         heard = readings.select(readings.time_s <= stamps[end])
         ids, counts = np.unique(heard.anchor, return_counts=True)
         heard = heard.select(np.isin(heard.anchor, ids[counts >= _LEAST_READINGS]))
@@ -99,13 +101,17 @@ def _adjust_from(
             [np.setdiff1d(np.arange(len(state.values)), free), *part.route.error_columns]
         )
         heard = heard.select(is_recent)
-    Adjustment(part, Ranges(heard, part.route, antenna, noise_m), held=held).settle(SLACK_M, _STEPS)
+    Adjustment(part, Ranges(heard, part.route, antenna, noise_m), held=held).settle(
+        _GROWING_SLACK_M, _STEPS
+    )
     state.values, state.route.poses[first:] = part.values, part.route.poses
 
 
-def _stage_ends(gone_m: FloatArray) -> Iterator[int]:
+def _stage_ends(gone_m: FloatArray, met_m: FloatArray) -> Iterator[int]:
+    """Stages are shorter soon after an anchor was ``met``, whose side a drift can spoil."""
     reach_m = _FIRST_STAGE_M
     while reach_m < gone_m[-1]:
         yield max(int(np.searchsorted(gone_m, reach_m)), 1)
-        reach_m += min(_GROWTH * reach_m, _LONGEST_STAGE_M)
+        is_known = (np.abs(met_m - reach_m) > _WINDOW_M).all()
+        reach_m += min(_GROWTH * reach_m, _LONGEST_STAGES_M[int(is_known)])
     yield len(gone_m) - 1
