@@ -1,6 +1,7 @@
 """How late one radio's stamps are, as a parameter of the filter."""
 
 import math
+import operator
 from dataclasses import dataclass
 
 from mpc_localization.geometry import Pose
@@ -14,15 +15,32 @@ from mpc_localization.localization.motion.platform import Platform
 class DelayModel:
     """Queues, a serial line, a driver's smoothing and the clocks of two hosts all add to it."""
 
-    sigma_s: float = 0.15
+    # Stamps are sound, or as late as a driver makes them, or from another clock.
+    sigmas_s: tuple[float, ...] = (0.015, 0.12, 0.6)
+    shares: tuple[float, ...] = (0.55, 0.35, 0.1)
+    tempering: float = 0.7
+    reopening: float = (
+        0.6  # of a large step of the estimate, which was linearised at the wrong time
+    )
     limits_s: tuple[float, float] = (-0.5, 3.0)
     memory_m: float = 3000.0
-    stride_m: float = 0.3  # between two looks at its size
+    stride_m: float = 0.2  # between two looks at its size
     notable_s: float = 0.06  # worth a warning, if it is also
     notable_sigmas: float = 4.0
 
 
 MODEL = DelayModel()
+
+
+def _sigma_s(precision: float, pull: float) -> float:
+    """The mean of the prior's deviation, given a likelihood: its precision, and that times its peak."""
+    logs = []
+    for sigma_s, share in zip(MODEL.sigmas_s, MODEL.shares, strict=True):
+        spread = 1 + precision * sigma_s**2
+        fit = (pull * sigma_s) ** 2 / spread - math.log(spread)
+        logs.append(math.log(share) + MODEL.tempering * fit / 2)
+    weights = [math.exp(log - max(logs)) for log in logs]
+    return sum(map(operator.mul, weights, MODEL.sigmas_s)) / sum(weights)
 
 
 class Delay:
@@ -33,9 +51,9 @@ class Delay:
 
     def __init__(self, parameters: Parameters, platform: Platform) -> None:
         self._parameters, self._platform = parameters, platform
-        self._numbers = parameters.declare(Group(1, memory_m=MODEL.memory_m), [MODEL.sigma_s])
+        self._numbers = parameters.declare(Group(1, memory_m=MODEL.memory_m), [_sigma_s(0.0, 0.0)])
         self._number, self._sized_at_m = self._numbers.item(), 0.0
-        self._is_shifted, self._notable_s = False, 0.0
+        self._is_shifted, self._notable_s, self._settled_s = False, 0.0, MODEL.sigmas_s[1]
 
     @property
     def is_unbridged(self) -> bool:
@@ -88,9 +106,14 @@ class Delay:
             hypotheses.reverse([slot])
 
     def _review(self, hypotheses: Hypotheses, slot: int) -> None:
-        self._parameters.learn_size(hypotheses, self._numbers, MODEL.sigma_s)
         hypotheses.bound(slot, *MODEL.limits_s)
         delay_s, variance = hypotheses.mean.item(0, slot), hypotheses.covariance.item(0, slot, slot)
+        pull, prior = delay_s / variance, self._parameters.prior_variance.item(self._number)
+        precision = max(1 / variance - 1 / prior, abs(pull) / MODEL.limits_s[1])
+        self._parameters.set_prior(hypotheses, self._numbers, _sigma_s(precision, pull) ** 2)
+        if (step_s := abs(delay_s) - self._settled_s) > MODEL.notable_s:
+            hypotheses.covariance[:, slot, slot] += (MODEL.reopening * step_s) ** 2
+            self._settled_s += step_s
         least_s = max(MODEL.notable_s, MODEL.notable_sigmas * math.sqrt(variance))
         if hypotheses.confirmed.item(0):
             self._notable_s = delay_s * (abs(delay_s) > least_s / (2 if self._notable_s else 1))

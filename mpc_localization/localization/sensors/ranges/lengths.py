@@ -187,7 +187,7 @@ class LengthSensor(Sensor):
         gone_m, since_s = platform.trail.travel_m - link.used_at_m, link.heard_s - link.used_s
         link.used_at_m, link.used_s = platform.trail.travel_m, link.heard_s
         is_parked = platform.is_parked(link.heard_s) and hypotheses.confirmed.item(0)
-        link.parked_s = link.parked_s + min(since_s, FRESH_S) if is_parked else 0.0
+        link.parked = link.parked + 1 if is_parked else 0
         slots = self._parameters.slots(hypotheses, link.numbers)
         (x, y, z), noise_m, centre, lag_m = anchor.position, errors.noise.sigma_m, None, 0.0
         kinds = link_kinds(x, y, hypotheses.mean, self._is_walled(anchor, hypotheses.mean))
@@ -210,7 +210,7 @@ class LengthSensor(Sensor):
             grazing_m=grazing_m,
             gone_m=gone_m,
             since_s=since_s,
-            trust=1 / (1 + (link.parked_s / TUNING.parked_s) ** 2),
+            trust=1 / (1 + (link.parked / TUNING.parked_readings) ** 2),
             lag_m=lag_m,
             most_offset_m=errors.most_offset_m(link),
             holds_offset=centre is not None and self.has_clock,
@@ -236,7 +236,10 @@ class LengthSensor(Sensor):
             residual_m = hypotheses.memory.item(0, link.column + LAST_RESIDUAL)
             residual_m += hypotheses.mean.item(0, reading.slots.item(BIAS))
             side = stray_side(residual_m, reading.grazing_m, reading.scatter_m)
-            stretches = -math.expm1(-reading.gone_m / TUNING.link_distance_m)
+            # A stretch counts over a few readings, as its first one says little.
+            link.uncounted -= math.expm1(-reading.gone_m / TUNING.link_distance_m)
+            stretches = TUNING.counting * link.uncounted
+            link.uncounted -= stretches
             shares.count(link.kind, side or outcome.causes.item(0, 4), stretches)
             self._errors.learn_bias(hypotheses, link, reading, outcome)
         return log_likelihood

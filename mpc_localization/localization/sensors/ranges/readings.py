@@ -18,7 +18,8 @@ class Link:
         numbers: of its parameters, from ``HEIGHT`` to ``ANCHOR_Y``.
         column: its first in the hypotheses' memory.
         range_m, heard_s: its last reading, which counts for ``lasts_s``.
-        parked_s: for how long it has been read while the wheels stood.
+        parked: how often it has been read since the wheels came to rest.
+        uncounted: the stretches of its way that are not yet in the share of blocked links.
         kind, error_m: of its last update, under the best hypothesis.
         bias_sample: the bias's variance before any reading, and what its last place has shown.
         held_m: the distance by which the scale is judged.
@@ -34,9 +35,10 @@ class Link:
     repeats: int = 0
     used_s: float = -math.inf
     used_at_m: float = -math.inf
-    parked_s: float = 0.0
+    parked: int = 0
     kind: int = 0
     error_m: float = 0.0
+    uncounted: float = 0.0
     bias_sample: tuple[float, float, float] = 0.0, 0.0, 0.0
     held_m: float = math.inf
 

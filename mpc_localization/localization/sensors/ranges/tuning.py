@@ -23,7 +23,7 @@ class RangeTuning:
     # White noise.
     first_noise_m: float = 0.3  # until some readings are in
     noise_readings: float = 200.0  # over which it is learnt
-    parked_s: float = 2.0  # for which a parked robot's readings still tell of its pose
+    parked_readings: float = 25.0  # that average it away; any later change is no motion
 
     # Each link's bias, a Gauss-Markov process along the route.
     usual_bias_m: float = 0.07
@@ -32,7 +32,7 @@ class RangeTuning:
     bias_caution: float = 1.2  # on the variance, as the pose takes up part of any bias
     most_surplus: float = 5.0  # of one place's square, so that a few blocked links teach little
     short_weight: float = 0.2  # of a link that reads short, which no obstacle explains
-    growth: float = 2.5  # a positive bias adds its square so often to its own variance
+    growth: float = 1.5  # a positive bias adds its square so often to its own variance
     sound_bias_m: float = 0.4  # beyond this, a precise radio points to a wrong site
     sound_bias_noises: float = 2.0
     # Where links prove to be blocked often, the clear ones read long too. This, times the surplus
@@ -48,10 +48,11 @@ class RangeTuning:
     prior_readings: float = 50.0  # what the priors of outliers are worth
     memory_readings: float = 500.0
     prior_stretches: float = 6.0  # what all kinds of link together are worth to each
-    pool_stretches: float = 4.0  # what the model's shares are worth to them
+    pool_stretches: float = 2.0  # what the model's shares are worth to them
     memory_stretches: float = 50.0
+    counting: float = 0.3  # of what a link has not yet added to those, at each reading
     stray_scatters: float = 2.0  # beyond which a reading counts as blocked, whatever its cause
-    most_blocked_share: float = 0.8  # so that a clear reading always counts
+    most_blocked_share: float = 0.7  # so that a clear reading always counts
 
     # Links that stay off.
     short_discount: float = 0.3  # on each short reading, so that a pose without one gains
