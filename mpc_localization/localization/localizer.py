@@ -176,7 +176,10 @@ class MixtureLocalizer:
             needs_yaw = self._platform.needs_yaw(time_s - max(span_s, _STILL_S))
             self._population.split(hypotheses, sensor.resolution, needs_yaw)
         is_leading = resolution.is_coarse == sensor.resolution.is_coarse
-        if is_leading and (not has_pose or monitor.wants_search(time_s)):
+        others = [other for other in self._sensors.made if other is not sensor]
+        if sensor.searches(hypotheses, observation, others, self._seeder.at):
+            pass
+        elif is_leading and (not has_pose or monitor.wants_search(time_s)):
             log_odds_elsewhere = monitor.log_odds_elsewhere if has_pose else None
             self._search(time_s)
             if not len(hypotheses):

@@ -39,6 +39,12 @@ class Seeder:
         self._mounting.refer_to_base(seeds)
         return seeds
 
+    def at(self, hypotheses: Hypotheses, poses: FloatArray) -> Hypotheses:
+        """At the antenna's (B, 3) poses, whose covariance is left to the caller."""
+        seeds = self._at(hypotheses, poses, np.eye(3))
+        self._seed(seeds)
+        return seeds
+
     def search(
         self,
         hypotheses: Hypotheses,

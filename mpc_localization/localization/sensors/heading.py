@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mpc_localization.arraytypes import BoolArray
+from mpc_localization.arraytypes import BoolArray, FloatArray
 from mpc_localization.geometry import Heading, wrap_angle
 from mpc_localization.localization.filter.hypotheses import Hypotheses
 from mpc_localization.localization.filter.kalman import widest
@@ -34,6 +34,7 @@ class HeadingModel:
     most_noise_rad: float = 0.5
     noise_readings: float = 100.0  # over which it is learnt
     aligned_sigma_rad: float = 0.05  # of the offset, if the sensor was aligned with the map
+    lag_rad: float = 0.15  # of such a sensor's last reading, behind a turn
     unaligned_share: float = 0.02  # the prior that it was not
     clockwise_share: float = 0.3  # of those
     drift_sigma_rad_s: float = 0.001  # a gyroscope's bias, at 3 degrees a minute
@@ -91,6 +92,7 @@ class HeadingSensor(Sensor):
         self._variance = MODEL.first_noise_rad**2
         self._known_mode, self._known_offset_rad = 0, 0.0
         self._refused, self._turns = 0, _TurnCheck()
+        self._last: Heading | None = None
 
     def observe(self, measurement: Heading, hypotheses: Hypotheses) -> Heading | None:
         """A sensor that does not follow the turns is left out, and so is what it has taught."""
@@ -100,7 +102,8 @@ class HeadingSensor(Sensor):
         if self._turns.is_broken and not was_broken:
             hypotheses.variances()[:, YAW] += MODEL.telling_turn_rad**2
             hypotheses.mode &= ~AWAITS_YAW
-        return None if self._turns.is_broken else measurement
+        self._last = None if self._turns.is_broken else measurement
+        return self._last
 
     def propose(
         self, hypotheses: Hypotheses, observation: Heading, log_odds_elsewhere: float | None
@@ -132,6 +135,15 @@ class HeadingSensor(Sensor):
                     hypotheses.mean.item(0, offset),
                 )
         return Fit(log_likelihood * min(self._span_s / MODEL.reading_s, 1.0))
+
+    def log_prior_of_yaws(self, yaws: FloatArray, variances: FloatArray) -> FloatArray | float:
+        if self._last is None:
+            return 0.0
+        sense = -1 if self._known_mode & CLOCKWISE else 1
+        apart = wrap_angle(self._last.yaw_rad - sense * yaws - self._known_offset_rad)
+        variances = variances + self._noise(self._last) + MODEL.lag_rad**2
+        aligned = np.sqrt(2 * math.pi / variances) * np.exp(-(apart**2) / (2 * variances))
+        return np.log(aligned + MODEL.unaligned_share)
 
     def turn_back(self, hypotheses: Hypotheses) -> None:
         if (drift := self._parameters.held_slot(self._numbers[1])) is not None:

@@ -2,7 +2,7 @@
 
 import abc
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, NamedTuple
 
@@ -19,6 +19,9 @@ from mpc_localization.localization.motion.mounting import Mounting
 from mpc_localization.localization.motion.platform import Platform
 from mpc_localization.localization.sensors.delay import Delay
 from mpc_localization.localization.settings import LocalizerSettings
+
+# New hypotheses at (B, 3) poses, with the prior of all else, to go with the given ones.
+SeedsAt = Callable[[Hypotheses, FloatArray], Hypotheses]
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,6 +97,16 @@ class Sensor(abc.ABC):
     def place_model(self, hypotheses: Hypotheses, time_s: float) -> PlaceModel | None:
         """The likelihood of its latest measurements anywhere, if they are fresh and enough."""
         return None
+
+    def searches(
+        self, hypotheses: Hypotheses, observation: Any, others: "Sequence[Sensor]", at: SeedsAt
+    ) -> bool:
+        """Whether it has a search of its own just now, which may then replace the hypotheses."""
+        return False
+
+    def log_prior_of_yaws(self, yaws: FloatArray, variances: FloatArray) -> FloatArray | float:
+        """For such a search: what it says of these yaws, before it has learnt anything."""
+        return 0.0
 
     def propose(
         self, hypotheses: Hypotheses, observation: Any, log_odds_elsewhere: float | None

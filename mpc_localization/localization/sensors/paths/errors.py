@@ -97,6 +97,12 @@ class PathErrors:
         ends, plan = (self._anchors[key], self._mounting), [by_list[id(one)] for one in rays]
         return Link(*ends, own.item(-2), own.item(0), own.item(1), own[2:end], own[end:], plan)
 
+    def offset_slots(self, hypotheses: Hypotheses, sounding: Sounding) -> IntArray:
+        """Of what lengthens all its paths for long: the anchor's offset, and then a chip's."""
+        key = sounding.anchor
+        numbers = [self.offset[key], *[self.ranging[1], self.bias[key]] * sounding.is_chip]
+        return self.parameters.slots(hypotheses, np.array(numbers))
+
     def _numbers_of(self, key: int, is_chip: bool, has_departures: bool) -> IntArray:
         """The height, the yaw (or else the height again), the scales, and the offsets."""
         yaw = self.yaw[key] if has_departures else self.height

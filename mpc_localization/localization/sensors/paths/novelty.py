@@ -4,7 +4,7 @@ from mpc_localization.radio import Paths
 
 _DECORRELATION_M = 0.02  # about half a wavelength at UWB
 _LEAST = 0.01  # people pass, so even a parked robot hears something new
-_ECHO_SPAN_M, _ECHO_SPAN_RESOLUTIONS, _LEAST_ECHO_SHARE = 0.1, 0.2, 0.15
+_ECHO_SPAN_M, _ECHO_SPAN_RESOLUTIONS, _LEAST_ECHO_SHARE = 0.25, 0.2, 0.15
 
 
 def echo_span_m(resolution_m: float) -> float:

@@ -23,7 +23,6 @@ _LOUD_DB = 6.0  # under the loudest path, within which one may be the direct one
 _CROWDING_PER_M = 1.0  # unresolved neighbours of an echo, for each order and metre of resolution
 _ORDERS = np.arange(4.0)
 _ORDER_WEIGHT = np.array([1.0, 0.8, 0.5, 0.3])  # rays here may share a path, high orders most
-_MERGING_RESOLUTIONS = 0.3  # within which two rays give one path
 _PLAN_VARIANCE = 0.03**2  # of a length, from a plan that is 2 cm off
 _DOUBT_EACH = 0.5  # of a further anchor's lengths: if one is uncalibrated, most are
 _SPEED = 0.5  # m/s; an older snapshot is blurred by the way gone since
@@ -48,7 +47,7 @@ class PathScores:
         self, detections: Detections, channel: Channel, images: VirtualAnchors, mounting: Mounting
     ) -> None:
         self._detections, self._channel, self._images = detections, channel, images
-        self._height_m, self._mount_rad = mounting.height_m, mounting.yaw_rad
+        self._height_m = mounting.height_m
         # The last row is for no cell.
         loss_db, _, open_share = channel.walls.passing.of(images.cell_passes)
         self._cell_bounces = np.append(np.rint(loss_db / _BOUNCE_DB), 0).astype(int)
@@ -85,29 +84,6 @@ class PathScores:
         if_implied = np.full(len(points), -np.inf)
         if_implied[rows] = score(rows, implied_m[rows, None])
         return Scored(score(slice(None), offset_m), if_implied, implied_m)
-
-    def ring_m(self, offset_m: float) -> float:
-        """How far from the anchor, in the plan, the first path puts the antenna."""
-        first_m = self._detections.sounding.length_m[0] - self.anchor.length_offset_m - offset_m
-        return math.sqrt(max(first_m**2 - (self.anchor.position[2] - self._height_m) ** 2, 0.0))
-
-    def facing(
-        self, points: FloatArray, yaws: FloatArray, blur_m: float, offset_m: float
-    ) -> FloatArray:
-        """(P,) for antennas that face these ways, so that their pattern counts."""
-        ids, images = self._useful_rays(points[::4]), self._images
-        at = np.column_stack([points, np.full(len(points), self._height_m)])
-        lengths, cells = images.lengths(at, ids) + offset_m, images.cells_at(points, ids)
-        toward = images.positions[ids, :2] - points[:, None]
-        bearings = np.arctan2(toward[..., 1], toward[..., 0]) - yaws[:, None] - self._mount_rad
-        shadow = np.rint(self._channel.levels.shadow_db(bearings) / -_BOUNCE_DB).astype(int)
-        orders = self._orders(ids, cells) + shadow.clip(0)
-        weights = self._weights(ids, cells) * (orders < len(_ORDERS))
-        width_m = _MERGING_RESOLUTIONS * self._detections.resolution_m + blur_m
-        weights /= np.maximum(_sum_over_neighbours(lengths, weights, width_m), 1.0)
-        table, bin_m = self._table(blur_m, float(lengths.max()), shadows_db=np.zeros(1))
-        bins = (lengths / bin_m + 0.5).astype(int).clip(0, table.shape[1] - 1)
-        return np.einsum("pk,pk->p", table[np.minimum(orders, 3), bins], weights)
 
     def _weights(self, ids: IntArray, cells: IntArray) -> FloatArray:
         """(P, K). A wall on the way weakens a ray, but its path counts as much as in the open."""
@@ -157,13 +133,6 @@ class PathScores:
             )
         found = (due * fitness).mean(axis=0) @ kernel
         return np.log(1 - detection(lengths)[0].mean(axis=0) + found), bin_m
-
-
-def _sum_over_neighbours(lengths: FloatArray, weights: FloatArray, width_m: float) -> FloatArray:
-    """(P, K): the weight of all the rays that would claim one path, as they do beside a wall."""
-    single = lengths.astype(np.float32)
-    is_near = np.abs(single[:, :, None] - single[:, None]) < width_m
-    return np.einsum("pkj,pj->pk", is_near, weights)
 
 
 class PathPlaces(PlaceModel):

@@ -32,7 +32,7 @@ from mpc_localization.localization.models.wall_losses import WallLosses
 from mpc_localization.localization.sensors.paths.records import Detections, Link, RayFacts, RayList
 
 MOST_RAYS = 29  # for each anchor; weaker ones are seldom detected
-_WEAKEST_THROUGH = 12.0  # times the best ray's weakness, beyond which one through walls is lost
+_WEAKEST_THROUGH = 40.0  # times the best ray's weakness, beyond which one through walls is lost
 _AROUND_M = 0.25 * np.array([[0, 0, 0], [1, 0, 0], [0, 1, 0], [-1, 0, 0], [0, -1, 0]])
 _EDGE_PRESENCE = 0.6  # of a ray that goes through other walls a step away
 # Radio passes thin walls, and a map's walls may be knee high: a blocked direct path may be there.

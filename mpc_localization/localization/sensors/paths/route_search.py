@@ -1,167 +1,215 @@
-"""Ranges to one anchor and odometry leave a turn about it open. The route's echoes close it.
+"""The search about a lone anchor, whose ranges leave a turn about it and its delay open.
 
-At a chip's bandwidth, or in a reverberant room, one snapshot says little of that turn. So the last
-metres of the route are turned as a whole, and scored against all their snapshots.
+One snapshot says little of those, so candidate routes are followed until the walls decide. While
+there is no pose, the search *leads*: the filter's hypotheses are its likeliest poses. A confirmed
+pose is checked by it when it was given, when it fits badly, after a gap, and now and then.
 """
 
-import cmath
 import math
-from collections import deque
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Sequence
 
 import numpy as np
 
 from mpc_localization.arraytypes import FloatArray
-from mpc_localization.geometry import Pose, wrap_angle
+from mpc_localization.geometry import Pose
 from mpc_localization.localization.filter.hypotheses import Hypotheses
+from mpc_localization.localization.filter.population import NEWBORN_UPDATES, major_axes
 from mpc_localization.localization.filter.state import (
     DRIFT_PER_M,
-    KNOWN_YAW_VARIANCE,
+    MOTION_SIZE,
     ODOMETRY_SCALE,
     YAW,
+    X,
+    Y,
 )
-from mpc_localization.localization.sensors.paths.place_scores import PathScores
+from mpc_localization.localization.models.motion_errors import GRADES, ROUGH_WHEELS, USUAL_GRADE
+from mpc_localization.localization.sensors.interface import Context, SeedsAt, Sensor
+from mpc_localization.localization.sensors.paths.channel import Channel
+from mpc_localization.localization.sensors.paths.delays import Delays
+from mpc_localization.localization.sensors.paths.errors import PathErrors
+from mpc_localization.localization.sensors.paths.records import Detections
+from mpc_localization.localization.sensors.paths.route_model import MODEL
+from mpc_localization.localization.sensors.paths.routes import OFFSET, SIZE, Newcomers, Routes
+from mpc_localization.localization.sensors.paths.squares import Squares
 
-
-@dataclass(frozen=True)
-class RouteModel:
-    """Scores are log likelihood ratios against clutter."""
-
-    spacing_m: float = 0.25  # over which a snapshot's errors last
-    snapshots: int = 32  # at most; further back, the odometry's drift blurs too much
-    least_snapshots: int = 6
-    telling_snapshots: int = 14
-    turns: int = 240
-    tempering: float = 0.7  # of the summed score, as furniture and fading last longer still
-    blur_m: float = 0.04  # of a place on the route, and as much again for each ``blur_distance_m``
-    blur_distance_m: float = 3.0
-    most_pull_m: float = 0.3  # by which a place is moved onto the ring of its first path
-    apart_m: float = 0.5  # between two turns that count as different
-    rivals: int = 6  # for each way of facing
-    facings: int = 3  # ways of facing, as seen from the anchor, that are tried
-    facing_rad: float = 0.4  # within which two of them are the same
-    depth: float = 8.0  # under the hypothesis's own score, beyond which a turn is left out
-    most_lead: float = 12.0  # over a confirmed pose, which must live to answer with all its rays
-
-
-MODEL = RouteModel()
-
-
-class _Stop(NamedTuple):
-    """A snapshot, with the pose by odometry and, if one was confirmed then, by the filter."""
-
-    scores: PathScores
-    dead_reckoned: Pose
-    tracked: Pose | None
+_MOTION = [X, Y, YAW, ODOMETRY_SCALE, DRIFT_PER_M]  # the filter's entries that a candidate has
+_DEEPEST_ASIDE = 6.0  # of a log likelihood: a coarser radio never rules a place out
+_AGREEING = 11.8  # the squared distance within which 99.7% of poses lie
 
 
 class RouteSearch:
-    """Keeps snapshots of one anchor along the route, and proposes turned hypotheses."""
+    """Starts and ends the routes, and hands their poses to the filter.
 
-    def __init__(self) -> None:
-        self._stops: deque[_Stop] = deque(maxlen=MODEL.snapshots)
+    Attributes:
+        leads: whether the hypotheses are the routes' poses, and so take no update of their own.
+        is_troubled: to be set while the filter's own pose fits badly.
+    """
+
+    def __init__(
+        self, context: Context, channel: Channel, errors: PathErrors, delays: Delays
+    ) -> None:
+        self._context, self._channel, self._errors, self._delays = context, channel, errors, delays
+        self._squares: dict[int, Squares] = {}
+        self._routes: Routes | None = None
+        self.leads = self.is_troubled = self._had_pose = False
+        self._is_given = True  # if there is any pose before the first snapshot
+        self._support = 1.0  # the probability of the routes that agree with the filter's pose
+        self._last, self._checked_m, self._novelty = Pose(), 0.0, 0.0
+        self._trial = self._spread_at = self._led_at = 0  # the routes' steps
 
     @property
-    def is_short(self) -> bool:
-        """Whether too little of a route is known to rule other turns out."""
-        return len(self._stops) < MODEL.telling_snapshots
+    def fit(self) -> float:
+        """What the last snapshot said for the routes, as a log likelihood ratio."""
+        return self._routes.fit if self._routes else 0.0
 
-    def forget(self) -> None:
-        """The odometry no longer joins the earlier snapshots to the next."""
-        self._stops.clear()
+    @property
+    def doubts(self) -> bool:
+        """Whether the routes have yet to bear the pose out."""
+        return self.leads or self._trial > 0 or self._support < MODEL.doubted_support
 
-    def wants(self, anchor_id: int, dead_reckoned: Pose) -> bool:
-        """Whether a snapshot from here would be kept."""
-        if self._stops and self._stops[-1].scores.anchor.id != anchor_id:
-            self.forget()
-        last = self._stops[-1].dead_reckoned if self._stops else None
-        return last is None or math.dist(last[:2], dead_reckoned[:2]) >= MODEL.spacing_m
+    def stop(self, was_given: bool = False) -> None:
+        """The routes no longer apply."""
+        self._routes, self.leads, self._support, self._is_given = None, False, 1.0, was_given
+        self._trial = 0
 
-    def add(self, scores: PathScores, dead_reckoned: Pose, hypotheses: Hypotheses) -> None:
-        """Keep a snapshot, before it has moved the ``hypotheses``."""
-        is_tracked = len(hypotheses) and hypotheses.confirmed[0]
-        tracked = Pose(*hypotheses.mean[0, :3].tolist()) if is_tracked else None
-        self._stops.append(_Stop(scores, dead_reckoned, tracked))
+    def follow(
+        self,
+        hypotheses: Hypotheses,
+        detections: Detections,
+        novelty: float,
+        gone_m: float,
+        others: Sequence[Sensor],
+        seeds_at: SeedsAt,
+    ) -> None:
+        """Before the filter's update by a snapshot, which is ``gone_m`` after the last."""
+        trail, is_gap = self._context.platform.trail, gone_m > MODEL.gap_m
+        is_confirmed = bool(len(hypotheses) and hypotheses.confirmed[0])
+        self._had_pose |= is_confirmed or (self._is_given and bool(len(hypotheses)))
+        is_other = detections.sounding.anchor not in self._squares
+        if not self._routes or is_gap or is_other or not (is_confirmed or self.leads):
+            is_due = is_gap or self.is_troubled or self._is_given or bool(self._routes)
+            if (
+                is_confirmed
+                and not is_due
+                and trail.travel_m < self._checked_m + MODEL.check_every_m
+            ):
+                return
+            self._routes, self.leads = self._start(hypotheses, detections), not is_confirmed
+        routes, step = self._routes, self._last.step_to(trail.pose)
+        spacings = math.hypot(step.x, step.y) / MODEL.spacing_m if routes.steps else 1.0
+        self._novelty += novelty * (novelty < 1)
+        is_eager = routes.steps < MODEL.first_pause and detections.resolution_m < MODEL.spacing_m
+        has_moved = spacings >= (MODEL.first_spacings if is_eager else 1)
+        if not has_moved and self._novelty < 1:
+            return
+        share = min(math.sqrt(spacings), MODEL.most_share) if has_moved else MODEL.parked_share
+        grade = hypotheses.grade.item(0) if len(hypotheses) else USUAL_GRADE
+        wheels = GRADES[grade] if grade > USUAL_GRADE else ROUGH_WHEELS
+        routes.had_pose = self._had_pose
+        routes.drive(step, wheels, detections.sounding.is_chip)
+        routes.take(detections, share, self._newcomers(hypotheses, detections, routes))
+        self._last, self._novelty, self._checked_m = trail.pose, 0.0, trail.travel_m
 
-    def rivals(self, hypotheses: Hypotheses, dead_reckoned: Pose, offset_m: float) -> Hypotheses:
-        """Turned copies of the likeliest hypotheses, weighed against the best one."""
-        rivals = hypotheses.take(np.zeros(0, int))
-        has_yaw = hypotheses.covariance[:, YAW, YAW] < KNOWN_YAW_VARIANCE
-        if len(self._stops) < MODEL.least_snapshots or not has_yaw[0]:
-            return rivals
-        centre = complex(*self._stops[0].scores.anchor.position[:2])
-        away = hypotheses.mean[:, 0] + 1j * hypotheses.mean[:, 1] - centre
-        facings, own_score = hypotheses.mean[:, YAW] - np.angle(away), None
-        for _ in range(MODEL.facings):
-            if not has_yaw.any():
-                break
-            row = int(has_yaw.argmax())
-            has_yaw &= np.abs(wrap_angle(facings - facings[row])) > MODEL.facing_rad
-            scores, as_tracked = self._score(hypotheses.mean[row], centre, dead_reckoned, offset_m)
-            step_m = max(abs(away[row]), MODEL.apart_m) * 2 * math.pi / MODEL.turns
-            reach = math.ceil(MODEL.apart_m / step_m)
-            if own_score is None:
-                near = np.arange(-reach, reach + 1)
-                own_score, scores[near] = float(scores[near].max()), -math.inf
-                # Odometry bends the route, so a turned copy may fit better than it does itself.
-                if hypotheses.confirmed[0]:
-                    own_score = max(own_score, as_tracked)
-            for turn in _peaks(scores, reach, own_score - MODEL.depth):
-                rival = _turned(hypotheses.take([row]), centre, 2 * math.pi * turn / MODEL.turns)
-                rival.log_weight = (
-                    scores[turn] - own_score + rival.log_prior - hypotheses.log_prior[0]
-                )
-                if hypotheses.confirmed[0]:
-                    rival.log_weight = np.minimum(rival.log_weight, MODEL.most_lead)
-                rivals.extend(rival)
-        return rivals
+        shares = _weigh(routes.candidates, others, hypotheses, detections.sounding.time_s)
+        if not self.leads:
+            self._support = _support(routes.candidates, shares, hypotheses)
+            self.leads = self._support < MODEL.refuted_support
+            self._trial = MODEL.trial if self.leads else max(self._trial - 1, 0)
+        if self.leads:
+            self._hand_over(hypotheses, routes, shares, detections, seeds_at)
+        elif (
+            routes.steps > max(self._led_at + MODEL.check, self._spread_at + MODEL.trial)
+            and not self.doubts
+        ):
+            self.stop()
 
-    def _score(
-        self, state: FloatArray, centre: complex, now: Pose, offset_m: float
-    ) -> tuple[FloatArray, float]:
-        """For each turn of the route that ends in this state, from none on; and as tracked."""
-        turns = np.exp(2j * np.pi * np.arange(MODEL.turns + 1) / MODEL.turns)
-        pose, total, back_m = Pose(*state[:3].tolist()), np.zeros(len(turns)), 0.0
-        for stop in reversed(self._stops):
-            step, now = now.step_to(stop.dead_reckoned), stop.dead_reckoned
-            gone_m, drift = math.hypot(step.x, step.y), state[DRIFT_PER_M] * step.x
-            move = complex(step.x, step.y) * (1 + state[ODOMETRY_SCALE]) * cmath.exp(0.5j * drift)
-            pose, back_m = (
-                pose.compose(Pose(move.real, move.imag, step.yaw + drift)),
-                back_m + gone_m,
+    def _start(self, hypotheses: Hypotheses, first: Detections) -> Routes:
+        context, anchor_id = self._context, first.sounding.anchor
+        if anchor_id not in self._squares:
+            height_m = context.mounting.height_m
+            self._squares = {anchor_id: Squares(context.tracer, anchor_id, self._channel, height_m)}
+        routes = Routes(context, self._channel, self._squares[anchor_id])
+        self._last, self._is_given = context.platform.trail.pose, False
+        self._spread_at = self._led_at = 0
+        if self._had_pose and len(hypotheses):
+            slots = self._errors.offset_slots(hypotheses, first.sounding)
+            picked = np.zeros((SIZE, hypotheses.mean.shape[1]))
+            picked[range(OFFSET), _MOTION] = picked[OFFSET, slots] = 1.0
+            routes.adopt(picked @ hypotheses.mean[0], picked @ hypotheses.covariance[0] @ picked.T)
+        return routes
+
+    def _newcomers(
+        self, hypotheses: Hypotheses, detections: Detections, routes: Routes
+    ) -> Newcomers | None:
+        """The right route may have been dropped on a bad stretch, or the robot been carried off."""
+        is_troubled = routes.misfit > MODEL.most_misfit or (self.is_troubled and not self.leads)
+        pause = MODEL.first_pause + (not is_troubled) * self._spread_at
+        is_due = routes.steps >= self._spread_at + min(pause, MODEL.longest_pause)
+        if routes.steps and not (is_due and (is_troubled or routes.steps < 4 * self._led_at)):
+            return None
+        self._spread_at = routes.steps
+        slots = self._errors.offset_slots(hypotheses, detections.sounding) - MOTION_SIZE
+        usual_m, covariance = self._context.parameters.prior(hypotheses)
+        mean_m = self._delays.known_m(detections.sounding.anchor) + usual_m[slots[1:]].sum()
+        offset_m = mean_m, math.sqrt(covariance[slots, slots].sum())
+        if self.leads:
+            return Newcomers(offset_m, 0.0, MODEL.lost_odds, 1.0)
+        return Newcomers(offset_m, MODEL.known_delay_odds, MODEL.check_odds, MODEL.check_effort)
+
+    def _hand_over(
+        self,
+        hypotheses: Hypotheses,
+        routes: Routes,
+        shares: FloatArray,
+        detections: Detections,
+        seeds_at: SeedsAt,
+    ) -> None:
+        """Replace the hypotheses, and give up the lead once one sharp pose is left."""
+        sounding, resolution_m = detections.sounding, detections.resolution_m
+        poses = routes.poses(shares, MODEL.same_m + MODEL.same_blur * resolution_m)
+        slots = self._errors.offset_slots(hypotheses, sounding)
+        seeds, own = seeds_at(hypotheses, poses.mean[:, :3]), [*_MOTION, slots.item(0)]
+        self._delays.seed(seeds, {sounding.anchor: np.full(len(seeds), np.nan)}, 0.0)
+        poses.mean[:, OFFSET] -= seeds.mean[:, slots[1:]].sum(axis=1)
+        seeds.mean[:, own] = poses.mean
+        seeds.covariance[np.ix_(range(len(seeds)), own, own)] = poses.covariance
+        seeds.discount(poses.log_weight - poses.log_weight[0])
+        seeds.age[:], self._led_at = NEWBORN_UPDATES + routes.steps, routes.steps
+
+        x, y, turn = (routes.candidates.mean[:, :3] - poses.mean[0, :3]).T
+        is_near = (np.hypot(x, y) < MODEL.confirm_m) & (np.cos(turn) > math.cos(MODEL.same_rad))
+        is_sure = shares[is_near].sum() > MODEL.sure_share and routes.misfit < MODEL.most_misfit
+        sharp_m = MODEL.sharp_m + MODEL.sharp_blur * resolution_m
+        is_sharp = major_axes(poses.covariance)[0][0] < sharp_m**2
+        is_sharp &= poses.log_weight[0] > math.log(MODEL.handed_share)
+        seeds.confirmed[:], self.leads = is_sure, not (is_sure and is_sharp)
+        hypotheses.keep([])
+        hypotheses.extend(seeds if self.leads else seeds.take([0]))
+        self._support = _support(routes.candidates, shares, hypotheses)
+
+
+def _weigh(
+    candidates: Hypotheses, others: Sequence[Sensor], hypotheses: Hypotheses, time_s: float
+) -> FloatArray:
+    """Their probabilities. What other radios say of the place adds up, unlike a heading."""
+    log_weight = candidates.log_weight.copy()
+    for sensor in others:
+        log_weight += sensor.log_prior_of_yaws(
+            candidates.mean[:, YAW], candidates.variances()[:, YAW]
+        )
+        if len(hypotheses) and (model := sensor.place_model(hypotheses, time_s)):
+            scores = model.score(candidates.mean[:, :2].copy(), MODEL.confirm_m)
+            candidates.log_weight += MODEL.aside_share * np.maximum(
+                scores - scores.max(), -_DEEPEST_ASIDE
             )
-            away = complex(pose.x, pose.y) - centre
-            ring_m = stop.scores.ring_m(offset_m)
-            if abs(ring_m - abs(away)) < MODEL.most_pull_m and away:
-                away *= ring_m / abs(away)
-            points = np.column_stack([(centre + away * turns).real, (centre + away * turns).imag])
-            blur_m = MODEL.blur_m * (1 + back_m / MODEL.blur_distance_m)
-            yaws = pose.yaw + np.angle(turns)
-            if stop.tracked is not None:
-                points[-1], yaws[-1] = stop.tracked[:2], stop.tracked.yaw
-            total += MODEL.tempering * stop.scores.facing(points, yaws, blur_m, offset_m)
-        return total[:-1], float(total[-1])
+    shares = np.exp(log_weight - log_weight.max())
+    return shares / shares.sum()
 
 
-def _peaks(scores: FloatArray, reach: int, least: float) -> list[int]:
-    left = scores.copy()
-    peaks: list[int] = []
-    while len(peaks) < MODEL.rivals and left.max() > least:
-        peaks.append(int(left.argmax()))
-        left[(peaks[-1] + np.arange(-reach, reach + 1)) % len(left)] = -math.inf
-    return peaks
-
-
-def _turned(one: Hypotheses, centre: complex, turn_rad: float) -> Hypotheses:
-    """As a newcomer, about as unsure of its turn as the search is."""
-    factor = cmath.exp(1j * turn_rad)
-    away = (complex(*one.mean[0, :2]) - centre) * factor
-    one.mean[0, :3] = (centre + away).real, (centre + away).imag, one.mean[0, YAW] + turn_rad
-    rotation = np.array([[factor.real, -factor.imag], [factor.imag, factor.real]])
-    one.covariance[0, :2] = rotation @ one.covariance[0, :2]
-    one.covariance[0, :, :2] = one.covariance[0, :, :2] @ rotation.T
-    along = np.array([-away.imag, away.real, 1.0]) * (MODEL.apart_m / 3 / max(abs(away), 1.0))
-    one.covariance[0, :3, :3] += np.outer(along, along)
-    one.age[:], one.confirmed[:] = np.minimum(one.age, MODEL.least_snapshots), False
-    return one
+def _support(candidates: Hypotheses, shares: FloatArray, hypotheses: Hypotheses) -> float:
+    """The probability of the candidates that agree with the best hypothesis."""
+    x, y = (candidates.mean[:, :2] - hypotheses.mean[0, :2]).T
+    own = hypotheses.covariance[0, :2, :2] + MODEL.plan_sigma_m**2 * np.eye(2)
+    (xx, xy), (_, yy) = (candidates.covariance[:, :2, :2] + own).transpose(1, 2, 0)
+    squared = (yy * x * x - 2 * xy * x * y + xx * y * y) / (xx * yy - xy * xy)
+    return float(shares[squared < _AGREEING].sum())

@@ -3,7 +3,7 @@
 import functools
 import math
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,13 +14,13 @@ from mpc_localization.localization.filter.integrity import Evidence
 from mpc_localization.localization.filter.population import NEWBORN_UPDATES, Rivals
 from mpc_localization.localization.filter.resolution import Resolution
 from mpc_localization.localization.interface import AnchorView
-from mpc_localization.localization.sensors.interface import Context, Fit, Report, Sensor
+from mpc_localization.localization.sensors.interface import Context, Fit, Report, SeedsAt, Sensor
 from mpc_localization.localization.sensors.paths.channel import Channel
 from mpc_localization.localization.sensors.paths.crossing import LineCrossing
 from mpc_localization.localization.sensors.paths.delays import Delays
 from mpc_localization.localization.sensors.paths.errors import PathErrors
 from mpc_localization.localization.sensors.paths.novelty import Novelty, echo_share, echo_span_m
-from mpc_localization.localization.sensors.paths.place_scores import PathPlaces, PathScores
+from mpc_localization.localization.sensors.paths.place_scores import PathPlaces
 from mpc_localization.localization.sensors.paths.plan_fit import Control
 from mpc_localization.localization.sensors.paths.ray_table import RayTable
 from mpc_localization.localization.sensors.paths.records import Detections, Outcome, Shares
@@ -79,7 +79,10 @@ class PathSensor(Sensor):
         self._table = RayTable(context.tracer, errors, self._channel.walls, context.mounting)
         self._update = PathUpdate(self._table, errors, self._channel)
         self._novelty, self._delays = Novelty(), Delays(errors)
-        self._route, self._crossing = RouteSearch(), LineCrossing()
+        self._route, self._crossing = (
+            RouteSearch(context, self._channel, errors, self._delays),
+            LineCrossing(),
+        )
         self._latest: dict[int, Detections] = {}
         self._updates: dict[int, _LastUpdate] = {}
         self._looks: Counter[int] = Counter()
@@ -101,33 +104,50 @@ class PathSensor(Sensor):
         is_new = self._delays.observe(hypotheses, sounding.anchor)
         self.heard_s, self._first_s = sounding.time_s, min(self._first_s, sounding.time_s)
         heard = self._heard_of_late(sounding.time_s)
-        self._keep_for_the_route(detections, hypotheses, len(heard) == 1)
         self.resolution = _resolution(sounding.has_angles, detections.resolution_m)
         return _Observation(detections, novelty, gone_m, heard, is_new)
+
+    def searches(
+        self,
+        hypotheses: Hypotheses,
+        observation: _Observation,
+        others: Sequence[Sensor],
+        at: SeedsAt,
+    ) -> bool:
+        """Among routes, where odometry and the lengths from one anchor are all that is sharp."""
+        detections, novelty, gone_m, heard, _ = observation
+        context, time_s = self._context, detections.sounding.time_s
+        live = [one for one in others if time_s - one.heard_s < one.lasts_s]
+        is_lone = len(heard) == 1 and time_s - self._first_s > self.lasts_s
+        is_lone &= not any(one.is_radio and not one.resolution.is_coarse for one in live)
+        is_lone |= len(context.site.anchors) == 1
+        if not is_lone or detections.sounding.has_angles or context.platform.model != "wheeled":
+            self._route.stop()
+            return False
+        self._route.follow(hypotheses, detections, novelty, gone_m, live, at)
+        return True
 
     def propose(
         self, hypotheses: Hypotheses, observation: _Observation, log_odds_elsewhere: float | None
     ) -> Iterator[Rivals]:
-        """A new anchor's delay; the side of the line through two; turns about a lone one."""
+        """A new anchor's delay; the side of the line through two."""
         detections, _, _, heard, is_new = observation
         context, anchor_id = self._context, detections.sounding.anchor
-        motion, is_confirmed = context.platform.model, bool(hypotheses.confirmed[0])
-        if is_new:
+        motion = context.platform.model
+        if is_new and not self._route.leads:
             yield self._delays.guesses(hypotheses, anchor_id, detections.resolution_m)
         if len(heard) == 2 and motion != "wheeled" and _is_blunt(detections):
             first, second = map(context.site.anchor, heard)
             yield from self._crossing.propose(hypotheses, first, second, motion == "walker")
-        is_open = len(heard) == 1 and not (is_confirmed and self._route.is_short)
-        if log_odds_elsewhere is not None and is_open:
-            numbers = np.array([self._errors.offset[anchor_id], self._errors.ranging[1]])
-            offset_m = float(self._parameters.values(hypotheses, numbers).sum())
-            if turned := self._route.rivals(hypotheses, context.platform.trail.pose, offset_m):
-                yield Rivals(turned, log_odds_elsewhere * is_confirmed)
 
     def update(self, hypotheses: Hypotheses, observation: _Observation, is_trusted: bool) -> Fit:
         detections, novelty, gone_m, heard, _ = observation
         sounding, platform, is_lone = detections.sounding, self._context.platform, len(heard) == 1
         share = echo_share(gone_m, detections.resolution_m)
+        source, self._route.is_troubled = f"anchor {sounding.anchor}", not is_trusted
+        if self._route.leads:
+            self._is_unproven = self._awaits_proof(hypotheses, detections)
+            return Fit(np.zeros(len(hypotheses)), Evidence(source, share * self._route.fit, False))
         caution = _caution(detections, gone_m) / len(heard)  # anchors check one another
         rays = self._table.near(sounding.anchor, hypotheses.mean[:, :2])
         if sounding.is_chip:
@@ -152,7 +172,7 @@ class PathSensor(Sensor):
         )
         best = (hypotheses.log_weight + log_likelihood).argmax()
         evidence = outcome.evidence.item(best) if outcome.is_telling else None
-        source, can_reject = f"anchor {sounding.anchor}", not outcome.is_excused[best]
+        can_reject = not outcome.is_excused[best]
         return Fit(log_likelihood, Evidence(source, evidence, can_reject), relevance)
 
     def place_model(self, hypotheses: Hypotheses, time_s: float) -> PathPlaces | None:
@@ -171,10 +191,7 @@ class PathSensor(Sensor):
 
     def is_inconclusive(self, time_s: float) -> bool:
         """One anchor's merged echoes need a route before they tell one place from another."""
-        heard = [self._latest[key] for key in self._heard_of_late(time_s)]
-        is_weak = len(heard) == 1 and heard[0].sounding.is_chip
-        is_weak &= self._context.platform.model == "wheeled" and self._route.is_short
-        return is_weak or self.doubts(time_s)
+        return self._route.leads or self.doubts(time_s)
 
     def doubts(self, time_s: float) -> bool:
         """First paths alone bear out no pose, unless they come from three anchors.
@@ -186,9 +203,8 @@ class PathSensor(Sensor):
         if has_angles and self._context.platform.model != "wheeled":
             lasts = [self._updates[key] for key in heard if key in self._updates]
             return sum(last.outcome.support for last in lasts) < _LEAST_SUPPORT
-        return self._is_unproven or (
-            self._are_echoes_idle() and 0 < len(heard) < _ANCHORS_FOR_RANGES
-        )
+        is_idle = self._are_echoes_idle() and 0 < len(heard) < _ANCHORS_FOR_RANGES
+        return self._is_unproven or is_idle or self._route.doubts
 
     def _are_echoes_idle(self) -> bool:
         """Whether the plan has lately fitted no better than chance."""
@@ -206,24 +222,13 @@ class PathSensor(Sensor):
         is_sharp = not sounding.has_angles and detections.resolution_m < _SHARP_M
         return was_found and is_sharp
 
-    def _keep_for_the_route(
-        self, detections: Detections, hypotheses: Hypotheses, is_lone: bool
-    ) -> None:
-        context, anchor_id = self._context, detections.sounding.anchor
-        if context.platform.model != "wheeled" or not is_lone:
-            self._route.forget()
-        elif self._route.wants(anchor_id, dead_reckoned := context.platform.trail.pose):
-            images = context.tracer.virtual_anchors(anchor_id)
-            scores = PathScores(detections, self._channel, images, context.mounting)
-            self._route.add(scores, dead_reckoned, hypotheses)
-
     def forget_pose(self, was_given: bool) -> None:
         self._table.facts.record[:] = 0.0  # they mean nothing if the pose was wrong
         self._update.control, self._is_unproven = Control(), False
         if was_given:
             self._looks.clear()
             self._delays.forget()
-            self._route.forget()
+            self._route.stop(was_given)
 
     def report(self, hypotheses: Hypotheses, time_s: float | None) -> Report:
         report = report_on(hypotheses, self._errors, self._channel, self._update)
