@@ -61,3 +61,8 @@ def test_two_anchors_need_a_start_pose_to_tell_the_route_from_its_mirror_image()
     case = flat_world(1, 0.1, 1.0, 30)
     with pytest.raises(InputError, match=r"mirror image.*--initial-pose"):
         survey(case.measurements, site=Site(anchors=case.site.anchors))
+
+
+def test_too_short_a_drive_says_so():
+    with pytest.raises(InputError, match="heard 10 times"):
+        from_paths(flat_world(1, 0.1, 1.0, 5))

@@ -112,7 +112,7 @@ def require_a_drive(route: Trajectory, drive: Drive) -> None:
     if len(stamps) < _LEAST_STAMPS:
         raise InputError(
             f"the pose is known at only {len(stamps)} of the radio's stamps: give --initial-pose, "
-            "or poses on the recording's clock"
+            "or poses on the recording's clock; without odometry and walls, list two anchors"
         )
     if (travel_m := float(np.hypot(*np.ptp(route.at(stamps)[:, :2], axis=0)))) < _LEAST_TRAVEL_M:
         raise InputError(

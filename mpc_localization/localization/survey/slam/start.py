@@ -21,7 +21,7 @@ from mpc_localization.localization.survey.slam.search import START_M, RouteSearc
 from mpc_localization.localization.survey.task import Task
 from mpc_localization.radio import Paths
 
-_MOST_SOUNDINGS = 6000
+_LEAST_HEARD, _MOST_SOUNDINGS = 10, 6000
 _BENT_NOISES = 10.0  # a bend in the lengths that is larger is the motion's
 _LEAST_ACCELERATION, _LEAST_SPAN_S = 1e-4, 1e-3
 _FASTEST_M_S = 2.0  # lengths that seem to change faster have jumped to an echo
@@ -54,10 +54,15 @@ def start_from_paths(task: Task, drive: Drive, unknowns: SiteUnknowns) -> Start:
     lots = np.random.default_rng(0).random(len(every))
     lots[[0, -1]] = 0.0
     kept = set(every[lots < _MOST_SOUNDINGS / len(drive.paths)].tolist())
-    soundings = [paths for paths in drive.paths if paths.time_s in kept and len(paths)]
+    once = {(paths.time_s, paths.anchor): paths for paths in drive.paths if len(paths)}
+    soundings = [paths for paths in once.values() if paths.time_s in kept]
     listed = {anchor.id for anchor in task.site.anchors}
     own = [paths for paths in soundings if paths.anchor in listed]
     readings = Readings.of(direct_lengths(own))
+    if np.count_nonzero(np.unique(readings.anchor, return_counts=True)[1] >= _LEAST_HEARD) < 2:
+        raise InputError(
+            f"without odometry, two listed anchors must be heard {_LEAST_HEARD} times each"
+        )
     stamps, (speed, acceleration) = np.unique(readings.time_s), _pace(readings)
     nowhere = Trajectory(stamps, np.zeros((len(stamps), 3)))
     state = State(unknowns, unknowns.drawn, Route(Motion(acceleration=acceleration), nowhere))
