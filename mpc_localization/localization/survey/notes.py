@@ -51,7 +51,7 @@ class Findings:
         twins: Mapping[int, complex],
         by_distances: "Findings | None" = None,
     ) -> None:
-        self._by_distances: Mapping[int, Placement] = by_distances.anchors if by_distances else {}
+        self._by_distances = by_distances
         self._state, self._ranges, self._echoes = state, ranges, echoes = (
             adjustment.state,
             adjustment.ranges,
@@ -260,11 +260,15 @@ class Findings:
             has_both = self._site.floor is not None and self._site.ceiling is not None
             if anchor.id in self._state.unknowns.found.heights and not has_both:
                 covariance[Z, Z] += _LONE_PLANE_M**2
-            if (
-                anchor.id in self._by_distances
-                and self._echoes.sure_walls(anchor.id) < _LEAST_WALLS
-            ):
-                covariance += self._by_distances[anchor.id].covariance
+            if (before := self._by_distances) and anchor.id in before.anchors:
+                # False matches can hold an anchor further off, with an offset to make up for it.
+                old = before._site.anchor(anchor.id)
+                moved = np.subtract(
+                    *((*one.position, one.length_offset_m) for one in (anchor, old))
+                )
+                covariance += np.outer(moved, moved) / 4
+                if self._echoes.sure_walls(anchor.id) < _LEAST_WALLS:
+                    covariance += before.anchors[anchor.id].covariance
         if twin is not None:  # it is there in half of such drives
             apart = np.array([twin.real, twin.imag]) - anchor.position[:2]
             covariance[:2, :2] += np.outer(apart, apart) / 2

@@ -16,7 +16,6 @@ _SHIFTS_M = np.append(0.0, np.outer([-1, 1], np.linspace(0.7, 2.5, 13)))
 _WIDTH_RESOLUTIONS, _LEAST_WIDTH_M = 0.15, 0.08  # of a match
 _STRONG_RANKS = 8.0  # over which a path's say falls to 1 / e: reverberation is weak
 _SIGNIFICANT = 2.5  # deviations of the displaced scores
-_IDLE = 1.0  # the same, under which a wall that was fitted to these very paths is none
 _PLAN_SIGNIFICANT = 2.25  # a plan is one test, where its walls are many
 _LEAST_RAYS = 15  # with fewer, a wall or the plan is not judged
 
@@ -45,11 +44,6 @@ class Control:
     def supported(self) -> BoolArray:
         """(W,) whether each wall was judged, and is borne out."""
         return np.nan_to_num(self.walls) >= _SIGNIFICANT
-
-    @property
-    def refuted(self) -> BoolArray:
-        """(W,) whether each wall fits hardly better than displaced ones."""
-        return np.nan_to_num(self.walls, nan=np.inf) < _IDLE
 
 
 def control(predicted: Predictions, measured: Measured, wall_count: int, order: int = 1) -> Control:

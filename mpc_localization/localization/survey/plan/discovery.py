@@ -170,7 +170,7 @@ def _with_found_walls(state: State, added: FloatArray, doubts_m: Iterable[float]
 def _without_false_walls(adjustment: Adjustment) -> Adjustment:
     """Those on which no ray of the finished plan is heard, or which fit as well when displaced.
 
-    One that beats that control only a little is doubted, and where echoes merge it is dropped.
+    One that only its corners bear out stays, and is doubted.
     """
     state, echoes = adjustment.state, adjustment.echoes
     assert echoes is not None
@@ -181,7 +181,7 @@ def _without_false_walls(adjustment: Adjustment) -> Adjustment:
     is_heard = echoes.fit.bounces(len(walls))[found] >= _LEAST_BOUNCES
     verdict = verdict_on(adjustment)
     is_doubted = verdict.unsupported[found]
-    is_kept = is_heard & ~(is_doubted if echoes.measured.is_coarse else verdict.refuted[found])
+    is_kept = is_heard & ~is_doubted
     sides = segments.supporting_lines(walls[found]) @ np.insert(state.route.poses.T[:2], 2, 1, 0)
     may_be_hidden = is_heard & ~is_kept & (sides.min(axis=1) * sides.max(axis=1) > 0)
     if may_be_hidden.any():  # an outer wall behind cupboards is heard only in the corners
