@@ -263,9 +263,7 @@ class Findings:
             if (before := self._by_distances) and anchor.id in before.anchors:
                 # False matches can hold an anchor further off, with an offset to make up for it.
                 old = before._site.anchor(anchor.id)
-                moved = np.subtract(
-                    *((*one.position, one.length_offset_m) for one in (anchor, old))
-                )
+                moved = self._state.values[columns] - (*old.position, old.length_offset_m)
                 covariance += np.outer(moved, moved) / 4
                 if self._echoes.sure_walls(anchor.id) < _LEAST_WALLS:
                     covariance += before.anchors[anchor.id].covariance

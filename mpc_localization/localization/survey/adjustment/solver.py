@@ -67,7 +67,9 @@ class Adjustment(Problem):
         """What is known of the site and of the motion."""
         state = self.state
         equations = Equations(len(state.values) + state.route.size, state.route.band)
-        widening = 1 + _PRIOR_WIDENING_PER_M * slack_m if self.echoes is not None else 1.0
+        # Without drawn walls, listed anchors may be all that holds the frame.
+        is_drawn = len(state.unknowns.wall_columns) > state.unknowns.found.walls
+        widening = 1 + _PRIOR_WIDENING_PER_M * slack_m * (is_drawn and self.echoes is not None)
         state.unknowns.constrain(equations, state.values, widening)
         state.route.constrain(equations)
         if self.held is not None:
