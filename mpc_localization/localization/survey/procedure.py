@@ -35,7 +35,7 @@ from mpc_localization.recording import Measurement
 _LEAST_READINGS = 10  # to place an anchor by
 _ROUGH_ROUTE = (
     "the route rests on odometry and levels alone, so it may be bent by metres, which the "
-    "deviations leave out: give --poses, or map while recording"
+    "deviations allow for: give --poses, or map while recording"
 )
 _CHANCE = (
     "the plan fits no better than chance, so {} left as it was: "
@@ -90,12 +90,13 @@ def carry_out(task: Task, drive: Drive) -> Survey:
         task = dataclasses.replace(
             task, settings=dataclasses.replace(task.settings, antenna=antenna)
         )
+    doubts = None
     if drive.ids:
         result = _from_anchors(task, drive)
     else:
         state, span = first_states(task, drive, unknowns_for(task, []), drive.ranges)[0]
         is_slam = span is drive.odometry
-        route = straightened(task, drive, state) if is_slam else state.route
+        route, doubts = straightened(task, drive, state) if is_slam else (state.route, None)
         result = Survey(task.site, task.poses or _whole(route, span), (), (_ROUGH_ROUTE,) * is_slam)
     if not drive.scans:
         return result
@@ -108,6 +109,7 @@ def carry_out(task: Task, drive: Drive) -> Survey:
             task.settings.antenna,
             task.anchor_height_m,
             makes_map=not task.only_refines or task.site.level_map is not None,
+            route_doubts=doubts,
         )
     except InputError as error:
         if not drive.ids:

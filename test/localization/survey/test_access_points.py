@@ -1,11 +1,14 @@
 import dataclasses
 import functools
 import math
+import re
 
 import pytest
 from support.seeds import on_most_seeds
 from support.wifi import PLACES, bssid, drive, localize, moved, site_of
 
+from benchmarks.poses.localizer_runs import Case
+from benchmarks.sites.survey_drives import surveyed
 from mpc_localization.errors import InputError
 from mpc_localization.geometry import Site, Trajectory
 from mpc_localization.geometry.antenna import AntennaSettings
@@ -86,6 +89,18 @@ def test_measured_receivers_that_are_left_out_are_found(shared_data):
     errors = [math.dist(p.position[:2], inner[p.bssid][:2]) for p in site.access_points[8:]]
     assert len(errors) == 4
     assert sum(errors) / 4 < 2.5
+
+
+def test_without_poses_an_access_points_deviation_allows_for_a_bent_route(shared_data):
+    case = Case.recorded("wifi-one-floor")
+    true, result = {one.bssid: one.position for one in case.site.access_points}, surveyed(case)
+    lines = re.findall(r"(\S+): added at x (\S+), y (\S+) \+- (\S+)", "\n".join(result.notes))
+    within = [
+        math.dist(true[bssid][:2], (float(x), float(y))) < 3 * float(sigma_m)
+        for bssid, x, y, sigma_m in lines
+        if bssid in true
+    ]
+    assert len(within) > 20 and sum(within) > 0.85 * len(within)
 
 
 def test_poses_on_another_clock_are_refused(sweep):

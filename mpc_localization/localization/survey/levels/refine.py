@@ -23,6 +23,7 @@ _MOST_SURVEYED = 300
 _MOST_MAP_SAMPLES, _MOST_MAP_CELLS = 60_000, 600  # in all, and of one BSSID
 _MOST_NAMED = 6
 _SURE_M = 5.0
+_SEEMING_M = 1.0  # by which its pattern and surroundings shift where a source seems to be
 # A moved access point spoils the first model, which hides it, so the first round asks for less.
 _MOVED_NATS = (3.5, 8.0)
 _LEAST_MOVE_M = 2.0
@@ -36,12 +37,14 @@ def calibrate_wifi(
     antenna: AntennaSettings | None = None,
     height_m: float | None = None,
     makes_map: bool = False,
+    route_doubts: FloatArray | None = None,
 ) -> tuple[Site, list[str]]:
     """The site with path loss, offsets and surveyed access points, and lines on what changed.
 
     ``trajectory`` holds the base's known poses. An access point that the site lacks is added
     once it is placed to 5 m; one whose levels rule out its listed place is moved. Heights cannot
     be told from a drive in a plane: new access points get ``height_m``, or the listed ones' median.
+    ``route_doubts`` are rows of x, y and the trajectory's deviation there.
     """
     scans, antenna = list(scans), antenna or AntennaSettings()
     heard = gather(scans, trajectory, antenna)
@@ -80,6 +83,7 @@ def calibrate_wifi(
             "drive past them on more than one side"
         )
 
+    found = {bssid: _doubted(one, route_doubts) for bssid, one in found.items()}
     lines = _model_lines(model, bool(len(site.walls)))
     for bssid in sorted(model.offsets_db.keys() | (found.keys() & listed.keys())):
         lines.append(f"{bssid}: {_verdict(listed.get(bssid), found.get(bssid), model, bssid)}")
@@ -95,6 +99,14 @@ def calibrate_wifi(
     dense = gather(scans, trajectory, antenna, most, drops_outliers=False)
     site, map_lines = with_level_map(site, dense)
     return site, lines + map_lines
+
+
+def _doubted(found: Found, route_doubts: FloatArray | None) -> Found:
+    sigma_m = math.hypot(found.sigma_m, _SEEMING_M)
+    if route_doubts is not None:
+        nearest = np.hypot(*(route_doubts[:, :2] - found.position[:2]).T).argmin()
+        sigma_m = math.hypot(sigma_m, route_doubts[nearest, 2])
+    return dataclasses.replace(found, sigma_m=sigma_m)
 
 
 def _site_prior(site: Site, is_ambiguous: bool, trajectory: Trajectory) -> SitePrior:
