@@ -22,6 +22,7 @@ _RESTARTED_M = 0.5  # from zero, with radians as metres; a driver's first messag
 _ORIGIN = Pose()
 
 
+@cython.auto_pickle(True)
 @cython.final
 @cython.cclass
 class OdometryFeed:

@@ -33,7 +33,7 @@ MODEL = DelayModel()
 
 
 def _sigma_s(precision: float, pull: float) -> float:
-    """The mean of the prior's deviation, given a likelihood: its precision, and that times its peak."""
+    """The prior's mean deviation, given a likelihood's precision and that times its peak."""
     logs = []
     for sigma_s, share in zip(MODEL.sigmas_s, MODEL.shares, strict=True):
         spread = 1 + precision * sigma_s**2

@@ -103,7 +103,7 @@ class RangeErrors:
             self._sized_at_m = travel_m
             own_m = max(self._own_offset_m, TUNING.own_offset_biases * self.bias_m)
             parameters.learn_size(hypotheses, self._own, own_m, len(self._own[:_ANCHORS_HELD]))
-            parameters.learn_size(hypotheses, self._scale, self._scale_sigma())
+            parameters.learn_size(hypotheses, self._scale, TUNING.scale_sigma)
 
     def forget(self, hypotheses: Hypotheses) -> None:
         """Go back to the priors of all but the height and the noise."""
@@ -170,12 +170,6 @@ class RangeErrors:
         square = 2 * own * min(hypotheses.mean.item(0, slot), 0.0) ** 2 + short * outcome.error_m**2
         share = max(1 - hypotheses.covariance.item(0, slot, slot) / prior, 0.0) + short
         link.bias_sample = prior, min(square, TUNING.most_surplus * self.bias_m**2), share
-
-    def _scale_sigma(self) -> float:
-        return min(
-            max(TUNING.scale_per_noise_m * self.noise.sigma_m, TUNING.scale_sigma),
-            MODEL.scale_sigma,
-        )
 
     def _least_bias_m(self) -> float:
         return max(MODEL.least_bias_m, MODEL.least_bias_noises * self.noise.sigma_m)

@@ -28,8 +28,9 @@ class Hull:
         self._reach_m = (np.array(places).view(float).reshape(-1, 2) @ _NORMALS).max(axis=0)
 
     def beyond_m(self, points: FloatArray) -> FloatArray:
-        """(P,) how far the (P, 2) points lie outside it."""
-        return (points @ _NORMALS - self._reach_m).max(axis=1, initial=0.0)
+        """(P,) how far the (P, 2) points lie outside it; within a margin, that counts for less."""
+        out_m = (points @ _NORMALS - self._reach_m).max(axis=1, initial=0.0)
+        return out_m**2 / (out_m + TUNING.margin_m)
 
 
 def is_one_sided(hypotheses: Hypotheses, places: Sequence[complex]) -> bool:
@@ -58,12 +59,13 @@ def fix_disagrees(hypotheses: Hypotheses, links: Sequence[Link], scatter_m: floa
 
 
 def mirrored(
-    hypotheses: Hypotheses, places: Sequence[complex], scatter_m: float, is_walker: bool
+    hypotheses: Hypotheses, places: Sequence[complex], scatter_m: float, model: str
 ) -> list[Rivals]:
     """The best hypothesis's image in a line through these clear anchors, if it is near and fits.
 
     Without odometry, their ranges cannot tell a platform that crosses the line from one that turns
     back at it. The other anchors do not object, since a range that is too long passes for blocked.
+    With odometry, a pose that runs along the line may have drifted across it.
     """
     if len(places) < 2:
         return []
@@ -81,7 +83,14 @@ def mirrored(
     image = here - 2 * across_m * normal
     misfit_m = np.abs(np.abs(anchors - image) - distances_m).max()
     is_known = np.abs(positions - image).min() <= abs(across_m)
-    if is_known or misfit_m >= TUNING.mirror_misfit_scatters * scatter_m:
+    if is_known or misfit_m >= scatter_m * (
+        1 if model == "wheeled" else TUNING.mirror_misfit_scatters
+    ):
         return []
-    rival = mirror_image(hypotheses, centre, azimuth, is_walker)
-    return [Rivals(rival, math.log(TUNING.mirror_odds), is_assumption=True)]
+    rival = mirror_image(hypotheses, centre, azimuth, model != "free")
+    log_odds = (
+        -(sigmas**2) / TUNING.mirror_variances
+        if model == "wheeled"
+        else math.log(TUNING.mirror_odds)
+    )
+    return [Rivals(rival, log_odds, is_assumption=True)] * (log_odds > TUNING.least_log_odds)

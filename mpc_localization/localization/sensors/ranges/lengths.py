@@ -67,7 +67,7 @@ class LengthSensor(Sensor):
     def propose(
         self, hypotheses: Hypotheses, observation: object, log_odds_elsewhere: float | None
     ) -> Iterable[Rivals]:
-        """With odometry, the ranges alone are asked instead whether they bear the pose out."""
+        """The mirror image. The ranges alone are also asked whether they bear the odometry out."""
         if (
             abs(self.heard_s - self._checked_s) < TUNING.mirror_period_s
             or not hypotheses.confirmed[0]
@@ -83,11 +83,8 @@ class LengthSensor(Sensor):
         self._fix_disagrees = model == "wheeled" and layout.fix_disagrees(
             hypotheses, clear, scatter_m
         )
-        if model == "wheeled":
-            return ()
-        return layout.mirrored(
-            hypotheses, [one.place for one in clear], scatter_m, model == "walker"
-        )
+        places = [one.place for one in (self._fresh if model == "wheeled" else clear)]
+        return layout.mirrored(hypotheses, places, scatter_m, model)
 
     def place_model(self, hypotheses: Hypotheses, time_s: float) -> RangePlaces | None:
         """From the nearest anchors among those heard of late."""
@@ -229,7 +226,9 @@ class LengthSensor(Sensor):
             return log_likelihood
         if reading.grazing_m and self.has_clock:
             doubt_per_m = shares.surplus_share(link.kind) / shares.excess_m(reading.scatter_m)
-            log_likelihood -= doubt_per_m * self._hull.beyond_m(hypotheses.mean[:, :2])
+            log_likelihood -= (
+                TUNING.beyond_hull * doubt_per_m * self._hull.beyond_m(hypotheses.mean[:, :2])
+            )
         if is_trusted:
             shares.learn(outcome.causes, outcome.innovation_m)
         if hypotheses.confirmed.item(0):

@@ -9,8 +9,7 @@ class RangeTuning:
 
     # The calibration. A size is that of most radios, and a larger error has to prove itself.
     scale_sigma: float = 0.015
-    scale_per_noise_m: float = 0.08  # a noisy radio is calibrated worse
-    offset_noises: float = 4.0  # for the same reason
+    offset_noises: float = 4.0  # a noisy radio is calibrated worse
     own_offset_m: float = 0.04
     own_offset_biases: float = 0.5  # over a small floor, a bias does not average out
     most_scale: float = 0.1  # limits are what radios really do, so that they swallow no mistake
@@ -72,11 +71,15 @@ class RangeTuning:
     rival_margin: float = 6.0  # to leave odometry: two blocked links, as any two fit some place
     coasting_margin: float = 3.0  # the same without odometry
     sure_links: float = 2.5  # clear ones that bear out a pose without odometry: two give one
+    margin_m: float = 3.0  # about the anchors, in which robots still drive
+    beyond_hull: float = 4.0  # times the surplus of blocked links, for each median excess
     fix_scatters: float = 5.0  # by which the ranges alone may put the pose elsewhere
 
-    # Its mirror image in a line of clear anchors, where there is no odometry.
+    # Its mirror image in a line of clear anchors.
     mirror_period_s: float = 0.5  # between two looks
     mirror_odds: float = 0.135  # of turning back at the line, over going on
+    mirror_variances: float = 4.0  # twice the EKF's, for the odds of having drifted across
+    least_log_odds: float = -6.0
     mirror_clear_sigmas: float = 1.5  # from the line, beyond which the two no longer merge
     mirror_near_sigmas: float = 10.0  # many, as an EKF there is surer of its side than it may be
     mirror_misfit_scatters: float = 10.0  # of any range, which a few updates still mend
