@@ -1,6 +1,7 @@
 """Random installations of ranging radios, each with several of the flaws that real ones have."""
 
 import dataclasses
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -42,6 +43,8 @@ class Flaws:
     only_at_stops: bool = False
     outage_s: float = 0.0  # of all radios
     imu_offset_rad: float | None = None
+    levels_m: tuple[float, ...] = (2.4,)  # at which the anchors hang, in turn
+    level_spread_m: float = 0.6  # the most by which one differs from that
 
     @classmethod
     def drawn(cls, seed: int) -> "Flaws":
@@ -83,16 +86,26 @@ class Flaws:
         )
 
 
-def installation(seed: int, flaws: Flaws, duration_s: float = 90.0) -> tuple[Case, Site]:
-    """A drive between random places, with the site as listed; and the site as it really is."""
+def installation(
+    seed: int,
+    flaws: Flaws,
+    duration_s: float = 90.0,
+    z_m: Callable[[np.ndarray], np.ndarray] | None = None,
+) -> tuple[Case, Site]:
+    """A drive between random places, with the site as listed; and the site as it really is.
+
+    ``z_m`` gives the base's height over time.
+    """
     rng = np.random.default_rng([seed, 1])
     size = flaws.width_m * complex(1, rng.uniform(0.5, 0.9))
-    listed = _layout(rng, size, flaws.anchors)
+    listed = _layout(rng, size, flaws)
     true = listed + rng.normal(0, flaws.tape_m, listed.shape)
     shift = flaws.moved_m * np.exp(2j * np.pi * rng.random())
     true[0, :2] += shift.real, shift.imag
     offsets_m = flaws.offset_m + rng.normal(0, 0.03, len(true))
     truth, is_moving = _route(rng, size, flaws, duration_s)
+    if z_m:
+        truth = dataclasses.replace(truth, z_m=z_m(truth.time_s))
     items = _ranges(rng, flaws, truth, is_moving, true, offsets_m) + _motion(rng, flaws, truth)
     values = {"antenna.x": flaws.arm_m, "antenna.z": _HEIGHT_M}
     case = Case(_site(listed, 0 * offsets_m), truth, sorted(items, key=order_key), values)
@@ -109,8 +122,9 @@ def _site(positions: np.ndarray, offsets_m: np.ndarray) -> Site:
     return Site(anchors=tuple(Anchor(key, tuple(at), length_offset_m=m) for key, (at, m) in rows))
 
 
-def _layout(rng: np.random.Generator, size: complex, count: int) -> np.ndarray:
+def _layout(rng: np.random.Generator, size: complex, flaws: Flaws) -> np.ndarray:
     """Along the walls, or from twelve on in a grid under the ceiling."""
+    count, spread_m = flaws.anchors, flaws.level_spread_m
     if count < 12:
         around = np.exp(2j * np.pi * (np.arange(count) + rng.uniform(0.2, 0.7, count)) / count)
         shares = (1 + 1j + around / np.maximum(abs(around.real), abs(around.imag))) / 2
@@ -119,7 +133,8 @@ def _layout(rng: np.random.Generator, size: complex, count: int) -> np.ndarray:
         column, row = np.divmod(np.arange(count), rows)
         shares = column / column.max() + 1j * row / row.max() + rng.normal(0, 0.02, count)
     places = shares.real * size.real, shares.imag * size.imag
-    return np.column_stack([*places, rng.uniform(1.8, 3.0, count)]).round(2)
+    heights_m = np.resize(flaws.levels_m, count) + rng.uniform(-spread_m, spread_m, count)
+    return np.column_stack([*places, heights_m]).round(2)
 
 
 def _route(
@@ -175,7 +190,8 @@ def _ranges(
         time_s = np.arange(0.2 + index / len(anchors) / flaws.rate_hz, end_s - 1, 1 / flaws.rate_hz)
         here, yaw, moving = (np.interp(time_s, truth.time_s, v) for v in (track, yaws, is_moving))
         away, count = places[index] - here, len(time_s)
-        range_m = (1 + flaws.scale) * np.hypot(abs(away), anchor[2] - _HEIGHT_M) + offset_m
+        z_m = _HEIGHT_M + (0 if truth.z_m is None else np.interp(time_s, truth.time_s, truth.z_m))
+        range_m = (1 + flaws.scale) * np.hypot(abs(away), anchor[2] - z_m) + offset_m
         range_m += flaws.local_m * _field(rng, here, rng.uniform(0.5, 3))
         range_m += flaws.pattern_m * np.cos(np.angle(away) - yaw + lobe)
         range_m += flaws.blocked_m * np.clip(2.5 * (_field(rng, here, 3.0) - 0.85), 0, 1)

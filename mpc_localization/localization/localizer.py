@@ -16,6 +16,7 @@ from mpc_localization.localization.filter.summary import Summary, same_pose, sum
 from mpc_localization.localization.interface import AnchorView, PoseEstimate, Status
 from mpc_localization.localization.motion.clearance import Clearance
 from mpc_localization.localization.motion.grades import GradeBank
+from mpc_localization.localization.motion.height import Height
 from mpc_localization.localization.motion.mounting import Mounting
 from mpc_localization.localization.motion.platform import Instant, Platform
 from mpc_localization.localization.seeding import Seeder
@@ -50,7 +51,11 @@ class MixtureLocalizer:
         self._platform = Platform(
             settings.localizer.motion, settings.field_of_view_deg < 360, mounting
         )
-        context = Context(site, settings, self._tracer, mounting, self._parameters, self._platform)
+        is_airborne = settings.localizer.motion == "airborne"
+        self._height = Height(site, self._parameters, mounting) if is_airborne else None
+        context = Context(
+            site, settings, self._tracer, mounting, self._parameters, self._platform, self._height
+        )
         self._hypotheses = Hypotheses.none(MOTION_SIZE, self._parameters.first_memory)
         self._sensors = Sensors(context, self._hypotheses)
         self._seeder = Seeder(context, self._sensors.made)
@@ -78,7 +83,7 @@ class MixtureLocalizer:
             self._mounting.select(measurement.mounting, getattr(measurement, "tag", None))
         time_s, sensors = measurement.time_s, self._sensors
         span_s, self._time_s = (0.0 if self._time_s is None else time_s - self._time_s), time_s
-        self._platform.advance(self._hypotheses, measurement, span_s)
+        self._move(measurement, span_s)
         if self._start is not None:
             self._start_at(*self._start, time_s)
         if (sensor := sensors.of(type(measurement), self._hypotheses)) is None:
@@ -95,7 +100,7 @@ class MixtureLocalizer:
     def advance(self, time_s: float) -> PoseEstimate | None:
         """The pose at a later stamp, for which there is no measurement."""
         span_s, self._time_s = time_s - (self._time_s or time_s), time_s
-        self._platform.advance(self._hypotheses, Instant(time_s), span_s)
+        self._move(Instant(time_s), span_s)
         return self._conclude(time_s) if len(self._hypotheses) else None
 
     def take_out_delays(self) -> dict[type, float]:
@@ -106,6 +111,8 @@ class MixtureLocalizer:
         """Expect the measurements again in reverse, as if the platform retraced its way."""
         self._hypotheses.covariance *= 2  # so that none counts in full twice
         self._platform.turn_back(self._hypotheses)
+        if self._height:
+            self._height.turn_back(self._hypotheses)
         for sensor in self._sensors.made:
             sensor.turn_back(self._hypotheses)
             sensor.delay.turn_back(self._hypotheses)
@@ -137,6 +144,11 @@ class MixtureLocalizer:
     def views(self) -> list[AnchorView]:
         """The last association for each anchor that was heard of late."""
         return [view for sensor in self._sensors.radios for view in sensor.views(self._time_s)]
+
+    def _move(self, measurement: Measurement | Instant, span_s: float) -> None:
+        self._platform.advance(self._hypotheses, measurement, span_s)
+        if self._height:
+            self._height.advance(self._hypotheses, span_s, self._platform.model == "wheeled")
 
     def _start_at(self, pose: Pose, covariance: FloatArray, time_s: float) -> None:
         """Take the user's word for the pose; a vague one only guides the search."""
@@ -175,6 +187,8 @@ class MixtureLocalizer:
         if has_pose:
             needs_yaw = self._platform.needs_yaw(time_s - max(span_s, _STILL_S))
             self._population.split(hypotheses, sensor.resolution, needs_yaw)
+            if self._height:
+                self._height.review(hypotheses)
         is_leading = resolution.is_coarse == sensor.resolution.is_coarse
         others = [other for other in self._sensors.made if other is not sensor]
         if sensor.searches(hypotheses, observation, others, self._seeder.at):
@@ -229,7 +243,7 @@ class MixtureLocalizer:
             for pose, share in found.alternatives
         )
         base = mounting.to_base(found.pose, found.covariance)
-        return PoseEstimate(time_s, *base, found.integrity, others)
+        return PoseEstimate(time_s, *base, found.integrity, others, found.z_m, found.z_variance)
 
     def _judge(self, time_s: float) -> PoseEstimate:
         hypotheses, monitor, resolution = self._hypotheses, self._monitor, self._sensors.resolution
@@ -244,4 +258,5 @@ class MixtureLocalizer:
             hypotheses.confirmed[:] = same_pose(hypotheses, resolution) & is_conclusive
         is_doubted = self._sensors.doubt(time_s) or self._platform.is_contradicted(hypotheses)
         integrity = monitor.judge(time_s, best, resolution, is_doubted)
-        return PoseEstimate(time_s, best.pose, best.covariance, integrity, best.alternatives)
+        z = self._height.estimate(hypotheses, resolution.doubt) if self._height else (0.0, 0.0)
+        return PoseEstimate(time_s, best.pose, best.covariance, integrity, best.alternatives, *z)

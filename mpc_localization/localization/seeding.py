@@ -27,7 +27,7 @@ class Seeder:
 
     def __init__(self, context: Context, sensors: Sequence[Sensor]) -> None:
         self._parameters, self._platform = context.parameters, context.platform
-        self._sensors, self._mounting = sensors, context.mounting
+        self._sensors, self._mounting, self._height = sensors, context.mounting, context.height
 
     def given(self, hypotheses: Hypotheses, pose: Pose, covariance: FloatArray) -> Hypotheses:
         """One at the user's word for the base's pose, to replace ``hypotheses``."""
@@ -37,6 +37,8 @@ class Seeder:
         self._mounting.refer_to_antenna(seeds)
         self._seed(seeds)
         self._mounting.refer_to_base(seeds)
+        if self._height:
+            (seeds := self._height.seed(hypotheses, seeds)).rank()
         return seeds
 
     def at(self, hypotheses: Hypotheses, poses: FloatArray) -> Hypotheses:
@@ -90,7 +92,7 @@ class Seeder:
         if lead.is_conclusive:
             seeds.log_weight += fits[is_rival] - own_fit + lead.log_odds
         lead.prepare(seeds)
-        return seeds
+        return self._height.seed(hypotheses, seeds) if self._height else seeds
 
     def _at(self, hypotheses: Hypotheses, poses: FloatArray, covariance: FloatArray) -> Hypotheses:
         parameter_mean, parameter_covariance = self._parameters.prior(hypotheses)

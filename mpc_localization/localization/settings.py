@@ -7,7 +7,7 @@ from mpc_localization.localization.wifi_settings import WifiSettings
 from mpc_localization.settings import Settings, group, setting
 
 METHODS = ("auto", "mixture", "wilding", "wifi", "moro")
-MOTION_MODELS = ("auto", "wheeled", "walker", "free")
+MOTION_MODELS = ("auto", "wheeled", "walker", "free", "airborne")
 
 
 @dataclass(frozen=True)
@@ -19,7 +19,8 @@ class FilterSettings(Settings):
     method: str = setting("auto", "The method; auto follows from the site.", choices=METHODS)
     motion: str = setting(
         "auto",
-        "How the platform moves; auto follows from the measurements that arrive.",
+        "How the platform moves; auto follows from the measurements that arrive. "
+        "Only airborne frees the height.",
         choices=MOTION_MODELS,
     )
     max_order: int = setting(2, "Most reflections on a path that is used.", low=0, high=3)

@@ -156,5 +156,16 @@ def _fuse(one: PoseEstimate, other: PoseEstimate, rank: int, other_rank: int) ->
     x, y, yaw = (one.pose + gain @ _apart(one, other)).tolist()
     covariance = gain @ other.covariance
     return dataclasses.replace(
-        one, pose=Pose(x, y, wrap_angle(yaw)), covariance=covariance + covariance.T
+        _fuse_heights(one, other),
+        pose=Pose(x, y, wrap_angle(yaw)),
+        covariance=covariance + covariance.T,
     )
+
+
+def _fuse_heights(one: PoseEstimate, other: PoseEstimate) -> PoseEstimate:
+    """The runs may be on either side of the anchors, so the variance spans both."""
+    if not one.z_variance:
+        return one
+    gain, apart_m = one.z_variance / (one.z_variance + other.z_variance), other.z_m - one.z_m
+    variance = gain * max(2 * other.z_variance, (1 - gain) * apart_m**2)
+    return dataclasses.replace(one, z_m=one.z_m + gain * apart_m, z_variance=variance)

@@ -31,7 +31,7 @@ def test_no_place_leads_by_more_than_the_bound(seed):
         for one in FIELD.anchors[: 1 + seed % 4]
     ]
     model = RangePlaces(
-        FIELD, rings, Links(), lambda _, points: np.zeros(len(points), bool), 2.0, 6.0, True
+        FIELD, rings, Links(), lambda _, points: np.zeros(len(points), bool), [2.0], 6.0, True
     )
     points = np.vstack([here, rng.uniform(*model.box, (2000, 2))])
     cell_m = first_cell_m(model, 1.0)

@@ -39,7 +39,8 @@ class Diagnosis:
     so does ``is_suspicious``: whether some cause fits better, though it is too early to name it.
     """
 
-    def __init__(self, site: Site, height_m: float) -> None:
+    def __init__(self, site: Site, height_m: float, tests_height: bool = True) -> None:
+        self._tests_height = tests_height
         self.findings: tuple[Finding, ...] = ()
         self.is_suspicious = False
         self._site, self._height_m = site, height_m
@@ -106,7 +107,7 @@ class Diagnosis:
         self.is_suspicious &= in_full or self._is_misfit(given)
         if in_full or height_m is not None:  # a height may change, and so is followed
             held = [verdict.explanation for verdict in verdicts.held]
-            fits = yield from search(fitter, given, held, heights_only=not in_full)
+            fits = yield from search(fitter, given, held, in_full, self._tests_height)
             evidence = Evidence(fitter, fits)
             verdicts.update(evidence, samples, travel_m)
             self.findings = as_alternatives([verdict.finding for verdict in verdicts.held])

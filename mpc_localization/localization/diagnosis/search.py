@@ -12,13 +12,13 @@ from mpc_localization.localization.diagnosis.tuning import TUNING
 
 
 def search(
-    fitter: Fitter, given: Fit, held: Sequence[Explanation], heights_only: bool
+    fitter: Fitter, given: Fit, held: Sequence[Explanation], in_full: bool, tests_height: bool
 ) -> Generator[None, None, list[Fit]]:
     """The fits of the usual causes and of those ``held``. It yields between batches of work."""
     heard = fitter.samples.anchors
     layout = AS_GIVEN.layout(fitter.site, heard)
-    candidates = explanations.heights(float(layout[:, 2].mean()), fitter.height_m)
-    if not heights_only:
+    candidates = explanations.heights(float(layout[:, 2].mean()), fitter.height_m) * tests_height
+    if in_full:
         yield
         swaps = sorted(explanations.swaps(heard), key=lambda swap: fitter.guess(swap)[0])
         candidates += swaps[: TUNING.swaps_fitted]

@@ -50,8 +50,9 @@ class Platform:
     """
 
     def __init__(self, wanted: str, is_worn: bool, mounting: Mounting) -> None:
-        self._wanted, self._is_worn, self._mounting = wanted, is_worn, mounting
-        self.odometry, self._has_wheels = OdometryFeed(), wanted in ("auto", "wheeled")
+        self._is_airborne, self._is_worn, self._mounting = wanted == "airborne", is_worn, mounting
+        self._wanted = "free" if self._is_airborne else wanted
+        self.odometry, self._has_wheels = OdometryFeed(), wanted not in ("walker", "free")
         self.model = "free"
         self.trail, self.is_unchecked = Trail(), False
         self._moving_s = self._turning_s = self._heading_s = -math.inf
@@ -76,8 +77,9 @@ class Platform:
         return is_led or self._mounting.baseline_m > _LEAST_BASELINE_M
 
     def is_parked(self, time_s: float) -> bool:
-        """Whether the wheels have stood for a moment."""
-        return self.model == "wheeled" and time_s - self._turning_s > _STILL_S
+        """Whether the wheels have stood for a moment, and the antenna with them."""
+        is_grounded = self.model == "wheeled" and not self._is_airborne
+        return is_grounded and time_s - self._turning_s > _STILL_S
 
     def prior_sigmas(self, grade: int) -> list[float]:
         """Deviations of the motion's entries after the pose, where nothing is known of them."""

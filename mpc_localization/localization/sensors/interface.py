@@ -15,6 +15,7 @@ from mpc_localization.localization.filter.population import Rivals
 from mpc_localization.localization.filter.resolution import Resolution
 from mpc_localization.localization.filter.search import PlaceModel
 from mpc_localization.localization.interface import AnchorView
+from mpc_localization.localization.motion.height import Height
 from mpc_localization.localization.motion.mounting import Mounting
 from mpc_localization.localization.motion.platform import Platform
 from mpc_localization.localization.sensors.delay import Delay
@@ -34,6 +35,7 @@ class Context:
     mounting: Mounting
     parameters: Parameters
     platform: Platform
+    height: Height | None  # where that is free
 
 
 class Fit(NamedTuple):

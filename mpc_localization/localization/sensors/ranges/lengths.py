@@ -88,7 +88,7 @@ class LengthSensor(Sensor):
 
     def place_model(self, hypotheses: Hypotheses, time_s: float) -> RangePlaces | None:
         """From the nearest anchors among those heard of late."""
-        context, parameters = self._context, self._parameters
+        context = self._context
         links = {link.anchor.id: link for link in self._fresh[::-1] if link.is_fresh(time_s)}
         is_first = not len(hypotheses) and time_s - self._first_s < _GATHER_S
         enough = min(_ENOUGH_ANCHORS, len(context.site.anchors)) if is_first else 2 - self.has_clock
@@ -101,11 +101,15 @@ class LengthSensor(Sensor):
             rings.append(
                 Ring(link.anchor, max(distance_m, 0.0) if self.has_clock else distance_m, variance)
             )
-        height_m = context.mounting.height_m + parameters.value(hypotheses, parameters.height)
+        heights_m = [self._height_m(hypotheses)]
+        if context.height:
+            heights_m = [
+                context.mounting.height_m + z for z, *_ in context.height.guesses(hypotheses)
+            ]
         is_wheeled = context.platform.model == "wheeled"
         margin = TUNING.rival_margin if is_wheeled else TUNING.coasting_margin
         return RangePlaces(
-            context.site, rings, self._shares, self._is_walled, height_m, margin, self.has_clock
+            context.site, rings, self._shares, self._is_walled, heights_m, margin, self.has_clock
         )
 
     def doubts(self, time_s: float) -> bool:
@@ -130,6 +134,11 @@ class LengthSensor(Sensor):
                 blocked_links=float(sum(blocked)),
             )
         return report
+
+    def _height_m(self, hypotheses: Hypotheses) -> float:
+        """The antenna's, under the best hypothesis."""
+        rise_m = self._parameters.value(hypotheses, self._parameters.height)
+        return self._context.mounting.height_m + rise_m
 
     def _misfits(self, hypotheses: Hypotheses) -> list[str]:
         """What the filter itself can say against the site."""

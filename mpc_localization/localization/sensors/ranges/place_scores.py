@@ -26,7 +26,10 @@ class Ring(NamedTuple):
 
 
 class RangePlaces(PlaceModel):
-    """The rings about some anchors. Without a clock, they grow together to suit a place."""
+    """The rings about some anchors. Without a clock, they grow together to suit a place.
+
+    Each place is scored at the best of the ``heights_m`` that the antenna may have.
+    """
 
     is_conclusive = True
 
@@ -36,7 +39,7 @@ class RangePlaces(PlaceModel):
         rings: list[Ring],
         links: Links,
         is_walled: Callable[[Anchor, FloatArray], BoolArray],
-        height_m: float,
+        heights_m: Sequence[float],
         margin: float,
         has_clock: bool,
     ) -> None:
@@ -45,8 +48,8 @@ class RangePlaces(PlaceModel):
         self._links, rows = links, []
         for anchor, distance_m, variance in rings:
             (x, y, z), excess_m = anchor.position, links.excess_m(math.sqrt(variance))
-            rows.append((x, y, height_m - z, distance_m, variance, excess_m))
-        self._rings = np.array(rows)
+            rows.append((x, y, heights_m[0] - z, distance_m, variance, excess_m))
+        self._rings, self._rises_m = np.array(rows), np.subtract(heights_m[1:], heights_m[0])
         if has_clock:
             reaches = [one.distance_m + _REACH_SIGMAS * math.sqrt(one.variance) for one in rings]
             nearest_m = min(one.distance_m for one in rings)
@@ -70,7 +73,16 @@ class RangePlaces(PlaceModel):
 
     def score(self, points: FloatArray, cell_m: float) -> FloatArray:
         is_walled = np.array([self._is_walled(anchor, points) for anchor in self._anchors])
-        rings, offsets_m = self._rings, np.zeros(len(points))
+        scores = self._score(points, self._rings, is_walled, cell_m)
+        for rise_m in self._rises_m:
+            rings = self._rings + np.array([0, 0, rise_m, 0, 0, 0])
+            scores = np.maximum(scores, self._score(points, rings, is_walled, cell_m))
+        return scores
+
+    def _score(
+        self, points: FloatArray, rings: FloatArray, is_walled: BoolArray, cell_m: float
+    ) -> FloatArray:
+        offsets_m = np.zeros(len(points))
         if not self._has_clock:
             flat_m = np.abs(points @ (1, 1j) - rings[:, :2, None].swapaxes(1, 2) @ (1, 1j))
             errors_m = np.sort(rings[:, 3:4] - np.hypot(flat_m, rings[:, 2:3]), axis=0)

@@ -29,7 +29,7 @@ class SetupCheck:
 
     def __init__(self, context: Context, errors: RangeErrors, delay: Delay) -> None:
         self._context, self._errors, self._delay = context, errors, delay
-        self._diagnosis = Diagnosis(context.site, context.mounting.height_m)
+        self._diagnosis = Diagnosis(context.site, context.mounting.height_m, not context.height)
         self._rise_m: float | None = None
         self._moved: set[int] = set()
         self._heard_s, self.is_in_doubt = 0.0, False
@@ -70,8 +70,14 @@ class SetupCheck:
         return reading.anchor not in moved_m
 
     def _as_at_first_height(self, reading: Range, hypotheses: Hypotheses) -> Range:
-        """The diagnosis knows one height, so what a mast has added to a range is taken off."""
-        heights_m = self._first_height_m, self._context.mounting.height_m
+        """The diagnosis knows one height, so what a mast or a flight has added to a range is taken off."""
+        context = self._context
+        rise_m = (
+            context.parameters.value(hypotheses, context.parameters.height)
+            if context.height
+            else 0.0
+        )
+        heights_m = self._first_height_m, context.mounting.height_m + rise_m
         if heights_m[0] == heights_m[1] or not len(hypotheses):
             return reading
         anchor = self._context.site.anchor(reading.anchor).position

@@ -47,7 +47,7 @@ class TdoaSensor(LengthSensor):
 
     def update(self, hypotheses: Hypotheses, observation: list[Link], is_trusted: bool) -> Fit:
         """The offset is set by a link under the median, which is neither blocked nor wild."""
-        here = (*hypotheses.mean[0, :2].tolist(), self._context.mounting.height_m)
+        here = (*hypotheses.mean[0, :2].tolist(), self._height_m(hypotheses))
         errors_m = [
             self._errors.distance(hypotheses, link)[0] - math.dist(here, link.anchor.position)
             for link in observation

@@ -125,6 +125,7 @@ def update_by_range(hypotheses: Hypotheses, reading: Reading, links: Any) -> Out
             continue
         spread: float = project(covariance, row, cross)
         bending: float = ((covariance[0, 0] + covariance[1, 1]) / slopes[3]) ** 2 / 8  # of a ring
+        bending += (covariance[slots[0], slots[0]] / slopes[3]) ** 2 / 2
         variance: float = spread + bending + noise
 
         is_new: Flag = isnan(memory[b, column])
