@@ -41,7 +41,8 @@ class RangeErrors:
         held, memory_s = 1 + _TAGS_HELD + _ANCHORS_HELD, TUNING.calibration_memory_s
         self._lasting = Group(held, memory_s, is_inherited=True)
         self._local = Group(1 + _ANCHORS_HELD, is_local=True)
-        self._scale = parameters.declare(self._lasting, [MODEL.scale_sigma])
+        scale_sigma = TUNING.airborne_scale_sigma if context.height else MODEL.scale_sigma
+        self._scale = parameters.declare(self._lasting, [scale_sigma])
         self._own = parameters.declare(self._lasting, [own_offset_m] * len(context.site.anchors))
         self._offsets = self._biases = np.zeros(0, np.int64)
         self.links: dict[str, dict[int, Link]] = {}
@@ -103,7 +104,8 @@ class RangeErrors:
             self._sized_at_m = travel_m
             own_m = max(self._own_offset_m, TUNING.own_offset_biases * self.bias_m)
             parameters.learn_size(hypotheses, self._own, own_m, len(self._own[:_ANCHORS_HELD]))
-            parameters.learn_size(hypotheses, self._scale, TUNING.scale_sigma)
+            if not self._context.height or self._context.platform.model == "wheeled":
+                parameters.learn_size(hypotheses, self._scale, TUNING.scale_sigma)
 
     def forget(self, hypotheses: Hypotheses) -> None:
         """Go back to the priors of all but the height and the noise."""

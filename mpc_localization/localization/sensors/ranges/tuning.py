@@ -9,6 +9,7 @@ class RangeTuning:
 
     # The calibration. A size is that of most radios, and a larger error has to prove itself.
     scale_sigma: float = 0.015
+    airborne_scale_sigma: float = 0.01  # a larger scale would pass for gentler manoeuvres
     offset_noises: float = 4.0  # a noisy radio is calibrated worse
     own_offset_m: float = 0.04
     own_offset_biases: float = 0.5  # over a small floor, a bias does not average out
