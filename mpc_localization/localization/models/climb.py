@@ -15,7 +15,7 @@ def climb(
     density: float,
     liveliness: float,
 ) -> None:
-    """The rate dies away in ``lasts_s``. Its noise has a ``liveliness`` power of the manoeuvre's."""
+    """The rate dies away in ``lasts_s``. Its noise takes a power of the manoeuvre's factor."""
     kept: float = exp(-span_s / lasts_s)
     moving_s: float = lasts_s * (1 - kept)
     for b in range(len(mean)):

@@ -48,7 +48,7 @@ class RangeErrors:
         self.links: dict[str, dict[int, Link]] = {}
         self.noise, self.places = WhiteNoise(), AnchorPlaces(context.site, parameters)
         self.bias_m, self._squares, self._shares = TUNING.usual_bias_m, 0.0, 0.0
-        self._sized_at_m = 0.0
+        self._sized_at_m, self._caution = 0.0, TUNING.airborne_caution if context.height else 1.0
 
     def add_tag(self, tag: str, hypotheses: Hypotheses) -> dict[int, Link]:
         """Its links. It has an offset of its own, and they have biases of their own."""
@@ -84,13 +84,15 @@ class RangeErrors:
     @property
     def doubt(self) -> float:
         """The factor on the pose's variance. A large bias is one of few and heavy-tailed ones."""
-        return 1 + TUNING.doubt * max(1 - 1.2 * self._least_bias_m() / self.bias_m, 0.0)
+        return 1 + TUNING.doubt * self._caution * max(
+            1 - 1.2 * self._least_bias_m() / self.bias_m, 0.0
+        )
 
     def follow_sizes(self, hypotheses: Hypotheses) -> None:
         """Set the priors by what has been learnt."""
         noise_m, parameters, least_m = self.noise.sigma_m, self._parameters, self._least_bias_m()
         usual = TUNING.usual_places * max(TUNING.usual_bias_m, least_m) ** 2
-        learnt = (usual + TUNING.bias_caution * self._squares) / (
+        learnt = (usual + TUNING.bias_caution * self._caution * self._squares) / (
             TUNING.usual_places + self._shares
         )
         self.bias_m = max(math.sqrt(learnt), least_m)

@@ -114,7 +114,8 @@ class LengthSensor(Sensor):
 
     def doubts(self, time_s: float) -> bool:
         errors, is_wheeled = self._errors, self._context.platform.model == "wheeled"
-        is_checked = is_wheeled or self._sure_links > TUNING.sure_links + (not self.has_clock) / 2
+        further = (not self.has_clock) / 2 + bool(self._context.height)  # unknowns of a fix
+        is_checked = is_wheeled or self._sure_links > TUNING.sure_links + further
         is_live = self.heard_s + self.lasts_s > time_s
         is_contested = errors.places.is_undecided or self._fix_disagrees or not is_checked
         return errors.is_unsound or (is_live and is_contested)

@@ -70,7 +70,7 @@ class SetupCheck:
         return reading.anchor not in moved_m
 
     def _as_at_first_height(self, reading: Range, hypotheses: Hypotheses) -> Range:
-        """The diagnosis knows one height, so what a mast or a flight has added to a range is taken off."""
+        """The diagnosis knows one height, so what a mast or a flight has added is taken off."""
         context = self._context
         rise_m = (
             context.parameters.value(hypotheses, context.parameters.height)

@@ -30,6 +30,7 @@ class RangeTuning:
     usual_places: float = 3.0  # what that is worth
     bias_places: float = 100.0  # summed over the links, over which its size is learnt
     bias_caution: float = 1.2  # on the variance, as the pose takes up part of any bias
+    airborne_caution: float = 1.7  # more, on that and on the doubt, as a free height takes its part
     most_surplus: float = 5.0  # of one place's square, so that a few blocked links teach little
     short_weight: float = 0.2  # of a link that reads short, which no obstacle explains
     growth: float = 1.5  # a positive bias adds its square so often to its own variance
