@@ -2,6 +2,7 @@
 
 import statistics
 from collections import defaultdict, deque
+from functools import partial
 
 import numpy as np
 
@@ -33,7 +34,7 @@ class UnitTest:
         self._height_m, self._bounds = height_m, site.bounds()
         self._names: list[str] = []
         self._recent: dict[Anchor, deque[tuple[float, float]]] = defaultdict(
-            lambda: deque(maxlen=_MEDIAN_OF)
+            partial(deque, maxlen=_MEDIAN_OF)
         )
         self._burst: set[int] = set()
         self._tests = self._since_test = 0

@@ -35,8 +35,9 @@ class RangeErrors:
         bias_m: the deviation of a link's bias, as learnt.
     """
 
-    def __init__(self, context: Context, own_offset_m: float) -> None:
-        parameters, self._own_offset_m = context.parameters, own_offset_m
+    def __init__(self, context: Context, has_clock: bool) -> None:
+        parameters, self._has_clock = context.parameters, has_clock
+        self._own_offset_m = own_offset_m = TUNING.own_offset_m if has_clock else TUNING.own_delay_m
         self._parameters, self._context = parameters, context
         held, memory_s = 1 + _TAGS_HELD + _ANCHORS_HELD, TUNING.calibration_memory_s
         self._lasting = Group(held, memory_s, is_inherited=True)
@@ -107,7 +108,8 @@ class RangeErrors:
             own_m = max(self._own_offset_m, TUNING.own_offset_biases * self.bias_m)
             parameters.learn_size(hypotheses, self._own, own_m, len(self._own[:_ANCHORS_HELD]))
             if not self._context.height or self._context.platform.model == "wheeled":
-                parameters.learn_size(hypotheses, self._scale, TUNING.scale_sigma)
+                scale = max(TUNING.scale_per_noise_m * noise_m, TUNING.scale_sigma)
+                parameters.learn_size(hypotheses, self._scale, min(scale, MODEL.scale_sigma))
 
     def forget(self, hypotheses: Hypotheses) -> None:
         """Go back to the priors of all but the height and the noise."""
@@ -156,8 +158,8 @@ class RangeErrors:
     ) -> None:
         """The estimate's square should be the variance that it has removed (MacKay 1992).
 
-        An obstacle can only lengthen a range, so the negative biases alone tell their size. A place
-        counts once it has been left, with all its readings.
+        An obstacle can only lengthen a range, so with a clock the negative biases alone tell their
+        size. A place counts once it has been left, with all its readings.
         """
         (prior, square, share), variance = link.bias_sample, reading.bias_m**2
         strides, own = reading.gone_m / MODEL.bias_distance_m, self.bias_m**2 / variance
@@ -171,7 +173,10 @@ class RangeErrors:
             reading.slots.item(BIAS),
         )
         short = TUNING.short_weight * outcome.causes.item(0, 5)
-        square = 2 * own * min(hypotheses.mean.item(0, slot), 0.0) ** 2 + short * outcome.error_m**2
+        bias_m = hypotheses.mean.item(0, slot)
+        square = (
+            2 if bias_m < 0 else not self._has_clock
+        ) * own * bias_m**2 + short * outcome.error_m**2
         share = max(1 - hypotheses.covariance.item(0, slot, slot) / prior, 0.0) + short
         link.bias_sample = prior, min(square, TUNING.most_surplus * self.bias_m**2), share
 

@@ -49,9 +49,13 @@ class LengthSensor(Sensor):
 
     has_clock: bool
 
-    def __init__(self, context: Context, own_offset_m: float) -> None:
+    def __init__(self, context: Context) -> None:
         super().__init__(context)
-        site, self._errors, self._shares = context.site, RangeErrors(context, own_offset_m), Links()
+        site, self._errors, self._shares = (
+            context.site,
+            RangeErrors(context, self.has_clock),
+            Links(),
+        )
         self._sight = RayTracer(site, 0) if len(site.walls) else None
         self._hull = layout.Hull([complex(*anchor.position[:2]) for anchor in site.anchors])
         self._first_s, self._checked_s = math.inf, -math.inf
@@ -147,7 +151,7 @@ class LengthSensor(Sensor):
         if errors.is_unsound:
             miss = f"ranges miss by {errors.bias_m:.1f} m or more for metres on end"
             return [f"{miss}: are the anchors where the site has them?"]
-        return errors.places.warnings(hypotheses, errors.bias_m)
+        return errors.places.warnings(hypotheses, errors.bias_m * self.resolution.doubt)
 
     def _links(self, heard: Range | Tdoa, hypotheses: Hypotheses) -> dict[int, Link] | None:
         """Of its tag. One of unknown place is taken for the antenna only if it is the first."""
@@ -175,6 +179,7 @@ class LengthSensor(Sensor):
         scatter_m, nearest_m = errors.scatter_m, self._nearest_m(hypotheses)
         sharp_m = max(TUNING.sharp_scatters * scatter_m, TUNING.sharp_per_distance * nearest_m)
         sharp_m = max(sharp_m, Resolution.sharp_m)
+        unsure = 0.0 if self.has_clock else max(1 - self._sure_links / len(self._fresh), 0.0)
         self.resolution = Resolution(
             sharp_m,
             TUNING.vague_sharps * sharp_m,
@@ -182,7 +187,7 @@ class LengthSensor(Sensor):
             max(Resolution.linear_m, math.sqrt(2 * scatter_m * max(nearest_m, 0.0))),
             TUNING.jolt_noises * errors.noise.sigma_m,
             _TRIAL_READINGS / len(links),
-            doubt=errors.doubt,
+            doubt=errors.doubt * (1 + TUNING.unsure_doubt * unsure),
             unseen_m=TUNING.pattern_m,
         )
 

@@ -8,7 +8,6 @@ from mpc_localization.localization.sensors.ranges.lengths import LengthSensor
 from mpc_localization.localization.sensors.ranges.readings import Link
 from mpc_localization.localization.sensors.ranges.series import SeriesCheck
 from mpc_localization.localization.sensors.ranges.setup_check import SetupCheck
-from mpc_localization.localization.sensors.ranges.tuning import TUNING
 from mpc_localization.radio import Range
 
 _FROZEN_REPEATS = 30  # ranges are rounded, so a few equal ones mean nothing
@@ -22,7 +21,7 @@ class RangeSensor(LengthSensor):
     measures, name, has_clock = Range, "range", True
 
     def __init__(self, context: Context) -> None:
-        super().__init__(context, TUNING.own_offset_m)
+        super().__init__(context)
         self._setup, self._series = SetupCheck(context, self._errors, self.delay), SeriesCheck()
 
     def observe(self, measurement: Range, hypotheses: Hypotheses) -> Link | None:

@@ -5,12 +5,10 @@ import math
 import numpy as np
 
 from mpc_localization.localization.filter.hypotheses import Hypotheses
-from mpc_localization.localization.sensors.interface import Context, Fit, Report
+from mpc_localization.localization.sensors.interface import Fit, Report
 from mpc_localization.localization.sensors.ranges.lengths import LengthSensor
 from mpc_localization.localization.sensors.ranges.readings import OFFSET, Link
 from mpc_localization.radio import Tdoa
-
-_DELAY_M = 0.12  # of each anchor, as what is left of their synchronisation
 
 
 class TdoaSensor(LengthSensor):
@@ -20,9 +18,6 @@ class TdoaSensor(LengthSensor):
     """
 
     measures, name, has_clock = Tdoa, "tdoa", False
-
-    def __init__(self, context: Context) -> None:
-        super().__init__(context, _DELAY_M)
 
     def observe(self, measurement: Tdoa, hypotheses: Hypotheses) -> list[Link] | None:
         """A link that it shares ties the round to the fresh ones, as the search needs them all."""

@@ -10,8 +10,10 @@ class RangeTuning:
     # The calibration. A size is that of most radios, and a larger error has to prove itself.
     scale_sigma: float = 0.015
     airborne_scale_sigma: float = 0.01  # a larger scale would pass for gentler manoeuvres
-    offset_noises: float = 4.0  # a noisy radio is calibrated worse
+    scale_per_noise_m: float = 0.08  # a noisy radio is calibrated worse
+    offset_noises: float = 4.0  # for the same reason
     own_offset_m: float = 0.04
+    own_delay_m: float = 0.12  # the same for TDoA: what is left of the anchors' synchronisation
     own_offset_biases: float = 0.5  # over a small floor, a bias does not average out
     most_scale: float = 0.1  # limits are what radios really do, so that they swallow no mistake
     most_offset_sigmas: float = 5.0
@@ -43,6 +45,7 @@ class RangeTuning:
     # What the published covariance adds.
     pattern_m: float = 0.04  # an error that goes round with the tag's bearing mimics a lever arm
     doubt: float = 1.6  # on the variance, where a large bias shows that sizes are poorly known
+    unsure_doubt: float = 6.0  # times the share of unsure links, for TDoA: no bound shows them
 
     # The shares of outliers and of blocked links. A stretch is one link's way in one state.
     most_wild_share: float = 0.1  # so that a wrong pose cannot teach that anything goes
