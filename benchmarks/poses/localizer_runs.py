@@ -22,11 +22,18 @@ from mpc_localization.scoring import Score, score
 
 _WORN = {"antenna.z": 1.3, "field_of_view_deg": 270}
 _FACING = {"antenna.z": 1.36, "field_of_view_deg": 140}
+_AHEAD = {"antenna.x": 0.2, "antenna.z": 0.5}
 # What each recording's notes say of the antenna, by the start of its name.
 _RUN_WITH: dict[str, dict[str, float]] = {
     "ble": {"antenna.z": 1.8},
+    "flat": {"antenna.z": 1.3},
+    "flaws/imu-only": _AHEAD,
+    "flaws/pseudoranges": _AHEAD,
+    "flaws": {"antenna.z": 0.3},
+    "hall": {"antenna.z": 3.3},
     "labyrinth": {},
     "mistakes/height-left-out": {},
+    "mistakes/shuffled-ids": {"antenna.z": 3.3},
     "mistakes": {"antenna.z": 0.3},
     "nist": {"antenna.z": 1.2},
     "plaza": {},
@@ -34,6 +41,7 @@ _RUN_WITH: dict[str, dict[str, float]] = {
     "sim-one-anchor": {"antenna.z": 1.3},
     "sound": _FACING,
     "traced": {"antenna.z": 1.1},
+    "trolley": {},
     "uwb-outdoor": {"antenna.z": 1.0},
     "wifi-rtt": {"antenna.z": 1.4},
     "wifi": {"antenna.z": 1.2},

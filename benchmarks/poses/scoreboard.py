@@ -50,8 +50,13 @@ _ECHOES = {
     ),
 }
 _PLAIN = {
-    "measured ranges": MEASURED_RANGES,
-    "measured levels": MEASURED_LEVELS,
+    "measured ranges": (
+        *MEASURED_RANGES,
+        "wifi-rtt-office-first",
+        "hall-wifi-rtt",
+        "hall-ble-ranges",
+    ),
+    "measured levels": (*MEASURED_LEVELS, "flat-ble-1", "flat-ble-3"),
     "ray-traced ranges": TRACED_RANGES,
 }
 _HEADER = (
