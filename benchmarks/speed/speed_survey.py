@@ -2,16 +2,19 @@
 of 60 by 40 m with 20 anchors. It has odometry and no poses. Ranges come at 10 Hz from each anchor
 within 40 m. Snapshots come from each at 0.5 Hz, which is already more than `survey` estimates.
 The baseline is the time that the drive took. Errors are after a rigid alignment.
+The second table is `survey()` in warehouses whose nearest four anchors answer, along every aisle.
 """
 
 import dataclasses
 import resource
 import tempfile
+import time
 from pathlib import Path
 
 import numpy as np
 
 from benchmarks.harness import run_command, table
+from benchmarks.poses.installations import Flaws
 from benchmarks.poses.localizer_runs import scenario
 from benchmarks.sites.survey_drives import (
     ANTENNA_M,
@@ -19,6 +22,8 @@ from benchmarks.sites.survey_drives import (
     anchor_places,
     range_drive,
     route_through,
+    surveyed,
+    warehouse,
 )
 from mpc_localization import io, sim
 from mpc_localization.geometry import Anchor, Odometry, Site, segments
@@ -67,7 +72,18 @@ def _row(label: str, recording: Recording) -> list[object]:
     return [f"{count:,} {label}", _DRIVE_S, used_s, cost.peak_mb, errors_m.max(), len(site.walls)]
 
 
+def _warehouse_row(rows: int, columns: int) -> list[object]:
+    case, start_s = warehouse(0, Flaws(rate_hz=2), rows, columns), time.process_time()
+    site, used_s = surveyed(case).site, time.process_time() - start_s
+    return [
+        rows * columns,
+        used_s,
+        aligned_errors_m(anchor_places(site, case.site), case.site).max(),
+    ]
+
+
 def run() -> str:
     header = ["radio", "drive (s)", "processor time (s)", "peak memory (MB)", "worst anchor (m)"]
     rows = [_row("ranges", _ranges()), _row("snapshots of a chip", _snapshots("uwb_chip"))]
-    return table([*header, "walls"], rows)
+    sizes = table(["anchors", header[2], header[4]], [_warehouse_row(4, 5), _warehouse_row(10, 20)])
+    return f"{table([*header, 'walls'], rows)}\n\n{sizes}"

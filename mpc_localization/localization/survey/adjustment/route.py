@@ -176,7 +176,9 @@ class Route:
         equations.add(np.zeros(3 * count), _DAMPING / count, (every, 1.0))
         radio, wheels = self.error_columns
         equations.add_robust(-self.radio_errors, MODEL.radio_sigmas, (radio, 1.0))
-        equations.add_robust(-self.wheel_errors[:1], _WHEEL_SIGMAS[0], (wheels[0], 1.0))
+        # Odometry that misjudges each metre, as motor commands do, misjudges their mean too.
+        scale_sigma = max(_WHEEL_SIGMAS[SCALE], self.slips[0] * ROUGH_WHEELS.slip_along_m / 2)
+        equations.add_robust(-self.wheel_errors[:1], scale_sigma, (wheels[SCALE], 1.0))
         equations.add_normal(-self.wheel_errors[1:], _WHEEL_SIGMAS[1:], (wheels[1:], 1.0))
         if motion.start is not None:
             residual = np.array(motion.start) - self.poses[0]
