@@ -151,7 +151,7 @@ def test_a_pickled_localizer_goes_on_alike():
     localizer = create_localizer(case.site, LocalizerSettings.from_values(case.values))
     for measurement in case.measurements[:300]:
         localizer.update(measurement)
-    twin = pickle.loads(pickle.dumps(localizer))
+    twin = pickle.loads(pickle.dumps(localizer))  # noqa: S301
     assert all(twin.update(m).pose == localizer.update(m).pose for m in case.measurements[300:])
 
 
@@ -178,4 +178,5 @@ class TestOnOutsideRecordings:
 
     @pytest.mark.parametrize("name", ["corridor", "two-robots", "pseudoranges"])
     def test_what_cannot_be_mended_misleads_nobody(self, name):
-        assert mark(case := Case.recorded(f"flaws/{name}"), case.locate()).misled < 0.01
+        case = Case.recorded(f"flaws/{name}")
+        assert mark(case, case.locate()).misled < 0.01

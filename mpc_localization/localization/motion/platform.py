@@ -209,13 +209,7 @@ class Platform:
             motion.wander(hypotheses.mean, hypotheses.covariance, span_s, self._mounting.pivot)
         else:
             self._moving_s = time_s
-            motion.coast(
-                hypotheses,
-                span_s,
-                self._mounting.pivot,
-                self.model == "walker",
-                sensed or self._mounting.baseline_m > _LEAST_BASELINE_M,
-            )
+            motion.coast(hypotheses, span_s, self._mounting.pivot, self.model == "walker", sensed)
 
     def _switch(self, hypotheses: Hypotheses, model: str) -> None:
         if model != self.model:

@@ -22,7 +22,7 @@ def without_odometry(case):
 @on_most_seeds
 def test_two_tags_give_the_yaw_before_the_robot_moves(has_odometry, seed):
     route = [[3.0, 3.0], [3.0 + 0.01 * math.cos(seed), 3.0 + 0.01 * math.sin(seed)]]
-    case = Case.simulated(scenario("two_tags", 5, seed=seed, route=route))
+    case = Case.simulated(dataclasses.replace(scenario("two_tags", 5, seed=seed), route=route))
     last = (case if has_odometry else without_odometry(case)).locate(from_start=False).estimates[-1]
     miss_rad = abs(wrap_angle(last.pose.yaw - case.truth.poses[-1, 2]))
     assert last.integrity is Integrity.TRACKING

@@ -45,7 +45,7 @@ class RangeTuning:
     # What the published covariance adds.
     pattern_m: float = 0.04  # an error that goes round with the tag's bearing mimics a lever arm
     doubt: float = 1.6  # on the variance, where a large bias shows that sizes are poorly known
-    unsure_doubt: float = 6.0  # times the share of unsure links, for TDoA: no bound shows them
+    unsure_doubt: float = 8.0  # times the share of unsure links, for TDoA: no bound shows them
 
     # The shares of outliers and of blocked links. A stretch is one link's way in one state.
     most_wild_share: float = 0.1  # so that a wrong pose cannot teach that anything goes
