@@ -13,7 +13,7 @@ from mpc_localization.localization.filter.state import MOTION_SIZE
 
 _HEIGHT_SIGMA_M = 0.03  # of the antenna, as a tape measure gives it
 _MOST_GROWTH = 1.5  # of a prior variance in one step, so that the readings can object
-_NOTABLE_CHANGE = 0.1
+_NOTABLE_CHANGE, _MOST_EXCHANGED = 0.1, 10.0
 _MOST_SIGMAS = 10.0  # a size that was learnt, over the usual one
 _INHERITED_SHARE = 0.7  # what was learnt under a wrong pose is partly wrong
 
@@ -126,7 +126,10 @@ class Parameters:
         for number, new in np.broadcast(numbers, variance):
             if (slot := self._slot.item(number)) >= 0:
                 centre, old = self._left_mean.item(number), self.prior_variance.item(number)
-                hypotheses.exchange_prior(slot, centre, old, new)
+                if new < _MOST_EXCHANGED * old:
+                    hypotheses.exchange_prior(slot, centre, old, new)
+                else:  # what little was learnt under a far narrower prior does not scale up
+                    hypotheses.covariance[:, slot, slot] += new - old
             self.prior_variance[number] = new
 
     def learn_size(

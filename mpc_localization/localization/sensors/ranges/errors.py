@@ -100,14 +100,17 @@ class RangeErrors:
         parameters.prior_variance[self._biases] = self.bias_m**2
         if self.noise.count in _SIZING_READINGS:
             sigma_m = max(TUNING.offset_noises * noise_m, MODEL.offset_sigma_m)
-            parameters.set_prior(hypotheses, self._offsets, sigma_m**2)
+            parameters.set_prior(
+                hypotheses, self._offsets, min(sigma_m, TUNING.widest_offset_m) ** 2
+            )
         travel_m = self._context.platform.trail.travel_m
         if travel_m > self._sized_at_m + TUNING.sizing_m and hypotheses.confirmed[:1].any():
             self.places.judge(hypotheses, travel_m - self._sized_at_m)
             self._sized_at_m = travel_m
             own_m = max(self._own_offset_m, TUNING.own_offset_biases * self.bias_m)
             parameters.learn_size(hypotheses, self._own, own_m, len(self._own[:_ANCHORS_HELD]))
-            if not self._context.height or self._context.platform.model == "wheeled":
+            is_wheeled = self._context.platform.model == "wheeled"
+            if travel_m > TUNING.scale_trial_m if is_wheeled else not self._context.height:
                 scale = max(TUNING.scale_per_noise_m * noise_m, TUNING.scale_sigma)
                 parameters.learn_size(hypotheses, self._scale, min(scale, MODEL.scale_sigma))
 

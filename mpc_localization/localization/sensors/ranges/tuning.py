@@ -10,8 +10,10 @@ class RangeTuning:
     # The calibration. A size is that of most radios, and a larger error has to prove itself.
     scale_sigma: float = 0.015
     airborne_scale_sigma: float = 0.01  # a larger scale would pass for gentler manoeuvres
+    scale_trial_m: float = 15.0  # for which odometry may show a larger one
     scale_per_noise_m: float = 0.08  # a noisy radio is calibrated worse
     offset_noises: float = 4.0  # for the same reason
+    widest_offset_m: float = 2.0
     own_offset_m: float = 0.04
     own_delay_m: float = 0.12  # the same for TDoA: what is left of the anchors' synchronisation
     own_offset_biases: float = 0.5  # over a small floor, a bias does not average out
