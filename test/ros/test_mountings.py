@@ -12,7 +12,7 @@ pytest.importorskip("tf2_msgs")
 from sensor_msgs.msg import JointState
 from support.ros_robot import PARAMETERS, Robot
 
-from mpc_localization.geometry import Pose, wrap_angle
+from mpc_localization.geometry import Anchor, Pose, Site, wrap_angle
 from mpc_localization.io.messages.common import pack_header
 from mpc_localization.io.messages.transforms import Transform, pack_tf, pack_transform
 from mpc_localization.radio import Range
@@ -109,3 +109,26 @@ def test_a_message_of_any_type_is_read_by_its_fields(ros):
         robot.send(robot.odometry())
     robot.drive(8, Pose(), radio=False)
     assert math.dist(robot.pose_at(robot.time_s - 0.8)[0][:2], robot.pose[:2]) < 0.1
+
+
+def test_a_free_height_reaches_the_pose_and_tf_beside_the_odometrys_own(ros):
+    heights_m = 0.2, 4.0, 0.2, 4.0
+    anchors = [
+        Anchor(a.id, (*a.position[:2], z)) for a, z in zip(FIELD.anchors, heights_m, strict=True)
+    ]
+    ros.start("mpc_localizer", {**PARAMETERS, "localizer.motion": "airborne"})
+    robot = Robot(ros, site=Site(anchors=anchors), radio="ranges")
+    heard = robot.collect("tf", "tf2_msgs/msg/TFMessage")
+    for step in range(60):
+        robot.move()
+        z_m = min(step / 30, 1.5)
+        point = (*robot.pose[:2], z_m + robot.antenna.z)
+        # The odometry counts half of the climb.
+        send_frames(robot, "tf", "odom", base_footprint=Transform.from_pose(robot.wheels, z_m / 2))
+        robot.send(*(Range(robot.time_s, a.id, math.dist(point, a.position)) for a in anchors))
+    robot.pose_at()
+    pose = robot.poses[-1].pose
+    assert pose.pose.position.z == pytest.approx(1.5, abs=0.2) and 0 < pose.covariance[14] < 0.5**2
+    ros.wait_until(lambda: robot.time_s + 1 in robot.corrections(), "the transform")
+    ours = [each.transforms[0] for each in heard if each.transforms[0].header.frame_id == "map"]
+    assert ours[-1].transform.translation.z == pytest.approx(0.75, abs=0.2)

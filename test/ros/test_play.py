@@ -7,9 +7,11 @@ from support.ros import RosGraph
 
 # isort: split
 from geometry_msgs.msg import PoseWithCovarianceStamped
+from nav_msgs.msg import Odometry
 
 from mpc_localization import io, localization, pipeline, sim
 from mpc_localization.io.messages import unpack_pose
+from mpc_localization.ros.qos import latched
 
 pytestmark = pytest.mark.ros
 
@@ -57,3 +59,19 @@ def test_a_loop_restarts_the_localizer_and_ctrl_c_ends_it(tmp_path):
         assert sum(unpack_pose(pose)[0] == 2.5 for pose in poses) >= 2
         player.send_signal(signal.SIGINT)
         assert ros.wait_for_exit(player)[0] == 130
+
+
+def test_tdoa_of_two_tags_is_played_with_their_frames_and_the_odometrys_twist(tmp_path):
+    scenario = io.read_scenario("two_tags").with_values({"duration_s": 4, "sounder.output": "tdoa"})
+    io.write_recording(made := sim.simulate(scenario), tmp_path / "drive")
+    with RosGraph(tmp_path) as ros:
+        words = tmp_path / "drive", "--clock", "--speed", "4", "--wait-for", "mpc_localizer"
+        player = ros.run([sys.executable, "-m", "mpc_localization", "play", *words])
+        wheels = ros.collect(Odometry, "odom")
+        ros.start("mpc_localizer", {"use_sim_time": True})
+        poses = ros.collect(PoseWithCovarianceStamped, "amcl_pose", latched())
+        assert ros.wait_for_exit(player)[0] == 0
+        ros.wait_until(lambda: poses and unpack_pose(poses[-1])[0] == 5.0, "the last pose")
+    assert unpack_pose(poses[-1])[1] == pytest.approx(made.truth.poses[-1], abs=0.2)
+    speeds = [each.twist.twist.linear.x for each in wheels[-30:]]
+    assert np.mean(speeds) == pytest.approx(0.5, abs=0.05)
