@@ -1,3 +1,4 @@
+import dataclasses
 import signal
 import sys
 
@@ -21,7 +22,9 @@ def test_a_folder_played_into_the_nodes_gives_the_poses_of_locate(tmp_path):
     io.write_recording(sim.simulate(scenario), tmp_path / "drive")
     recording, told = io.read_recording(tmp_path / "drive"), scenario.localizer_values()
     settings = localization.LocalizerSettings.from_values(told)
-    estimates = pipeline.locate(recording, localization.create_localizer(recording.site, settings))
+    # As they are played. The filter's timers fall on these round stamps, so rounding matters.
+    played = [dataclasses.replace(item, time_s=round(item.time_s + 1, 9)) for item in recording]
+    estimates = pipeline.locate(played, localization.create_localizer(recording.site, settings))
     expected = {round(estimate.time_s, 3): estimate.pose for estimate in estimates}
 
     with RosGraph(tmp_path) as ros:
@@ -34,11 +37,11 @@ def test_a_folder_played_into_the_nodes_gives_the_poses_of_locate(tmp_path):
             player = ros.run([*play, "--into", namespace, "--wait-for", "mpc_localizer", *words])
             status, log = ros.wait_for_exit(player)
             assert status == 0 and f"played {len(recording)} measurements" in log
-            last = expected[3.0]
+            last = expected[4.0]
             if namespace == "fast":
                 ros.wait_until(lambda p=poses: unpack_pose(p[-1])[0] == 4.0, "the last pose")
                 for time_s, pose, _ in map(unpack_pose, poses):  # time 0 is played as 1
-                    assert pose == pytest.approx(expected[round(time_s - 1, 3)], abs=1e-3)
+                    assert pose == pytest.approx(expected[round(time_s, 3)], abs=1e-3)
             else:
                 time_s, pose, _ = unpack_pose(poses[-1])
                 assert abs(ros.node.get_clock().now().nanoseconds / 1e9 - time_s) < 60
