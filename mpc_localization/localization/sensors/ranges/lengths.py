@@ -60,6 +60,7 @@ class LengthSensor(Sensor):
         self._hull = layout.Hull([complex(*anchor.position[:2]) for anchor in site.anchors])
         self._first_s, self._checked_s = math.inf, -math.inf
         self._fresh: list[Link] = []
+        self._centre: complex | None = None
         self._unplaced: set[str] = set()
         self._sure_links, self._fix_disagrees = 0.0, False
         self.resolution = Resolution(vague_m=TUNING.vague_sharps * Resolution.sharp_m)
@@ -179,7 +180,7 @@ class LengthSensor(Sensor):
         scatter_m, nearest_m = errors.scatter_m, self._nearest_m(hypotheses)
         sharp_m = max(TUNING.sharp_scatters * scatter_m, TUNING.sharp_per_distance * nearest_m)
         sharp_m = max(sharp_m, Resolution.sharp_m)
-        unsure = 0.0 if self.has_clock else max(1 - self._sure_links / len(self._fresh), 0.0)
+        is_unscaled = self._centre is not None and self._context.platform.model != "wheeled"
         self.resolution = Resolution(
             sharp_m,
             TUNING.vague_sharps * sharp_m,
@@ -187,9 +188,18 @@ class LengthSensor(Sensor):
             max(Resolution.linear_m, math.sqrt(2 * scatter_m * max(nearest_m, 0.0))),
             TUNING.jolt_noises * errors.noise.sigma_m,
             _TRIAL_READINGS / len(links),
-            doubt=errors.doubt * (1 + TUNING.unsure_doubt * unsure),
-            unseen_m=TUNING.pattern_m,
+            doubt=errors.doubt * self._unchecked(),
+            unseen_m=math.hypot(TUNING.pattern_m, TUNING.unseen_scale * nearest_m * is_unscaled),
         )
+
+    def _unchecked(self) -> float:
+        """The factor on the pose's variance for errors that nothing else could show."""
+        factor = 1.0
+        if self._context.platform.model != "wheeled":
+            factor += TUNING.spare_doubt / max(self._sure_links - 2, 1.0) ** 2
+        if not self.has_clock:
+            factor += TUNING.unsure_doubt * max(1 - self._sure_links / len(self._fresh), 0.0)
+        return factor
 
     def _nearest_m(self, hypotheses: Hypotheses) -> float:
         return min([link.range_m for link in self._fresh])
@@ -210,6 +220,7 @@ class LengthSensor(Sensor):
                 errors.lag_m(hypotheses, link, slots.item(HEIGHT)),
             )
             centre = sum(places) / len(places) if layout.is_one_sided(hypotheses, places) else None
+        self._centre = centre
         return Reading(
             range_m=link.range_m - anchor.length_offset_m - grazing_m,
             anchor=(x, y, z - self._context.mounting.height_m),

@@ -46,7 +46,9 @@ class RangeTuning:
 
     # What the published covariance adds.
     pattern_m: float = 0.04  # an error that goes round with the tag's bearing mimics a lever arm
+    unseen_scale: float = 0.025  # with the anchors to one side and no odometry, no scale shows
     doubt: float = 1.6  # on the variance, where a large bias shows that sizes are poorly known
+    spare_doubt: float = 2.0  # without odometry, over the square of the links beyond two
     unsure_doubt: float = 8.0  # times the share of unsure links, for TDoA: no bound shows them
 
     # The shares of outliers and of blocked links. A stretch is one link's way in one state.
