@@ -22,8 +22,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     radio.add_argument(
         "--radio",
         type=str.lower,
-        choices=("wideband", "chip", "ranges", "wifi"),
-        help="echoes at a wide band or from a UWB chip, plain ranges, or Wi-Fi levels; "
+        choices=("wideband", "chip", "ranges", "tdoa", "wifi"),
+        help="echoes at a wide band or from a UWB chip, plain ranges, TDoA, or Wi-Fi levels; "
         "default: wideband, or wifi where the site has access points alone",
     )
     radio.add_argument(

@@ -49,10 +49,11 @@ class LinkModel(ABC):
     Attributes:
         useless_m: a bound beyond which the radio gives no fix to speak of.
         common_sigma: of the offset that all readings share, as far as a drive leaves it unknown.
+        is_height_open: whether that is an error of the height instead.
     """
 
     useless_m: float
-    common_sigma = 0.0
+    common_sigma, is_height_open = 0.0, False
 
     def __init__(self, site: Site, height_m: float) -> None:
         self.site, self.height_m = site, height_m
@@ -94,11 +95,17 @@ class LinkModel(ABC):
         readings = Readings(*(column[:, None] for column in columns))
         gradient = self.predict(readings, places[rows])[1]
         weight = readings.chance / readings.sigma**2
-        return Link(rows, readings, information(gradient, weight, self.common_sigma))
+        common: FloatArray | float = self.common_sigma
+        if self.is_height_open:
+            common = common * readings.rise_m / (self.predict(readings, places[rows])[0] - offset)
+        return Link(rows, readings, information(gradient, weight, common))
 
 
 def information(
-    gradient: FloatArray, weight: FloatArray, common_sigma: float = 0.0, own_sigma: float = 0.0
+    gradient: FloatArray,
+    weight: FloatArray,
+    common_sigma: FloatArray | float = 0.0,
+    own_sigma: float = 0.0,
 ) -> FloatArray:
     """(n, ENTRIES) from (n, K, 2) gradients and (n, K) weights ``w``, each chance over variance.
 

@@ -79,7 +79,7 @@ def suggest_places(
     candidates = [Anchor(first_id, (x, y, height_m)) for x, y in spots.tolist()]
     floor = floor.thinned(max(MODEL.least_places, MODEL.places_each * (count + len(standing))))
     if len(site.walls) > MODEL.few_walls and radio.kind != "wifi":
-        screening = Screening(site, model.height_m, has_echoes=radio.kind != "ranges")
+        screening = Screening(site, model.height_m, has_echoes=radio.kind in ("wideband", "chip"))
         rough = _Layouts(screening, floor, standing, candidates, radio.nearest)
         candidates = [candidates[k] for k in rough.shortlist(count)]
     layouts = _Layouts(model, floor, standing, candidates, radio.nearest, progress)

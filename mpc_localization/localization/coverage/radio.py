@@ -10,7 +10,8 @@ from mpc_localization.localization.coverage.links import LinkModel
 from mpc_localization.localization.coverage.rays import Echoes, Ranges
 from mpc_localization.localization.settings import LocalizerSettings
 
-KINDS = "wideband", "chip", "ranges", "wifi"
+KINDS = "wideband", "chip", "ranges", "tdoa", "wifi"
+_LENGTHS = {"ranges": "plain ranges", "tdoa": "TDoA"}
 _BANDWIDTHS_HZ = {"wideband": 2e9, "chip": 499.2e6}
 _RANGE_NOISE_M = 0.05  # of a UWB chip
 # Tracing costs four times as much with each further wall that a ray may meet. Among many
@@ -24,7 +25,7 @@ class Radio:
 
     Attributes:
         bandwidth_hz: for the echoes of ``wideband`` (2 GHz) and ``chip`` (499.2 MHz).
-        range_noise_m: the deviation of one of the ``ranges`` (0.05 m).
+        range_noise_m: the deviation of one of ``ranges``, or of an arrival of ``tdoa`` (0.05 m).
         nearest: how many transmitters answer at a place, if not all that reach it.
     """
 
@@ -46,8 +47,10 @@ class Radio:
                     f"the bandwidth is in hertz, from 1e6 to 1e11, not {self.bandwidth_hz:g}"
                 )
         if self.range_noise_m is not None:
-            if self.kind != "ranges":
-                raise InputError(f"a range noise is for the radio ranges, not for {self.kind}")
+            if self.kind not in _LENGTHS:
+                raise InputError(
+                    f"a range noise is for the radio ranges or tdoa, not for {self.kind}"
+                )
             if not 0 < self.range_noise_m <= 20:
                 raise InputError(
                     f"the range noise is in metres, above 0 and to 20, not {self.range_noise_m:g}"
@@ -65,8 +68,8 @@ class Radio:
             return f"{to_all}, to the nearest {self.nearest}"
         if self.kind == "wifi":
             return "Wi-Fi levels"
-        if self.kind == "ranges":
-            return f"plain ranges with {self._noise_m:g} m of noise"
+        if self.kind in _LENGTHS:
+            return f"{_LENGTHS[self.kind]} with {self._noise_m:g} m of noise"
         hz = self._bandwidth_hz
         band = f"{hz / 1e9:g} GHz" if hz >= 1e9 else f"{hz / 1e6:g} MHz"
         return f"echoes at {band}" + " from a UWB chip" * (self.kind == "chip")
@@ -75,8 +78,8 @@ class Radio:
         """Its readings in a site where about this many ``anchors`` are to be traced."""
         if self.kind == "wifi":
             return Levels(site, settings)
-        if self.kind == "ranges":
-            return Ranges(site, settings, self._noise_m)
+        if self.kind in _LENGTHS:
+            return Ranges(site, settings, self._noise_m, has_clock=self.kind == "ranges")
         if anchors > _MANY_ANCHORS and settings.localizer.max_passes > _PASSES_AMONG_MANY:
             limits = dataclasses.replace(settings.localizer, max_passes=_PASSES_AMONG_MANY)
             settings = dataclasses.replace(settings, localizer=limits)

@@ -68,6 +68,9 @@ class Arrivals(NamedTuple):
     passes: IntArray
 
 
+_OPEN_M = 100.0
+
+
 class _Traced(LinkModel):
     """Finds rays with the localizer's tracer, and weighs walls by the localizer's prior."""
 
@@ -99,13 +102,21 @@ class _Traced(LinkModel):
 
 
 class Ranges(_Traced):
-    """One range to each anchor, along the direct ray. A blocked link says nothing."""
+    """One range to each anchor, along the direct ray. A blocked link says nothing.
 
-    def __init__(self, site: Site, settings: LocalizerSettings, noise_m: float) -> None:
+    Without a clock, their common offset is open. In flight the height is, and the offset is noise.
+    """
+
+    def __init__(
+        self, site: Site, settings: LocalizerSettings, noise_m: float, has_clock: bool
+    ) -> None:
         super().__init__(dataclasses.replace(site, reflectors=()), settings, max_order=0)
         bias_m = max(RANGES.least_bias_m, RANGES.least_bias_noises * noise_m)
         self._variance = noise_m**2 + bias_m**2
         self.common_sigma = MODEL.unlearnt_share * max(RANGES.offset_sigma_m, noise_m)
+        if not has_clock or settings.localizer.motion == "airborne":
+            self._variance += has_clock * self.common_sigma**2
+            self.common_sigma, self.is_height_open = _OPEN_M, has_clock
         self.useless_m = MODEL.useless_scatters * self._variance**0.5
 
     def link(self, transmitter: Anchor, places: FloatArray) -> Link:

@@ -71,7 +71,8 @@ class AnchorPlaces:
         shift = self._parameters.values(hypotheses, self.numbers[self._culprit])
         if (moved_m := math.hypot(*shift)) < max(MODEL.notable_m, MODEL.notable_biases * bias_m):
             return []
-        return [findings.moved(anchor.id, *(anchor.position[:2] + shift), moved_m).message]
+        x_m, y_m = anchor.position[:2] + shift
+        return [findings.moved(anchor.id, x_m, y_m, moved_m).message]
 
     def judge(self, hypotheses: Hypotheses, gone_m: float) -> None:
         """Set the priors anew, after some travel."""

@@ -12,7 +12,7 @@ KIND = runs.KINDS["ranges, 3 anchors"]
 def drives():
     """For each room, the suggested layout's result and then a random one's."""
     found = []
-    for seed in range(20, 26):
+    for seed in range(20, 52):
         room = runs.empty_room(KIND, seed).with_values({"duration_s": 20})
         at_random = runs.random_site(KIND, room.world.site, np.random.default_rng(seed))
         for site in (runs.suggested_site(KIND, room), at_random):

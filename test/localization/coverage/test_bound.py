@@ -154,3 +154,23 @@ def test_a_level_map_lowers_the_bound_along_its_route_and_not_away_from_it():
     )
     assert after[0] < 0.7 * before[0]
     assert after[1] == pytest.approx(before[1], rel=0.03)
+
+
+def test_tdoa_matches_ranges_amid_the_anchors_and_fails_outside_them():
+    site = with_anchors(np.zeros((0, 4)), (0, 0), (6, 0), (6, 6), (0, 6))
+    floor = find_floor(site, [-6, -6, 12, 12])
+    ranges, tdoa = (map_coverage(site, Radio(k), SETTINGS, floor=floor) for k in ("ranges", "tdoa"))
+    assert tdoa.bound_at([3, 3]) == pytest.approx(ranges.bound_at([3, 3]), rel=0.02)
+    assert tdoa.bound_at([10, 4]) > 2 * ranges.bound_at([10, 4])
+
+
+def test_a_free_height_costs_accuracy():
+    site = Site(
+        anchors=[
+            Anchor(n, (x, y, 4.0)) for n, (x, y) in enumerate([(0, 0), (6, 0), (6, 6), (0, 6)])
+        ]
+    )
+    flying = LocalizerSettings.from_values({"antenna.z": 1.0, "localizer.motion": "airborne"})
+    fixed, free = (map_coverage(site, RANGES, settings) for settings in (SETTINGS, flying))
+    points = [[3, 3], [0.3, 0.3], [3, 0], [-1, 2]]
+    assert (free.bound_at(points) > fixed.bound_at(points)).all()
