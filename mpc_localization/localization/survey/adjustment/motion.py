@@ -16,6 +16,8 @@ class MotionModel:
 
     slip_limits: tuple[float, float] = (0.2, 30.0)  # of the factor on those
     slip_prior_rows: float = 3.0  # what the first guesses are worth
+    crude_slips: float = 1.5  # beyond which odometry is no wheels' count
+    crude_scale_sigma: float = 0.07
     still: float = 5e-4  # the least deviation of a step, in metres or radians
     turn_m: float = 0.5  # the travel that a radian counts as, in spacing the poses
     acceleration: float = 1.0  # root spectral density without odometry, in m/s^1.5

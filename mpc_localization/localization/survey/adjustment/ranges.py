@@ -12,6 +12,7 @@ from mpc_localization.localization.batch.equations import Equations, Term
 from mpc_localization.localization.batch.ranges import RangeFactor, Scene
 from mpc_localization.localization.models.range_errors import (
     MEDIAN_SIGMAS,
+    MODEL,
     noise_sample,
 )
 from mpc_localization.localization.survey.adjustment.biases import Biases
@@ -29,7 +30,7 @@ _PATTERN_SIGMA_M = 0.04  # of each one's cosine and sine
 _PATTERN_BIASES = 0.7  # the most of that which the residuals leave room for
 # UWB is timed by a crystal. A noisier radio often scales its ranges, and then the wheels rule.
 _PRECISE_NOISE_M = 0.2
-_CLOCK_SIGMA, _COARSE_SCALE_SIGMA = 0.002, 1.0
+_CLOCK_SIGMA, _COARSE_SCALE_SIGMA = 0.002, 0.5
 _LEVEL_M = 1.0  # over the antenna; a height further off has a slope, and needs no damping
 _SAME_DELAY_S = 0.03
 _LEVEL_BIAS_NOISES = 1.2  # a weaker signal reads longer, by about this over a typical range
@@ -150,7 +151,9 @@ class Ranges(RangeFactor):
         equations.add(np.zeros(len(heights)), np.maximum(curvature, 0.0), (heights, 1.0))
         # With nothing else to give a length, a heavy tail would let any small flaw set the scale.
         add = equations.add_robust if route.motion.start is None else equations.add_normal
-        add(-state.values[[scale]], self._scale_sigma(), (scale, 1.0))
+        add(
+            -state.values[[scale]], self._scale_sigma(not (slack_m or route.is_crude)), (scale, 1.0)
+        )
 
     def bias_terms(self, equations: Equations) -> list[Term]:
         """Of each anchor's pattern."""
@@ -188,8 +191,9 @@ class Ranges(RangeFactor):
         track = route.antennas(self.stations)
         return self._biases.covariance(self.rows, self.link, track, covariance)
 
-    def _scale_sigma(self) -> float:
+    def _scale_sigma(self, wheels_rule: bool) -> float:
+        """Wheels do not rule if they are crude, nor until the fit is near."""
         if self.noise_m >= _PRECISE_NOISE_M:
-            return _COARSE_SCALE_SIGMA
+            return _COARSE_SCALE_SIGMA if wheels_rule else MODEL.scale_sigma
         typical_m = max(float(np.median(self.range_m)), 1.0)
         return math.hypot(_CLOCK_SIGMA, _LEVEL_BIAS_NOISES * self.noise_m / typical_m)

@@ -91,6 +91,11 @@ class Route:
         """Of the ``radio_errors``, and of the ``wheel_errors``."""
         return np.split(np.arange(self.band.stop, self.start + self.size), [len(self.radio_errors)])
 
+    @property
+    def is_crude(self) -> bool:
+        """Whether the odometry slips as much as motor commands or a walker's steps do."""
+        return bool(np.log(self.slips).mean() > math.log(MODEL.crude_slips))
+
     def copy(self) -> "Route":
         """One to try something on."""
         twin = copy.copy(self)
@@ -176,8 +181,7 @@ class Route:
         equations.add(np.zeros(3 * count), _DAMPING / count, (every, 1.0))
         radio, wheels = self.error_columns
         equations.add_robust(-self.radio_errors, MODEL.radio_sigmas, (radio, 1.0))
-        # Odometry that misjudges each metre, as motor commands do, misjudges their mean too.
-        scale_sigma = max(_WHEEL_SIGMAS[SCALE], self.slips[0] * ROUGH_WHEELS.slip_along_m / 2)
+        scale_sigma = MODEL.crude_scale_sigma if self.is_crude else _WHEEL_SIGMAS[SCALE]
         equations.add_robust(-self.wheel_errors[:1], scale_sigma, (wheels[SCALE], 1.0))
         equations.add_normal(-self.wheel_errors[1:], _WHEEL_SIGMAS[1:], (wheels[1:], 1.0))
         if motion.start is not None:

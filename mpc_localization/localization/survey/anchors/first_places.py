@@ -66,8 +66,9 @@ def grow_route(
     readings, attempts = readings.thinned(stamps, 2, _MOST_READINGS), []
     start = Route(motion, Trajectory(stamps[:2], np.tile(motion.start or Pose(), (2, 1))))
     gone_m = start.dead_reckoned(stamps).gone_m
-    met_s = readings.time_s[np.unique(readings.anchor, return_index=True)[1]]
-    met_m = np.interp(met_s, stamps, gone_m)
+    heard_m = np.interp(readings.time_s, stamps, gone_m)
+    is_first = np.diff(readings.anchor, prepend=np.nan) != 0
+    met_m = heard_m[is_first | (np.diff(heard_m, prepend=0.0) > _WINDOW_M)]  # also after a while
 
     def fit(state: State, heard: Readings) -> Adjustment:
         return Adjustment(state, Ranges(heard, state.route, antenna, noise_m))
@@ -95,6 +96,7 @@ def grow_route(
         if met_m.max(initial=0.0) < stage_m or not len(heard):  # all were heard from the start
             return state
         whole = fit(state, heard)
+        whole.settle(SLACK_M, 2 * _STEPS)
         attempts.append((whole.linearise(SLACK_M).cost, state))
         assert whole.ranges is not None
         is_short = whole.ranges.residual_m < -_FOLDED_M - 2 * noise_m
