@@ -267,6 +267,12 @@ class Findings:
                 covariance += np.outer(moved, moved) / 4
                 if self._echoes.sure_walls(anchor.id) < _LEAST_WALLS:
                     covariance += before.anchors[anchor.id].covariance
+        if (start := self._state.route.motion.start) is not None:
+            # The frame's turn moves it along an arc about the start, and so inwards too.
+            away = np.subtract(anchor.position[:2], start[:2])
+            across = np.array([-away[1], away[0]]) / max(away @ away, 1.0)
+            turn_variance = min(across @ covariance[:2, :2] @ across, 1.0)
+            covariance[:2, :2] += 0.75 * turn_variance**2 * np.outer(away, away)
         if twin is not None:  # it is there in half of such drives
             apart = np.array([twin.real, twin.imag]) - anchor.position[:2]
             covariance[:2, :2] += np.outer(apart, apart) / 2

@@ -16,6 +16,7 @@ from mpc_localization.localization.batch.equations import Equations, Rows
 
 _SIDES_M = 0.8, 2.5, 8.0  # of the squares on which the fields are constant
 _SHIFTS = 0.25, 0.75  # of their grids, in sides
+_WEIGHED_SPAN = 0.7  # of a link's track
 _DRAWS = 6
 _TRIALS = np.array(list(itertools.product(np.geomspace(0.04, 4.0, 14), repeat=len(_SIDES_M))))
 _NEXT_SIZE = 0.7  # the deviation of the logarithm of one field's size over the next one's
@@ -59,9 +60,11 @@ class Biases(NamedTuple):
         bases, firsts = _fields(link, track), np.unique(link, return_index=True)[1]
         powers = _powers(equations, rows, bases, link, noise_m, self.factor)
         sizes_m, ratios = _sizes(*powers, self.factor[firsts], scatter_m)
-        # A field that is wider than the track shifts all readings alike, and so weighs none.
+        # A field about as wide as the track shifts all readings alike, and so weighs none.
         spans = np.maximum.reduceat(track, firsts) - np.minimum.reduceat(track, firsts)
-        is_wide = np.array(_SIDES_M) > max(np.median(np.hypot(*spans.T[:2])), _SIDES_M[0])
+        is_wide = np.array(_SIDES_M) > max(
+            _WEIGHED_SPAN * np.median(np.hypot(*spans.T[:2])), _SIDES_M[0]
+        )
         sums = [basis @ (basis.T @ np.ones(len(link))) for basis in bases]
         ratio = ratios[link]
         wide = np.outer(is_wide * sizes_m**2, ratio)

@@ -19,6 +19,7 @@ from mpc_localization.localization.survey.adjustment.state import State
 from mpc_localization.localization.survey.adjustment.suspects import Suspect, suspects
 
 _PRIOR_WIDENING_PER_M = 100.0  # while the echoes' gates are slack, the site's numbers move freely
+_LAST_DAMPING = 0.01  # or that of many anchors would pass for knowledge of the frame
 _LONGEST_STEP = 3.0  # of any number of the site, in metres or radians
 _SETTLED = 1e-3  # a step that is shorter ends the iteration
 
@@ -70,7 +71,10 @@ class Adjustment(Problem):
         # Without drawn walls, listed anchors may be all that holds the frame.
         is_drawn = len(state.unknowns.wall_columns) > state.unknowns.found.walls
         widening = 1 + _PRIOR_WIDENING_PER_M * slack_m * (is_drawn and self.echoes is not None)
-        state.unknowns.constrain(equations, state.values, widening)
+        is_last = self.ranges is not None and self.ranges.has_patterns
+        state.unknowns.constrain(
+            equations, state.values, widening, _LAST_DAMPING if is_last else 1.0
+        )
         state.route.constrain(equations)
         if self.held is not None:
             equations.add(np.zeros(len(self.held)), np.inf, (self.held, 1.0))

@@ -135,13 +135,19 @@ class SiteUnknowns:
             ),
         )
 
-    def constrain(self, equations: Equations, values: FloatArray, widening: float = 1.0) -> None:
-        """Add the priors, whose pull falls where the data has taken a number far."""
+    def constrain(
+        self, equations: Equations, values: FloatArray, widening: float = 1.0, damping: float = 1.0
+    ) -> None:
+        """Add the priors, whose pull falls where the data has taken a number far.
+
+        ``damping`` is a factor on the weights of the numbers that have no prior.
+        """
         residual, tail = self._residuals(values), PRIORS.tail_degrees
         weight = (tail + 1) / (tail * self.sigma**2 + residual**2)
         for start in map(self.anchor, self.blunders(values)):  # they say nothing on either axis
             residual[start : start + 2], weight[start : start + 2] = 0.0, PRIORS.new_anchor[X] ** -2
         weight[: self.first_excess] /= np.where(self._is_given, widening**2, 1.0)
+        weight[self._is_free] *= damping
         every = np.arange(self.scale)
         shared = self._shared[every], -1.0 * (self._shared[every] >= 0)
         self.rows = equations.add(

@@ -37,7 +37,7 @@ def place_anchors(adjustment: Adjustment, ids: Collection[int]) -> bool:
         circles = Circles.of(state, adjustment.ranges, anchor_id, SLACK_M)
         own = slice(start := state.unknowns.anchor(anchor_id), start + 2)
         now, listed = places(state.values[own]), places(state.unknowns.drawn[own])
-        if anchor_id in state.unknowns.found.anchors and circles.is_sure(now):
+        if anchor_id in state.unknowns.found.anchors and circles.is_sure(complex(now)):
             continue
         candidates = np.array([now, circles.best_places()[0], listed])
         costs = circles.costs(candidates) + _BETTER_NATS * np.array([0, 1, 1])
