@@ -30,6 +30,7 @@ class PlacementModel:
     memory_m: float = 500.0  # for the same reason, and as anchors are put back
     most_growth: float = 3.0  # of a variance at one look, so that the readings can object
     power: float = 1.4  # of the suspicion, by which an anchor is freed; a faint one costs nothing
+    faint: float = 0.05
     sure: float = 0.85  # a suspicion that is named, if the displacement is also
     notable_m: float = 0.45
     notable_biases: float = 3.0
@@ -49,7 +50,7 @@ class AnchorPlaces:
     Attributes:
         numbers: (anchors, 2) of the displacements among the parameters.
         suspicion: (anchors,) the probability that each is the one that was moved.
-        is_undecided: whether one was, and it is not known which.
+        is_suspicious, is_undecided: whether one may have been; whether one was, but not which.
     """
 
     def __init__(self, site: Site, parameters: Parameters) -> None:
@@ -60,7 +61,7 @@ class AnchorPlaces:
         self._parameters = parameters
         self.numbers = parameters.declare(Group(2 * _ANCHORS_HELD), sigmas)
         self.suspicion, self._anchors = np.zeros(len(sigmas)), site.anchors
-        self.is_undecided = False
+        self.is_suspicious = self.is_undecided = False
         self._culprit: int | None = None
 
     def warnings(self, hypotheses: Hypotheses, bias_m: float) -> list[str]:
@@ -94,6 +95,7 @@ class AnchorPlaces:
             self._culprit = rows.item(suspicion.argmax())
         elif self._culprit is not None and self.suspicion[self._culprit] < 1 - MODEL.sure:
             self._culprit = None
+        self.is_suspicious = most > MODEL.faint
         self.is_undecided = most < MODEL.sure and suspicion.sum() > 0.5
         new = weight.sum(axis=1) @ self._tapes + MODEL.moved_sigma_m**2 * suspicion**MODEL.power
         most = MODEL.most_growth * parameters.prior_variance[numbers]

@@ -25,6 +25,8 @@ class DelayModel:
     limits_s: tuple[float, float] = (-0.5, 3.0)
     memory_m: float = 3000.0
     stride_m: float = 0.2  # between two looks at its size
+    stride_share: float = 0.02  # of the way so far, that is added to it
+    most_stride_m: float = 5.0
     notable_s: float = 0.06  # worth a warning, if it is also
     notable_sigmas: float = 4.0
 
@@ -52,7 +54,7 @@ class Delay:
     def __init__(self, parameters: Parameters, platform: Platform) -> None:
         self._parameters, self._platform = parameters, platform
         self._numbers = parameters.declare(Group(1, memory_m=MODEL.memory_m), [_sigma_s(0.0, 0.0)])
-        self._number, self._sized_at_m = self._numbers.item(), 0.0
+        self._number, self._due_m = self._numbers.item(), MODEL.stride_m
         self._is_shifted, self._notable_s, self._settled_s = False, 0.0, MODEL.sigmas_s[1]
 
     @property
@@ -68,8 +70,10 @@ class Delay:
     def refer_to_stamp(self, hypotheses: Hypotheses) -> None:
         """Undo that."""
         travel_m = self._platform.trail.travel_m
-        if self._is_shifted and travel_m > self._sized_at_m + MODEL.stride_m and len(hypotheses):
-            self._sized_at_m = travel_m
+        if self._is_shifted and travel_m > self._due_m and len(hypotheses):
+            self._due_m = travel_m + min(
+                MODEL.stride_m + MODEL.stride_share * travel_m, MODEL.most_stride_m
+            )
             self._review(hypotheses, self._parameters.slot(hypotheses, self._number))
         self._shift(hypotheses, back=False)
 

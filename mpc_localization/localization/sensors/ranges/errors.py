@@ -46,6 +46,7 @@ class RangeErrors:
         self._scale = parameters.declare(self._lasting, [scale_sigma])
         self._own = parameters.declare(self._lasting, [own_offset_m] * len(context.site.anchors))
         self._offsets = self._biases = np.zeros(0, np.int64)
+        self._sizing_due_m = TUNING.sizing_m
         self.links: dict[str, dict[int, Link]] = {}
         self.noise, self.places = WhiteNoise(), AnchorPlaces(context.site, parameters)
         self.bias_m, self._squares, self._shares = TUNING.usual_bias_m, 0.0, 0.0
@@ -104,9 +105,11 @@ class RangeErrors:
                 hypotheses, self._offsets, min(sigma_m, TUNING.widest_offset_m) ** 2
             )
         travel_m = self._context.platform.trail.travel_m
-        if travel_m > self._sized_at_m + TUNING.sizing_m and hypotheses.confirmed[:1].any():
+        if travel_m > self._sizing_due_m and hypotheses.confirmed[:1].any():
             self.places.judge(hypotheses, travel_m - self._sized_at_m)
+            calm_m = 0.0 if self.places.is_suspicious else TUNING.sizing_share * travel_m
             self._sized_at_m = travel_m
+            self._sizing_due_m = travel_m + min(TUNING.sizing_m + calm_m, TUNING.most_sizing_m)
             own_m = max(self._own_offset_m, TUNING.own_offset_biases * self.bias_m)
             parameters.learn_size(hypotheses, self._own, own_m, len(self._own[:_ANCHORS_HELD]))
             is_wheeled = self._context.platform.model == "wheeled"

@@ -52,7 +52,7 @@ def fix_disagrees(hypotheses: Hypotheses, links: Sequence[Link], scatter_m: floa
     """
     here = complex(hypotheses.mean.item(0, 0), hypotheses.mean.item(0, 1))
     bearings = [cmath.rect(1, cmath.phase(here - link.place)) for link in links]
-    pull = sum([link.error_m * bearing for link, bearing in zip(links, bearings, strict=True)])
+    pull = sum([link.lasting_m * bearing for link, bearing in zip(links, bearings, strict=True)])
     count, skew = len(links) + 0.5, sum([bearing * bearing for bearing in bearings])
     shift = 2 * (count * pull - skew * pull.conjugate()) / (count**2 - abs(skew) ** 2)
     return (shift * pull.conjugate()).real > (TUNING.fix_scatters * scatter_m) ** 2

@@ -73,16 +73,11 @@ class LengthSensor(Sensor):
         self, hypotheses: Hypotheses, observation: object, log_odds_elsewhere: float | None
     ) -> Iterable[Rivals]:
         """The mirror image. The ranges alone are also asked whether they bear the odometry out."""
-        if (
-            abs(self.heard_s - self._checked_s) < TUNING.mirror_period_s
-            or not hypotheses.confirmed[0]
-        ):
+        model = self._context.platform.model
+        period_s = TUNING.mirror_period_s * (TUNING.driven_periods if model == "wheeled" else 1)
+        if abs(self.heard_s - self._checked_s) < period_s or not hypotheses.confirmed.item(0):
             return ()
-        self._checked_s, memory, model = (
-            self.heard_s,
-            hypotheses.memory[0],
-            self._context.platform.model,
-        )
+        self._checked_s, memory = self.heard_s, hypotheses.memory[0]
         clear = [one for one in self._fresh if memory.item(one.column + BLOCKED) < 0.5]
         scatter_m = self._errors.scatter_m
         self._fix_disagrees = model == "wheeled" and layout.fix_disagrees(
@@ -247,7 +242,8 @@ class LengthSensor(Sensor):
         """Update, and learn from the best hypothesis. Returns the log likelihood."""
         outcome, shares = update_by_range(hypotheses, reading, self._shares), self._shares
         log_likelihood, link.kind = outcome.log_likelihood, reading.kinds.item(0)
-        link.error_m = outcome.error_m
+        link.error_m, is_short = outcome.error_m, outcome.causes.item(0, 5) > 0.5
+        link.lasting_m = outcome.error_m - (0.0 if is_short else outcome.innovation_m)
         if reading.sets_offset:
             return log_likelihood
         if reading.grazing_m and self.has_clock:

@@ -21,6 +21,7 @@ class Link:
         parked: how often it has been read since the wheels came to rest.
         uncounted: the stretches of its way that are not yet in the share of blocked links.
         kind, error_m: of its last update, under the best hypothesis.
+        lasting_m: the part of that error that is no noise or outlier.
         bias_sample: the bias's variance before any reading, and what its last place has shown.
         held_m: the distance by which the scale is judged.
     """
@@ -38,6 +39,7 @@ class Link:
     parked: int = 0
     kind: int = 0
     error_m: float = 0.0
+    lasting_m: float = 0.0
     uncounted: float = 0.0
     bias_sample: tuple[float, float, float] = 0.0, 0.0, 0.0
     held_m: float = math.inf

@@ -23,6 +23,8 @@ class RangeTuning:
     one_sided: float = 0.15  # circular variance of bearings, under which no scale shows
     calibration_memory_s: float = 1e5  # they change with the weather
     sizing_m: float = 1.0  # between two looks at those sizes
+    sizing_share: float = 0.1  # of the way so far, that is added while no anchor is suspect
+    most_sizing_m: float = 10.0
 
     # White noise.
     first_noise_m: float = 0.3  # until some readings are in
@@ -82,10 +84,11 @@ class RangeTuning:
     sure_links: float = 2.5  # clear ones that bear out a pose without odometry: two give one
     margin_m: float = 3.0  # about the anchors, in which robots still drive
     beyond_hull: float = 4.0  # times the surplus of blocked links, for each median excess
-    fix_scatters: float = 5.0  # by which the ranges alone may put the pose elsewhere
+    fix_scatters: float = 4.0  # by which the ranges alone may put the pose elsewhere
 
     # Its mirror image in a line of clear anchors.
     mirror_period_s: float = 0.5  # between two looks
+    driven_periods: float = 3.0  # the same with odometry, which drifts slowly
     mirror_odds: float = 0.135  # of turning back at the line, over going on
     mirror_variances: float = 4.0  # twice the EKF's, for the odds of having drifted across
     least_log_odds: float = -6.0

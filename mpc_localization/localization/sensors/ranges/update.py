@@ -121,7 +121,8 @@ def update_by_range(hypotheses: Hypotheses, reading: Reading, links: Any) -> Out
             covariance[slots[2], slots[2]] += _OPEN_OFFSET_M * _OPEN_OFFSET_M
             update(mean, covariance, cross, 0.0, 1 / (project(covariance, row, cross) + noise))
             memory[b, column], memory[b, column + 1], memory[b, column + 2] = 0.0, 0.0, 0.0
-            log_likelihood[b] = outcome.error_m = 0.0
+            log_likelihood[b] = outcome.error_m = outcome.innovation_m = 0.0
+            cause[:] = 0.0
             continue
         spread: float = project(covariance, row, cross)
         bending: float = ((covariance[0, 0] + covariance[1, 1]) / slopes[3]) ** 2 / 8  # of a ring
