@@ -2,7 +2,11 @@
 
 import numpy as np
 
-from mpc_localization.localization.diagnosis.explanations import AS_GIVEN, Explanation
+from mpc_localization.localization.diagnosis.explanations import (
+    AS_GIVEN,
+    LIFT_UNKNOWNS,
+    Explanation,
+)
 from mpc_localization.localization.diagnosis.findings import Cause
 from mpc_localization.localization.diagnosis.fits import Fit, Fitter
 from mpc_localization.localization.diagnosis.tuning import TUNING
@@ -32,6 +36,9 @@ class Evidence:
         self._fresh = min(float(fresh), self._places / (int(self._samples.cell[-1]) + 1))
         self._all = sorted(fits, key=self._score)
         self.fits = [fit for fit in self._all if _competes(fit)]
+        simple = [fit for fit in self.fits if not fit.explanation.is_shuffle]
+        if self.lead(self.fits[0], simple[0]) < TUNING.tie_nats and simple[0].explanation.cause:
+            self.fits = simple  # some shuffle imitates any swap or mirror
         self.given = next(fit for fit in self.fits if fit.explanation == AS_GIVEN)
         self._innocent = next(fit for fit in self.fits if fit.explanation.cause is None)
         self.best = next(fit for fit in self.fits if fit.explanation.cause is not None)
@@ -45,10 +52,30 @@ class Evidence:
         """The evidence for one fit against another."""
         return self._score(other) - self._score(fit)
 
+    def is_suspicious(self, was: bool) -> bool:
+        """Whether the best cause may well prove true. Against flicker, less will do if it ``was``."""
+        best = self.best
+        if best.explanation.cause in (Cause.HEIGHT, Cause.MOVED):  # the filter bears with those
+            return self.nats > TUNING.plain_nats / (1 + was) and self._explains(best)
+        if (
+            self.given.is_gross
+            and TUNING.least_cells
+            <= self._places
+            <= self._samples.cell[-1] + 1
+            <= TUNING.least_places
+        ):
+            return self.nats > 0  # so few places can show no more
+        return self.nats > TUNING.promising_nats / (1 + was) and best.covers
+
     def culprits(self) -> list[Fit]:
         """The cause that the window shows, with its equals; none while different causes tie."""
         best = self.best
-        if self.nats < TUNING.finding_nats or not self._explains(best):
+        setting_m, level_m = self._fitter.height_m, self._fitter.level_m
+        is_steady = best.explanation.cause is Cause.HEIGHT and best.explanation.unknowns == 1
+        is_nearer = is_steady and abs(best.height_m - level_m) < abs(setting_m - level_m)
+        is_plain = is_nearer or (best.explanation.is_shuffle and self._is_clear(best))
+        least_nats = TUNING.plain_nats if is_plain else TUNING.finding_nats
+        if self.nats < least_nats or not self._explains(best):
             return []
         tied = {best.explanation.key: best}
         for fit in self.fits:
@@ -58,11 +85,23 @@ class Evidence:
             margin = max(TUNING.tie_nats, 0.0 if freer else TUNING.lead_share * self.nats)
             if lead > margin or fit.explanation.key in tied:
                 continue
-            if not self._congruent(best.explanation, fit.explanation):
+            if not {best.explanation.cause, fit.explanation.cause} <= {Cause.MIRROR, Cause.SWAP}:
+                return []
+            if best.explanation.is_shuffle:
+                continue  # the ids are wrong either way
+            if self._places < TUNING.settled_places and not self._congruent(
+                best.explanation, fit.explanation
+            ):
                 return []
             if lead < TUNING.clearing_nats:
                 tied[fit.explanation.key] = fit
         return list(tied.values())
+
+    def orders(self) -> list[dict[int, int]]:
+        """The orders of the ids that fit about as well as the best cause, if they are few."""
+        close = [fit for fit in self.fits if self.lead(self.best, fit) < TUNING.clearing_nats]
+        orders = [fit.explanation.order for fit in close if fit.explanation.cause is Cause.SWAP]
+        return orders if len(orders) <= TUNING.orders_named else []
 
     def fit_of(self, held: Explanation) -> Fit:
         """The fit of an earlier finding."""
@@ -80,18 +119,23 @@ class Evidence:
     def _explains(self, fit: Fit) -> bool:
         """Whether the fit is good in itself. The best of several wrong causes is not."""
         samples = self._samples
-        spare = len(samples) - self._fitter.track.absorbed
-        is_clear = self._innocent.cost - fit.cost >= TUNING.clear_nats * spare
         can_place = samples.place is not None or len(samples.anchors) > FIX_ANCHORS
         return (
             self._places >= TUNING.least_places
             and fit.covers
-            and (fit.correlation <= TUNING.most_correlation or is_clear)
+            and (fit.correlation <= TUNING.most_correlation or self._is_clear(fit))
             and (can_place or fit.explanation.cause is not Cause.MOVED)
         )
 
+    def _is_clear(self, fit: Fit) -> bool:
+        spare = len(self._samples) - self._fitter.track.absorbed
+        return self._innocent.cost - fit.cost >= TUNING.clear_nats * spare
+
     def _score(self, fit: Fit) -> float:
-        return self._fresh * fit.cost + TUNING.unknown_nats * fit.explanation.unknowns
+        explanation = fit.explanation
+        penalty = TUNING.shuffle_nats * max(len(explanation.others) - 2, 0)
+        penalty += TUNING.lift_nats * (explanation.unknowns == LIFT_UNKNOWNS)
+        return self._fresh * fit.cost + TUNING.unknown_nats * explanation.unknowns + penalty
 
     def _count_places(self, fit: Fit) -> int:
         samples = self._samples
@@ -111,8 +155,6 @@ class Evidence:
 
     def _congruent(self, first: Explanation, second: Explanation) -> bool:
         """Whether a rotation, with or without a reflection, takes one layout to the other."""
-        if not {first.cause, second.cause} <= {Cause.MIRROR, Cause.SWAP}:
-            return False
         layouts = [e.layout(self._fitter.site, self._samples.anchors) for e in (first, second)]
         one, other = ((layout - layout.mean(0)) @ np.array([1, 1j, 0]) for layout in layouts)
         turned = [

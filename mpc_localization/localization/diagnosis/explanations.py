@@ -20,6 +20,7 @@ class Explanation:
     ``unknowns`` counts what the fit is free to find: a height (1) or a lift (more), the shift
     of an anchor (2), or, without a cause, the excess of an anchor that is blocked throughout (1).
     ``height_m`` and ``shift_m`` are where the fit starts, or stays if it has no unknowns.
+    In a swap, the ``anchors`` stand where the site has the ``others``.
     """
 
     cause: Cause | None = None
@@ -27,11 +28,22 @@ class Explanation:
     unknowns: int = 0
     height_m: float | None = None
     shift_m: complex = 0j
+    others: tuple[int, ...] = ()
+
+    @property
+    def order(self) -> dict[int, int]:
+        """For each anchor with a wrong id, the id under which the site has its place."""
+        return dict(zip(self.anchors, self.others, strict=False))
+
+    @property
+    def is_shuffle(self) -> bool:
+        """Whether it takes more than one swap."""
+        return len(self.others) > 2 or set(self.others) != set(self.order)
 
     @property
     def key(self) -> Key:
-        """Equal for explanations that blame the same thing."""
-        return self.cause, self.anchors
+        """Equal for explanations that blame the same thing, as all shuffles do."""
+        return self.cause, () if self.is_shuffle else self.anchors
 
     @property
     def frozen(self) -> bool:
@@ -44,9 +56,7 @@ class Explanation:
 
     def layout(self, site: Site, heard: tuple[int, ...]) -> FloatArray:
         """(A, 3): where the ``heard`` anchors stand if this explanation is true."""
-        other = {}
-        if self.cause is Cause.SWAP:
-            other = dict(zip(self.anchors, reversed(self.anchors), strict=True))
+        other = self.order
         positions = np.array([site.anchor(other.get(i, i)).position for i in heard], float)
         if self.cause is Cause.MIRROR:
             positions[:, 1] *= -1
@@ -61,7 +71,13 @@ LIFT_UNKNOWNS = TUNING.lift_knots // 2  # its prior ties the pieces together
 
 def swaps(heard: tuple[int, ...]) -> list[Explanation]:
     """Each pair of anchors with each other's ids."""
-    return [Explanation(Cause.SWAP, pair) for pair in itertools.combinations(heard, 2)]
+    return [reordered({one: other, other: one}) for one, other in itertools.combinations(heard, 2)]
+
+
+def reordered(others: dict[int, int]) -> Explanation:
+    """Each of these anchors stands where the site has its other."""
+    wrong = tuple(sorted(key for key, other in others.items() if key != other))
+    return Explanation(Cause.SWAP, wrong, others=tuple(others[key] for key in wrong))
 
 
 def single_anchors(heard: tuple[int, ...]) -> list[Explanation]:

@@ -1,7 +1,7 @@
 """What the diagnosis tells the user. A message holds its own cause's word, and no other's."""
 
 import enum
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 
@@ -40,6 +40,17 @@ def swapped(first: int, second: int) -> Finding:
     first, second = sorted((first, second))
     message = f"anchors {first} and {second} seem swapped: exchange their ids in the site"
     return Finding(Cause.SWAP, message, (first, second))
+
+
+def shuffled(orders: Sequence[Mapping[int, int]]) -> Finding:
+    """Each of the ``orders`` that fit gives, for a wrong id, the one under which it is listed."""
+    ways = [
+        ", ".join(f"{key} stands where the site has {other}" for key, other in order.items())
+        for order in orders
+    ]
+    how = "anchor " + "; or else anchor ".join(ways) if ways else "check which anchor has which"
+    message = f"the anchors' ids seem shuffled, by more than one swap: {how}"
+    return Finding(Cause.SWAP, message, tuple(orders[0]) if len(orders) == 1 else ())
 
 
 def moved(anchor: int, x_m: float, y_m: float, distance_m: float) -> Finding:

@@ -54,7 +54,14 @@ class Fit:
         inlier, heard = np.abs(self.error_m) < self._reach_m, self.samples.anchors
         blamed = [heard.index(anchor) for anchor in self.explanation.anchors if anchor in heard]
         groups = [inlier, *(inlier[self.samples.link == link] for link in blamed)]
+        if self.explanation.is_shuffle:  # it blames most anchors, and some of those are blocked
+            groups = [self.error_m > -self._reach_m]
         return all(np.count_nonzero(one) >= TUNING.least_inliers * len(one) for one in groups)
+
+    @property
+    def is_gross(self) -> bool:
+        """Whether the ranges miss as far as they would from the wrong anchors."""
+        return bool(np.abs(self.error_m).mean() > TUNING.gross_share * self.samples.range_m.mean())
 
     @property
     def _reach_m(self) -> float:
@@ -66,6 +73,7 @@ class Fitter:
 
     def __init__(self, site: Site, height_m: float, samples: Samples) -> None:
         self.site, self.height_m, self.samples = site, height_m, samples
+        self.level_m = float(np.mean([site.anchor(key).position[2] for key in samples.anchors]))
         self.track: FreeTrack | OdometryTrack = (
             FreeTrack(samples.cell)
             if samples.place is None
@@ -76,9 +84,15 @@ class Fitter:
         """The misfit and the unknowns of a first track, which ignores an anchor under suspicion."""
         samples = self.samples
         anchors = explanation.layout(self.site, samples.anchors)[samples.link]
-        rise_m = explanation.start_height_m(self.height_m) - anchors[:, 2]
-        flat_m = np.sqrt(np.maximum(samples.range_m**2 - rise_m**2, 0))
-        return self.track.guess(anchors, flat_m, 1.0 - self.suspected(explanation))
+        height_m = explanation.start_height_m(self.height_m)
+        return self.guess_among(anchors, height_m, 1.0 - self.suspected(explanation))
+
+    def guess_among(
+        self, anchors: FloatArray, height_m: float, weights: FloatArray
+    ) -> tuple[float, FloatArray]:
+        """The same for (N, 3) places of each range's anchor."""
+        flat_m = np.sqrt(np.maximum(self.samples.range_m**2 - (height_m - anchors[:, 2]) ** 2, 0))
+        return self.track.guess(anchors, flat_m, weights)
 
     def suspected(self, explanation: Explanation) -> FloatArray:
         """(N,) one for the ranges of an anchor whose place or offset the explanation frees."""
@@ -154,6 +168,7 @@ class _Setup(Problem):
         mean[height] = explanation.start_height_m(fitter.height_m)
         self.values = mean.copy()
         self.values[self._track] = track
+        precision[self._anchor_columns[:3]] = TUNING.tape_m**-2
         precision[self._anchor_columns[3]] = TUNING.anchor_offset_m**-2
         precision[scale : scale + 2] = (
             MODEL.scale_sigma**-2,

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from mpc_localization.geometry import Pose, Site
 from mpc_localization.localization.diagnosis.evidence import Evidence
-from mpc_localization.localization.diagnosis.explanations import AS_GIVEN
+from mpc_localization.localization.diagnosis.explanations import AS_GIVEN, heights
 from mpc_localization.localization.diagnosis.findings import Finding, as_alternatives
 from mpc_localization.localization.diagnosis.fits import Fit, Fitter
 from mpc_localization.localization.diagnosis.search import search
@@ -40,10 +40,9 @@ class Diagnosis:
     """
 
     def __init__(self, site: Site, height_m: float, tests_height: bool = True) -> None:
-        self._tests_height = tests_height
         self.findings: tuple[Finding, ...] = ()
         self.is_suspicious = False
-        self._site, self._height_m = site, height_m
+        self._site, self._height_m, self._tests_height = site, height_m, tests_height
         self._anchors = {anchor.id: anchor for anchor in site.anchors}
         self._unit = UnitTest(site, height_m)
         self._verdicts = Verdicts(site, height_m)
@@ -54,10 +53,11 @@ class Diagnosis:
         self._work: Iterator[None] | None = None
         self._start_stretch(with_odometry=False)
 
-    def observe(self, reading: Range, dead_reckoned: Pose | None) -> None:
+    def observe(self, reading: Range, dead_reckoned: Pose | None, is_urgent: bool = False) -> None:
         """Take a range, with the antenna's position and the base's yaw by odometry alone.
 
         Their frame is arbitrary but has no jumps. ``None`` means that there is no live odometry.
+        Tests come more often while the filter finds that they are ``is_urgent``.
         """
         anchor = self._anchors.get(reading.anchor)
         if anchor is None or not abs(reading.range_m) < TUNING.largest_reading:
@@ -77,7 +77,8 @@ class Diagnosis:
             self._start_stretch(with_odometry)
         range_m = reading.range_m - anchor.length_offset_m
         self._window.add(reading.time_s, anchor.id, range_m, dead_reckoned)
-        fresh = self._window.added - self._tested >= TUNING.fresh_samples
+        share = 0.0 if is_urgent or self._verdicts.height_m is not None else TUNING.fresh_share
+        fresh = self._window.added - self._tested >= max(TUNING.fresh_samples, share * self._size)
         due = fresh and self._checks.is_due(self._heard) and not self._unit.in_doubt
         if self._work is None and due:
             self._work = self._test()
@@ -90,7 +91,7 @@ class Diagnosis:
 
     def _start_stretch(self, with_odometry: bool) -> None:
         self._window = Window(with_odometry)
-        self._tested = 0
+        self._tested, self._size, self._heights_due = 0, 0, TUNING.heights_samples
         self._work = None
         self._verdicts.forget_suspects()
 
@@ -103,19 +104,27 @@ class Diagnosis:
         fitter = Fitter(self._site, self._height_m, samples)
         given = fitter.fit(AS_GIVEN)
         verdicts, height_m = self._verdicts, self._verdicts.height_m
-        in_full, soon = self._calls_for_search(given), False
+        in_full, soon, self._size = self._calls_for_search(given), False, len(samples)
         self.is_suspicious &= in_full or self._is_misfit(given)
-        if in_full or height_m is not None:  # a height may change, and so is followed
-            held = [verdict.explanation for verdict in verdicts.held]
-            fits = yield from search(fitter, given, held, in_full, self._tests_height)
-            evidence = Evidence(fitter, fits)
+        # A wrong height can hide in the calibration, and one that was found may change.
+        is_due = self._tests_height and self._tested >= self._heights_due
+        if in_full or is_due or height_m is not None:
+            known = [verdict.explanation for verdict in verdicts.held]
+            if self._tests_height:
+                known += heights(fitter.level_m, self._height_m)[: None if in_full or known else 1]
+            evidence = Evidence(fitter, (yield from search(fitter, given, known, in_full)))
             verdicts.update(evidence, samples, travel_m)
             self.findings = as_alternatives([verdict.finding for verdict in verdicts.held])
-            least_nats = TUNING.promising_nats / (2 if self.is_suspicious else 1)  # against flicker
-            promising = evidence.nats > least_nats and evidence.best.covers
-            self.is_suspicious = soon = (promising and not verdicts.held) or verdicts.undecided
+            is_open = not verdicts.held and verdicts.matters(evidence.best)
+            self.is_suspicious = is_open and evidence.is_suspicious(self.is_suspicious)
+            self.is_suspicious |= verdicts.undecided
+            soon = self.is_suspicious or (is_open and evidence.nats > TUNING.promising_nats)
+            self._heights_due = self._tested + (
+                TUNING.fresh_samples if soon else TUNING.heights_samples
+            )
             if in_full:
-                self._searches.restart(self._heard, soon, int(TUNING.renewed_share * len(samples)))
+                renewed = int(TUNING.renewed_share * len(samples))
+                self._searches.restart(self._heard, self.is_suspicious, renewed)
                 self._searched_sigma_m = given.sigma_m
             soon = soon and len(samples) < TUNING.window_samples / 2
             soon |= abs((verdicts.height_m or 0.0) - (height_m or 0.0)) > TUNING.steady_height_m

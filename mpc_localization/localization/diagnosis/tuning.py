@@ -22,6 +22,7 @@ class Tuning:
     # Radios that work, as standard deviations of priors
     offset_sigmas: float = 1.6  # times the model's, since a delay of a metre must pass as sound
     anchor_offset_m: float = 0.2  # each unit's own delay
+    tape_m: float = 0.04  # of each coordinate of an anchor
 
     # Mistakes
     height_m: float = 5.0  # prior deviation of a wrong height
@@ -30,7 +31,11 @@ class Tuning:
     moved_m: float = 20.0  # of an anchor's displacement
     least_height_m: float = 0.8  # range bias that varies with power imitates a smaller error
     steady_height_m: float = 0.3  # an estimate that changes by more is followed closely
+    level_m: float = (
+        1.3  # among anchors within this height, their own errors imitate the other side
+    )
     least_moved_m: float = 0.6  # an anchor's own offset, at three deviations, imitates less
+    followed_m: float = 1.2  # the filter follows an anchor that was moved by less
     congruent_share: float = 0.05  # layouts that agree within this share of their size are alike
 
     # The fit
@@ -41,7 +46,18 @@ class Tuning:
     iterations: int = 16  # Gauss-Newton steps at most
     converged_nats: float = 0.5  # it stops when a step gains less
     batch: int = 8  # fits in one call of observe(), which bounds its delay
-    swaps_fitted: int = 4  # the pairs whose first guesses are best
+    layouts_fitted: int = 5  # the swaps or the mirror image whose first guesses are best,
+    worse_guess_ratio: float = 2.0  # unless they are so much worse than the site's
+    moved_miss_m: float = 0.2  # the mean misfit of some anchor, for which each is tried as moved
+
+    # Shuffled ids
+    gross_share: float = 0.04  # of the mean range: the mean misfit that calls for a search
+    shuffled_anchors: int = 16  # in a larger site, only the places of the heard ones are tried
+    beam: int = 32  # orders that are kept at each step
+    guess_batch: int = 128  # in one call of observe()
+    shuffles_fitted: int = 8
+    orders_named: int = 2
+    shuffle_nats: float = 1.5  # Occam's penalty for each wrong id beyond a pair
 
     # The verdict
     least_places: int = 5  # at fewer, blocked links can imitate anything
@@ -55,7 +71,10 @@ class Tuning:
     most_fresh_share: float = 0.7  # a short window cannot show that they are white
     unknown_nats: float = 3.0  # Occam's penalty for each further unknown
     finding_nats: float = 20.0  # to name a cause, in two tests
+    plain_nats: float = 7.0  # for what no obstacle imitates: shorter ranges, or a clear shuffle
+    lift_nats: float = 10.0  # a further penalty, as a lift imitates any error that changes slowly
     certain_nats: float = 30.0  # to name it at once
+    settled_places: int = 40  # to name all the wrong layouts that still fit alike
     lead_share: float = 0.25  # of its evidence, by which a cause must lead all others
     promising_nats: float = 4.0  # to test again soon
     tie_nats: float = 4.0  # causes that lie closer cannot be told apart
@@ -65,10 +84,13 @@ class Tuning:
 
     # The schedule
     least_samples: int = 16  # four anchors at four places
-    fresh_samples: int = 4  # new ones between two tests
+    least_cells: int = 3  # in which an anchor was heard
+    fresh_samples: int = 4  # new ones between two tests,
+    fresh_share: float = 0.15  # and their share of the window, unless the filter is in trouble
     young_samples: int = 48  # until a window holds these, each one may bring the first turn
     check_ranges: tuple[int, int] = (8, 32)  # between checks of the set-up as given: least, most
     search_ranges: tuple[int, int] = (16, 1536)  # between searches for another explanation
+    heights_samples: int = 48  # between searches for another height alone
     renewed_share: float = 0.25  # of the window, before another search can say something new
     odd_calibration_nats: float = 2.0  # offset and scale this unlikely may hide a wrong height
     worse_noise_ratio: float = 1.5  # residuals that grow by this factor end the back-off

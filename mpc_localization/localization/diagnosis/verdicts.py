@@ -41,6 +41,10 @@ class Verdicts:
         """Whether a cause awaits confirmation."""
         return not self._held_keys().issuperset(self._suspects)
 
+    def matters(self, fit: Fit) -> bool:
+        """Whether its cause is more than sound radios imitate, or the filter follows by itself."""
+        return not self._is_slight(fit.explanation.cause, fit.height_m, fit.shift_m)
+
     def forget_suspects(self) -> None:
         """The run of windows that showed a cause has ended."""
         self._suspects = {}
@@ -50,10 +54,7 @@ class Verdicts:
         culprits = evidence.culprits()
         self.held = [v for v in self.held if not self._is_cleared(v.explanation, evidence)]
         culprits = [
-            fit
-            for fit in culprits
-            if fit.explanation.key in self._held_keys()
-            or not self._is_slight(fit.explanation.cause, fit.height_m, fit.shift_m)
+            fit for fit in culprits if fit.explanation.key in self._held_keys() or self.matters(fit)
         ]
         # A suspect stands while later windows bear it out, if only weakly.
         standing = {
@@ -70,7 +71,7 @@ class Verdicts:
             confirmed |= key in self._held_keys()
             confirmed |= sure and lasted_m >= self._proof_m(fit, samples)
         if confirmed:
-            self._hold([self._verdict(fit, samples) for fit in culprits], evidence)
+            self._hold([self._verdict(fit, samples, evidence) for fit in culprits], evidence)
 
     def _hold(self, verdicts: list[Verdict], evidence: Evidence) -> None:
         """Earlier findings give way, unless they still fit about as well."""
@@ -96,10 +97,13 @@ class Verdicts:
         return refuted or self._is_slight(held.cause, frozen.height_m, held.shift_m)
 
     def _is_slight(self, cause: Cause | None, height_m: float, shift_m: complex) -> bool:
-        """Whether the error is within what sound radios imitate."""
         if cause is Cause.HEIGHT:
-            return abs(self._near_side(height_m)[0] - self._height_m) < TUNING.least_height_m
-        return cause is Cause.MOVED and abs(shift_m) < TUNING.least_moved_m
+            levels_m = [anchor.position[2] for anchor in self._site.anchors]
+            image_m = (
+                2 * np.mean(levels_m) - height_m if np.ptp(levels_m) < TUNING.level_m else height_m
+            )
+            return min(abs(z - self._height_m) for z in (height_m, image_m)) < TUNING.least_height_m
+        return cause is Cause.MOVED and abs(shift_m) < TUNING.followed_m
 
     def _proof_m(self, fit: Fit, samples: Samples) -> float:
         """How far a cause must last. An echo is an anchor that has moved away, but only locally."""
@@ -119,14 +123,21 @@ class Verdicts:
         if np.ptp(levels_m) > TUNING.least_height_m / 2:
             return height_m, None
         level_m = float(np.mean(levels_m))
-        rise_m = abs(height_m - level_m) * (1 if self._height_m >= level_m else -1)
-        twin_m = level_m - rise_m if abs(rise_m) > TUNING.least_height_m / 4 else None
+        rise_m = abs(height_m - level_m)
+        is_buried = level_m - rise_m < min(self._height_m, 0.0) - TUNING.least_height_m
+        rise_m *= 1 if self._height_m >= level_m or is_buried else -1
+        twin_m = (
+            level_m - rise_m if abs(rise_m) > TUNING.least_height_m / 4 and not is_buried else None
+        )
         return level_m + rise_m, twin_m
 
-    def _verdict(self, fit: Fit, samples: Samples) -> Verdict:
+    def _verdict(self, fit: Fit, samples: Samples, evidence: Evidence) -> Verdict:
         fixed = replace(fit.explanation, unknowns=0)
         if fixed.cause is Cause.MIRROR:
             return Verdict(fixed, findings.mirrored())
+        if fixed.is_shuffle:  # what an earlier window has shown of this order stands
+            shown = (one for one in self.held if one.explanation == fixed and one.finding.anchors)
+            return next(shown, Verdict(fixed, findings.shuffled(evidence.orders())))
         if fixed.cause is Cause.SWAP:
             return Verdict(fixed, findings.swapped(*fixed.anchors))
         if fixed.cause is Cause.HEIGHT:

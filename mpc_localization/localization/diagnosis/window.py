@@ -72,7 +72,7 @@ class Window:
         cells = [cell for _, cell in self._cells]
         counts = Counter(chain.from_iterable(cells))
         common = counts.most_common(TUNING.window_anchors)
-        kept = {anchor for anchor, count in common if count >= TUNING.least_places}
+        kept = {anchor for anchor, count in common if count >= TUNING.least_cells}
         if len(kept) < len(counts):
             cells = [{key: row for key, row in cell.items() if key in kept} for cell in cells]
             cells = [one for one in cells if len(one) >= (1 if self.with_odometry else FIX_ANCHORS)]

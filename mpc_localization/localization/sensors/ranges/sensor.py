@@ -35,7 +35,7 @@ class RangeSensor(LengthSensor):
         if link.repeats and self._is_stale(link):
             return None
         self._note(link, time_s, range_m)
-        if self._is_frozen(link) or not self._setup.observe(measurement, hypotheses):
+        if self._is_frozen(link) or not self._setup.observe(measurement, link.column, hypotheses):
             self._fresh = [one for one in self._fresh if one is not link]
             return None
         self._series.observe(link, range_m)

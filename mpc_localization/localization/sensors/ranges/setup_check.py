@@ -10,6 +10,7 @@ from mpc_localization.localization.filter.hypotheses import Hypotheses
 from mpc_localization.localization.sensors.delay import Delay
 from mpc_localization.localization.sensors.interface import Context, Report
 from mpc_localization.localization.sensors.ranges.errors import RangeErrors
+from mpc_localization.localization.sensors.ranges.links import SHORT
 from mpc_localization.radio import Range
 
 _FATAL = (Cause.MIRROR, Cause.SWAP, Cause.UNIT)
@@ -40,13 +41,14 @@ class SetupCheck:
         """Whether the antenna's height is taken from the ranges, and not from the setting."""
         return self._rise_m is not None
 
-    def observe(self, reading: Range, hypotheses: Hypotheses) -> bool:
+    def observe(self, reading: Range, column: int, hypotheses: Hypotheses) -> bool:
         """Test the set-up; returns whether this reading's anchor is where the site has it."""
         if reading.tag != self._context.mounting.first_tag:
             return reading.anchor not in self._moved
         reading = self._as_at_first_height(reading, hypotheses)
         context = self._context
-        self._diagnosis.observe(reading, self._delay.dead_reckoned(reading.time_s))
+        is_short = bool(len(hypotheses)) and hypotheses.memory.item(0, column + SHORT) > 0.5
+        self._diagnosis.observe(reading, self._delay.dead_reckoned(reading.time_s), is_short)
         span_s, self._heard_s = reading.time_s - self._heard_s, reading.time_s
         findings, before_m = self._diagnosis.findings, self._rise_m
         self.is_in_doubt = self._diagnosis.is_suspicious
