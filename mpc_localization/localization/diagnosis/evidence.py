@@ -4,6 +4,7 @@ import numpy as np
 
 from mpc_localization.localization.diagnosis.explanations import (
     AS_GIVEN,
+    CARELESS,
     LIFT_UNKNOWNS,
     Explanation,
 )
@@ -53,18 +54,15 @@ class Evidence:
         return self._score(other) - self._score(fit)
 
     def is_suspicious(self, was: bool) -> bool:
-        """Whether the best cause may well prove true. Against flicker, less will do if it ``was``."""
+        """Whether the best cause may well prove true. Less will do if it ``was``, for calm."""
         best = self.best
         if best.explanation.cause in (Cause.HEIGHT, Cause.MOVED):  # the filter bears with those
             return self.nats > TUNING.plain_nats / (1 + was) and self._explains(best)
-        if (
-            self.given.is_gross
-            and TUNING.least_cells
-            <= self._places
-            <= self._samples.cell[-1] + 1
-            <= TUNING.least_places
-        ):
-            return self.nats > 0  # so few places can show no more
+        is_young = (
+            TUNING.least_cells <= self._places <= self._samples.cell[-1] + 1 <= TUNING.least_places
+        )
+        if self.given.is_gross and (is_young or self.given.correlation > TUNING.gross_correlation):
+            return self.nats > 0  # few places show no more, nor do errors that last
         return self.nats > TUNING.promising_nats / (1 + was) and best.covers
 
     def culprits(self) -> list[Fit]:
@@ -135,6 +133,7 @@ class Evidence:
         explanation = fit.explanation
         penalty = TUNING.shuffle_nats * max(len(explanation.others) - 2, 0)
         penalty += TUNING.lift_nats * (explanation.unknowns == LIFT_UNKNOWNS)
+        penalty += TUNING.careless_nats * (explanation == CARELESS)
         return self._fresh * fit.cost + TUNING.unknown_nats * explanation.unknowns + penalty
 
     def _count_places(self, fit: Fit) -> int:

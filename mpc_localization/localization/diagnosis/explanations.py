@@ -29,6 +29,7 @@ class Explanation:
     height_m: float | None = None
     shift_m: complex = 0j
     others: tuple[int, ...] = ()
+    tape_m: float = TUNING.tape_m
 
     @property
     def order(self) -> dict[int, int]:
@@ -65,7 +66,7 @@ class Explanation:
         return positions
 
 
-AS_GIVEN = Explanation()
+AS_GIVEN, CARELESS = Explanation(), Explanation(tape_m=TUNING.careless_tape_m)
 LIFT_UNKNOWNS = TUNING.lift_knots // 2  # its prior ties the pieces together
 
 

@@ -168,7 +168,7 @@ class _Setup(Problem):
         mean[height] = explanation.start_height_m(fitter.height_m)
         self.values = mean.copy()
         self.values[self._track] = track
-        precision[self._anchor_columns[:3]] = TUNING.tape_m**-2
+        precision[self._anchor_columns[:3]] = explanation.tape_m**-2
         precision[self._anchor_columns[3]] = TUNING.anchor_offset_m**-2
         precision[scale : scale + 2] = (
             MODEL.scale_sigma**-2,

@@ -5,7 +5,7 @@ from collections.abc import Generator, Sequence
 import numpy as np
 
 from mpc_localization.localization.diagnosis import explanations
-from mpc_localization.localization.diagnosis.explanations import AS_GIVEN, Explanation
+from mpc_localization.localization.diagnosis.explanations import AS_GIVEN, CARELESS, Explanation
 from mpc_localization.localization.diagnosis.findings import Cause
 from mpc_localization.localization.diagnosis.fits import Fit, Fitter
 from mpc_localization.localization.diagnosis.shuffles import best_orders
@@ -37,7 +37,9 @@ def search(
     layout = AS_GIVEN.layout(fitter.site, samples.anchors)
     across = np.linalg.eigh(np.cov(layout[:, :2].T))[1][:, 0]
     starts[:, :2] += np.outer([0, TUNING.aside_m, -TUNING.aside_m], across)[: len(starts)]
-    return [*fits.values(), *(fitter.fit(AS_GIVEN, start) for start in starts)]
+    again = min((fitter.fit(AS_GIVEN, start) for start in starts), key=lambda fit: fit.cost)
+    closest = again if again.cost < given.cost else given
+    return [*fits.values(), again, fitter.fit(CARELESS, closest.track)]
 
 
 def _add(

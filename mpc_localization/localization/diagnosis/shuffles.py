@@ -1,6 +1,7 @@
 """Finds the orders of the anchors' ids that suit a window, where no one swap does."""
 
 import itertools
+import math
 from collections.abc import Generator
 
 import numpy as np
@@ -16,12 +17,12 @@ def best_orders(fitter: Fitter) -> Generator[None, None, list[Explanation]]:
     Orders are ranked by the first guess at a track, from the ranges of the ids that have a place.
     """
     samples, anchors = fitter.samples, fitter.site.anchors
-    if len(anchors) > TUNING.shuffled_anchors:
+    first = 2 if samples.place is not None else 3  # fewer ids fit any places
+    if math.perm(len(anchors), first) > TUNING.first_orders:
         anchors = tuple(anchor for anchor in anchors if anchor.id in samples.anchors)
     positions = np.array([anchor.position for anchor in anchors], float)
     links = np.argsort(-np.bincount(samples.link), kind="stable")
     turn = links.argsort()[samples.link]  # of each range's id
-    first = 2 if samples.place is not None else 3  # fewer fit any places
     beam = list(itertools.permutations(range(len(anchors)), first - 1))
     for count in range(first, len(links) + 1):
         weights, rows, misfits = (turn < count).astype(float), turn.clip(max=count - 1), {}

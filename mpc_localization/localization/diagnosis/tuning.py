@@ -23,6 +23,8 @@ class Tuning:
     offset_sigmas: float = 1.6  # times the model's, since a delay of a metre must pass as sound
     anchor_offset_m: float = 0.2  # each unit's own delay
     tape_m: float = 0.04  # of each coordinate of an anchor
+    careless_tape_m: float = 0.15
+    careless_nats: float = 5.0  # against a site that was measured so
 
     # Mistakes
     height_m: float = 5.0  # prior deviation of a wrong height
@@ -51,8 +53,9 @@ class Tuning:
     moved_miss_m: float = 0.2  # the mean misfit of some anchor, for which each is tried as moved
 
     # Shuffled ids
-    gross_share: float = 0.04  # of the mean range: the mean misfit that calls for a search
-    shuffled_anchors: int = 16  # in a larger site, only the places of the heard ones are tried
+    gross_share: float = 0.07  # of the mean range: the mean misfit that calls for a search
+    gross_correlation: float = 0.7  # of its neighbouring residuals, beyond any noise
+    first_orders: int = 800  # where a site has more, only the places of the heard ones are tried
     beam: int = 32  # orders that are kept at each step
     guess_batch: int = 128  # in one call of observe()
     shuffles_fitted: int = 8
