@@ -94,6 +94,10 @@ class VirtualAnchors:
         squared = sum((at[:, axis, None] - images[:, axis]) ** 2 for axis in range(3))
         return np.sqrt(squared) + self.extra_length_m[rows]
 
+    def by_anchor(self, ids: IntArray) -> FloatArray:
+        """(K, 2, 2): how these images move in the plan with the anchor. A reflector stays."""
+        return np.nan_to_num(self._unfold[ids, :2, :2].transpose(0, 2, 1))
+
     def visible(self, points: ArrayLike, ids: ArrayLike | None = None) -> BoolArray:
         """(N, K): which images each of (N, 2 or 3) points sees; ``ids`` picks some images.
 

@@ -17,11 +17,13 @@ from mpc_localization.localization.models.path_errors import (
     wall_sigma_m,
 )
 from mpc_localization.localization.motion.mounting import Mounting
+from mpc_localization.localization.sensors.anchor_places import AnchorPlaces
 from mpc_localization.localization.sensors.paths.records import Link, RayList
 from mpc_localization.localization.sensors.paths.sounding import Sounding
 
 MAX_HELD = 48  # about the walls of a room and its neighbours
 _MEMORY_S = 900.0
+_JUDGING_M = 1.0  # of travel, between two looks at the anchors' places
 _LEAST_WALL_SIGMA_M = 0.002
 _MOST_WALL_TURN_RAD = 0.03  # however short the wall
 _OFFSET_SIGMA_M = 0.02  # of a calibrated antenna delay; ``Delays`` tries the others
@@ -45,6 +47,7 @@ class PathErrors:
         ranging: the further scale and the offset that a chip's ranges to all anchors share.
         bias: of a chip's range to each anchor, which changes along the route.
         offset, yaw: of each anchor, by its id.
+        place: (2,) its displacement in the plan, likewise; ``places`` sets the priors.
         walls: (W, 2) each wall's shift to its left, and its turn about its middle.
         excess: (W,) what going through each wall adds to a length.
     """
@@ -73,6 +76,9 @@ class PathErrors:
         sigmas = np.tile([_OFFSET_SIGMA_M, _ANCHOR_YAW_SIGMA_RAD], (len(site.anchors), 1))
         for anchor, own in zip(site.anchors, parameters.declare(group, sigmas), strict=True):
             self.offset[anchor.id], self.yaw[anchor.id] = own.tolist()
+        self.places = AnchorPlaces(site, parameters)
+        self.place = {a.id: own for a, own in zip(site.anchors, self.places.numbers, strict=True)}
+        self._judged_at_m = 0.0
         apart_m = sigma_m * math.sqrt(2)  # a wall's two ends, across it
         turns = apart_m / np.maximum(segment_lengths(site.walls), apart_m / _MOST_WALL_TURN_RAD)
         shifts = np.full(len(turns), sigma_m)
@@ -89,13 +95,15 @@ class PathErrors:
         """Bring all that a snapshot depends on into the state."""
         key, slots = sounding.anchor, self.parameters.slots
         numbers = self._numbers(key, sounding.is_chip, AOD_AZ in sounding.quantities)
-        own, end = slots(hypotheses, numbers), 3 + sounding.is_chip
+        own, end = slots(hypotheses, numbers), 5 + sounding.is_chip
         by_list: dict[int, IntArray] = {}
         for one in rays:
             if id(one) not in by_list:
                 by_list[id(one)] = slots(hypotheses, one.parameters)
         ends, plan = (self._anchors[key], self._mounting), [by_list[id(one)] for one in rays]
-        return Link(*ends, own.item(-2), own.item(0), own.item(1), own[2:end], own[end:], plan)
+        return Link(
+            *ends, own.item(-2), own.item(0), own.item(1), own[2:4], own[4:end], own[end:], plan
+        )
 
     def offset_slots(self, hypotheses: Hypotheses, sounding: Sounding) -> IntArray:
         """Of what lengthens all its paths for long: the anchor's offset, and then a chip's."""
@@ -104,10 +112,26 @@ class PathErrors:
         return self.parameters.slots(hypotheses, np.array(numbers))
 
     def _numbers_of(self, key: int, is_chip: bool, has_departures: bool) -> IntArray:
-        """The height, the yaw (or else the height again), the scales, and the offsets."""
+        """The height, the yaw (or else the height again), the place, scales and the offsets."""
         yaw = self.yaw[key] if has_departures else self.height
         of_chip = [*self.ranging, self.bias[key]] if is_chip else []
-        return np.array([self.height, yaw, self.scale, *of_chip, self.jitter, self.offset[key]])
+        return np.array(
+            [
+                self.height,
+                yaw,
+                *self.place[key],
+                self.scale,
+                *of_chip,
+                self.jitter,
+                self.offset[key],
+            ]
+        )
+
+    def judge_places(self, hypotheses: Hypotheses, travel_m: float) -> None:
+        """Now and then, free an anchor that the others find far off."""
+        if travel_m > self._judged_at_m + _JUDGING_M and hypotheses.confirmed[0]:
+            self.places.judge(hypotheses, travel_m - self._judged_at_m)
+            self._judged_at_m = travel_m
 
     def carry_bias(
         self, hypotheses: Hypotheses, anchor_id: int, gone_m: float, is_clear: bool

@@ -19,7 +19,7 @@ cdef class Predictor:
     cdef Matrix _images, _record, _slopes, _weights, _peaks, _length_jacobian
     cdef Stack _by_error
     cdef IndexMatrix _bounces, _bounced, _passed, _slots
-    cdef Indices _quantities, _scales, _offsets
+    cdef Indices _quantities, _place, _scales, _offsets
     cdef Index _height, _yaw
     cdef Flag _is_chip
     cdef double _anchor_rad, _offset_m, _height_m, _mount_rad

@@ -102,7 +102,7 @@ class Predictor:
             self.expected = Expected(most, len(sounding.quantities), size)
             self._length_jacobian = np.empty((most, size))
         self._height, self._yaw = link.height, link.yaw
-        self._scales, self._offsets = link.scales, link.offsets
+        self._place, self._scales, self._offsets = link.place, link.scales, link.offsets
         self._anchor[0], self._anchor[1], self._anchor[2] = anchor.position
         self._anchor_rad, self._offset_m = anchor.yaw_rad, anchor.length_offset_m
         self._height_m, self._mount_rad = link.mounting.height_m, link.mounting.yaw_rad
@@ -133,8 +133,8 @@ class Predictor:
         Leaves its Jacobian in every ray's row, and that of the direct path in its place.
         """
         out: Expected = self.expected
-        x: float = mean[0] - self._anchor[0]
-        y: float = mean[1] - self._anchor[1]
+        x: float = mean[0] - self._anchor[0] - mean[self._place[0]]
+        y: float = mean[1] - self._anchor[1] - mean[self._place[1]]
         range_m: float = sqrt(
             x * x + y * y + max(fabs(self._height_m - self._anchor[2]), nearest_m) ** 2
         )
@@ -157,6 +157,8 @@ class Predictor:
                     out.jacobian[k, d, j] = 0.0
         out.direct_jacobian[0] += x / range_m
         out.direct_jacobian[1] += y / range_m
+        for i in range(2):
+            out.direct_jacobian[self._place[i]] = -out.direct_jacobian[i]
         out.direct_m = (1 + scale) * range_m + shift_m
         return out.direct_m - range_m
 

@@ -99,14 +99,17 @@ class RayTable:
         wall_bounces = images.order[ids] - levels + is_blocked
         is_unknown = wall_bounces > (walls >= 0).sum(axis=1)  # by a reflector, or blocked
         departure[is_unknown] = math.nan
+        by_anchor = np.zeros((count, 5, 2))
+        by_anchor[:, :2] = images.by_anchor(ids)
         parameters = [
             self._wall_errors[walls].reshape(count, -1),
             self._excess_errors[passes],
             np.array([(errors.floor, errors.ceiling)] * count),
+            np.tile(errors.place[images.anchor.id], (count, 1)),
         ]
         return RayFacts(
             np.column_stack([images.positions[ids], departure, images.extra_length_m[ids]]),
-            jacobian,
+            np.concatenate([jacobian, by_anchor], axis=2),
             np.concatenate(parameters, axis=1),
             self._bodies[walls],
             passes,
@@ -118,7 +121,7 @@ class RayTable:
 
     def _blank(self, count: int) -> RayFacts:
         order, passes = self._tracer.max_order, self._tracer.max_passes
-        width = 2 * order + passes + 2
+        width = 2 * order + passes + 4
         return RayFacts(
             np.zeros((count, 5)),
             np.zeros((count, 5, width)),

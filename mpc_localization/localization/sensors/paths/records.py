@@ -78,6 +78,7 @@ class Link(NamedTuple):
     Attributes:
         jitter: what all lengths of this snapshot share.
         height, yaw: of the antenna and of the anchor.
+        place: the anchor's x and y.
         scales, offsets: of all lengths.
         plan: for each hypothesis, the (K, Q) slots of its rays' errors.
     """
@@ -87,6 +88,7 @@ class Link(NamedTuple):
     jitter: int
     height: int
     yaw: int
+    place: IntArray
     scales: IntArray
     offsets: IntArray
     plan: list[IntArray]

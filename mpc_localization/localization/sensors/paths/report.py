@@ -41,4 +41,5 @@ def report_on(
             yaw_deg = values[f"anchor_{key}_yaw_error_deg"] = math.degrees(yaw)
             if abs(yaw_deg) > _NOTABLE_YAW_DEG:
                 warnings.append(f"anchor {key} is turned by {yaw_deg:+.1f} deg; allowed for")
+    warnings += errors.places.warnings(hypotheses, channel.noise.length_sigma_m)
     return report

@@ -73,11 +73,14 @@ class RouteModel:
     doubted_support: float = 0.95
     refuted_support: float = 0.05
 
+    rival_odds: float = -1.0
+
     # The schedule, in steps.
     first_pause: int = 6  # between newcomers
     longest_pause: int = 24
     trial: int = 12  # for newcomers, and for a pose that has ousted another
     check: int = 40
+    longest_check: int = 200
     check_every_m: float = 50.0
     gap_m: float = 3.0  # without a snapshot, over which no candidate is carried
 

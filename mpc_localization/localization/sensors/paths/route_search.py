@@ -13,7 +13,7 @@ import numpy as np
 from mpc_localization.arraytypes import FloatArray
 from mpc_localization.geometry import Pose
 from mpc_localization.localization.filter.hypotheses import Hypotheses
-from mpc_localization.localization.filter.population import NEWBORN_UPDATES, major_axes
+from mpc_localization.localization.filter.population import NEWBORN_UPDATES, Rivals, major_axes
 from mpc_localization.localization.filter.state import (
     DRIFT_PER_M,
     MOTION_SIZE,
@@ -51,6 +51,7 @@ class RouteSearch:
         self._context, self._channel, self._errors, self._delays = context, channel, errors, delays
         self._squares: dict[int, Squares] = {}
         self._routes: Routes | None = None
+        self._rival: Hypotheses | None = None
         self.leads = self.is_troubled = self._had_pose = False
         self._is_given = True  # if there is any pose before the first snapshot
         self._support = 1.0  # the probability of the routes that agree with the filter's pose
@@ -113,15 +114,27 @@ class RouteSearch:
         shares = _weigh(routes.candidates, others, hypotheses, detections.sounding.time_s)
         if not self.leads:
             self._support = _support(routes.candidates, shares, hypotheses)
-            self.leads = self._support < MODEL.refuted_support
-            self._trial = MODEL.trial if self.leads else max(self._trial - 1, 0)
+            self._trial = max(self._trial - 1, 0)
+            if self._support < MODEL.refuted_support and not self._trial:
+                # The filter knows the errors of the plan, so a pose that fits may defend itself.
+                self._trial, self.leads = MODEL.trial, self.is_troubled
+                self._rival = self._seeds(hypotheses, routes, shares, detections, seeds_at).take(
+                    [0]
+                )
         if self.leads:
-            self._hand_over(hypotheses, routes, shares, detections, seeds_at)
-        elif (
-            routes.steps > max(self._led_at + MODEL.check, self._spread_at + MODEL.trial)
-            and not self.doubts
-        ):
-            self.stop()
+            seeds = self._seeds(hypotheses, routes, shares, detections, seeds_at)
+            self._hand_over(hypotheses, routes, shares, seeds, detections.resolution_m)
+        elif routes.steps > max(self._led_at + MODEL.check, self._spread_at + MODEL.trial):
+            if not self.doubts or routes.steps > self._led_at + MODEL.longest_check:
+                self.stop()
+
+    def rivals(self) -> list[Rivals]:
+        """The routes' pose, when they have just refuted the filter's."""
+        rival, self._rival = self._rival, None
+        if rival is None or self.leads:
+            return []
+        rival.confirmed[:], rival.log_weight[:] = True, 0.0
+        return [Rivals(rival, MODEL.rival_odds)]
 
     def _start(self, hypotheses: Hypotheses, first: Detections) -> Routes:
         context, anchor_id = self._context, first.sounding.anchor
@@ -156,33 +169,44 @@ class RouteSearch:
             return Newcomers(offset_m, 0.0, MODEL.lost_odds, 1.0)
         return Newcomers(offset_m, MODEL.known_delay_odds, MODEL.check_odds, MODEL.check_effort)
 
-    def _hand_over(
+    def _seeds(
         self,
         hypotheses: Hypotheses,
         routes: Routes,
         shares: FloatArray,
         detections: Detections,
         seeds_at: SeedsAt,
-    ) -> None:
-        """Replace the hypotheses, and give up the lead once one sharp pose is left."""
-        sounding, resolution_m = detections.sounding, detections.resolution_m
-        poses = routes.poses(shares, MODEL.same_m + MODEL.same_blur * resolution_m)
-        slots = self._errors.offset_slots(hypotheses, sounding)
+    ) -> Hypotheses:
+        """The routes' poses in the filter's state, weighted by their probabilities."""
+        poses = routes.poses(shares, MODEL.same_m + MODEL.same_blur * detections.resolution_m)
+        slots = self._errors.offset_slots(hypotheses, detections.sounding)
         seeds, own = seeds_at(hypotheses, poses.mean[:, :3]), [*_MOTION, slots.item(0)]
-        self._delays.seed(seeds, {sounding.anchor: np.full(len(seeds), np.nan)}, 0.0)
+        self._delays.seed(seeds, {detections.sounding.anchor: np.full(len(seeds), np.nan)}, 0.0)
         poses.mean[:, OFFSET] -= seeds.mean[:, slots[1:]].sum(axis=1)
         seeds.mean[:, own] = poses.mean
         seeds.covariance[np.ix_(range(len(seeds)), own, own)] = poses.covariance
-        seeds.discount(poses.log_weight - poses.log_weight[0])
-        seeds.age[:], self._led_at = NEWBORN_UPDATES + routes.steps, routes.steps
+        seeds.discount(poses.log_weight)
+        seeds.age[:] = NEWBORN_UPDATES + routes.steps
+        return seeds
 
-        x, y, turn = (routes.candidates.mean[:, :3] - poses.mean[0, :3]).T
+    def _hand_over(
+        self,
+        hypotheses: Hypotheses,
+        routes: Routes,
+        shares: FloatArray,
+        seeds: Hypotheses,
+        resolution_m: float,
+    ) -> None:
+        """Replace the hypotheses, and give up the lead once one sharp pose is left."""
+        x, y, turn = (routes.candidates.mean[:, :3] - seeds.mean[0, :3]).T
         is_near = (np.hypot(x, y) < MODEL.confirm_m) & (np.cos(turn) > math.cos(MODEL.same_rad))
         is_sure = shares[is_near].sum() > MODEL.sure_share and routes.misfit < MODEL.most_misfit
         sharp_m = MODEL.sharp_m + MODEL.sharp_blur * resolution_m
-        is_sharp = major_axes(poses.covariance)[0][0] < sharp_m**2
-        is_sharp &= poses.log_weight[0] > math.log(MODEL.handed_share)
-        seeds.confirmed[:], self.leads = is_sure, not (is_sure and is_sharp)
+        is_sharp = major_axes(seeds.covariance)[0][0] < sharp_m**2
+        is_sharp &= seeds.log_weight[0] > math.log(MODEL.handed_share)
+        self.leads, self._led_at = not (is_sure and is_sharp), routes.steps
+        seeds.confirmed[:] = is_sure
+        seeds.discount(-seeds.log_weight.item(0))
         hypotheses.keep([])
         hypotheses.extend(seeds if self.leads else seeds.take([0]))
         self._support = _support(routes.candidates, shares, hypotheses)

@@ -19,6 +19,7 @@ from mpc_localization.localization.sensors.paths.channel import Channel
 from mpc_localization.localization.sensors.paths.crossing import LineCrossing
 from mpc_localization.localization.sensors.paths.delays import Delays
 from mpc_localization.localization.sensors.paths.errors import PathErrors
+from mpc_localization.localization.sensors.paths.misplacements import Misplacements
 from mpc_localization.localization.sensors.paths.novelty import Novelty, echo_share, echo_span_m
 from mpc_localization.localization.sensors.paths.place_scores import PathPlaces
 from mpc_localization.localization.sensors.paths.plan_fit import Control
@@ -85,6 +86,7 @@ class PathSensor(Sensor):
         )
         self._latest: dict[int, Detections] = {}
         self._updates: dict[int, _LastUpdate] = {}
+        self._misplacements = Misplacements(errors, self._table)
         self._looks: Counter[int] = Counter()
         self._first_s, self._is_unproven = math.inf, False
 
@@ -130,12 +132,17 @@ class PathSensor(Sensor):
     def propose(
         self, hypotheses: Hypotheses, observation: _Observation, log_odds_elsewhere: float | None
     ) -> Iterator[Rivals]:
-        """A new anchor's delay; the side of the line through two."""
+        """A new anchor's delay; the routes' pose; a wrong site; the side of two anchors' line."""
         detections, _, _, heard, is_new = observation
         context, anchor_id = self._context, detections.sounding.anchor
         motion = context.platform.model
         if is_new and not self._route.leads:
             yield self._delays.guesses(hypotheses, anchor_id, detections.resolution_m)
+        yield from self._route.rivals()
+        if len(heard) < _ANCHORS_FOR_RANGES and hypotheses.confirmed[0] and not self._route.leads:
+            yield from self._misplacements.propose(
+                hypotheses, anchor_id, context.platform.trail.travel_m
+            )
         if len(heard) == 2 and motion != "wheeled" and _is_blunt(detections):
             first, second = map(context.site.anchor, heard)
             yield from self._crossing.propose(hypotheses, first, second, motion == "walker")
@@ -152,6 +159,7 @@ class PathSensor(Sensor):
         rays = self._table.near(sounding.anchor, hypotheses.mean[:, :2])
         if sounding.is_chip:
             self._errors.carry_bias(hypotheses, sounding.anchor, gone_m, rays[0].is_direct_clear)
+        self._errors.judge_places(hypotheses, platform.trail.travel_m)
         learning = novelty * float(hypotheses.age.item(0) > NEWBORN_UPDATES)
         learning *= 1.0 if is_trusted else _UNTRUSTED_LEARNING
         # A given pose closes in on its place as a found one does, though not on a chip's echoes.
@@ -215,12 +223,16 @@ class PathSensor(Sensor):
         return [key for key, one in self._latest.items() if one.sounding.time_s >= since_s]
 
     def _awaits_proof(self, hypotheses: Hypotheses, detections: Detections) -> bool:
-        """Among furniture, the best of all places around a lone anchor may still be a wrong one."""
-        if self._update.control.is_proven or not hypotheses.confirmed[0]:
+        """Among furniture, the best of all places around a lone anchor may still be a wrong one.
+
+        Without odometry, echoes that fit by luck may turn any pose about it, and there is no proof.
+        """
+        control, is_sharp = self._update.control, detections.resolution_m < _SHARP_M
+        if detections.sounding.has_angles or not hypotheses.confirmed[0]:
             return False
-        sounding, was_found = detections.sounding, hypotheses.age[0] < math.inf
-        is_sharp = not sounding.has_angles and detections.resolution_m < _SHARP_M
-        return was_found and is_sharp
+        if self._context.platform.model != "wheeled":
+            return True
+        return is_sharp and hypotheses.age[0] < math.inf and not control.is_proven
 
     def forget_pose(self, was_given: bool) -> None:
         self._table.facts.record[:] = 0.0  # they mean nothing if the pose was wrong
