@@ -1,6 +1,7 @@
 """Echoes in furnished buildings, with sites that state no materials. The `traced-*` signals come
 from Sionna RT, and their chip is a model. *Ranges* is the same chip's run on its ranges alone.
-Without a start pose, poses count from 10 s on. Figures are 90% errors in metres; a run that is not
+Without a start pose, poses count from 10 s on, and with an antenna delay of 0.5 m as well from 15 s
+on. Figures are 90% errors in metres; a run that is not
 honest or not available, as [the scoreboard](#the-scoreboard) defines them, is marked.
 
 `sound-*` is measured sound in place of radio, 30 snapshots with simulated odometry, which is made
@@ -15,14 +16,14 @@ import numpy as np
 
 from benchmarks.harness import data_folder, table
 from benchmarks.poses.honesty import Marks, mark
-from benchmarks.poses.localizer_faults import with_new_odometry
+from benchmarks.poses.localizer_faults import delayed, with_new_odometry
 from benchmarks.poses.localizer_runs import Case
 from mpc_localization import io
 from mpc_localization.localization import LocalizerSettings
 from mpc_localization.localization.calibration import calibrate
 
 TITLE = "Echoes in buildings"
-_COLD_S, _SEEDS = 10.0, 10
+_COLD_S, _DELAYED_S, _DELAY_M, _SEEDS = 10.0, 15.0, 0.5, 10
 
 
 def _cell(marks: Marks) -> str:
@@ -30,8 +31,8 @@ def _cell(marks: Marks) -> str:
     return f"{marks.error_m:.3f}" + (f" **({', '.join(faults)})**" if faults else "")
 
 
-def _cold(case: Case) -> Marks:
-    return mark(case, case.locate(from_start=False), case.truth.time_s[0] + _COLD_S)
+def _cold(case: Case, from_s: float = _COLD_S) -> Marks:
+    return mark(case, case.locate(from_start=False), case.truth.time_s[0] + from_s)
 
 
 def fits_by_chance(case: Case) -> bool:
@@ -58,11 +59,21 @@ def _traced() -> str:
                 row += [_cell(marks), _cell(_cold(case))]
             else:
                 row += ["", ""]
+        row.append(_cell(_cold(delayed(case, _DELAY_M), _DELAYED_S)))
         ranges = Case.recorded(f"{folder.name}/ranges")
         ranges_m = mark(ranges, ranges.locate()).error_m
         ratios.append(marks.error_m / ranges_m)
         rows.append([*row, f"{ranges_m:.3f}", f"{ratios[-1]:.2f}"])
-    header = ["building", "2 GHz", "no start", "chip", "no start", "ranges", "chip over ranges"]
+    header = [
+        "building",
+        "2 GHz",
+        "no start",
+        "chip",
+        "no start",
+        "and a delay",
+        "ranges",
+        "chip over ranges",
+    ]
     mean = f"That ratio's geometric mean is {statistics.geometric_mean(ratios):.2f}."
     return f"{table(header, rows)}\n\n{mean}"
 

@@ -4,9 +4,10 @@ import dataclasses
 import math
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from benchmarks.poses.localizer_runs import Case
-from mpc_localization.geometry import Odometry, Pose, RayTracer, wrap_angle
+from mpc_localization.geometry import Odometry, Pose, RayTracer, Site, wrap_angle
 from mpc_localization.geometry.segments import segment_lengths
 from mpc_localization.radio import Paths
 from mpc_localization.recording import Measurement, order_key
@@ -42,6 +43,15 @@ def misdrawn(case: Case, wall: int, shift_m: float) -> Case:
     walls[wall - 1, 2:] += shift
     walls[(wall + 1) % len(walls), :2] += shift
     return dataclasses.replace(case, site=dataclasses.replace(case.site, walls=walls))
+
+
+def misplaced(site: Site, shift_m: ArrayLike) -> Site:
+    """With the first anchor listed this far off in x and y."""
+    first, *others = site.anchors
+    position = tuple((first.position + np.append(shift_m, 0.0)).tolist())
+    return dataclasses.replace(
+        site, anchors=[dataclasses.replace(first, position=position), *others]
+    )
 
 
 def with_new_odometry(case: Case, seed: int) -> Case:

@@ -10,7 +10,7 @@ from mpc_localization.localization.sensors.paths.sounding import Sounding
 
 _KNOTS_RAD = np.radians(np.arange(0.0, 181.0, 20.0))  # of the antenna's pattern
 _BOUNCE_SIGMA_DB = 3.0
-_SHADOW_DB, _SHADOW_EDGE_RAD = -24.0, math.radians(12)  # behind a human body
+_SHADOW_DB, _SHADOW_EDGE_RAD = -16.0, math.radians(12)  # a body takes more, a casing less
 _OPEN_SIGMA_DB, _SHADOW_SIGMA_DB, _PATTERN_WIDTH_RAD = 1.5, 5.0, math.radians(35)
 _COMMON_SIGMA_DB = 6.0  # of the loudest path, as a guess at the direct one
 _START_SCATTER_DB, _LEAST_SCATTER_DB = 6.0, 4.0  # fading by unresolved neighbours

@@ -10,7 +10,7 @@ from mpc_localization.localization.sensors.paths.errors import PathErrors
 from mpc_localization.localization.sensors.paths.ray_table import RayTable
 
 _SIGMA_M, _POSE_SIGMA_M = 0.25, 0.1  # of the suspect, and of a pose that it has pulled
-_LOG_ODDS, _TRIAL_S = -4.0, 2.0
+_LOG_ODDS, _TRIAL_S = -6.0, 2.0
 _MOST_WALLS = 4  # those with the strongest echoes
 _PAUSES_M = 1.0, 30.0  # the least and the most
 

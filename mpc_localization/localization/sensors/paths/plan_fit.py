@@ -12,7 +12,7 @@ _CHANCE_LEAD = 0.35  # what a filter gains by steering toward whatever fits
 _SOUND_LEAD = 0.65  # from which the walls' echoes count in full
 _PROOF_LEAD = 1.5  # which sharp echoes give a right pose, and luck does not
 # Of the snapshots in which only the first path fits.
-_FIRST_SHARE, LEAST_SHARE, _MOST_SHARE, _MEMORY_SNAPSHOTS = 0.1, 0.01, 0.97, 15.0
+_FIRST_SHARE, LEAST_SHARE, _MOST_SHARE, _MEMORY_SNAPSHOTS = 0.04, 0.01, 0.97, 15.0
 _IDLE_SHARE = 0.75  # beyond this, the echoes are said to be of no use
 
 

@@ -149,6 +149,8 @@ class Predictor:
             scale += mean[self._scales[i]]
             out.direct_jacobian[self._scales[i]] = range_m
         out.direct_jacobian[0], out.direct_jacobian[1] = scale * x / range_m, scale * y / range_m
+        for i in range(2):
+            out.direct_jacobian[self._place[i]] = -out.direct_jacobian[i]
         for k in range(out.count):
             for j in range(len(mean)):
                 out.jacobian[k, 0, j] = out.direct_jacobian[j]

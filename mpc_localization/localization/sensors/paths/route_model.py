@@ -56,7 +56,7 @@ class RouteModel:
     known_delay_odds: float = -3.0  # against the delay of a pose that was given or tracked
     lost_odds: float = -5.0  # of newcomers, while there is no pose
     check_odds: float = -6.0  # and against a confirmed one
-    check_effort: float = 0.25
+    check_effort: float = 0.2
 
     # Poses.
     poses: int = 8  # that the filter is given; the last stands for all the rest
@@ -71,8 +71,13 @@ class RouteModel:
     sharp_blur: float = 0.25
     aside_share: float = 0.1  # of a coarser radio's score, in a step
     doubted_support: float = 0.95
+    settled_odds: float = -5.0  # of other delays, from which a pose that was found is trusted
     refuted_support: float = 0.05
 
+    slump: float = 0.3  # the share of its usual evidence under which a pose is in trouble
+    telling_evidence: float = 8.0  # if that was at least this
+    recent_rate: float = 0.4  # at which the two means follow it
+    usual_rate: float = 0.03
     rival_odds: float = -1.0
 
     # The schedule, in steps.

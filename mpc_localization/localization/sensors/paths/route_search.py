@@ -42,7 +42,6 @@ class RouteSearch:
 
     Attributes:
         leads: whether the hypotheses are the routes' poses, and so take no update of their own.
-        is_troubled: to be set while the filter's own pose fits badly.
     """
 
     def __init__(
@@ -51,8 +50,10 @@ class RouteSearch:
         self._context, self._channel, self._errors, self._delays = context, channel, errors, delays
         self._squares: dict[int, Squares] = {}
         self._routes: Routes | None = None
+        self._recent = self._usual = 0.0  # means of the evidence for that pose
         self._rival: Hypotheses | None = None
-        self.leads = self.is_troubled = self._had_pose = False
+        self.leads = self._is_troubled = self._had_pose = False
+        self._is_trusted = True
         self._is_given = True  # if there is any pose before the first snapshot
         self._support = 1.0  # the probability of the routes that agree with the filter's pose
         self._last, self._checked_m, self._novelty = Pose(), 0.0, 0.0
@@ -66,7 +67,25 @@ class RouteSearch:
     @property
     def doubts(self) -> bool:
         """Whether the routes have yet to bear the pose out."""
-        return self.leads or self._trial > 0 or self._support < MODEL.doubted_support
+        routes = self._routes
+        is_unsettled = routes and self._led_at and routes.delay_odds > MODEL.settled_odds
+        is_open = self.leads or self._trial or is_unsettled or (routes and self._is_troubled)
+        return bool(is_open) or self._support < MODEL.doubted_support
+
+    def note(self, evidence: float, is_trusted: bool, is_in_sight: bool) -> None:
+        """After the filter's own update. A turn about the anchor still fits, but far less well.
+
+        So does a right pose behind a wall, which is why only one in the anchor's sight counts.
+        """
+        self._recent += MODEL.recent_rate * (evidence - self._recent)
+        self._usual += MODEL.usual_rate * (evidence - self._usual)
+        has_slumped = (
+            self._usual > MODEL.telling_evidence and self._recent < MODEL.slump * self._usual
+        )
+        self._is_troubled, self._is_trusted = (
+            (has_slumped and is_in_sight) or not is_trusted,
+            is_trusted,
+        )
 
     def stop(self, was_given: bool = False) -> None:
         """The routes no longer apply."""
@@ -88,7 +107,7 @@ class RouteSearch:
         self._had_pose |= is_confirmed or (self._is_given and bool(len(hypotheses)))
         is_other = detections.sounding.anchor not in self._squares
         if not self._routes or is_gap or is_other or not (is_confirmed or self.leads):
-            is_due = is_gap or self.is_troubled or self._is_given or bool(self._routes)
+            is_due = is_gap or self._is_troubled or self._is_given or bool(self._routes)
             if (
                 is_confirmed
                 and not is_due
@@ -117,16 +136,16 @@ class RouteSearch:
             self._trial = max(self._trial - 1, 0)
             if self._support < MODEL.refuted_support and not self._trial:
                 # The filter knows the errors of the plan, so a pose that fits may defend itself.
-                self._trial, self.leads = MODEL.trial, self.is_troubled
+                self._trial, self.leads = MODEL.trial, not self._is_trusted
                 self._rival = self._seeds(hypotheses, routes, shares, detections, seeds_at).take(
                     [0]
                 )
         if self.leads:
             seeds = self._seeds(hypotheses, routes, shares, detections, seeds_at)
             self._hand_over(hypotheses, routes, shares, seeds, detections.resolution_m)
-        elif routes.steps > max(self._led_at + MODEL.check, self._spread_at + MODEL.trial):
-            if not self.doubts or routes.steps > self._led_at + MODEL.longest_check:
-                self.stop()
+        is_done = routes.steps > max(self._led_at + MODEL.check, self._spread_at + MODEL.trial)
+        if is_done and (not self.doubts or routes.steps > self._led_at + MODEL.longest_check):
+            self.stop()
 
     def rivals(self) -> list[Rivals]:
         """The routes' pose, when they have just refuted the filter's."""
@@ -155,7 +174,7 @@ class RouteSearch:
         self, hypotheses: Hypotheses, detections: Detections, routes: Routes
     ) -> Newcomers | None:
         """The right route may have been dropped on a bad stretch, or the robot been carried off."""
-        is_troubled = routes.misfit > MODEL.most_misfit or (self.is_troubled and not self.leads)
+        is_troubled = routes.misfit > MODEL.most_misfit or (self._is_troubled and not self.leads)
         pause = MODEL.first_pause + (not is_troubled) * self._spread_at
         is_due = routes.steps >= self._spread_at + min(pause, MODEL.longest_pause)
         if routes.steps and not (is_due and (is_troubled or routes.steps < 4 * self._led_at)):
@@ -205,7 +224,7 @@ class RouteSearch:
         is_sharp = major_axes(seeds.covariance)[0][0] < sharp_m**2
         is_sharp &= seeds.log_weight[0] > math.log(MODEL.handed_share)
         self.leads, self._led_at = not (is_sure and is_sharp), routes.steps
-        seeds.confirmed[:] = is_sure
+        seeds.confirmed[:], self._is_troubled, self._usual = is_sure, False, 0.0
         seeds.discount(-seeds.log_weight.item(0))
         hypotheses.keep([])
         hypotheses.extend(seeds if self.leads else seeds.take([0]))

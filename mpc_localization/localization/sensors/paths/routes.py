@@ -54,6 +54,7 @@ class Routes:
 
     Attributes:
         had_pose: whether there has been a pose, which then needs more to be given up.
+        delay_odds: what the snapshots have said against a delay other than the best one's.
         steps: taken so far.
         fit: the last snapshot's log likelihood, over what a right route has at the least.
         misfit: Page's sum of what the snapshots lacked of that.
@@ -62,7 +63,7 @@ class Routes:
     def __init__(self, context: Context, channel: Channel, squares: Squares) -> None:
         self._context, self._channel, self._squares = context, channel, squares
         self.steps, self.fit, self.misfit, self._effort = 0, 0.0, 0.0, 1.0
-        self.had_pose, self._delay_odds, self._before = False, 0.0, np.zeros((0, 2))
+        self.had_pose, self.delay_odds, self._before = False, 0.0, np.zeros((0, 2))
         self.candidates = Hypotheses.none(SIZE, squares.first_levels())
 
     def adopt(self, mean: FloatArray, covariance: FloatArray) -> None:
@@ -99,11 +100,13 @@ class Routes:
         if driven:
             # A delay lasts, so what has spoken against another one counts against later variants.
             same, *others = scores[driven - len(_SHIFTS_M) : driven].tolist()
-            self._delay_odds += min(max(others) - same, 0.0)
+            self.delay_odds += min(max(others) - same, 0.0)
         self._thin(int(self._effort * MODEL.kept))
         if (aimless := candidates.covariance[:, YAW, YAW] >= KNOWN_YAW_VARIANCE).any():
             turn = 2 * math.pi / MODEL.facings
-            facings = candidates.branches(aimless, YAW, turn * np.arange(MODEL.facings), turn / 2)
+            facings = candidates.branches(
+                aimless, YAW, np.arange(0.0, 2 * math.pi - turn / 2, turn), turn / 2
+            )
             facings.log_weight -= math.log(MODEL.facings)
             facings.grace += math.log(MODEL.facings)
             candidates.keep(~aimless)
@@ -113,7 +116,8 @@ class Routes:
     def poses(self, shares: FloatArray, same_m: float) -> Hypotheses:
         """The candidates, of these probabilities, gathered into the likeliest few poses."""
         mean, covariance = self.candidates.mean, self.candidates.covariance
-        left, means, spreads, totals = np.flatnonzero(shares > 1e-8), [], [], list[float]()
+        left, totals = np.flatnonzero(shares > 1e-8), list[float]()
+        means, spreads = list[FloatArray](), list[FloatArray]()
         while shares[left].sum() > 1e-4:
             centre, is_last = mean[left[shares[left].argmax()]], len(means) == MODEL.poses - 1
             apart = mean[left] - centre
@@ -147,7 +151,7 @@ class Routes:
         variants.variances()[:, :OFFSET] += _VARIANT_SIGMAS**2
         variants.variances()[1:, OFFSET] += _VARIANT_DELAY_SIGMA_M**2
         variants.log_weight += MODEL.variant_odds
-        variants.log_weight[1:] += self._delay_odds
+        variants.log_weight[1:] += self.delay_odds
         variants.grace[:], variants.mode = -MODEL.variant_odds, 1 - variants.mode
         return variants
 
@@ -166,7 +170,7 @@ class Routes:
         found = self._born(means, np.diag(np.square(sigmas)))
         found.log_weight += new.log_odds - math.log(len(found))
         found.grace -= found.log_weight * bool(len(self.candidates))
-        return _under_each_delay(found, new.delay_odds + self._delay_odds)
+        return _under_each_delay(found, new.delay_odds + self.delay_odds)
 
     def _update(self, detections: Detections, share: float) -> FloatArray:
         candidates, squares = self.candidates, self._squares

@@ -151,7 +151,7 @@ class PathSensor(Sensor):
         detections, novelty, gone_m, heard, _ = observation
         sounding, platform, is_lone = detections.sounding, self._context.platform, len(heard) == 1
         share = echo_share(gone_m, detections.resolution_m)
-        source, self._route.is_troubled = f"anchor {sounding.anchor}", not is_trusted
+        source = f"anchor {sounding.anchor}"
         if self._route.leads:
             self._is_unproven = self._awaits_proof(hypotheses, detections)
             return Fit(np.zeros(len(hypotheses)), Evidence(source, share * self._route.fit, False))
@@ -180,6 +180,7 @@ class PathSensor(Sensor):
         )
         best = (hypotheses.log_weight + log_likelihood).argmax()
         evidence = outcome.evidence.item(best) if outcome.is_telling else None
+        self._route.note(outcome.evidence.item(best), is_trusted, rays[best].is_direct_clear)
         can_reject = not outcome.is_excused[best]
         return Fit(log_likelihood, Evidence(source, evidence, can_reject), relevance)
 

@@ -66,8 +66,7 @@ class Squares:
         cells = images.cells_at(points)
         is_walled = (cells[:, 0] < 0) | (images.cell_passes[cells[:, 0]] >= 0).any(axis=1)
         self.is_walled = np.append(self.is_walled, is_walled)
-        is_needed = (cells >= 0).any(axis=0)
-        is_needed[: MODEL.rays] = True
+        is_needed = (cells >= 0).any(axis=0) | (np.arange(len(images)) < MODEL.rays)
         ids, cells = np.flatnonzero(is_needed), cells[:, is_needed]
         lengths_m = images.lengths(np.insert(points, 2, self._height_m, axis=1), ids)
         gain_db = channel.levels.open_gain_db(lengths_m, images.order[ids])
