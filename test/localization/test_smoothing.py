@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from support.localizer import BOTH_METHODS, ROOM, circle, kidnapped, quick_case
 
-from benchmarks.poses.localizer_faults import silenced
+from benchmarks.poses.localizer_faults import silenced, with_new_odometry
 from benchmarks.poses.localizer_runs import Case
 from mpc_localization import InputError
 from mpc_localization.geometry import Odometry, Pose
@@ -40,7 +40,7 @@ def test_no_fix_gives_no_poses_and_refusals_can_be_taken():
 
 def test_what_a_later_pass_learns_twice_does_not_spoil_the_smoothed_poses(shared_data):
     case = Case.recorded("sim-one-anchor-500mhz")
-    smoothed, causal = (
-        np.percentile(run.score.error_m, 90) for run in (case.smooth(), case.locate())
-    )
+    cases = [case, *(with_new_odometry(case, seed) for seed in range(5))]
+    runs = [(one.smooth(), one.locate()) for one in cases]
+    smoothed, causal = np.mean([[run.score.percentile(90) for run in two] for two in runs], axis=0)
     assert smoothed < causal
