@@ -15,6 +15,8 @@ from mpc_localization.geometry.segments import ring_walls
 from mpc_localization.localization import Integrity
 
 LONE = dataclasses.replace(ROOM, anchors=ROOM.anchors[:1])
+CORNERS = np.array([(0, 0), (9, 0), (9, 7), (0, 7)])
+HALL = Site(ring_walls(CORNERS), anchors=[Anchor(1, (4.5, 3.5, 2))])
 
 
 @on_most_seeds
@@ -48,10 +50,16 @@ def test_the_pose_is_found_again_when_the_anchor_comes_back(seed):
 
 
 @on_most_seeds
+def test_the_errors_of_a_plan_do_not_settle_a_symmetric_room(seed):
+    case = quick_case(circle(120, radius=1, centre=(2.5, 2), rate_hz=2), HALL, seed=seed)
+    drawn = ring_walls(CORNERS + np.random.default_rng(seed).normal(0, 0.02, CORNERS.shape))
+    case = dataclasses.replace(case, site=dataclasses.replace(HALL, walls=drawn))
+    assert not case.locate(from_start=False).tracking.any()
+
+
+@on_most_seeds
 def test_a_heading_settles_a_symmetric_room(seed):
-    corners = np.array([(0, 0), (9, 0), (9, 7), (0, 7)])
-    hall = Site(ring_walls(corners), anchors=[Anchor(1, (4.5, 3.5, 2))])
-    case = quick_case(circle(8, radius=1, centre=(2.5, 2)), hall, heading=True, seed=seed)
+    case = quick_case(circle(8, radius=1, centre=(2.5, 2)), HALL, heading=True, seed=seed)
     outcome = case.locate(from_start=False)
     assert outcome.worst_m(6) < 0.1 and outcome.tracking[-1]
 

@@ -11,6 +11,7 @@ class RouteModel:
     spacing_m: float = 0.23  # its errors last about as long
     first_spacings: float = 0.6  # until the first pause ends, where echoes are that sharp
     parked_share: float = 0.3  # of its worth, without that travel
+    most_parked: int = 6  # such steps in a row, since they repeat one another
     most_share: float = 1.8  # after a longer way
     tempering: float = 0.45  # of its score, as furniture and fading last longer still
     trust: float = 0.7  # the same for what it says of the state
@@ -51,6 +52,7 @@ class RouteModel:
     depth: float = 12.0  # under the best, beyond which one is dropped
     cell: float = 0.14  # metres and radians, within which they merge
     forgiving: float = 0.08  # of the grace, that each step takes
+    forgetting: float = 0.02  # of the weights, later on: mirror images must not drift apart
     variant_odds: float = -7.0
     delay_grace: float = 3.0  # a wide guess at the delay fits worse at first
     known_delay_odds: float = -3.0  # against the delay of a pose that was given or tracked

@@ -57,7 +57,7 @@ class RouteSearch:
         self._is_given = True  # if there is any pose before the first snapshot
         self._support = 1.0  # the probability of the routes that agree with the filter's pose
         self._last, self._checked_m, self._novelty = Pose(), 0.0, 0.0
-        self._trial = self._spread_at = self._led_at = 0  # the routes' steps
+        self._parked = self._trial = self._spread_at = self._led_at = 0  # the routes' steps
 
     @property
     def fit(self) -> float:
@@ -79,13 +79,9 @@ class RouteSearch:
         """
         self._recent += MODEL.recent_rate * (evidence - self._recent)
         self._usual += MODEL.usual_rate * (evidence - self._usual)
-        has_slumped = (
-            self._usual > MODEL.telling_evidence and self._recent < MODEL.slump * self._usual
-        )
-        self._is_troubled, self._is_trusted = (
-            (has_slumped and is_in_sight) or not is_trusted,
-            is_trusted,
-        )
+        is_in_sight &= self._usual > MODEL.telling_evidence
+        has_slumped = is_in_sight and self._recent < MODEL.slump * self._usual
+        self._is_troubled, self._is_trusted = has_slumped or not is_trusted, is_trusted
 
     def stop(self, was_given: bool = False) -> None:
         """The routes no longer apply."""
@@ -108,11 +104,8 @@ class RouteSearch:
         is_other = detections.sounding.anchor not in self._squares
         if not self._routes or is_gap or is_other or not (is_confirmed or self.leads):
             is_due = is_gap or self._is_troubled or self._is_given or bool(self._routes)
-            if (
-                is_confirmed
-                and not is_due
-                and trail.travel_m < self._checked_m + MODEL.check_every_m
-            ):
+            is_due |= trail.travel_m > self._checked_m + MODEL.check_every_m
+            if is_confirmed and not is_due:
                 return
             self._routes, self.leads = self._start(hypotheses, detections), not is_confirmed
         routes, step = self._routes, self._last.step_to(trail.pose)
@@ -120,11 +113,15 @@ class RouteSearch:
         self._novelty += novelty * (novelty < 1)
         is_eager = routes.steps < MODEL.first_pause and detections.resolution_m < MODEL.spacing_m
         has_moved = spacings >= (MODEL.first_spacings if is_eager else 1)
-        if not has_moved and self._novelty < 1:
+        is_spent = self._parked >= MODEL.most_parked and not self._is_troubled
+        if not has_moved and (self._novelty < 1 or is_spent):
             return
+        self._parked = 0 if has_moved else self._parked + 1
         share = min(math.sqrt(spacings), MODEL.most_share) if has_moved else MODEL.parked_share
         grade = hypotheses.grade.item(0) if len(hypotheses) else USUAL_GRADE
         wheels = GRADES[grade] if grade > USUAL_GRADE else ROUGH_WHEELS
+        if self.leads and routes.steps > MODEL.check:
+            routes.candidates.log_weight *= 1 - MODEL.forgetting
         routes.had_pose = self._had_pose
         routes.drive(step, wheels, detections.sounding.is_chip)
         routes.take(detections, share, self._newcomers(hypotheses, detections, routes))
@@ -137,9 +134,8 @@ class RouteSearch:
             if self._support < MODEL.refuted_support and not self._trial:
                 # The filter knows the errors of the plan, so a pose that fits may defend itself.
                 self._trial, self.leads = MODEL.trial, not self._is_trusted
-                self._rival = self._seeds(hypotheses, routes, shares, detections, seeds_at).take(
-                    [0]
-                )
+                seeds = self._seeds(hypotheses, routes, shares, detections, seeds_at)
+                self._rival = seeds.take([0])
         if self.leads:
             seeds = self._seeds(hypotheses, routes, shares, detections, seeds_at)
             self._hand_over(hypotheses, routes, shares, seeds, detections.resolution_m)
