@@ -86,6 +86,8 @@ class RouteModel:
     first_pause: int = 6  # between newcomers
     longest_pause: int = 24
     trial: int = 12  # for newcomers, and for a pose that has ousted another
+    quick_start: int = 7  # for each step that a start takes beyond these, a pose is on
+    probation: int = 2
     check: int = 40
     longest_check: int = 200
     check_every_m: float = 50.0

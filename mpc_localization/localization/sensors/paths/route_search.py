@@ -67,10 +67,14 @@ class RouteSearch:
     @property
     def doubts(self) -> bool:
         """Whether the routes have yet to bear the pose out."""
-        routes = self._routes
-        is_unsettled = routes and self._led_at and routes.delay_odds > MODEL.settled_odds
-        is_open = self.leads or self._trial or is_unsettled or (routes and self._is_troubled)
-        return bool(is_open) or self._support < MODEL.doubted_support
+        if (routes := self._routes) is None:
+            return False
+        # A pose that took long to find had close rivals, which may yet come back.
+        probation = min(MODEL.probation * (self._led_at - MODEL.quick_start), MODEL.longest_pause)
+        is_unsettled = routes.steps < self._led_at + probation
+        is_unsettled |= self._led_at > 0 and routes.delay_odds > MODEL.settled_odds
+        is_open = self.leads or self._trial > 0 or is_unsettled or self._is_troubled
+        return is_open or self._support < MODEL.doubted_support
 
     def note(self, evidence: float, is_trusted: bool, is_in_sight: bool) -> None:
         """After the filter's own update. A turn about the anchor still fits, but far less well.
