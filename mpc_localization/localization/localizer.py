@@ -56,12 +56,12 @@ class MixtureLocalizer:
         context = Context(
             site, settings, self._tracer, mounting, self._parameters, self._platform, self._height
         )
+        self._clearance = Clearance(site.walls, mounting, self._parameters)
         self._hypotheses = Hypotheses.none(MOTION_SIZE, self._parameters.first_memory)
         self._sensors = Sensors(context, self._hypotheses)
         self._seeder = Seeder(context, self._sensors.made)
         self._population, self._grades = Population(), GradeBank()
         self._radio_m = 0.0
-        self._clearance = Clearance(site.walls, mounting)
         self._start: tuple[Pose, FloatArray] | None = None
         self._summary: Summary | None = None
         self._challenges = 0  # searches that found a rival
@@ -158,7 +158,7 @@ class MixtureLocalizer:
         )
         if is_sharp:
             hypotheses.confirmed[:], hypotheses.age[:] = True, math.inf
-        self._clearance.start_at(pose)
+        self._clearance.start(hypotheses)
         self._grades.forget()
         self._monitor.start(time_s, is_sharp, self._sensors.lasts_s)
         self._start = None
@@ -182,6 +182,10 @@ class MixtureLocalizer:
         span_s, self._radio_s = (0.0 if self._radio_s is None else time_s - self._radio_s), time_s
         platform, travel_m = self._platform, self._platform.trail.travel_m
         self._parameters.tick(hypotheses, span_s, travel_m - self._radio_m)
+        if resolution.is_coarse and len(hypotheses):
+            self._grades.reweigh(
+                hypotheses, travel_m - self._radio_m, platform.odometry.is_commanded
+            )
         self._radio_m = travel_m
         has_pose, log_odds_elsewhere = bool(len(hypotheses)), None
         if has_pose:

@@ -31,6 +31,7 @@ class PopulationModel:
     same: float = 0.8  # squared distance, in summed variances, under which two Gaussians are one
     close_gap: float = 4.0  # between their weights, beyond which they may lie further apart
     likely: float = -3.0  # worth splitting, and worth a manoeuvre
+    worth_facings: float = -4.5  # under a coarse radio, whose crude grades keep losing the yaw
     forgetting_s_m: float = 10.0  # memory of unconfirmed weights, for each metre of resolution
     least_trial_s: float = 0.7 / 3  # in which no newcomer is merged
     facing_trial_s: float = 1.5  # the same for guesses at the yaw, which overlap at first
@@ -88,7 +89,7 @@ class Population:
     def split(self, hypotheses: Hypotheses, resolution: Resolution, needs_yaw: bool) -> None:
         """Split in position where the sensor needs it, and in yaw if the motion does."""
         if needs_yaw and widest(hypotheses.covariance, YAW, YAW) >= KNOWN_YAW_VARIANCE:
-            _split_yaw(hypotheses)
+            _split_yaw(hypotheses, MODEL.worth_facings if resolution.is_coarse else -math.inf)
         for _ in range(_SPLIT_ROUNDS):
             if widest(hypotheses.covariance, X, Y) < resolution.linear_m**2:
                 break
@@ -132,9 +133,10 @@ def _manoeuvres(hypotheses: Hypotheses, jolt_m: float) -> Rivals:
     return Rivals(new, math.log(MODEL.manoeuvre_odds), MODEL.manoeuvre_s)
 
 
-def _split_yaw(hypotheses: Hypotheses) -> None:
+def _split_yaw(hypotheses: Hypotheses, least_log_weight: float) -> None:
     unknown = hypotheses.covariance[:, YAW, YAW] >= KNOWN_YAW_VARIANCE
     ready = unknown & (hypotheses.age >= NEWBORN_UPDATES)
+    ready &= (hypotheses.log_weight > least_log_weight) | ~hypotheses.confirmed
     ready &= np.cumsum(ready) <= max((MODEL.most - len(hypotheses)) // (FACINGS - 1), 1)
     if ready.any():
         step = 2 * math.pi / FACINGS

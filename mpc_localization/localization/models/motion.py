@@ -45,7 +45,7 @@ def drive(
     span_s: float,
     arm: Complex,
     grades: Matrix,
-    least_noise: float,
+    is_unchecked: Flag,
 ) -> None:
     """Move by a step of the odometry, less its estimated systematic errors.
 
@@ -61,6 +61,8 @@ def drive(
     turn: float = step.yaw
     distance: float = hypot(ahead, left)
     creep: float = WHEELS.creep**2 * span_s
+    least_noise: float = WHEELS.typical_noise if is_unchecked else 0.0
+    run_m: float = WHEELS.unchecked_run_m if is_unchecked else WHEELS.blind_run_m
     grade: Indices = hypotheses.grade
     for b in range(len(means)):
         mean: Vector = means[b]
@@ -78,7 +80,7 @@ def drive(
         if is_aimless:  # the step has no direction, and only widens the position
             move_reference(mean, covariance, arm.real, arm.imag)
             swept: float = hypot(ahead - turn * arm.imag, left + turn * arm.real)
-            any_way += swept * (swept + WHEELS.blind_run_m)
+            any_way += swept * (swept + run_m)
         facing: Complex = _direction(mean[YAW] + turn_error / 2)
         nominal: Complex = facing * (ahead + 1j * left)
         if distance and not is_aimless:

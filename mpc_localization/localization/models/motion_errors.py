@@ -27,6 +27,7 @@ class WheelModel:
     least_change_rad_s: float = 0.1
     most_stray_rad: float = 0.45  # the next odometry mends it, so the yaw must not pass for unknown
     blind_run_m: float = 0.15  # that a robot of unknown yaw has gone straight before a step
+    unchecked_run_m: float = 1.5  # the same under a coarse radio, where the yaw stays unknown
     sound_noise: float = 100.0  # times those variances, beyond which something is wrong
     typical_noise: float = 1.8  # times those variances, where no sensor can tell
 
@@ -64,15 +65,18 @@ class GradingModel:
 
     retrial_m: float = 5.0
     retrial_odds: float = 0.02
+    least_share: float = 0.4  # of its prior, that a crude grade keeps under a coarse radio
+    revival_m: float = 5.0  # over which it returns to that
+    commanded_odds: float = 200.0  # for the crudest, if the odometry looks like motor commands
 
 
 WHEELS, COASTING, GRADING = WheelModel(), CoastingModel(), GradingModel()
 # Wheels that run straight; usual ones; wheels that skid, or a walker's steps; motor commands.
 GRADES = (
-    WheelModel(share=0.15, drift_sigma_rad_m=0.006),
+    WheelModel(share=0.3, drift_sigma_rad_m=0.006),
     WHEELS,
-    WheelModel(0.1, 0.06, 0.06, 0.04, 0.003, 30.0, 0.03, 0.012, 0.015, 0.035, 0.05),
-    WheelModel(0.05, 0.15, 0.15, 0.08, 0.015, 10.0, 0.1, 0.03, 0.03, 0.08, 0.2),
+    WheelModel(0.06, 0.06, 0.02, 0.04, 0.003, 30.0, 0.03, 0.012, 0.015, 0.035, 0.05),
+    WheelModel(0.01, 0.15, 0.15, 0.08, 0.015, 10.0, 0.1, 0.08, 0.03, 0.12, 0.25),
 )
 USUAL_GRADE = GRADES.index(WHEELS)
 # What a batch fit starts from, since it has no rivals to raise the noise where the wheels slip.

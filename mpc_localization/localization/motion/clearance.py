@@ -1,12 +1,14 @@
 """A robot keeps clear of walls, so doors and corridors bound what the radios leave open."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from mpc_localization.arraytypes import FloatArray
-from mpc_localization.geometry import Pose, segments
+from mpc_localization.geometry import segments
 from mpc_localization.localization.filter.hypotheses import Hypotheses
+from mpc_localization.localization.filter.parameters import Parameters
 from mpc_localization.localization.filter.population import major_axes
 from mpc_localization.localization.filter.state import KNOWN_YAW_VARIANCE, YAW
 from mpc_localization.localization.motion.mounting import Mounting
@@ -33,15 +35,17 @@ _SIDES = 2  # of a door or a corridor
 class Clearance:
     """Cuts each Gaussian off at its nearest walls, once for each stride."""
 
-    def __init__(self, walls: FloatArray, mounting: Mounting) -> None:
+    def __init__(self, walls: FloatArray, mounting: Mounting, parameters: Parameters) -> None:
         self._has_arm = bool(mounting.arm)
         self._walls, self._lengths_m = walls, segments.segment_lengths(walls)
         self._used_at_m = 0.0
-        self._place: FloatArray | None = None
+        # Where each hypothesis was a stride ago, and whether its side of the walls is known.
+        *self._place, self._has_side = parameters.declare_memory(np.zeros(3)).tolist()
 
-    def start_at(self, pose: Pose) -> None:
+    def start(self, hypotheses: Hypotheses) -> None:
         """A pose was given, so it is known on which side of each wall the robot is."""
-        self._place = np.array(pose[:2])
+        hypotheses.memory[:, self._place] = hypotheses.mean[:, :2]
+        hypotheses.memory[:, self._has_side] = True
 
     def correct(self, hypotheses: Hypotheses, platform: Platform, is_coarse: bool) -> None:
         """A position that is sharper than the bound is left alone.
@@ -51,17 +55,15 @@ class Clearance:
         """
         if platform.trail.travel_m - self._used_at_m < MODEL.stride_m or not len(self._walls):
             return
-        self._used_at_m, sigmas_m = (
-            platform.trail.travel_m,
-            np.sqrt(major_axes(hypotheses.covariance)[0]),
-        )
+        self._used_at_m = platform.trail.travel_m
+        self._follow(hypotheses, is_coarse)
+        sigmas_m = np.sqrt(major_axes(hypotheses.covariance)[0])
         trust = np.minimum(MODEL.stride_m / (MODEL.stride_sigmas * sigmas_m), 1.0)
         if self._has_arm:  # without a yaw, the base may be on any side of the antenna
             trust *= hypotheses.covariance[:, YAW, YAW] < KNOWN_YAW_VARIANCE
-        self._follow(hypotheses, is_coarse)
         if is_coarse:
-            is_carried = self._place is not None and platform.model == "wheeled"
-            trust *= np.isinf(hypotheses.age) & hypotheses.confirmed & is_carried
+            is_carried = hypotheses.confirmed & (platform.model == "wheeled")
+            trust *= hypotheses.memory[:, self._has_side] * is_carried
         if sigmas_m[0] < MODEL.radius_sigma_m or not trust.any():
             return
         points, every = hypotheses.mean[:, :2], np.arange(len(hypotheses))
@@ -78,14 +80,15 @@ class Clearance:
             hypotheses.update_by_bound(rows, room_m, MODEL.radius_sigma_m, MODEL.stale_share, trust)
 
     def _follow(self, hypotheses: Hypotheses, is_coarse: bool) -> None:
-        """Beyond a wall, the bound would push the pose further off."""
-        if self._place is None:
+        """A pose that goes through a wall is unlikely, and the bound would push it further off."""
+        strides = np.hstack([hypotheses.memory[:, self._place], hypotheses.mean[:, :2]])
+        hypotheses.memory[:, self._place] = hypotheses.mean[:, :2]
+        has_side = hypotheses.memory[:, self._has_side] > 0
+        if not is_coarse or not has_side.any():
             return
-        start, self._place = self._place, hypotheses.mean[0, :2].copy()
-        if not is_coarse:
-            return
-        stride = np.concatenate([start, self._place])
         is_long = self._lengths_m >= MODEL.least_length_sigmas * MODEL.radius_m
-        if segments.count_crossings(stride[None], self._walls[is_long])[0]:
-            self._place = None
-            hypotheses.covariance[:, :3, :3] *= MODEL.crossed_widening
+        crossed = has_side & (segments.count_crossings(strides, self._walls[is_long]) > 0)
+        hypotheses.memory[crossed, self._has_side] = False
+        hypotheses.covariance[crossed, :3, :3] *= MODEL.crossed_widening
+        hypotheses.log_weight[crossed] += math.log(MODEL.stale_share)
+        hypotheses.rank()

@@ -9,6 +9,8 @@ from mpc_localization.localization.filter.population import NEWBORN_UPDATES, Riv
 from mpc_localization.localization.filter.state import KNOWN_YAW_VARIANCE, ODOMETRY_SCALE, YAW
 from mpc_localization.localization.models.motion_errors import GRADES, GRADING
 
+_CRUDEST = len(GRADES) - 1
+
 
 class GradeBank:
     """The best pose is followed under each of the ``GRADES``, as in Magill's (1965) bank.
@@ -22,7 +24,27 @@ class GradeBank:
 
     def forget(self) -> None:
         """There is a new pose, which has not been tried under any other grade."""
-        self._tried_at_m = -math.inf
+        self._tried_at_m, self._knows_commands = -math.inf, False
+
+    def reweigh(self, hypotheses: Hypotheses, gone_m: float, is_commanded: bool) -> None:
+        """Under a coarse radio, keep the grades that are cruder than the best one alive.
+
+        Its errors last for rooms, so it may favour a wrong dead reckoning for a long way. By then
+        it is too late to copy the best pose.
+        """
+        grade, confirmed = hypotheses.grade, hypotheses.confirmed
+        if not gone_m or not confirmed.item(0):
+            return
+        if is_commanded and not self._knows_commands and (crudest := grade == _CRUDEST).any():
+            self._knows_commands = True
+            hypotheses.log_weight[crudest] += math.log(GRADING.commanded_odds)
+        shares = np.bincount(grade, np.exp(hypotheses.log_weight) * confirmed, len(GRADES))
+        least = GRADING.least_share * shares.sum() * np.array([one.share for one in GRADES])
+        lacking = np.log(least / np.clip(shares, 1e-9 * least, least))
+        lacking[: shares.argmax()] = 0.0
+        hypotheses.log_weight -= (
+            math.expm1(-gone_m / GRADING.revival_m) * lacking[grade] * confirmed
+        )
 
     def propose(self, hypotheses: Hypotheses, travel_m: float) -> list[Rivals]:
         """The best hypothesis under the grades that no likely one has."""
@@ -46,4 +68,6 @@ class GradeBank:
                 elif is_first:
                     rivals.exchange_prior(slot, 0.0, old**2, new**2, row)
         shares = np.array([GRADES[grade].share for grade in grades]) / GRADES[own].share
-        return [Rivals(rivals, np.log(shares if is_first else GRADING.retrial_odds))]
+        return [
+            Rivals(rivals, np.log(np.minimum(shares, 1.0) if is_first else GRADING.retrial_odds))
+        ]

@@ -19,6 +19,7 @@ _MAX_ACCELERATION, _MAX_YAW_ACCELERATION = 10.0, 40.0
 _MAX_SPEED, _MAX_YAW_RATE = 10.0, 8.0
 _MOVING_M_S, _BRISK_M_S = 0.05, 2.0  # of a robot indoors
 _RESTARTED_M = 0.5  # from zero, with radians as metres; a driver's first messages may be lost
+_TURNING_RAD_S, _REPEATED_SHARE, _TELLING_REPEATS = 0.2, 0.002, 5
 _ORIGIN = Pose()
 
 
@@ -52,6 +53,8 @@ class OdometryFeed:
     _last_s: float
     _lasts_s: float
     _slow_steps: Index
+    _turns: Index  # twists in a turn, and those of them that repeat the one before
+    _repeats: Index
 
     def __init__(self) -> None:
         self.twist_variances, self._last_s = (inf, inf), -inf
@@ -65,6 +68,11 @@ class OdometryFeed:
     def heard(self) -> Flag:
         """Whether there has ever been odometry."""
         return self._last is not None
+
+    @property
+    def is_commanded(self) -> Flag:
+        """Whether it seems to sum motor commands: no measured rate of turn repeats so exactly."""
+        return self._repeats >= _TELLING_REPEATS + self._turns // 5
 
     def age_s(self, time_s: float) -> float:
         """How old the last odometry is at ``time_s``."""
@@ -165,6 +173,10 @@ class OdometryFeed:
             along += (change**2 - along) / self._slow_steps
             about += ((turning - self._turning) ** 2 - about) / self._slow_steps
             self.twist_variances = along, about
+        if fabs(turning) > _TURNING_RAD_S:
+            self._turns += 1
+            missed: float = fabs(turning - self._turning) + fabs(forward - self._forward)
+            self._repeats += missed < _REPEATED_SHARE * fabs(turning)
         self._forward, self._sideways, self._turning = forward, sideways, turning
         self._baseline, self._period_s = odometry, span_s
 

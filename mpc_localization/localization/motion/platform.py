@@ -177,8 +177,8 @@ class Platform:
         if distance_m + abs(step.yaw) > _PARKED_M_S * span_s > 0:
             self._turning_s = time_s
         if distance_m + abs(step.yaw) > 1e-9:
-            least_noise = WHEELS.typical_noise if self.is_unchecked else 0.0
-            motion.drive(hypotheses, step, span_s, self._mounting.pivot, self._grades, least_noise)
+            pivot = self._mounting.pivot
+            motion.drive(hypotheses, step, span_s, pivot, self._grades, self.is_unchecked)
         if age_s:
             along, turning = self._strayed(age_s)
             along_before, turning_before = self._strayed(max(age_s - span_s, 0.0))

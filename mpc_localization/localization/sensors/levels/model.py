@@ -46,6 +46,13 @@ class LevelFilterModel:
     most_log_odds: float = 14.0  # about what a tracked pose has in its favour
     rival_margin: float = 8.0  # of log likelihood: a room's shadow alone can give nearly that
     least_rival_margin: float = 2.5  # the same where the pose is suspect already
+    alarm_log_odds: float = 0.5  # from which it is
+    blind_devices: int = 5  # one scan of so few cannot then beat it; each further one adds a unit
+    blind_log_odds: float = 3.0  # for rivals that only the next tens of metres can bear out
+
+    # What the covariance covers.
+    credible_share: float = 0.03  # the probability from which a solution counts in full
+    covered_share: float = 0.9  # of its mean square distance from the pose
 
     # The resolution.
     sharp_m: float = 3.5  # a sharp pose is within this, or what one reading gives if that is more

@@ -76,6 +76,8 @@ class LevelSensor(Sensor):
             sources, rows = self._model.sources, scan.readings.rows
             nearest_m = min(distances(hypotheses, sources, rows, MODEL.height_stretch).tolist())
         self._follow_scatter(nearest_m)
+        if len(hypotheses):
+            self.resolution.unseen_m = _unseen_m(hypotheses)
         return scan
 
     def update(self, hypotheses: Hypotheses, observation: Scan, is_trusted: bool) -> Fit:
@@ -105,7 +107,9 @@ class LevelSensor(Sensor):
         return places
 
     def doubts(self, time_s: float) -> bool:
-        return self._reception.is_too_poor(time_s)
+        is_disputed = self.resolution.unseen_m > self.resolution.sharp_m
+        is_suspect = self._kidnapping.log_odds > MODEL.alarm_log_odds
+        return is_disputed or is_suspect or self._reception.is_too_poor(time_s)
 
     def seed(self, seeds: Hypotheses) -> None:
         """What an unrelated pose has taught is worth nothing."""
@@ -234,6 +238,21 @@ class LevelSensor(Sensor):
         self.resolution = Resolution(
             sharp_m, MODEL.vague_sharps * sharp_m, linear_m, is_coarse=True
         )
+
+
+def _unseen_m(hypotheses: Hypotheses) -> float:
+    """What the mixture's deviation lacks to cover each solution that is still credible.
+
+    Those are the pose under each grade of odometry, and the places that a search has found. By
+    its weight alone, one that is right once in thirty drives would lie far outside the ellipse.
+    """
+    weights, places = np.exp(hypotheses.log_weight), hypotheses.mean[:, :2] @ (1, 1j)
+    weights /= weights.sum()
+    squares = weights * (major_axes(hypotheses.covariance)[0] + abs(places - weights @ places) ** 2)
+    kinds = 2 * hypotheses.grade + hypotheses.confirmed
+    shares = np.maximum(np.bincount(kinds, weights), MODEL.credible_share)
+    widest = MODEL.covered_share * (np.bincount(kinds, squares) / shares).max()
+    return math.sqrt(max(widest - squares.sum(), 0.0))
 
 
 def _common_step_db(innovation: FloatArray, variance: FloatArray) -> float:
