@@ -237,7 +237,8 @@ class MixtureLocalizer:
     def _conclude(self, time_s: float) -> PoseEstimate:
         """Without a yaw, only the antenna's place is known, and so it is the one that is judged."""
         hypotheses, mounting = self._hypotheses, self._mounting
-        if not mounting.arm or hypotheses.covariance.item(0, YAW, YAW) < KNOWN_YAW_VARIANCE:
+        has_yaw = hypotheses.covariance.item(0, YAW, YAW) < KNOWN_YAW_VARIANCE
+        if not mounting.arm or (has_yaw and not self._platform.is_yaw_idle):
             return self._judge(time_s)
         mounting.refer_to_antenna(hypotheses)
         found = self._judge(time_s)
@@ -251,7 +252,8 @@ class MixtureLocalizer:
 
     def _judge(self, time_s: float) -> PoseEstimate:
         hypotheses, monitor, resolution = self._hypotheses, self._monitor, self._sensors.resolution
-        best = self._summary = summarise(hypotheses, resolution, self._platform.has_yaw)
+        has_yaw, has_heading = self._platform.has_yaw, self._platform.has_heading
+        best = self._summary = summarise(hypotheses, resolution, has_yaw, has_heading)
         if best.confirmed and monitor.withdraws(best, resolution):
             hypotheses.confirmed[:] = False
             self._grades.forget()

@@ -182,13 +182,17 @@ class Monitor:
         """Move to the state that holds now. A pose that ``is_doubted`` is degraded at best."""
         was, self._best = self.state, best
         self._is_ripe = not best.confirmed and self._stands_alone(best, resolution)
+        # Under a coarse radio, crude odometry may never give the yaw back.
+        awaits_yaw = was is Integrity.INITIALISING or (
+            was is Integrity.LOST and not resolution.is_coarse
+        )
         if not best.confirmed:
             # Growing vague in an outage is not yet being lost.
             drifting = was is not Integrity.LOST and not self.is_aided(time_s)
             drifting &= best.sigma_m < MODEL.lost_vague * resolution.vague_m
             if was is not Integrity.INITIALISING:
                 self.state = Integrity.DEGRADED if drifting else Integrity.LOST
-        elif not (best.lacks_yaw and was in (Integrity.INITIALISING, Integrity.LOST)):
+        elif not (best.lacks_yaw and awaits_yaw):
             is_sharp = not best.lacks_yaw and best.sigma_m <= resolution.sharp_m
             is_sure = self.fits_well and self.is_aided(time_s) and not is_doubted
             is_sure &= best.rival_share <= MODEL.rival_share and not self._is_disputed

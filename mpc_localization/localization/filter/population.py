@@ -44,6 +44,9 @@ class PopulationModel:
 
 
 MODEL = PopulationModel()
+BROAD = PopulationModel(
+    same=2.0
+)  # a coarse radio's posterior loses less by merging than by pruning
 
 
 class Rivals(NamedTuple):
@@ -111,7 +114,8 @@ class Population:
         """
         step_s = min(span_s, MODEL.manoeuvre_s / resolution.trial_updates)
         memory_s = MODEL.forgetting_s_m * resolution.sharp_m
-        if (rows := thin(hypotheses, span_s, step_s, relevance, memory_s, MODEL)) is not None:
+        model = BROAD if resolution.is_coarse and hypotheses.confirmed.item(0) else MODEL
+        if (rows := thin(hypotheses, span_s, step_s, relevance, memory_s, model)) is not None:
             hypotheses.keep(rows)
         self._until_manoeuvre_s -= step_s
         if self._until_manoeuvre_s <= 0 and may_slip and not resolution.is_coarse:

@@ -70,14 +70,16 @@ def same_pose(hypotheses: Hypotheses, resolution: Resolution) -> BoolArray:
     return clusters.like_the_best(hypotheses, resolution, MODEL)
 
 
-def summarise(hypotheses: Hypotheses, resolution: Resolution, has_yaw: bool) -> Summary:
+def summarise(
+    hypotheses: Hypotheses, resolution: Resolution, has_yaw: bool, has_heading: bool = False
+) -> Summary:
     """Average the hypotheses that agree with the best one, and list those that do not.
 
     A coarse sensor's hypotheses tile one broad posterior, so there the position is the mean of all.
     """
     x, y, yaw, covariance, rival_share, sigma_m = clusters.average(hypotheses, resolution, MODEL)
     lacks_yaw = covariance.item(YAW, YAW) >= KNOWN_YAW_VARIANCE
-    if lacks_yaw and not has_yaw:
+    if lacks_yaw and not has_yaw and not has_heading:
         yaw = _face_the_course(hypotheses, covariance, yaw)
     return Summary(
         Pose(x, y, yaw),

@@ -20,6 +20,7 @@ from mpc_localization.compiled import (
 )
 from mpc_localization.localization.filter.gaussian import add_to_row, project, update, wrapped
 from mpc_localization.localization.filter.hypotheses import Hypotheses
+from mpc_localization.localization.filter.state import V1, V2
 
 # Bits of ``Hypotheses.mode``.
 CLOCKWISE = 1
@@ -55,6 +56,15 @@ def drift(hypotheses: Hypotheses, offset: Index, rate: Index, span_s: float, wan
         mean[b, offset] += span_s * mean[b, rate]
         add_to_row(covariance[b], offset, span_s, rate)
         covariance[b, offset, offset] += wander * wander * span_s
+
+
+def turn_velocity(hypotheses: Hypotheses, turn_rad: float) -> None:
+    """Of a free platform, whose velocity is along the map's axes."""
+    cosine, sine, both = np.cos(turn_rad), np.sin(turn_rad), slice(V1, V2 + 1)
+    turn, covariance = np.array([[cosine, sine], [-sine, cosine]]), hypotheses.covariance
+    hypotheses.mean[:, both] = hypotheses.mean[:, both] @ turn
+    covariance[:, :, both] = covariance[:, :, both] @ turn
+    covariance[:, both] = turn.T @ covariance[:, both]
 
 
 def update_by_heading(

@@ -40,8 +40,8 @@ class Instant(NamedTuple):
 class Platform:
     """Odometry drives while it is live.
 
-    Without it, a platform that is worn, has a heading sensor or once had odometry goes where it
-    faces. One with an antenna array, or with no clue to its facing, moves freely.
+    Without it, a platform that is worn or once had odometry goes where it faces. Any other moves
+    freely, also with a heading sensor: it may reverse or go sideways.
 
     Attributes:
         model: ``wheeled``, ``walker`` or ``free``.
@@ -64,7 +64,17 @@ class Platform:
     def has_yaw(self) -> bool:
         """Whether anything depends on the yaw, so that it can be estimated."""
         moves_ahead = self.model == "wheeled" or (self.model == "walker" and not self.is_unchecked)
-        return moves_ahead or self._sees_yaw() or self._heading_s > -math.inf
+        return moves_ahead or self._sees_yaw() or (self.has_heading and not self.is_yaw_idle)
+
+    @property
+    def has_heading(self) -> bool:
+        """Whether a heading sensor has been heard."""
+        return self._heading_s > -math.inf
+
+    @property
+    def is_yaw_idle(self) -> bool:
+        """Whether neither the motion nor a radio has any use for the yaw."""
+        return self.model == "free" and not (self._sees_yaw() or self.odometry.heard)
 
     def dead_reckoned(self, time_s: float) -> Pose | None:
         """The pose by odometry alone, while that drives the platform."""
@@ -201,8 +211,7 @@ class Platform:
             hypotheses.variances()[:, YAW] += COASTING.wander_rad**2 * self._strayed_s
             self._strayed_s = 0.0
         if self._wanted == "auto":
-            faces_ahead = self._is_worn or (self._heading_s > -math.inf and not self._sees_yaw())
-            self._switch(hypotheses, "walker" if faces_ahead or self.odometry.heard else "free")
+            self._switch(hypotheses, "walker" if self._is_worn or self.odometry.heard else "free")
         else:
             self._switch(hypotheses, "free" if self._wanted == "free" else "walker")
         if self.is_unchecked:

@@ -15,6 +15,7 @@ from mpc_localization.localization.filter.population import FACINGS, NEWBORN_UPD
 from mpc_localization.localization.filter.state import KNOWN_YAW_VARIANCE, UNKNOWN_YAW_VARIANCE, YAW
 from mpc_localization.localization.models import heading
 from mpc_localization.localization.models.heading import AWAITS_YAW, CLOCKWISE
+from mpc_localization.localization.sensors.course import Course
 from mpc_localization.localization.sensors.interface import Context, Fit, Report, Sensor
 
 # How far a hypothesis has come with the sensor.
@@ -46,6 +47,7 @@ class HeadingModel:
     least_turn_ratio: float = 0.4  # between the two; even a skid-steered robot stays above it
     most_log_odds: float = 2.0  # that one reading counts against a hypothesis
     reading_s: float = 0.1  # faster readings share their errors, and count for less in that
+    turn_s: float = 2.0  # between two readings, beyond which the turn is not known
     notable_offset_rad: float = 0.25  # worth a warning
 
 
@@ -76,7 +78,8 @@ class HeadingSensor(Sensor):
     """Each guess at the convention gets a hypothesis.
 
     So the heading steadies the yaw, and the radios choose among the guesses. Whenever it
-    contradicts odometry, it is the offset that gives way.
+    contradicts odometry, it is the offset that gives way. Where the motion does not depend on the
+    yaw they could not choose, and so the ``Course`` does.
     """
 
     measures, name = Heading, "heading"
@@ -93,6 +96,7 @@ class HeadingSensor(Sensor):
         self._known_mode, self._known_offset_rad = 0, 0.0
         self._refused, self._turns = 0, _TurnCheck()
         self._last: Heading | None = None
+        self._course, self._is_given, self._last_rad = Course(), True, 0.0
 
     def observe(self, measurement: Heading, hypotheses: Hypotheses) -> Heading | None:
         """A sensor that does not follow the turns is left out, and so is what it has taught."""
@@ -102,7 +106,9 @@ class HeadingSensor(Sensor):
         if self._turns.is_broken and not was_broken:
             hypotheses.variances()[:, YAW] += MODEL.telling_turn_rad**2
             hypotheses.mode &= ~AWAITS_YAW
-        self._last = None if self._turns.is_broken else measurement
+        if platform.is_yaw_idle and len(hypotheses):
+            self._set_yaw(hypotheses, measurement)
+        self._last = None if self._turns.is_broken or platform.is_yaw_idle else measurement
         return self._last
 
     def propose(
@@ -145,7 +151,12 @@ class HeadingSensor(Sensor):
         aligned = np.sqrt(2 * math.pi / variances) * np.exp(-(apart**2) / (2 * variances))
         return np.log(aligned + MODEL.unaligned_share)
 
+    def forget_pose(self, was_given: bool) -> None:
+        self._is_given |= was_given
+        self._course.forget_place()
+
     def turn_back(self, hypotheses: Hypotheses) -> None:
+        self._course.turn_back()
         if (drift := self._parameters.held_slot(self._numbers[1])) is not None:
             hypotheses.reverse([drift])
 
@@ -169,6 +180,33 @@ class HeadingSensor(Sensor):
     def _noise(self, reading: Heading) -> float:
         sigma_rad = reading.sigma_rad
         return max(sigma_rad, MODEL.least_noise_rad) ** 2 if sigma_rad else self._variance
+
+    def _set_yaw(self, hypotheses: Hypotheses, reading: Heading) -> None:
+        """About the antenna, whose place stays as the radios have it."""
+        (x, y, yaw_rad), spread = hypotheses.mean[0, :3].tolist(), hypotheses.covariance[0]
+        course, last_s, self.heard_s = self._course, self.heard_s, reading.time_s
+        if reading.time_s - last_s > MODEL.turn_s:
+            self._last_rad = reading.yaw_rad
+            course.forget_place()
+        if self._is_given and spread.item(YAW, YAW) < KNOWN_YAW_VARIANCE:
+            course.take_yaw(reading.yaw_rad, yaw_rad, spread.item(YAW, YAW))
+        self._is_given = False
+        if hypotheses.confirmed.item(0):
+            sigma_m, arm = (
+                math.sqrt(spread.item(0, 0) + spread.item(1, 1)),
+                self._context.mounting.arm,
+            )
+            course.follow(reading.time_s, reading.yaw_rad, complex(x, y), sigma_m, arm)
+        yaw_rad, variance = course.yaw(reading.yaw_rad)
+        hypotheses.restart(YAW, yaw_rad, min(variance + self._noise(reading), UNKNOWN_YAW_VARIANCE))
+        sense, offset_rad, _ = course.conventions[0]
+        known = CLOCKWISE * (sense < 0), offset_rad
+        self._known_mode, self._known_offset_rad = (
+            known if variance < KNOWN_YAW_VARIANCE else (0, 0.0)
+        )
+        if turn_rad := course.steering * wrap_angle(reading.yaw_rad - self._last_rad):
+            heading.turn_velocity(hypotheses, turn_rad)
+        self._last_rad = reading.yaw_rad
 
     def _guess_conventions(
         self, hypotheses: Hypotheses, heading_rad: float, offset: int, noise: float

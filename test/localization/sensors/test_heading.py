@@ -1,12 +1,14 @@
 import dataclasses
 import math
 
+import numpy as np
 import pytest
 from support.localizer import FIELD, circle, quick_case
 
 from benchmarks.poses.honesty import mark
+from benchmarks.poses.installations import flawed
 from benchmarks.poses.setup_harms import with_heading
-from mpc_localization.geometry import Heading, wrap_angle
+from mpc_localization.geometry import Heading, Trajectory, wrap_angle
 
 
 @pytest.fixture(scope="module")
@@ -62,3 +64,44 @@ def test_a_broken_heading_never_overrules_good_anchors(laps, harm):
     assert marks.error_m < 0.15 and marks.misled == marks.down == 0
     assert abs(outcome.score.yaw_error_rad[-1]) < 0.1
     assert warned(outcome)
+
+
+@pytest.fixture(scope="module")
+def unwheeled():
+    """Drives without odometry, each with its marks from a cold start."""
+    cases = [flawed(seed, 40, odometry="none", rate_hz=4) for seed in range(3)]
+    return [(case, mark(case, case.locate(from_start=False))) for case in cases]
+
+
+def facing(case, yaws):
+    poses = np.column_stack([case.truth.poses[:, :2], wrap_angle(yaws)])
+    return dataclasses.replace(case, truth=Trajectory(case.truth.time_s, poses))
+
+
+def late_yaw_error(outcome):
+    return np.median(np.abs(outcome.score.yaw_error_rad[outcome.score.time_s > 30]))
+
+
+@pytest.mark.parametrize(("offset_rad", "sign"), [(0, 1), (1.1, 1), (math.pi, 1), (-2, -1)])
+def test_without_odometry_a_heading_gives_the_yaw_and_does_no_harm(unwheeled, offset_rad, sign):
+    ratios, yaws = [], []
+    for case, plain in unwheeled:
+        outcome = with_heading(case, offset_rad, sign).locate(from_start=False)
+        marks = mark(case, outcome)
+        assert marks.misled < plain.misled + 0.01 and marks.down < plain.down + 0.02
+        ratios.append(marks.error_m / plain.error_m)
+        yaws.append(late_yaw_error(outcome))
+    assert np.mean(ratios) < 1.1 and np.median(yaws) < 0.15
+
+
+@pytest.mark.parametrize("way_rad", [math.pi, math.pi / 2])
+def test_a_given_yaw_holds_on_a_platform_that_reverses_or_goes_sideways(unwheeled, way_rad):
+    cases = [facing(case, case.truth.poses[:, 2] + way_rad) for case, _ in unwheeled]
+    assert np.median([late_yaw_error(with_heading(one, 1, 1).locate()) for one in cases]) < 0.15
+
+
+def test_a_yaw_that_the_course_cannot_tell_is_called_a_guess(unwheeled):
+    cases = [facing(case, 0.2 * case.truth.time_s) for case, _ in unwheeled]
+    ends = [with_heading(one, 2, 1).locate(from_start=False).estimates[-1] for one in cases]
+    assert np.median([end.covariance[2, 2] for end in ends]) > 0.7**2
+    assert all(end.integrity.value != "initialising" for end in ends)

@@ -173,7 +173,25 @@ def test_it_learns_the_odometrys_errors_and_the_noise():
 def test_it_learns_that_the_wheels_slip():
     values = {"duration_s": 200, "platform.rate_hz": 1, "platform.slip_deg": 4}
     scores = [localize(drive({**values, "seed": seed})).score for seed in range(6)]
-    assert np.mean([score.inside_ellipse for score in scores]) > 0.6  # else under 0.5
+    assert np.mean([score.inside_ellipse for score in scores]) > 0.8
+
+
+@pytest.mark.accuracy
+@pytest.mark.parametrize("name", ["flat-ble-1", "flat-ble-3"])
+def test_motor_commands_in_a_flat_are_honest_and_beat_the_textbook(shared_data, name):
+    case = Case.of(read_recording(shared_data / name), {"antenna.z": 1.3})
+    marks = mark(case, case.locate())
+    assert marks.is_honest and marks.is_available, marks
+    assert marks.error_m < tuned_error_m(case)
+
+
+@pytest.mark.accuracy
+def test_being_carried_off_among_four_access_points_misleads_nobody(shared_data):
+    case = Case.of(read_recording(shared_data / "flaws/wifi-carried"), {"antenna.z": 0.3})
+    outcome = case.locate()
+    marks = mark(case, outcome)
+    assert marks.is_honest and marks.is_available, marks
+    assert outcome.score.error_m[-50:].mean() < 4
 
 
 def test_a_short_drive_among_walls_ends_near_the_truth():

@@ -52,7 +52,8 @@ class LevelFilterModel:
 
     # What the covariance covers.
     credible_share: float = 0.03  # the probability from which a solution counts in full
-    covered_share: float = 0.9  # of its mean square distance from the pose
+    crude_share: float = 0.08  # the same for the crudest odometry, whose pose is very vague
+    covered_share: float = 0.85  # of its mean square distance from the pose
 
     # The resolution.
     sharp_m: float = 3.5  # a sharp pose is within this, or what one reading gives if that is more

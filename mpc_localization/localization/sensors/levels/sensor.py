@@ -19,6 +19,7 @@ from mpc_localization.localization.models.levels.prediction import (
     WALL_LOSS,
 )
 from mpc_localization.localization.models.levels.site_prior import SitePrior
+from mpc_localization.localization.models.motion_errors import GRADES
 from mpc_localization.localization.sensors.interface import Context, Fit, Report, Sensor
 from mpc_localization.localization.sensors.levels import update
 from mpc_localization.localization.sensors.levels.detection import DetectionRates
@@ -76,7 +77,7 @@ class LevelSensor(Sensor):
             sources, rows = self._model.sources, scan.readings.rows
             nearest_m = min(distances(hypotheses, sources, rows, MODEL.height_stretch).tolist())
         self._follow_scatter(nearest_m)
-        if len(hypotheses):
+        if hypotheses.confirmed[:1].any():
             self.resolution.unseen_m = _unseen_m(hypotheses)
         return scan
 
@@ -250,8 +251,10 @@ def _unseen_m(hypotheses: Hypotheses) -> float:
     weights /= weights.sum()
     squares = weights * (major_axes(hypotheses.covariance)[0] + abs(places - weights @ places) ** 2)
     kinds = 2 * hypotheses.grade + hypotheses.confirmed
-    shares = np.maximum(np.bincount(kinds, weights), MODEL.credible_share)
-    widest = MODEL.covered_share * (np.bincount(kinds, squares) / shares).max()
+    is_crudest = hypotheses.confirmed & (hypotheses.grade == len(GRADES) - 1)
+    credible = np.where(is_crudest, MODEL.crude_share, MODEL.credible_share)
+    shares = np.maximum(np.bincount(kinds, weights)[kinds], credible)
+    widest = MODEL.covered_share * np.bincount(kinds, squares / shares).max()
     return math.sqrt(max(widest - squares.sum(), 0.0))
 
 
