@@ -48,3 +48,14 @@ def test_stamps_that_come_in_bursts_are_no_jumps():
         feed.take(Odometry(n // 4 * 0.08 + n % 4 * 1e-4, Pose(1 + 0.02 * n, 0, 0)))
     assert feed.resets == 0
     assert feed.twist.x == pytest.approx(1.0)
+
+
+@pytest.mark.parametrize(("jitter", "is_commanded"), [(0.0, True), (0.01, False)])
+def test_only_a_rate_of_turn_that_repeats_exactly_passes_for_motor_commands(jitter, is_commanded):
+    feed = OdometryFeed()
+    for n in range(20):
+        feed.take(Odometry(n / 10, Pose(n / 20, 0, 0)))
+    assert not feed.is_commanded
+    for n in range(20):
+        feed.take(Odometry(2 + n / 10, Pose(1, 0, (n + jitter * (n % 2)) / 10)))
+    assert feed.is_commanded == is_commanded

@@ -73,9 +73,9 @@ class GradingModel:
 WHEELS, COASTING, GRADING = WheelModel(), CoastingModel(), GradingModel()
 # Wheels that run straight; usual ones; wheels that skid, or a walker's steps; motor commands.
 GRADES = (
-    WheelModel(share=0.3, drift_sigma_rad_m=0.006),
+    WheelModel(share=0.2, drift_sigma_rad_m=0.006),
     WHEELS,
-    WheelModel(0.06, 0.06, 0.02, 0.04, 0.003, 30.0, 0.03, 0.012, 0.015, 0.035, 0.05),
+    WheelModel(0.06, 0.06, 0.02, 0.04, 0.003, 30.0, 0.03, 0.012, 0.015, 0.045, 0.05),
     WheelModel(0.01, 0.15, 0.15, 0.08, 0.015, 10.0, 0.1, 0.08, 0.03, 0.12, 0.25),
 )
 USUAL_GRADE = GRADES.index(WHEELS)

@@ -48,12 +48,12 @@ class LevelFilterModel:
     least_rival_margin: float = 2.5  # the same where the pose is suspect already
     alarm_log_odds: float = 0.5  # from which it is
     blind_devices: int = 5  # one scan of so few cannot then beat it; each further one adds a unit
-    blind_log_odds: float = 3.0  # for rivals that only the next tens of metres can bear out
+    blind_log_odds: float = 2.5  # for such rivals, which only the next tens of metres can bear out
 
-    # What the covariance covers.
-    credible_share: float = 0.03  # the probability from which a solution counts in full
-    crude_share: float = 0.08  # the same for the crudest odometry, whose pose is very vague
-    covered_share: float = 0.85  # of its mean square distance from the pose
+    # The probability from which a solution counts in full, and the factor on its mean square
+    # distance from the pose that the covariance then covers. Crude odometry has heavy tails.
+    cover: tuple[float, float] = (0.03, 0.55)
+    crude_cover: tuple[float, float] = (0.11, 1.5)
 
     # The resolution.
     sharp_m: float = 3.5  # a sharp pose is within this, or what one reading gives if that is more

@@ -252,9 +252,9 @@ def _unseen_m(hypotheses: Hypotheses) -> float:
     squares = weights * (major_axes(hypotheses.covariance)[0] + abs(places - weights @ places) ** 2)
     kinds = 2 * hypotheses.grade + hypotheses.confirmed
     is_crudest = hypotheses.confirmed & (hypotheses.grade == len(GRADES) - 1)
-    credible = np.where(is_crudest, MODEL.crude_share, MODEL.credible_share)
+    credible, covered = np.where(is_crudest[:, None], MODEL.crude_cover, MODEL.cover).T
     shares = np.maximum(np.bincount(kinds, weights)[kinds], credible)
-    widest = MODEL.covered_share * np.bincount(kinds, squares / shares).max()
+    widest = np.bincount(kinds, covered * squares / shares).max()
     return math.sqrt(max(widest - squares.sum(), 0.0))
 
 
