@@ -58,7 +58,8 @@ class Course:
         peaks = _bell(_OFFSETS_RAD - _QUARTERS_RAD[:, None], _STEP_RAD / 2)
         conventions[0] += np.array([MODEL.aligned_share, *[MODEL.square_share] * 3]) @ peaks
         self._prior = self._kinds[:, :1, None] * conventions / len(_OFFSETS_RAD)
-        self._pace = 1
+        self._pace, self._last, self._turn_rad = 1, (0j, 0.0), 0.0
+        self._sums = np.zeros((2, 1), complex)
         self._settle(self._prior)
         self.forget_place()
 

@@ -47,7 +47,7 @@ class LevelFilterModel:
     rival_margin: float = 8.0  # of log likelihood: a room's shadow alone can give nearly that
     least_rival_margin: float = 2.5  # the same where the pose is suspect already
     alarm_log_odds: float = 0.5  # from which it is
-    blind_devices: int = 5  # one scan of so few cannot then beat it; each further one adds a unit
+    blind_devices: int = 5  # one scan of so few cannot then beat it, so rivals need not
     blind_log_odds: float = 2.5  # for such rivals, which only the next tens of metres can bear out
 
     # The probability from which a solution counts in full, and the factor on its mean square

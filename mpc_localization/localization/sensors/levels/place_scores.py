@@ -72,9 +72,9 @@ class LevelPlaces(PlaceModel):
         near = self._sources[0, :2] + _REACH_M * np.array([[-1], [1]])
         self.box, self.spacing_m, self.count = near.clip(*prior.bounds), _SPACING_M, _PLACES
         margin = max(MODEL.rival_margin - log_odds / 2, MODEL.least_rival_margin)
-        if log_odds > MODEL.alarm_log_odds:
-            margin = min(margin, len(loudest) - MODEL.blind_devices)
-            log_odds += MODEL.blind_log_odds * (margin <= 0 and not table.is_ambiguous)
+        if log_odds > MODEL.alarm_log_odds and len(loudest) <= MODEL.blind_devices:
+            margin = len(loudest) - MODEL.blind_devices
+            log_odds += MODEL.blind_log_odds * (not table.is_ambiguous)
         self.margins, self.log_odds = (margin,) * 3, log_odds
 
     def score(self, points: FloatArray, cell_m: float) -> FloatArray:
