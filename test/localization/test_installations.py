@@ -12,7 +12,7 @@ from support.seeds import on_most_seeds
 from benchmarks.poses.flaws import causes
 from benchmarks.poses.honesty import mark
 from benchmarks.poses.installations import flawed
-from benchmarks.poses.localizer_runs import Case
+from benchmarks.poses.localizer_runs import Case, scenario
 from benchmarks.poses.random_installations import scored
 from benchmarks.poses.textbook import tuned_error_m
 from mpc_localization.geometry import Odometry, Pose
@@ -146,13 +146,17 @@ def test_a_pose_exactly_on_an_anchor_stays_finite(kind, height_m):
         assert np.isfinite([*found.pose, *found.covariance.ravel()]).all()
 
 
-def test_a_pickled_localizer_goes_on_alike():
-    case = flawed(0, 10)
-    localizer = create_localizer(case.site, LocalizerSettings.from_values(case.values))
-    for measurement in case.measurements[:300]:
+@pytest.mark.parametrize("name", ["uwb_ranges", "one_anchor_500mhz", "tdoa"])
+def test_a_pickled_localizer_goes_on_alike(name):
+    case = Case.simulated(scenario(name, 8))
+    half = len(case.measurements) // 2
+    localizer = create_localizer(
+        case.site, LocalizerSettings.from_values(case.values, strict=False)
+    )
+    for measurement in case.measurements[:half]:
         localizer.update(measurement)
     twin = pickle.loads(pickle.dumps(localizer))  # noqa: S301
-    assert all(twin.update(m).pose == localizer.update(m).pose for m in case.measurements[300:])
+    assert all(twin.update(m).pose == localizer.update(m).pose for m in case.measurements[half:])
 
 
 @pytest.mark.accuracy

@@ -63,6 +63,13 @@ class WallLosses:
         for row in range(count):
             self._summarise(row)
 
+    def __reduce__(self) -> object:
+        held = [self._losses_db, self._met, self._log_prior, self._log_likelihood, self._summary]
+        return WallLosses, (0, [0.0], [1.0, 1.0], []), [np.array(view) for view in held]
+
+    def __setstate__(self, arrays: list) -> None:
+        self._losses_db, self._met, self._log_prior, self._log_likelihood, self._summary = arrays
+
     @cython.cfunc
     def add(self, wall: Index, met: Vector) -> Void:
         """Add a wall to a ray's loss in dB, the variance of that, and the chance of any ray."""

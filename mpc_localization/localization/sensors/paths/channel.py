@@ -216,6 +216,13 @@ class Clutter:
         self._by_excess, self._bins = np.zeros(len(_ZONES)), np.zeros((MAX_PATHS, 3), np.int64)
         self._snapshots = 0.0
 
+    def __reduce__(self) -> object:
+        arrays = [np.array(self._cells), np.array(self._in_zone), np.array(self._by_excess)]
+        return Clutter, (), [*arrays, self._snapshots]
+
+    def __setstate__(self, learnt: list) -> None:
+        self._cells, self._in_zone, self._by_excess, self._snapshots = learnt
+
     def rate(self) -> float:
         """Mean number of clutter paths in a snapshot."""
         cells = np.asarray(self._cells)

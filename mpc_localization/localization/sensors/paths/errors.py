@@ -1,6 +1,5 @@
 """The errors of plan and radios that the lengths and angles of paths depend on."""
 
-import functools
 import math
 
 import numpy as np
@@ -54,7 +53,7 @@ class PathErrors:
 
     def __init__(self, tracer: RayTracer, parameters: Parameters, mounting: Mounting) -> None:
         self._anchors, self._mounting = {one.id: one for one in tracer.site.anchors}, mounting
-        self._numbers = functools.cache(self._numbers_of)
+        self._numbers: dict[tuple[int, bool, bool], IntArray] = {}
         site, thickness_m = tracer.site, tracer.bodies[1]
         self.parameters, group = parameters, Group(MAX_HELD, _MEMORY_S)
         sigma_m = max(wall_sigma_m(site), _LEAST_WALL_SIGMA_M)
@@ -94,7 +93,9 @@ class PathErrors:
     def link(self, hypotheses: Hypotheses, sounding: Sounding, rays: list[RayList]) -> Link:
         """Bring all that a snapshot depends on into the state."""
         key, slots = sounding.anchor, self.parameters.slots
-        numbers = self._numbers(key, sounding.is_chip, AOD_AZ in sounding.quantities)
+        kind = key, sounding.is_chip, AOD_AZ in sounding.quantities
+        if (numbers := self._numbers.get(kind)) is None:
+            numbers = self._numbers[kind] = self._numbers_of(*kind)
         own, end = slots(hypotheses, numbers), 5 + sounding.is_chip
         by_list: dict[int, IntArray] = {}
         for one in rays:
