@@ -1,4 +1,5 @@
-"""What users get wrong. `mistakes/*` are one simulated loop among four anchors; the other rows do
+"""What users get wrong. `mistakes/*` are one simulated loop among four anchors, but `shuffled-ids`
+is measured Wi-Fi ranges with their ids as published. The other rows do
 the same harm to two measured recordings. Runs begin at the true start pose, but for
 `labyrinth-uwb`. The cause must be named at the end of the run, and no other, save where two fit
 equally. *Tracking* is the share of poses from the first quarter turn on. On `plaza1` the anchors
@@ -20,6 +21,7 @@ TITLE = "Mistakes in the set-up"
 WORDS = {
     "mirrored-site": "mirror",
     "swapped-ids": "swap",
+    "shuffled-ids": "swap",
     "heading-90": "heading",
     "heading-clockwise": "heading",
     "height-left-out": "height",
@@ -49,6 +51,8 @@ def harmed(name: str, case: Case) -> Iterator[tuple[str, Case]]:
     span_s = float(np.ptp(case.truth.time_s))
     yield "mirrored-site", harms.mirrored(case)
     yield "swapped-ids", harms.swapped(case, *(anchor.id for anchor in case.site.anchors[:2]))
+    ids = [anchor.id for anchor in case.site.anchors[:3]]
+    yield "shuffled-ids", harms.shuffled(case, dict(zip(ids, [*ids[1:], ids[0]], strict=True)))
     yield "heading-90", harms.with_heading(case, math.pi / 2, 1)
     yield "heading-clockwise", harms.with_heading(case, math.pi / 2, -1)
     yield "height-left-out", harms.raised(case, _RISE_M[name])

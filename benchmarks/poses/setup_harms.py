@@ -1,5 +1,6 @@
 """The mistakes that users make in a set-up, done to a sound case. The truth stays as it is."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -41,8 +42,13 @@ def mirrored(case: Case) -> Case:
 
 def swapped(case: Case, first: int, second: int) -> Case:
     """The site has each of two anchors at the other's position."""
-    other = {first: case.site.anchor(second), second: case.site.anchor(first)}
-    anchors = [replace(a, position=other.get(a.id, a).position) for a in case.site.anchors]
+    return shuffled(case, {first: second, second: first})
+
+
+def shuffled(case: Case, order: Mapping[int, int]) -> Case:
+    """Each of these anchors stands where the site has its other."""
+    true = {other: case.site.anchor(key) for key, other in order.items()}
+    anchors = [replace(a, position=true.get(a.id, a).position) for a in case.site.anchors]
     return _with_anchors(case, anchors)
 
 

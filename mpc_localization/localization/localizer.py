@@ -51,8 +51,9 @@ class MixtureLocalizer:
         self._platform = Platform(
             settings.localizer.motion, settings.field_of_view_deg < 360, mounting
         )
-        is_airborne = settings.localizer.motion == "airborne"
-        self._height = Height(site, self._parameters, mounting) if is_airborne else None
+        self._height = (
+            Height(site, self._parameters, mounting) if self._platform.is_airborne else None
+        )
         context = Context(
             site, settings, self._tracer, mounting, self._parameters, self._platform, self._height
         )
@@ -252,8 +253,10 @@ class MixtureLocalizer:
 
     def _judge(self, time_s: float) -> PoseEstimate:
         hypotheses, monitor, resolution = self._hypotheses, self._monitor, self._sensors.resolution
-        has_yaw, has_heading = self._platform.has_yaw, self._platform.has_heading
-        best = self._summary = summarise(hypotheses, resolution, has_yaw, has_heading)
+        faces_course = not (self._platform.has_heading or self._platform.is_airborne)
+        best = self._summary = summarise(
+            hypotheses, resolution, self._platform.has_yaw, faces_course
+        )
         if best.confirmed and monitor.withdraws(best, resolution):
             hypotheses.confirmed[:] = False
             self._grades.forget()

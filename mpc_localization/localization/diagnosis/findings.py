@@ -67,7 +67,8 @@ def wrong_height(height_m: float, setting_m: float, twin_m: float | None) -> Fin
     twin = "" if twin_m is None else f" (or {twin_m:.1f} m, on the anchors' other side)"
     message = (
         f"the antenna's height seems to be {height_m:.1f} m{twin} now, where antenna.z says "
-        f"{setting_m:g} m: correct that setting, unless the antenna rides on a lift"
+        f"{setting_m:g} m: correct that setting, "
+        "or if the antenna flies or is lifted, set localizer.motion to airborne"
     )
     return Finding(Cause.HEIGHT, message, height_m=height_m)
 

@@ -9,6 +9,7 @@ from mpc_localization.localization.diagnosis.explanations import AS_GIVEN, heigh
 from mpc_localization.localization.diagnosis.findings import Finding, as_alternatives
 from mpc_localization.localization.diagnosis.fits import Fit, Fitter
 from mpc_localization.localization.diagnosis.search import search
+from mpc_localization.localization.diagnosis.shuffles import best_orders
 from mpc_localization.localization.diagnosis.tuning import TUNING
 from mpc_localization.localization.diagnosis.units import UnitTest
 from mpc_localization.localization.diagnosis.verdicts import Verdicts
@@ -35,8 +36,9 @@ class _BackOff:
 class Diagnosis:
     """Tests the usual mistakes against recent ranges, without any help from a filter.
 
-    ``height_m`` is the ``antenna.z`` setting. ``findings`` changes only inside :meth:`observe`, and
-    so does ``is_suspicious``: whether some cause fits better, though it is too early to name it.
+    ``height_m`` is the ``antenna.z`` setting, which is taken on trust unless it ``tests_height``.
+    ``findings`` changes only inside :meth:`observe`, and so does ``is_suspicious``: whether some
+    cause fits better, though it is too early to name it.
     """
 
     def __init__(self, site: Site, height_m: float, tests_height: bool = True) -> None:
@@ -49,6 +51,7 @@ class Diagnosis:
         self._heard = 0
         self._checks = _BackOff(*TUNING.check_ranges)
         self._searches = _BackOff(*TUNING.search_ranges)
+        self._shuffles = _BackOff(*TUNING.shuffle_ranges)
         self._searched_sigma_m = MODEL.least_noise_m
         self._work: Iterator[None] | None = None
         self._start_stretch(with_odometry=False)
@@ -57,7 +60,7 @@ class Diagnosis:
         """Take a range, with the antenna's position and the base's yaw by odometry alone.
 
         Their frame is arbitrary but has no jumps. ``None`` means that there is no live odometry.
-        Tests come more often while the filter finds that they are ``is_urgent``.
+        If it ``is_urgent``, as when the filter finds it short, the next test comes sooner.
         """
         anchor = self._anchors.get(reading.anchor)
         if anchor is None or not abs(reading.range_m) < TUNING.largest_reading:
@@ -111,7 +114,12 @@ class Diagnosis:
         if in_full or is_due or height_m is not None:
             known = [verdict.explanation for verdict in verdicts.held]
             if self._tests_height:
-                known += heights(fitter.level_m, self._height_m)[: None if in_full or known else 1]
+                starts = heights(fitter.level_m, self._height_m)
+                known += starts if in_full or known else starts[:1]
+            is_pressing = self.is_suspicious or self._shuffles.is_due(self._heard)
+            if in_full and is_pressing and given.is_gross:
+                known += yield from best_orders(fitter)
+                self._shuffles.restart(self._heard, False)
             evidence = Evidence(fitter, (yield from search(fitter, given, known, in_full)))
             verdicts.update(evidence, samples, travel_m)
             self.findings = as_alternatives([verdict.finding for verdict in verdicts.held])

@@ -8,7 +8,6 @@ from mpc_localization.localization.diagnosis import explanations
 from mpc_localization.localization.diagnosis.explanations import AS_GIVEN, CARELESS, Explanation
 from mpc_localization.localization.diagnosis.findings import Cause
 from mpc_localization.localization.diagnosis.fits import Fit, Fitter
-from mpc_localization.localization.diagnosis.shuffles import best_orders
 from mpc_localization.localization.diagnosis.tuning import TUNING
 
 
@@ -22,7 +21,7 @@ def search(
     samples, fits = fitter.samples, {AS_GIVEN: given}
     yield from _add(fitter, fits, known)
     if in_full:
-        yield from _add(fitter, fits, (yield from _wrong_layouts(fitter, given)))
+        yield from _add(fitter, fits, _wrong_layouts(fitter))
         misses_m = np.bincount(samples.link, np.abs(given.error_m)) / np.bincount(samples.link)
         if misses_m.max() > TUNING.moved_miss_m or _is_promising(fits):
             yield from _add(fitter, fits, explanations.single_anchors(samples.anchors))
@@ -55,13 +54,12 @@ def _is_promising(fits: dict[Explanation, Fit]) -> bool:
     return min(fit.cost for fit in fits.values()) < fits[AS_GIVEN].cost - TUNING.promising_nats
 
 
-def _wrong_layouts(fitter: Fitter, given: Fit) -> Generator[None, None, list[Explanation]]:
-    """The swaps, shuffles and mirror image whose first guesses are worth a fit."""
+def _wrong_layouts(fitter: Fitter) -> list[Explanation]:
+    """The swaps and the mirror image whose first guesses are worth a fit."""
     candidates = explanations.swaps(fitter.samples.anchors)
     if fitter.samples.place is not None:  # only odometry has a handedness
         candidates.append(Explanation(Cause.MIRROR))
     misfits = {one: fitter.guess(one)[0] for one in candidates}
     first, *others = sorted(misfits, key=misfits.__getitem__)[: TUNING.layouts_fitted]
     most = TUNING.worse_guess_ratio * fitter.guess(AS_GIVEN)[0]
-    shuffles = (yield from best_orders(fitter)) if given.is_gross else []
-    return [first, *(one for one in others if misfits[one] < most), *shuffles]
+    return [first, *(one for one in others if misfits[one] < most)]

@@ -34,7 +34,8 @@ def best_orders(fitter: Fitter) -> Generator[None, None, list[Explanation]]:
                     yield
         beam = sorted(misfits, key=misfits.__getitem__)[: TUNING.beam]
     ids = [samples.anchors[link] for link in links]
-    return [
+    found = [
         reordered({key: anchors[place].id for key, place in zip(ids, order, strict=True)})
         for order in beam[: TUNING.shuffles_fitted]
     ]
+    return [one for one in found if one.anchors]

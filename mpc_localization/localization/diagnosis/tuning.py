@@ -24,6 +24,7 @@ class Tuning:
     anchor_offset_m: float = 0.2  # each unit's own delay
     tape_m: float = 0.04  # of each coordinate of an anchor
     careless_tape_m: float = 0.15
+    most_tape_share: float = 0.015  # of the anchors' extent, as a small site is measured better
     careless_nats: float = 5.0  # against a site that was measured so
 
     # Mistakes
@@ -94,6 +95,7 @@ class Tuning:
     check_ranges: tuple[int, int] = (8, 32)  # between checks of the set-up as given: least, most
     search_ranges: tuple[int, int] = (16, 1536)  # between searches for another explanation
     heights_samples: int = 48  # between searches for another height alone
+    shuffle_ranges: tuple[int, int] = (8, 4096)  # between those for an order of the ids
     renewed_share: float = 0.25  # of the window, before another search can say something new
     odd_calibration_nats: float = 2.0  # offset and scale this unlikely may hide a wrong height
     worse_noise_ratio: float = 1.5  # residuals that grow by this factor end the back-off

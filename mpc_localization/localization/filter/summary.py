@@ -71,7 +71,7 @@ def same_pose(hypotheses: Hypotheses, resolution: Resolution) -> BoolArray:
 
 
 def summarise(
-    hypotheses: Hypotheses, resolution: Resolution, has_yaw: bool, has_heading: bool = False
+    hypotheses: Hypotheses, resolution: Resolution, has_yaw: bool, faces_course: bool = True
 ) -> Summary:
     """Average the hypotheses that agree with the best one, and list those that do not.
 
@@ -79,7 +79,7 @@ def summarise(
     """
     x, y, yaw, covariance, rival_share, sigma_m = clusters.average(hypotheses, resolution, MODEL)
     lacks_yaw = covariance.item(YAW, YAW) >= KNOWN_YAW_VARIANCE
-    if lacks_yaw and not has_yaw and not has_heading:
+    if lacks_yaw and not has_yaw and faces_course:
         yaw = _face_the_course(hypotheses, covariance, yaw)
     return Summary(
         Pose(x, y, yaw),

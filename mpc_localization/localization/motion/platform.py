@@ -47,11 +47,12 @@ class Platform:
         model: ``wheeled``, ``walker`` or ``free``.
         trail: where the antenna has been, by odometry or by assumption.
         is_unchecked: whether the radios in use are too coarse to notice a manoeuvre.
+        is_airborne: whether it climbs too, and goes any way whatever it faces.
     """
 
     def __init__(self, wanted: str, is_worn: bool, mounting: Mounting) -> None:
-        self._is_airborne, self._is_worn, self._mounting = wanted == "airborne", is_worn, mounting
-        self._wanted = "free" if self._is_airborne else wanted
+        self.is_airborne, self._is_worn, self._mounting = wanted == "airborne", is_worn, mounting
+        self._wanted = "free" if self.is_airborne else wanted
         self.odometry, self._has_wheels = OdometryFeed(), wanted not in ("walker", "free")
         self.model = "free"
         self.trail, self.is_unchecked = Trail(), False
@@ -88,7 +89,7 @@ class Platform:
 
     def is_parked(self, time_s: float) -> bool:
         """Whether the wheels have stood for a moment, and the antenna with them."""
-        is_grounded = self.model == "wheeled" and not self._is_airborne
+        is_grounded = self.model == "wheeled" and not self.is_airborne
         return is_grounded and time_s - self._turning_s > _STILL_S
 
     def prior_sigmas(self, grade: int) -> list[float]:

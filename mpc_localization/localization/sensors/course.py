@@ -52,8 +52,8 @@ class Course:
         steering: the sense, once it is sure that the course turns with the sensor; else zero.
     """
 
-    def __init__(self) -> None:
-        self._kinds = np.array(MODEL.kinds)
+    def __init__(self, goes_any_way: bool = False) -> None:
+        self._kinds = np.array(MODEL.kinds[-1:] if goes_any_way else MODEL.kinds)
         conventions = np.outer(MODEL.unaligned_shares, np.ones(len(_OFFSETS_RAD)))
         peaks = _bell(_OFFSETS_RAD - _QUARTERS_RAD[:, None], _STEP_RAD / 2)
         conventions[0] += np.array([MODEL.aligned_share, *[MODEL.square_share] * 3]) @ peaks

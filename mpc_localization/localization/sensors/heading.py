@@ -96,7 +96,11 @@ class HeadingSensor(Sensor):
         self._known_mode, self._known_offset_rad = 0, 0.0
         self._refused, self._turns = 0, _TurnCheck()
         self._last: Heading | None = None
-        self._course, self._is_given, self._last_rad = Course(), True, 0.0
+        self._course, self._is_given, self._last_rad = (
+            Course(context.platform.is_airborne),
+            True,
+            0.0,
+        )
 
     def observe(self, measurement: Heading, hypotheses: Hypotheses) -> Heading | None:
         """A sensor that does not follow the turns is left out, and so is what it has taught."""

@@ -9,7 +9,7 @@ from benchmarks.poses import setup_harms as harms
 from benchmarks.poses.honesty import mark
 from benchmarks.poses.localizer_runs import Case
 from mpc_localization import io
-from mpc_localization.localization.diagnosis import Cause
+from mpc_localization.localization.diagnosis import Cause, findings
 
 
 @functools.cache
@@ -35,6 +35,18 @@ def causes(changes):
 def test_a_mistake_is_named_in_time(shared_data, name, cause, anchors, by_s):
     changes = history(recorded(shared_data / "mistakes" / name, 0.3))
     assert causes(changes) == {(cause, anchors)} and changes[0][0] < by_s
+
+
+def test_shuffled_ids_are_put_in_order_by_one_sided_wifi_ranges(shared_data):
+    _, (finding,) = history(recorded(shared_data / "mistakes/shuffled-ids", 3.3))[-1]
+    assert finding == findings.shuffled([{1: 3, 3: 4, 4: 5, 5: 1}])
+
+
+@pytest.mark.parametrize("silent", [1, 2, 3, 4])
+def test_a_wrong_height_is_named_among_three_anchors(shared_data, silent):
+    case = recorded(shared_data / "mistakes/height-left-out", 0.1)
+    changes = history(case.changed(lambda m: None if getattr(m, "anchor", 0) == silent else m))
+    assert causes(changes) == {(Cause.HEIGHT, ())}
 
 
 @pytest.mark.parametrize(
@@ -68,6 +80,9 @@ def test_harm_to_a_measured_recording_is_named(shared_data, name, harm, to_s, ex
         ("labyrinth-uwb", 0.0),
         ("uwb-outdoor", 1.0),
         ("wifi-rtt-office", 1.4),
+        ("hall-wifi-rtt", 3.3),
+        ("hall-ble-ranges", 3.3),
+        ("flaws/corridor", 0.3),
         ("traced-warehouse-four-anchors/ranges", 1.1),
         ("traced-office-three-anchors/ranges", 1.1),
         ("traced-office-one-anchor/ranges", 1.1),

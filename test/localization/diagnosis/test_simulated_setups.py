@@ -11,6 +11,7 @@ from support.diagnosis import HALL, dead_reckoned, drive, history, without_odome
 from support.seeds import on_most_seeds
 
 from benchmarks.poses import setup_harms as harms
+from benchmarks.poses.installations import flawed
 from mpc_localization.geometry import Anchor, Pose, Site
 from mpc_localization.localization.diagnosis import Cause, Diagnosis, findings
 from mpc_localization.localization.diagnosis.window import Window
@@ -34,6 +35,8 @@ def test_a_message_holds_its_own_word_and_no_other():
     examples = [
         findings.mirrored(),
         findings.swapped(3, 2),
+        findings.shuffled([{1: 2, 2: 3, 3: 1}]),
+        findings.shuffled([]),
         findings.moved(4, 1.0, 2.0, 3.0),
         findings.wrong_height(1.8, 0.0, 2.6),
         findings.wrong_unit(["feet"]),
@@ -54,6 +57,25 @@ def test_a_swap_names_both_anchors(wheels):
     case = harms.swapped(drive(0, duration_s=30), 1, 2)
     ((_, found),) = history(case if wheels else without_odometry(case))
     assert named(found) == {(Cause.SWAP, (1, 2))}
+
+
+@pytest.mark.parametrize("odometry", ["encoders", "none"])
+@on_most_seeds
+def test_shuffled_ids_are_put_in_order(seed, odometry):
+    order = {1: 3, 2: 1, 3: 6, 4: 2, 6: 4}
+    changes = history(harms.shuffled(flawed(seed, 30, anchors=6, odometry=odometry), order))
+    assert changes and changes[-1][1] == (findings.shuffled([order]),)
+
+
+def test_a_roughly_measured_site_is_seldom_under_suspicion():
+    suspicious = []
+    for seed in range(8):
+        case = flawed(seed, 40, anchors=4 + seed % 3, noise_m=0.02, local_m=0.04, tape_m=0.12)
+        diagnosis = Diagnosis(case.site, case.values["antenna.z"])
+        for reading, pose in dead_reckoned(case):
+            diagnosis.observe(reading, pose)
+            suspicious.append(diagnosis.is_suspicious or bool(diagnosis.findings))
+    assert statistics.mean(suspicious) < 0.1
 
 
 def test_causes_that_fit_equally_are_all_named():

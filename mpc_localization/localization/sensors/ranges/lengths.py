@@ -146,7 +146,9 @@ class LengthSensor(Sensor):
         errors = self._errors
         if errors.is_unsound:
             miss = f"ranges miss by {errors.bias_m:.1f} m or more for metres on end"
-            return [f"{miss}: are the anchors where the site has them?"]
+            is_tested = self.has_clock or self._context.height
+            also = "" if is_tested else " Is the antenna's height that of antenna.z?"
+            return [f"{miss}: are the anchors where the site has them?{also}"]
         return errors.places.warnings(hypotheses, errors.bias_m * self.resolution.doubt)
 
     def _links(self, heard: Range | Tdoa, hypotheses: Hypotheses) -> dict[int, Link] | None:
