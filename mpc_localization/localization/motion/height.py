@@ -101,13 +101,13 @@ class Height:
         if self._until_review_s > 0:
             return
         self._until_review_s, (slot, rate) = MODEL.review_s, self._slots(hypotheses)
-        for sign, bound_m, *softness in (
+        for sign, bound_m, edge_m, doubt in (
             (-1.0, self._ground_m + MODEL.ground_m, MODEL.ground_edge_m, MODEL.ground_doubt),
             (1.0, self._ceiling_m, MODEL.ceiling_edge_m, self._ceiling_doubt),
         ):
             rows = np.zeros(hypotheses.mean.shape)
             rows[:, slot], room_m = sign, sign * (bound_m - hypotheses.mean[:, slot])
-            fits = hypotheses.update_by_bound(rows, room_m, *softness, MODEL.bound_trust)
+            fits = hypotheses.update_by_bound(rows, room_m, edge_m, doubt, MODEL.bound_trust)
             hypotheses.log_weight += MODEL.bound_weight * fits
         hypotheses.rank()
         if not len(self._anchors):
