@@ -211,7 +211,7 @@ class MixtureLocalizer:
         may_slip = not (platform.is_parked(time_s) and monitor.fits_well)
         self._population.thin(hypotheses, span_s, fit.relevance, resolution, may_slip)
         if platform.model == "wheeled":
-            for rivals in self._grades.propose(hypotheses, travel_m):
+            for rivals in self._grades.propose(hypotheses, travel_m, resolution.is_coarse):
                 admit(hypotheses, rivals)
 
     def _weigh(

@@ -46,8 +46,8 @@ class GradeBank:
             math.expm1(-gone_m / GRADING.revival_m) * lacking[grade] * confirmed
         )
 
-    def propose(self, hypotheses: Hypotheses, travel_m: float) -> list[Rivals]:
-        """The best hypothesis under the grades that no likely one has."""
+    def propose(self, hypotheses: Hypotheses, travel_m: float, is_coarse: bool) -> list[Rivals]:
+        """The best hypothesis under the grades that none has. The finest is for coarse radios."""
         if travel_m < self._tried_at_m + GRADING.retrial_m or not hypotheses.confirmed.item(0):
             return []
         has_yaw = hypotheses.covariance.item(0, YAW, YAW) < KNOWN_YAW_VARIANCE
@@ -55,7 +55,7 @@ class GradeBank:
             return []
         is_first, self._tried_at_m = self._tried_at_m == -math.inf, travel_m
         own, alive = hypotheses.grade.item(0), set(hypotheses.grade[hypotheses.confirmed].tolist())
-        tried = range(len(GRADES)) if is_first else (max(own - 1, 1), own + 1)
+        tried = range(not is_coarse, len(GRADES)) if is_first else (max(own - 1, 1), own + 1)
         if not (grades := [grade for grade in tried if grade < len(GRADES) and grade not in alive]):
             return []
         rivals, was = hypotheses.take([0] * len(grades)), GRADES[own].error_sigmas()

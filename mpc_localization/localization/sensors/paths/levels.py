@@ -41,7 +41,6 @@ class Levels:
         self.terms = np.array(
             [0.0, MODEL.bounce_db, MODEL.bounce_db, *(is_worn * _SHADOW_DB * shadow)]
         )
-        self.pattern_db = self.terms[_PATTERN]
         self._prior_information = np.linalg.inv(prior)
         self._prior_pull = self._prior_information @ self.terms
         self.information, self.pull = np.zeros_like(prior), np.zeros(len(prior))
@@ -49,6 +48,11 @@ class Levels:
         self._snapshots: dict[int, float] = {}
         self._squares, self._count = 20 * _START_SCATTER_DB**2, 20.0
         self._steps, self.scatter_db = 0, _START_SCATTER_DB
+
+    @property
+    def pattern_db(self) -> FloatArray:
+        """A view of its terms."""
+        return self.terms[_PATTERN]
 
     @property
     def wall_loss_db(self) -> float:
