@@ -106,10 +106,12 @@ def installation(
     truth, is_moving = _route(rng, size, flaws, duration_s)
     if z_m:
         truth = dataclasses.replace(truth, z_m=z_m(truth.time_s))
-    items = _ranges(rng, flaws, truth, is_moving, true, offsets_m) + _motion(rng, flaws, truth)
+    items = ranges_along(rng, flaws, truth, is_moving, true, offsets_m) + motion_along(
+        rng, flaws, truth
+    )
     values = {"antenna.x": flaws.arm_m, "antenna.z": _HEIGHT_M}
-    case = Case(_site(listed, 0 * offsets_m), truth, sorted(items, key=order_key), values)
-    return case, _site(true, offsets_m)
+    case = Case(site_of(listed, 0 * offsets_m), truth, sorted(items, key=order_key), values)
+    return case, site_of(true, offsets_m)
 
 
 def flawed(seed: int, duration_s: float = 90.0, **changes: object) -> Case:
@@ -117,7 +119,7 @@ def flawed(seed: int, duration_s: float = 90.0, **changes: object) -> Case:
     return installation(seed, dataclasses.replace(Flaws(), **changes), duration_s)[0]
 
 
-def _site(positions: np.ndarray, offsets_m: np.ndarray) -> Site:
+def site_of(positions: np.ndarray, offsets_m: np.ndarray) -> Site:
     rows = enumerate(zip(positions.tolist(), offsets_m.tolist(), strict=True), 1)
     return Site(anchors=tuple(Anchor(key, tuple(at), length_offset_m=m) for key, (at, m) in rows))
 
@@ -175,7 +177,7 @@ def _field(rng: np.random.Generator, place: np.ndarray, lasting_m: float) -> np.
     return np.cos((place[:, None] * waves).real + rng.uniform(0, 7, 24)).sum(axis=1) / np.sqrt(12)
 
 
-def _ranges(
+def ranges_along(
     rng: np.random.Generator,
     flaws: Flaws,
     truth: Trajectory,
@@ -212,7 +214,7 @@ def _ranges(
     return items
 
 
-def _motion(rng: np.random.Generator, flaws: Flaws, truth: Trajectory) -> list[Measurement]:
+def motion_along(rng: np.random.Generator, flaws: Flaws, truth: Trajectory) -> list[Measurement]:
     """Odometry and headings. A walker's steps come twice a second."""
     time_s, yaws, items = truth.time_s, np.unwrap(truth.poses[:, 2]), []
     if flaws.imu_offset_rad is not None:

@@ -131,10 +131,10 @@ def warehouse(seed: int, flaws: Flaws, rows: int, columns: int) -> Case:
     truth = Trajectory(legs.time_s, poses)
     flaws = dataclasses.replace(flaws, heard=4, only_at_stops=False)
     offsets_m = flaws.offset_m + rng.normal(0, 0.03, len(anchors))
-    items = installations._ranges(rng, flaws, truth, is_moving, anchors, offsets_m)
-    items += installations._motion(rng, flaws, truth)
+    items = installations.ranges_along(rng, flaws, truth, is_moving, anchors, offsets_m)
+    items += installations.motion_along(rng, flaws, truth)
     values = {"antenna.x": flaws.arm_m, "antenna.z": ANTENNA_M}
-    return Case(installations._site(anchors, offsets_m), truth, items, values)
+    return Case(installations.site_of(anchors, offsets_m), truth, items, values)
 
 
 def factory(
@@ -147,7 +147,7 @@ def factory(
         np.array(np.divmod(np.arange(count), rows)).T + rng.uniform(-0.4, 0.4, (count, 2))
     )
     offsets_m = rng.normal(rng.normal(0, 0.15), 0.05, count)
-    site = installations._site(np.column_stack([spots, np.full(count, 4.0)]), offsets_m)
+    site = installations.site_of(np.column_stack([spots, np.full(count, 4.0)]), offsets_m)
     one, other = np.triu_indices(count, 1)
     apart_m = np.abs(places(spots[one] - spots[other]))
     range_m = apart_m + (offsets_m[one] + offsets_m[other]) / 2 + rng.normal(0, 0.04, len(one))

@@ -11,7 +11,7 @@ from support.seeds import on_most_seeds
 
 from benchmarks.poses.flaws import causes
 from benchmarks.poses.honesty import mark
-from benchmarks.poses.installations import flawed
+from benchmarks.poses.installations import Flaws, flawed, motion_along
 from benchmarks.poses.localizer_runs import Case, scenario
 from benchmarks.poses.random_installations import scored
 from benchmarks.poses.textbook import tuned_error_m
@@ -110,6 +110,24 @@ def test_ranges_that_repeat_closely_may_still_be_far_off(seed):
     case = flawed(seed, 120, anchors=5, only_at_stops=True, local_m=0.35, noise_m=0.02, rate_hz=3)
     marks = mark(case, outcome := case.locate(), 30)
     assert marks.is_honest and outcome.status.values["range_bias_m"] > 0.15
+
+
+@pytest.mark.parametrize("flaw", ["late", "commands"])
+@on_most_seeds
+def test_echoes_stay_honest_too(flaw, seed):
+    case = Case.simulated(scenario("one_anchor_2ghz", 20, seed=seed))
+    if flaw == "late":
+        more = [
+            dataclasses.replace(m, time_s=m.time_s + 0.25)
+            for m in case.measurements
+            if type(m) is Paths
+        ]
+    else:
+        more = motion_along(np.random.default_rng(seed), Flaws(odometry=flaw), case.truth)
+    case = with_more(case.changed(lambda m: None if type(m) is type(more[0]) else m), more)
+    marks = mark(case, outcome := case.locate(), 8)
+    assert marks.is_honest and marks.error_m < 0.12
+    assert ("late" in causes(outcome)) == (flaw == "late")
 
 
 def test_two_robots_in_one_file_are_named_and_never_track():
