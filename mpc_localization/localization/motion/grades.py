@@ -33,6 +33,8 @@ class GradeBank:
         it is too late to copy the best pose.
         """
         grade, confirmed = hypotheses.grade, hypotheses.confirmed
+        if is_commanded:
+            grade[~confirmed] = _CRUDEST
         if not gone_m or not confirmed.item(0):
             return
         if is_commanded and not self._knows_commands and (crudest := grade == _CRUDEST).any():

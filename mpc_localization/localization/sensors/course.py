@@ -33,7 +33,8 @@ class CourseModel:
     fresh_rad: float = 0.8  # and so does a turn
     wander_rad: float = 0.01  # of the offset after a second, with a gyroscope's bias
     sure: float = 0.95
-    jump_share: float = 1e-4  # of strides, after which the offset is a new one
+    change_share: float = 3e-4  # of strides, after which the platform behaves as any one kind
+    jump_share: float = 1e-5  # of strides, after which the offset is a new one
 
 
 MODEL = CourseModel()
@@ -114,6 +115,7 @@ class Course:
         self._course_rad = course_rad
         moved = min(MODEL.wander_rad**2 * span_s / _STEP_RAD**2 / 2, 1 / 3)
         belief = (1 - 2 * moved) * self._belief + MODEL.jump_share * self._prior
+        belief += MODEL.change_share * self._belief.sum(axis=0)
         belief += moved * (np.roll(self._belief, 1, 2) + np.roll(self._belief, -1, 2))
         self._settle(belief * np.tensordot(self._kinds[:, 1:], gaits, 1) ** min(fresh, 1.0))
 
