@@ -32,6 +32,7 @@ class CourseModel:
     fresh_m: float = 5.0  # one straight leg may be driven any way, so this much of it counts once
     fresh_rad: float = 0.8  # and so does a turn
     wander_rad: float = 0.01  # of the offset after a second, with a gyroscope's bias
+    on_course: float = 0.8  # the probability that a stride went ahead or back
     sure: float = 0.95
     change_share: float = 3e-4  # of strides, after which the platform behaves as any one kind
     jump_share: float = 1e-5  # of strides, after which the offset is a new one
@@ -51,6 +52,7 @@ class Course:
     Attributes:
         conventions: each sense with its offset and probability, the likelier first.
         steering: the sense, once it is sure that the course turns with the sensor; else zero.
+        is_on_course: whether the last stride went ahead or back.
     """
 
     def __init__(self, goes_any_way: bool = False) -> None:
@@ -68,6 +70,7 @@ class Course:
         """The track has a break."""
         self._start: tuple[float, complex] | None = None
         self._course_rad: float | None = None
+        self.is_on_course = False
 
     def turn_back(self) -> None:
         """Expect the track again in reverse."""
@@ -118,6 +121,7 @@ class Course:
         belief += MODEL.change_share * self._belief.sum(axis=0)
         belief += moved * (np.roll(self._belief, 1, 2) + np.roll(self._belief, -1, 2))
         self._settle(belief * np.tensordot(self._kinds[:, 1:], gaits, 1) ** min(fresh, 1.0))
+        self.is_on_course = (self._belief * (gaits[0] + gaits[2] > 1)).sum() > MODEL.on_course
 
     def _settle(self, belief: FloatArray) -> None:
         self._belief = belief / belief.sum()

@@ -12,7 +12,13 @@ from mpc_localization.localization.filter.hypotheses import Hypotheses
 from mpc_localization.localization.filter.kalman import widest
 from mpc_localization.localization.filter.parameters import Group
 from mpc_localization.localization.filter.population import FACINGS, NEWBORN_UPDATES, Rivals
-from mpc_localization.localization.filter.state import KNOWN_YAW_VARIANCE, UNKNOWN_YAW_VARIANCE, YAW
+from mpc_localization.localization.filter.state import (
+    KNOWN_YAW_VARIANCE,
+    UNKNOWN_YAW_VARIANCE,
+    V1,
+    V2,
+    YAW,
+)
 from mpc_localization.localization.models import heading
 from mpc_localization.localization.models.heading import AWAITS_YAW, CLOCKWISE
 from mpc_localization.localization.sensors.course import Course
@@ -47,6 +53,7 @@ class HeadingModel:
     least_turn_ratio: float = 0.4  # between the two; even a skid-steered robot stays above it
     most_log_odds: float = 2.0  # that one reading counts against a hypothesis
     reading_s: float = 0.1  # faster readings share their errors, and count for less in that
+    sideways_m_s: float = 0.05  # over a second, of a platform that has kept to its heading
     turn_s: float = 2.0  # between two readings, beyond which the turn is not known
     notable_offset_rad: float = 0.25  # worth a warning
 
@@ -208,9 +215,20 @@ class HeadingSensor(Sensor):
         self._known_mode, self._known_offset_rad = (
             known if variance < KNOWN_YAW_VARIANCE else (0, 0.0)
         )
-        if turn_rad := course.steering * wrap_angle(reading.yaw_rad - self._last_rad):
-            heading.turn_velocity(hypotheses, turn_rad)
-        self._last_rad = reading.yaw_rad
+        turn_rad, self._last_rad = wrap_angle(reading.yaw_rad - self._last_rad), reading.yaw_rad
+        if course.steering:
+            heading.turn_velocity(hypotheses, course.steering * turn_rad)
+            if course.is_on_course and 0 < (span_s := reading.time_s - last_s) < MODEL.turn_s:
+                self._hold_course(hypotheses, yaw_rad, course.steering * turn_rad / span_s, span_s)
+
+    def _hold_course(
+        self, hypotheses: Hypotheses, yaw_rad: float, rate: float, span_s: float
+    ) -> None:
+        """The base hardly moves sideways, unless a hypothesis has raised its process noise."""
+        rows, swing = np.zeros(hypotheses.mean.shape), self._context.mounting.arm.real * rate
+        rows[:, V1], rows[:, V2] = -math.sin(yaw_rad), math.cos(yaw_rad)
+        variance = (MODEL.sideways_m_s**2 + swing**2) / span_s * np.exp(hypotheses.log_noise)
+        hypotheses.correct(rows, swing - hypotheses.mean @ rows[0], variance)
 
     def _guess_conventions(
         self, hypotheses: Hypotheses, heading_rad: float, offset: int, noise: float

@@ -7,8 +7,9 @@ from support.localizer import FIELD, circle, quick_case
 
 from benchmarks.poses.honesty import mark
 from benchmarks.poses.installations import flawed
+from benchmarks.poses.localizer_runs import Case
 from benchmarks.poses.setup_harms import with_heading
-from mpc_localization.geometry import Heading, Trajectory, wrap_angle
+from mpc_localization.geometry import Heading, Odometry, Trajectory, wrap_angle
 
 
 @pytest.fixture(scope="module")
@@ -105,3 +106,11 @@ def test_a_yaw_that_the_course_cannot_tell_is_called_a_guess(unwheeled):
     ends = [with_heading(one, 2, 1).locate(from_start=False).estimates[-1] for one in cases]
     assert np.median([end.covariance[2, 2] for end in ends]) > 0.7**2
     assert all(end.integrity.value != "initialising" for end in ends)
+
+
+@pytest.mark.usefixtures("shared_data")
+def test_a_heading_steadies_a_lone_anchors_track_without_odometry():
+    case = Case.recorded("traced-room-one-anchor/chip").cut(0, 45)
+    case = case.changed(lambda item: None if isinstance(item, Odometry) else item)
+    steadied = mark(case, with_heading(case, 0.0, 1).locate())
+    assert steadied.error_m < 0.6 * mark(case, case.locate()).error_m
