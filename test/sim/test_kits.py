@@ -60,11 +60,9 @@ def test_a_free_height_reaches_the_poses_that_are_written(tmp_path):
     assert io.read_tum(tmp_path / "poses.tum").z_m.tolist() == [2.5]
 
 
-def test_a_survey_takes_one_tag_at_its_own_place_and_no_tdoa():
+def test_a_survey_takes_each_tag_at_its_own_place():
     scenario = io.read_scenario("two_tags").with_values({"sounder.rate_hz": 4})
     made = simulate(scenario)
     found = survey(made, poses=made.truth, anchor_height_m=2.2).site
     for anchor in scenario.world.site.anchors:
         assert math.dist(found.anchor(anchor.id).position, anchor.position) < 0.2
-    with pytest.raises(InputError, match="TDoA is not surveyed"):
-        survey(simulate(io.read_scenario("tdoa").with_values(EXACT)))

@@ -21,8 +21,8 @@ from mpc_localization.localization.survey.adjustment.motion import (
     spaced_stamps,
     steps_between,
 )
-from mpc_localization.localization.survey.adjustment.ranges import Readings
-from mpc_localization.radio import Paths, Range, RssiScan
+from mpc_localization.localization.survey.adjustment.readings import COLUMNS, NO_ARM, Readings
+from mpc_localization.radio import Paths, Range, RssiScan, Tdoa
 from mpc_localization.radio.readings import LeverArm
 from mpc_localization.recording import Measurement, order_key
 
@@ -56,9 +56,14 @@ class Drive:
         wheels, headings, ranges = array("d"), array("d"), array("d")
         paths: list[Paths] = []
         scans: list[RssiScan] = []
-        ids, faults, arms = set(), 0, array("d")
+        tags: dict[str, int] = {}
+        tdoa_tags: dict[str, int] = {}
+        faults = 0
         for count, item in enumerate(measurements):
-            if count >= MAX_MEASUREMENTS or len(paths) + len(scans) >= MAX_PATHS_AND_SCANS:
+            if (
+                max(count, len(ranges) // COLUMNS) >= MAX_MEASUREMENTS
+                or len(paths) + len(scans) >= MAX_PATHS_AND_SCANS
+            ):
                 raise InputError(
                     f"a drive may hold {MAX_MEASUREMENTS:,} measurements, of which "
                     f"{MAX_PATHS_AND_SCANS:,} may be snapshots or scans: cut the recording"
@@ -72,11 +77,15 @@ class Drive:
             elif isinstance(item, Heading):
                 headings.extend((item.time_s, 0.0, 0.0, item.yaw_rad))
             elif isinstance(item, Range):
-                ids.add(item.anchor)
-                ranges.extend((item.time_s, item.anchor, item.range_m))
-                arms.extend(item.mounting or ())
+                tag = tags.setdefault(item.tag, len(tags))
+                ranges.extend((item.time_s, item.anchor, item.range_m, tag, 0))
+                ranges.extend(item.mounting or NO_ARM)
+            elif isinstance(item, Tdoa):
+                tag = tdoa_tags.setdefault(item.tag, -1 - len(tdoa_tags))
+                lengths_m = dict(zip(item.anchors, item.differences_m, strict=True))
+                for link in (lengths_m | {item.reference: 0.0}).items():
+                    ranges.extend((item.time_s, *link, tag, count + 1, *(item.mounting or NO_ARM)))
             elif isinstance(item, Paths):
-                ids.add(item.anchor)
                 paths.append(item)
             elif isinstance(item, RssiScan):
                 scans.append(item)
@@ -84,21 +93,19 @@ class Drive:
             log.warning("%d measurement(s) are not finite or out of range: left out", faults)
         if not (ranges or paths or scans):
             raise InputError(
-                "the recording holds no radio data: no snapshots, paths, ranges or RSSI "
-                "(TDoA is not surveyed)"
+                "the recording holds no radio data: no snapshots, paths, ranges, TDoA or RSSI"
             )
-        rows, of_ranges = np.reshape(ranges, (-1, 3)), np.reshape(arms, (-1, 3))
-        if arm := _usual_arm([*of_ranges, *(one.mounting for one in paths if one.mounting)]):
+        readings = _placed(_placed(Readings.of(np.reshape(ranges, (-1, COLUMNS))), tags), tdoa_tags)
+        own = [one.mounting for one in paths if one.mounting]
+        arm = _usual_arm(own or readings.arm[~np.isnan(readings.arm[:, 0])])
+        if arm and own and np.ptp(own, axis=0).max() > _SAME_ARM_M:
+            log.warning("only the paths from x %g, y %g, z %g m on the base are used", *arm)
             paths = [one for one in paths if math.dist(one.mounting or arm, arm) < _SAME_ARM_M]
-            if len(of_ranges) == len(rows):
-                rows = rows[np.linalg.norm(of_ranges - arm, axis=1) < _SAME_ARM_M]
-            heard = {*rows[:, 1].tolist(), *(one.anchor for one in paths)}
-            ids = {key for key in ids if key in heard}
         return cls(
-            sorted(ids),
+            sorted({*np.unique(readings.anchor).tolist(), *(one.anchor for one in paths)}),
             _without_resets(_trajectory(wheels)),
             _trajectory(headings),
-            Readings.of(rows),
+            readings,
             sorted(paths, key=order_key),
             sorted(scans, key=order_key),
             arm,
@@ -134,29 +141,51 @@ class Drive:
         direct = direct_lengths(
             [one for one in self.paths if len(one) and one.anchor not in ranged]
         )
-        return Readings.of(np.vstack([self._range_rows(), direct]))
+        return Readings.of(self.ranges.rows(), direct)
 
     def measurements(self) -> list[Measurement]:
         """All of them again, for a localizer."""
         wheels, headings = self.odometry, self.headings
         items: list[Measurement] = [*self.paths, *self.scans]
-        items += [Range(t, int(key), value) for t, key, value in self._range_rows().tolist()]
+        rounds: dict[float, list[Range]] = {}
+        for time_s, key, range_m, tag, round_, x, y, z in self.ranges.rows().tolist():
+            one = Range(time_s, int(key), range_m, str(tag), None if math.isnan(x) else (x, y, z))
+            rounds.setdefault(round_, []).append(one)
+        items += rounds.pop(0, [])
+        for first, *rest in (links for links in rounds.values() if len(links) > 1):
+            keys, lengths_m = zip(
+                *((o.anchor, o.range_m - first.range_m) for o in rest), strict=True
+            )
+            items.append(
+                Tdoa(first.time_s, first.anchor, keys, lengths_m, first.tag, first.mounting)
+            )
         items += map(Odometry, wheels.time_s.tolist(), map(Pose._make, wheels.poses.tolist()))
         items += map(Heading, headings.time_s.tolist(), headings.poses[:, 2].tolist())
         return sorted(items, key=order_key)
 
-    def _range_rows(self) -> FloatArray:
-        return np.column_stack([self.ranges.time_s, self.ranges.anchor, self.ranges.range_m])
+
+def _placed(readings: Readings, tags: dict[str, int]) -> Readings:
+    """Of several tags, without those whose place on the base is unknown."""
+    if len(tags) < 2:
+        return readings
+    is_lost = np.isin(readings.tag, list(tags.values())) & np.isnan(readings.arm[:, 0])
+    kept = readings.select(~is_lost)
+    lost = [repr(name) for name, tag in tags.items() if tag not in kept.tag]
+    cause = f"tag(s) {', '.join(lost)} have no place on the base: give tags.csv, or TF"
+    if len(lost) == len(tags):
+        raise InputError(cause)
+    if lost:
+        log.warning("%s. They are left out", cause)
+    ranging = np.unique(kept.tag[kept.tag >= 0])
+    return dataclasses.replace(kept, tag=np.minimum(kept.tag, np.searchsorted(ranging, kept.tag)))
 
 
-def _usual_arm(arms: list[Any]) -> LeverArm | None:
-    """The adjustment has one antenna: of several tags or a mast's places, the most heard."""
-    if not arms:
+def _usual_arm(arms: Any) -> LeverArm | None:
+    """Echoes and levels have one antenna: of several tags or a mast's places, the most heard."""
+    if not len(arms):
         return None
     places_m, counts = np.unique(np.round(arms, 3), axis=0, return_counts=True)
     x, y, z = places_m[counts.argmax()].tolist()
-    if np.ptp(places_m, axis=0).max() > _SAME_ARM_M:
-        log.warning("only the tag at x %g, y %g, z %g m on the base is used", x, y, z)
     return x, y, z
 
 

@@ -12,7 +12,8 @@ from mpc_localization.geometry import Pose, Site, Trajectory, wrap_angle
 from mpc_localization.geometry.antenna import AntennaSettings
 from mpc_localization.localization.checks import start_covariance
 from mpc_localization.localization.settings import LocalizerSettings
-from mpc_localization.localization.survey.adjustment.ranges import Readings
+from mpc_localization.localization.survey.adjustment.ranges import CLIMB_M
+from mpc_localization.localization.survey.adjustment.readings import Readings
 from mpc_localization.localization.survey.adjustment.route import Route
 from mpc_localization.localization.survey.adjustment.solver import Adjustment
 from mpc_localization.localization.survey.anchors.ambiguity import find_twins
@@ -90,14 +91,16 @@ def carry_out(task: Task, drive: Drive) -> Survey:
         task = dataclasses.replace(
             task, settings=dataclasses.replace(task.settings, antenna=antenna)
         )
-    doubts = None
+    doubts, (flight, cautions) = None, _flight(task, drive)
     if drive.ids:
-        result = _from_anchors(task, drive)
+        result = _from_anchors(task, drive, flight)
     else:
-        state, span = first_states(task, drive, unknowns_for(task, []), drive.ranges)[0]
+        unknowns = unknowns_for(task, [], drive.ranges)
+        state, span = first_states(task, drive, unknowns, drive.ranges)[0]
         is_slam = span is drive.odometry
         route, doubts = straightened(task, drive, state) if is_slam else (state.route, None)
         result = Survey(task.site, task.poses or _whole(route, span), (), (_ROUGH_ROUTE,) * is_slam)
+    result = dataclasses.replace(result, warnings=(*cautions, *result.warnings))
     if not drive.scans:
         return result
     task.on_progress("levels", 0.0)
@@ -118,18 +121,42 @@ def carry_out(task: Task, drive: Drive) -> Survey:
     return dataclasses.replace(result, site=site, notes=(*result.notes, *notes))
 
 
-def _from_anchors(task: Task, drive: Drive) -> Survey:
+def _flight(task: Task, drive: Drive) -> tuple[Trajectory | None, list[str]]:
+    """The poses if the antenna is to follow their z, and warnings on that."""
+    poses, motion = task.poses, task.settings.localizer.motion
+    z_m = None if poses is None else poses.z_m
+    if motion == "airborne" and z_m is None:
+        raise InputError(
+            "a flight is surveyed only along known heights: give poses with z as a TUM file "
+            "(--poses, or --truth for calibrate), or carry the tag at one height and leave "
+            "localizer.motion out"
+        )
+    climb_m = 0.0 if z_m is None else float(np.ptp(z_m))
+    if motion != "airborne" and climb_m <= CLIMB_M:
+        return None, []
+    varies = f"the poses' height varies by {climb_m:.1f} m"
+    if motion not in ("auto", "airborne"):
+        return None, [f"{varies}, which localizer.motion:={motion} passes over: is it airborne?"]
+    follows = f"{varies}, and the antenna follows it: if the base is level, set localizer.motion"
+    level = "in flight echoes are not used, and levels count as heard at the height antenna.z"
+    return poses, [follows] * (motion == "auto") + [level] * bool(drive.paths or drive.scans)
+
+
+def _from_anchors(task: Task, drive: Drive, flight: Trajectory | None) -> Survey:
     readings, listed = drive.distances(), [anchor.id for anchor in task.site.anchors]
+    if flight is not None and flight.z_m is not None:
+        z_m = np.interp(readings.time_s, flight.time_s, flight.z_m)
+        readings = readings.lifted(task.settings.antenna, z_m)
     new_ids, left_out = _new_anchors(task, drive, readings)
     readings = readings.select(np.isin(readings.anchor, listed + new_ids))
     drive = drive.of_anchors(listed + new_ids)
-    unknowns = unknowns_for(task, new_ids)
+    unknowns = unknowns_for(task, new_ids, readings)
     if rests_on_paths(task, drive):
         state, span, soundings, unsure = start_from_paths(task, drive, unknowns)
         starts, left_out = [(state, span)], left_out + unsure
     else:
         starts = first_states(task, drive, unknowns, readings)
-        soundings = drive.soundings(starts[-1][1])
+        soundings = drive.soundings(starts[-1][1]) if flight is None else []
     stamps = np.unique([sounding.time_s for sounding in soundings])
     adjustment, twins = find_twins(fit_distances(task, starts, readings, stamps))
     if strangers := {key for row in task.anchor_ranges for key in row[:2]} - {*listed, *new_ids}:
@@ -158,7 +185,7 @@ def _from_anchors(task: Task, drive: Drive) -> Survey:
     site, notes = _furnished(task, adjustment, findings)
     return Survey(
         site,
-        _whole(adjustment.state.route, span),
+        _whole(adjustment.state.route, span, flight),
         (*findings.notes(), *notes),
         (*findings.warnings(), *left_out),
         findings.anchors,
@@ -217,9 +244,11 @@ def _furnished(task: Task, adjustment: Adjustment, findings: Findings) -> tuple[
     return site, notes
 
 
-def _whole(route: Route, span: Trajectory) -> Trajectory:
+def _whole(route: Route, span: Trajectory, flight: Trajectory | None = None) -> Trajectory:
     """The route at all stamps of ``span`` that it reaches."""
     time_s = span.time_s[(span.time_s >= route.time_s[0]) & (span.time_s <= route.time_s[-1])]
     poses = route.at(time_s)
     poses[:, 2] = wrap_angle(poses[:, 2])
-    return Trajectory(time_s, poses)
+    if flight is None or flight.z_m is None:
+        return Trajectory(time_s, poses)
+    return Trajectory(time_s, poses, np.interp(time_s, flight.time_s, flight.z_m))

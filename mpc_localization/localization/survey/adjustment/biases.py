@@ -13,6 +13,7 @@ from scipy import sparse
 
 from mpc_localization.arraytypes import FloatArray, IntArray
 from mpc_localization.localization.batch.equations import Equations, Rows
+from mpc_localization.localization.batch.ranges import RangeFactor
 
 _SIDES_M = 0.8, 2.5, 8.0  # of the squares on which the fields are constant
 _SHIFTS = 0.25, 0.75  # of their grids, in sides
@@ -50,15 +51,15 @@ class Biases(NamedTuple):
     def learnt(
         self,
         equations: Equations,
-        rows: Rows,
-        link: IntArray,
+        ranges: RangeFactor,
         track: FloatArray,
         noise_m: float,
         scatter_m: float,
     ) -> tuple["Biases", float]:
-        """As the readings' ``rows`` of solved equations show them, and their usual deviation."""
+        """As the readings' rows of solved equations show them, and their usual deviation."""
+        link = ranges.link
         bases, firsts = _fields(link, track), np.unique(link, return_index=True)[1]
-        powers = _powers(equations, rows, bases, link, noise_m, self.factor)
+        powers = _powers(equations, ranges, bases, noise_m, self.factor)
         sizes_m, ratios = _sizes(*powers, self.factor[firsts], scatter_m)
         # A field about as wide as the track shifts all readings alike, and so weighs none.
         spans = np.maximum.reduceat(track, firsts) - np.minimum.reduceat(track, firsts)
@@ -104,9 +105,8 @@ def _fields(link: IntArray, places: FloatArray) -> list[sparse.csr_matrix]:
 
 def _powers(
     equations: Equations,
-    rows: Rows,
+    ranges: RangeFactor,
     bases: list[sparse.csr_matrix],
-    link: IntArray,
     noise_m: float,
     factor: FloatArray,
 ) -> tuple[FloatArray, FloatArray]:
@@ -115,6 +115,7 @@ def _powers(
     First as seen, (3, L). Then (3, L, 5) as simulated: for noise and all other measurements, for
     errors as the weights state them, which gives the degrees of freedom, and for each unit field.
     """
+    rows, link = ranges.rows, ranges.link
     rng, weight = np.random.default_rng(0), rows.weight
 
     def signs(count: int) -> FloatArray:
@@ -123,7 +124,7 @@ def _powers(
     white = signs(len(link))
     draws = [noise_m * white, white / np.sqrt(weight)[:, None]]
     draws += [factor[:, None] * (basis @ signs(basis.shape[1])) for basis in bases]
-    left = weight[:, None] * equations.leftovers(rows, np.hstack(draws), _DRAWS)
+    left = weight[:, None] * equations.leftovers(rows, ranges.centred(np.hstack(draws)), _DRAWS)
     powers = np.empty((len(bases), link[-1] + 1, left.shape[1]))
     for power, basis in zip(powers, bases, strict=True):
         owner = np.zeros((len(power), basis.shape[1]))

@@ -27,7 +27,7 @@ from mpc_localization.localization.survey.adjustment.matching import (
     turn_between,
 )
 from mpc_localization.localization.survey.adjustment.predictions import Predictions, predict
-from mpc_localization.localization.survey.adjustment.ranges import labels
+from mpc_localization.localization.survey.adjustment.readings import labels
 from mpc_localization.localization.survey.adjustment.route import Route
 from mpc_localization.localization.survey.adjustment.state import State
 from mpc_localization.localization.survey.adjustment.unknowns import YAW

@@ -11,7 +11,7 @@ from mpc_localization.localization.batch.equations import Equations
 from mpc_localization.localization.models.levels.access_points import is_possible
 from mpc_localization.localization.models.levels.errors import MODEL
 from mpc_localization.localization.models.levels.prediction import EXPONENT, levels, slope_db_m
-from mpc_localization.localization.survey.adjustment.ranges import Readings
+from mpc_localization.localization.survey.adjustment.readings import Readings
 from mpc_localization.localization.survey.adjustment.route import Route
 from mpc_localization.localization.survey.adjustment.state import State
 from mpc_localization.radio import RssiScan

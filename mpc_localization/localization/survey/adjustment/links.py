@@ -10,7 +10,7 @@ from scipy import ndimage
 from mpc_localization.arraytypes import BoolArray, FloatArray, IntArray
 from mpc_localization.localization.batch.equations import Equations
 from mpc_localization.localization.models import ranges
-from mpc_localization.localization.survey.adjustment.ranges import labels
+from mpc_localization.localization.survey.adjustment.readings import labels
 from mpc_localization.localization.survey.adjustment.state import SiteState
 
 AnchorRange = tuple[int, int, float]

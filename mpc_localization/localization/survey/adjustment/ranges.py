@@ -2,7 +2,6 @@
 
 import copy
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,18 +9,14 @@ from mpc_localization.arraytypes import BoolArray, FloatArray, IntArray
 from mpc_localization.geometry.antenna import AntennaSettings
 from mpc_localization.localization.batch.equations import Equations, Term
 from mpc_localization.localization.batch.ranges import RangeFactor, Scene
-from mpc_localization.localization.models.range_errors import (
-    MEDIAN_SIGMAS,
-    MODEL,
-    noise_sample,
-)
+from mpc_localization.localization.models.range_errors import MODEL
 from mpc_localization.localization.survey.adjustment.biases import Biases
+from mpc_localization.localization.survey.adjustment.readings import Readings, median_noise_m
 from mpc_localization.localization.survey.adjustment.route import DELAY, Route
 from mpc_localization.localization.survey.adjustment.state import State
 
 NEIGHBOURS = 9  # readings in a row that tell whether their link is blocked
-# The direct paths of a wide band are far finer than any ranging radio, so the least errors are too.
-_LEAST_NOISE_M, _LEAST_BIAS_NOISES = 0.002, 0.5
+_LEAST_BIAS_NOISES = 0.5
 _WILD_SCATTERS = 4.0
 # An anchor's delay varies with the bearing by some centimetres. Left out, that passes for an
 # anchor further off with a lesser offset. The first harmonic is the anchor's place itself.
@@ -33,65 +28,8 @@ _PRECISE_NOISE_M = 0.2
 _CLOCK_SIGMA, _COARSE_SCALE_SIGMA = 0.002, 0.5
 _LEVEL_M = 1.0  # over the antenna; a height further off has a slope, and needs no damping
 _SAME_DELAY_S = 0.03
+CLIMB_M = 0.3  # heights that differ by less count as one
 _LEVEL_BIAS_NOISES = 1.2  # a weaker signal reads longer, by about this over a typical range
-
-
-@dataclass(frozen=True, eq=False)
-class Readings:
-    """M ranges, by anchor and then by time."""
-
-    time_s: FloatArray
-    anchor: IntArray
-    range_m: FloatArray
-
-    @classmethod
-    def of(cls, rows: FloatArray) -> "Readings":
-        """From (M, 3) stamps, ids and ranges in any order."""
-        time_s, anchor, range_m = rows[np.lexsort([rows[:, 0], rows[:, 1]])].T
-        return cls(time_s, anchor.astype(np.int64), range_m)
-
-    def __len__(self) -> int:
-        return len(self.time_s)
-
-    def select(self, which: BoolArray | IntArray) -> "Readings":
-        """Some of them, in the same order."""
-        return Readings(self.time_s[which], self.anchor[which], self.range_m[which])
-
-    def averaged(self, stamps: FloatArray) -> "Readings":
-        """The mean of each anchor's between two stamps."""
-        group = labels(self.anchor, np.searchsorted(stamps, self.time_s))
-        sums = [np.bincount(group, one) for one in (self.time_s, self.anchor, self.range_m)]
-        return Readings.of(np.column_stack(sums) / np.bincount(group)[:, None])
-
-    def thinned(self, stamps: FloatArray, each: int, most: int) -> "Readings":
-        """At random, ``each`` of an anchor between two stamps, and ``most`` in all."""
-        lots = np.random.default_rng(0).random(len(self))
-        group = labels(self.anchor, np.searchsorted(stamps, self.time_s))
-        order = np.lexsort([lots, group])
-        rank = np.empty(len(self))
-        rank[order] = np.arange(len(self)) - np.searchsorted(group[order], group[order])
-        kept = np.argsort(rank + lots)[: min(most, np.count_nonzero(rank < each))]
-        return self.select(np.sort(kept))
-
-    def noise_m(self) -> float:
-        """The white noise, from each reading against the line through its neighbours."""
-        spans, changes = np.diff(self.time_s), np.diff(self.range_m)
-        rows = np.flatnonzero((self.anchor[2:] == self.anchor[:-2]) & (spans[1:] + spans[:-1] > 0))
-        sizes = noise_sample(spans[rows], spans[rows + 1], changes[rows], changes[rows + 1])
-        return _noise_m(sizes) if len(sizes) else _LEAST_NOISE_M
-
-
-def _noise_m(sizes_m: FloatArray) -> float:
-    return max(float(np.median(sizes_m)) / MEDIAN_SIGMAS, _LEAST_NOISE_M)
-
-
-def labels(*keys: np.ndarray) -> IntArray:
-    """Numbers from 0 for the rows' distinct combinations of keys."""
-    combined = np.zeros(len(keys[0]), np.int64)
-    for key in keys:
-        values, codes = np.unique(key, return_inverse=True)
-        combined = combined * len(values) + codes
-    return np.unique(combined, return_inverse=True)[1]
 
 
 class Ranges(RangeFactor):
@@ -108,7 +46,9 @@ class Ranges(RangeFactor):
         self, readings: Readings, route: Route, antenna: AntennaSettings, noise_m: float
     ) -> None:
         ids, link = np.unique(readings.anchor, return_inverse=True)
-        super().__init__(ids, link, readings.range_m, route.stations(readings.time_s, antenna))
+        stations = route.stations(readings.time_s, antenna, readings.arms(antenna))
+        super().__init__(ids, link, readings.range_m, stations)
+        self.rounds = readings.rounds()
         self.readings, self.has_patterns, self._antenna = readings, False, antenna
         self.noise_m, bias_m = noise_m, _LEAST_BIAS_NOISES * noise_m
         self.scatter_m = math.hypot(noise_m, bias_m)
@@ -120,14 +60,40 @@ class Ranges(RangeFactor):
         is_kept = np.isin(self.readings.anchor, ids)
         return self.select(is_kept) if is_kept.any() else None
 
-    def select(self, rows: BoolArray) -> "Ranges":
+    def select(self, rows: BoolArray | IntArray) -> "Ranges":
         """Some of them."""
         some = copy.copy(self)
         some.readings, some.stations = self.readings.select(rows), self.stations.select(rows)
         some.range_m, some._scatters_m = self.range_m[rows], self._scatters_m[rows]
         some._biases = Biases._make(np.asarray(part)[..., rows] for part in self._biases)
         some.ids, some.link = np.unique(some.readings.anchor, return_inverse=True)
+        some.rounds = some.readings.rounds()
         return some
+
+    def heights_m(self) -> tuple[float, bool]:
+        """The antennas' mean height, and whether they differ enough to tell above from below."""
+        rise_m = self.stations.rise_m
+        return self.stations.height_m + float(rise_m.mean()), bool(np.ptp(rise_m) > CLIMB_M)
+
+    def plain_m(self, state: State, rows: IntArray, slack_m: float) -> FloatArray:
+        """One anchor's ranges less the offsets of tags, and of rounds as the others show them."""
+        range_m = (self.range_m - self._tags_m(state))[rows]
+        if self.rounds is None:
+            return range_m
+        own, offsets_m = self.rounds[rows], np.zeros(self.rounds.max() + 1)
+        is_other = np.isin(self.rounds, own[own > 0]) & (self.link != self.link[rows[0]])
+        if is_other.any():
+            others = self.select(is_other)
+            others.evaluate(state, slack_m)
+            offsets_m[self.rounds[is_other]] = others.offsets_m[others.rounds]
+        return range_m - offsets_m[own]
+
+    def predict(self, state: Scene) -> None:
+        """With each tag's own offset."""
+        assert isinstance(state, State)
+        super().predict(state)
+        self.residual_m -= self._tags_m(state)
+        self._tag_columns = state.unknowns.tag_columns
 
     def shares(self, slack_m: float) -> FloatArray:
         """(M,) what each reading is worth, given that those near it repeat its bias."""
@@ -143,7 +109,8 @@ class Ranges(RangeFactor):
         assert isinstance(state, State)
         route = state.route
         if abs(route.radio_errors[DELAY] - self.stations.delay_s) > _SAME_DELAY_S:
-            self.stations = route.stations(self.readings.time_s, self._antenna)
+            arms = self.readings.arms(self._antenna)
+            self.stations = route.stations(self.readings.time_s, self._antenna, arms)
         super().constrain(equations, state, slack_m)
         is_level = np.exp(-((self.slopes[2] * self.slopes[3] / _LEVEL_M) ** 2))
         curvature = np.bincount(self.link, is_level * self.curvatures())
@@ -156,12 +123,14 @@ class Ranges(RangeFactor):
         )
 
     def bias_terms(self, equations: Equations) -> list[Term]:
-        """Of each anchor's pattern."""
+        """Of each tag's offset, and each anchor's pattern."""
+        tags, columns = self.readings.tag, self._tag_columns
+        terms: list[Term] = [(columns[tags.clip(0)], tags >= 0)] if len(columns) else []
         if not self.has_patterns:
-            return []
+            return terms
         bearing = np.arctan2(self.slopes[1], self.slopes[0])
         waves = np.exp(1j * np.outer(_PATTERN_HARMONICS, bearing))
-        return [
+        return terms + [
             (equations.declare(len(self.ids), self._pattern_m)[self.link], wave)
             for wave in (*waves.real, *waves.imag)
         ]
@@ -169,8 +138,11 @@ class Ranges(RangeFactor):
     def learn(self, equations: Equations, route: Route) -> None:
         """Noise is what changes from one residual to the next, and bias is the rest."""
         link, residual_m = self.link, self.residual_m
-        if len(changes_m := np.diff(residual_m)[np.diff(link) == 0]):
-            self.noise_m = _noise_m(np.abs(changes_m) / math.sqrt(2))
+        if self.rounds is not None:  # the offset has taken one reading's worth from each
+            sizes = np.bincount(self.rounds)[self.rounds].clip(2)
+            residual_m = residual_m * np.sqrt(sizes / (sizes - (self.rounds > 0)))
+        if len(changes_m := np.diff(residual_m)[self.readings.is_same_link()]):
+            self.noise_m = median_noise_m(np.abs(changes_m) / math.sqrt(2))
         # No obstacle explains a range that is too short, so that one always counts.
         weight = np.maximum(self.clear, residual_m < 0) + 1e-12
         squares = np.minimum(residual_m**2, (_WILD_SCATTERS * self._scatters_m) ** 2)
@@ -179,7 +151,7 @@ class Ranges(RangeFactor):
         variances = np.maximum(variances, max(float(np.median(variances)), least))
         self.scatter_m, self._scatters_m = math.sqrt(variances.min()), np.sqrt(variances)[link]
         track, sizes_m = route.antennas(self.stations), (self.noise_m, self.scatter_m)
-        self._biases, bias_m = self._biases.learnt(equations, self.rows, link, track, *sizes_m)
+        self._biases, bias_m = self._biases.learnt(equations, self, track, *sizes_m)
         self._pattern_m = min(_PATTERN_SIGMA_M, _PATTERN_BIASES * bias_m)
 
     def odd_ids(self) -> IntArray:
@@ -191,9 +163,14 @@ class Ranges(RangeFactor):
         track = route.antennas(self.stations)
         return self._biases.covariance(self.rows, self.link, track, covariance)
 
+    def _tags_m(self, state: State) -> FloatArray | float:
+        tags, columns = self.readings.tag, state.unknowns.tag_columns
+        return state.values[columns][tags.clip(0)] * (tags >= 0) if len(columns) else 0.0
+
     def _scale_sigma(self, wheels_rule: bool) -> float:
         """Wheels do not rule if they are crude, nor until the fit is near."""
         if self.noise_m >= _PRECISE_NOISE_M:
             return _COARSE_SCALE_SIGMA if wheels_rule else MODEL.scale_sigma
-        typical_m = max(float(np.median(self.range_m)), 1.0)
+        lengths_m = self.range_m if self.rounds is None else self.slopes[3]
+        typical_m = max(float(np.median(lengths_m)), 1.0)
         return math.hypot(_CLOCK_SIGMA, _LEVEL_BIAS_NOISES * self.noise_m / typical_m)

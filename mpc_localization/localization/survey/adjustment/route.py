@@ -35,6 +35,7 @@ class Stations(NamedTuple):
 
     ``shifts`` is (K, S): how the radio's errors and the wheels' scale move the antenna. ``arm`` has
     ``delay_s`` in it already, so that only the rest of the delay is taken along a straight line.
+    ``rise_m`` is how far each is above ``height_m``.
     """
 
     pose: IntArray
@@ -43,11 +44,12 @@ class Stations(NamedTuple):
     height_m: float
     shifts: ComplexArray
     delay_s: float
+    rise_m: FloatArray
 
     def select(self, rows: IntArray | BoolArray) -> "Stations":
         """Some of them."""
         some = self.pose[rows], self.arm[rows], self.turn_rad[rows]
-        return Stations(*some, self.height_m, self.shifts[:, rows], self.delay_s)
+        return Stations(*some, self.height_m, self.shifts[:, rows], self.delay_s, self.rise_m[rows])
 
 
 class Route:
@@ -133,8 +135,11 @@ class Route:
         change[:, 2] = wrap_angle(change[:, 2])
         return early + share[:, None] * change
 
-    def stations(self, time_s: FloatArray, antenna: AntennaSettings) -> Stations:
-        """For measurements at these stamps."""
+    def stations(
+        self, time_s: FloatArray, antenna: AntennaSettings, own: FloatArray | None = None
+    ) -> Stations:
+        """For measurements at these stamps, which may have (S, 3) lever arms of their ``own``."""
+        own = np.tile((antenna.x, antenna.y, antenna.z), (len(time_s), 1)) if own is None else own
         delay_s, span_s = float(self.radio_errors[DELAY]), MODEL.speed_span_s
         pose = np.searchsorted((self.time_s[1:] + self.time_s[:-1]) / 2, time_s - delay_s)
         around_s = [0.0, -span_s, span_s][: 3 if self.motion.fits_radio else 1]
@@ -142,20 +147,20 @@ class Route:
             np.tile(pose, len(around_s)), np.add.outer(around_s, time_s - delay_s).ravel()
         ).reshape(len(around_s), -1, 3)
         ahead = np.exp(1j * steps[..., 2])
-        arms, shifts = places(steps) + complex(antenna.x, antenna.y) * ahead, ahead[:0]
+        arms, shifts = places(steps) + places(own) * ahead, ahead[:0]
         if self.motion.fits_radio:
             now, before, after = arms
             bend = (before + after - 2 * now) / span_s**2
             speed, counted = (after - before) / (2 * span_s), places(steps[0]) * self._is_counted
             shifts = np.array([-speed, bend, ahead[0], 1j * ahead[0], counted])
         turn_rad = steps[0, :, 2] + antenna.mounting.yaw
-        return Stations(pose, arms[0], turn_rad, antenna.z, shifts, delay_s)
+        return Stations(pose, arms[0], turn_rad, antenna.z, shifts, delay_s, own[:, 2] - antenna.z)
 
     def antennas(self, stations: Stations) -> FloatArray:
         """(S, 4): the antenna's x, y, z and yaw at each station."""
         base = self.poses[stations.pose]
         place = places(base) + self._arms(stations) * np.exp(1j * self.poses[:, 2])[stations.pose]
-        height = np.full(len(base), stations.height_m)
+        height = stations.height_m + stations.rise_m
         return np.column_stack([place.real, place.imag, height, base[:, 2] + stations.turn_rad])
 
     def terms(self, stations: Stations, by_place: FloatArray) -> list[Term]:

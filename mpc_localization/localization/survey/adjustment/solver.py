@@ -89,7 +89,9 @@ class Adjustment(Problem):
         state.values += step[: len(state.values)]
         state.route.move(step)
         if self.echoes is None and self.ranges is not None:
-            state.raise_anchors(self.ranges.stations.height_m)
+            height_m, varies = self.ranges.heights_m()
+            if not varies:
+                state.raise_anchors(height_m)
         if self.landmarks is not None:
             self.landmarks.move(step)
         return longest < math.hypot(_SETTLED, slack_m / 10)

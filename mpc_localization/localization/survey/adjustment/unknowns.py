@@ -17,7 +17,7 @@ from mpc_localization.localization.survey.adjustment.motion import places
 
 X, Y, Z, YAW, OFFSET = range(5)  # an anchor's numbers
 PARTS = np.array([X, Y, Z, OFFSET])  # those that a length depends on
-_FIXED = 1e-9
+_FIXED, _MEAN_TAG_M = 1e-9, 1e-3
 _PRIOR_ROWS, _SPREAD_LIMITS = 4.0, (0.3, 3.0)  # what the priors are worth, and the factors on them
 _SAME_CORNER_DECIMALS = 3
 
@@ -51,6 +51,8 @@ class Found:
         heights: the ids of those whose height nobody has given.
         wall_doubts_m: for each of the last walls, how far off it may be for being no wall.
         rough_list: that most listed anchors are far off, so that they give only the frame.
+        tags: how many give two-way ranges, if several do.
+        has_clock: false for TDoA alone, in which an offset that all anchors share cancels.
     """
 
     anchors: frozenset[int] = frozenset()
@@ -59,6 +61,8 @@ class Found:
     floor: bool = False
     ceiling: bool = False
     rough_list: bool = False
+    tags: int = 0
+    has_clock: bool = True
 
     @property
     def walls(self) -> int:
@@ -69,9 +73,10 @@ class Found:
 class SiteUnknowns:
     """Corners, floor, ceiling, five numbers for each anchor, and each wall's excess length.
 
-    Last come the offset that all anchors share, the rise that those of unknown height share, and
-    the error of scale of plain ranges. Walls that meet share a corner, so a room stays closed
-    however its walls move. With ``pins_frame`` the anchors that were given are hard to move.
+    Last come the offset that all anchors share, the rise that those of unknown height share, each
+    tag's offset from the tags' mean, and the error of scale of plain ranges. Walls that meet share
+    a corner, so a room stays closed however its walls move. With ``pins_frame`` the anchors that
+    were given are hard to move.
     """
 
     def __init__(self, site: Site, found: Found | None = None, pins_frame: bool = False) -> None:
@@ -88,11 +93,14 @@ class SiteUnknowns:
         self.first_excess = self.ceiling + 1 + 5 * len(site.anchors)
         self.excess_columns: IntArray = self.first_excess + np.arange(len(site.walls))
         self.common_offset = self.first_excess + len(site.walls)
-        self.common_rise, self.scale = self.common_offset + 1, self.common_offset + 2
+        self.common_rise = self.common_offset + 1
+        self.tag_columns: IntArray = self.common_rise + 1 + np.arange(self.found.tags)
+        self.scale = self.common_rise + 1 + self.found.tags
         self._shared = np.full(len(self), -1)  # the column that each number's prior is centred on
         self._shared[self.ceiling + 1 + OFFSET : self.first_excess : 5] = self.common_offset
         self._shared[[self.anchor(key) + Z for key in self.found.heights]] = self.common_rise
-        self.drawn: FloatArray = np.concatenate([self.vector(site), self._excesses_m(), [0, 0, 0]])
+        last = np.zeros(len(self) - self.common_offset)
+        self.drawn: FloatArray = np.concatenate([self.vector(site), self._excesses_m(), last])
         self.sigma = self._sigmas()
         self._is_free = self._mask_of_found()
         self._is_given = self.sigma[: self.first_excess] < PRIORS.new_wall_m
@@ -154,6 +162,8 @@ class SiteUnknowns:
             residual[every], weight[every], (every, 1.0), (np.abs(shared[0]), shared[1])
         )
         equations.add(np.zeros(1), 1.0, (self.scale, 1.0))  # the ranges have its prior
+        if len(tags := self.tag_columns[:, None]):
+            equations.add_normal(-values[tags].sum(0), _MEAN_TAG_M, (tags, np.ones(tags.shape)))
         equations.cost -= self.log_prior(values)
         if len(self._square_walls) > 1:
             self._keep_square(equations, values)
@@ -243,7 +253,8 @@ class SiteUnknowns:
         )
         listed = PRIORS.pinned_anchor if self.pins_frame else PRIORS.listed_anchor
         listed = PRIORS.rough_anchor if found.rough_list else listed
-        is_pinned = self.pins_frame and not found.anchors
+        is_pinned = (self.pins_frame and not found.anchors) or not found.has_clock
+        sigma[self.tag_columns] = RANGES.offset_sigma_m
         sigma[self.common_offset] = _FIXED if is_pinned else RANGES.offset_sigma_m
         sigma[self.common_rise] = PRIORS.anchor_rise_m
         for anchor in site.anchors:

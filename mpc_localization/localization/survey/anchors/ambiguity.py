@@ -4,7 +4,7 @@ import numpy as np
 
 from mpc_localization.arraytypes import ComplexArray, FloatArray
 from mpc_localization.localization.survey.adjustment.motion import places
-from mpc_localization.localization.survey.adjustment.ranges import labels
+from mpc_localization.localization.survey.adjustment.readings import labels
 from mpc_localization.localization.survey.adjustment.route import DRIFT_PER_M
 from mpc_localization.localization.survey.adjustment.solver import Adjustment
 from mpc_localization.localization.survey.anchors.trilateration import Circles, mirrored

@@ -9,11 +9,13 @@ from mpc_localization.arraytypes import FloatArray
 from mpc_localization.geometry import Pose, Trajectory
 from mpc_localization.geometry.antenna import AntennaSettings
 from mpc_localization.localization.survey.adjustment.motion import Motion, places, spaced_stamps
-from mpc_localization.localization.survey.adjustment.ranges import Ranges, Readings
+from mpc_localization.localization.survey.adjustment.ranges import Ranges
+from mpc_localization.localization.survey.adjustment.readings import Readings
 from mpc_localization.localization.survey.adjustment.route import Route
 from mpc_localization.localization.survey.adjustment.solver import Adjustment
 from mpc_localization.localization.survey.adjustment.state import State
 from mpc_localization.localization.survey.adjustment.unknowns import SiteUnknowns
+from mpc_localization.localization.survey.anchors.hyperbolas import place_together
 from mpc_localization.localization.survey.anchors.trilateration import Circles
 
 SLACK_M = 0.3  # for an unknown height and offset, and for a route that is bent
@@ -33,6 +35,8 @@ def place_anchors(adjustment: Adjustment, ids: Collection[int]) -> bool:
     """Take each anchor to where it is clearly likelier, if anywhere; gives whether any moved."""
     state, has_moved = adjustment.state, False
     assert adjustment.ranges is not None
+    if adjustment.ranges.rounds is not None:
+        has_moved = place_together(state, adjustment.ranges, ids, SLACK_M)
     for anchor_id in ids:
         circles = Circles.of(state, adjustment.ranges, anchor_id, SLACK_M)
         own = slice(start := state.unknowns.anchor(anchor_id), start + 2)

@@ -9,10 +9,11 @@ from mpc_localization.errors import InputError
 from mpc_localization.geometry import Trajectory
 from mpc_localization.localization.survey.adjustment.links import Links
 from mpc_localization.localization.survey.adjustment.motion import places, spaced_stamps
-from mpc_localization.localization.survey.adjustment.ranges import Ranges, Readings
+from mpc_localization.localization.survey.adjustment.ranges import Ranges
+from mpc_localization.localization.survey.adjustment.readings import Readings
 from mpc_localization.localization.survey.adjustment.solver import Adjustment
 from mpc_localization.localization.survey.adjustment.state import State
-from mpc_localization.localization.survey.adjustment.unknowns import SiteUnknowns
+from mpc_localization.localization.survey.adjustment.unknowns import SiteUnknowns, Z
 from mpc_localization.localization.survey.anchors.first_places import SLACK_M, place_anchors
 from mpc_localization.localization.survey.anchors.frame import in_listed_frames
 from mpc_localization.localization.survey.anchors.jumps import is_raised
@@ -24,6 +25,7 @@ _READINGS_A_POSE, _MOST_READINGS = 12, 60_000  # of one anchor, and in all; more
 _ROUGH_M = 0.3  # where most listed anchors move further, the list is only a sketch
 _LEAST_KEPT = 0.25  # of an anchor's readings
 _FINE_SLACK_M = 0.1
+_BELOW_NATS = 3.0  # by which an anchor must fit better below the antenna than above it
 _LEARNING_STEPS, _MOST_FAULTS = 4, 3
 
 
@@ -48,6 +50,7 @@ def fit_distances(
         adjustment.links = links.select(is_heard)
         adjustment.settle(SLACK_M)
     _tighten(task, adjustment)
+    adjustment = _above_or_below(adjustment)
     if task.poses is None and adjustment.state.unknowns.blunders(adjustment.state.values):
         adjustment = _reframed(adjustment)
     if _is_list_rough(adjustment):
@@ -83,6 +86,21 @@ def _drop_raised(adjustment: Adjustment) -> None:
     if not is_kept.all():
         adjustment.ranges = ranges.select(is_kept)
         _converge(adjustment)
+
+
+def _above_or_below(adjustment: Adjustment) -> Adjustment:
+    """An antenna that climbs can tell the two apart, though no step leads from one to the other."""
+    assert adjustment.ranges is not None
+    (middle_m, varies), unknowns = adjustment.ranges.heights_m(), adjustment.state.unknowns
+    for key in sorted(unknowns.found.heights) if varies else ():
+        rival, column = adjustment.copy(), unknowns.anchor(key) + Z
+        rival.state.values[column] = 2 * middle_m - rival.state.values[column]
+        rival.settle(_FINE_SLACK_M, 2)
+        rival.settle(most_steps=3)
+        both = adjustment, rival
+        costs = [one.cost() + _BELOW_NATS * (one.state.values[column] < middle_m) for one in both]
+        adjustment = both[np.argmin(costs)]
+    return adjustment
 
 
 def _reframed(adjustment: Adjustment) -> Adjustment:

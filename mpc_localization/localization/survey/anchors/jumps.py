@@ -19,7 +19,7 @@ def is_raised(ranges: Ranges, gone_m: FloatArray) -> BoolArray:
     """(M,) which readings follow a jump up or precede one down; ``gone_m`` is of the poses."""
     gone_m, anchor = gone_m[ranges.stations.pose], ranges.readings.anchor
     change_m = np.diff(median_filter(ranges.residual_m, _WINDOW))
-    is_gap = (np.diff(anchor) != 0) | (np.diff(gone_m) > _NEXT_M)
+    is_gap = ~ranges.readings.is_same_link() | (np.diff(gone_m) > _NEXT_M)
     is_jump = ~is_gap & (np.abs(change_m) > max(_JUMP_NOISES * ranges.noise_m, _LEAST_JUMP_M))
     edges = np.flatnonzero(is_gap | is_jump)
     stretch = np.searchsorted(edges, np.arange(len(anchor)))

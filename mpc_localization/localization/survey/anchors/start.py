@@ -14,7 +14,7 @@ from mpc_localization.localization.survey.adjustment.motion import (
     no_poses,
     spaced_stamps,
 )
-from mpc_localization.localization.survey.adjustment.ranges import Readings
+from mpc_localization.localization.survey.adjustment.readings import Readings
 from mpc_localization.localization.survey.adjustment.route import Route
 from mpc_localization.localization.survey.adjustment.state import State
 from mpc_localization.localization.survey.adjustment.unknowns import PRIORS, Found, SiteUnknowns
@@ -32,17 +32,21 @@ _MOST_LOCATED_RANGES = 6000
 _AS_LISTED_M = 1.0  # a survey that finds most anchors so near their listed places has found them
 
 
-def unknowns_for(task: Task, new_ids: list[int]) -> SiteUnknowns:
+def unknowns_for(task: Task, new_ids: list[int], readings: Readings) -> SiteUnknowns:
     """The site's numbers, and those of anchors that it lacks."""
     site, height_m = task.site, task.anchor_height_m
     heights = frozenset(new_ids if height_m is None else ())
     if height_m is None:
         listed = [anchor.position[2] for anchor in site.anchors]
-        height_m = float(np.median(listed or task.settings.antenna.z + PRIORS.anchor_rise_m))
+        tags_m = readings.arms(task.settings.antenna)[:, 2] if len(readings) else 0.0
+        height_m = float(np.median(listed or tags_m + PRIORS.anchor_rise_m))
     x, y, _ = task.poses.poses[0] if task.poses else task.initial_pose or Pose()
     added = [Anchor(key, (x + _NOWHERE_M, y, height_m)) for key in new_ids]
     whole = dataclasses.replace(site, anchors=(*site.anchors, *added))
-    return SiteUnknowns(whole, Found(frozenset(new_ids), heights))
+    tags = int(readings.tag.max(initial=0)) + 1
+    has_clock = bool(task.anchor_ranges) or not (len(readings) and readings.round.all())
+    found = Found(frozenset(new_ids), heights, tags=tags * (tags > 1), has_clock=has_clock)
+    return SiteUnknowns(whole, found)
 
 
 def first_states(

@@ -43,7 +43,7 @@ class Circles:
         rows, columns = own[::stride], state.anchor_columns(np.array([anchor_id]))
         return cls(
             state.antennas(ranges.stations.select(rows)),
-            ranges.range_m[rows],
+            ranges.plain_m(state, rows, slack_m),
             np.minimum(ranges.shares(slack_m)[rows] * stride, 1.0),
             state.values[[*columns[2:, 0], state.scale_column]],
             math.hypot(ranges.scatter_m, slack_m),

@@ -7,7 +7,7 @@ import numpy as np
 
 from mpc_localization.localization.survey.adjustment.echoes import Echoes
 from mpc_localization.localization.survey.adjustment.motion import no_poses, places
-from mpc_localization.localization.survey.adjustment.ranges import Readings
+from mpc_localization.localization.survey.adjustment.readings import Readings
 from mpc_localization.localization.survey.adjustment.solver import Adjustment
 from mpc_localization.localization.survey.adjustment.state import State
 from mpc_localization.localization.survey.adjustment.unknowns import YAW, SiteUnknowns

@@ -16,7 +16,7 @@ from scipy.ndimage import maximum_filter1d
 
 from mpc_localization.arraytypes import BoolArray, ComplexArray, FloatArray
 from mpc_localization.localization.batch.equations import Equations
-from mpc_localization.localization.survey.adjustment.ranges import labels
+from mpc_localization.localization.survey.adjustment.readings import labels
 from mpc_localization.localization.survey.plan.evidence import Link, Match
 from mpc_localization.localization.survey.plan.images import LEAST_NATS, Image
 from mpc_localization.localization.survey.plan.runs import best_run, run_sums

@@ -18,7 +18,8 @@ from mpc_localization.localization.batch.equations import Equations
 from mpc_localization.localization.batch.ranges import Scene
 from mpc_localization.localization.survey.adjustment.echoes import Echoes
 from mpc_localization.localization.survey.adjustment.motion import places
-from mpc_localization.localization.survey.adjustment.ranges import Ranges, Readings
+from mpc_localization.localization.survey.adjustment.ranges import Ranges
+from mpc_localization.localization.survey.adjustment.readings import Readings
 from mpc_localization.localization.survey.adjustment.solver import Adjustment
 from mpc_localization.localization.survey.adjustment.state import State
 from mpc_localization.localization.survey.anchors.trilateration import main_axis, mirrored

@@ -10,7 +10,7 @@ from mpc_localization.arraytypes import ComplexArray, FloatArray
 from mpc_localization.errors import InputError
 from mpc_localization.geometry import Pose, Trajectory
 from mpc_localization.localization.survey.adjustment.motion import MODEL, Motion, places
-from mpc_localization.localization.survey.adjustment.ranges import Readings
+from mpc_localization.localization.survey.adjustment.readings import Readings
 from mpc_localization.localization.survey.adjustment.route import Route
 from mpc_localization.localization.survey.adjustment.state import State
 from mpc_localization.localization.survey.adjustment.unknowns import SiteUnknowns
