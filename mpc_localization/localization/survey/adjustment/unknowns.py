@@ -37,6 +37,7 @@ class SitePriors:
     square_rad: float = math.radians(0.5)  # how true builders' right angles are
     anchor_rise_m: float = 1.0  # mean and deviation of their height over the antenna, if not given
     own_rise_m: float = 0.5  # of each, from what they share
+    delay_m: tuple[float, float] = (0.15, 1.0)  # of each in TDoA: as usual, and until it is learnt
 
 
 PRIORS = SitePriors()
@@ -102,6 +103,8 @@ class SiteUnknowns:
         last = np.zeros(len(self) - self.common_offset)
         self.drawn: FloatArray = np.concatenate([self.vector(site), self._excesses_m(), last])
         self.sigma = self._sigmas()
+        if not self.found.has_clock:
+            self.sigma[self._shared == self.common_offset] = PRIORS.delay_m[1]
         self._is_free = self._mask_of_found()
         self._is_given = self.sigma[: self.first_excess] < PRIORS.new_wall_m
         self._square_walls = self._find_square_walls()
@@ -180,7 +183,9 @@ class SiteUnknowns:
                 squares, redundancy = equations.misfit(self.rows, group[: self.scale].astype(float))
                 so_far = float(np.mean(self.sigma[group] / usual[group]))
                 variance = (so_far**2 * squares + _PRIOR_ROWS) / (redundancy + _PRIOR_ROWS)
-                self.sigma[group] = usual[group] * np.clip(math.sqrt(variance), *_SPREAD_LIMITS)
+                least, most = _SPREAD_LIMITS
+                most = math.inf if group is groups[0] and not self.found.has_clock else most
+                self.sigma[group] = usual[group] * np.clip(math.sqrt(variance), least, most)
 
     def log_prior(self, values: FloatArray) -> float:
         """The log-density behind :meth:`constrain`, less a constant."""
@@ -260,6 +265,8 @@ class SiteUnknowns:
         for anchor in site.anchors:
             start = self.anchor(anchor.id)
             sigma[start : start + 5] = PRIORS.new_anchor if anchor.id in found.anchors else listed
+            if not found.has_clock:
+                sigma[start + OFFSET] = PRIORS.delay_m[0]
             if anchor.id in found.heights:
                 sigma[start + Z] = PRIORS.own_rise_m
                 continue
