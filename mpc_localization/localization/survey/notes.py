@@ -161,7 +161,8 @@ class Findings:
         if not len(state.route.motion.poses) and scale > _ODD_SCALE:
             lines.append(
                 f"the odometry and the radio differ by {scale:.0%} in "
-                "scale, and the radio was believed: check one distance with a tape"
+                "scale, and the radio was believed: check one distance with a tape, "
+                "and that the antenna kept its height"
             )
         return [line for line in lines if line]
 

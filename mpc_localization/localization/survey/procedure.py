@@ -17,6 +17,7 @@ from mpc_localization.localization.survey.adjustment.readings import Readings
 from mpc_localization.localization.survey.adjustment.route import Route
 from mpc_localization.localization.survey.adjustment.solver import Adjustment
 from mpc_localization.localization.survey.anchors.ambiguity import find_twins
+from mpc_localization.localization.survey.anchors.climb import climb_warnings
 from mpc_localization.localization.survey.anchors.fit import allow_for_patterns, fit_distances
 from mpc_localization.localization.survey.anchors.placeholders import without_placeholders
 from mpc_localization.localization.survey.anchors.self_survey import from_anchor_ranges
@@ -163,6 +164,7 @@ def _from_anchors(task: Task, drive: Drive, flight: Trajectory | None) -> Survey
         names = ", ".join(map(str, sorted(strangers)))
         left_out.append(f"the drive did not hear anchor(s) {names}: survey anchor_ranges.csv next")
     if not soundings:
+        left_out += climb_warnings(adjustment) if flight is None else []
         allow_for_patterns(adjustment)
     span = drive.odometry if len(drive.odometry) and task.poses is None else starts[0][1]
     if missed := np.count_nonzero(~span.covers(drive.radio_stamps())) * (

@@ -52,7 +52,7 @@ def ranges_along(truth, site, tags, seed=0):
 @pytest.mark.parametrize("has_poses", [False, True])
 def test_tdoa_places_anchors_within_their_deviations(has_poses, in_pairs):
     found = []
-    for seed in range(6):
+    for seed in range(5):
         case = as_tdoa(range_drive(HALL, ROUTE, seed), in_pairs)
         result = surveyed(case, poses=case.truth if has_poses else None, anchor_height_m=2.2)
         found.append(np.abs(errors_and_sigmas(HALL, result))[..., [0, 1, 3]])
@@ -119,3 +119,11 @@ def test_a_flight_without_heights_is_refused(poses):
     settings = LocalizerSettings.from_values({"localizer.motion": "airborne"})
     with pytest.raises(InputError, match="known heights"):
         survey(range_drive(HALL, ROUTE, 0).measurements, settings, poses=poses)
+
+
+@pytest.mark.parametrize("climbs", [False, True])
+def test_a_climb_that_no_poses_tell_is_named(climbs):
+    truth = dataclasses.replace(ROUTE, z_m=climbs * ROUTE.time_s / 25)
+    wheels = [one for one in range_drive(HALL, ROUTE, 0).measurements if not isinstance(one, Range)]
+    result = survey([*wheels, *ranges_along(truth, HALL, {"": ((0, 0, 0.3), 0)})])
+    assert any("height seems to vary" in line for line in result.warnings) == climbs

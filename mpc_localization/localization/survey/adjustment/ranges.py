@@ -38,9 +38,11 @@ class Ranges(RangeFactor):
     Attributes:
         noise_m: the deviation of white noise.
         has_patterns: whether steps allow for the anchors' patterns, which no cost does.
+        height_terms: columns and slopes of any unknowns that are declared for the antenna's height.
     """
 
     neighbours = NEIGHBOURS
+    height_terms: tuple[tuple[IntArray, FloatArray], ...] = ()
 
     def __init__(
         self, readings: Readings, route: Route, antenna: AntennaSettings, noise_m: float
@@ -123,9 +125,10 @@ class Ranges(RangeFactor):
         )
 
     def bias_terms(self, equations: Equations) -> list[Term]:
-        """Of each tag's offset, and each anchor's pattern."""
+        """Of each tag's offset, the height, and each anchor's pattern."""
         tags, columns = self.readings.tag, self._tag_columns
         terms: list[Term] = [(columns[tags.clip(0)], tags >= 0)] if len(columns) else []
+        terms += [(column, slope * self.slopes[2]) for column, slope in self.height_terms]
         if not self.has_patterns:
             return terms
         bearing = np.arctan2(self.slopes[1], self.slopes[0])
