@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from mpc_localization.geometry import Pose, Site
 from mpc_localization.localization.diagnosis.evidence import Evidence
 from mpc_localization.localization.diagnosis.explanations import AS_GIVEN, heights
-from mpc_localization.localization.diagnosis.findings import Finding, as_alternatives
+from mpc_localization.localization.diagnosis.findings import Cause, Finding, as_alternatives
 from mpc_localization.localization.diagnosis.fits import Fit, Fitter
 from mpc_localization.localization.diagnosis.search import search
 from mpc_localization.localization.diagnosis.shuffles import best_orders
@@ -127,9 +127,10 @@ class Diagnosis:
             self.is_suspicious = is_open and evidence.is_suspicious(self.is_suspicious)
             self.is_suspicious |= verdicts.undecided
             soon = self.is_suspicious or (is_open and evidence.nats > TUNING.promising_nats)
-            self._heights_due = self._tested + (
-                TUNING.fresh_samples if soon else TUNING.heights_samples
-            )
+            wait = TUNING.fresh_samples if soon else TUNING.heights_samples
+            if self.is_suspicious and evidence.best.explanation.cause is not Cause.HEIGHT:
+                wait = TUNING.window_samples  # a search for heights alone would clear that cause
+            self._heights_due = self._tested + wait
             if in_full:
                 renewed = int(TUNING.renewed_share * len(samples))
                 self._searches.restart(self._heard, self.is_suspicious, renewed)
