@@ -41,8 +41,10 @@ class Evidence:
         if self.lead(self.fits[0], simple[0]) < TUNING.tie_nats and simple[0].explanation.cause:
             self.fits = simple  # some shuffle imitates any swap or mirror
         self.given = next(fit for fit in self.fits if fit.explanation == AS_GIVEN)
-        self._innocent = next(fit for fit in self.fits if fit.explanation.cause is None)
         self.best = next(fit for fit in self.fits if fit.explanation.cause is not None)
+        if self.best.explanation.cause is not Cause.HEIGHT:
+            self.fits = [fit for fit in self.fits if fit.explanation != CARELESS]
+        self._innocent = next(fit for fit in self.fits if fit.explanation.cause is None)
 
     @property
     def nats(self) -> float:

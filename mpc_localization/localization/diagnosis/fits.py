@@ -168,9 +168,7 @@ class _Setup(Problem):
         mean[height] = explanation.start_height_m(fitter.height_m)
         self.values = mean.copy()
         self.values[self._track] = track
-        extent_m = max(np.ptp(mean[self._anchor_columns[:2]], axis=1).max(), 1.0)
-        tape_m = min(explanation.tape_m, TUNING.most_tape_share * extent_m)
-        precision[self._anchor_columns[:3]] = tape_m**-2
+        precision[self._anchor_columns[:3]] = explanation.tape_m**-2
         precision[self._anchor_columns[3]] = TUNING.anchor_offset_m**-2
         precision[scale : scale + 2] = (
             MODEL.scale_sigma**-2,

@@ -108,7 +108,6 @@ class Diagnosis:
         given = fitter.fit(AS_GIVEN)
         verdicts, height_m = self._verdicts, self._verdicts.height_m
         in_full, soon, self._size = self._calls_for_search(given), False, len(samples)
-        self.is_suspicious &= in_full or self._is_misfit(given)
         # A wrong height can hide in the calibration, and one that was found may change.
         is_due = self._tests_height and self._tested >= self._heights_due
         if in_full or is_due or height_m is not None:
@@ -133,7 +132,7 @@ class Diagnosis:
             self._heights_due = self._tested + wait
             if in_full:
                 renewed = int(TUNING.renewed_share * len(samples))
-                self._searches.restart(self._heard, self.is_suspicious, renewed)
+                self._searches.restart(self._heard, soon, renewed)
                 self._searched_sigma_m = given.sigma_m
             soon = soon and len(samples) < TUNING.window_samples / 2
             soon |= abs((verdicts.height_m or 0.0) - (height_m or 0.0)) > TUNING.steady_height_m
@@ -149,7 +148,7 @@ class Diagnosis:
 
     def _calls_for_search(self, given: Fit) -> bool:
         holds = not self._is_misfit(given)
-        if holds and not (self._verdicts.held or self._verdicts.undecided):
+        if holds and not (self._verdicts.held or self.is_suspicious):
             return False
         ratio = given.sigma_m / self._searched_sigma_m
         better = bool(self._verdicts.held) and holds and ratio < 1 / TUNING.worse_noise_ratio

@@ -23,8 +23,7 @@ class Tuning:
     offset_sigmas: float = 1.6  # times the model's, since a delay of a metre must pass as sound
     anchor_offset_m: float = 0.2  # each unit's own delay
     tape_m: float = 0.04  # of each coordinate of an anchor
-    careless_tape_m: float = 0.15
-    most_tape_share: float = 0.015  # of the anchors' extent, as a small site is measured better
+    careless_tape_m: float = 0.15  # the same where it can imitate a height
     careless_nats: float = 5.0  # against a site that was measured so
 
     # Mistakes
