@@ -43,7 +43,7 @@ class Diagnosis:
 
     def __init__(self, site: Site, height_m: float, tests_height: bool = True) -> None:
         self.findings: tuple[Finding, ...] = ()
-        self.is_suspicious = False
+        self.is_suspicious = self._has_suspect = False
         self._site, self._height_m, self._tests_height = site, height_m, tests_height
         self._anchors = {anchor.id: anchor for anchor in site.anchors}
         self._unit = UnitTest(site, height_m)
@@ -115,7 +115,7 @@ class Diagnosis:
             if self._tests_height:
                 starts = heights(fitter.level_m, self._height_m)
                 known += starts if in_full or known else starts[:1]
-            is_pressing = self.is_suspicious or self._shuffles.is_due(self._heard)
+            is_pressing = self._has_suspect or self._shuffles.is_due(self._heard)
             if in_full and is_pressing and given.is_gross:
                 known += yield from best_orders(fitter)
                 self._shuffles.restart(self._heard, False)
@@ -123,11 +123,14 @@ class Diagnosis:
             verdicts.update(evidence, samples, travel_m)
             self.findings = as_alternatives([verdict.finding for verdict in verdicts.held])
             is_open = not verdicts.held and verdicts.matters(evidence.best)
-            self.is_suspicious = is_open and evidence.is_suspicious(self.is_suspicious)
-            self.is_suspicious |= verdicts.undecided
-            soon = self.is_suspicious or (is_open and evidence.nats > TUNING.promising_nats)
+            self._has_suspect = is_open and evidence.is_suspicious(self._has_suspect)
+            self._has_suspect |= verdicts.undecided
+            cause, shift_m = evidence.best.explanation.cause, abs(evidence.best.shift_m)
+            is_followed = cause is Cause.MOVED and shift_m < TUNING.followed_m
+            self.is_suspicious = self._has_suspect and not is_followed
+            soon = self._has_suspect or (is_open and evidence.nats > TUNING.promising_nats)
             wait = TUNING.fresh_samples if soon else TUNING.heights_samples
-            if self.is_suspicious and evidence.best.explanation.cause is not Cause.HEIGHT:
+            if self._has_suspect and cause is not Cause.HEIGHT:
                 wait = TUNING.window_samples  # a search for heights alone would clear that cause
             self._heights_due = self._tested + wait
             if in_full:
@@ -148,7 +151,7 @@ class Diagnosis:
 
     def _calls_for_search(self, given: Fit) -> bool:
         holds = not self._is_misfit(given)
-        if holds and not (self._verdicts.held or self.is_suspicious):
+        if holds and not (self._verdicts.held or self._has_suspect):
             return False
         ratio = given.sigma_m / self._searched_sigma_m
         better = bool(self._verdicts.held) and holds and ratio < 1 / TUNING.worse_noise_ratio

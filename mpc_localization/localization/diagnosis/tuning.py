@@ -37,7 +37,8 @@ class Tuning:
         1.3  # among anchors within this height, their own errors imitate the other side
     )
     least_moved_m: float = 0.6  # an anchor's own offset, at three deviations, imitates less
-    followed_m: float = 1.2  # the filter follows an anchor that was moved by less
+    named_moved_m: float = 1.2  # the filter itself names an anchor that was moved by less,
+    followed_m: float = 1.6  # and up to this its pose needs no doubting
     congruent_share: float = 0.05  # layouts that agree within this share of their size are alike
 
     # The fit

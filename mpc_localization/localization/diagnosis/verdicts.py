@@ -103,7 +103,7 @@ class Verdicts:
                 2 * np.mean(levels_m) - height_m if np.ptp(levels_m) < TUNING.level_m else height_m
             )
             return min(abs(z - self._height_m) for z in (height_m, image_m)) < TUNING.least_height_m
-        return cause is Cause.MOVED and abs(shift_m) < TUNING.followed_m
+        return cause is Cause.MOVED and abs(shift_m) < TUNING.named_moved_m
 
     def _proof_m(self, fit: Fit, samples: Samples) -> float:
         """How far a cause must last. An echo is an anchor that has moved away, but only locally."""
