@@ -126,7 +126,9 @@ class Parameters:
         for number, new in np.broadcast(numbers, variance):
             if (slot := self._slot.item(number)) >= 0:
                 centre, old = self._left_mean.item(number), self.prior_variance.item(number)
-                if new < _MOST_EXCHANGED * old:
+                # An entry that is wider than its prior, as after turning back, would run away.
+                is_within = hypotheses.covariance[:, slot, slot].max(initial=0.0) < 1.01 * old
+                if new < (_MOST_EXCHANGED if is_within else 1.0) * old:
                     hypotheses.exchange_prior(slot, centre, old, new)
                 else:  # what little was learnt under a far narrower prior does not scale up
                     hypotheses.covariance[:, slot, slot] += new - old
