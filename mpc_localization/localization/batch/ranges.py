@@ -47,12 +47,14 @@ class RangeFactor:
         neighbours: how many readings in a row tell whether their link is blocked.
         rounds: (M,) numbers from 1 for readings that share an unknown offset, as those of a round
             of TDoA do, and 0 for the others. The offsets are eliminated.
+        offsets_m: by those numbers, as last evaluated.
         residual_m, slopes: (M,) and (4, M), as ``models.ranges.linearise`` gave them last.
         clear: (M,) the probability of a clear link, at the last step.
         rows: those of the last step.
     """
 
     scatter_m: float
+    residual_m: FloatArray
     neighbours = 1
     share: FloatArray | float = 1.0
     rounds: IntArray | None = None
@@ -81,7 +83,7 @@ class RangeFactor:
         costs, self.clear, weight, error_m = self.evaluate(state, slack_m)
         columns, shares = self._columns, self.shares(slack_m)
         equations.cost += float((shares * costs).sum())
-        terms = [
+        terms: list[Term] = [
             (columns[:3], -self.slopes[:3]),
             (columns[3], 1.0),
             (state.scale_column, self.slopes[3]),

@@ -150,6 +150,8 @@ def _from_anchors(task: Task, drive: Drive, flight: Trajectory | None) -> Survey
         readings = readings.lifted(task.settings.antenna, z_m)
     new_ids, left_out = _new_anchors(task, drive, readings)
     readings = readings.select(np.isin(readings.anchor, listed + new_ids))
+    if len(readings) and readings.round.all() and len(np.unique(readings.anchor)) < 3:
+        raise InputError("TDoA needs three anchors or more: between two, no error would show")
     drive = drive.of_anchors(listed + new_ids)
     unknowns = unknowns_for(task, new_ids, readings)
     if rests_on_paths(task, drive):

@@ -13,6 +13,7 @@ from mpc_localization import InputError
 from mpc_localization.geometry import Anchor, Pose, Site
 from mpc_localization.localization import LocalizerSettings
 from mpc_localization.localization.calibration import calibrate
+from mpc_localization.localization.smoothing import smooth
 from mpc_localization.localization.survey import survey
 from mpc_localization.radio import Range, Tdoa
 from mpc_localization.recording import order_key
@@ -127,3 +128,17 @@ def test_a_climb_that_no_poses_tell_is_named(climbs):
     wheels = [one for one in range_drive(HALL, ROUTE, 0).measurements if not isinstance(one, Range)]
     result = survey([*wheels, *ranges_along(truth, HALL, {"": ((0, 0, 0.3), 0)})])
     assert any("height seems to vary" in line for line in result.warnings) == climbs
+
+
+def test_smoothing_keeps_the_delay_that_all_anchors_share_in_bounds():
+    settings, errors_m = LocalizerSettings.from_values({"antenna.z": ANTENNA_M}), []
+    for seed in range(3):
+        poses = smooth(UNTIMED, settings, as_tdoa(range_drive(HALL, ROUTE, seed)).measurements)
+        errors_m += [math.dist(one.pose[:2], ROUTE.at(one.time_s)[:2]) for one in poses]
+    assert np.quantile(errors_m, 0.9) < 0.4
+
+
+def test_tdoa_of_two_anchors_is_refused():
+    case = as_tdoa(range_drive(Site(anchors=HALL.anchors[:2]), ROUTE, 0))
+    with pytest.raises(InputError, match="three anchors"):
+        surveyed(case, poses=ROUTE)
