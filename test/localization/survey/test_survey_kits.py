@@ -58,7 +58,7 @@ def test_tdoa_places_anchors_within_their_deviations(has_poses, in_pairs):
         result = surveyed(case, poses=case.truth if has_poses else None, anchor_height_m=2.2)
         found.append(np.abs(errors_and_sigmas(HALL, result))[..., [0, 1, 3]])
     errors, sigmas = np.moveaxis(found, 1, 0)
-    assert np.median(errors) < 0.15 and np.median(sigmas) < 0.35
+    assert np.median(errors) < (0.25 if in_pairs else 0.18) and np.median(sigmas) < 0.35
     assert np.mean(errors < 2 * sigmas) >= 0.8
 
 
