@@ -63,7 +63,7 @@ class WallLosses:
         for row in range(count):
             self._summarise(row)
 
-    def __reduce__(self) -> object:
+    def __reduce__(self) -> tuple:
         held = [self._losses_db, self._met, self._log_prior, self._log_likelihood, self._summary]
         return WallLosses, (0, [0.0], [1.0, 1.0], []), [np.array(view) for view in held]
 

@@ -216,7 +216,7 @@ class Clutter:
         self._by_excess, self._bins = np.zeros(len(_ZONES)), np.zeros((MAX_PATHS, 3), np.int64)
         self._snapshots = 0.0
 
-    def __reduce__(self) -> object:
+    def __reduce__(self) -> tuple:
         arrays = [np.array(self._cells), np.array(self._in_zone), np.array(self._by_excess)]
         return Clutter, (), [*arrays, self._snapshots]
 

@@ -67,7 +67,7 @@ class PathUpdate:
         self._matcher, self._step = Matcher(prediction.MOST_RAYS), _Step(prediction.MOST_RAYS)
         self.fallback, self.control = plan_fit.Fallback(), plan_fit.Control()
 
-    def __reduce__(self) -> object:
+    def __reduce__(self) -> tuple:
         """The compiled parts are room to work in, and are made anew."""
         learnt = {"fallback": self.fallback, "control": self.control}
         return PathUpdate, (self._table, self._errors, self._channel), learnt

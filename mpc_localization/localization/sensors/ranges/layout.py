@@ -21,16 +21,16 @@ class Hull:
     """The anchors' convex hull by its tangents, which one anchor or a line of them has too.
 
     A blocked link reads long, so it passes for a clear one at a place further out. Where many are
-    blocked, such a place fits better than the truth for as long as the obstacle stands.
+    blocked, such a place fits better than the truth for as long as the obstacle stands. Odometry holds
+    a pose against that.
     """
 
     def __init__(self, places: Sequence[complex]) -> None:
         self._reach_m = (np.array(places).view(float).reshape(-1, 2) @ _NORMALS).max(axis=0)
 
     def beyond_m(self, points: FloatArray) -> FloatArray:
-        """(P,) how far the (P, 2) points lie outside it; within a margin, that counts for less."""
-        out_m = (points @ _NORMALS - self._reach_m).max(axis=1, initial=0.0)
-        return out_m**2 / (out_m + TUNING.margin_m)
+        """(P,) how far the (P, 2) points lie outside it."""
+        return (points @ _NORMALS - self._reach_m).max(axis=1, initial=0.0)
 
 
 def is_one_sided(hypotheses: Hypotheses, places: Sequence[complex]) -> bool:

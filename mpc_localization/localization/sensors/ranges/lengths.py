@@ -248,10 +248,11 @@ class LengthSensor(Sensor):
         link.lasting_m = outcome.error_m - (0.0 if is_short else outcome.innovation_m)
         if reading.sets_offset:
             return log_likelihood
-        if reading.grazing_m and self.has_clock:
+        if reading.grazing_m and self.has_clock and self._context.platform.model != "wheeled":
             doubt_per_m = shares.surplus_share(link.kind) / shares.excess_m(reading.scatter_m)
+            out_m = self._hull.beyond_m(hypotheses.mean[:, :2])
             log_likelihood -= (
-                TUNING.beyond_hull * doubt_per_m * self._hull.beyond_m(hypotheses.mean[:, :2])
+                TUNING.beyond_hull * doubt_per_m * out_m**2 / (out_m + TUNING.margin_m)
             )
         if is_trusted:
             shares.learn(outcome.causes, outcome.innovation_m)

@@ -126,7 +126,7 @@ class Links:
             surplus += weight * (links[k, 0] - priors[k] * links[k, 1])
             total += weight * links[k, 1]
         for k in range(len(links)):
-            usual: float = max(priors[k] + surplus / total, priors[k] / 2)
+            usual: float = max(priors[k] + surplus / total, priors[k])
             shares[k] = min((links[k, 0] + prior_count * usual) / (links[k, 1] + prior_count), most)
 
     def evidence(self, memory: Vector, heard: list) -> tuple:

@@ -11,7 +11,15 @@ from mpc_localization.localization.sensors.ranges.tuning import TUNING
 
 _FEWEST, _REFRESH_SHARE = 4, 0.05
 _COARSEST_M = 1.0  # that any radio rounds to
+_MOST_UNITS, _MISFIT_UNITS = 20, 0.2  # of a step that can show a finer rounding
 _SMALL_SAMPLE = 3.0  # the median of n sizes may well be 3 / n too small
+
+
+def _common_step_m(unit_m: float, step_m: float) -> float:
+    """One turn of Euclid's algorithm, with room for the digits that a driver prints."""
+    left_m = abs(math.remainder(step_m, unit_m))
+    is_telling = step_m < _MOST_UNITS * unit_m and left_m > _MISFIT_UNITS * unit_m
+    return min(left_m if is_telling else unit_m, step_m)
 
 
 class _Sizes:
@@ -47,7 +55,7 @@ class WhiteNoise:
     Attributes:
         sigma_m: the deviation of one reading.
         count: how many readings that rests on.
-        rounding_m: the least change of a range so far; zero before the first.
+        rounding_m: the unit of all changes of a range so far; zero before the first.
     """
 
     def __init__(self) -> None:
@@ -69,7 +77,7 @@ class WhiteNoise:
         rises_m = middle_m - first_m, range_m - middle_m
         self._bends.append(noise_sample(*spans_s, *rises_m))
         if step_m := abs(rises_m[1]):
-            self.rounding_m = min(self.rounding_m or _COARSEST_M, step_m)
+            self.rounding_m = _common_step_m(self.rounding_m or _COARSEST_M, step_m)
         self.count, self._until_refresh = self.count + 1, self._until_refresh - 1
         if self._until_refresh <= 0:
             self._until_refresh = int(_REFRESH_SHARE * len(self._bends))

@@ -39,7 +39,8 @@ class RangeSensor(LengthSensor):
             self._fresh = [one for one in self._fresh if one is not link]
             return None
         self._series.observe(link, range_m)
-        self._errors.noise.observe(link, time_s, range_m)
+        if self._is_news(link):
+            self._errors.noise.observe(link, time_s, range_m)
         self._follow(hypotheses, [link], time_s)
         return link
 
@@ -48,7 +49,8 @@ class RangeSensor(LengthSensor):
         # Else a height that was found and the offset would trade against each other for ever.
         reading.holds_offset |= self._setup.has_found_height
         fits = self._apply(hypotheses, link, reading, is_trusted)
-        self._errors.noise.add_residual(link, link.error_m)
+        if self._is_news(link):
+            self._errors.noise.add_residual(link, link.error_m)
         since_s = reading.since_s / len(self._errors.links)
         return Fit(fits, self._evidence(hypotheses, fits, f"anchor {link.anchor.id}", since_s))
 
@@ -82,6 +84,10 @@ class RangeSensor(LengthSensor):
                     f"ranges are off by {offset_m:+.2f} m and {scale:+.1%}; allowed for"
                 )
         return report
+
+    def _is_news(self, link: Link) -> bool:
+        """A repeat tells of the noise only where rounding is its cause."""
+        return not link.repeats or self._errors.noise.rounding_m > _FINE_ROUNDING_M
 
     def _is_stale(self, link: Link) -> bool:
         """Some drivers send the last range again. Only a parked robot's is still true."""

@@ -29,7 +29,7 @@ class RangeTuning:
     # White noise.
     first_noise_m: float = 0.3  # until some readings are in
     noise_readings: float = 200.0  # over which it is learnt
-    parked_readings: float = 25.0  # that average it away; any later change is no motion
+    parked_readings: float = 40.0  # that average it away; any later change is no motion
 
     # Each link's bias, a Gauss-Markov process along the route.
     usual_bias_m: float = 0.07
@@ -61,7 +61,7 @@ class RangeTuning:
     pool_stretches: float = 2.0  # what the model's shares are worth to them
     memory_stretches: float = 50.0
     counting: float = 0.3  # of what a link has not yet added to those, at each reading
-    stray_scatters: float = 2.0  # beyond which a reading counts as blocked, whatever its cause
+    stray_scatters: float = 2.3  # beyond which a reading counts as blocked, whatever its cause
     most_blocked_share: float = 0.7  # so that a clear reading always counts
 
     # Links that stay off.
