@@ -151,6 +151,15 @@ class Parameters:
         if abs(new - old) > _NOTABLE_CHANGE * old:
             self.set_prior(hypotheses, numbers, new)
 
+    def centre(self, hypotheses: Hypotheses, numbers: IntArray) -> None:
+        """Of parameters whose differences alone are seen, take out what the held ones share.
+
+        Nothing else checks that part, and each wider prior that it called for would enlarge it.
+        """
+        if len(held := numbers[self._slot[numbers] >= 0]):
+            moved = hypotheses.mean[:, self._slot[held]] - self._left_mean[held]
+            hypotheses.mean[:, self._slot[held]] -= moved.mean(axis=1, keepdims=True)
+
     def evidence(
         self, hypotheses: Hypotheses, numbers: IntArray, most: float
     ) -> tuple[FloatArray, FloatArray]:

@@ -7,6 +7,7 @@ import math
 import numpy as np
 import pytest
 
+from benchmarks.poses.localizer_runs import Case
 from benchmarks.sites.survey_drives import ANTENNA_M, range_drive, route_through, surveyed
 from benchmarks.sites.survey_ranges import errors_and_sigmas
 from mpc_localization import InputError
@@ -142,3 +143,14 @@ def test_tdoa_of_two_anchors_is_refused():
     case = as_tdoa(range_drive(Site(anchors=HALL.anchors[:2]), ROUTE, 0))
     with pytest.raises(InputError, match="three anchors"):
         surveyed(case, poses=ROUTE)
+
+
+@pytest.mark.accuracy
+@pytest.mark.usefixtures("shared_data")
+def test_anchors_from_measured_tdoa_serve_a_drive_through_other_rooms():
+    first, second = Case.recorded("flat-tdoa-3"), Case.recorded("flat-tdoa-1")
+    anchors = surveyed(first, poses=first.truth).site.anchors
+    second = dataclasses.replace(second, site=dataclasses.replace(second.site, anchors=anchors))
+    poses = second.locate().estimates
+    errors_m = [math.dist(one.pose[:2], second.truth.at(one.time_s)[:2]) for one in poses]
+    assert np.quantile(errors_m, 0.9) < 1.0

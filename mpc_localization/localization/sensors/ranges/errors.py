@@ -111,6 +111,8 @@ class RangeErrors:
             self._sized_at_m = travel_m
             self._sizing_due_m = travel_m + min(TUNING.sizing_m + calm_m, TUNING.most_sizing_m)
             own_m = max(self._own_offset_m, TUNING.own_offset_biases * self.bias_m)
+            if not self._has_clock:
+                parameters.centre(hypotheses, self._own)
             parameters.learn_size(hypotheses, self._own, own_m, len(self._own[:_ANCHORS_HELD]))
             is_wheeled = self._context.platform.model == "wheeled"
             if travel_m > TUNING.scale_trial_m if is_wheeled else not self._context.height:
