@@ -24,7 +24,7 @@ class RangeModel:
     least_noise_m: float = 0.02  # about what rounding and timing leave of the best UWB
     least_bias_m: float = 0.05  # the antenna's pattern and the received power
     least_bias_noises: float = 0.3
-    bias_distance_m: float = 3.0  # over which a bias lasts: about the size of what shadows a link
+    bias_distance_m: float = 2.0  # over which a bias lasts: about the size of what shadows a link
 
     late_scatters: float = 2.5  # mean and deviation of a reading that an echo has pulled
     late_share: float = 0.05  # of a clear link's readings

@@ -7,9 +7,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from mpc_localization.arraytypes import FloatArray
+from mpc_localization.geometry import segments
 from mpc_localization.localization.filter.hypotheses import Hypotheses
 from mpc_localization.localization.filter.mirroring import mirror_image
 from mpc_localization.localization.filter.population import Rivals
+from mpc_localization.localization.filter.state import YAW
 from mpc_localization.localization.sensors.ranges.readings import Link
 from mpc_localization.localization.sensors.ranges.tuning import TUNING
 
@@ -21,8 +23,8 @@ class Hull:
     """The anchors' convex hull by its tangents, which one anchor or a line of them has too.
 
     A blocked link reads long, so it passes for a clear one at a place further out. Where many are
-    blocked, such a place fits better than the truth for as long as the obstacle stands. Odometry holds
-    a pose against that.
+    blocked, such a place fits better than the truth for as long as the obstacle stands. Odometry
+    holds a pose against that.
     """
 
     def __init__(self, places: Sequence[complex]) -> None:
@@ -59,7 +61,11 @@ def fix_disagrees(hypotheses: Hypotheses, links: Sequence[Link], scatter_m: floa
 
 
 def mirrored(
-    hypotheses: Hypotheses, places: Sequence[complex], scatter_m: float, model: str
+    hypotheses: Hypotheses,
+    places: Sequence[complex],
+    scatter_m: float,
+    model: str,
+    walls: FloatArray,
 ) -> list[Rivals]:
     """The best hypothesis's image in a line through these clear anchors, if it is near and fits.
 
@@ -83,14 +89,15 @@ def mirrored(
     image = here - 2 * across_m * normal
     misfit_m = np.abs(np.abs(anchors - image) - distances_m).max()
     is_known = np.abs(positions - image).min() <= abs(across_m)
-    if is_known or misfit_m >= scatter_m * (
-        1 if model == "wheeled" else TUNING.mirror_misfit_scatters
-    ):
+    most_scatters = 1.0 if model == "wheeled" else TUNING.mirror_misfit_scatters
+    if is_known or misfit_m >= most_scatters * scatter_m:
         return []
     rival = mirror_image(hypotheses, centre, azimuth, model != "free")
-    log_odds = (
-        -(sigmas**2) / TUNING.mirror_variances
-        if model == "wheeled"
-        else math.log(TUNING.mirror_odds)
-    )
+    log_odds = math.log(TUNING.mirror_odds)
+    if model == "wheeled":
+        off_line_rad = math.remainder(hypotheses.mean.item(0, YAW) - azimuth, math.pi)
+        squared = sigmas**2 + off_line_rad**2 / hypotheses.covariance.item(0, YAW, YAW)
+        log_odds = -squared / TUNING.mirror_variances
+    if segments.count_crossings(np.array([[here, image]]).view(float), walls)[0]:
+        log_odds += math.log(TUNING.stale_share)
     return [Rivals(rival, log_odds, is_assumption=True)] * (log_odds > TUNING.least_log_odds)

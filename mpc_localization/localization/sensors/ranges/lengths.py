@@ -84,7 +84,7 @@ class LengthSensor(Sensor):
             hypotheses, clear, scatter_m
         )
         places = [one.place for one in (self._fresh if model == "wheeled" else clear)]
-        return layout.mirrored(hypotheses, places, scatter_m, model)
+        return layout.mirrored(hypotheses, places, scatter_m, model, self._context.site.walls)
 
     def place_model(self, hypotheses: Hypotheses, time_s: float) -> RangePlaces | None:
         """From the nearest anchors among those heard of late."""

@@ -61,7 +61,7 @@ class RangeTuning:
     pool_stretches: float = 2.0  # what the model's shares are worth to them
     memory_stretches: float = 50.0
     counting: float = 0.3  # of what a link has not yet added to those, at each reading
-    stray_scatters: float = 2.3  # beyond which a reading counts as blocked, whatever its cause
+    stray_scatters: float = 2.0  # beyond which a reading counts as blocked, whatever its cause
     most_blocked_share: float = 0.7  # so that a clear reading always counts
 
     # Links that stay off.
@@ -91,6 +91,7 @@ class RangeTuning:
     driven_periods: float = 3.0  # the same with odometry, which drifts slowly
     mirror_odds: float = 0.135  # of turning back at the line, over going on
     mirror_variances: float = 4.0  # twice the EKF's, for the odds of having drifted across
+    stale_share: float = 0.01  # of the odds, if a wall stands between the two
     least_log_odds: float = -6.0
     mirror_clear_sigmas: float = 1.5  # from the line, beyond which the two no longer merge
     mirror_near_sigmas: float = 10.0  # many, as an EKF there is surer of its side than it may be
