@@ -99,6 +99,8 @@ class RangeErrors:
         )
         self.bias_m = max(math.sqrt(learnt), least_m)
         parameters.prior_variance[self._biases] = self.bias_m**2
+        if self.noise.count == _SIZING_READINGS[0] and noise_m > TUNING.overtrusted_noise_m:
+            self.forget(hypotheses)  # the first readings taught far more than they held
         if self.noise.count in _SIZING_READINGS:
             sigma_m = max(TUNING.offset_noises * noise_m, MODEL.offset_sigma_m)
             parameters.set_prior(
