@@ -58,6 +58,7 @@ class Drive:
         scans: list[RssiScan] = []
         tags: dict[str, int] = {}
         tdoa_tags: dict[str, int] = {}
+        ids: set[int] = set()  # as they were written, which an array would lose
         faults = 0
         for count, item in enumerate(measurements):
             if (
@@ -77,10 +78,12 @@ class Drive:
             elif isinstance(item, Heading):
                 headings.extend((item.time_s, 0.0, 0.0, item.yaw_rad))
             elif isinstance(item, Range):
+                ids.add(item.anchor)
                 tag = tags.setdefault(item.tag, len(tags))
                 ranges.extend((item.time_s, item.anchor, item.range_m, tag, 0))
                 ranges.extend(item.mounting or NO_ARM)
             elif isinstance(item, Tdoa):
+                ids.update(item.anchors, [item.reference])
                 tag = tdoa_tags.setdefault(item.tag, -1 - len(tdoa_tags))
                 lengths_m = dict(zip(item.anchors, item.differences_m, strict=True))
                 for link in (lengths_m | {item.reference: 0.0}).items():
@@ -101,8 +104,9 @@ class Drive:
         if arm and own and np.ptp(own, axis=0).max() > _SAME_ARM_M:
             log.warning("only the paths from x %g, y %g, z %g m on the base are used", *arm)
             paths = [one for one in paths if math.dist(one.mounting or arm, arm) < _SAME_ARM_M]
+        heard = set(np.unique(readings.anchor).tolist())
         return cls(
-            sorted({*np.unique(readings.anchor).tolist(), *(one.anchor for one in paths)}),
+            sorted({key for key in ids if key in heard} | {one.anchor for one in paths}),
             _without_resets(_trajectory(wheels)),
             _trajectory(headings),
             readings,

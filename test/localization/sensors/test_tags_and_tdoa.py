@@ -74,8 +74,8 @@ class TestOnOutsideRecordings:
         assert marks.is_honest and marks.is_available and marks.error_m < 0.65 * 0.8
 
     def test_three_tags_beat_the_textbook_in_place_and_yaw(self):
-        case = Case.recorded("trolley-three-tags").cut(0, 40)
+        case = Case.recorded("trolley-three-tags")
         assert len({m.tag for m in case.measurements if isinstance(m, Range)}) == 3
         marks, (place_m, yaw_rad) = mark(case, outcome := case.locate()), kits.textbook(case)
-        assert marks.is_honest and marks.error_m < place_m
-        assert kits.yaw_error_rad(case, outcome.estimates) < yaw_rad
+        assert marks.is_honest and marks.error_m < 0.9 * place_m
+        assert kits.yaw_error_rad(case, outcome.estimates) < 0.9 * yaw_rad
