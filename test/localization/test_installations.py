@@ -130,16 +130,18 @@ def test_echoes_stay_honest_too(flaw, seed):
     assert ("late" in causes(outcome)) == (flaw == "late")
 
 
-def test_two_robots_in_one_file_are_named_and_never_track():
-    case = flawed(0, 20, odometry="none")
+@on_most_seeds
+def test_two_robots_in_one_file_are_named_and_never_track(seed):
+    case = flawed(seed, 20, odometry="none")
     other = [dataclasses.replace(m, time_s=20 - m.time_s) for m in ranges_of(case.cut(10, 20))]
     outcome = with_more(case.cut(0, 9), other).cut(1, 9).locate()
     assert "two tags" in causes(outcome) and not outcome.tracking[80:].any()
 
 
-def test_pseudoranges_are_named_and_never_track():
-    offsets_m = np.random.default_rng(0).normal(0, 1.0, 200).tolist()
-    case = flawed(0, 20).changed(
+@on_most_seeds
+def test_pseudoranges_are_named_and_never_track(seed):
+    offsets_m = np.random.default_rng(seed).normal(0, 1.0, 200).tolist()
+    case = flawed(seed, 20).changed(
         lambda m: (
             dataclasses.replace(m, range_m=m.range_m + offsets_m[int(8 * (m.time_s - 0.19))])
             if isinstance(m, Range)

@@ -29,11 +29,12 @@ def laps():
 
 
 @pytest.mark.parametrize("noise_m", [0.0, 0.5, 4.0])
-def test_noise_of_any_size_is_learnt_and_is_not_being_lost(noise_m):
+@on_most_seeds
+def test_noise_of_any_size_is_learnt_and_is_not_being_lost(noise_m, seed):
     corners = [(-30, -30), (40, -30), (40, 40), (-30, 40)]
     site = Site(anchors=[Anchor(n, (x, y, 2)) for n, (x, y) in enumerate(corners)])
-    rng = np.random.default_rng(1)
-    case = quick_case(circle(60, speed=1, radius=10, rate_hz=4), site, radio="ranges")
+    rng = np.random.default_rng([1, seed])
+    case = quick_case(circle(60, speed=1, radius=10, rate_hz=4), site, seed=seed, radio="ranges")
     case = with_errors(case, lambda _: rng.normal(0, noise_m))
     outcome = case.locate()
     marks = mark(case, outcome)

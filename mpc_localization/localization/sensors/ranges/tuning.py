@@ -28,7 +28,7 @@ class RangeTuning:
 
     # White noise.
     first_noise_m: float = 0.3  # until some readings are in
-    overtrusted_noise_m: float = 1.5  # beyond which what those taught is forgotten
+    overtrusted_noise_m: float = 2.0  # beyond which what those taught is forgotten
     noise_readings: float = 200.0  # over which it is learnt
     parked_readings: float = 40.0  # that average it away; any later change is no motion
 
