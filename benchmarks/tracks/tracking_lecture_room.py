@@ -1,8 +1,8 @@
 """The scenario `lecture_room_clusters` (simulated): 61 acquisitions of Lai's 60 GHz sounder, 40 cm
 apart, among surfaces with the parameters of Table I in Lai et al. (2019). Paths come from the raw
 signals with default settings, and are placed by the true poses. The scenario's paths bounce once,
-as in that table; a second run adds double bounces, which make three times as many rays as the
-estimator's default limit of 40 paths. "True paths" skips the estimator. A point's error is its
+as in that table; a second run adds double bounces, and to save time fits only the strongest 40
+paths, a third of the rays. "True paths" skips the estimator. A point's error is its
 distance from the true surface that it is named after. The paper has 30 to 50 cm, measured.
 A fitted mean is bold where it misses: by over 1 dB for the loss, else by over the stated deviation.
 The ceiling's precursors are left out: hardly a ray fits between the direct path and its own.
@@ -13,7 +13,8 @@ import numpy as np
 from benchmarks.harness import table
 from benchmarks.tracks import tracking_cases as cases
 from mpc_localization import tracking
-from mpc_localization.estimation import create_estimator
+from mpc_localization.estimation import EstimatorSettings, create_estimator
+from mpc_localization.estimation.array.settings import ArraySettings
 from mpc_localization.geometry import RayTracer
 from mpc_localization.io import read_scenario
 from mpc_localization.radio import Paths
@@ -81,9 +82,13 @@ def parameter_rows(fits: list[dict[str, Material]]) -> list[list[str]]:
 
 def run() -> str:
     scenario = read_scenario(SCENARIO)
+    capped = EstimatorSettings(array=ArraySettings(max_array_paths=40))
     once, twice = (
-        list(map(create_estimator().estimate, Run(each).recording().snapshots))
-        for each in (scenario, scenario.with_values({"channel.max_order": 2}))
+        list(map(create_estimator(settings).estimate, Run(each).recording().snapshots))
+        for each, settings in (
+            (scenario, None),
+            (scenario.with_values({"channel.max_order": 2}), capped),
+        )
     )
     results = {
         "true paths": analyse(list(map(cases.true_paths, Run(scenario).channels()))),
