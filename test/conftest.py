@@ -21,6 +21,7 @@ settings.load_profile("seeded")
 
 def pytest_addoption(parser):
     parser.addoption("--stream", type=int, default=0, help="draw other numbers from every seed")
+    parser.addoption("--one-case", action="store_true", help="run only the first case of each test")
 
 
 def pytest_configure(config):
@@ -31,8 +32,11 @@ def pytest_configure(config):
         np.random.default_rng = lambda seed=None: seeded([*seeded(seed).bytes(16), stream])
 
 
-def pytest_collection_modifyitems(items):
+def pytest_collection_modifyitems(config, items):
     """The files that take longest go first, so that no worker is left with one at the end."""
+    if config.getoption("one_case"):
+        firsts = {item.nodeid.partition("[")[0]: item for item in reversed(items)}
+        items[:] = [item for item in items if firsts[item.nodeid.partition("[")[0]] is item]
     long = {item.path for item in items if any(map(item.get_closest_marker, ("ros", "accuracy")))}
     long |= {item.path for item in items if item.path.parent == Path(__file__).parent}
     items.sort(key=lambda item: item.path not in long)
